@@ -1,0 +1,3 @@
+from energy_pipeline.cli.main import main
+
+main()

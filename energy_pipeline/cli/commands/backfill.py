@@ -1,0 +1,17 @@
+import click
+
+from energy_pipeline.cli.options import month_range, with_project
+from energy_pipeline.defs.launch import launch
+from energy_pipeline.defs.runs import FORECAST_TAG
+from energy_pipeline.project import Project
+
+
+@click.command("backfill")
+@with_project
+@click.option("--from", "first", required=True, metavar="MONTH", help="Like 2024-03, or 2024 for the year.")
+@click.option("--to", "last", required=True, metavar="MONTH", help="The last month, itself included.")
+@click.option("--forecast", metavar="NAME", help="Replay this forecast alone.")
+def command(project: Project, first: str, last: str, forecast: str | None) -> None:
+    """Replay past months as they would have been forecast and planned."""
+    months = month_range(first, last)
+    launch(project, months[0], months[-1], {FORECAST_TAG: forecast} if forecast else {})

@@ -1,0 +1,37 @@
+"""Arguments that several commands share."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from energy_pipeline.errors import InputError
+from energy_pipeline.project import Project
+from energy_pipeline.site.clock import Month
+
+
+def with_project(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds SITE and --home, and passes them on as `project`. Put it right under the command decorator."""
+
+    @click.argument("site", type=click.Path(path_type=Path))
+    @click.option(
+        "--home",
+        type=click.Path(path_type=Path, file_okay=False),
+        help="Where state is kept.  [default: SITE/.energy-pipeline]",
+    )
+    @functools.wraps(command)
+    def opened(site: Path, home: Path | None, **options: Any) -> None:
+        command(project=Project.open(site, home), **options)
+
+    return opened
+
+
+def month_range(first: str, last: str) -> list[Month]:
+    """The months that --from and --to name. A year alone stands for all of its months."""
+    start = Month.parse(f"{first}-01" if first.isdigit() else first)
+    end = Month.parse(f"{last}-12" if last.isdigit() else last)
+    if end < start:
+        raise InputError(f"--to {last} is before --from {first}.")
+    return start.through(end)

@@ -1,0 +1,27 @@
+"""What a Dagster run is asked to do, read from its partitions and tags."""
+
+import dagster as dg
+import pandas as pd
+
+from energy_pipeline.site.clock import Month
+from energy_pipeline.site.scope import Scope
+from energy_pipeline.site.settings import Site
+
+AT_TAG = "energy-pipeline/at"
+LIVE_TAG = "energy-pipeline/live"
+FORECAST_TAG = "energy-pipeline/forecast"
+GPU_TAGS = {"dagster-celery/queue": "gpu"}
+
+# Monthly assets take a whole range of months in one run: a run for each would mostly be start-up.
+SINGLE_RUN = dg.BackfillPolicy.single_run()
+
+
+def scope_of(context: dg.AssetExecutionContext | dg.OpExecutionContext, site: Site) -> Scope:
+    tags = context.run.tags
+    return Scope(
+        site,
+        months=tuple(Month.parse(key) for key in context.partition_keys),
+        at=pd.Timestamp(tags[AT_TAG]) if AT_TAG in tags else None,
+        live=LIVE_TAG in tags,
+        only=tags.get(FORECAST_TAG),
+    )

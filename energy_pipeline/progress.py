@@ -1,0 +1,32 @@
+"""Progress of long work, as log lines that reach both the terminal and the Dagster UI."""
+
+import logging
+import threading
+import time
+
+log = logging.getLogger(__name__)
+QUIET_SECONDS = 3.0
+
+
+class Progress:
+    """Counts finished units of work and estimates the time that remains. Threads may share one."""
+
+    def __init__(self, label: str, total: int) -> None:
+        self._label, self._total, self._done = label, total, 0
+        self._started = self._reported = time.monotonic()
+        self._lock = threading.Lock()
+
+    def advance(self, units: int = 1) -> None:
+        with self._lock:
+            self._done += units
+            now = time.monotonic()
+            if self._done >= self._total:
+                log.info("%s: %d done in %s", self._label, self._total, _spoken(now - self._started))
+            elif now - self._reported >= QUIET_SECONDS:
+                left = (now - self._started) * (self._total - self._done) / self._done
+                log.info("%s: %d of %d, about %s left", self._label, self._done, self._total, _spoken(left))
+                self._reported = now
+
+
+def _spoken(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"

@@ -1,0 +1,25 @@
+"""A site together with the folder that holds its state."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from energy_pipeline.site.loading import load_site
+from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.database import Warehouse
+
+
+@dataclass(frozen=True)
+class Project:
+    site: Site
+    home: Path
+
+    @classmethod
+    def open(cls, site: Path | str, home: Path | str | None = None) -> Self:
+        """`site` is a site.yaml or its folder. Nothing is written until the warehouse is used."""
+        settings = load_site(Path(site))
+        return cls(settings, Path(home).resolve() if home else settings.folder / ".energy-pipeline")
+
+    @property
+    def warehouse(self) -> Warehouse:
+        return Warehouse(self.home / "warehouse.duckdb")

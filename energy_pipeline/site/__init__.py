@@ -1,0 +1,1 @@
+"""site.yaml as typed, validated settings; the calendar and the time grid."""

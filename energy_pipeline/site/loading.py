@@ -1,0 +1,98 @@
+"""Reading site.yaml, with errors that name the line."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import yaml
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from energy_pipeline.errors import InputError
+from energy_pipeline.site.settings import Site
+
+LARGEST_BYTES = 5_000_000
+
+
+def load_site(path: Path) -> Site:
+    """The settings in a site.yaml, given that file or its folder."""
+    file = path / "site.yaml" if path.is_dir() else path
+    if not file.is_file():
+        raise InputError(f"{file}: there is no such file. Draft one with  energy-pipeline init FOLDER")
+    if file.stat().st_size > LARGEST_BYTES:
+        raise InputError(f"{file}: too large for a site file. Name the site.yaml or its folder.")
+    root, content = _parse(file)
+    try:
+        return Site.model_validate(content, context={"file": file.resolve()})
+    except ValidationError as error:
+        messages = dict.fromkeys(_explain(file, root, detail) for detail in _causes(error.errors()))
+        raise InputError("\n".join(messages)) from None
+
+
+def _parse(file: Path) -> tuple[yaml.Node, object]:
+    try:
+        loader = yaml.SafeLoader(file.read_bytes())
+        root = loader.get_single_node()
+        if not isinstance(root, yaml.MappingNode):
+            raise InputError(f"{file}: expected settings such as  name: My site")
+        _refuse_repeated_keys(file, root, set())
+        return root, loader.construct_document(root)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        remedy = "Indent with spaces, and quote text that starts with { or * or holds a colon."
+        raise InputError(f"{file}, line {line}: not valid YAML: {error.problem}. {remedy}") from None
+    except yaml.YAMLError:
+        raise InputError(f"{file}: not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"{file}: cannot be read: {error}.") from None
+
+
+def _refuse_repeated_keys(file: Path, node: yaml.Node, visited: set[int]) -> None:
+    """YAML lets the later of two equal keys win in silence, which would lose a setting."""
+    if id(node) in visited or isinstance(node, yaml.ScalarNode):
+        return
+    visited.add(id(node))
+    seen = set()
+    for child in node.value:
+        if isinstance(node, yaml.MappingNode):
+            key, child = child
+            if str(key.value) in seen:
+                line = key.start_mark.line + 1
+                raise InputError(f'{file}, line {line}: "{key.value}" is given twice. Keep one of them.')
+            seen.add(str(key.value))
+        _refuse_repeated_keys(file, child, visited)
+
+
+def _causes(details: list[ErrorDetails]) -> list[ErrorDetails]:
+    """The errors without those of a list that is only too short because its items were refused."""
+    parents = {detail["loc"][:depth] for detail in details for depth in range(len(detail["loc"]))}
+    return [detail for detail in details if detail["loc"] not in parents]
+
+
+def _explain(file: Path, root: yaml.Node, detail: ErrorDetails) -> str:
+    steps = list(detail["loc"])
+    if detail["type"] == "unknown_key":
+        steps.append(str(detail["ctx"]["key"]))
+    line, found = _locate(root, steps)
+    if detail["type"] == "missing":
+        message = f'"{steps[-1]}" is missing.'
+    else:
+        message = detail["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        message = message.replace("a valid tuple", "a list").replace("Tuple should", "should")
+    if not steps:
+        return f"{file}: {message}"
+    return f"{file}, line {line}: {'.'.join(found) + ': ' if found else ''}{message}"
+
+
+def _locate(node: yaml.Node, steps: Sequence[int | str]) -> tuple[int, list[str]]:
+    """The line of the deepest of `steps` that the file holds, and the keys that lead there."""
+    line, found = node.start_mark.line, []
+    for step in steps:
+        if isinstance(node, yaml.SequenceNode) and isinstance(step, int) and step < len(node.value):
+            node = node.value[step]
+            line = node.start_mark.line
+        elif isinstance(node, yaml.MappingNode):
+            for key, value in node.value:
+                if key.value == str(step):
+                    line, node = key.start_mark.line, value
+                    found.append(str(step))
+    return line + 1, found

@@ -1,0 +1,8 @@
+"""How hard the model contest tries, and with which candidates."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+Effort = Literal["fast", "standard", "thorough"]
+ModelNames = Annotated[tuple[str, ...], Field(min_length=1)]

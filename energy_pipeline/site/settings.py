@@ -1,0 +1,141 @@
+"""The whole of site.yaml."""
+
+import fnmatch
+import re
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+
+from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.site.base import Duration, Globs, Settings, Zone
+from energy_pipeline.site.clock import Grid, Month
+from energy_pipeline.site.community import Community, Market
+from energy_pipeline.site.districts import District
+from energy_pipeline.site.forecasts import Forecast
+from energy_pipeline.site.holidays import check_country
+from energy_pipeline.site.modelling import Effort, ModelNames
+from energy_pipeline.site.plan import Plan
+from energy_pipeline.site.quality import Balance, Maintenance
+from energy_pipeline.site.series import Series
+from energy_pipeline.site.services import OpenMeteo, Regional
+from energy_pipeline.site.sources import Source
+from energy_pipeline.site.tariff import Tariff
+
+
+class Site(Settings):
+    name: str
+    timezone: Zone
+    step: Duration
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    country: str | None = None
+    start: str | None = None
+
+    readings: Annotated[tuple[Source, ...], Field(min_length=1)]
+    weather: tuple[Source, ...] = ()
+    open_meteo: OpenMeteo | None = None
+    regional: tuple[Regional, ...] = ()
+    corrections: Globs = ()
+    maintenance: Maintenance | None = None
+    balance: Balance | None = None
+
+    series: Annotated[dict[str, Series], Field(min_length=1)]
+    positions: str | None = None
+    districts: dict[str, District] = Field(default_factory=dict)
+
+    forecasts: dict[str, Forecast] = Field(default_factory=dict)
+    effort: Effort = "standard"
+    models: ModelNames | None = None
+
+    tariff: Tariff | None = None
+    plan: Plan | None = None
+    community: Community | None = None
+    market: Market | None = None
+
+    _file: Path = PrivateAttr(default=Path("site.yaml"))
+
+    def model_post_init(self, context: Any) -> None:
+        if context:
+            self._file = context["file"]
+
+    @field_validator("step")
+    @classmethod
+    def _check_step(cls, step: timedelta) -> timedelta:
+        if not step or step % timedelta(minutes=1) or timedelta(hours=1) % step:
+            raise ValueError("the step must divide an hour into whole minutes, like 15min, 30min or 1h.")
+        return step
+
+    @field_validator("country", mode="before")
+    @classmethod
+    def _check_country(cls, code: Any) -> str | None:
+        # YAML reads Norway's code, NO, as false.
+        return None if code is None else check_country("NO" if code is False else str(code))
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _check_start(cls, month: Any) -> str | None:
+        try:
+            return None if month is None else str(Month.parse(str(month)[:7]))
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    @field_validator("forecasts")
+    @classmethod
+    def _check_forecasts(cls, forecasts: dict[str, Forecast], info: ValidationInfo) -> dict[str, Forecast]:
+        for name, forecast in forecasts.items():
+            if not re.fullmatch(r"[A-Za-z0-9_]+", name):
+                raise ValueError(f'"{name}" cannot name a forecast. Use letters, digits and underscores.')
+            if isinstance(forecast.horizon, timedelta) and forecast.horizon < info.data.get(
+                "step", timedelta()
+            ):
+                raise ValueError(f'the horizon of "{name}" is shorter than the site\'s step.')
+        return forecasts
+
+    @field_validator("plan", "market")
+    @classmethod
+    def _check_named_forecast(cls, section: Plan | Market | None, info: ValidationInfo) -> Any:
+        forecasts = info.data.get("forecasts")
+        if section and forecasts is not None and section.forecast not in forecasts:
+            raise ValueError(
+                f'no forecast is named "{section.forecast}". {suggest(section.forecast, forecasts)}'
+            )
+        return section
+
+    @model_validator(mode="after")
+    def _check_sections_together(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, or neither.")
+        for name in type(self).model_fields:
+            value = getattr(self, name)
+            listed = (
+                value.values() if isinstance(value, dict) else value if isinstance(value, tuple) else [value]
+            )
+            for section in listed:
+                if isinstance(section, Settings):
+                    section.check_in(self, name)
+        return self
+
+    @property
+    def file(self) -> Path:
+        return self._file
+
+    @property
+    def folder(self) -> Path:
+        """Where the paths in site.yaml start from."""
+        return self._file.parent
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.timezone, self.step)
+
+    def settings_of(self, name: str) -> Series | None:
+        """A measured series' entry: under its own name, or else the first glob that matches it."""
+        matching = (entry for glob, entry in self.series.items() if fnmatch.fnmatchcase(name, glob))
+        return self.series.get(name) or next(matching, None)
+
+    def levels(self, forecast: str) -> tuple[float, ...]:
+        """The quantile levels of a forecast: those asked for, the median, and those that the plan needs."""
+        planned = self.plan.levels if self.plan and self.plan.forecast == forecast else ()
+        return tuple(sorted({*self.forecasts[forecast].quantiles, 0.5, *planned}))

@@ -1,0 +1,1 @@
+"""The DuckDB file: its lock, schema, migrations and SQL models."""

@@ -1,0 +1,89 @@
+"""Short connections to the DuckDB file, behind a lock that dies with its holder."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+from filelock import FileLock
+
+from energy_pipeline.errors import InputError
+from energy_pipeline.files import replacing
+from energy_pipeline.warehouse import versions
+
+Connection = duckdb.DuckDBPyConnection
+Parameters = Sequence[Any] | Mapping[str, Any] | None
+
+
+def connect(path: Path | str = ":memory:", *, read_only: bool = False) -> Connection:
+    """A connection on UTC that downloads no extension. It takes no lock: that is `Warehouse`'s job."""
+    db = duckdb.connect(str(path), read_only=read_only, config={"autoinstall_known_extensions": False})
+    db.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
+    return db
+
+
+def insert(db: Connection, table: str, rows: pd.DataFrame | pa.Table) -> int:
+    """Append rows by column name. A frame's NaN becomes null. `table` is never a user's text."""
+    if len(rows):
+        arrow = pa.Table.from_pandas(rows, preserve_index=False) if isinstance(rows, pd.DataFrame) else rows
+        db.register("new_rows", arrow)
+        db.execute(f"insert into {table} by name from new_rows")
+        db.unregister("new_rows")
+    return len(rows)
+
+
+def scalar(db: Connection, query: str, parameters: Parameters = None) -> Any:
+    """The first value of a query's first row, or None without rows."""
+    row = db.execute(query, parameters).fetchone()
+    return row[0] if row else None
+
+
+@dataclass(frozen=True)
+class Warehouse:
+    """Any open connection locks other processes out, so hold one only to read or write, never to compute."""
+
+    path: Path
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        with self._locked(read_only=True) as db:
+            yield db
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        """All of the block's changes are kept or, if it raises, none."""
+        with self._locked(read_only=False) as db:
+            db.begin()
+            yield db
+            db.commit()
+
+    def frame(self, query: str, parameters: Parameters = None) -> pd.DataFrame:
+        with self.reading() as db:
+            return db.execute(query, parameters).df()
+
+    @contextmanager
+    def _locked(self, *, read_only: bool) -> Iterator[Connection]:
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"{self.path.parent}: {error.strerror}. Choose another folder with --home."
+            ) from None
+        with FileLock(self.path.with_suffix(".lock")):
+            if not self.path.exists():
+                with replacing(self.path) as scratch, connect(scratch) as db:
+                    versions.create(db)
+            with self._connect(read_only) as db:
+                versions.check(db, self.path)
+                yield db
+
+    def _connect(self, read_only: bool) -> Connection:
+        try:
+            return connect(self.path, read_only=read_only)
+        except duckdb.IOException as error:
+            remedy = "If another program has it open, close that program."
+            raise InputError(f"{self.path}: the warehouse cannot be opened. {remedy}\n{error}") from None

@@ -1,0 +1,39 @@
+"""The two things that every stage records: what it has finished, and what the operator should know."""
+
+import hashlib
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.warehouse.database import Connection, insert, scalar
+
+
+def digest(*inputs: object) -> str:
+    """A hash of arrays, frames, and anything whose repr is the same in every process."""
+    hashed = hashlib.sha256()
+    for item in inputs:
+        if isinstance(item, pd.DataFrame):
+            hashed.update(repr(list(item.columns)).encode())
+            item = pd.util.hash_pandas_object(item, index=False).to_numpy()
+        data = item.tobytes() if isinstance(item, np.ndarray) else repr(item).encode()
+        hashed.update(len(data).to_bytes(8, "big") + data)
+    return hashed.hexdigest()[:32]
+
+
+def finished_with(db: Connection, stage: str, part: str = "") -> str | None:
+    """The hash of the inputs with which this part of a stage was last finished."""
+    return scalar(db, "select inputs from log_finished where stage = ? and part = ?", [stage, part])
+
+
+def finish(db: Connection, stage: str, part: str, inputs: str) -> None:
+    """Record finished work. Call it in the transaction that writes the work."""
+    db.execute("delete from log_finished where stage = ? and part = ?", [stage, part])
+    db.execute("insert into log_finished values (?, ?, ?)", [stage, part, inputs])
+
+
+def replace_warnings(db: Connection, stage: str, part: str, warnings: Iterable[tuple[str, str]]) -> None:
+    """Set the (subject, message) warnings of one part of a stage, so that a mended fault's goes away."""
+    db.execute("delete from log_warnings where stage = ? and part = ?", [stage, part])
+    rows = pd.DataFrame(list(warnings), columns=["subject", "message"])
+    insert(db, "log_warnings", rows.assign(stage=stage, part=part))

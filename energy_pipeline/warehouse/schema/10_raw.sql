@@ -1,0 +1,47 @@
+-- One row per file of a source. Of two rows for one time, that of the later (last_stamp, path) wins.
+create table raw_files (
+    file_id bigint not null,
+    section varchar not null,        -- readings or weather
+    source integer not null,         -- its position in that section of site.yaml
+    path varchar not null,           -- relative to the site's folder
+    content_hash varchar not null,   -- of the bytes, and of the settings that they were read with
+    last_stamp timestamptz,
+    row_count bigint not null,
+    absent_is_zero boolean not null,
+    set_aside varchar                -- why its newest content was not taken; earlier rows stay
+);
+
+-- One row per value of a readings file, at the file's own resolution, in the product's units.
+create table raw_readings (
+    file_id bigint not null,
+    line bigint not null,
+    series varchar not null,
+    quantity varchar not null,
+    starts_at timestamptz not null,
+    ends_at timestamptz not null,    -- equal to starts_at for an instant
+    value double not null,
+    known_at timestamptz not null,
+    note varchar                     -- spread (a counter's rise over a gap) or estimated (by the utility)
+);
+
+-- One row per value of a weather file or service.
+create table raw_weather (
+    file_id bigint not null,
+    line bigint not null,
+    place varchar not null,
+    quantity varchar not null,
+    issued_at timestamptz,           -- null, as is known_at, for weather that counts as always known
+    starts_at timestamptz not null,
+    ends_at timestamptz not null,
+    value double not null,
+    known_at timestamptz
+);
+
+-- One row per cell or line that could not be used.
+create table raw_bad_cells (
+    path varchar not null,
+    line bigint not null,
+    column_name varchar,
+    text varchar not null,
+    problem varchar not null
+);

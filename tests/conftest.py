@@ -1,0 +1,47 @@
+from pathlib import Path
+
+import pytest
+import yaml
+from hypothesis import settings
+
+from energy_pipeline.project import Project
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+SMALL_SITE = {
+    "name": "Test site",
+    "timezone": "Europe/Berlin",
+    "step": "1h",
+    "readings": [
+        {
+            "files": "meter.csv",
+            "time": {"column": "time", "zone": "UTC", "marks": "start"},
+            "values": [{"column": "kw", "series": "home", "unit": "kW"}],
+        }
+    ],
+    "series": {"home": {"kind": "demand"}},
+    "forecasts": {"day_ahead": {"issue": "0 12 * * *", "horizon": "tomorrow"}},
+}
+
+
+@pytest.fixture
+def make_project(tmp_path):
+    """Writes a site.yaml in tmp_path, with the given keys in place of SMALL_SITE's, and opens it."""
+
+    def make(**keys):
+        (tmp_path / "site.yaml").write_text(
+            yaml.safe_dump(SMALL_SITE | keys, sort_keys=False), encoding="utf-8"
+        )
+        return Project.open(tmp_path)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data beside the checkout. Tests that need it skip where it is absent."""
+    folder = Path(__file__).parents[2] / "shared"
+    if not folder.is_dir():
+        pytest.skip("the shared data is not beside the checkout")
+    return folder
