@@ -1,0 +1,83 @@
+# A SIMULATED site: a program made up every reading, forecast and price in this folder, and planted
+# a few faults for the checks to find. Copy what you need; docs/site-file.md describes every key.
+
+name: Demo village (simulated)
+timezone: Europe/Berlin # of calendars, tariffs and schedules
+latitude: 54.5 # for the sun's position
+longitude: 9.5
+country: DE-SH # for public holidays
+step: 1h # readings are brought to this step, and forecasts are made at it
+
+# What was measured. `files` is a path or a glob such as meters/*.csv, starting from this folder.
+readings:
+  - files: meters.csv
+    time: {column: hour_ending, marks: end} # a stamp marks an interval's start, its end, or an instant
+    values:
+      - {column: bakery, series: bakery, unit: kWh} # an energy is per interval
+      - {column: school, series: school, unit: kWh}
+      - {column: flats, series: flats, unit: kWh}
+      - {column: farm, series: farm, unit: kWh}
+  - files: solar.csv
+    time: {column: time, zone: UTC, marks: start} # without a zone, stamps are in the site's
+    values:
+      - {column: power_kw, series: school_roof, unit: kW}
+  - files: turbine.csv
+    time: {column: time, zone: UTC, marks: start}
+    values:
+      - {column: power_kw, series: turbine, unit: kW} # negative while it stands still: its own use
+      # With the turbine's own wind, a stop or a curtailment can be told from a calm.
+      - {column: wind_speed, series: turbine, quantity: wind_speed, unit: m/s}
+      - {column: wind_direction, series: turbine, quantity: wind_direction, unit: deg}
+      - {column: temperature, series: turbine, quantity: temperature, unit: degC}
+
+# Weather forecasts with their issue times, so that a replay uses only what was known by then.
+# If you have no such file, write  open_meteo: true  in place of this section.
+weather:
+  - files: weather.csv
+    time: {issued: issued, lead_hours: lead_hours, zone: UTC, marks: start}
+    delay: 6h # each run is published six hours after its issue time
+    values:
+      - {column: temperature, place: village, quantity: temperature, unit: degC}
+      - {column: cloud_cover, place: village, quantity: cloud_cover, unit: "%"}
+      - {column: irradiance, place: village, quantity: irradiance, unit: W/m2}
+      - {column: wind_speed, place: village, quantity: wind_speed_100m, unit: m/s}
+      - {column: wind_direction, place: village, quantity: wind_direction_100m, unit: deg}
+
+# What each series is. A name may be a glob, such as home*.
+series:
+  bakery: {kind: demand, split_controllable: true} # also forecast its peaks apart from its base load
+  school: {kind: demand}
+  flats: {kind: demand}
+  farm: {kind: demand}
+  school_roof: {kind: solar, capacity_kw: 120}
+  turbine: {kind: wind, capacity_kw: 150}
+
+forecasts:
+  day_ahead: {issue: "0 12 * * *", horizon: tomorrow} # each noon (a cron line), until tomorrow ends
+
+tariff: # per kWh
+  currency: EUR
+  export: 0.07
+  community: 0.16 # what members pay each other for shared energy
+  import: # the first line that matches wins
+    - {price: 0.38, hours: "16:00-21:00", days: mon-fri}
+    - {price: 0.21, hours: "23:00-06:00"}
+    - {price: 0.29}
+
+# At each issue of the forecast, shift tomorrow's demand and schedule the battery.
+plan:
+  forecast: day_ahead
+  weights: {cost: 2, renewables: 1, stability: 1} # how much each aim counts
+  battery: {capacity_kwh: 200, power_kw: 80, round_trip: 0.9}
+
+community:
+  sharing: static
+  members: # key: the member's share of the pooled generation
+    bakery: {series: [bakery], key: 0.25}
+    school: {series: [school, school_roof], key: 0.2}
+    flats: {series: [flats], key: 0.35}
+    farm: {series: [farm, turbine], key: 0.2}
+
+# Members bid their forecast needs and surpluses on a local market.
+market:
+  forecast: day_ahead
