@@ -1,0 +1,1 @@
+"""The report and the members' portal, with the charts that they share."""

@@ -1,0 +1,128 @@
+"""Scales, with ticks at round numbers or at round local times."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.web import formats
+
+MOST_TICKS = 9
+TICKS_ON_A_PHONE = 5
+HOUR_STEPS = (1, 2, 3, 6, 12)
+DAY_STEPS = (1, 2, 4, 7, 14)
+MONTH_STEPS = (1, 2, 3, 6, 12, 24, 60, 120, 600)
+
+
+@dataclass(frozen=True)
+class Tick:
+    value: float
+    label: str
+    minor: bool = False  # its label is hidden where the chart is narrow
+
+
+@dataclass(frozen=True)
+class Axis:
+    low: float
+    high: float
+    ticks: Sequence[Tick]
+
+    def share(self, value: Any) -> Any:
+        """How far along the axis a value, or an array of them, lies: 0 at its low end, 1 at its high."""
+        return (value - self.low) / (self.high - self.low)
+
+
+def as_numbers(values: Any) -> np.ndarray:
+    """Floats, with NaN for whatever is missing or infinite."""
+    numbers = pd.Series(values).to_numpy(dtype=float, na_value=np.nan)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def as_seconds(times: Any) -> np.ndarray:
+    return pd.DatetimeIndex(times).as_unit("s").asi8.astype(float)
+
+
+def value_axis(low: float, high: float) -> Axis:
+    """An axis that is widened to round numbers."""
+    if math.isclose(low, high, abs_tol=1e-9):
+        high = low + max(1.0, abs(low) / 10)
+    step = _round_step((high - low) / 5, (1, 2, 2.5, 5, 10))
+    first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)
+    if -step / 2 < low < 0:  # a turbine's own use is not worth a whole step below zero
+        first = 0
+    return Axis(min(low, first * step), last * step, [_tick(i, step) for i in range(first, last + 1)])
+
+
+def number_axis(low: float, high: float) -> Axis:
+    """An axis that ends where the data does. One that spans a day or so ticks as hours do."""
+    if math.isclose(low, high, abs_tol=1e-9):
+        low, high = low - 1, high + 1
+    step = 3 if 20 <= high - low <= 24 else _round_step((high - low) / (MOST_TICKS - 1), (1, 2, 5, 10))
+    indices = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    return Axis(low, high, [_tick(i, step, len(indices) > TICKS_ON_A_PHONE and i % 2 == 1) for i in indices])
+
+
+def category_axis(names: Sequence[str]) -> Axis:
+    """Each category has a slot of width 1, and only as many are named as fit."""
+    every = math.ceil(len(names) / 12)
+    shown = range(0, len(names), every)
+    crowded = len(shown) * (max(map(len, names)) + 2) > 44
+    ticks = [
+        Tick(i + 0.5, names[i], crowded and n % (3 if len(shown) > 8 else 2) > 0) for n, i in enumerate(shown)
+    ]
+    return Axis(0, len(names), ticks)
+
+
+def time_axis(low: float, high: float, zone: str) -> Axis:
+    """An axis of epoch seconds, with ticks on the local clock."""
+    if high - low < 3600:
+        low, high = low - 1800, high + 1800
+    first, last = (
+        pd.Timestamp(s, unit="s", tz="UTC").tz_convert(zone).tz_localize(None) for s in (low, high)
+    )
+    marks = _clock_marks(first, last)
+    # A skipped hour has no tick, and a repeated one is named the first time round.
+    times = pd.DatetimeIndex([wall for wall, _, _ in marks]).tz_localize(
+        zone, ambiguous=np.ones(len(marks), dtype=bool), nonexistent="NaT"
+    )
+    inside = [
+        (time.timestamp(), label, odd)
+        for time, (_, label, odd) in zip(times, marks, strict=True)
+        if pd.notna(time) and low <= time.timestamp() <= high
+    ]
+    return Axis(
+        low, high, [Tick(at, label, odd and len(inside) > TICKS_ON_A_PHONE) for at, label, odd in inside]
+    )
+
+
+def _clock_marks(first: pd.Timestamp, last: pd.Timestamp) -> list[tuple[pd.Timestamp, str, bool]]:
+    """Wall-clock times around a span, each with its label and whether it is one of every second."""
+    gap_hours = (last - first) / pd.Timedelta(hours=MOST_TICKS - 1)
+    if hours := next((step for step in HOUR_STEPS if step >= gap_hours), None):
+        walls = pd.date_range(first.normalize(), last, freq=f"{hours}h")
+        return [(t, f"{t:%H:%M}" if t.hour else f"{t:%a} {t.day}", t.hour // hours % 2 == 1) for t in walls]
+    if days := next((step for step in DAY_STEPS if step * 24 >= gap_hours), None):
+        walls = pd.date_range(first.ceil("D"), last, freq=f"{days}D")
+        return [
+            (t, f"{t:%a} {t.day}" if days == 1 else f"{t.day} {t:%b}", i % 2 == 1)
+            for i, t in enumerate(walls)
+        ]
+    months = next((step for step in MONTH_STEPS if step * 730 >= gap_hours), MONTH_STEPS[-1])
+    walls = pd.date_range(pd.Timestamp(first.year, 1, 1), last, freq=f"{months}MS")
+    return [(t, f"{t:%Y}" if t.month == 1 else f"{t:%b}", i % 2 == 1) for i, t in enumerate(walls)]
+
+
+def _round_step(least: float, factors: Sequence[float]) -> float:
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(factor * power for factor in factors if factor * power >= least * (1 - 1e-9))
+
+
+def _tick(index: int, step: float, minor: bool = False) -> Tick:
+    value = index * step
+    if value and step >= 25_000:
+        return Tick(value, f"{value / 1e6:g}M" if step >= 250_000 else f"{value / 1e3:g}k", minor)
+    decimals = len(f"{step:.12f}".rstrip("0").partition(".")[2])
+    return Tick(value, formats.number(value, decimals if value else 0), minor)

@@ -1,0 +1,72 @@
+"""Numbers and times as people read them. Each function here is also a filter in every template."""
+
+import math
+from datetime import date, datetime
+
+import pandas as pd
+
+MISSING = "\N{EN DASH}"
+
+
+def number(value: float | None, decimals: int | None = None) -> str:
+    """With thousands separators and, unless told otherwise, about three significant digits."""
+    if value is None or pd.isna(value) or math.isinf(value):
+        return MISSING
+    if decimals is None:
+        size = abs(value)
+        decimals = 0 if size >= 100 or value == int(value) else 1 if size >= 10 else 2 if size >= 0.1 else 3
+    return f"{value:z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+
+
+def amount(value: float | None, unit: str, decimals: int | None = None) -> str:
+    text = number(value, decimals)
+    return f"{text}\N{NO-BREAK SPACE}{unit}" if unit and text != MISSING else text
+
+
+def percent(share: float | None, decimals: int = 0) -> str:
+    """A share, where 1 is the whole."""
+    text = number(None if share is None else share * 100, decimals)
+    return text if text == MISSING else f"{text}%"
+
+
+def money(value: float | None, currency: str) -> str:
+    return amount(value, currency, 2)
+
+
+def count(how_many: int, noun: str, plural: str | None = None) -> str:
+    return f"{how_many:,} {noun if how_many == 1 else plural or noun + 's'}"
+
+
+def words(code: str) -> str:
+    """A name such as day_ahead, as the start of a sentence."""
+    spaced = code.replace("_", " ")
+    return spaced[:1].upper() + spaced[1:]
+
+
+def month(value: date) -> str:
+    return f"{value:%b %Y}"
+
+
+def day(value: date, zone: str | None = None) -> str:
+    """A date, or with `zone` the local date of a time."""
+    local = pd.Timestamp(value).tz_convert(zone) if zone else value
+    return f"{local:%a} {local.day} {local:%b %Y}"
+
+
+def clock(time: datetime, zone: str) -> str:
+    return f"{pd.Timestamp(time).tz_convert(zone):%H:%M}"
+
+
+def moment(time: datetime | None, zone: str) -> str:
+    return MISSING if time is None or pd.isna(time) else f"{day(time, zone)}, {clock(time, zone)}"
+
+
+def duration(hours: float) -> str:
+    if hours < 1:
+        return count(round(hours * 60), "minute")
+    if hours < 48:
+        return count(round(hours), "hour")
+    return count(round(hours / 24), "day") if hours < 24 * 730 else count(round(hours / 8766), "year")
+
+
+FILTERS = (number, amount, percent, money, count, words, month, day, clock, moment, duration)

@@ -1,0 +1,37 @@
+"""The one Jinja environment, which escapes everything, and the one stylesheet."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from energy_pipeline.web.formats import FILTERS
+
+FOLDER = Path(__file__).parent
+
+
+@cache
+def environment() -> jinja2.Environment:
+    """Templates are named by their path in this package. Each has the macros of templates/ui.html as `ui`."""
+    made = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(FOLDER),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    made.filters.update({function.__name__: function for function in FILTERS})
+    made.globals["ui"] = made.get_template("templates/ui.html").module
+    return made
+
+
+def render(template: str, /, **values: Any) -> Markup:
+    return Markup(environment().get_template(template).render(values))
+
+
+@cache
+def stylesheet() -> str:
+    return (FOLDER / "static" / "style.css").read_text(encoding="utf-8")

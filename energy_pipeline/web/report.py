@@ -1,0 +1,25 @@
+"""The report: one HTML file that opens offline."""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from datetime import datetime
+
+from markupsafe import Markup
+
+from energy_pipeline.site.settings import Site
+from energy_pipeline.web.rendering import render, stylesheet
+from energy_pipeline.web.sections import Drawn
+
+
+def report_page(site: Site, sections: Sequence[Drawn], written_at: datetime) -> str:
+    """The page's own policy lets it load nothing and run nothing; only its stylesheet is allowed, by hash."""
+    style = stylesheet()
+    return render(
+        "templates/report.html",
+        site=site,
+        sections=sections,
+        written_at=written_at,
+        style=Markup(style),
+        style_hash=base64.b64encode(hashlib.sha256(style.encode()).digest()).decode(),
+    )
