@@ -1,14 +1,152 @@
-"""The `tariff` section: what a kWh costs and earns."""
+"""The `tariff` section: what a kWh costs and earns, and what the connection allows."""
 
-from typing import Any
+import itertools
+import re
+from collections.abc import Sequence
+from datetime import date
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, model_validator
 
-from energy_pipeline.site.base import Settings
+from energy_pipeline.errors import suggest
+from energy_pipeline.site.base import Globs, Settings
+from energy_pipeline.site.sources import Time
+
+DAY_MINUTES = 24 * 60
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+HOLIDAY = len(WEEKDAYS)  # stands among the weekdays' numbers for any public holiday
+MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+
+
+def _items(given: Any) -> list[str]:
+    """The parts of a list, or of text with commas."""
+    listed = given if isinstance(given, list | tuple) else str(given).split(",")
+    if not listed:
+        raise ValueError("an empty list matches nothing. Leave the key out to match everything.")
+    return [str(item).strip().lower() for item in listed]
+
+
+def _minute(given: Any) -> int:
+    # YAML reads an unquoted 13:00 as the number 780.
+    text = f"{given // 60}:{given % 60:02}" if isinstance(given, int) and given >= 60 else str(given).strip()
+    found = re.fullmatch(r"(\d{1,2})(?::([0-5]\d))?", text)
+    if not found or (minute := int(found[1]) * 60 + int(found[2] or 0)) > DAY_MINUTES:
+        raise ValueError(f'"{given}" is not a time of day. Write it like "07:30".')
+    return minute
+
+
+def _hours(given: Any) -> list[tuple[int, int]]:
+    """Ranges of minutes in the day. One that passes midnight becomes two."""
+    ranges = []
+    for item in _items(given):
+        if item.count("-") != 1:
+            raise ValueError(f'"{item}" is not a range of hours. Write it like "23:00-07:00".')
+        first, last = map(_minute, item.split("-"))
+        if first == last:
+            raise ValueError(f'"{item}" ends as it starts. Leave out hours to match the whole day.')
+        ranges += [(first, last)] if first < last else [(first, DAY_MINUTES), (0, last)]
+    return ranges
+
+
+def _positions(item: str, names: Sequence[str]) -> list[int]:
+    """The positions in `names` of one name, or of a range that may wrap, like nov-mar."""
+    ends = []
+    for word in map(str.strip, item.split("-", 1)):
+        found = [i for i, name in enumerate(names) if len(word) >= 3 and name.startswith(word)]
+        if not found:
+            raise ValueError(f'"{word}" is not known. {suggest(word, (name[:3] for name in names))}')
+        ends += found
+    return [(ends[0] + i) % len(names) for i in range((ends[-1] - ends[0]) % len(names) + 1)]
+
+
+def _days(given: Any) -> list[int]:
+    named = ([HOLIDAY] if i in ("holiday", "holidays") else _positions(i, WEEKDAYS) for i in _items(given))
+    return sorted(set(itertools.chain(*named)))
+
+
+def _months(given: Any) -> list[int]:
+    named = (re.sub(r"\b0?([1-9]|1[0-2])\b", lambda n: MONTHS[int(n[1]) - 1], i) for i in _items(given))
+    return sorted({position + 1 for item in named for position in _positions(item, MONTHS)})
+
+
+class Line(Settings):
+    """A price per kWh and when it holds, by the local clock. With `spot`, that multiple of it is added."""
+
+    price: float = 0.0
+    spot: float | None = None
+    hours: Annotated[tuple[tuple[int, int], ...], BeforeValidator(_hours)] = ((0, DAY_MINUTES),)
+    days: Annotated[tuple[int, ...], BeforeValidator(_days)] = tuple(range(7))
+    months: Annotated[tuple[int, ...], BeforeValidator(_months)] = tuple(range(1, 13))
+    first_day: date = Field(default=date.min, alias="from")
+    last_day: date = Field(default=date.max, alias="to")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if "price" not in self.model_fields_set and self.spot is None:
+            raise ValueError("a line needs a price, like {price: 0.25}.")
+        if self.last_day < self.first_day:
+            raise ValueError(f"to ({self.last_day}) is before from ({self.first_day}).")
+        return self
+
+
+def _lines(given: Any) -> Any:
+    if isinstance(given, list | tuple):
+        return given
+    return [given if isinstance(given, dict) else {"price": given}]
+
+
+def _check_whole_week(lines: tuple[Line, ...]) -> tuple[Line, ...]:
+    edges = sorted({0, *(edge % DAY_MINUTES for line in lines for span in line.hours for edge in span)})
+    for month, day, minute in itertools.product(range(1, 13), range(7), edges):
+        spans = (span for line in lines if month in line.months and day in line.days for span in line.hours)
+        if not any(first <= minute < last for first, last in spans):
+            when = f"{minute // 60:02}:{minute % 60:02} on a {WEEKDAYS[day].title()}"
+            raise ValueError(
+                f"no line gives a price for {when} in {MONTHS[month - 1].title()}. "
+                "End the list with a line that has only a price."
+            )
+    return lines
+
+
+Lines = Annotated[tuple[Line, ...], BeforeValidator(_lines), AfterValidator(_check_whole_week)]
+
+
+class Spot(Settings):
+    """Files of day-ahead prices. A day's prices are known from `published`, on the day before."""
+
+    files: Globs
+    time: Time = Time()
+    column: str
+    per: Literal["kWh", "MWh"]
+    published: Annotated[int, BeforeValidator(_minute)] = 13 * 60
 
 
 class Tariff(Settings):
     currency: str = "EUR"
-    import_: Any = Field(alias="import")
-    export: Any = 0.0
-    community: Any = None
+    import_: Lines = Field(alias="import")
+    export: Lines = (Line(price=0.0),)
+    community: Lines | None = None
+    spot: Spot | None = None
+    peak_charge: NonNegativeFloat = 0.0  # per kW of each local month's highest import
+    import_limit_kw: NonNegativeFloat | None = None
+    export_limit_kw: NonNegativeFloat | None = None
+
+    @property
+    def lines(self) -> tuple[Line, ...]:
+        return (*self.import_, *self.export, *(self.community or ()))
+
+    @model_validator(mode="after")
+    def _check_spot(self) -> Self:
+        used = any(line.spot is not None for line in self.lines)
+        if used and not self.spot:
+            raise ValueError("a line uses spot prices. Name their files under  spot:  in the tariff.")
+        if self.spot and not used:
+            raise ValueError("no line uses the spot prices. Add one like  {spot: 1, price: 0.12}.")
+        return self
+
+    def check_in(self, site: Any, key: str) -> None:
+        if site.country is None and any(HOLIDAY in line.days for line in self.lines):
+            raise ValueError(f"a line of the {key} holds on holidays. Give the site's country, like DK.")

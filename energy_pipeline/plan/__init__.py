@@ -1,0 +1,1 @@
+"""Tariffs, demand shifting and the battery."""
