@@ -45,3 +45,12 @@ create table core_weather (
     value double not null,
     known_at timestamptz
 );
+
+-- One row per series and stop in the maintenance log.
+create table core_stops (
+    series varchar not null,
+    starts_at timestamptz not null,
+    ends_at timestamptz not null,
+    note varchar,
+    announced_at timestamptz         -- null for a stop that was not announced: no forecast may use it
+);

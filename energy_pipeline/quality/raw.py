@@ -1,0 +1,128 @@
+"""Reading the raw tables in batches, and telling which series or places have changed."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from energy_pipeline.quality.rows import ALWAYS, Rows
+from energy_pipeline.warehouse.database import Connection, scalar
+from energy_pipeline.warehouse.records import digest
+
+# Raise this with any change to what the package computes, so that stored rows are made again.
+METHOD = 1
+BATCH_ROWS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Holding:
+    """What a raw table has of one series or place."""
+
+    content: str
+    rows: int
+    span: int  # from its first stamp to its last
+    last: int
+    absent_is_zero: bool
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One quantity of one series or place. Of overlapping rows, the one that wins is last."""
+
+    name: str
+    quantity: str
+    rows: Rows
+    issued: np.ndarray  # ALWAYS where there is no issue time
+
+
+@dataclass(frozen=True)
+class RawTable:
+    table: str
+    name: str  # the column that names a series or place
+    issued: str  # SQL for a row's issue time
+    note: str  # SQL for a row's note
+
+    def state(self, db: Connection) -> str:
+        """A hash that changes with any file of the table, and costs no scan of its rows."""
+        files = db.execute(
+            """select path, content_hash, epoch_us(last_stamp), row_count, absent_is_zero from raw_files
+            where (section = 'readings') = ? order by all""",
+            [self == READINGS],
+        ).fetchall()
+        return digest(METHOD, files, scalar(db, f"select count(*) from {self.table}"))
+
+    def holdings(self, db: Connection) -> dict[str, Holding]:
+        found = db.execute(f"""
+            with by_file as (
+                select {self.name} as name, file_id, count(*) as size,
+                    min(starts_at) as opens, max(ends_at) as closes,
+                    sum(hash(line, quantity, starts_at, ends_at, value, known_at, {self.issued}, {self.note}))
+                        as content
+                from {self.table} group by all
+            )
+            select name, list(content::varchar || absent_is_zero order by last_stamp, path, source),
+                sum(size), epoch_us(max(closes)) - epoch_us(min(opens)), epoch_us(max(closes)),
+                bool_or(absent_is_zero)
+            from by_file join raw_files using (file_id) group by name order by name
+        """).fetchall()
+        return {name: Holding(digest(METHOD, content), *rest) for name, content, *rest in found}
+
+    def channels(self, db: Connection, names: list[str]) -> list[Channel]:
+        quantities = db.execute(
+            f"select distinct quantity from {self.table} where {self.name} in (select unnest(?)) order by 1",
+            [names],
+        ).fetchall()
+        found = db.execute(
+            f"""
+            with
+                names as (select unnest($names) as name, generate_subscripts($names, 1) - 1 as i),
+                quantities as (select unnest($kinds) as quantity, generate_subscripts($kinds, 1) - 1 as j),
+                files as (select *, row_number() over (order by last_stamp, path, source) as rank from raw_files)
+            select i * len($kinds) + j as channel, epoch_us(starts_at) as start, epoch_us(ends_at) as "end",
+                value, coalesce(epoch_us(known_at), $always) as known,
+                coalesce({self.note} = 'spread', false) as spread, {self.note} is not null as estimated,
+                absent_is_zero, coalesce(epoch_us({self.issued}), $always) as issued
+            from {self.table} as raw
+            join names on name = raw.{self.name} join quantities using (quantity) join files using (file_id)
+            where isfinite(value) and raw.{self.name} between $first and $last
+            order by channel, rank, line, starts_at
+            """,
+            {
+                "names": names,
+                "kinds": [quantity for (quantity,) in quantities],
+                "always": ALWAYS,
+                "first": min(names),
+                "last": max(names),
+            },
+        ).fetchnumpy()
+        channel, issued = np.asarray(found.pop("channel")), np.asarray(found.pop("issued"))
+        rows = Rows(**{column: np.asarray(values) for column, values in found.items()})
+        edges = np.flatnonzero(np.diff(channel, prepend=-1, append=-1))
+        return [
+            Channel(names[i], quantities[j][0], rows[first:end], issued[first:end])
+            for first, end in zip(edges[:-1], edges[1:], strict=True)
+            for i, j in [divmod(channel[first], len(quantities))]
+        ]
+
+
+READINGS = RawTable("raw_readings", "series", issued="null::timestamptz", note="note")
+WEATHER = RawTable("raw_weather", "place", issued="issued_at", note="null::varchar")
+
+
+def batches(names: Iterable[str], holdings: Mapping[str, Holding], step: int) -> Iterator[list[str]]:
+    """Groups of names whose rows, raw or resampled, fit in memory together."""
+    batch: list[str] = []
+    total = 0
+    for name in names:
+        size = max(holdings[name].rows, holdings[name].span // step)
+        if batch and total + size > BATCH_ROWS:
+            yield batch
+            batch, total = [], 0
+        batch.append(name)
+        total += size
+    if batch:
+        yield batch
+
+
+def finished_parts(db: Connection, stage: str) -> dict[str, str]:
+    return dict(db.execute("select part, inputs from log_finished where stage = ?", [stage]).fetchall())

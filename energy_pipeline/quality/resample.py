@@ -1,0 +1,121 @@
+"""From rows at any resolution to the site's steps, conserving energy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.quality.rows import DAY, SECOND, Rows, expand, usual_spacing
+from energy_pipeline.site.clock import Grid
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The site's intervals, numbered from 1970."""
+
+    length: int
+    origin: int = 0
+
+    @classmethod
+    def of(cls, grid: Grid) -> Self:
+        return cls(grid.seconds * SECOND, grid.origin * SECOND)
+
+    def holding(self, times: np.ndarray) -> np.ndarray:
+        return (times - self.origin) // self.length
+
+    def start(self, numbers: np.ndarray) -> np.ndarray:
+        return numbers * self.length + self.origin
+
+    def covering(self, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each pair of a period and a step that meet: the period's index, the step, and their overlap."""
+        first = self.holding(start)
+        period, offset = expand(self.holding(end - 1) + 1 - first)
+        step = first[period] + offset
+        opens = self.start(step)
+        return period, step, np.minimum(end[period], opens + self.length) - np.maximum(start[period], opens)
+
+
+@dataclass(frozen=True)
+class Links:
+    """The share that each row has in each step, ordered by step. A step's shares add up to one."""
+
+    row: np.ndarray
+    step: np.ndarray
+    share: np.ndarray
+
+    @cached_property
+    def _firsts(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.step, prepend=self.step[:1] - 1))
+
+    @property
+    def steps(self) -> np.ndarray:
+        """The steps that have a value."""
+        return self.step[self._firsts]
+
+    def mean(self, values: np.ndarray, quantity: str = "power") -> np.ndarray:
+        if quantity.startswith("wind_direction"):
+            angles = np.radians(values)
+            return bearing(self.mean(np.sin(angles)), self.mean(np.cos(angles)))
+        return np.add.reduceat(values[self.row] * self.share, self._firsts)
+
+    def greatest(self, values: np.ndarray) -> np.ndarray:
+        return np.maximum.reduceat(values[self.row], self._firsts)
+
+    def least(self, values: np.ndarray) -> np.ndarray:
+        return np.minimum.reduceat(values[self.row], self._firsts)
+
+
+def bearing(east: np.ndarray, north: np.ndarray) -> np.ndarray:
+    """Degrees from 0 up to 360. Rounding keeps a hair west of north from becoming 360."""
+    return np.round(np.degrees(np.arctan2(east, north)), 9) % 360
+
+
+def link(rows: Rows, steps: Steps, reach: int) -> Links:
+    """How resolved rows make steps. Instants up to `reach` apart are always interpolated between."""
+    is_instant = rows.start == rows.end
+    intervals, instants = np.flatnonzero(~is_instant), np.flatnonzero(is_instant)
+    parts = [(intervals, _covered(rows.start[intervals], rows.end[intervals], steps))]
+    if len(instants):
+        times = rows.start[instants]
+        parts += [(instants, _averaged(times, steps)), (instants, _interpolated(times, steps, reach))]
+    row, step, share = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
+    for index, links in parts:
+        new = ~np.isin(links.step, step)
+        row, step = np.append(row, index[links.row[new]]), np.append(step, links.step[new])
+        share = np.append(share, links.share[new])
+    order = np.argsort(step, kind="stable")
+    return Links(row[order], step[order], share[order])
+
+
+def _covered(start: np.ndarray, end: np.ndarray, steps: Steps) -> Links:
+    """Only steps that the rows cover whole: the energy of the rest is not known."""
+    row, step, overlap = steps.covering(start, end)
+    group = np.cumsum(np.diff(step, prepend=step[:1]) > 0)
+    whole = (np.bincount(group, overlap) == steps.length)[group]
+    return Links(row[whole], step[whole], overlap[whole] / steps.length)
+
+
+def _averaged(times: np.ndarray, steps: Steps) -> Links:
+    step = steps.holding(times)
+    _, group, counts = np.unique(step, return_inverse=True, return_counts=True)
+    row = np.flatnonzero(counts[group] > 1)
+    return Links(row, step[row], 1 / counts[group[row]])
+
+
+def _interpolated(times: np.ndarray, steps: Steps, reach: int) -> Links:
+    """The value at each step's middle, between instants that are near or at their usual spacing."""
+    spacing = np.diff(times)
+    usual = np.append(spacing[:1], usual_spacing(times)[1:-1])
+    bridged = spacing <= np.clip(usual * 3 // 2, reach, DAY)
+    half = steps.length // 2
+    after = steps.holding(times - half) + 1  # the first step whose middle is after each instant
+    central = steps.start(after - 1) + half == times
+    left, offset = expand((np.diff(after) - central[1:]) * bridged)
+    step = after[left] + offset
+    late = (steps.start(step) + half - times[left]) / spacing[left]
+    return Links(
+        np.concatenate([left, left + 1, np.flatnonzero(central)]),
+        np.concatenate([step, step, after[central] - 1]),
+        np.concatenate([1 - late, late, np.ones(central.sum())]),
+    )
