@@ -1,37 +1,106 @@
 """The `readings` and `weather` sections: files, and how to read them."""
 
 from datetime import timedelta
-from typing import Literal
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from energy_pipeline.site.base import Duration, Globs, Settings, Zone
+from energy_pipeline.site.units import check_unit, unit_named
 
 Marks = Literal["start", "end", "instant"]
+Texts = Annotated[
+    tuple[str, ...], BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
+]
 
 
 class Time(Settings):
-    column: str | tuple[str, ...] | None = None
+    """Where a file's stamps are and what they mean. What is left out is read from the file."""
+
+    column: Texts = ()
+    until: Texts = ()
     issued: str | None = None
     lead_hours: str | None = None
     format: str | None = None
     zone: Zone | None = None
     ignore_offset: bool = False
     marks: Marks | None = None
+    step: Annotated[Duration, Field(gt=timedelta())] | None = None
+
+    @model_validator(mode="after")
+    def _check_lead(self) -> Self:
+        if self.lead_hours and (self.column or not self.issued):
+            raise ValueError(
+                "lead_hours counts from the issue time: give it with issued, and without column."
+            )
+        if self.issued and not (self.column or self.lead_hours):
+            raise ValueError("issued needs the time that each row is for: add column or lead_hours.")
+        return self
 
 
 class Value(Settings):
-    column: str
+    """One quantity in a file. Several columns, or several registers under `where`, are added up."""
+
+    column: Annotated[Texts, Field(min_length=1)]
+    where: dict[str, Texts] = Field(default_factory=dict)
     series: str | None = None
     place: str | None = None
     quantity: str = "power"
     unit: str | None = None
     scale: float = 1.0
-    cumulative: bool = False
+    cumulative: bool | None = None
     marks: Marks | None = None
+
+    @field_validator("unit")
+    @classmethod
+    def _spell_unit(cls, unit: str | None) -> str | None:
+        return unit and unit_named(unit).name
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if bool(self.series) == bool(self.place):
+            raise ValueError("give either series (for readings) or place (for weather).")
+        if self.unit:
+            check_unit(self.unit, self.quantity)
+        if self.cumulative and (self.quantity != "power" or (self.unit and not unit_named(self.unit).energy)):
+            raise ValueError(
+                "cumulative is for an energy counter: a unit in Wh, kWh or MWh, and no quantity."
+            )
+        return self
+
+    @property
+    def name(self) -> str:
+        """The series or place, which may hold {Column} and {file}."""
+        return self.series or self.place or ""
 
 
 class Source(Settings):
-    files: Globs
+    files: Annotated[Globs, Field(min_length=1)]
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
     time: Time = Time()
-    values: tuple[Value, ...]
+    values: Annotated[tuple[Value, ...], Field(min_length=1)]
     delay: Duration = timedelta()
     absent_rows: Literal["missing", "zero"] = "missing"
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f'"{name}" is not an encoding such as utf-8, cp1252 or cp1250.') from None
+        return name
+
+    def check_in(self, site: Any, key: str) -> None:
+        wanted, other = ("series", "place") if key == "readings" else ("place", "series")
+        for value in self.values:
+            if getattr(value, other):
+                raise ValueError(f'{key}: column "{value.column[0]}" needs {wanted}, not {other}.')
+            if value.cumulative and key != "readings":
+                raise ValueError(
+                    f'{key}: column "{value.column[0]}" is a counter, which belongs in readings.'
+                )
+        if self.time.issued and key == "readings":
+            raise ValueError("readings: issued is for forecasts, which belong in weather.")

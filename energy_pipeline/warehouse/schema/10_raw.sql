@@ -8,7 +8,10 @@ create table raw_files (
     last_stamp timestamptz,
     row_count bigint not null,
     absent_is_zero boolean not null,
-    set_aside varchar                -- why its newest content was not taken; earlier rows stay
+    set_aside varchar,               -- why its newest content was not taken; earlier rows stay
+    unfinished boolean,              -- set aside because it seems to be still being written
+    settings_hash varchar,
+    seen_hash varchar                -- as content_hash, for the newest content, taken or not
 );
 
 -- One row per value of a readings file, at the file's own resolution, in the product's units.
@@ -22,6 +25,17 @@ create table raw_readings (
     value double not null,
     known_at timestamptz not null,
     note varchar                     -- spread (a counter's rise over a gap) or estimated (by the utility)
+);
+
+-- One row per reading of an energy counter. Its intervals in raw_readings are derived from these.
+create table raw_counters (
+    file_id bigint not null,
+    line bigint not null,
+    series varchar not null,
+    register varchar not null,       -- a series is the sum of its registers
+    read_at timestamptz not null,
+    kwh double not null,
+    estimated boolean not null
 );
 
 -- One row per value of a weather file or service.
@@ -43,5 +57,6 @@ create table raw_bad_cells (
     line bigint not null,
     column_name varchar,
     text varchar not null,
-    problem varchar not null
+    problem varchar not null,
+    file_id bigint                   -- null for a file that is not in raw_files
 );

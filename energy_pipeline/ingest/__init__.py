@@ -1,0 +1,1 @@
+"""Files and weather services to readings."""

@@ -1,0 +1,148 @@
+"""What a file comes to: channels of intervals, in UTC and in the product's units."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from energy_pipeline.ingest.counters import rises
+from energy_pipeline.ingest.steps import HOUR, row_lengths
+from energy_pipeline.ingest.table import BadCell
+
+NOTES = (None, "estimated", "spread")
+ESTIMATED, SPREAD = 1, 2
+UTC = pa.timestamp("us", "UTC")
+SCHEMA = pa.schema(
+    {
+        "line": pa.int64(),
+        "name": pa.string(),
+        "quantity": pa.string(),
+        "register": pa.string(),
+        "issued_at": UTC,
+        "starts_at": UTC,
+        "ends_at": UTC,
+        "value": pa.float64(),
+        "known_at": UTC,
+        "note": pa.string(),
+    }
+)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One quantity of one series or place.
+
+    `rows` has line, start, end, value and note, with times in epoch seconds. It may have `issued`, and
+    `known` where a row was sure only after its end. A counter's rows are its readings in kWh.
+    """
+
+    name: str
+    quantity: str
+    unit: str | None  # as in the file
+    rows: pd.DataFrame
+    counter: bool = False
+    register: str = ""  # which of the parts that add up to the series
+
+    def latest(self) -> pd.DataFrame:
+        """The rows in the order of time; of two for one time, the later."""
+        if (np.diff(self.rows["start"]) > 0).all():
+            return self.rows
+        times = [column for column in ("issued", "start") if column in self.rows]
+        return self.rows.drop_duplicates(times, keep="last").sort_values(times, ignore_index=True)
+
+    def batches(self, delay: float, *, always_known: bool) -> Iterable[pa.Table]:
+        """The rows as `SCHEMA`, a million at a time."""
+        for first in range(0, len(self.rows), 1_000_000):
+            rows = self.rows.iloc[first : first + 1_000_000]
+            absent = pa.nulls(len(rows), UTC)
+            known = rows.get("issued", None if always_known else rows.get("known", rows["end"]))
+            yield pa.table(
+                [
+                    rows["line"].to_numpy(np.int64),
+                    pa.repeat(self.name, len(rows)),
+                    pa.repeat(self.quantity, len(rows)),
+                    pa.repeat(pa.scalar(self.register if self.counter else None, pa.string()), len(rows)),
+                    _times(rows["issued"]) if "issued" in rows else absent,
+                    _times(rows["start"]),
+                    _times(rows["end"]),
+                    rows["value"].to_numpy(),
+                    absent if known is None else _times(known + delay),
+                    pa.array(NOTES, pa.string()).take(rows["note"].to_numpy()),
+                ],
+                schema=SCHEMA,
+            )
+
+
+@dataclass
+class Reading:
+    """All that was made of one file."""
+
+    channels: list[Channel] = field(default_factory=list)
+    bad_cells: list[BadCell] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+def _times(seconds: pd.Series) -> pa.Array:
+    return pa.array(seconds.to_numpy().astype(np.int64) * 1_000_000, UTC)
+
+
+def counted(counter: Channel) -> tuple[Channel, list[str]]:
+    """The mean kW between a counter's readings, and a sentence on each kind of fault that it had."""
+    readings = counter.latest()
+    times = readings["start"].to_numpy()
+    found = rises(times, readings["value"].to_numpy())
+    start, end = times[found.first], times[found.last]
+    steps = row_lengths(times, ends=True)[found.last] if len(times) > 1 else end
+    rows = readings.iloc[found.last].assign(
+        start=start, end=end, value=found.kwh * HOUR / (end - start), known=times[found.sure_at]
+    )
+    rows["note"] = np.where(end - start > steps, SPREAD, rows["note"])
+    when = defaultdict(list)
+    for position, event in found.events:
+        when[event].append(f"{pd.Timestamp(times[position], unit='s'):%Y-%m-%d %H:%M} UTC")
+    faults = [
+        f'The counter of "{counter.name}" had {event} at {first}'
+        + (f", and {len(later)} more since." if later else ".")
+        for event, (first, *later) in when.items()
+    ]
+    return replace(counter, rows=rows, counter=False), faults
+
+
+def added_up(parts: list[Channel]) -> Channel:
+    """The sum of registers, such as day and night, wherever at least one of them has a value."""
+    if len(parts) == 1:
+        return parts[0]
+    frames = [rows for part in parts if len(rows := part.latest())]
+    if not frames:
+        return parts[0]
+    rows = pd.concat(frames, ignore_index=True)
+    times = [column for column in ("issued", "start", "end") if column in rows]
+    if "issued" not in rows and (rows["end"] > rows["start"]).all():
+        edges = np.union1d(rows["start"], rows["end"])
+        first, last = np.searchsorted(edges, rows["start"]), np.searchsorted(edges, rows["end"])
+        rows = rows.assign(known=rows.get("known", rows["end"])).loc[rows.index.repeat(last - first)]
+        piece = np.repeat(first, last - first) + rows.groupby(level=0).cumcount().to_numpy()
+        rows = rows.assign(start=edges[piece], end=edges[piece + 1])
+    how = {column: "sum" if column == "value" else "max" for column in rows if column not in times}
+    return replace(parts[0], rows=rows.groupby(times, as_index=False).agg(how), register="")
+
+
+def settled(channels: list[Channel]) -> tuple[list[Channel], list[str]]:
+    """The channels with each counter's readings, from however many files, turned into intervals."""
+    registers: dict[str, dict[str, list[Channel]]] = defaultdict(lambda: defaultdict(list))
+    result, faults = [channel for channel in channels if not channel.counter], []
+    for channel in channels:
+        if channel.counter:
+            registers[channel.name][channel.register].append(channel)
+    for series in registers.values():
+        parts = []
+        for pieces in series.values():
+            rows = pd.concat([piece.rows for piece in pieces], ignore_index=True)
+            part, found = counted(replace(pieces[0], rows=rows))
+            parts.append(part)
+            faults += found
+        result.append(added_up(parts))
+    return result, faults

@@ -1,0 +1,113 @@
+"""Numbers as people and programs spell them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from energy_pipeline.errors import InputError
+from energy_pipeline.ingest.table import BadCell, Table
+
+BLANKS = ("", "-", "--", "---", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\\n")  # noqa: RUF001
+GAP = "[ '\u2019\u00a0\u202f\u2009]"  # between thousands
+UNIT = "[ \u00a0]*(?i:[km]?wh?|%|°[cf]?|m/s)$"
+EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
+LARGEST = 1e15
+NUMBER = re.compile(rf"[+\u2212-]?[.,]?\d(?:[\d.,]|{GAP}\d)*{EXPONENT}(?:{UNIT})?")
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: np.ndarray  # NaN for a blank cell and for a bad one
+    bad: np.ndarray
+    bad_cells: list[BadCell]
+
+
+def is_blank(text: str) -> bool:
+    return text.lower() in BLANKS
+
+
+def looks_like_number(text: str) -> bool:
+    return bool(NUMBER.fullmatch(text))
+
+
+def read_numbers(table: Table, column: str, decimal: str | None = None) -> Numbers:
+    """A column's numbers. Without `decimal`, the cells settle whether a comma or a point marks decimals."""
+    cells = table[column]
+    values = None if decimal == "," else _plain(cells)
+    if values is None:
+        tidy = pc.replace_substring_regex(pc.replace_substring(cells, "\u2212", "-"), UNIT, "")
+        values = _spelt(tidy, decimal or _decimal_mark(table, column, tidy))
+    elif not decimal and table.separator == ";" and _fits(cells, ",").all():
+        values = _spelt(cells, _decimal_mark(table, column, cells))
+    bad = ~(np.abs(values) < LARGEST)
+    if bad.any():
+        values = np.where(bad, np.nan, values)
+        bad[bad] = ~pc.is_in(pc.utf8_lower(cells.filter(bad)), pa.array(BLANKS)).to_numpy()
+    return Numbers(values, bad, table.blame(table.require(column), cells, bad, "not a number"))
+
+
+def _plain(cells: pa.ChunkedArray) -> np.ndarray | None:
+    try:
+        return pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+
+
+def _fits(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
+    """Which cells are numbers if `mark` is the decimal mark."""
+    other = "," if mark == "." else r"\."
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:(?:{other}|{GAP})\d{{3}})+)"
+    pattern = rf"^[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+){EXPONENT}$"
+    return pc.match_substring_regex(cells, pattern).to_numpy()
+
+
+def _spelt(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
+    def read(mark: str, rows: np.ndarray) -> np.ndarray:
+        digits = pc.replace_substring_regex(cells.filter(rows), rf"{GAP}|[{_other(mark)}]", "")
+        return pc.replace_substring(digits, ",", ".").cast(pa.float64()).to_numpy()
+
+    values = np.full(len(cells), np.nan)
+    fitting = _fits(cells, mark)
+    values[fitting] = read(mark, fitting)
+    if not fitting.all():
+        # A cell such as 0.5 among decimal commas can still mean only one thing.
+        rest = _fits(cells, _other(mark)) & ~fitting
+        values[rest] = read(_other(mark), rest)
+    return values
+
+
+def _other(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
+def _evidence(cells: pa.ChunkedArray) -> str | None:
+    point, comma = _fits(cells, "."), _fits(cells, ",")
+    lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
+    return "." if lead > 0 else "," if lead < 0 else None
+
+
+def _decimal_mark(table: Table, column: str, cells: pa.ChunkedArray) -> str:
+    """The mark that the column's cells show, or else the file's other cells."""
+    if mark := _evidence(cells):
+        return mark
+    marked = pc.match_substring_regex(cells, r"^[+-]?\d+[.,]\d{3}$").to_numpy()
+    if not marked.any():
+        return "."
+    if mark := _evidence(pa.chunked_array([table.sample(name) for name in table.columns], pa.string())):
+        return mark
+    row = int(marked.argmax())
+    text = cells[row].as_py()
+    written = "," if "," in text else "."
+    # Whole numbers under a thousand stand beside 1.234 if that is thousands, and rarely otherwise.
+    hundreds = pc.match_substring_regex(cells, r"^-?[1-9]\d\d$").to_numpy().any()
+    usual = "," if table.separator == ";" else "."
+    if (written == usual and (written == "." or not hundreds)) or (written == "." and not hundreds):
+        return written
+    raise InputError(
+        f'{table.name}, line {table.lines[row]}: "{text}" in column "{column}" may hold decimals or '
+        f'thousands, and no other cell settles it.\nAdd  decimal: "{written}"  or  '
+        f'decimal: "{_other(written)}"  to this source in site.yaml.'
+    )

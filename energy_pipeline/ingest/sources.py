@@ -1,0 +1,144 @@
+"""A source's files: finding them, noticing changes, and reading them without a warehouse."""
+
+import glob
+import json
+import logging
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.files import replacing
+from energy_pipeline.ingest.channels import SCHEMA, Reading, settled
+from energy_pipeline.ingest.reading import read_file
+from energy_pipeline.project import Project
+from energy_pipeline.site.clock import Month
+from energy_pipeline.site.settings import Site
+from energy_pipeline.site.sources import Source
+from energy_pipeline.warehouse.records import digest
+
+log = logging.getLogger(__name__)
+# Raise this when a file would be read differently, so that every file is read again.
+READER_VERSION = 1
+
+
+def matching(folder: Path, pattern: str) -> list[str]:
+    """The files that a path or glob names, relative to `folder` unless it is absolute."""
+    pattern = os.path.expanduser(pattern)  # noqa: PTH111
+    with suppress(OSError, ValueError):
+        if (folder / pattern).is_file():
+            return [Path(pattern).as_posix()]
+        found = map(Path, glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
+        return sorted(p.as_posix() for p in found if (folder / p).is_file() and not p.name.startswith("~$"))
+    return []
+
+
+def find_files(site: Site, patterns: tuple[str, ...]) -> list[str]:
+    """The files of all the patterns, each of which must match one."""
+    found: set[str] = set()
+    for pattern in patterns:
+        if not (names := matching(site.folder, pattern)):
+            beside = matching(site.folder, str(Path(pattern).parent / "*")) or matching(site.folder, "*")
+            raise InputError(f'{site.file}: no file matches "{pattern}". {suggest(pattern, beside)}')
+        found.update(names)
+    return sorted(found)
+
+
+def settings_hash(site: Site, source: Source) -> str:
+    """A hash of everything but its content that decides how a source's file is read."""
+    return digest(READER_VERSION, source.model_dump_json(exclude={"files"}), site.timezone, site.step)
+
+
+def read_site_file(site: Site, source: Source, name: str) -> Reading:
+    return read_file(site.folder / name, name, source, site.timezone, site.grid.seconds)
+
+
+def last_stamp(reading: Reading) -> float:
+    return max(channel.rows["end"].max() for channel in reading.channels)
+
+
+def read_source(site: Site, source: Source) -> pd.DataFrame:
+    """A source's values, with one row for each name, quantity, issue time and start.
+
+    The columns are path, line, name (the series or place), quantity, issued_at, starts_at, ends_at,
+    value, known_at and note. A file that cannot be read is left out with a warning, unless all are.
+    """
+    readings, refusals = {}, []
+    for name in find_files(site, source.files):
+        try:
+            readings[name] = read_site_file(site, source, name)
+        except InputError as error:
+            refusals.append(str(error))
+    if not readings:
+        raise no_readable_file(refusals)
+    channels = []
+    for name in sorted(readings, key=lambda name: (last_stamp(readings[name]), name)):
+        refusals += filter(None, [*readings[name].doubts, bad_cells_warning(name, readings[name])])
+        for channel in readings[name].channels:
+            channel.rows["path"] = name
+            channels.append(channel)
+    for warning in refusals:
+        log.warning("%s", warning)
+    frames = []
+    for channel in settled(channels)[0]:
+        batches = channel.batches(source.delay.total_seconds(), always_known=bool(source.values[0].place))
+        frame = pa.concat_tables([SCHEMA.empty_table(), *batches]).drop_columns("register").to_pandas()
+        frames.append(frame.assign(path=channel.rows["path"].to_numpy()))
+    key = ["name", "quantity", "issued_at", "starts_at"]
+    return pd.concat(frames).drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
+
+
+def no_readable_file(refusals: list[str]) -> InputError:
+    more = f"\nNone of this source's {len(refusals)} files can be read." if len(refusals) > 1 else ""
+    return InputError(refusals[0] + more)
+
+
+def bad_cells_warning(name: str, reading: Reading) -> str | None:
+    if not reading.bad_cells:
+        return None
+    first, count = reading.bad_cells[0], len(reading.bad_cells)
+    others = f", as were {count - 1:,} more listed in raw_bad_cells" if count > 1 else ""
+    return f'{name}, line {first.line}: "{first.text}" was left out ({first.problem}){others}.'
+
+
+def _states(site: Site, source: Source) -> dict[str, tuple[int, int]]:
+    states = {}
+    for name in sorted({name for pattern in source.files for name in matching(site.folder, pattern)}):
+        with suppress(OSError):
+            status = (site.folder / name).stat()
+            states[name] = (status.st_size, status.st_mtime_ns)
+    return states
+
+
+def files_fingerprint(site: Site) -> str:
+    """Changes when a readings or weather file comes, goes or is written to. No file is opened."""
+    return digest([_states(site, source) for source in (*site.readings, *site.weather)])
+
+
+def first_month(project: Project) -> Month | None:
+    """The local month of the earliest reading, or None without a readable file. It needs no warehouse."""
+    site, cache = project.site, project.home / "first_readings.json"
+    known: dict[str, float | None] = {}
+    with suppress(OSError, ValueError, TypeError):
+        known = dict(json.loads(cache.read_bytes()))
+    firsts = {}
+    for source in site.readings:
+        settings = settings_hash(site, source)  # holds the reader's version, and so the cache's
+        for name, state in _states(site, source).items():
+            key = digest(settings, name, state)
+            firsts[key] = known[key] if key in known else _first_start(site, source, name)
+    if firsts != known:
+        with suppress(OSError), replacing(cache) as scratch:
+            scratch.write_text(json.dumps(firsts), encoding="utf-8")
+    starts = [start for start in firsts.values() if start is not None]
+    return Month.of(pd.Timestamp(min(starts), unit="s", tz="UTC"), site.timezone) if starts else None
+
+
+def _first_start(site: Site, source: Source, name: str) -> float | None:
+    try:
+        return float(min(c.rows["start"].min() for c in read_site_file(site, source, name).channels))
+    except InputError:
+        return None

@@ -1,0 +1,104 @@
+"""A file's cells as text, under their column names and with their line numbers."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.site.sources import Time
+
+LISTED_BAD_CELLS = 1_000  # for each column and kind of fault
+
+
+class BadCell(NamedTuple):
+    path: str
+    line: int
+    column_name: str | None
+    text: str
+    problem: str
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # the file, as messages call it
+    columns: dict[str, pa.ChunkedArray]
+    lines: np.ndarray
+    labels: dict[str, list[str]] = field(default_factory=dict)  # each column's cells in the header's rows
+    above: list[list[str]] = field(default_factory=list)  # titles and metadata
+    separator: str | None = None
+    time: Time | None = None  # what the file's shape itself says of its stamps
+    bad_cells: list[BadCell] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, wanted: str) -> str | None:
+        """The column of that name, whatever its case, accents and spaces, or with that cell in its header."""
+        if wanted in self.columns:
+            return wanted
+        for spellings in ({name: [name] for name in self.columns}, self.labels):
+            found = [name for name, texts in spellings.items() if _key(wanted) in map(_key, texts)]
+            if len(found) == 1:
+                return found[0]
+        return None
+
+    def require(self, wanted: str) -> str:
+        """As `find`, for a column that must be there."""
+        if (found := self.find(wanted)) is None:
+            raise InputError(f'{self.name}: there is no column "{wanted}". {suggest(wanted, self.columns)}')
+        return found
+
+    def __getitem__(self, wanted: str) -> pa.ChunkedArray:
+        return self.columns[self.require(wanted)]
+
+    def sample(self, wanted: str, count: int = 200) -> list[str]:
+        """Some of a column's filled cells, from all through the file."""
+        return sample(self[wanted], count)
+
+    def take(self, rows: np.ndarray) -> Self:
+        columns = {name: cells.take(rows) for name, cells in self.columns.items()}
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+    def frame(self) -> pd.DataFrame:
+        """The cells, indexed by line."""
+        return pa.table(self.columns).to_pandas().set_axis(pd.Index(self.lines, name="line"))
+
+    def blame(self, column: str, cells: pa.ChunkedArray, bad: np.ndarray, problem: str) -> list[BadCell]:
+        """The cells at which `bad` is true."""
+        rows = np.flatnonzero(bad)[:LISTED_BAD_CELLS]
+        texts = cells.take(rows).to_pylist() if len(rows) else []
+        return [
+            BadCell(self.name, int(line), column, text[:200], problem)
+            for line, text in zip(self.lines[rows], texts, strict=True)
+        ]
+
+
+def sample(cells: pa.ChunkedArray, count: int = 200) -> list[str]:
+    def spread(among: pa.ChunkedArray) -> list[str]:
+        rows = np.linspace(0, len(among) - 1, min(count, len(among))).astype(int)
+        return [text for row in rows if (text := among[row].as_py())]
+
+    found = spread(cells)
+    return found if len(found) > count / 2 else spread(cells.filter(pc.not_equal(cells, "")))
+
+
+def distinct(cells: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
+    """A column's different texts, and which of them each row has."""
+    texts = pc.unique(cells)
+    return texts.to_pylist(), pc.index_in(cells, texts).to_numpy()
+
+
+def fold(text: str) -> str:
+    """Lower case without accents, for comparing words."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_]+", "", fold(name))
