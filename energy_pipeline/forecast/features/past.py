@@ -1,0 +1,108 @@
+"""Looking back from each issue, and never past its last known interval."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from energy_pipeline.forecast.arrays import (
+    Floats,
+    Ints,
+    fill_forward,
+    known_mean,
+    latest_known,
+    members,
+    take,
+    trailing_mean,
+)
+from energy_pipeline.forecast.timeline import Clock, Timeline
+
+
+@dataclass(frozen=True)
+class Past:
+    """Each method gives a value for each row, that is for each pair of `last` and `target`."""
+
+    timeline: Timeline
+    clock: Clock
+    values: Floats
+    last: Ints
+    target: Ints
+
+    @cached_property
+    def table(self) -> Floats:
+        return self.tabled(self.values)
+
+    @cached_property
+    def slot(self) -> Ints:
+        return self.clock.slot[self.target]
+
+    @cached_property
+    def day(self) -> Ints:
+        """The last day on which the target's time of day was known."""
+        return self.clock.last_day(self.slot, self.last)
+
+    @cached_property
+    def newest(self) -> Ints:
+        """The last interval with a value, or -1."""
+        return np.where(self.last >= 0, latest_known(self.values)[self.last], -1)
+
+    @cached_property
+    def silent_hours(self) -> Floats:
+        """How much older the newest value is than it should be."""
+        return (self.last - self.newest) / self.timeline.steps(1)
+
+    def tabled(self, values: Floats) -> Floats:
+        """Values on the timeline, by day and time of day."""
+        return take(values, self.clock.interval)
+
+    def read(self, table: Floats, day: Ints | None = None) -> Floats:
+        """A table at the target's time of day, on its last known day or on `day`."""
+        return _cells(table, self.day if day is None else day, self.slot)
+
+    def read_around(self, table: Floats, hours: float) -> Floats:
+        """The same, averaged over the times of day within `hours`."""
+        reach = max(1, self.timeline.steps(hours))
+        offsets = np.unique(np.linspace(-reach, reach, 5).round().astype(int))
+        slots = [(self.slot + offset) % table.shape[1] for offset in offsets]
+        return known_mean([_cells(table, self.clock.last_day(slot, self.last), slot) for slot in slots])
+
+    def profile(self, days: int) -> Floats:
+        """A table of the mean over the last `days` at each time of day, which outlasts a gap."""
+        return fill_forward(trailing_mean(self.table, days))
+
+    def the_day_before(self, table: Floats) -> Floats:
+        """A table back on the timeline, a day late: what it led one to expect of each interval."""
+        return _cells(table, self.clock.day - 1, self.clock.slot)
+
+    def same_time(self) -> Floats:
+        return self.read(fill_forward(self.table))
+
+    def same_weekday(self, table: Floats, weeks: int) -> list[Floats]:
+        """A table on the last `weeks` known days with the target's weekday, the newest first."""
+        target_day = self.clock.day[self.target]
+        newest = target_day - 7 * -((self.day - target_day) // 7)
+        return [self.read(table, newest - 7 * week) for week in range(weeks)]
+
+    def within(self, cluster_of_day: Ints, table: Floats, days: int) -> Floats:
+        """The mean of a table over the last `days` known days of the target's own cluster."""
+        found = np.full(len(self.target), np.nan)
+        for cluster, rows in members(cluster_of_day[self.clock.day[self.target]]):
+            own_days = np.flatnonzero(cluster_of_day == cluster)
+            newest = np.searchsorted(own_days, self.day[rows], side="right") - 1
+            found[rows] = _cells(trailing_mean(table[own_days], days), newest, self.slot[rows])
+        return found
+
+    def lag(self, values: Floats, steps: int = 0) -> Floats:
+        return take(values, self.last - steps)
+
+    def mean(self, values: Floats, hours: float) -> Floats:
+        """The mean over the last `hours`."""
+        return self.lag(trailing_mean(values, max(1, self.timeline.steps(hours))))
+
+    def lasting_mean(self, values: Floats, hours: float) -> Floats:
+        """The mean over the `hours` up to the newest value, however old that is."""
+        return take(trailing_mean(values, self.timeline.steps(hours)), self.newest)
+
+
+def _cells(table: Floats, day: Ints, slot: Ints) -> Floats:
+    return np.where(day >= 0, table[np.maximum(day, 0), slot], np.nan)

@@ -1,0 +1,73 @@
+"""What a recipe is given and gives back, and the inputs that all recipes share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from energy_pipeline.forecast.arrays import Floats, Ints, take
+from energy_pipeline.forecast.features.past import Past
+from energy_pipeline.forecast.features.sky import Sky
+
+Columns = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Ingredients:
+    past: Past
+    sky: Sky
+    size: float  # the series' usual magnitude, fixed at the cutoff
+    cluster_of_day: Ints
+
+
+@dataclass(frozen=True)
+class Inputs:
+    anchor: Floats  # models predict the deviation from this ...
+    scale: Floats  # ... in units of this, so that what was learnt at one level carries over to another
+    readings: Columns  # candidates that rest on the series' own readings
+    weather: Columns  # candidates that rest on the weather
+    setting: Columns  # always kept: these tell a model where it is, which a linear test cannot judge
+
+
+@dataclass(frozen=True)
+class Recipe:
+    inputs: Callable[[Ingredients], Inputs]
+    risks: tuple[str, ...]  # columns that say how uncertain a forecast is
+    follows_people: bool  # and so the local clock, weekdays and holidays
+    needs: tuple[str, ...] = ()  # stems of the quantities without which its model is of no use
+    profile_days: int = 7  # of the fallback
+
+
+def time_of_day(past: Past) -> Columns:
+    hour = past.slot / past.timeline.steps(1)
+    angle = hour * np.pi / 12
+    return {"time_of_day": hour, "time_of_day:sin": np.sin(angle), "time_of_day:cos": np.cos(angle)}
+
+
+def sun_position(past: Past) -> Columns:
+    sun = past.timeline.sun
+    if sun is None:
+        return {}
+    elevation = take(sun.elevation, past.target)
+    return {
+        "sun_position:height": np.sin(np.radians(np.maximum(elevation, 0))),
+        "sun_position:dusk": np.clip(elevation, -9, 6),
+        "sun_position:azimuth": take(sun.azimuth, past.target),
+    }
+
+
+def other_places(sky: Sky, quantity: str, hours: range = range(1)) -> Columns:
+    """How the weather at each place around differs from the local one."""
+    here = sky.over(quantity, hours)
+    return {
+        f"{quantity}_around:{place}": sky.over(quantity, hours, place) - here
+        for place in sky.places.around.get(quantity, ())
+    }
+
+
+def remaining_weather(sky: Sky, used: Columns) -> Columns:
+    """Each quantity that a recipe made no special use of, as it is."""
+    columns = {q.replace(":", " "): sky.at(q) for q in sky.places.local if q not in used}
+    if "cloud_cover" in columns:
+        columns["sun"] = sky.sunshine(columns["cloud_cover"], sky.asked.target)
+    return columns

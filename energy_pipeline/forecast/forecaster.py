@@ -1,0 +1,73 @@
+"""All that is fitted for one series at one cutoff."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats, Ints
+from energy_pipeline.forecast.clusters import Clusters
+from energy_pipeline.forecast.contest import Ensemble
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.features.encoder import Encoder, recipe_of
+from energy_pipeline.forecast.intervals import ErrorForest
+
+
+@stored
+@dataclass(frozen=True)
+class Trail:
+    """Out-of-fold forecasts of rehearsed issues, in the series' own unit. Times are epoch seconds."""
+
+    issued: Ints
+    starts: Ints
+    mean: Floats
+    error: Floats  # NaN where nothing clean was measured
+    width: Floats  # of the 80% interval
+
+
+@stored
+@dataclass(frozen=True)
+class Forecaster:
+    encoder: Encoder
+    columns: tuple[str, ...]
+    fill: Floats  # by column, for an unknown value
+    ensemble: Ensemble
+    errors: ErrorForest
+    usual_miss: float  # see drift.misses
+    without_readings: Floats  # by band of horizons: the factor on the interval when readings are late ...
+    without_weather: Floats  # ... or the weather is missing
+    availability: float  # the share of its possible energy that the plant has delivered
+    lowest: float
+    trail: Trail
+
+
+@stored
+@dataclass(frozen=True)
+class Summary:
+    """What the tables and the report say about a fit."""
+
+    examples: int = 0
+    nrmse: float | None = None
+    fallback: str | None = None
+    clusters: Clusters = field(default_factory=Clusters.single)
+    inputs: dict[str, float | None] = field(default_factory=dict)  # importance, or None if not selected
+    scores: dict[str, float | None] = field(default_factory=dict)  # NRMSE, or None if dropped early
+    won: dict[str, float] = field(default_factory=dict)
+
+
+@stored
+@dataclass(frozen=True)
+class Fit:
+    """The content of a model file."""
+
+    summary: Summary
+    forecaster: Forecaster | None = None
+
+
+def cases(examples: Examples, prediction: Floats) -> Floats:
+    """What makes two forecasts alike in their errors."""
+    risks = [
+        examples.column(name) for name in recipe_of(examples.backdrop.history).risks if name in examples.names
+    ]
+    level = prediction + examples.anchor / examples.scale
+    return np.column_stack([level, prediction, examples.cluster, examples.hours_ahead, examples.hour, *risks])

@@ -1,0 +1,44 @@
+"""Inputs and models in plain words, for the report."""
+
+from energy_pipeline.forecast.contest import BLEND
+from energy_pipeline.forecast.fallback import PROFILE
+from energy_pipeline.forecast.models.registry import MODELS
+from energy_pipeline.forecast.pooling import POOLED
+
+INPUTS = {
+    "latest": "the latest reading",
+    "lags": "the readings just before it",
+    "same_time": "the same time yesterday",
+    "last_days": "the same time on the last days",
+    "last_week": "the same time last week",
+    "profile": "the usual daily shape",
+    "cluster_lags": "the last day of the same kind",
+    "cluster_profile": "the usual shape on such days",
+    "surprise": "how the last hours differed from usual",
+    "trend": "the recent trend",
+    "weekday_habit": "what this weekday usually adds",
+    "clearness": "how clear the sky has been",
+    "level": "the last weeks' level",
+    "spread": "how much this time of day varies",
+    "unrest": "how unsettled the last hours were",
+    "horizon": "how far ahead it is",
+    "cluster": "the kind of day",
+    "holiday": "public holidays",
+    "sun": "sunshine",
+    "sun_position": "the sun's position",
+    "heating": "cold weather",
+    "cooling": "hot weather",
+}
+OTHER_MODELS = {
+    BLEND: "a blend of the best",
+    POOLED: "trees shared with similar series",
+    PROFILE: "the recent daily profile",
+}
+
+
+def input_label(name: str) -> str:
+    return INPUTS.get(name) or name.replace("_around", " nearby").replace("_", " ")
+
+
+def model_label(name: str) -> str:
+    return MODELS[name].label if name in MODELS else OTHER_MODELS.get(name, name)

@@ -1,0 +1,1 @@
+"""The candidates of the contest, one file each, behind one contract."""

@@ -1,0 +1,55 @@
+"""What every model promises. tests/forecast/test_contract.py holds each registered model to it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.examples import Examples
+
+
+class Estimator(ABC):
+    """A fitted model: a frozen, `stored` dataclass.
+
+    - The same examples give the same model, in any thread, and rows of weight 0 have no influence.
+    - `x` is finite, with the same columns in fitting and predicting.
+    - An issue's prediction does not depend on which other issues are asked with it.
+    - Libraries that are slow to import are imported in `fit`, and predicting never needs TensorFlow.
+    """
+
+    name: ClassVar[str]
+    label: ClassVar[str]  # for the report
+    network: ClassVar[bool] = False  # trained in the step for the GPU queue
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, examples: Examples) -> Self: ...
+
+    @abstractmethod
+    def predict(self, examples: Examples) -> Floats:
+        """An estimate of `y` for each row."""
+
+    @classmethod
+    def suits(cls, examples: Examples) -> bool:
+        """Whether `thorough` should try it on such examples."""
+        return True
+
+
+@stored
+@dataclass(frozen=True)
+class Standardiser:
+    """Columns to mean 0 and spread 1."""
+
+    mean: Floats
+    spread: Floats
+
+    @classmethod
+    def fit(cls, x: Floats) -> Self:
+        spread = x.std(axis=0, dtype=float)
+        return cls(x.mean(axis=0, dtype=float), np.where(spread > 1e-6, spread, np.inf))
+
+    def __call__(self, x: Floats) -> Floats:
+        return (x - self.mean) / self.spread

@@ -1,0 +1,50 @@
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.models.contract import Estimator
+
+# One thread each: fits run side by side, and the result does not depend on the machine's cores.
+REPEATABLE = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbose": -1}
+SETTINGS = {
+    "num_iterations": 200,
+    "learning_rate": 0.06,
+    "num_leaves": 31,
+    "feature_fraction": 0.5,
+    "lambda_l2": 10,
+    "max_bin": 63,
+    "extra_trees": True,
+}
+LEAF_READINGS = 30
+
+
+@stored
+@dataclass(frozen=True)
+class LightGbm(Estimator):
+    """Gradient-boosted trees, shared by all clusters and horizons, which they take as inputs."""
+
+    name = "lightgbm"
+    label = "boosted trees"
+
+    trees: str  # LightGBM's own text format
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        import lightgbm
+
+        rows = examples.usable()
+        leaf = {"min_data_in_leaf": round(min(LEAF_READINGS * rows.repeats, max(5, len(rows) / 50)))}
+        data = lightgbm.Dataset(rows.x, rows.y, weight=rows.weight / rows.weight.mean())
+        return cls(lightgbm.train(REPEATABLE | SETTINGS | leaf, data).model_to_string())
+
+    def predict(self, examples: Examples) -> Floats:
+        return self.booster.predict(examples.x, num_threads=1)
+
+    @cached_property
+    def booster(self) -> Any:
+        import lightgbm
+
+        return lightgbm.Booster(model_str=self.trees)

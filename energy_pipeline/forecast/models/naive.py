@@ -1,0 +1,31 @@
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.examples import BANDS, Examples
+from energy_pipeline.forecast.models.contract import Estimator
+
+CHOICES = ("same_time", "latest")
+
+
+@stored
+@dataclass(frozen=True)
+class Naive(Estimator):
+    """The last value at the same time of day or the latest of all, whichever did better at that horizon."""
+
+    name = "naive"
+    label = "repeating the past"
+
+    choice: np.ndarray  # by band of horizons
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        rows = examples.usable()
+        errors = [rows.weight * (rows.y - rows.column(choice)) ** 2 for choice in CHOICES]
+        return cls(np.argmin([np.bincount(rows.band, error, BANDS) for error in errors], axis=0))
+
+    def predict(self, examples: Examples) -> Floats:
+        return np.choose(self.choice[examples.band], [examples.column(c) for c in CHOICES]).astype(float)

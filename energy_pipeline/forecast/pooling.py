@@ -1,0 +1,45 @@
+"""One model for several similar series, which then competes in each one's contest."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from functools import cache
+
+import numpy as np
+
+from energy_pipeline.forecast.arrays import lottery
+from energy_pipeline.forecast.contest import Entry, Member
+from energy_pipeline.forecast.examples import FOLDS, Examples
+from energy_pipeline.forecast.models.lightgbm import LightGbm
+
+POOLED = "pooled"
+FEWEST_SERIES = 3
+MOST_ROWS = 200_000
+
+
+def pooled_entries(parts: Sequence[Examples]) -> list[Entry]:
+    """An entry for each part. The parts must cut their folds alike, or one would learn another's test days."""
+    names = [name for name in parts[0].names if name != "cluster" and all(name in p.names for p in parts)]
+    shared = [replace(part.with_columns(names), series=part.series + i) for i, part in enumerate(parts)]
+    share = MOST_ROWS / sum(len(part) for part in shared)
+    pool = _joined([part[lottery(part.issued + i) < share].usable() for i, part in enumerate(shared)])
+    pool_folds = pool.folds()
+    models = [LightGbm.fit(pool[pool_folds != fold]) for fold in range(FOLDS)]
+
+    @cache
+    def refit() -> Member:
+        return Member(POOLED, LightGbm.fit(pool), tuple(names))
+
+    entries = []
+    for part in shared:
+        folds, out_of_fold = part.folds(), np.zeros(len(part))
+        for fold in np.unique(folds):
+            out_of_fold[folds == fold] = models[fold].predict(part[folds == fold])
+        entries.append(Entry(POOLED, out_of_fold, refit))
+    return entries
+
+
+def _joined(parts: list[Examples]) -> Examples:
+    arrays = [
+        field.name for field in fields(Examples) if isinstance(getattr(parts[0], field.name), np.ndarray)
+    ]
+    return replace(parts[0], **{name: np.concatenate([getattr(p, name) for p in parts]) for name in arrays})

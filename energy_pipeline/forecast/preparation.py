@@ -1,0 +1,109 @@
+"""All that precedes a series' contest: its rehearsed issues, clusters and inputs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.clusters import Clusters, find_clusters
+from energy_pipeline.forecast.examples import FOLDS, Backdrop, Examples, input_of
+from energy_pipeline.forecast.fallback import dark
+from energy_pipeline.forecast.features.encoder import Encoded, Encoder, recipe_of
+from energy_pipeline.forecast.features.sky import Places
+from energy_pipeline.forecast.models.naive import CHOICES
+from energy_pipeline.forecast.questions import Questions
+from energy_pipeline.forecast.selection import select_inputs
+from energy_pipeline.forecast.timeline import DAY
+from energy_pipeline.site.forecasts import Forecast
+
+FEWEST_DAYS = 10
+LEARNT_DAYS = 3 * 365 + 1
+HALF_LIFE_DAYS = 730  # of a row's weight
+
+
+class NothingToLearn(Exception):
+    """The series gets the fallback. The message says why."""
+
+
+@dataclass(frozen=True)
+class Prepared:
+    encoder: Encoder
+    clusters: Clusters
+    examples: Examples  # with every candidate input
+    fill: Floats  # by column, for an unknown value
+    readings: tuple[str, ...]  # the columns that rest on the series' own readings ...
+    weather: tuple[str, ...]  # ... and on the weather
+    importance: dict[str, float]  # of the selected inputs
+
+    @property
+    def selected(self) -> Examples:
+        wanted = {*self.importance, *CHOICES}
+        return self.examples.with_columns(
+            [n for n in self.examples.names if input_of(n) in self.importance or n in wanted]
+        )
+
+
+def prepare(backdrop: Backdrop, forecast: Forecast, zone: str, most_rows: int) -> Prepared:
+    timeline, values = backdrop.timeline, backdrop.values
+    measured = np.isfinite(values)
+    if measured.sum() < FEWEST_DAYS * timeline.steps(24):
+        raise NothingToLearn("too little history")
+    measured &= timeline.date > timeline.date[measured][-1] - LEARNT_DAYS
+    if np.ptp(values[measured]) == 0:
+        raise NothingToLearn("constant readings")
+
+    asked = Questions.rehearsed(forecast, zone, timeline, measured, most_rows)
+    asked = asked[timeline.time(asked.target) < backdrop.cutoff]
+    answered = asked[measured[asked.target]]
+    if not len(answered):
+        raise NothingToLearn("too little history")
+    places = Places.choose(backdrop.history.place, backdrop.outlook, answered, values[answered.target])
+    encoder = Encoder(_size(backdrop, values[measured]), places)
+
+    encoded = encoder(backdrop, asked)
+    clusters = find_clusters(_weighed(encoded), weekdays=recipe_of(backdrop.history).follows_people)
+    if clusters.labels.any():
+        encoder = replace(encoder, clusters=clusters.labels)
+        encoded = encoder(backdrop, asked)
+    examples, inputs = _weighed(encoded), encoded.inputs
+    fill = _typical(examples.usable().x)
+    examples = filled(examples, fill)
+    kept = {input_of(name) for name in (*inputs.setting, "horizon", "cluster")}
+    importance = select_inputs(examples, kept)
+    return Prepared(
+        encoder, clusters, examples, fill, tuple(inputs.readings), tuple(inputs.weather), importance
+    )
+
+
+def filled(examples: Examples, fill: Floats) -> Examples:
+    return replace(examples, x=np.where(np.isfinite(examples.x), examples.x, fill))
+
+
+def _size(backdrop: Backdrop, values: Floats) -> float:
+    magnitude = np.abs(values)
+    usual = magnitude.mean() if recipe_of(backdrop.history).follows_people else np.quantile(magnitude, 0.995)
+    return float(usual or magnitude.max())
+
+
+def _weighed(encoded: Encoded) -> Examples:
+    """Recent rows count for more. Those at night, or without the weather they need, count for nothing."""
+    examples = encoded.examples
+    age = (examples.issued.max() - examples.issued) / DAY
+    weight = (
+        examples.weight
+        * 0.5 ** (age / HALF_LIFE_DAYS)
+        * ~dark(examples.backdrop, encoded.past)
+        * ~encoded.blind()
+    )
+    examples = replace(examples, weight=weight)[
+        np.isfinite(examples.anchor + examples.scale) & (encoded.past.newest >= 0)
+    ]
+    if len(np.unique(examples.folds()[examples.weight > 0])) < FOLDS:
+        raise NothingToLearn("too little history")
+    return examples
+
+
+def _typical(x: Floats) -> Floats:
+    sample = np.sort(x[:: 1 + len(x) // 4000], axis=0)
+    middle = np.take_along_axis(sample, np.isfinite(sample).sum(axis=0)[None] // 2, axis=0)[0]
+    return np.nan_to_num(middle)

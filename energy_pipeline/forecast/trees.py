@@ -1,0 +1,51 @@
+"""Fitted decision trees as plain arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats, Ints
+
+
+@stored
+@dataclass(frozen=True)
+class Trees:
+    """The nodes of all trees, numbered through. A leaf is its own child."""
+
+    roots: Ints
+    column: Ints
+    threshold: Floats
+    children: Ints  # by node: at or below the threshold, and above it
+
+    @classmethod
+    def of(cls, estimators: Sequence[Any]) -> Self:
+        """From scikit-learn's trees."""
+        trees = [estimator.tree_ for estimator in estimators]
+        roots = np.cumsum([0, *(tree.node_count for tree in trees)])[:-1]
+        children = []
+        for root, tree in zip(roots, trees, strict=True):
+            pairs = np.column_stack([tree.children_left, tree.children_right])
+            children.append(root + np.where(pairs < 0, np.arange(len(pairs))[:, None], pairs))
+        return cls(
+            roots,
+            np.concatenate([np.maximum(tree.feature, 0) for tree in trees]).astype(np.int16),
+            np.concatenate([tree.threshold for tree in trees]),
+            np.concatenate(children).astype(np.int32),
+        )
+
+    def leaves(self, x: Floats) -> Ints:
+        """The leaf that each row reaches, by tree and row."""
+        flat = np.ascontiguousarray(x, np.float32).ravel()
+        offsets = np.arange(len(x)) * x.shape[1]
+        found = np.empty((len(self.roots), len(x)), np.int32)
+        for tree, root in enumerate(self.roots):
+            moving, node = np.arange(len(x)), np.full(len(x), root)
+            while len(moving):
+                above = flat[offsets[moving] + self.column[node]] > self.threshold[node]
+                found[tree, moving] = after = self.children[node, above.view(np.int8)]
+                moved = after != node
+                moving, node = moving[moved], after[moved]
+        return found
