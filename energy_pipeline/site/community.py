@@ -1,14 +1,164 @@
 """The `community` and `market` sections: who shares with whom, and how."""
 
-from typing import Any
+import itertools
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Annotated, Any, Literal, Self
 
-from energy_pipeline.site.base import Settings
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, field_validator, model_validator
+
+from energy_pipeline.errors import suggest
+from energy_pipeline.site.base import Globs, Settings
+from energy_pipeline.site.series import TOTALS
+
+ROUNDING = 1e-9  # by which keys written as decimals may add up to more than one
+
+
+def _check_key(key: float) -> float:
+    if not 0 <= key <= 1:
+        raise ValueError(f"{key:g} is not a share from 0 to 1 (100%). Write 4% as 0.04.")
+    return key
+
+
+def _from_the_start(given: Any) -> Any:
+    return given if isinstance(given, dict) else {date.min: given}
+
+
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+class Membership(Settings):
+    """A member's meters and keys over some local days, `from` and `to` both included."""
+
+    series: Annotated[Globs, Field(min_length=1)]
+    key: Annotated[
+        dict[date, Annotated[float, AfterValidator(_check_key)]], BeforeValidator(_from_the_start)
+    ] = Field(default_factory=dict)  # by the day from which it holds
+    first_day: date = Field(date.min, alias="from")
+    last_day: date = Field(date.max, alias="to")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.last_day < self.first_day:
+            raise ValueError(f"to ({self.last_day}) is before from ({self.first_day}).")
+        if twice := [name for name in self.series if self.series.count(name) > 1]:
+            raise ValueError(f'"{twice[0]}" is listed twice. Keep one.')
+        return self
+
+
+@dataclass(frozen=True)
+class Term:
+    """Days over which a member's meters and key stay the same."""
+
+    member: str
+    series: tuple[str, ...]
+    key: float
+    first_day: date
+    last_day: date
 
 
 class Community(Settings):
-    sharing: str = "static"
-    members: Any
+    sharing: Literal["static", "pro_rata", "hybrid"] = "static"
+    members: Annotated[
+        dict[str, Annotated[tuple[Membership, ...], BeforeValidator(_listed), Field(min_length=1)]],
+        Field(min_length=1),
+    ]
+
+    @property
+    def terms(self) -> list[Term]:
+        """Every membership, cut at each change of its key. Before its first key a member has none."""
+        terms = []
+        for member, memberships in sorted(self.members.items()):
+            for held in memberships:
+                keys = {date.min: 0.0} | held.key
+                days = sorted(keys)
+                ends = [day - timedelta(days=1) for day in days[1:]] + [date.max]
+                for start, end in zip(days, ends, strict=True):
+                    first, last = max(start, held.first_day), min(end, held.last_day)
+                    if first <= last:
+                        terms.append(Term(member, held.series, keys[start], first, last))
+        return terms
+
+    @field_validator("members")
+    @classmethod
+    def _check_names(cls, members: dict[str, Any]) -> dict[str, Any]:
+        for name in members:
+            if not name.strip() or any(ord(letter) < ord(" ") for letter in name):
+                raise ValueError(f"{name!r} cannot name a member. Use one line of text.")
+        return members
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.sharing == "static" and not any(m.key for held in self.members.values() for m in held):
+            raise ValueError("static sharing needs keys. Give the members a key, or use  sharing: pro_rata")
+        terms = self.terms
+        _refuse_overlaps(terms)
+        _refuse_keys_over_one(terms)
+        return self
+
+    def check_in(self, site: Any, key: str) -> None:
+        for term in self.terms:
+            for name in term.series:
+                place, entry = f'{key}.members.{term.member}: "{name}"', site.settings_of(name)
+                if entry is None:
+                    raise ValueError(f"{place} is not under series. {suggest(name, site.series)}")
+                if entry.kind == "sensor" or name in TOTALS:
+                    raise ValueError(f"{place} is not a meter of demand or generation. Leave it out.")
+
+
+def _on(day: date) -> str:
+    return "" if day == date.min else f" on {day}"
+
+
+def _refuse_overlaps(terms: list[Term]) -> None:
+    by_member, by_meter = defaultdict(list), defaultdict(list)
+    for term in sorted(terms, key=lambda term: term.first_day):
+        by_member[term.member].append(term)
+        for name in term.series:
+            by_meter[name].append(term)
+    remedy = "End one with  to:  before the other's  from:"
+    for member, held in by_member.items():
+        for earlier, later in itertools.pairwise(held):
+            if later.first_day <= earlier.last_day:
+                raise ValueError(f'"{member}" has two memberships{_on(later.first_day)}. {remedy}')
+    for name, held in by_meter.items():
+        for earlier, later in itertools.pairwise(held):
+            if later.first_day <= earlier.last_day:
+                raise ValueError(
+                    f'the meter "{name}" belongs to both "{earlier.member}" and "{later.member}"'
+                    f"{_on(later.first_day)}. Give it to one of them. If it changed hands: {remedy.lower()}"
+                )
+
+
+def _refuse_keys_over_one(terms: list[Term]) -> None:
+    for day in sorted({term.first_day for term in terms}):
+        keys = {t.member: t.key for t in terms if t.key and t.first_day <= day <= t.last_day}
+        if (total := math.fsum(keys.values())) > 1 + ROUNDING:
+            listed = ", ".join(f"{member} {key:g}" for member, key in keys.items())
+            raise ValueError(
+                f"the keys add up to {total * 100:.10g}%{_on(day)}: {listed}. Lower them to 100% or less."
+            )
+
+
+class Limits(Settings):
+    """A member's own limit prices, per kWh. One that is left out is drawn."""
+
+    bid: float | None = None  # the most that they pay
+    ask: float | None = None  # the least that they accept
 
 
 class Market(Settings):
     forecast: str
+    seed: NonNegativeInt = 0
+    limits: dict[str, Limits] = Field(default_factory=dict)
+
+    def check_in(self, site: Any, key: str) -> None:
+        if site.community is None or site.tariff is None:
+            raise ValueError(f"{key}: a market needs members and prices. Add a community and a tariff.")
+        members = site.community.members
+        for name in self.limits:
+            if name not in members:
+                raise ValueError(f'{key}.limits: no member is named "{name}". {suggest(name, members)}')

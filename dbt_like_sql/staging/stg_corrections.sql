@@ -1,0 +1,37 @@
+-- One row per member and closed month whose figures have changed since: the difference from all that was
+-- billed for it, and the next open month, with which it will be billed.
+with closed as (
+    select distinct billed_in as month from closed_statements
+),
+
+-- A closed month whose readings or prices are gone is left as it was billed, not refunded.
+comparable as (
+    select month from out_statements semi join closed using (month) where total_amount is not null group by month
+),
+
+next_open as (
+    select (month + interval 1 month)::date as billed_in from closed
+    except
+    select month from closed
+),
+
+entries as (
+    select member, month, columns('.*(intervals|_kwh|_amount)') from out_statements
+    union all by name
+    select member, month, -columns('.*(intervals|_kwh|_amount)') as '\0' from closed_statements
+),
+
+differences as (
+    select
+        member,
+        month,
+        sum(columns('.*intervals'))::bigint as '\0',
+        sum(columns('.*_(kwh|amount)')) as '\0'
+    from entries
+    semi join comparable using (month)
+    group by member, month
+)
+
+select differences.*, (select min(billed_in) from next_open where billed_in > month) as billed_in
+from differences
+where list_bool_or([*columns('_kwh$|_amount$')]::boolean[])

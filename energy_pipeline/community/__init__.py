@@ -1,0 +1,1 @@
+"""The community: sharing, statements, typical days and the local market."""

@@ -1,0 +1,56 @@
+"""Closing a month: its statements go into the books, and stay as they are."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from energy_pipeline.community.statements import INTERVALS_NOW, is_closed
+from energy_pipeline.community.tables import require_current
+from energy_pipeline.errors import InputError
+from energy_pipeline.site.clock import Month
+from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.database import Connection, scalar
+
+
+def close_month(db: Connection, site: Site, month: Month, now: datetime) -> None:
+    """Keep the month's statements, the intervals behind them, and the corrections billed with them."""
+    if is_closed(db, month):
+        raise InputError(f"{month} is closed already. What has changed since is billed as a correction.")
+    require_current(db, site)
+    _require_whole(db, site, month)
+    values = {"month": month.first_day, "now": now}
+    # The corrections go first: once the month is closed, they would fall due in the next.
+    db.execute(
+        """
+        insert into closed_statements by name
+        select stg_corrections.*, currency, $now as closed_at
+        from stg_corrections, site_settings where billed_in = $month
+        """,
+        values,
+    )
+    db.execute(
+        """
+        insert into closed_statements by name
+        select *, month as billed_in, $now as closed_at from out_statements where month = $month
+        """,
+        values,
+    )
+    intervals = f"from ({INTERVALS_NOW}) where month = ? order by member, starts_at"
+    db.execute(f"insert into closed_intervals by name {intervals}", [month.first_day])
+
+
+def _require_whole(db: Connection, site: Site, month: Month) -> None:
+    query = "select count(*), count(total_amount) from out_statements where month = ?"
+    [(members, priced)] = db.execute(query, [month.first_day]).fetchall()
+    if not members:
+        raise InputError(f"{month} cannot be closed: no member has readings in it.")
+    ends = scalar(db, "select max(starts_at) from community_intervals") + site.step
+    if ends < month.end(site.timezone):
+        local = ends.astimezone(ZoneInfo(site.timezone))
+        raise InputError(
+            f"{month} cannot be closed yet: the readings end at {local:%Y-%m-%d %H:%M}. "
+            "Add the rest of the month and run the pipeline."
+        )
+    if priced < members:
+        raise InputError(
+            f"{month} cannot be closed: it lacks prices. Complete the tariff and run the pipeline."
+        )

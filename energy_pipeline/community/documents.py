@@ -1,0 +1,128 @@
+"""Statements as a printable page, as CSV and as Excel. A member's name stays text in each."""
+
+import csv
+import hashlib
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from energy_pipeline.community.statements import Statement
+
+Table = list[Sequence[Any]]  # the first row names the columns
+
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def _figure(number: Decimal | int | None) -> str:
+    return "n/a" if number is None else f"{number:,}".replace("-", "\N{MINUS SIGN}")
+
+
+def _days(days: Sequence[date]) -> str:
+    """Days of one month, like "3 to 5, 9 March"."""
+    numbers = {day.day for day in days}
+    firsts = sorted(number for number in numbers if number - 1 not in numbers)
+    lasts = sorted(number for number in numbers if number + 1 not in numbers)
+    runs = (f"{a}" if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True))
+    return f"{', '.join(runs)} {days[0]:%B}"
+
+
+PAGES = jinja2.Environment(
+    loader=jinja2.PackageLoader("energy_pipeline.community"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+PAGES.filters |= {
+    "figure": _figure,
+    "days": _days,
+    "day": lambda day: f"{day.day} {day:%B %Y}",
+    "month": lambda day: f"{day:%B %Y}",
+}
+
+
+def statement_html(statement: Statement, *, whole_page: bool = True) -> str:
+    """A page that needs no other file, or only its <article>, to be set in another page."""
+    return PAGES.get_template("statement.html" if whole_page else "statement_body.html").render(s=statement)
+
+
+def statement_table(statements: Iterable[Statement]) -> Table:
+    """One row per statement, and one per correction billed with it. `total_amount` adds up to what is due."""
+    figures = (
+        *("demand_kwh", "generation_kwh", "own_kwh", "received_kwh", "imported_kwh", "supplied_kwh"),
+        *("exported_kwh", "received_amount", "imported_amount", "supplied_amount", "exported_amount"),
+        *("community_amount", "total_amount", "saving_amount", "intervals", "estimated_intervals"),
+    )
+    table: Table = [("member", "month", "entry", "status", "currency", *figures)]
+    for s in statements:
+        status = "closed" if s.closed_at else "provisional"
+        for entry in (s.figures, *s.corrections):
+            kind = "statement" if entry is s.figures else "correction"
+            about = (s.member, f"{entry.month:%Y-%m}", kind, status, s.currency)
+            table.append((*about, *(getattr(entry, name) for name in figures)))
+    return table
+
+
+def interval_table(intervals: pd.DataFrame) -> Table:
+    """From `statement_intervals`. Times keep their offset, which tells the two autumn hours apart."""
+    rows = intervals.round(9).assign(starts_at=[time.isoformat() for time in intervals["starts_at"]])
+    return [list(rows.columns), *rows.astype(object).where(rows.notna(), None).to_numpy().tolist()]
+
+
+def as_csv(table: Table) -> bytes:
+    """UTF-8 with the mark that Excel needs. Text that it would run as a formula gets an apostrophe."""
+    out = io.StringIO()
+    csv.writer(out, quoting=csv.QUOTE_NONNUMERIC).writerows(
+        [
+            f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(FORMULA_STARTS) else cell
+            for cell in row
+        ]
+        for row in table
+    )
+    return out.getvalue().encode("utf-8-sig")
+
+
+def as_excel(sheets: Mapping[str, Table]) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook(write_only=True)
+
+    def typed(sheet: Any, value: Any) -> Any:
+        cell = WriteOnlyCell(sheet, value)
+        if isinstance(value, str):
+            cell.data_type = "s"
+        elif isinstance(value, Decimal):
+            cell.number_format = "0." + "0" * len(f"{value:f}".partition(".")[2])
+        return cell
+
+    for title, table in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "B2"
+        for column, name in enumerate(table[0], start=1):
+            sheet.column_dimensions[get_column_letter(column)].width = 27 if column == 1 else len(name) + 5
+        for row in table:
+            sheet.append([typed(sheet, value) for value in row])
+    out = io.BytesIO()
+    book.save(out)
+    return out.getvalue()
+
+
+def file_stems(members: Iterable[str]) -> dict[str, str]:
+    """A name for each member's files that any system accepts, and that no two members share."""
+    plain = {member: re.sub(r"[^\w-]+", "_", member)[:50] for member in members}
+    uses = Counter(stem.casefold() for stem in plain.values())
+    return {
+        member: stem
+        if uses[stem.casefold()] == 1
+        else f"{stem}.{hashlib.sha256(member.encode()).hexdigest()[:8]}"
+        for member, stem in plain.items()
+    }

@@ -1,0 +1,80 @@
+"""The static keys that would have shared the most."""
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.community.tables import by_interval_and_member
+from energy_pipeline.errors import InputError
+from energy_pipeline.site.clock import Month
+from energy_pipeline.warehouse.database import Connection
+
+PARTS = 10_000  # keys have four decimals
+
+SHARING = """
+    select member, starts_at, received_kwh, supplied_kwh, imported_kwh, exported_kwh
+    from out_sharing where month between ? and ?
+"""
+# What each side gains on a kWh that is shared.
+MARGINS = """
+    select
+        starts_at,
+        (import_price - community_price)::double as buyer,
+        (community_price - export_price)::double as supplier
+    from community_intervals where month between ? and ?
+"""
+KEYS = "select member, arg_max(key, first_day) from community_terms where first_day < ? group by member"
+
+
+def best_keys(need: np.ndarray, pool: np.ndarray) -> np.ndarray:
+    """Keys for the columns of `need`, whose rows are the intervals of `pool`.
+
+    Each further part of the pool is worth less to a member than the one before, so handing out the most
+    valuable parts first is exactly optimal. Parts that no one could use are given to no one.
+    """
+    need, pool = need[pool > 0], pool[pool > 0]
+    gains = np.array([_gains(member_need, pool) for member_need in need.T])
+    # Of equal gains the earlier parts go first, so that members who could use as much get as much.
+    by_part = gains.T.round(9).ravel()
+    least = max(np.partition(by_part, -PARTS)[-PARTS], np.finfo(float).tiny)
+    chosen = np.concatenate([np.flatnonzero(by_part > least), np.flatnonzero(by_part == least)])[:PARTS]
+    return np.bincount(chosen % len(gains), minlength=len(gains)) / PARTS
+
+
+def _gains(need: np.ndarray, pool: np.ndarray) -> np.ndarray:
+    """The kWh that each further part of the pool would bring one member."""
+    whole, fraction = np.divmod(np.minimum(need / pool, 1) * PARTS, 1)
+    last = whole.astype(int)
+    ending = np.bincount(last, pool, PARTS + 1)
+    beyond = ending[::-1].cumsum()[::-1][1:]
+    return (beyond + np.bincount(last, pool * fraction, PARTS + 1)[:-1]) / PARTS
+
+
+def suggest_keys(db: Connection, first: Month, last: Month) -> pd.DataFrame:
+    """One row per member of those months: their key, the best one, and what the change would have brought."""
+    months = [first.first_day, last.first_day]
+    rows = db.execute(SHARING, months).df()
+    if not (rows["supplied_kwh"] + rows["exported_kwh"]).any():
+        raise InputError(f"No member had a surplus to share from {first} to {last}. Choose other months.")
+    margins = db.execute(MARGINS, months).df()
+    present = dict(db.execute(KEYS, [(last + 1).first_day]).fetchall())
+    members = sorted(rows["member"].unique())
+    starts = pd.DatetimeIndex(margins["starts_at"])
+    received, supplied, imported, exported = by_interval_and_member(rows, starts, members)
+
+    need, surplus = received + imported, supplied + exported
+    pool = surplus.sum(axis=1)
+    keys = best_keys(need, pool)
+    would_receive = np.minimum(need, np.outer(pool, keys))
+    taken = np.divide(would_receive.sum(axis=1), pool, out=np.zeros_like(pool), where=pool > 0)
+    as_buyer = margins["buyer"].to_numpy() @ (would_receive - received)
+    as_supplier = margins["supplier"].to_numpy() @ (surplus * taken[:, None] - supplied)
+    return pd.DataFrame(
+        {
+            "member": members,
+            "key": [present[member] for member in members],
+            "suggested_key": keys,
+            "received_kwh": received.sum(axis=0),
+            "would_receive_kwh": would_receive.sum(axis=0),
+            "gain": as_buyer + as_supplier,
+        }
+    )

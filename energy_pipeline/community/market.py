@@ -1,0 +1,91 @@
+"""Each member's cost in a local market, and their loss to forecast errors (Kostmann and Härdle 2019)."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.community.auction import Clearing, OrderBook
+from energy_pipeline.site.community import Limits, Market
+
+# Generation over demand, to which all plants are scaled alike. The actual supply is left as it is.
+SUPPLIES = {"actual": None, "scarce": 0.5, "balanced": 1.0, "plentiful": 2.0}
+
+
+@dataclass(frozen=True)
+class Energy:
+    """kWh, with a row per interval and a column per member."""
+
+    demand: np.ndarray
+    generation: np.ndarray
+
+    def positions(self, scale: float) -> np.ndarray:
+        return self.demand - scale * self.generation
+
+
+@dataclass(frozen=True)
+class Period:
+    members: list[str]
+    starts: pd.DatetimeIndex
+    import_price: np.ndarray
+    export_price: np.ndarray
+    measured: Energy
+    forecast: Energy
+
+    def cost(self, positions: np.ndarray, market: Clearing | None = None) -> np.ndarray:
+        """Per member: their trades at the clearing price, and the rest of what they metered at the tariff."""
+        rest = positions - market.trades if market else positions
+        with_utility = self.import_price @ rest.clip(min=0) + self.export_price @ rest.clip(max=0)
+        return with_utility + (np.nan_to_num(market.price) @ market.trades if market else 0)
+
+
+def limit_prices(period: Period, market: Market) -> tuple[np.ndarray, np.ndarray]:
+    """Bids and asks: a member's own, or else drawn evenly between the export and the import price.
+
+    Where export pays more than import costs, both sides keep to the utility's price, and nothing is traded.
+    """
+    draws = np.column_stack([_draws(market.seed, member, period.starts) for member in period.members])
+    spread = (period.import_price - period.export_price).clip(min=0)[:, None]
+    asks = period.export_price[:, None] + draws * spread
+    bids = np.minimum(asks, period.import_price[:, None])
+    for column, member in enumerate(period.members):
+        own = market.limits.get(member, Limits())
+        if own.bid is not None:
+            bids[:, column] = own.bid
+        if own.ask is not None:
+            asks[:, column] = own.ask
+    return bids, asks
+
+
+def simulate(period: Period, market: Market) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The costs by supply and member, and each interval's auction with the actual supply."""
+    book = OrderBook(*limit_prices(period, market))
+    demand, generation = period.measured.demand.sum(), period.measured.generation.sum()
+    costs, auctions = [], {}
+    for supply, ratio in SUPPLIES.items():
+        scale = ratio * demand / generation if ratio and generation else 1.0
+        true = period.measured.positions(scale)
+        ahead = book.clear(period.forecast.positions(scale))
+        bought = ahead.trades.clip(min=0)
+        auctions[supply] = {"price": ahead.price, "traded_kwh": bought.sum(axis=1)}
+        figures = {
+            "bought_kwh": bought.sum(axis=0),
+            "sold_kwh": (bought - ahead.trades).sum(axis=0),
+            "cost_no_market": period.cost(true),
+            "cost_true_values": period.cost(true, book.clear(true)),
+            "cost_forecasts": period.cost(true, ahead),
+            "cost_after_the_fact": period.cost(true, book.trade_at(ahead.price, true)),
+        }
+        costs.append(pd.DataFrame({"supply": supply, "member": period.members, **figures}))
+    table = pd.concat(costs, ignore_index=True).assign(intervals=len(period.starts))
+    table["forecast_loss"] = table["cost_forecasts"] - table["cost_true_values"]
+    return table, pd.DataFrame({"starts_at": period.starts, **auctions["actual"]})
+
+
+def _draws(seed: int, member: str, starts: pd.DatetimeIndex) -> np.ndarray:
+    """Numbers from 0 to 1 that depend on the seed, the member and the interval, and on nothing else."""
+    minutes = starts.as_unit("s").asi8 // 60
+    name = int.from_bytes(hashlib.sha256(member.encode()).digest())
+    stream = np.random.PCG64([seed, name]).advance(int(minutes[0]))
+    return np.random.Generator(stream).random(minutes[-1] - minutes[0] + 1)[minutes - minutes[0]]

@@ -1,0 +1,184 @@
+"""A member's monthly statement, read from the warehouse or from a snapshot of it."""
+
+from collections import defaultdict
+from dataclasses import dataclass, fields
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any, Self
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from energy_pipeline.site.clock import Month
+from energy_pipeline.warehouse.database import Connection, scalar
+
+NO_KWH, NO_MONEY = Decimal("0.000"), Decimal("0.00")
+
+INTERVALS_NOW = """
+    select
+        member, out_sharing.month, starts_at, demand_kwh, generation_kwh, own_kwh, received_kwh, imported_kwh,
+        supplied_kwh, exported_kwh, estimated, import_price, export_price, community_price
+    from out_sharing join community_intervals using (starts_at)
+"""
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    kwh: Decimal
+    amount: Decimal | None
+
+
+@dataclass(frozen=True)
+class Figures:
+    """A month's energy and money, or a correction to them. Amounts are None in a month that lacks a price.
+
+    What the member pays is positive, and what they are paid negative.
+    """
+
+    month: date
+    billed_in: date
+    intervals: int = 0
+    estimated_intervals: int = 0
+    own_kwh: Decimal = NO_KWH
+    received_kwh: Decimal = NO_KWH
+    imported_kwh: Decimal = NO_KWH
+    supplied_kwh: Decimal = NO_KWH
+    exported_kwh: Decimal = NO_KWH
+    received_amount: Decimal | None = NO_MONEY
+    imported_amount: Decimal | None = NO_MONEY
+    supplied_amount: Decimal | None = NO_MONEY
+    exported_amount: Decimal | None = NO_MONEY
+    total_amount: Decimal | None = NO_MONEY
+    saving_amount: Decimal | None = NO_MONEY
+
+    @classmethod
+    def of(cls, row: dict[str, Any]) -> Self:
+        return cls(**{field.name: row[field.name] for field in fields(cls)})
+
+    @property
+    def demand_kwh(self) -> Decimal:
+        return self.own_kwh + self.received_kwh + self.imported_kwh
+
+    @property
+    def generation_kwh(self) -> Decimal:
+        return self.own_kwh + self.supplied_kwh + self.exported_kwh
+
+    @property
+    def community_amount(self) -> Decimal | None:
+        """The part of the total that is settled among the members. Over all of them it is zero."""
+        if self.received_amount is None or self.supplied_amount is None:
+            return None
+        return self.received_amount + self.supplied_amount
+
+    @property
+    def lines(self) -> list[Line]:
+        return [
+            Line("From your own plant", self.own_kwh, None if self.total_amount is None else NO_MONEY),
+            Line("From the community", self.received_kwh, self.received_amount),
+            Line("From the grid", self.imported_kwh, self.imported_amount),
+            Line("To the community", self.supplied_kwh, self.supplied_amount),
+            Line("To the grid", self.exported_kwh, self.exported_amount),
+        ]
+
+
+@dataclass(frozen=True)
+class Statement:
+    site: str
+    member: str
+    currency: str | None
+    figures: Figures
+    closed_at: datetime | None = None  # local; until then the figures may change
+    first_day: date | None = None  # None for a former member, who has only corrections
+    last_day: date | None = None
+    estimated_days: tuple[date, ...] = ()
+    corrections: tuple[Figures, ...] = ()  # of earlier months, billed with this one
+    later_corrections: tuple[Figures, ...] = ()  # of this month, billed with later ones
+
+    @property
+    def month(self) -> Month:
+        return Month(self.figures.month.year, self.figures.month.month)
+
+    @property
+    def amount_due(self) -> Decimal | None:
+        """The month's total and the corrections that are billed with it."""
+        if self.figures.total_amount is None:
+            return None
+        return sum((c.total_amount or NO_MONEY for c in self.corrections), self.figures.total_amount)
+
+
+# Every entry of the books: what was closed, what would be if it were closed now, and the corrections due.
+ENTRIES = """
+    from closed_statements
+    union all by name
+    select *, month as billed_in from out_statements
+    where month not in (select billed_in from closed_statements)
+    union all by name
+    from stg_corrections
+"""
+
+
+def statement(db: Connection, member: str, month: Month) -> Statement | None:
+    """A member's statement: as it was closed, or else as the data now stands. None if they have none."""
+    return next(iter(statements(db, month, member)), None)
+
+
+def statements(db: Connection, month: Month, member: str | None = None) -> list[Statement]:
+    """The month's statements of one member or of all, in the order of their names."""
+    site, zone, currency = (
+        db.execute("select name, zone, currency from site_settings").fetchone() or [None] * 3
+    )
+    found = db.sql(
+        f"""
+        from ({ENTRIES})
+        where (month = $month or billed_in = $month) and ($member is null or member = $member)
+        order by member, month, billed_in
+        """,
+        params={"month": month.first_day, "member": member},
+    )
+    entries = defaultdict(list)
+    for row in found.to_arrow_table().to_pylist():
+        entries[row["member"]].append(row)
+    return [_assemble(site, zone, currency, month.first_day, rows) for rows in entries.values()]
+
+
+def _assemble(
+    site: str, zone: str, currency: str | None, month: date, rows: list[dict[str, Any]]
+) -> Statement:
+    billed = [row for row in rows if row["billed_in"] == month]
+    own = next((row for row in billed if row["month"] == month), {})
+    closed = next((row for row in billed if row["closed_at"]), None)
+    return Statement(
+        site=site,
+        member=rows[0]["member"],
+        currency=closed["currency"] if closed else currency,
+        figures=Figures.of(own) if own else Figures(month, month),
+        closed_at=closed["closed_at"].astimezone(ZoneInfo(zone)) if closed else None,
+        first_day=own.get("first_day"),
+        last_day=own.get("last_day"),
+        estimated_days=tuple(own.get("estimated_days", ())),
+        corrections=tuple(Figures.of(row) for row in billed if row is not own),
+        later_corrections=tuple(Figures.of(row) for row in rows if row["billed_in"] != month),
+    )
+
+
+def statement_months(db: Connection, member: str) -> list[Month]:
+    """The months for which a member has a statement, the latest first."""
+    query = f"select distinct billed_in from ({ENTRIES}) where member = ? order by 1 desc"
+    return [Month(day.year, day.month) for (day,) in db.execute(query, [member]).fetchall()]
+
+
+def is_closed(db: Connection, month: Month) -> bool:
+    return scalar(db, "select count(*) > 0 from closed_statements where billed_in = ?", [month.first_day])
+
+
+def statement_intervals(db: Connection, member: str, month: Month) -> pd.DataFrame:
+    """The energy and prices behind a statement, in local time. A closed month's stay as they were."""
+    source = "closed_intervals" if is_closed(db, month) else f"({INTERVALS_NOW})"
+    query = (
+        f"select * exclude (member, month) from {source} where member = ? and month = ? order by starts_at"
+    )
+    rows = db.execute(query, [member, month.first_day]).df()
+    return rows.assign(
+        starts_at=rows["starts_at"].dt.tz_convert(scalar(db, "select zone from site_settings"))
+    )

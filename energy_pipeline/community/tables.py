@@ -1,0 +1,137 @@
+"""What the community's SQL models need from site.yaml: members, keys, the calendar and the prices."""
+
+import logging
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.plan.prices import prices_at
+from energy_pipeline.quality.reasons import IMPOSSIBLE
+from energy_pipeline.site.community import Community
+from energy_pipeline.site.holidays import holidays_in
+from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.database import Connection, insert
+from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
+
+log = logging.getLogger(__name__)
+
+STAGE = "community"
+PRICES = ["import_price", "export_price", "community_price"]
+LATE = pd.Timedelta(days=2)  # a meter this far behind the others has stopped, and is not merely slow
+
+Warnings = list[tuple[str, str]]
+
+
+def community_of(site: Site) -> Community:
+    if site.community is None:
+        raise InputError(f"{site.file}: this site has no members. List them under  community:")
+    return site.community
+
+
+def require_current(db: Connection, site: Site) -> None:
+    """Refuse to go on from figures that were made with other members, keys or prices than site.yaml has."""
+    if finished_with(db, STAGE) != _settings_digest(site):
+        raise InputError(
+            f"{site.file}: the pipeline has not run with these members, keys and prices. "
+            "Run it first, with  energy-pipeline run SITE  and the same --home."
+        )
+
+
+def load_community(db: Connection, site: Site) -> None:
+    community = community_of(site)
+    db.execute("delete from community_settings; delete from community_terms; delete from community_intervals")
+    db.execute("insert into community_settings values (?, ?)", [community.sharing, sorted(IMPOSSIBLE)])
+    insert(db, "community_terms", pa.Table.from_pylist([asdict(term) for term in community.terms]))
+    spans = db.execute("""
+        select series, min(starts_at) as first_at, max(starts_at) as last_at from core_readings
+        where quantity = 'power' and series in (select series from stg_member_meters) group by all
+    """).df()
+    warnings = _silent_meters(site, spans.set_index("series")["last_at"])
+    if len(spans):
+        intervals = _calendar(
+            site, site.grid.starts(spans["first_at"].min(), spans["last_at"].max() + site.step)
+        )
+        prices, unpriced = _prices(site, intervals)
+        insert(db, "community_intervals", intervals.join(prices))
+        warnings += unpriced
+    for subject, message in warnings:
+        log.warning("%s: %s", subject, message)
+    replace_warnings(db, STAGE, "", warnings)
+    finish(db, STAGE, "", _settings_digest(site))
+
+
+def by_interval_and_member(
+    rows: pd.DataFrame, starts: pd.DatetimeIndex, members: list[str]
+) -> list[np.ndarray]:
+    """Each other column of `rows`, with a row per interval and a column per member. Absent rows are zero."""
+    at = starts.get_indexer(rows["starts_at"]), pd.Index(members).get_indexer(rows["member"])
+    kept = (at[0] >= 0) & (at[1] >= 0)
+    arrays = []
+    for column in rows.columns.drop(["starts_at", "member"]):
+        arrays.append(np.zeros((len(starts), len(members))))
+        arrays[-1][at[0][kept], at[1][kept]] = rows[column].to_numpy()[kept]
+    return arrays
+
+
+def _settings_digest(site: Site) -> str:
+    return digest(community_of(site).sharing, community_of(site).terms, site.tariff, site.grid)
+
+
+def _calendar(site: Site, starts: pd.DatetimeIndex) -> pd.DataFrame:
+    local = starts.tz_convert(site.timezone).tz_localize(None)
+    days = local.normalize()
+    holidays = [day for year in days.year.unique() for day in holidays_in(site.country, year)]
+    return pd.DataFrame(
+        {
+            "starts_at": starts,
+            "month": days - pd.to_timedelta(days.day - 1, unit="D"),
+            "day": days,
+            "minute": local.hour * 60 + local.minute,
+            "workday": (days.weekday < 5) & ~days.isin(pd.DatetimeIndex(holidays)),
+        }
+    )
+
+
+def _prices(site: Site, intervals: pd.DataFrame) -> tuple[pd.DataFrame, Warnings]:
+    """A month that the tariff does not wholly cover gets no prices, and holds up no other."""
+    prices = pd.DataFrame(np.nan, index=intervals.index, columns=PRICES)
+    if site.tariff is None:
+        return prices, [("tariff", "site.yaml has no tariff, so statements show energy and no amounts.")]
+    warnings = []
+    if site.tariff.community is None:
+        halfway = "Shared energy is priced halfway between import and export. Set  community:  in the tariff."
+        warnings.append(("tariff", halfway))
+    for month, starts in intervals.groupby("month")["starts_at"]:
+        try:
+            found = prices_at(site, pd.DatetimeIndex(starts))
+        except InputError as error:
+            cause = str(error).removeprefix(f"{site.file}: ")
+            warnings.append(("tariff", f"The statements for {month:%Y-%m} have no amounts. {cause}"))
+            continue
+        shared = (found.import_ + found.export) / 2 if found.community is None else found.community
+        prices.loc[starts.index] = np.column_stack([found.import_, found.export, shared])
+    return prices, warnings
+
+
+def _silent_meters(site: Site, last_readings: pd.Series) -> Warnings:
+    """Meters that are billed as nothing because they were never read, or by estimate because they stopped."""
+    ends = last_readings.dt.tz_convert(site.timezone).to_dict()
+    latest = max(ends.values(), default=None)
+    warnings = {}
+    for term in community_of(site).terms:
+        for name in term.series:
+            if name not in ends:
+                hint = suggest(name, ends) if ends else "Check its name."
+                warnings[term.member, f'The meter "{name}" has no readings, so it is not billed. {hint}'] = (
+                    None
+                )
+            elif latest and ends[name] + LATE < latest and ends[name].date() < term.last_day:
+                message = (
+                    f'The meter "{name}" has no readings after {ends[name]:%Y-%m-%d %H:%M}, and is billed by '
+                    "estimate. If it was taken out, end the membership with  to:"
+                )
+                warnings[term.member, message] = None
+    return list(warnings)

@@ -1,0 +1,118 @@
+"""Typical days: the medoid of each season's weekdays, and of the holidays (De Grève et al. 2020, 2.2)."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from dtaidistance import dtw
+
+from energy_pipeline.site.clock import Grid, midnight
+from energy_pipeline.site.holidays import holidays_in
+
+SEASONS = ("winter", "spring", "summer", "autumn")  # north of the equator, three months each from December
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+SATURDAY, SUNDAY = 5, 6
+HOLIDAYS = len(SEASONS) * len(WEEKDAYS)  # the last set; the others are numbered season * 7 + weekday
+SETS = HOLIDAYS + 1
+DAY = timedelta(days=1)
+
+
+def set_names(latitude: float | None) -> list[tuple[str | None, str]]:
+    """The season and the type of day of each set."""
+    seasons = SEASONS[2:] + SEASONS[:2] if (latitude or 0) < 0 else SEASONS
+    return [*((season, weekday) for season in seasons for weekday in WEEKDAYS), (None, "holiday")]
+
+
+def set_of(day: date, country: str | None) -> int:
+    return HOLIDAYS if day in holidays_in(country, day.year) else _season(day) * 7 + day.weekday()
+
+
+def complete_days(power: pd.Series, grid: Grid) -> pd.DataFrame:
+    """A row for each local day with a value in every interval. Days on which the clocks change have none."""
+    power = power.dropna().sort_index()
+    which, days, slots = _on_the_clock(pd.DatetimeIndex(power.index), grid)
+    width = DAY // grid.step
+    table = np.full((len(days), width), np.nan)
+    table[which, slots] = power.to_numpy()
+    whole = [
+        count == width and midnight(day + DAY, grid.zone) - midnight(day, grid.zone) == DAY
+        for day, count in zip(days, np.bincount(which), strict=True)
+    ]
+    return pd.DataFrame(table, index=days).loc[whole]
+
+
+def medoid(days: np.ndarray) -> int:
+    """The row with the least sum of dynamic time warping distances to the others; of equals, the last."""
+    if len(days) <= 2:
+        return len(days) - 1
+    distances = dtw.distance_matrix(np.array(days, dtype=float, order="C"), use_c=True, parallel=False)
+    sums = distances.sum(axis=1)
+    return int(np.flatnonzero(sums <= sums.min() * (1 + 1e-12))[-1])
+
+
+@dataclass(frozen=True)
+class TypicalDays:
+    """Each field has one entry per set."""
+
+    profiles: np.ndarray  # kW at each step of the local clock
+    medoid_days: tuple[date, ...]
+    sizes: tuple[int, ...]  # a set of no days has borrowed its profile
+
+    @classmethod
+    def of(cls, days: pd.DataFrame, country: str | None) -> Self:
+        """From at least one row of `complete_days`."""
+        sets = np.array([set_of(day, country) for day in days.index])
+        values = days.to_numpy()
+        members = {int(number): np.flatnonzero(sets == number) for number in np.unique(sets)}
+        medoids = {number: rows[medoid(values[rows])] for number, rows in members.items()}
+        season = _season(days.index.max())
+        rows = [medoids[_nearest(number, list(medoids), season)] for number in range(SETS)]
+        return cls(values[rows], tuple(days.index[rows]), tuple(np.bincount(sets, minlength=SETS).tolist()))
+
+    def at(self, starts: pd.DatetimeIndex, grid: Grid, country: str | None) -> np.ndarray:
+        """The typical power in these intervals. An hour that the clocks repeat is repeated."""
+        which, days, slots = _on_the_clock(starts, grid)
+        sets = np.array([set_of(day, country) for day in days], dtype=int)
+        return self.profiles[sets[which], slots]
+
+    def between(self, first: date, last: date, grid: Grid, country: str | None) -> pd.Series:
+        """The profile from one local day through another."""
+        starts = grid.starts(midnight(first, grid.zone), midnight(last + DAY, grid.zone))
+        return pd.Series(self.at(starts, grid, country), index=starts.rename("starts_at"), name="demand_kw")
+
+
+def _season(day: date) -> int:
+    return day.month % 12 // 3
+
+
+def _on_the_clock(starts: pd.DatetimeIndex, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each interval's position among the distinct local days, those days, and its step within the day."""
+    local = starts.tz_convert(grid.zone).tz_localize(None)
+    which, days = pd.factorize(local.normalize())
+    return which, days.date, np.asarray((local - local.normalize()) // grid.step)
+
+
+def _nearest(wanted: int, filled: list[int], latest_season: int) -> int:
+    """The set to borrow from. Working or not matters most, then the season, then the weekday.
+
+    Holidays count as Sundays of the latest season. Of two seasons as near, the one before lends.
+    """
+
+    def place(number: int) -> tuple[int, int]:
+        return (latest_season, SUNDAY) if number == HOLIDAYS else divmod(number, 7)
+
+    def distance(number: int) -> tuple[int, ...]:
+        (season, weekday), (its_season, its_weekday) = place(wanted), place(number)
+        before = (season - its_season) % 4
+        return (
+            number != wanted,
+            (weekday >= SATURDAY) != (its_weekday >= SATURDAY),
+            number == HOLIDAYS,
+            min(before, 4 - before),
+            abs(weekday - its_weekday),
+            before,
+        )
+
+    return min(filled, key=distance)

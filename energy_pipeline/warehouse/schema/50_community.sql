@@ -1,0 +1,104 @@
+-- One row: what the SQL models need to know of the community.
+create table community_settings (
+    sharing varchar not null,               -- static, pro_rata or hybrid
+    impossible_reasons varchar[] not null   -- the masks under which a measured value is not billed
+);
+
+-- One row per member and stretch of local days (both ends included) with the same meters and key.
+create table community_terms (
+    member varchar not null,
+    series varchar[] not null,
+    key double not null,
+    first_day date not null,
+    last_day date not null
+);
+
+-- One row per interval from the members' first reading to their last, with its calendar and prices per kWh.
+create table community_intervals (
+    starts_at timestamptz not null,
+    month date not null,
+    day date not null,
+    minute integer not null,                -- of the day, on the local clock
+    workday boolean not null,
+    import_price decimal(18, 9),            -- null where the tariff has none
+    export_price decimal(18, 9),
+    community_price decimal(18, 9)
+);
+
+-- One row per member and month that was closed, and per correction billed with it. Rows are only ever
+-- added: they are the operator's books, and cannot be made again from the files.
+create table closed_statements (
+    member varchar not null,
+    month date not null,                    -- in which the energy flowed
+    billed_in date not null,                -- the same month or, for a correction, a later one
+    closed_at timestamptz not null,
+    currency varchar,
+    first_day date,                         -- these three are null for a correction
+    last_day date,
+    estimated_days date[],
+    intervals bigint not null,
+    estimated_intervals bigint not null,
+    own_kwh decimal(18, 3) not null,
+    received_kwh decimal(18, 3) not null,
+    imported_kwh decimal(18, 3) not null,
+    supplied_kwh decimal(18, 3) not null,
+    exported_kwh decimal(18, 3) not null,
+    received_amount decimal(18, 2) not null,
+    imported_amount decimal(18, 2) not null,
+    supplied_amount decimal(18, 2) not null,
+    exported_amount decimal(18, 2) not null,
+    total_amount decimal(18, 2) not null,
+    saving_amount decimal(18, 2) not null
+);
+
+-- One row per member and interval of a closed month: what their statement was made from. Never changed.
+create table closed_intervals (
+    member varchar not null,
+    month date not null,
+    starts_at timestamptz not null,
+    demand_kwh double not null,
+    generation_kwh double not null,
+    own_kwh double not null,
+    received_kwh double not null,
+    imported_kwh double not null,
+    supplied_kwh double not null,
+    exported_kwh double not null,
+    estimated boolean not null,
+    import_price decimal(18, 9) not null,
+    export_price decimal(18, 9) not null,
+    community_price decimal(18, 9) not null
+);
+
+-- One row per member and set of days: each weekday of each season, and the public holidays.
+create table out_typical_days (
+    member varchar not null,
+    season varchar,                         -- null for the holidays
+    day_type varchar not null,              -- Monday to Sunday, or holiday
+    days integer not null,                  -- complete days in the set; with none, the medoid is borrowed
+    medoid_day date not null,
+    demand_kw double[] not null,            -- for each step of the local clock, from midnight
+    known_at timestamptz not null
+);
+
+-- One row per local month, supply and member: what they would have paid. A negative cost is an income.
+create table out_market (
+    month date not null,
+    supply varchar not null,                -- actual, scarce, balanced or plentiful
+    member varchar not null,
+    intervals integer not null,
+    bought_kwh double not null,             -- in the auction on forecasts
+    sold_kwh double not null,
+    cost_no_market double not null,
+    cost_true_values double not null,
+    cost_forecasts double not null,
+    cost_after_the_fact double not null,
+    forecast_loss double not null           -- cost_forecasts less cost_true_values
+);
+
+-- One row per interval: the auction on forecasts, with the actual supply.
+create table out_market_prices (
+    month date not null,
+    starts_at timestamptz not null,
+    price double,                           -- null where nothing was traded
+    traded_kwh double not null
+);
