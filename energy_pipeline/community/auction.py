@@ -38,7 +38,7 @@ class _Side:
         marginal = self.marginal(self.running_total(kwh), volume)[:, None]
         whole, tied = kwh * (self.rank < marginal), kwh * (self.rank == marginal)
         rest, wanted = volume - whole.sum(axis=1), tied.sum(axis=1)
-        share = np.divide(rest, wanted, out=np.zeros_like(rest), where=wanted > 0).clip(0, 1)
+        share = np.divide(rest, wanted, out=np.zeros(len(rest)), where=wanted > 0).clip(0, 1)
         return whole + tied * share[:, None]
 
 

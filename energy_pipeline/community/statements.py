@@ -1,9 +1,10 @@
-"""A member's monthly statement, read from the warehouse or from a snapshot of it."""
+"""A member's monthly statement: as it was closed, or as the data now stands."""
 
-from collections import defaultdict
 from dataclasses import dataclass, fields
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
@@ -125,35 +126,30 @@ def statement(db: Connection, member: str, month: Month) -> Statement | None:
 
 def statements(db: Connection, month: Month, member: str | None = None) -> list[Statement]:
     """The month's statements of one member or of all, in the order of their names."""
-    site, zone, currency = (
-        db.execute("select name, zone, currency from site_settings").fetchone() or [None] * 3
-    )
-    found = db.sql(
+    found = db.execute(
         f"""
-        from ({ENTRIES})
+        select entries.*, name as site, zone, site_settings.currency as currency_now
+        from ({ENTRIES}) as entries, site_settings
         where (month = $month or billed_in = $month) and ($member is null or member = $member)
         order by member, month, billed_in
         """,
-        params={"month": month.first_day, "member": member},
+        {"month": month.first_day, "member": member},
     )
-    entries = defaultdict(list)
-    for row in found.to_arrow_table().to_pylist():
-        entries[row["member"]].append(row)
-    return [_assemble(site, zone, currency, month.first_day, rows) for rows in entries.values()]
+    names = [name for name, *_ in found.description]
+    rows = (dict(zip(names, row, strict=True)) for row in found.fetchall())
+    return [_assemble(month.first_day, list(own)) for _, own in groupby(rows, itemgetter("member"))]
 
 
-def _assemble(
-    site: str, zone: str, currency: str | None, month: date, rows: list[dict[str, Any]]
-) -> Statement:
+def _assemble(month: date, rows: list[dict[str, Any]]) -> Statement:
     billed = [row for row in rows if row["billed_in"] == month]
     own = next((row for row in billed if row["month"] == month), {})
     closed = next((row for row in billed if row["closed_at"]), None)
     return Statement(
-        site=site,
+        site=rows[0]["site"],
         member=rows[0]["member"],
-        currency=closed["currency"] if closed else currency,
+        currency=closed["currency"] if closed else rows[0]["currency_now"],
         figures=Figures.of(own) if own else Figures(month, month),
-        closed_at=closed["closed_at"].astimezone(ZoneInfo(zone)) if closed else None,
+        closed_at=closed["closed_at"].astimezone(ZoneInfo(closed["zone"])) if closed else None,
         first_day=own.get("first_day"),
         last_day=own.get("last_day"),
         estimated_days=tuple(own.get("estimated_days", ())),

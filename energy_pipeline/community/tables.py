@@ -90,7 +90,7 @@ def _calendar(site: Site, starts: pd.DatetimeIndex) -> pd.DataFrame:
             "month": days - pd.to_timedelta(days.day - 1, unit="D"),
             "day": days,
             "minute": local.hour * 60 + local.minute,
-            "workday": (days.weekday < 5) & ~days.isin(pd.DatetimeIndex(holidays)),
+            "workday": (days.day_of_week < 5) & ~days.isin(pd.DatetimeIndex(holidays)),
         }
     )
 

@@ -1,0 +1,116 @@
+from dataclasses import dataclass
+
+import pandas as pd
+import pytest
+
+from energy_pipeline.community.tables import load_community
+from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse import versions
+from energy_pipeline.warehouse.database import Connection, connect, insert
+from energy_pipeline.warehouse.sql_models import models
+
+SITE = {
+    "name": "Mill Lane",
+    "timezone": "Europe/Berlin",
+    "step": "1h",
+    "readings": [{"files": "meters.csv", "values": [{"column": "kw", "series": "home", "unit": "kW"}]}],
+    "series": {
+        "roof*": {"kind": "solar"},
+        "mill*": {"kind": "wind"},
+        "net*": {"kind": "net"},
+        "*": {"kind": "demand"},
+    },
+    "forecasts": {"next": {"issue": "0 * * * *", "horizon": "1h"}},
+    "tariff": {"currency": "EUR", "import": 0.30, "export": 0.08, "community": 0.20},
+}
+
+
+def community_models():
+    names = {"community_terms"}
+    for model in models():
+        if model.reads & names:
+            names.add(model.name)
+            yield model
+
+
+@dataclass
+class Books:
+    """A warehouse that is given hourly readings, where 1 kW is 1 kWh, and runs the community's models."""
+
+    db: Connection
+    site: Site | None = None
+
+    def run(self, readings, members, sharing="static", start="2024-03-01", **keys):
+        self.site = Site.model_validate(SITE | {"community": {"sharing": sharing, "members": members}} | keys)
+        return self.load(readings, start)
+
+    def load(self, readings, start):
+        """`readings` has each series' values from `start` on. None is a gap; short lists end early."""
+        self.db.execute("delete from core_readings; delete from core_series; delete from site_settings")
+        currency = self.site.tariff and self.site.tariff.currency
+        settings = [self.site.name, self.site.timezone, self.site.grid.seconds, currency]
+        self.db.execute("insert into site_settings values (?, ?, ?, ?)", settings)
+        first = pd.Timestamp(start, tz=self.site.timezone)
+        table = pd.concat({name: pd.Series(values, dtype=float) for name, values in readings.items()})
+        rows = table.rename_axis(["series", "step"]).reset_index(name="value")
+        rows["starts_at"] = first + rows.pop("step") * pd.Timedelta(self.site.step)
+        rows["known_at"] = rows["starts_at"] + self.site.step
+        insert(self.db, "core_readings", rows.assign(quantity="power", clean_value=rows["value"]))
+        kinds = [self.site.settings_of(name).kind for name in readings]
+        insert(
+            self.db,
+            "core_series",
+            pd.DataFrame({"series": list(readings), "kind": kinds, "role": "measured"}),
+        )
+        return self.rebuild()
+
+    def rebuild(self):
+        load_community(self.db, self.site)
+        for model in community_models():
+            model.build(self.db)
+        return self
+
+    def frame(self, query):
+        return self.db.execute(query).df()
+
+    def column(self, name, table="out_sharing"):
+        """Each member's values, in the order of time."""
+        order = "starts_at" if table == "out_sharing" else "month"
+        query = f"select member, list({name} order by {order}) from {table} group by member"
+        return dict(self.db.execute(query).fetchall())
+
+    def warnings(self):
+        return [message for (message,) in self.db.execute("select message from log_warnings").fetchall()]
+
+
+@pytest.fixture(scope="session")
+def shared_books():
+    """For property tests, which only replace readings."""
+    with connect() as db:
+        versions.create(db)
+        yield Books(db)
+
+
+@pytest.fixture
+def books(shared_books):
+    shared_books.db.execute("delete from closed_statements; delete from closed_intervals")
+    return shared_books
+
+
+@pytest.fixture
+def stock():
+    """Fills a project's warehouse with readings, as `Books` does."""
+
+    def fill(project, readings, start="2024-03-01"):
+        with project.warehouse.transaction() as db:
+            Books(db, project.site).load(readings, start)
+
+    return fill
+
+
+@pytest.fixture
+def community_project(make_project):
+    def make(members, sharing="static", **keys):
+        return make_project(**SITE | {"community": {"sharing": sharing, "members": members}} | keys)
+
+    return make
