@@ -72,7 +72,7 @@ def statement_table(statements: Iterable[Statement]) -> Table:
 
 def interval_table(intervals: pd.DataFrame) -> Table:
     """From `statement_intervals`. Times keep their offset, which tells the two autumn hours apart."""
-    rows = intervals.round(9).assign(starts_at=[time.isoformat() for time in intervals["starts_at"]])
+    rows = intervals.assign(starts_at=[time.isoformat() for time in intervals["starts_at"]]).round(9)
     return [list(rows.columns), *rows.astype(object).where(rows.notna(), None).to_numpy().tolist()]
 
 
