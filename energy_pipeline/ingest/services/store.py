@@ -1,0 +1,34 @@
+"""The services' share of raw_files and raw_weather. Their file ids are negative; those of files are not."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from energy_pipeline.warehouse.database import Connection, insert, scalar
+
+
+def add(
+    db: Connection,
+    section: str,
+    path: str,
+    content_hash: str,
+    last_stamp: pd.Timestamp | None,
+    rows: pd.DataFrame,
+    source: int = 0,
+) -> int:
+    """Store weather rows as one more entry of raw_files, and return how many they are."""
+    file_id = scalar(db, "select least(min(file_id), 0) - 1 from raw_files")
+    db.execute(
+        """insert into raw_files
+            (file_id, section, source, path, content_hash, last_stamp, row_count, absent_is_zero)
+        values (?, ?, ?, ?, ?, ?, ?, false)""",
+        [file_id, section, source, path, content_hash, last_stamp, len(rows)],
+    )
+    return insert(db, "raw_weather", rows.assign(file_id=file_id))
+
+
+def remove(db: Connection, section: str, condition: str, parameters: Sequence[object] = ()) -> None:
+    """Delete a section's entries of raw_files that meet an SQL condition, with their rows."""
+    chosen = f"from raw_files where section = ? and ({condition})"
+    db.execute(f"delete from raw_weather where file_id in (select file_id {chosen})", [section, *parameters])
+    db.execute(f"delete {chosen}", [section, *parameters])
