@@ -1,57 +1,141 @@
 """One series from its raw rows to its tracks: resampled, masked, corrected, split and repaired."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from energy_pipeline.quality.derived import part_of, split_demand
+from energy_pipeline.quality.faults import power_faults, sensor_faults
+from energy_pipeline.quality.history import Usual
+from energy_pipeline.quality.patterns import pattern_faults
+from energy_pipeline.quality.periods import Period
 from energy_pipeline.quality.resample import Links, Steps, link
-from energy_pipeline.quality.rows import HOUR, Rows, fill_absent, resolve
-from energy_pipeline.quality.track import Track
+from energy_pipeline.quality.rows import ALWAYS, DAY, HOUR, NEVER, Rows, fill_absent, resolve
+from energy_pipeline.quality.track import Track, Verdict
+from energy_pipeline.quality.turbine import Judged, judge
 from energy_pipeline.site.series import Series
 
 REACH = HOUR
+EARLIEST_CORRECTION = 366 * DAY  # before the first reading
+NOT_YET = int(np.datetime64("2200-01-01", "us").astype(np.int64))  # for a correction after the last reading
+
+
+@dataclass(frozen=True)
+class Meter:
+    """All that is said about one series, beside its readings."""
+
+    settings: Series | None
+    corrections: Sequence[Period] = ()
+    stops: Sequence[Period] = ()
+
+    def corrections_of(self, quantity: str) -> list[Period]:
+        own = self.settings.quantity if self.settings else "power"
+        return [period for period in self.corrections if (period.quantity or own) == quantity]
 
 
 @dataclass
 class Cleaned:
-    tracks: dict[str, Track] = field(default_factory=dict)  # by quantity
-    parts: dict[str, Track] = field(default_factory=dict)  # of the power, by suffix
+    """By quantity, except the `parts` of the power, which are by suffix."""
+
+    rows: dict[str, Rows] = field(default_factory=dict)
+    conflicts: dict[str, int] = field(default_factory=dict)
+    tracks: dict[str, Track] = field(default_factory=dict)
+    parts: dict[str, Track] = field(default_factory=dict)
+    turbine: Judged | None = None
 
 
-def clean_series(raw: Mapping[str, Rows], settings: Series | None, steps: Steps, now: int) -> Cleaned:
-    """`raw` has each quantity's rows, those that win an overlap last."""
+def clean_series(raw: Mapping[str, Rows], meter: Meter, steps: Steps, now: int) -> Cleaned:
+    """`raw` has each quantity's rows, those that win an overlap last. Nothing is filled in beyond `now`."""
     cleaned = Cleaned()
     for quantity, given in raw.items():
-        rows = resolve(given).rows
-        rows = fill_absent(rows, int(steps.start(steps.holding(rows.start[:1]))[0]), now)
+        resolved = resolve(given)
+        opening = steps.start(steps.holding(resolved.rows.start[:1]))[0]
+        cleaned.rows[quantity] = fill_absent(resolved.rows, opening, now)
+        cleaned.conflicts[quantity] = resolved.conflicts
+    speeds = sorted(quantity for quantity in raw if quantity.startswith("wind_speed"))
+    if meter.settings and meter.settings.kind == "wind" and "power" in raw and speeds:
+        cleaned.turbine = judge(cleaned.rows["power"], cleaned.rows[speeds[0]], meter.settings.capacity_kw)
+    for quantity, rows in cleaned.rows.items():
         links = link(rows, steps, REACH)
-        if not len(links.steps):
-            continue
-        track = _measured(rows, links, steps, quantity)
-        if settings and quantity == "power":
-            cleaned.parts = _parts(settings, track, rows, links)
-        track.repair(quantity)
-        cleaned.tracks[quantity] = track
+        if len(links.steps):
+            _clean(cleaned, quantity, links, meter, steps, now)
     return cleaned
 
 
-def _measured(rows: Rows, links: Links, steps: Steps, quantity: str) -> Track:
+def _clean(cleaned: Cleaned, quantity: str, links: Links, meter: Meter, steps: Steps, now: int) -> None:
+    rows, settings = cleaned.rows[quantity], meter.settings
+    ordered = _ordered(meter.corrections_of(quantity), steps, rows.start[0] - EARLIEST_CORRECTION, now)
+    track = _measured(rows, links, steps, quantity, [n for n, value in ordered.items() if value is not None])
+    verdicts = list(sensor_faults(rows, quantity))
+    if settings and quantity == "power":
+        verdicts = [
+            *power_faults(rows, settings, Usual.before(rows)),
+            *getattr(cleaned.turbine, "verdicts", ()),
+        ]
+        for verdict in pattern_faults(track, settings):
+            track.mask(verdict)
+    for verdict in verdicts:
+        masked = track.place(links.steps, links.least(verdict.masked), NEVER)
+        track.mask(
+            Verdict(verdict.reason, masked, track.place(links.steps, links.greatest(verdict.settled), 0))
+        )
+    _apply_orders(track, ordered)
+    stops = meter.stops if quantity == "power" else ()
+    track.mask(Verdict.at_once("maintenance", _announced(track, stops) <= track.known, track.known))
+    parts = _parts(settings, track, rows, links) if settings and quantity == "power" else {}
+    track.repair(quantity)
+    # A stop that is logged afterwards masks from then on, and cannot undo a repair made in the meantime.
+    for each in (track, *parts.values()):
+        each.mask(Verdict("maintenance", _announced(each, stops), each.known))
+    cleaned.tracks[quantity] = track
+    cleaned.parts |= parts
+
+
+def _measured(rows: Rows, links: Links, steps: Steps, quantity: str, corrected: list[int]) -> Track:
+    """A track over the measured steps and the `corrected` ones, which are known as a gap is: with the next reading."""
+    measured = links.steps
     # More instants may come until the step has ended.
-    due = steps.start(links.steps + 1) + links.least(rows.known - rows.end)
-    known = np.maximum(links.greatest(rows.known), due)
-    track = Track.of(steps, links.steps, links.mean(rows.value, quantity), known)
-    track.estimated = track.place(links.steps, links.greatest(rows.estimated), False)
+    due = steps.start(measured + 1) + links.least(rows.known - rows.end)
+    value, known = links.mean(rows.value, quantity), np.maximum(links.greatest(rows.known), due)
+    added = np.setdiff1d(np.array(corrected, np.int64), measured)
+    at = np.searchsorted(measured, added)
+    known = np.insert(known, at, np.append(known, NOT_YET)[at])
+    track = Track.of(steps, np.insert(measured, at, added), np.insert(value, at, np.nan), known)
+    track.estimated = track.place(measured, links.greatest(rows.estimated), False)
     return track
+
+
+def _ordered(periods: Sequence[Period], steps: Steps, earliest: int, now: int) -> dict[int, float | None]:
+    """The operator's value for each step, or None to exclude it. A later line wins."""
+    ordered: dict[int, float | None] = {}
+    for period in periods:
+        first, last = steps.holding(np.array([max(period.start, earliest), min(period.end, now) - 1]))
+        ordered |= dict.fromkeys(range(first, last + 1), period.value)
+    return ordered
+
+
+def _apply_orders(track: Track, ordered: Mapping[int, float | None]) -> None:
+    if ordered:
+        numbers, values = np.array(list(ordered)), np.array(list(ordered.values()), float)
+        track.mask(Verdict.at_once("excluded", track.place(numbers, np.isnan(values), False), track.known))
+        track.correct(track.place(numbers, values, np.nan))
+
+
+def _announced(track: Track, stops: Sequence[Period]) -> np.ndarray:
+    """When a stop that touches each reading was first announced: ALWAYS if the log does not say."""
+    when, starts = np.full(len(track), NEVER), track.steps.start(track.number)
+    for stop in stops:
+        touched = slice(*np.searchsorted(starts, [stop.start - track.steps.length + 1, stop.end]))
+        when[touched] = np.minimum(when[touched], ALWAYS if stop.announced is None else stop.announced)
+    return np.where(np.isnan(track.value), NEVER, when)
 
 
 def _parts(settings: Series, track: Track, rows: Rows, links: Links) -> dict[str, Track]:
     if "base" in settings.parts:
         return split_demand(track)
-    return {
-        name: part_of(
-            track, track.place(links.steps, links.mean(np.maximum(sign * rows.value, 0)), np.nan), sign
-        )
-        for name, sign in zip(settings.parts, (1, -1), strict=False)
-    }
+    parts = {}
+    for name, sign in zip(settings.parts, (1, -1), strict=False):
+        values = links.mean(np.maximum(sign * rows.value, 0))
+        parts[name] = part_of(track, track.place(links.steps, values, np.nan), sign)
+    return parts

@@ -1,5 +1,6 @@
 """Series that are worked out from a measured one."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ def part_of(whole: Track, values: np.ndarray, sign: int) -> Track:
     """The positive (`sign` 1) or negative (-1) part of a track not yet repaired, under the same masks."""
     corrected = np.maximum(sign * whole.corrected, 0)
     clean = np.where(whole.masked < NEVER, corrected, values)
-    part = replace(whole, value=values, clean=clean, corrected=corrected, repaired=whole.repaired.copy())
+    part = replace(copy.deepcopy(whole), value=values, clean=clean, corrected=corrected)
     part.repair()
     return part
 

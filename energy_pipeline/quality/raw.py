@@ -1,12 +1,14 @@
 """Reading the raw tables in batches, and telling which series or places have changed."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from energy_pipeline.quality.rows import ALWAYS, Rows
-from energy_pipeline.warehouse.database import Connection, scalar
+from energy_pipeline.warehouse.database import Connection, insert, scalar
 from energy_pipeline.warehouse.records import digest
 
 # Raise this with any change to what the package computes, so that stored rows are made again.
@@ -23,6 +25,7 @@ class Holding:
     span: int  # from its first stamp to its last
     last: int
     absent_is_zero: bool
+    sources: list[int]
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class RawTable:
     def state(self, db: Connection) -> str:
         """A hash that changes with any file of the table, and costs no scan of its rows."""
         files = db.execute(
-            """select path, content_hash, epoch_us(last_stamp), row_count, absent_is_zero from raw_files
+            """select source, path, content_hash, epoch_us(last_stamp), row_count, absent_is_zero from raw_files
             where (section = 'readings') = ? order by all""",
             [self == READINGS],
         ).fetchall()
@@ -62,7 +65,7 @@ class RawTable:
             )
             select name, list(content::varchar || absent_is_zero order by last_stamp, path, source),
                 sum(size), epoch_us(max(closes)) - epoch_us(min(opens)), epoch_us(max(closes)),
-                bool_or(absent_is_zero)
+                bool_or(absent_is_zero), list(distinct source order by source)
             from by_file join raw_files using (file_id) group by name order by name
         """).fetchall()
         return {name: Holding(digest(METHOD, content), *rest) for name, content, *rest in found}
@@ -77,7 +80,7 @@ class RawTable:
             with
                 names as (select unnest($names) as name, generate_subscripts($names, 1) - 1 as i),
                 quantities as (select unnest($kinds) as quantity, generate_subscripts($kinds, 1) - 1 as j),
-                files as (select *, row_number() over (order by last_stamp, path, source) as rank from raw_files)
+                files as (from raw_files select *, rank() over (order by last_stamp, path, source) as rank)
             select i * len($kinds) + j as channel, epoch_us(starts_at) as start, epoch_us(ends_at) as "end",
                 value, coalesce(epoch_us(known_at), $always) as known,
                 coalesce({self.note} = 'spread', false) as spread, {self.note} is not null as estimated,
@@ -100,7 +103,7 @@ class RawTable:
         edges = np.flatnonzero(np.diff(channel, prepend=-1, append=-1))
         return [
             Channel(names[i], quantities[j][0], rows[first:end], issued[first:end])
-            for first, end in zip(edges[:-1], edges[1:], strict=True)
+            for first, end in itertools.pairwise(edges)
             for i, j in [divmod(channel[first], len(quantities))]
         ]
 
@@ -126,3 +129,15 @@ def batches(names: Iterable[str], holdings: Mapping[str, Holding], step: int) ->
 
 def finished_parts(db: Connection, stage: str) -> dict[str, str]:
     return dict(db.execute("select part, inputs from log_finished where stage = ?", [stage]).fetchall())
+
+
+def forget_parts(db: Connection, stage: str, parts: list[str]) -> None:
+    db.execute("delete from log_finished where stage = ? and part in ?::varchar[]", [stage, parts])
+
+
+def finish_parts(db: Connection, stage: str, inputs: Mapping[str, str]) -> None:
+    """As `records.finish`, in two statements however many the parts."""
+    forget_parts(db, stage, list(inputs))
+    insert(
+        db, "log_finished", pd.DataFrame({"stage": stage, "part": list(inputs), "inputs": inputs.values()})
+    )

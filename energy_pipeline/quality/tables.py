@@ -1,11 +1,19 @@
 """Arrays as the columns of warehouse tables."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 
+from energy_pipeline.quality.periods import Period
+from energy_pipeline.quality.power_curve import PowerCurve
 from energy_pipeline.quality.reasons import REASONS
-from energy_pipeline.quality.rows import ALWAYS, NEVER
+from energy_pipeline.quality.rows import ALWAYS, NEVER, Rows
 from energy_pipeline.quality.track import UNMASKED, Track
+from energy_pipeline.quality.turbine import Judged
+
+POINTS_PER_REASON = 250
+NORMAL_POINTS = 1000
 
 
 def times(microseconds: np.ndarray) -> pa.Array:
@@ -32,5 +40,49 @@ def readings_table(series: str, quantity: str, track: Track) -> pa.Table:
             "repaired_at": times(track.repaired),
             "corrected_value": pa.array(track.corrected, from_pandas=True),
             "estimated": track.estimated,
+        }
+    )
+
+
+def curve_table(series: str, curve: PowerCurve) -> pa.Table:
+    columns = {
+        "wind_speed": curve.speed,
+        "low_kw": curve.low,
+        "median_kw": curve.median,
+        "high_kw": curve.high,
+    }
+    return pa.table({"series": pa.repeat(series, len(curve.speed)), **columns})
+
+
+def points_table(series: str, power: Rows, turbine: Judged) -> pa.Table:
+    """A turbine's rows of core_curve_points."""
+    paired, reason = np.flatnonzero(~np.isnan(turbine.speed)), turbine.reasons
+    counts = np.bincount(reason[paired])
+    samples = []
+    for code in np.flatnonzero(counts):
+        most = NORMAL_POINTS if code == UNMASKED else POINTS_PER_REASON
+        samples.append(paired[reason[paired] == code][:: -(-counts[code] // most)])
+    drawn = np.concatenate(samples)
+    return pa.table(
+        {
+            "series": pa.repeat(series, len(drawn)),
+            "starts_at": times(power.start[drawn]),
+            "wind_speed": turbine.speed[drawn],
+            "power_kw": power.value[drawn],
+            "mask_reason": reasons(reason[drawn]),
+            "readings": counts[reason[drawn]],
+        }
+    )
+
+
+def stops_table(series: str, stops: Sequence[Period]) -> pa.Table:
+    moments = pa.timestamp("us", "UTC")
+    return pa.table(
+        {
+            "series": pa.repeat(series, len(stops)),
+            "starts_at": pa.array([stop.start for stop in stops], moments),
+            "ends_at": pa.array([stop.end for stop in stops], moments),
+            "note": pa.array([stop.note or None for stop in stops], pa.string()),
+            "announced_at": pa.array([stop.announced for stop in stops], moments),
         }
     )

@@ -11,7 +11,8 @@ from energy_pipeline.warehouse.database import Connection, insert
 
 # Whole numbers add up to the same in any order, and so on any number of threads.
 _SUMS = """
-    select epoch_us(starts_at) as start, sum(round(least(greatest(value, -1e15), 1e15) * 1e12)::hugeint) / 1e12 as value,
+    select epoch_us(starts_at) as start,
+        sum(round(least(greatest(value, -1e15), 1e15) * 1e12)::hugeint) / 1e12 as value,
         epoch_us(max(known_at)) as known, coalesce(epoch_us(min(masked_at)), $never) as masked,
         bool_or(estimated) as estimated
     from core_readings

@@ -26,6 +26,11 @@ class Verdict:
     masked: np.ndarray  # when the evidence was complete, or NEVER
     settled: np.ndarray  # from when this rule can no longer mask the reading, or NEVER
 
+    @classmethod
+    def at_once(cls, reason: str, faulty: np.ndarray, known: np.ndarray) -> Self:
+        """The verdict of a rule that needs no later reading."""
+        return cls(reason, np.where(faulty, known, NEVER), known)
+
 
 @dataclass
 class Track:
@@ -86,7 +91,8 @@ class Track:
         """A reading keeps the first mask that it got, so that its reason never changes either."""
         when, code = np.maximum(verdict.masked, self.known), CODES[verdict.reason]
         first = (when < self.masked) | ((when == self.masked) & (when < NEVER) & (code < self.reason))
-        self.masked[first], self.reason[first], self.clean[first] = when[first], code, np.nan
+        self.masked[first], self.reason[first] = when[first], code
+        self.clean[first], self.repaired[first] = np.nan, NEVER
         self.settled = np.maximum(self.settled, verdict.settled)
 
     def correct(self, values: np.ndarray) -> None:

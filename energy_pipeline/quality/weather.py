@@ -1,20 +1,37 @@
 """Filling core_weather: each run of each place on the site's steps."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
 from energy_pipeline.project import Project
-from energy_pipeline.quality.raw import WEATHER, Channel, batches, finished_parts
+from energy_pipeline.quality.limits import within_nature
+from energy_pipeline.quality.raw import WEATHER, Channel, batches, finish_parts, finished_parts, forget_parts
 from energy_pipeline.quality.resample import Steps, link
 from energy_pipeline.quality.rows import DAY, HOUR, resolve
 from energy_pipeline.quality.tables import times
-from energy_pipeline.warehouse.database import insert
-from energy_pipeline.warehouse.records import digest, finish, finished_with
+from energy_pipeline.warehouse.database import Connection, insert
+from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
 
 STAGE, PLACES = "core_weather", "core_weather/place"
 REACH = 6 * HOUR  # the widest spacing of weather models' output
+
+
+@dataclass(frozen=True)
+class Resampled:
+    place: str
+    quantity: str
+    table: pa.Table  # rows of core_weather
+    conflicts: int
+    impossible: int
+
+    def doubts(self) -> Iterator[str]:
+        if self.conflicts:
+            yield f"{self.conflicts:,} values of {self.quantity} gave way to others for the same time."
+        if self.impossible:
+            yield f"{self.impossible:,} impossible values of {self.quantity} were left out. Check its unit."
 
 
 def update_weather(project: Project) -> int:
@@ -30,23 +47,29 @@ def update_weather(project: Project) -> int:
     for places in batches(changed, holdings, steps.length):
         with warehouse.reading() as db:
             channels = WEATHER.channels(db, places)
-        tables = [resample_runs(channel, steps) for channel in channels]
+        resampled = [resample_runs(channel, steps) for channel in channels]
         with warehouse.transaction() as db:
-            db.execute("delete from core_weather where place in (select unnest(?))", [places])
-            if tables:
-                insert(db, "core_weather", pa.concat_tables(tables))
+            _remove(db, places)
+            if resampled:
+                insert(db, "core_weather", pa.concat_tables(result.table for result in resampled))
             for place in places:
-                finish(db, PLACES, place, inputs[place])
+                if doubts := [text for r in resampled if r.place == place for text in r.doubts()]:
+                    replace_warnings(db, PLACES, place, [(f"weather at {place}", " ".join(doubts))])
+            finish_parts(db, PLACES, {place: inputs[place] for place in places})
     with warehouse.transaction() as db:
-        for place in done.keys() - inputs.keys():
-            db.execute("delete from core_weather where place = ?", [place])
-            db.execute("delete from log_finished where stage = ? and part = ?", [PLACES, place])
+        _remove(db, sorted(done.keys() - inputs.keys()))
         finish(db, STAGE, "", state)
     return len(changed)
 
 
-def resample_runs(channel: Channel, steps: Steps) -> pa.Table:
-    """Rows of core_weather. The runs are laid end to end, days apart, so that one pass does them all."""
+def _remove(db: Connection, places: list[str]) -> None:
+    db.execute("delete from core_weather where place in (select unnest(?::varchar[]))", [places])
+    db.execute("delete from log_warnings where stage = ? and part in ?::varchar[]", [PLACES, places])
+    forget_parts(db, PLACES, places)
+
+
+def resample_runs(channel: Channel, steps: Steps) -> Resampled:
+    """The runs are laid end to end, days apart, so that one pass does them all."""
     rows = channel.rows
     issues, run = np.unique(channel.issued, return_inverse=True)
     first, last = np.full(len(issues), rows.start.max()), np.full(len(issues), rows.end.min())
@@ -55,10 +78,12 @@ def resample_runs(channel: Channel, steps: Steps) -> pa.Table:
     room = steps.holding(last + 2 * DAY) - steps.holding(first)
     opens = np.cumsum(room) - room
     shift = (opens - steps.holding(first)) * steps.length
-    rows = resolve(replace(rows, start=rows.start + shift[run], end=rows.end + shift[run])).rows
+    possible = within_nature(channel.quantity, rows.value)
+    resolved = resolve(replace(rows, start=rows.start + shift[run], end=rows.end + shift[run])[possible])
+    rows = resolved.rows
     links = link(rows, steps, REACH)
     run = np.searchsorted(opens, links.steps, side="right") - 1
-    return pa.table(
+    table = pa.table(
         {
             "place": pa.repeat(channel.name, len(run)),
             "quantity": pa.repeat(channel.quantity, len(run)),
@@ -68,3 +93,4 @@ def resample_runs(channel: Channel, steps: Steps) -> pa.Table:
             "known_at": times(links.greatest(rows.known)),
         }
     )
+    return Resampled(channel.name, channel.quantity, table, resolved.conflicts, int((~possible).sum()))

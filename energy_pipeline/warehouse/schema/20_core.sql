@@ -54,3 +54,57 @@ create table core_stops (
     note varchar,
     announced_at timestamptz         -- null for a stop that was not announced: no forecast may use it
 );
+
+-- One row per measured series and quantity, also where no interval has a value: what the checks look at.
+create table core_coverage (
+    series varchar not null,
+    quantity varchar not null,
+    sources integer[] not null,      -- positions in the readings section of site.yaml
+    last_known_at timestamptz not null,
+    intervals bigint not null,
+    missing bigint not null,
+    impossible bigint not null,
+    conflicts bigint not null,       -- raw rows that gave way to another value for the same time
+    lowest double not null,
+    highest double not null,
+    usual_peak double,               -- of power: the median of the days' peaks
+    jump_at timestamptz,             -- the first day on which power changed by a factor near 1000
+    jump double                      -- that factor
+);
+
+-- One row per check of the readings, as it last came out.
+create table core_checks (
+    name varchar not null,
+    description varchar not null,
+    blocking boolean not null,
+    passed boolean not null,
+    checked bigint not null,
+    failed bigint not null
+);
+
+-- One row per row that failed a check, up to a thousand for each check.
+create table core_check_failures (
+    name varchar not null,
+    position integer not null,
+    subject varchar not null,
+    finding varchar not null
+);
+
+-- One row per turbine and bin of wind speed: its newest power curve.
+create table core_power_curves (
+    series varchar not null,
+    wind_speed double not null,
+    low_kw double not null,
+    median_kw double not null,
+    high_kw double not null
+);
+
+-- One row per point of a turbine's chart: an even sample of its readings with each reason, and with none.
+create table core_curve_points (
+    series varchar not null,
+    starts_at timestamptz not null,
+    wind_speed double not null,
+    power_kw double not null,
+    mask_reason varchar,
+    readings bigint not null         -- how many readings have this reason, sampled or not
+);

@@ -1,0 +1,43 @@
+"""The values that a quantity can truly have."""
+
+import re
+
+import numpy as np
+
+from energy_pipeline.site.series import Series
+
+# In the product's units, with room for a sensor's own error.
+NATURE = {
+    "temperature": (-90, 70),
+    "irradiance": (-50, 2000),
+    "cloud_cover": (-1, 101),
+    "humidity": (-1, 110),
+    "pressure": (300, 1150),
+    "wind_speed": (0, 120),
+    "wind_direction": (-360, 720),
+    "wind_u": (-120, 120),
+    "wind_v": (-120, 120),
+}
+OVERLOAD = 1.2  # of capacity
+OWN_USE = 0.1  # of capacity: the most that an idle plant draws
+METER_ERROR_KW = 0.05
+FAR_BEYOND = 100  # times the record, and as many kW
+
+
+def within_nature(quantity: str, values: np.ndarray) -> np.ndarray:
+    lowest, highest = NATURE.get(re.sub(r"_\d+m$", "", quantity), (-np.inf, np.inf))
+    return (values >= lowest) & (values <= highest)
+
+
+def power_limits(settings: Series, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest possible kW, from the capacity or else from the record so far. NaN is no limit."""
+    if settings.capacity_kw:
+        size = np.full(len(record), settings.capacity_kw)
+        highest, own_use = OVERLOAD * size, OWN_USE * size
+    else:
+        highest = FAR_BEYOND * np.maximum(record, 1)
+        # A plant that has only idled so far has its own use as its record.
+        own_use = np.maximum(2 * record, 1) if settings.kind == "wind" else np.maximum(OWN_USE * record, 1)
+    if settings.kind == "demand":
+        return np.full(len(record), -METER_ERROR_KW), highest
+    return -highest if settings.kind == "net" else -own_use, highest

@@ -1,0 +1,92 @@
+"""Masks from a turbine's power curve (the four kinds of De Grève et al. 2020), at the source's resolution."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from energy_pipeline.quality.history import Runs, times_at
+from energy_pipeline.quality.limits import within_nature
+from energy_pipeline.quality.power_curve import PowerCurve
+from energy_pipeline.quality.rows import DAY, NEVER, Rows
+from energy_pipeline.quality.track import CODES, UNMASKED, Verdict
+
+FIRST_FITS = (2, 4, 7, 10, 14, 21, 28, 42)  # days after the first reading
+REFIT_DAYS = 28
+MEMORY = 365 * DAY
+STORM = 22.0  # m/s; from here a turbine may shut down to protect itself
+
+# As shares of rated power:
+IDLE = 0.005
+GOOD_WIND = 0.04
+LEVEL = 0.015  # the most that curtailed power moves from one reading to the next
+TOP = 0.9
+
+
+@dataclass(frozen=True)
+class Judged:
+    speed: np.ndarray  # for each row of power; NaN where there is none
+    curve: PowerCurve | None  # the newest
+    verdicts: list[Verdict]  # in the order of their reasons' codes
+
+    @property
+    def reasons(self) -> np.ndarray:
+        """The code of each row's first mask."""
+        masked = np.array([verdict.masked for verdict in self.verdicts])
+        codes = np.array([CODES[verdict.reason] for verdict in self.verdicts])
+        return np.where(masked.min(axis=0) < NEVER, codes[masked.argmin(axis=0)], UNMASKED)
+
+
+def judge(power: Rows, wind: Rows, capacity: float | None) -> Judged:
+    """Each reading against a curve learnt before it."""
+    speed = _speed_during(power, wind[within_nature("wind_speed", wind.value)])
+    low, median, high, rated = np.full((4, len(power)), np.nan)
+    curve = None
+    for first, end in itertools.pairwise([*_fit_points(power.start), len(power)]):
+        past = slice(np.searchsorted(power.start, power.start[first] - MEMORY), first)
+        usable = speed[past] < STORM
+        curve = PowerCurve.learn(speed[past][usable], power.value[past][usable], capacity) or curve
+        if curve:
+            low[first:end], median[first:end], high[first:end] = curve.at(speed[first:end])
+            rated[first:end] = curve.rated
+    value = np.where(speed < STORM, power.value, np.nan)
+    return Judged(speed, curve, _verdicts(*(x / rated for x in (value, low, median, high)), power.clock))
+
+
+def _fit_points(start: np.ndarray) -> np.ndarray:
+    later = np.arange(FIRST_FITS[-1] + REFIT_DAYS, (start[-1] - start[0]) // DAY + 1, REFIT_DAYS)
+    firsts = np.unique(np.searchsorted(start, start[0] + np.append(FIRST_FITS, later) * DAY))
+    return firsts[firsts < len(start)]
+
+
+def _speed_during(power: Rows, wind: Rows) -> np.ndarray:
+    """The mean of the wind speeds that fall in each row of power and were known no later than it."""
+    first = np.searchsorted(np.maximum(wind.end, wind.start + 1), power.start, side="right")
+    end = np.searchsorted(wind.start, np.maximum(power.end, power.start + 1))
+    end = np.minimum(end, np.searchsorted(wind.clock, power.known, side="right"))
+    sums = np.append(0, np.cumsum(wind.value))
+    mean = np.round((sums[end] - sums[first]) / np.maximum(end - first, 1), 6)
+    return np.where((end > first) & ~power.spread, mean, np.nan)
+
+
+def _verdicts(
+    value: np.ndarray, low: np.ndarray, median: np.ndarray, high: np.ndarray, clock: np.ndarray
+) -> list[Verdict]:
+    """All powers are shares of rated power."""
+    stopped = (value <= IDLE) & (median >= GOOD_WIND)
+    below, above = (value < low) & ~stopped, value > high
+    top = above & (value >= TOP)
+
+    # Curtailed power stays level while the wind moves, so it takes a second reading to tell it from scatter.
+    runs = Runs(np.append(True, ~(np.abs(np.diff(value)) <= LEVEL)))
+    held = (value > IDLE) & (value < median - LEVEL)
+    proof = (runs.count > 1) & (below | np.append(False, below[:-1]))
+    curtailed = runs.verdict("curtailed", held, proof, clock)
+    decided = times_at(clock, np.arange(len(clock)) + below)
+    scattered = Verdict("scattered", np.where(below | (above & ~top), decided, NEVER), decided)
+    return [
+        Verdict.at_once("stopped", stopped, clock),
+        curtailed,
+        Verdict.at_once("stuck_at_top", top, clock),
+        scattered,
+    ]

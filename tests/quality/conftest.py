@@ -1,0 +1,62 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from energy_pipeline.quality.readings import update_readings
+from energy_pipeline.warehouse.database import insert
+from energy_pipeline.warehouse.records import digest
+
+START = pd.Timestamp("2024-06-03", tz="UTC")
+
+
+class Bench:
+    """A site whose raw tables are filled by hand."""
+
+    start = START
+
+    def __init__(self, project):
+        self.project = project
+        self._ids = {}
+
+    @staticmethod
+    def rows(values, every="1h", *, series="home", quantity="power", start=START, instants=False, delay="0s"):
+        """Raw rows, without those whose value is NaN."""
+        starts = pd.date_range(start, periods=len(values), freq=every)
+        ends = starts if instants else starts + pd.Timedelta(every)
+        columns = {"starts_at": starts, "ends_at": ends, "known_at": ends + pd.Timedelta(delay)}
+        rows = pd.DataFrame(
+            {"series": series, "quantity": quantity, "value": np.array(values, float), **columns}
+        )
+        return rows.dropna()
+
+    def put(self, *frames, path="meter.csv", absent_is_zero=False, section="readings"):
+        """Store rows as one file, in place of that file's earlier rows."""
+        rows, file_id = pd.concat(frames), self._ids.setdefault(path, len(self._ids))
+        table = f"raw_{section}"
+        with self.project.warehouse.transaction() as db:
+            db.execute(
+                f"delete from {table} where file_id = {file_id}; delete from raw_files where file_id = {file_id}"
+            )
+            file = {"file_id": file_id, "section": section, "source": 0, "path": path, "row_count": len(rows)}
+            file |= {
+                "content_hash": digest(rows),
+                "last_stamp": rows.ends_at.max(),
+                "absent_is_zero": absent_is_zero,
+            }
+            insert(db, "raw_files", pd.DataFrame([file]))
+            insert(db, table, rows.assign(file_id=file_id, line=np.arange(len(rows))))
+        return self
+
+    def write(self, name, text):
+        (self.project.site.folder / name).write_text(text, encoding="utf-8")
+        return self
+
+    def readings(self, series="home", quantity="power"):
+        update_readings(self.project)
+        query = "from core_readings where series = ? and quantity = ? order by starts_at"
+        return self.project.warehouse.frame(query, [series, quantity])
+
+
+@pytest.fixture
+def bench(make_project):
+    return lambda **keys: Bench(make_project(**keys))
