@@ -12,7 +12,7 @@ from energy_pipeline.quality.suites import Check, Facts, checks_of
 from energy_pipeline.warehouse.database import Connection, insert
 from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
 
-STAGE = "core_checks"
+STAGE = "checks"
 MOST_FAILURES = 1000
 MOST_WARNINGS = 5  # for each check
 

@@ -2,11 +2,10 @@
 
 import csv
 import fnmatch
-import glob
 import io
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -14,6 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.ingest.sources import find_files
 from energy_pipeline.site.clock import midnight
 from energy_pipeline.site.settings import Site
 
@@ -40,13 +40,13 @@ class Period:
 
 
 def read_corrections(site: Site) -> list[Period]:
-    lines = _lines(site, "corrections", site.corrections, ("value", "kwh", "quantity", "note"))
+    lines = _lines(site, site.corrections, ("value", "kwh", "quantity", "note"))
     return [line.correction() for line in lines]
 
 
 def read_stops(site: Site) -> list[Period]:
     globs = site.maintenance.files if site.maintenance else ()
-    return [line.stop() for line in _lines(site, "maintenance", globs, ("note", "announced"))]
+    return [line.stop() for line in _lines(site, globs, ("note", "announced"))]
 
 
 @dataclass(frozen=True)
@@ -128,19 +128,9 @@ class _Line:
         return InputError(f"{self.place}: {message}")
 
 
-def _lines(site: Site, key: str, globs: Iterable[str], optional: tuple[str, ...]) -> Iterator[_Line]:
-    for pattern in globs:
-        paths = _matching(site.folder, pattern)
-        if not paths:
-            raise InputError(f'{site.file}: {key}: no file matches "{pattern}". Paths start from its folder.')
-        for path in paths:
-            yield from _lines_of(site, path, (*REQUIRED, *optional))
-
-
-def _matching(folder: Path, pattern: str) -> list[Path]:
-    if (folder / pattern).is_file():
-        return [folder / pattern]
-    return sorted(folder / name for name in glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
+def _lines(site: Site, globs: tuple[str, ...], optional: tuple[str, ...]) -> Iterator[_Line]:
+    for name in find_files(site, globs):
+        yield from _lines_of(site, site.folder / name, (*REQUIRED, *optional))
 
 
 def _lines_of(site: Site, path: Path, columns: tuple[str, ...]) -> Iterator[_Line]:

@@ -21,7 +21,7 @@ from energy_pipeline.site.series import TOTALS
 from energy_pipeline.warehouse.database import Connection, insert, scalar
 from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
 
-STAGE, SERIES = "core_readings", "core_readings/series"
+STAGE, SERIES = "cleaning", "cleaned_series"
 _OF_SERIES = ("core_coverage", "core_stops", "core_power_curves", "core_curve_points")
 
 

@@ -15,7 +15,7 @@ from energy_pipeline.quality.tables import times
 from energy_pipeline.warehouse.database import Connection, insert
 from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
 
-STAGE, PLACES = "core_weather", "core_weather/place"
+STAGE, PLACES = "weather_resampling", "weather_places"
 REACH = 6 * HOUR  # the widest spacing of weather models' output
 
 

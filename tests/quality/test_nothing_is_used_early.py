@@ -147,7 +147,7 @@ def test_a_repair_dated_before_its_evidence_is_caught(monkeypatch):
 
     monkeypatch.setattr(Track, "repair", hasty)
     with pytest.raises(AssertionError):
-        for seed in range(5):
+        for seed in range(40):
             assert_no_leak(*scenario("works", 15 * MINUTE, False, 0, False, seed), 15 * MINUTE, seed)
 
 
