@@ -1,4 +1,4 @@
-"""What every model promises. tests/forecast/test_contract.py holds each registered model to it."""
+"""What every model promises. tests/models/test_contract.py holds each registered model to it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -10,11 +10,14 @@ from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 
+BOUND = 6.0  # standard deviations
+
 
 class Estimator(ABC):
     """A fitted model: a frozen, `stored` dataclass.
 
-    - The same examples give the same model, in any thread, and rows of weight 0 have no influence.
+    - The same examples give the same model, in any thread.
+    - Nothing is learnt from a row of weight 0. In a sequence, its `x` may still inform its neighbours.
     - `x` is finite, with the same columns in fitting and predicting.
     - An issue's prediction does not depend on which other issues are asked with it.
     - Libraries that are slow to import are imported in `fit`, and predicting never needs TensorFlow.
@@ -53,3 +56,7 @@ class Standardiser:
 
     def __call__(self, x: Floats) -> Floats:
         return (x - self.mean) / self.spread
+
+    def bounded(self, x: Floats) -> Floats:
+        """The same, but one freak value cannot carry a row far from all that was learnt."""
+        return self(x).clip(-BOUND, BOUND)

@@ -1,9 +1,16 @@
 """Every model by name. A new model is one file and one line here."""
 
 from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.forecast.models.elm import ExtremeLearningMachine
+from energy_pipeline.forecast.models.gaussian_process import GaussianProcess
+from energy_pipeline.forecast.models.kernel_regression import KernelRegression
+from energy_pipeline.forecast.models.lasso import Lasso
 from energy_pipeline.forecast.models.lightgbm import LightGbm
 from energy_pipeline.forecast.models.linear import Linear
 from energy_pipeline.forecast.models.naive import Naive
+from energy_pipeline.forecast.models.nearest_neighbours import NearestNeighbours
+from energy_pipeline.forecast.models.random_forest import RandomForest
+from energy_pipeline.forecast.models.svr import SupportVectors
 
 MODELS: dict[str, type[Estimator]] = {
     model.name: model
@@ -11,5 +18,12 @@ MODELS: dict[str, type[Estimator]] = {
         Naive,
         Linear,
         LightGbm,
+        RandomForest,
+        NearestNeighbours,
+        SupportVectors,
+        GaussianProcess,
+        KernelRegression,
+        ExtremeLearningMachine,
+        Lasso,
     )
 }

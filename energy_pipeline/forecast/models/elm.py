@@ -1,0 +1,60 @@
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.forecast.models.kernels import Space
+from energy_pipeline.forecast.models.sampling import held_out, in_batches, sample, squared_error
+
+MOST_ROWS = 30_000
+UNITS = 256
+DIMENSIONS = 32
+GAINS, PENALTIES = (0.5, 1.5), (0.1, 3.0, 100.0, 3000.0)
+BATCH = 4_000
+
+
+@stored
+@dataclass(frozen=True)
+class ExtremeLearningMachine(Estimator):
+    """A hidden layer that stays as it was drawn, and a ridge regression on it (Huang et al. 2006)."""
+
+    name = "elm"
+    label = "extreme learning machine"
+
+    space: Space
+    slopes: Floats  # by axis and unit
+    biases: Floats
+    readout: Floats  # by unit, and last the intercept
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        rows, random = sample(examples, MOST_ROWS), np.random.default_rng(0)
+        space = Space.fit(rows, DIMENSIONS)
+        slopes, biases = random.normal(size=(space.axes.shape[1], UNITS)), random.normal(size=UNITS)
+        drawn = [cls(space, gain * slopes, biases, readout=np.zeros(0)) for gain in GAINS]
+        return min((machine._solved(rows) for machine in drawn), key=lambda trial: trial[0])[1]
+
+    def _solved(self, rows: Examples) -> tuple[float, Self]:
+        """The held-out error of the best penalty, and the machine that it gives on all rows."""
+        held, root = held_out(rows), np.sqrt(rows.weight / rows.weight.mean())
+        hidden = self._hidden(rows)
+        table = np.column_stack([hidden, rows.y]) * root[:, None]
+        learnt, tested = (part.T @ part for part in (table[~held], table[held]))
+        errors = [squared_error(rows[held], hidden[held] @ _ridge(learnt, p)) for p in PENALTIES]
+        return min(errors), replace(self, readout=_ridge(learnt + tested, PENALTIES[np.argmin(errors)]))
+
+    def _hidden(self, rows: Examples) -> Floats:
+        return np.column_stack([np.tanh(self.space(rows) @ self.slopes + self.biases), np.ones(len(rows))])
+
+    def predict(self, examples: Examples) -> Floats:
+        index = np.arange(len(examples))
+        return in_batches(lambda rows: self._hidden(examples[index[rows]]) @ self.readout, len(index), BATCH)
+
+
+def _ridge(products: Floats, penalty: float) -> Floats:
+    """From the products of all columns with each other, of which the last is y."""
+    return np.linalg.solve(products[:-1, :-1] + penalty * np.eye(len(products) - 1), products[:-1, -1])

@@ -1,0 +1,49 @@
+from dataclasses import dataclass
+from itertools import product
+from typing import Self
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.forecast.models.kernels import Bumps, Space, Trend, squared_distances
+from energy_pipeline.forecast.models.sampling import best_of, held_out, sample
+
+MOST_ROWS, TRIAL_ROWS = 3_000, 1_200  # time grows with the cube of the rows, and memory with the square
+DIMENSIONS = 16
+NOISES, GAMMAS = (0.1, 1.0, 10.0), (0.3, 1.5)  # the noise's variance is a multiple of the signal's
+
+
+@stored
+@dataclass(frozen=True)
+class GaussianProcess(Estimator):
+    """The posterior mean of a Gaussian process with a linear prior mean (Rasmussen and Williams 2006)."""
+
+    name = "gaussian_process"
+    label = "Gaussian process"
+
+    trend: Trend
+    space: Space
+    bumps: Bumps
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        trend, space = Trend.fit(examples), Space.fit(examples, DIMENSIONS)
+
+        def fitted(rows: Examples, noise: float, gamma: float) -> Self:
+            points = space(rows)
+            covariance = np.exp(-gamma * squared_distances(points, points))
+            covariance[np.diag_indices(len(rows))] += noise * rows.weight.mean() / rows.weight
+            heights = cho_solve(cho_factor(covariance, overwrite_a=True), rows.y - trend(rows))
+            return cls(trend, space, Bumps(points, heights, gamma))
+
+        held = held_out(examples)
+        learnt, tested = sample(examples[~held], TRIAL_ROWS), sample(examples[held], TRIAL_ROWS)
+        choice = best_of(product(NOISES, GAMMAS), lambda c: fitted(learnt, *c).predict(tested), tested)
+        return fitted(sample(examples, MOST_ROWS), *choice)
+
+    def predict(self, examples: Examples) -> Floats:
+        return self.trend(examples) + self.bumps(self.space(examples))

@@ -1,0 +1,88 @@
+"""What the models that compare rows share: a space in which near means alike, and Gaussian kernels in it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.models.contract import Standardiser
+from energy_pipeline.forecast.models.sampling import in_batches, sample
+
+RANKING_ROWS = 4_000
+TREND_PENALTY = 30.0  # in rows
+BATCH = 128  # rows, so that a batch's kernel values stay in the processor's cache
+
+
+@stored
+@dataclass(frozen=True)
+class Space:
+    """Columns stretched by how much they say about y, along their main axes, with a total variance of 1.
+
+    Among dozens of columns of equal weight, every row is about as far as every other.
+    """
+
+    standardiser: Standardiser
+    axes: Floats  # by column and axis
+
+    @classmethod
+    def fit(cls, examples: Examples, dimensions: int) -> Self:
+        from sklearn.ensemble import ExtraTreesRegressor
+
+        rows = sample(examples, RANKING_ROWS)
+        standardiser = Standardiser.fit(rows.x)
+        x = standardiser.bounded(rows.x)
+        forest = ExtraTreesRegressor(20, min_samples_leaf=10, max_features=0.5, random_state=0)
+        stretch = np.sqrt(forest.fit(x, rows.y).feature_importances_)
+        _, _, axes = np.linalg.svd(x * stretch, full_matrices=False)
+        return cls(standardiser, stretch[:, None] * axes[:dimensions].T)
+
+    def __call__(self, examples: Examples) -> Floats:
+        return self.standardiser.bounded(examples.x) @ self.axes
+
+
+@stored
+@dataclass(frozen=True)
+class Trend:
+    """A ridge regression on all rows. A kernel model can afford few, and spends them on what this leaves."""
+
+    slopes: Floats
+    intercept: float
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        from sklearn.linear_model import Ridge
+
+        rows = examples.usable()
+        standardiser = Standardiser.fit(rows.x)
+        ridge = Ridge(TREND_PENALTY).fit(standardiser(rows.x), rows.y, rows.weight / rows.weight.mean())
+        slopes = ridge.coef_ / standardiser.spread
+        return cls(slopes, float(ridge.intercept_ - standardiser.mean @ slopes))
+
+    def __call__(self, examples: Examples) -> Floats:
+        return examples.x @ self.slopes + self.intercept
+
+
+@stored
+@dataclass(frozen=True)
+class Bumps:
+    """A sum of Gaussian kernels."""
+
+    centres: Floats
+    heights: Floats
+    gamma: float
+
+    def __call__(self, points: Floats) -> Floats:
+        def batch(rows: slice) -> Floats:
+            return np.exp(-self.gamma * squared_distances(points[rows], self.centres)) @ self.heights
+
+        return in_batches(batch, len(points), BATCH)
+
+
+def squared_distances(points: Floats, centres: Floats) -> Floats:
+    distances = points @ (-2 * centres.T)
+    distances += (points**2).sum(axis=1)[:, None]
+    distances += (centres**2).sum(axis=1)
+    return distances

@@ -1,0 +1,53 @@
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Self
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.forecast.models.kernels import Bumps, Space, Trend
+from energy_pipeline.forecast.models.sampling import best_of, held_out, sample
+
+MOST_ROWS, TRIAL_ROWS = 4_000, 1_500
+DIMENSIONS = 16
+PENALTIES, GAMMAS = (0.1, 1.0, 5.0), (0.3, 1.5)
+TUBE = 0.3  # errors within this many standard deviations cost nothing
+
+
+@stored
+@dataclass(frozen=True)
+class SupportVectors(Estimator):
+    """Support vector regression (Drucker et al. 1997) with a Gaussian kernel, around a linear trend."""
+
+    name = "svr"
+    label = "support vectors"
+
+    trend: Trend
+    space: Space
+    bumps: Bumps
+    offset: float
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        trend, space = Trend.fit(examples), Space.fit(examples, DIMENSIONS)
+
+        def fitted(rows: Examples, penalty: float, gamma: float) -> Self:
+            from sklearn.svm import SVR
+
+            left = rows.y - trend(rows)
+            spread = float(left.std()) or 1.0
+            svr = SVR(C=penalty, gamma=gamma, epsilon=TUBE)
+            svr.fit(space(rows), left / spread, rows.weight / rows.weight.mean())
+            bumps = Bumps(svr.support_vectors_, svr.dual_coef_[0] * spread, gamma)
+            # The tube centres on the median error, and a forecast is of the mean.
+            model = cls(trend, space, bumps, offset=0.0)
+            return replace(model, offset=float((rows.y - model.predict(rows)).mean()))
+
+        held = held_out(examples)
+        learnt, tested = sample(examples[~held], TRIAL_ROWS), sample(examples[held], TRIAL_ROWS)
+        choice = best_of(product(PENALTIES, GAMMAS), lambda c: fitted(learnt, *c).predict(tested), tested)
+        return fitted(sample(examples, MOST_ROWS), *choice)
+
+    def predict(self, examples: Examples) -> Floats:
+        return self.trend(examples) + self.bumps(self.space(examples)) + self.offset
