@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from energy_pipeline.errors import InputError
+from energy_pipeline.plan.spot import SpotPrices, read_spot
 from energy_pipeline.site.holidays import holidays_in
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.tariff import HOLIDAY, Line
@@ -22,21 +24,44 @@ class Prices:
     export: np.ndarray
     community: np.ndarray | None = None
 
+    def gap(self, starts: pd.DatetimeIndex, zone: str) -> str | None:
+        """A sentence on the first interval that has no price, if there is one."""
+        for name, values in vars(self).items():
+            if values is not None and np.isnan(values).any():
+                first = starts[np.isnan(values)][0].tz_convert(zone)
+                return (
+                    f"the tariff has no {name.rstrip('_')} price for {first:%Y-%m-%d %H:%M}. "
+                    "End its list with a line that has only a price."
+                )
+        return None
+
+
+@dataclass(frozen=True)
+class PriceList:
+    """A site's tariff with its spot prices, which are read once."""
+
+    site: Site
+    spot: SpotPrices
+
+    @classmethod
+    def of(cls, site: Site) -> Self:
+        return cls(site, read_spot(site))
+
+    def final(self, starts: pd.DatetimeIndex) -> Prices:
+        return tariff_prices(self.site, starts, self.spot.at(starts))
+
+    def expected(self, starts: pd.DatetimeIndex, moment: pd.Timestamp) -> tuple[Prices, bool]:
+        """The prices as known at `moment`, and whether any spot price had to be guessed."""
+        spot, guessed = self.spot.expected(starts, moment)
+        return tariff_prices(self.site, starts, spot), guessed
+
 
 def prices_at(site: Site, starts: pd.DatetimeIndex) -> Prices:
-    """The final prices of the intervals that start at `starts`, as a bill needs them."""
-    prices = tariff_prices(site, starts, np.full(len(starts), np.nan))
-    for name, values in vars(prices).items():
-        if values is not None and np.isnan(values).any():
-            raise InputError(f"{site.file}: {no_price(site, name.rstrip('_'), starts[np.isnan(values)][0])}")
+    """The final prices of the intervals that start at `starts`, as a bill needs them: with none missing."""
+    prices = PriceList.of(site).final(starts)
+    if gap := prices.gap(starts, site.timezone):
+        raise InputError(f"{site.file}: {gap}")
     return prices
-
-
-def no_price(site: Site, name: str, start: pd.Timestamp) -> str:
-    return (
-        f"The tariff has no {name} price for {start.tz_convert(site.timezone):%Y-%m-%d %H:%M}. "
-        "End its list with a line that has only a price."
-    )
 
 
 def tariff_prices(site: Site, starts: pd.DatetimeIndex, spot: np.ndarray) -> Prices:

@@ -1,18 +1,94 @@
 """The `plan` section: what to aim for when shifting demand and running a battery."""
 
-from typing import Any
+import math
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from energy_pipeline.site.base import Cron, Settings
+from energy_pipeline.site.clock import ticks
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Weights(Settings):
+    """How much each aim counts. Only their ratios matter."""
+
+    cost: NonNegativeFloat = 0.0
+    renewables: NonNegativeFloat = 0.0
+    stability: NonNegativeFloat = 0.0
+
+    @model_validator(mode="after")
+    def _check_some_aim(self) -> Self:
+        if not (self.cost or self.renewables or self.stability):
+            raise ValueError("every weight is zero, so there is nothing to aim for. Give one, like cost: 1.")
+        return self
+
+
+class Battery(Settings):
+    capacity_kwh: PositiveFloat
+    power_kw: PositiveFloat  # each way, on the grid side
+    round_trip: Annotated[float, Field(gt=0, le=1)] = 0.9
+    floor: Share = 0.0
+    ceiling: Share = 1.0
+    wear_per_kwh: NonNegativeFloat = 0.0  # the cost of each kWh that it delivers
+    series: str | None = None  # whose quantity `charge` is the measured charge, in %
+
+    @model_validator(mode="after")
+    def _check_room(self) -> Self:
+        if self.floor >= self.ceiling:
+            raise ValueError("the floor must be below the ceiling. Both are shares, like 0.1 and 0.9.")
+        return self
+
+    @property
+    def efficiency(self) -> float:
+        """Each way."""
+        return math.sqrt(self.round_trip)
+
+    @property
+    def floor_kwh(self) -> float:
+        return self.floor * self.capacity_kwh
+
+    @property
+    def ceiling_kwh(self) -> float:
+        return self.ceiling * self.capacity_kwh
 
 
 class Plan(Settings):
     forecast: str
     issue: Cron | None = None
-    interval: float = 0.95
-    weights: Any = None
-    battery: Any = None
+    interval: Annotated[float, Field(gt=0, le=0.9999)] = 0.95
+    flexibility: Literal["interval", "controllable"] | float = "interval"
+    weights: Weights = Weights(cost=1, renewables=1, stability=1)
+    battery: Battery | None = None
+
+    @field_validator("flexibility", mode="before")
+    @classmethod
+    def _check_flexibility(cls, given: Any) -> Any:
+        if given in ("interval", "controllable") or (type(given) in (int, float) and 0 <= given <= 1):
+            return given
+        raise ValueError(f'"{given}" is not interval, controllable, or a share of demand from 0 to 1.')
 
     @property
     def levels(self) -> tuple[float, float]:
         """The quantile levels that bound the shifting."""
         return round((1 - self.interval) / 2, 9), round((1 + self.interval) / 2, 9)
+
+    def check_in(self, site: Any, key: str) -> None:
+        if site.tariff is None and not (self.weights.renewables or self.weights.stability):
+            raise ValueError(f"cost is the {key}'s only aim, but there is no tariff. Add one.")
+        if self.flexibility == "controllable" and not any(s.split_controllable for s in site.series.values()):
+            raise ValueError(f"the {key} shifts controllable demand: give a series  split_controllable: true")
+        if self.issue and not _meet(self.issue, site.forecasts[self.forecast].issue):
+            raise ValueError(
+                f'the {key}\'s issue "{self.issue}" picks none of the issues of "{self.forecast}". '
+                "Choose times at which that forecast is issued."
+            )
+
+
+def _meet(one: str, other: str) -> bool:
+    """Whether two cron lines share a time of day."""
+    day = datetime(2024, 1, 1, tzinfo=UTC), datetime(2024, 1, 2, tzinfo=UTC)
+    first, second = (ticks(" ".join([*line.split()[:2], "* * *"]), "UTC", *day) for line in (one, other))
+    return bool(first.isin(second).any())

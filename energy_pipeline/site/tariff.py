@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, m
 
 from energy_pipeline.errors import suggest
 from energy_pipeline.site.base import Globs, Settings
-from energy_pipeline.site.sources import Time
+from energy_pipeline.site.sources import Source, Texts, Time, Value
 
 DAY_MINUTES = 24 * 60
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -117,11 +117,20 @@ Lines = Annotated[tuple[Line, ...], BeforeValidator(_lines), AfterValidator(_che
 class Spot(Settings):
     """Files of day-ahead prices. A day's prices are known from `published`, on the day before."""
 
-    files: Globs
+    files: Annotated[Globs, Field(min_length=1)]
+    sheet: str | None = None
     time: Time = Time()
     column: str
+    where: dict[str, Texts] = Field(default_factory=dict)
     per: Literal["kWh", "MWh"]
     published: Annotated[int, BeforeValidator(_minute)] = 13 * 60
+
+    @property
+    def source(self) -> Source:
+        """The files as any other source is read, with prices per kWh."""
+        scale = 1.0 if self.per == "kWh" else 0.001
+        price = Value(column=(self.column,), where=self.where, series="spot", quantity="price", scale=scale)
+        return Source(files=self.files, sheet=self.sheet, time=self.time, values=(price,))
 
 
 class Tariff(Settings):

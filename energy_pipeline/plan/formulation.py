@@ -1,0 +1,128 @@
+"""A plan's problem as a programme, and the way back from its variables to a schedule."""
+
+import numpy as np
+
+from energy_pipeline.plan.problem import Problem, Schedule
+from energy_pipeline.plan.programme import Programme, Variables
+from energy_pipeline.site.plan import Battery
+
+TIE_BREAK = 1e-5  # the weight of moving little and evenly, against the objective's steepest term
+
+
+class Formulation:
+    """Powers are in units of the problem's size, so that one tolerance suits a house and a town."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.programme = problem, Programme()
+        self.count, self.unit = len(problem.demand), problem.size_kw
+        connection = problem.connection
+        dearest = np.abs([connection.import_price, connection.export_price]).max()
+        dearest = dearest or connection.peak_charge / problem.hours
+        steepest = max(problem.rate("cost") * dearest, 2 * problem.curvature * self.unit) or 1.0
+        self.price_factor = problem.rate("cost") / steepest
+
+        self.load = self.programme.variables(self.count, -np.inf, np.inf, -2 * problem.pull / steepest)
+        self.programme.curvature[self.load] = problem.curvature * self.unit / steepest
+        self._add_shifting()
+        self._add_battery()
+        self.programme.equal(
+            problem.demand / self.unit,
+            *((1, self.load), (-1, self.shift), (-1, self.charge), (1, self.discharge)),
+        )
+        self._add_connection()
+
+    def _powers(self, most_kw: np.ndarray | float, price: np.ndarray | float = 0.0) -> Variables:
+        most = np.maximum(most_kw, 0) / self.unit
+        return self.programme.variables(self.count, 0, most, price * self.price_factor)
+
+    def _add_shifting(self) -> None:
+        problem = self.problem
+        down, up = ((bound - problem.demand) / self.unit for bound in (problem.lower, problem.upper))
+        self.shift = self.programme.variables(self.count, down, up)
+        self.programme.curvature[self.shift] = TIE_BREAK
+        self.programme.total(0, self.shift)
+
+    def _add_battery(self) -> None:
+        problem, programme, battery = self.problem, self.programme, self.problem.battery
+        self.charge = self._powers(problem.power_kw)
+        self.discharge = self._powers(problem.power_kw, battery.wear_per_kwh if battery else 0.0)
+        if battery is None:
+            return
+        for flow in (self.charge, self.discharge):
+            programme.cost[flow] += TIE_BREAK
+            programme.curvature[flow] = TIE_BREAK
+        programme.either(self.charge, self.discharge)
+        lowest, highest = (kwh / (self.unit * problem.hours) for kwh in _charge_bounds(problem, battery))
+        stored = programme.variables(self.count + 1, lowest, highest)
+        programme.equal(
+            0,
+            *((1, stored[1:]), (-1, stored[:-1])),
+            *((-battery.efficiency, self.charge), (1 / battery.efficiency, self.discharge)),
+        )
+
+    def _add_connection(self) -> None:
+        problem, programme, terms = self.problem, self.programme, self.problem.connection
+        need = problem.upper + problem.power_kw - problem.generation
+        surplus = problem.generation - problem.lower + problem.power_kw
+        self.imported = self._powers(np.minimum(need, terms.import_limit_kw), terms.import_price)
+        self.exported = self._powers(np.minimum(surplus, terms.export_limit_kw), -terms.export_price)
+        self.curtailed = self._powers(np.minimum(surplus - terms.export_limit_kw, problem.generation))
+        programme.equal(
+            problem.generation / self.unit,
+            *((1, self.load), (-1, self.imported), (1, self.exported), (1, self.curtailed)),
+        )
+        # Where the export price is the lower one, no best plan imports and exports at once.
+        tempting = terms.export_price > terms.import_price
+        programme.either(self.imported[tempting], self.exported[tempting])
+        self.headroom = np.empty(0, int)
+        if np.isfinite(terms.export_limit_kw):
+            self.headroom = self._powers(terms.export_limit_kw)
+            programme.equal(terms.export_limit_kw / self.unit, (1, self.exported), (1, self.headroom))
+            programme.either(self.curtailed, self.headroom)
+            programme.either(self.curtailed, self.imported)
+        self.peak = np.empty(0, int)
+        if terms.peak_charge:
+            price = terms.peak_charge / problem.hours * self.price_factor
+            self.peak = programme.variables(1, terms.peak_kw / self.unit, np.inf, price)
+            programme.at_most(0, (1, self.imported), (-1, self.peak.repeat(self.count)))
+
+    def schedule(self, values: np.ndarray) -> Schedule:
+        """The schedule that stores the same energy as `values`, with the battery going one way at a time."""
+        problem = self.problem
+        planned = np.clip(problem.demand + values[self.shift] * self.unit, problem.lower, problem.upper)
+        efficiency = problem.battery.efficiency if problem.battery else 1.0
+        inflow = (values[self.charge] * efficiency - values[self.discharge] / efficiency) * self.unit
+        power = np.where(inflow > 0, inflow / efficiency, inflow * efficiency)
+        return Schedule(problem, planned, np.clip(power, -problem.power_kw, problem.power_kw))
+
+    def values(self, schedule: Schedule) -> np.ndarray:
+        """The variables that the objective and the pairs depend on, as a schedule really sets them."""
+        terms, grid = self.problem.connection, schedule.grid
+        values = np.zeros(len(self.programme.cost))
+        values[self.load], values[self.shift] = schedule.load, schedule.planned - self.problem.demand
+        values[self.charge], values[self.discharge] = np.maximum([schedule.battery, -schedule.battery], 0)
+        values[self.imported], values[self.exported] = np.maximum([grid, -grid], 0)
+        values[self.curtailed] = schedule.curtailed
+        values[self.headroom] = (terms.export_limit_kw - values[self.exported])[: len(self.headroom)]
+        values[self.peak] = max(grid.max(), terms.peak_kw)
+        return values / self.unit
+
+
+def _charge_bounds(problem: Problem, battery: Battery) -> tuple[np.ndarray, np.ndarray]:
+    """The least and most kWh stored, at the start and after each interval.
+
+    A battery outside its range returns as fast as the connection allows, and any other ends as it began.
+    Were it allowed to end fuller, each later plan would have to as well, and it would stay full for good.
+    """
+    terms, start = problem.connection, problem.start_kwh
+    spare_in = terms.import_limit_kw - problem.demand + problem.generation
+    spare_out = terms.export_limit_kw + problem.demand - np.minimum(problem.generation, 0)
+    rise, fall = (
+        np.append(0, np.cumsum(np.clip(spare, 0, battery.power_kw))) * problem.hours
+        for spare in (spare_in, spare_out)
+    )
+    lowest = np.minimum(start + rise * battery.efficiency, battery.floor_kwh)
+    highest = np.maximum(start - fall / battery.efficiency, battery.ceiling_kwh)
+    lowest[0] = highest[0] = start
+    lowest[-1] = highest[-1] = np.clip(start, lowest[-1], highest[-1])
+    return lowest, highest

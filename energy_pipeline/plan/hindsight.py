@@ -1,0 +1,85 @@
+"""Each plan's span as it really went, and the schedule that perfect foresight would have chosen for it."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.plan.outlooks import Outlook
+from energy_pipeline.plan.planner import Planner
+from energy_pipeline.plan.prices import PriceList, Prices
+from energy_pipeline.plan.problem import Problem, Schedule
+from energy_pipeline.plan.solving import solve
+from energy_pipeline.plan.tables import stacked
+from energy_pipeline.site.clock import Month
+
+OVERLAP = 0.05  # of a span: lets plans of 24 hours follow each other across a day of 23
+
+Replay = tuple[Outlook, float]  # the outlook of one who knows what will happen, and the starting charge
+
+
+def replays(plans: pd.DataFrame, happened: pd.DataFrame, prices: PriceList) -> Iterator[Replay]:
+    """The stored plans whose spans are fully measured, with the same room to shift around the true demand.
+
+    Of plans that overlap, only those that follow each other are taken, so that no saving counts twice.
+    """
+    site, free_from = prices.site, None
+    times, places = pd.DatetimeIndex(plans.starts_at), happened.index.get_indexer(plans.starts_at)
+    truth, final = happened[["demand_kw", "generation_kw"]].to_numpy(float), prices.final(times)
+    down, up = ((plans[bound] - plans.demand_kw).to_numpy() for bound in ("lower_kw", "upper_kw"))
+    for issue, rows in plans.groupby("issued_at").indices.items():
+        starts = times[rows]
+        if free_from is not None and starts[0] < free_from:
+            continue
+        free_from = starts[0] + (1 - OVERLAP) * len(starts) * site.step
+        paid = Prices(final.import_[rows], final.export[rows])
+        if (places[rows] >= 0).all() and not paid.gap(starts, site.timezone):
+            demand, generation = truth[places[rows]].T
+            outlook = Outlook(issue, starts, demand, demand + down[rows], demand + up[rows], generation, paid)
+            yield outlook, plans.start_kwh.iloc[rows[0]]
+
+
+def hindsight(planner: Planner, spans: list[Replay]) -> pd.DataFrame:
+    """The rows of out_plan_hindsight, but for `month`."""
+    site, battery = planner.site, planner.plan.battery
+    peaks: dict[Month, list[float]] = defaultdict(lambda: [0.0, 0.0])  # with shifting, and without
+    parts = []
+    for outlook, start_kwh in spans:
+        peak = peaks[Month.of(outlook.starts[0], site.timezone)]
+        start = min(start_kwh, battery.capacity_kwh) if battery else 0.0
+        best = alone = _foresee(planner.problem(outlook, start, peak[0]))
+        if (outlook.lower < outlook.upper).any():
+            fixed = planner.problem(
+                replace(outlook, lower=outlook.demand, upper=outlook.demand), start, peak[1]
+            )
+            alone = _foresee(fixed) if battery else fixed.unplanned()
+        peak[:] = np.maximum(peak, [best.grid.max(), alone.grid.max()])
+        prices = {"import_price": outlook.prices.import_, "export_price": outlook.prices.export}
+        columns = (prices if site.tariff else {}) | {
+            "demand_kw": outlook.demand,
+            "generation_kw": outlook.generation,
+            "foresight_shift_kw": best.planned - outlook.demand,
+            "foresight_battery_kw": best.battery,
+            "foresight_battery_alone_kw": alone.battery,
+        }
+        parts.append((outlook.issued_at, outlook.starts, columns))
+    return stacked(parts).assign(
+        peak_charge=site.tariff.peak_charge if site.tariff else 0.0,
+        export_limit_kw=site.tariff.export_limit_kw if site.tariff else None,
+        wear_per_kwh=battery.wear_per_kwh if battery else 0.0,
+    )
+
+
+def _foresee(problem: Problem) -> Schedule:
+    """Where no schedule could have kept the limits, the best that does not pass them further than no plan."""
+    if schedule := solve(problem).schedule:
+        return schedule
+    terms, grid = problem.connection, problem.unplanned().grid
+    widened = replace(
+        terms,
+        import_limit_kw=max(terms.import_limit_kw, grid.max()),
+        export_limit_kw=max(terms.export_limit_kw, -grid.min()),
+    )
+    return solve(replace(problem, connection=widened)).schedule or problem.unplanned()

@@ -1,0 +1,97 @@
+"""What is known at each issue about the span that it plans: forecasts, bounds on shifting, and prices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.plan.prices import PriceList, Prices
+from energy_pipeline.site.clock import midnight
+from energy_pipeline.site.plan import Plan
+from energy_pipeline.site.series import TOTALS
+from energy_pipeline.site.settings import Site
+
+COLUMNS = ["demand_kw", "lower_kw", "upper_kw", "controllable_kw", "generation_kw"]
+
+NO_GENERATION = "Generation has no forecast, so plans count it as zero."
+NO_TARIFF = "There is no tariff, so plans leave cost out."
+GUESSED_PRICES = (
+    "Some spot prices were not known when a plan was issued, so it took the latest known day's. "
+    "Keep the price files up to date, and issue the plan after they are published."
+)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    issued_at: pd.Timestamp
+    starts: pd.DatetimeIndex
+    demand: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    generation: np.ndarray
+    prices: Prices
+    lacking: str | None = None  # why it cannot be planned
+    warnings: tuple[str, ...] = ()
+
+
+def outlooks(site: Site, plan: Plan, forecasts: pd.DataFrame, prices: PriceList) -> Iterator[Outlook]:
+    """`forecasts` has issued_at, starts_at and COLUMNS, in order of the first two."""
+    values, times = forecasts[COLUMNS].to_numpy(float), pd.DatetimeIndex(forecasts.starts_at)
+    which, found = pd.factorize(forecasts.issued_at)
+    issues = pd.DatetimeIndex(found)
+    firsts = np.searchsorted(which, np.arange(len(issues) + 1))
+    for i, starts in enumerate(_spans(site, plan, issues)):
+        if len(starts):
+            rows = slice(firsts[i], firsts[i + 1])
+            places = times[rows].get_indexer(starts)
+            columns = np.where(places < 0, np.nan, values[rows][places].T)
+            yield _outlook(site, plan, issues[i], starts, columns, prices)
+
+
+def _spans(site: Site, plan: Plan, issues: pd.DatetimeIndex) -> Iterator[pd.DatetimeIndex]:
+    forecast, zone = site.forecasts[plan.forecast], site.timezone
+    for issue, end in zip(issues, forecast.ends(issues, zone), strict=True):
+        tomorrow = issue.tz_convert(zone).date() + timedelta(days=1)
+        yield site.grid.starts(midnight(tomorrow, zone) if forecast.horizon == "tomorrow" else issue, end)
+
+
+def _outlook(
+    site: Site,
+    plan: Plan,
+    issue: pd.Timestamp,
+    starts: pd.DatetimeIndex,
+    columns: np.ndarray,
+    prices: PriceList,
+) -> Outlook:
+    demand, lower, upper, controllable, generation = np.nan_to_num(columns)
+    no_demand, *_, no_generation = np.isnan(columns).any(axis=1)
+    expected, guessed = prices.expected(starts, issue)
+    lacking = Prices(expected.import_, expected.export).gap(starts, site.timezone)
+    if no_demand and has_total(site, "total_demand"):
+        lacking = "total demand has no forecast for all of this time."
+    doubts = {
+        NO_GENERATION: no_generation and has_total(site, "total_generation"),
+        NO_TARIFF: site.tariff is None and plan.weights.cost and "weights" in plan.model_fields_set,
+        GUESSED_PRICES: guessed and site.tariff and site.tariff.spot,
+    }
+    bounds = shifting_bounds(plan, demand, lower, upper, controllable)
+    warnings = tuple(message for message, holds in doubts.items() if holds)
+    return Outlook(issue, starts, demand, *bounds, generation, expected, lacking, warnings)
+
+
+def shifting_bounds(
+    plan: Plan, demand: np.ndarray, lower: np.ndarray, upper: np.ndarray, controllable: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The forecast's interval, narrowed as the plan says. A skewed one is widened to hold the mean."""
+    if plan.flexibility == "controllable":
+        lower = np.maximum(lower, demand - controllable)
+    elif plan.flexibility != "interval":
+        room = plan.flexibility * np.abs(demand)
+        lower, upper = np.maximum(lower, demand - room), np.minimum(upper, demand + room)
+    return np.minimum(lower, demand), np.maximum(upper, demand)
+
+
+def has_total(site: Site, total: str) -> bool:
+    return any(series.kind in TOTALS[total] for series in site.series.values())

@@ -1,0 +1,95 @@
+"""A month's plans in order of issue, each starting from what the earlier ones left."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from energy_pipeline.plan.ledger import Ledger, Measured
+from energy_pipeline.plan.outlooks import Outlook
+from energy_pipeline.plan.prices import Prices
+from energy_pipeline.plan.problem import INDICATORS, Connection, Problem, Scales
+from energy_pipeline.plan.scales import usual_scales
+from energy_pipeline.plan.solving import Outcome, solve
+from energy_pipeline.site.clock import Month
+from energy_pipeline.site.plan import Plan
+from energy_pipeline.site.settings import Site
+
+
+@dataclass(frozen=True)
+class Planned:
+    outlook: Outlook
+    outcome: Outcome
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Planner:
+    site: Site
+    plan: Plan
+    month: Month
+    scales: Scales | None  # None where too little was known as the month began
+
+    def plan_each(
+        self, outlooks: Sequence[Outlook], measured: Measured, standing: pd.DataFrame
+    ) -> Iterator[Planned]:
+        """`standing` holds the rows of out_plans that stay as they are, and that these follow on from."""
+        ledger = Ledger(self.site, self.month, measured)
+        waiting = deque(standing.groupby("issued_at"))
+        for outlook in outlooks:
+            while waiting and waiting[0][0] < outlook.issued_at:
+                issue, rows = waiting.popleft()
+                ledger.record(issue, rows.starts_at.iloc[0], rows.battery_kw, rows.stored_kwh, rows.grid_kw)
+            planned = self._plan(outlook, ledger)
+            if schedule := planned.outcome.schedule:
+                ledger.record(
+                    outlook.issued_at, outlook.starts[0], schedule.battery, schedule.stored, schedule.grid
+                )
+            yield planned
+
+    def problem(self, outlook: Outlook, start_kwh: float, peak_kw: float) -> Problem:
+        return Problem(
+            hours=self.site.grid.hours,
+            demand=outlook.demand,
+            lower=outlook.lower,
+            upper=outlook.upper,
+            generation=outlook.generation,
+            connection=replace(self._connection(outlook.prices), peak_kw=peak_kw),
+            weights=self._weights(),
+            scales=self.scales or usual_scales(outlook.demand, outlook.generation, outlook.prices.import_),
+            battery=self.plan.battery,
+            start_kwh=start_kwh,
+        )
+
+    def _plan(self, outlook: Outlook, ledger: Ledger) -> Planned:
+        if outlook.lacking:
+            return Planned(outlook, Outcome("failed", cause=outlook.lacking), outlook.warnings)
+        battery, tariff, warnings = self.plan.battery, self.site.tariff, outlook.warnings
+        start_kwh, is_measured = ledger.charge_kwh(battery, outlook) if battery else (0.0, False)
+        if battery and battery.series and not is_measured:
+            warnings += (
+                f'"{battery.series}" has no recent reading of the quantity charge, in %, '
+                "so plans start from the charge that the last one left.",
+            )
+        peak_kw = ledger.peak_kw(outlook) if tariff and tariff.peak_charge else 0.0
+        return Planned(outlook, solve(self.problem(outlook, start_kwh, peak_kw)), warnings)
+
+    def _weights(self) -> dict[str, float]:
+        """They add up to one, and cost has none without a tariff."""
+        given = {
+            name: getattr(self.plan.weights, name)
+            for name in INDICATORS
+            if self.site.tariff or name != "cost"
+        }
+        return {name: weight / sum(given.values()) for name, weight in given.items()}
+
+    def _connection(self, prices: Prices) -> Connection:
+        tariff = self.site.tariff
+        if tariff is None:
+            return Connection(prices.import_, prices.export)
+        most_in, most_out = (
+            math.inf if limit is None else limit for limit in (tariff.import_limit_kw, tariff.export_limit_kw)
+        )
+        return Connection(prices.import_, prices.export, most_in, most_out, tariff.peak_charge)

@@ -1,0 +1,149 @@
+"""One plan's problem, and how a schedule for it is judged.
+
+The three indicators are those of Kolokas, Ioannidis and Tzovaras (2021), section 5.2. Here cost is that of
+the flow at the connection, and the other two take demand together with the battery.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from energy_pipeline.site.plan import Battery
+
+INDICATORS = ("cost", "renewables", "stability")
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The indicators' usual sizes, by which each is divided so that weights can compare them."""
+
+    cost: float = 1.0  # money per hour
+    renewables: float = 1.0  # kW²
+    stability: float = 1.0  # kW²
+    demand_kw: float = 0.0  # the usual demand, around which stability is measured
+
+
+@dataclass(frozen=True)
+class Connection:
+    """The terms of the grid connection over a plan's span. Prices are per kWh."""
+
+    import_price: np.ndarray
+    export_price: np.ndarray
+    import_limit_kw: float = math.inf
+    export_limit_kw: float = math.inf
+    peak_charge: float = 0.0  # per kW by which the month's highest import rises
+    peak_kw: float = 0.0  # the month's highest import before this plan
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Each array holds one value in kW for each interval, and `lower <= demand <= upper`."""
+
+    hours: float  # of one interval
+    demand: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    generation: np.ndarray
+    connection: Connection
+    weights: dict[str, float]  # by indicator
+    scales: Scales = field(default_factory=Scales)
+    battery: Battery | None = None
+    start_kwh: float = 0.0
+
+    def rate(self, indicator: str) -> float:
+        """What one unit of an unscaled indicator adds to the objective."""
+        return self.weights.get(indicator, 0.0) / getattr(self.scales, indicator)
+
+    @property
+    def curvature(self) -> float:
+        """With `pull`, the two quadratic indicators: curvature * load² - 2 * pull * load, and a constant."""
+        return self.rate("renewables") + self.rate("stability")
+
+    @property
+    def pull(self) -> np.ndarray:
+        return self.rate("renewables") * self.generation + self.rate("stability") * self.scales.demand_kw
+
+    @property
+    def power_kw(self) -> float:
+        return self.battery.power_kw if self.battery else 0.0
+
+    @property
+    def size_kw(self) -> float:
+        """The largest power in the problem, against which tolerances are set."""
+        return float(max(np.abs([self.lower, self.upper, self.generation]).max(), self.power_kw)) or 1.0
+
+    def unplanned(self) -> "Schedule":
+        return Schedule(self, self.demand, np.zeros_like(self.demand))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Shifted demand and battery power in kW, and all that follows from them. Charging is positive."""
+
+    problem: Problem
+    planned: np.ndarray
+    battery: np.ndarray
+
+    @property
+    def load(self) -> np.ndarray:
+        return self.planned + self.battery
+
+    @property
+    def curtailed(self) -> np.ndarray:
+        """Generation is held back only as far as the export limit requires."""
+        generation = self.problem.generation
+        excess = generation - self.load - self.problem.connection.export_limit_kw
+        return np.clip(excess, 0, np.maximum(generation, 0))
+
+    @property
+    def grid(self) -> np.ndarray:
+        """Import is positive."""
+        return self.load - self.problem.generation + self.curtailed
+
+    @property
+    def stored(self) -> np.ndarray:
+        """In kWh, at each interval's end."""
+        problem = self.problem
+        if problem.battery is None:
+            return np.zeros_like(self.battery)
+        return problem.start_kwh + np.cumsum(inflow(problem.battery, self.battery)) * problem.hours
+
+    @property
+    def interval_costs(self) -> np.ndarray:
+        """What each interval's energy and the battery's wear cost."""
+        problem, grid = self.problem, self.grid
+        price = np.where(grid > 0, problem.connection.import_price, problem.connection.export_price)
+        wear = problem.battery.wear_per_kwh if problem.battery else 0.0
+        return (price * grid + wear * np.maximum(-self.battery, 0)) * problem.hours
+
+    @property
+    def cost(self) -> float:
+        connection = self.problem.connection
+        rise = max(self.grid.max() - connection.peak_kw, 0)
+        return float(self.interval_costs.sum() + connection.peak_charge * rise)
+
+    @property
+    def indicators(self) -> dict[str, float]:
+        """Lower is better, and 1 is usual."""
+        problem, scales, load = self.problem, self.problem.scales, self.load
+        return {
+            "cost": self.cost / (len(load) * problem.hours) / scales.cost,
+            "renewables": float(np.mean((load - problem.generation) ** 2)) / scales.renewables,
+            "stability": float(np.mean((load - scales.demand_kw) ** 2)) / scales.stability,
+        }
+
+    @property
+    def objective(self) -> float:
+        indicators = self.indicators
+        return sum(weight * indicators[name] for name, weight in self.problem.weights.items())
+
+
+def inflow(battery: Battery, power: np.ndarray) -> np.ndarray:
+    """The rate at which the stored energy grows, for a power on the grid side."""
+    return np.where(power > 0, power * battery.efficiency, power / battery.efficiency)
+
+
+def reduction_rate(unplanned: float, planned: float) -> float:
+    """Section 5.3's rate. A site that earns has a cost below zero, and earning more counts as a gain."""
+    return (unplanned - planned) / abs(unplanned) if abs(unplanned) > 1e-12 else math.nan

@@ -1,0 +1,92 @@
+"""From a problem to its best schedule, or to the reason why there is none."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from energy_pipeline.plan.formulation import Formulation
+from energy_pipeline.plan.problem import Problem, Schedule
+from energy_pipeline.plan.programme import Infeasible, Solution, Unsolved
+from energy_pipeline.plan.shifting import is_separable, shift
+
+Status = Literal["optimal", "not_proven", "infeasible", "failed"]
+
+GAP = 1e-7  # per interval: a schedule this near to the relaxed optimum is optimal
+SLACK = 1e-8  # of the problem's size: a limit that is passed by less is kept
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    schedule: Schedule | None = None
+    cause: str = ""  # why there is no schedule
+    interval: int | None = None  # where that shows first
+
+
+def solve(problem: Problem) -> Outcome:
+    if is_separable(problem):
+        return Outcome("optimal", Schedule(problem, shift(problem), np.zeros_like(problem.demand)))
+    if impossible := _impossible_interval(problem):
+        return impossible
+    try:
+        return _solve_programme(Formulation(problem))
+    except Infeasible:
+        return Outcome("infeasible", cause=_too_little_room(problem))
+    except Unsolved as error:
+        return Outcome("failed", cause=f"the solver stopped without an answer ({error}).")
+
+
+def _solve_programme(model: Formulation) -> Outcome:
+    """First as if both directions could be used at once. Mostly that gains nothing, which proves the plan."""
+    programme = model.programme
+    relaxed = programme.solve()
+    schedule = model.schedule(relaxed.values)
+    if _attains(model, schedule, relaxed):
+        return Outcome("optimal", schedule)
+    if not model.problem.curvature:
+        use_first, proven = programme.choose_sides()
+        return Outcome(
+            "optimal" if proven else "not_proven", model.schedule(programme.solve(use_first).values)
+        )
+    values = model.values(schedule)
+    try:
+        fixed = programme.solve(values[programme.first] > values[programme.second])
+    except Infeasible:
+        fixed = programme.solve(programme.choose_sides()[0])
+    return Outcome("not_proven", model.schedule(fixed.values))
+
+
+def _attains(model: Formulation, schedule: Schedule, bound: Solution) -> bool:
+    within = -schedule.grid.min() <= model.problem.connection.export_limit_kw + SLACK * model.unit
+    return within and model.programme.objective(model.values(schedule)) <= bound.objective + GAP * model.count
+
+
+def _impossible_interval(problem: Problem) -> Outcome | None:
+    """The first interval that breaks a limit whatever is done in the others."""
+    terms = problem.connection
+    sides = (
+        ("import", terms.import_limit_kw, problem.lower - problem.generation),
+        ("export", terms.export_limit_kw, np.minimum(problem.generation, 0) - problem.upper),
+    )
+    for name, limit, flow in sides:
+        least = flow - problem.power_kw
+        if (over := np.flatnonzero(least > limit + SLACK * problem.size_kw)).size:
+            cause = (
+                f"the site must {name} at least {least[over[0]]:,.1f} kW, above its limit of {limit:,g} kW."
+            )
+            return Outcome("infeasible", cause=cause, interval=int(over[0]))
+    return None
+
+
+def _too_little_room(problem: Problem) -> str:
+    terms = problem.connection
+    broken = [
+        f"the {name} limit of {limit:,g} kW"
+        for name, limit, sign in (("import", terms.import_limit_kw, 1), ("export", terms.export_limit_kw, -1))
+        if (sign * problem.unplanned().grid).max() > limit
+    ]
+    means = (
+        "the battery and the demand that can shift are" if problem.battery else "the demand that can shift is"
+    )
+    return f"{means} not enough to keep {' and '.join(broken) or 'the limits'}."

@@ -1,0 +1,74 @@
+"""Day-ahead prices from files, each known from its publication."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.errors import InputError
+from energy_pipeline.ingest.sources import read_source
+from energy_pipeline.quality.resample import Steps, link
+from energy_pipeline.quality.rows import Rows, resolve
+from energy_pipeline.site.settings import Site
+
+LONGEST_GUESS_DAYS = 21  # beyond the longest horizon
+DAY = np.timedelta64(1, "D")
+
+
+def _no_times() -> np.ndarray:
+    return np.empty(0, "datetime64[us]")
+
+
+@dataclass(frozen=True)
+class SpotPrices:
+    """Per kWh, at the site's step. Times are UTC and `starts` ascends."""
+
+    starts: np.ndarray = field(default_factory=_no_times)
+    published: np.ndarray = field(default_factory=_no_times)
+    prices: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    def at(self, starts: pd.DatetimeIndex) -> np.ndarray:
+        """NaN where the files have no price."""
+        return self._look_up(starts.to_numpy("datetime64[us]"), np.ones(len(self.starts), bool))
+
+    def expected(self, starts: pd.DatetimeIndex, moment: pd.Timestamp) -> tuple[np.ndarray, bool]:
+        """For a price not out at `moment`, the latest at that time of day; and whether any was not out."""
+        times, known = starts.to_numpy("datetime64[us]"), self.published <= moment.to_datetime64()
+        prices = self._look_up(times, known)
+        guessed = bool(np.isnan(prices).any())
+        for days in range(1, LONGEST_GUESS_DAYS + 1):
+            if not known.any() or not (missing := np.isnan(prices)).any():
+                break
+            prices[missing] = self._look_up(times[missing] - days * DAY, known)
+        return prices, guessed
+
+    def _look_up(self, times: np.ndarray, known: np.ndarray) -> np.ndarray:
+        if not len(self.starts):
+            return np.full(len(times), np.nan)
+        found = np.minimum(np.searchsorted(self.starts, times), len(self.starts) - 1)
+        return np.where((self.starts[found] == times) & known[found], self.prices[found], np.nan)
+
+
+def read_spot(site: Site) -> SpotPrices:
+    """A price holds for its whole interval, and several within one of the site's steps are averaged."""
+    spot = site.tariff.spot if site.tariff else None
+    if spot is None:
+        return SpotPrices()
+    table = read_source(site, spot.source)
+    start, end = (
+        table[name].to_numpy("datetime64[us]").astype(np.int64) for name in ("starts_at", "ends_at")
+    )
+    if (start == end).any():
+        raise InputError(
+            f"{site.file}: a spot price holds for an interval. Set  marks: start  or  marks: end."
+        )
+    rows, steps = resolve(Rows.of(start, end, table.value.to_numpy(), end)).rows, Steps.of(site.grid)
+    links = link(rows, steps, reach=0)
+    starts = pd.to_datetime(steps.start(links.steps), unit="us", utc=True)
+    day_before = starts.tz_convert(site.timezone).tz_localize(None).normalize() - DAY
+    published = (day_before + pd.Timedelta(minutes=spot.published)).tz_localize(
+        site.timezone, ambiguous=np.zeros(len(starts), bool), nonexistent="shift_forward"
+    )
+    return SpotPrices(
+        *(times.to_numpy("datetime64[us]") for times in (starts, published)), links.mean(rows.value)
+    )

@@ -1,0 +1,153 @@
+"""The plan's part in a run: which issues are planned and replayed, and what is kept."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.plan import queries
+from energy_pipeline.plan.hindsight import hindsight, replays
+from energy_pipeline.plan.ledger import MARGIN
+from energy_pipeline.plan.outlooks import Outlook, outlooks
+from energy_pipeline.plan.planner import Planned, Planner
+from energy_pipeline.plan.prices import PriceList
+from energy_pipeline.plan.tables import PLAN_TABLES, plan_tables
+from energy_pipeline.progress import Progress
+from energy_pipeline.site.clock import SECOND, Month, latest_tick, ticks
+from energy_pipeline.site.plan import Plan
+from energy_pipeline.site.scope import Scope
+from energy_pipeline.warehouse.database import Connection, Warehouse, insert
+from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
+
+log = logging.getLogger(__name__)
+# Raise this when the same inputs would be planned differently, so that replayed months are redone.
+PLANNER_VERSION = 1
+
+
+def plan_issues(scope: Scope, plan: Plan) -> dict[Month, pd.DatetimeIndex]:
+    """The forecast's issues that the plan's own `issue` picks. With `scope.at`, the latest of them."""
+    zone, issues = scope.site.timezone, scope.issues(plan.forecast)
+    if plan.issue is None or not issues:
+        return issues
+    if scope.at is None:
+        return {m: i[i.isin(ticks(plan.issue, zone, m.start(zone), m.end(zone)))] for m, i in issues.items()}
+    first, end = latest_tick(plan.issue, zone, scope.at) - MARGIN, scope.at + SECOND
+    own = ticks(plan.issue, zone, first, end)
+    picked = own[own.isin(ticks(scope.site.forecasts[plan.forecast].issue, zone, first, end))][-1:]
+    return {Month.of(issue, zone): picked for issue in picked}
+
+
+@dataclass(frozen=True)
+class PlanStage:
+    warehouse: Warehouse
+    scope: Scope
+    plan: Plan
+    prices: PriceList
+
+    def run(self) -> Counter[str]:
+        """Plan the scope's issues, replay what has been measured since, and count the new plans by status."""
+        months = {
+            month: issues for month, issues in plan_issues(self.scope, self.plan).items() if len(issues)
+        }
+        statuses: Counter[str] = Counter()
+        told: set[str] = set()
+        progress = Progress("Months planned", len(months))
+        for month, issues in months.items():
+            plans = self._plan_month(month, issues)
+            statuses.update(planned.outcome.status for planned in plans)
+            told.update(warning for planned in plans for warning in planned.warnings)
+            # A month's last plans are measured in the next one.
+            for replayed in (month,) if month + -1 in months else (month + -1, month):
+                self._replay_month(replayed)
+            progress.advance()
+        for warning in sorted(told):
+            log.warning("%s", warning)
+        return statuses
+
+    def _plan_month(self, month: Month, issues: pd.DatetimeIndex) -> list[Planned]:
+        site, is_whole = self.scope.site, self.scope.at is None
+        with self.warehouse.reading() as db:
+            kept = [i for i, live in queries.planned_issues(db, month).items() if live or self.scope.live]
+            if (due := issues[~issues.isin(kept)]).empty:
+                return []
+            forecasts = queries.forecasts(db, self.plan, due)
+            planner = Planner(site, self.plan, month, queries.scales(db, self.prices, month))
+            measured = queries.measured(db, site, self.plan, month)
+            # A live plan follows on from last month's, but a replay starts each month afresh.
+            first = due[0] - MARGIN if self.scope.live else month.start(site.timezone)
+            standing = queries.stored_plans(db, min(first, month.start(site.timezone)), due[-1])
+            finished = finished_with(db, "plan", str(month))
+        standing = standing[standing.live] if is_whole else standing
+        known = list(outlooks(site, self.plan, forecasts, self.prices))
+        inputs = _digest(planner, known, measured.charge, measured.power, standing) if is_whole else ""
+        if is_whole and inputs == finished:
+            return []
+        plans = list(planner.plan_each(known, measured, standing))
+        tables = plan_tables(site, plans)
+        with self.warehouse.transaction() as db:
+            self._write(db, month, tables, None if is_whole else due[0])
+            _warn(db, month, plans)
+            finish(db, "plan", str(month), inputs)
+        return plans
+
+    def _write(
+        self, db: Connection, month: Month, tables: dict[str, pd.DataFrame], only: pd.Timestamp | None
+    ) -> None:
+        """Replace the month's replayed plans, or `only` one. Another run may have issued one live since."""
+        live = [issue for issue, is_live in queries.planned_issues(db, month).items() if is_live]
+        for name in PLAN_TABLES:
+            replayed = (
+                f"delete from {name} where not live and month = ? and issued_at = coalesce(?, issued_at)"
+            )
+            db.execute(replayed, [month.first_day, only])
+            if len(rows := tables[name]):
+                new = rows[~rows.issued_at.isin(live)]
+                insert(db, name, new.assign(live=self.scope.live, month=month.first_day))
+
+    def _replay_month(self, month: Month) -> None:
+        site = self.scope.site
+        start, end = month.start(site.timezone), month.end(site.timezone)
+        with self.warehouse.reading() as db:
+            plans, finished = queries.stored_plans(db, start, end), finished_with(db, "hindsight", str(month))
+            if plans.empty and finished is None:
+                return
+            happened = queries.happened(db, start, end + MARGIN)
+            planner = Planner(site, self.plan, month, queries.scales(db, self.prices, month))
+        spans = list(replays(plans, happened, self.prices))
+        inputs = _digest(planner, [outlook for outlook, _ in spans], np.array([kwh for _, kwh in spans]))
+        if inputs != finished:
+            rows = hindsight(planner, spans)
+            with self.warehouse.transaction() as db:
+                db.execute("delete from out_plan_hindsight where month = ?", [month.first_day])
+                insert(db, "out_plan_hindsight", rows.assign(month=month.first_day))
+                finish(db, "hindsight", str(month), inputs)
+
+
+def _digest(planner: Planner, known: Iterable[Outlook], *others: object) -> str:
+    site = planner.site
+    parts = ((o.issued_at.value, o.starts[0].value, o.lacking, o.warnings, _arrays(o)) for o in known)
+    settings = PLANNER_VERSION, site.grid, site.tariff, planner.plan, planner.scales
+    return digest(settings, *(item for part in parts for item in part), *others)
+
+
+def _arrays(outlook: Outlook) -> np.ndarray:
+    prices = outlook.prices
+    return np.array(
+        [outlook.demand, outlook.lower, outlook.upper, outlook.generation, prices.import_, prices.export]
+    )
+
+
+def _warn(db: Connection, month: Month, plans: Sequence[Planned]) -> None:
+    warnings = sorted({warning for planned in plans for warning in planned.warnings})
+    without = """
+        select count(*), arg_max(text, issued_at)
+        from out_plan_summaries where month = ? and status in ('infeasible', 'failed')
+    """
+    [(count, latest)] = db.execute(without, [month.first_day]).fetchall()
+    if count:
+        warnings.append(latest + f" {count} issues of {month} have none." * (count > 1))
+        log.warning("%s", warnings[-1])
+    replace_warnings(db, "plan", str(month), (("plan", warning) for warning in warnings))

@@ -1,0 +1,135 @@
+"""Small problems, and a site whose warehouse holds made-up forecasts and readings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from energy_pipeline.plan.prices import PriceList
+from energy_pipeline.plan.problem import Connection, Problem
+from energy_pipeline.plan.stage import PlanStage
+from energy_pipeline.project import Project
+from energy_pipeline.site.clock import Month
+from energy_pipeline.site.plan import Battery
+from energy_pipeline.site.scope import Scope
+from energy_pipeline.warehouse.database import insert
+from energy_pipeline.warehouse.sql_models import models
+
+SERIES = {"home": {"kind": "demand"}, "roof": {"kind": "solar"}}
+TARIFF = {"import": [{"price": 0.4, "hours": "17:00-19:00"}, {"price": 0.1}], "export": 0.05}
+
+
+@pytest.fixture(scope="session")
+def make_problem():
+    """Hourly intervals, with cost as the only aim. Further keywords are terms of the connection."""
+
+    def make(demand, buy, sell=0, generation=0, room=0, battery=None, start_kwh=0, weights=None, **terms):
+        demand, buy, sell, generation = (
+            a.astype(float) for a in np.broadcast_arrays(demand, buy, sell, generation)
+        )
+        return Problem(
+            1.0,
+            *(demand, demand - room, demand + room, generation),
+            Connection(buy, sell, **terms),
+            weights or {"cost": 1},
+            battery=battery and Battery(**battery),
+            start_kwh=start_kwh,
+        )
+
+    return make
+
+
+def usual_demand(starts):
+    return 10 + 3 * np.sin(starts.hour.to_numpy() / 24 * 2 * np.pi) + starts.day.to_numpy() % 3
+
+
+def usual_generation(starts):
+    return np.maximum(14 - 3 * np.abs(starts.hour.to_numpy() - 11), 0.0)
+
+
+@dataclass
+class Village:
+    """Values are numbers, or functions of the intervals' local starts."""
+
+    project: Project
+
+    def local(self, time):
+        return pd.Timestamp(time, tz=self.project.site.timezone).tz_convert("UTC")
+
+    def _values(self, values, starts):
+        local = starts.tz_convert(self.project.site.timezone)
+        return np.broadcast_to(values(local) if callable(values) else values, len(starts)).astype(float)
+
+    def measure(self, first, end, quantity="power", **series):
+        site = self.project.site
+        starts = site.grid.starts(self.local(first), self.local(end))
+        with self.project.warehouse.transaction() as db:
+            for name, values in (series or {"home": usual_demand, "roof": usual_generation}).items():
+                db.execute("delete from core_series where series = ?", [name])
+                kind = site.series[name].kind if name in site.series else None
+                db.execute("insert into core_series values (?, ?, 'measured', null, null)", [name, kind])
+                value = self._values(values, starts)
+                rows = {
+                    "series": name,
+                    "quantity": quantity,
+                    "starts_at": starts,
+                    "known_at": starts + site.step,
+                }
+                insert(db, "core_readings", pd.DataFrame(rows | {"value": value, "clean_value": value}))
+
+    def forecast(self, *issues, room=2.0, **series):
+        site, frames = self.project.site, []
+        series = series or {"total_demand": usual_demand, "total_generation": usual_generation}
+        times = pd.DatetimeIndex([self.local(issue) for issue in issues])
+        for issue, end in zip(times, site.forecasts["day_ahead"].ends(times, site.timezone), strict=True):
+            starts = site.grid.starts(issue, end)
+            for name, values in series.items():
+                mean = self._values(values, starts)
+                rows = {"series": name, "issued_at": issue, "starts_at": starts, "mean": mean}
+                rows["quantiles"] = list(mean[:, None] + room * np.array([-1, -0.5, 0, 0.5, 1]))
+                rows["levels"] = [[0.025, 0.1, 0.5, 0.9, 0.975]] * len(mean)
+                frames.append(pd.DataFrame(rows).assign(month=Month.of(issue, site.timezone).first_day))
+        with self.project.warehouse.transaction() as db:
+            db.execute("delete from out_forecasts where issued_at in ?", [list(times)])
+            insert(
+                db,
+                "out_forecasts",
+                pd.concat(frames).assign(forecast="day_ahead", live=False, model="made up"),
+            )
+
+    def backfill(self, *months):
+        return self._run(Scope(self.project.site, months=tuple(map(Month.parse, months))))
+
+    def run(self, at, *, live):
+        return self._run(Scope(self.project.site, at=self.local(at), live=live))
+
+    def _run(self, scope):
+        site = self.project.site
+        return PlanStage(self.project.warehouse, scope, site.plan, PriceList.of(site)).run()
+
+    def rows(self, table="out_plans"):
+        return self.project.warehouse.frame(f"from {table} order by all")
+
+    def build_models(self):
+        site = self.project.site
+        with self.project.warehouse.transaction() as db:
+            db.execute("delete from site_settings")
+            db.execute(
+                "insert into site_settings values ('', ?, ?, 'EUR')", [site.timezone, site.grid.seconds]
+            )
+            for model in models():
+                if "_plan_" in model.name:
+                    model.build(db)
+
+
+@pytest.fixture
+def make_village(make_project):
+    """Keywords are keys of `plan`, but for `site`, which holds any other keys of site.yaml."""
+
+    def make(tariff=TARIFF, home=None, site=None, **plan):
+        keys = {"series": SERIES, "tariff": tariff, "plan": {"forecast": "day_ahead"} | plan}
+        project = make_project(**keys | (site or {}))
+        return Village(Project(project.site, project.home / home) if home else project)
+
+    return make
