@@ -1,5 +1,6 @@
 """Typical days: the medoid of each season's weekdays, and of the holidays (De Grève et al. 2020, 2.2)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Self
@@ -25,8 +26,14 @@ def set_names(latitude: float | None) -> list[tuple[str | None, str]]:
     return [*((season, weekday) for season in seasons for weekday in WEEKDAYS), (None, "holiday")]
 
 
-def set_of(day: date, country: str | None) -> int:
-    return HOLIDAYS if day in holidays_in(country, day.year) else _season(day) * 7 + day.weekday()
+def set_numbers(month: np.ndarray, weekday: np.ndarray, holiday: np.ndarray) -> np.ndarray:
+    """`month` is 0 for January, and `weekday` 0 for Monday."""
+    return np.where(holiday, HOLIDAYS, (month + 1) % 12 // 3 * 7 + weekday)
+
+
+def sets_of(days: Iterable[date], country: str | None) -> np.ndarray:
+    calendar = [(day.month - 1, day.weekday(), day in holidays_in(country, day.year)) for day in days]
+    return set_numbers(*np.array(calendar, dtype=int).reshape(-1, 3).T)
 
 
 def complete_days(power: pd.Series, grid: Grid) -> pd.DataFrame:
@@ -52,6 +59,14 @@ def medoid(days: np.ndarray) -> int:
     return int(np.flatnonzero(sums <= sums.min() * (1 + 1e-12))[-1])
 
 
+def representatives(days: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    """For each set, the row that stands for it: its medoid, or the nearest set's. Rows go by date."""
+    members = {int(number): np.flatnonzero(sets == number) for number in np.unique(sets)}
+    medoids = {number: rows[medoid(days[rows])] for number, rows in members.items()}
+    latest_season = next((int(number) // 7 for number in sets[::-1] if number != HOLIDAYS), 0)
+    return np.array([medoids[_nearest(number, list(medoids), latest_season)] for number in range(SETS)])
+
+
 @dataclass(frozen=True)
 class TypicalDays:
     """Each field has one entry per set."""
@@ -63,28 +78,19 @@ class TypicalDays:
     @classmethod
     def of(cls, days: pd.DataFrame, country: str | None) -> Self:
         """From at least one row of `complete_days`."""
-        sets = np.array([set_of(day, country) for day in days.index])
-        values = days.to_numpy()
-        members = {int(number): np.flatnonzero(sets == number) for number in np.unique(sets)}
-        medoids = {number: rows[medoid(values[rows])] for number, rows in members.items()}
-        season = _season(days.index.max())
-        rows = [medoids[_nearest(number, list(medoids), season)] for number in range(SETS)]
+        sets, values = sets_of(days.index, country), days.to_numpy()
+        rows = representatives(values, sets)
         return cls(values[rows], tuple(days.index[rows]), tuple(np.bincount(sets, minlength=SETS).tolist()))
 
     def at(self, starts: pd.DatetimeIndex, grid: Grid, country: str | None) -> np.ndarray:
         """The typical power in these intervals. An hour that the clocks repeat is repeated."""
         which, days, slots = _on_the_clock(starts, grid)
-        sets = np.array([set_of(day, country) for day in days], dtype=int)
-        return self.profiles[sets[which], slots]
+        return self.profiles[sets_of(days, country)[which], slots]
 
     def between(self, first: date, last: date, grid: Grid, country: str | None) -> pd.Series:
         """The profile from one local day through another."""
         starts = grid.starts(midnight(first, grid.zone), midnight(last + DAY, grid.zone))
         return pd.Series(self.at(starts, grid, country), index=starts.rename("starts_at"), name="demand_kw")
-
-
-def _season(day: date) -> int:
-    return day.month % 12 // 3
 
 
 def _on_the_clock(starts: pd.DatetimeIndex, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from energy_pipeline.forecast.typical_days import TypicalDays, complete_days, medoid, set_names, set_of
+from energy_pipeline.forecast.typical_days import TypicalDays, complete_days, medoid, set_names, sets_of
 from energy_pipeline.site.clock import Grid
 
 GRID = Grid("Europe/Berlin", timedelta(hours=1))
@@ -48,7 +48,7 @@ def test_year_fills_29_sets_each_with_one_of_its_own_days():
     year = typical("2023-01-01", "2023-12-31")
     assert sum(year.sizes) == 365 - 2  # the clocks change on two days
     assert year.sizes[-1] == 9  # Germany's national holidays
-    assert [set_of(day, "DE") for day in year.medoid_days] == list(range(29))
+    assert sets_of(year.medoid_days, "DE").tolist() == list(range(29))
 
 
 def test_day_with_a_gap_or_a_change_of_clocks_is_not_complete():
@@ -59,7 +59,7 @@ def test_day_with_a_gap_or_a_change_of_clocks_is_not_complete():
 
 
 def test_seasons_follow_the_hemisphere():
-    july_monday = set_of(date(2023, 7, 3), None)
+    [july_monday] = sets_of([date(2023, 7, 3)], None)
     assert set_names(48.1)[july_monday] == ("summer", "Monday")
     assert set_names(-33.9)[july_monday] == ("winter", "Monday")
 
@@ -68,7 +68,7 @@ def test_empty_set_borrows_from_the_nearest_of_its_kind():
     days = typical("2023-08-21", "2023-09-01").medoid_days  # two summer weeks, and one Friday of autumn
 
     def lender(day):
-        return days[set_of(day, "DE")]
+        return days[sets_of([day], "DE")[0]]
 
     assert lender(date(2023, 9, 4)) == date(2023, 9, 1)  # a Monday takes the Friday of its season
     assert lender(date(2023, 9, 2)) == date(2023, 8, 26)  # a Saturday takes summer's Saturday
