@@ -64,16 +64,17 @@ apportioned as (
     window whole as (partition by month)
 ),
 
--- Energies are rounded as running totals, so that they add up to what the meters show.
+-- Energies are rounded as running totals, so that they add up to what the meters show. Rounding to six
+-- places first keeps the last digits of the shares from deciding a half.
 lines as (
     select
         member,
         month,
-        round(own_kwh, 3) as own,
-        round(own_kwh + received_kwh, 3) - own as received,
-        round(own_kwh + received_kwh + imported_kwh, 3) - own - received as imported,
-        round(own_kwh + supplied_kwh, 3) - own as supplied,
-        round(own_kwh + supplied_kwh + exported_kwh, 3) - own - supplied as exported
+        round(round(own_kwh, 6), 3) as own,
+        round(round(own_kwh + received_kwh, 6), 3) - own as received,
+        round(round(own_kwh + received_kwh + imported_kwh, 6), 3) - own - received as imported,
+        round(round(own_kwh + supplied_kwh, 6), 3) - own as supplied,
+        round(round(own_kwh + supplied_kwh + exported_kwh, 6), 3) - own - supplied as exported
     from exact
 )
 

@@ -131,6 +131,7 @@ def statements(db: Connection, month: Month, member: str | None = None) -> list[
         select entries.*, name as site, zone, site_settings.currency as currency_now
         from ({ENTRIES}) as entries, site_settings
         where (month = $month or billed_in = $month) and ($member is null or member = $member)
+        qualify bool_or(billed_in = $month) over (partition by member)
         order by member, month, billed_in
         """,
         {"month": month.first_day, "member": member},

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.errors import InputError
 from energy_pipeline.plan.prices import prices_at
 from energy_pipeline.quality.reasons import IMPOSSIBLE
 from energy_pipeline.site.community import Community
@@ -120,18 +120,17 @@ def _silent_meters(site: Site, last_readings: pd.Series) -> Warnings:
     """Meters that are billed as nothing because they were never read, or by estimate because they stopped."""
     ends = last_readings.dt.tz_convert(site.timezone).to_dict()
     latest = max(ends.values(), default=None)
-    warnings = {}
+    warnings = []
     for term in community_of(site).terms:
         for name in term.series:
             if name not in ends:
-                hint = suggest(name, ends) if ends else "Check its name."
-                warnings[term.member, f'The meter "{name}" has no readings, so it is not billed. {hint}'] = (
-                    None
-                )
+                fault = "has no readings, so it is not billed. Check its name."
             elif latest and ends[name] + LATE < latest and ends[name].date() < term.last_day:
-                message = (
-                    f'The meter "{name}" has no readings after {ends[name]:%Y-%m-%d %H:%M}, and is billed by '
-                    "estimate. If it was taken out, end the membership with  to:"
+                fault = (
+                    f"has no readings after {ends[name]:%Y-%m-%d %H:%M}, and is billed by estimate. "
+                    "If it was taken out, end the membership with  to:"
                 )
-                warnings[term.member, message] = None
-    return list(warnings)
+            else:
+                continue
+            warnings.append((term.member, f'The meter "{name}" {fault}'))
+    return list(dict.fromkeys(warnings))

@@ -114,3 +114,18 @@ def community_project(make_project):
         return make_project(**SITE | {"community": {"sharing": sharing, "members": members}} | keys)
 
     return make
+
+
+@pytest.fixture
+def issue():
+    """Adds forecasts of the first hour of March 2024, from rows of series, mean and hours_before."""
+
+    def add(project, rows):
+        start = pd.Timestamp("2024-03-01", tz=project.site.timezone)
+        rows = rows.assign(issued_at=start - pd.to_timedelta(rows["hours_before"], "h"), starts_at=start)
+        rows = rows.assign(forecast="next", live=False, month=start.date(), model="test")
+        rows = rows.assign(levels=[[0.5]] * len(rows), quantiles=[[mean] for mean in rows["mean"]])
+        with project.warehouse.transaction() as db:
+            insert(db, "out_forecasts", rows.drop(columns="hours_before"))
+
+    return add

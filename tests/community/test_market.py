@@ -10,7 +10,6 @@ from energy_pipeline.community.auction import OrderBook
 from energy_pipeline.community.market import Energy, Period, limit_prices, simulate
 from energy_pipeline.community.market_months import update_market
 from energy_pipeline.site.community import Market
-from energy_pipeline.warehouse.database import insert
 
 DRAWN = Market(forecast="next")
 
@@ -135,22 +134,15 @@ def test_nothing_is_traded_where_export_pays_more_than_import_costs():
     assert auctions["traded_kwh"].tolist() == [0]
 
 
-def test_market_bids_the_latest_forecast_and_is_redone_only_when_its_inputs_change(community_project, stock):
+def test_market_bids_the_latest_forecast_and_is_redone_only_when_its_inputs_change(
+    community_project, stock, issue
+):
     market = {"forecast": "next", "limits": {"a": {"bid": 0.2}, "roof": {"ask": 0.1}}}
     project = community_project(
         {name: {"series": [name]} for name in ("a", "b", "roof")}, "pro_rata", market=market
     )
     stock(project, {"a": [3, 3], "b": [1, 1], "roof": [4, 4]})
-    start = pd.Timestamp("2024-03-01", tz="Europe/Berlin")
-    issued = pd.DataFrame(
-        {
-            "series": ["a", "a", "roof"],
-            "mean": [9.0, 2.0, 4.0],
-            "issued_at": start - pd.to_timedelta([1, 0, 0], "h"),
-        }
-    ).assign(forecast="next", starts_at=start, live=False, month=start.date(), model="test")
-    with project.warehouse.transaction() as db:
-        insert(db, "out_forecasts", issued.assign(levels=[[0.5]] * 3, quantiles=[[0.0]] * 3))
+    issue(project, pd.DataFrame({"series": ["a", "a", "roof"], "mean": [9, 2, 4], "hours_before": [1, 0, 0]}))
 
     def update():
         return update_market(project.warehouse, project.site, project.site.market)

@@ -103,6 +103,13 @@ def test_member_who_has_left_gets_a_statement_with_only_the_correction(books):
     assert "To be paid to you: <strong>4.80&nbsp;EUR" in statement_html(statement(books.db, "home", FEBRUARY))
 
 
+def test_member_entered_after_closing_is_billed_by_correction_and_adds_no_closed_statement(books):
+    close(winter(books, 1, {"roof": PAIR["roof"] | {"key": 0}}), JANUARY)
+    winter(books, 1)
+    assert [s.member for s in statements(books.db, JANUARY)] == ["roof"]
+    assert [c.total_amount for c in statement(books.db, "home", FEBRUARY).corrections] == [D("9.60")]
+
+
 def test_closed_month_whose_files_are_gone_is_not_refunded(books):
     close(winter(books, 1), JANUARY)
     books.run({"home": [1], "roof": [2]}, PAIR, start="2024-02-01")

@@ -50,11 +50,12 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
 
 
 def _by_month(months: pd.DataFrame) -> list[Markup]:
-    labels = [formats.month(month) for month in months["month"]]
+    labels = [f"{month:%b}" for month in months["month"]]
+    since = formats.month(months["month"].iloc[0])
     own = charts.Bars("Own plant", months["own_kwh"], "amber")
     shared = charts.Bars("Shared", months["shared_kwh"], "green")
     return [
-        charts.columns(title, labels, [own, shared, rest], unit="kWh", stacked=True)
+        charts.columns(f"{title}, from {since}", labels, [own, shared, rest], unit="kWh", stacked=True)
         for title, rest in (
             ("Where the demand was met", charts.Bars("Imported", months["imported_kwh"], "grey")),
             ("Where the generation went", charts.Bars("Exported", months["exported_kwh"], "grey")),
@@ -68,7 +69,7 @@ def _typical_days(db: Connection, site: Site, members: list[str], month: date) -
     query = "select member, day_type, demand_kw from out_typical_days where season = ?"
     profiles = {(member, day): kw for member, day, kw in db.execute(query, [season]).fetchall()}
     hours = np.arange(0, 24, site.grid.hours)
-    colours: dict[str, charts.Colour] = {"Wednesday": "blue", "Sunday": "teal"}
+    colours: dict[str, charts.Colour] = {"Wednesday": "blue", "Sunday": "violet"}
     return [
         charts.lines(
             f"{member} in {season}",
