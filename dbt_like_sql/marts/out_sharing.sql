@@ -22,12 +22,13 @@ pools as (
 keyed as not materialized (
     select
         metered.*,
+        month,
         pool_kwh,
         if(sharing = 'pro_rata', 0, least(need_kwh, key * pool_kwh)) as by_key_kwh,
         if(sharing = 'static', 0, need_kwh - by_key_kwh) as unmet_kwh  -- what may still be shared by need
     from metered
     join pools using (starts_at)
-    cross join community_settings
+    join community_intervals using (starts_at)
 ),
 
 shares as (
@@ -55,4 +56,3 @@ select
     month
 from keyed
 join shares using (starts_at)
-join community_intervals using (starts_at)

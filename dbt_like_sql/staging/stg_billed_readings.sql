@@ -4,14 +4,15 @@ with trusted as not materialized (
     select
         series,
         starts_at,
-        coalesce(corrected_value, if(list_contains(impossible_reasons, mask_reason), null, value)) as kw,
+        coalesce(corrected_value, if(unbilled.mask_reason is null, value, null)) as kw,
         clean_value,
         case
             when corrected_value is not null then 'corrected'
             when estimated then 'estimated'
             else 'measured'
         end as basis
-    from core_readings, community_settings
+    from core_readings
+    left join community_unbilled_masks as unbilled using (mask_reason)
     where quantity = 'power'
 ),
 

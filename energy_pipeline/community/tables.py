@@ -42,8 +42,9 @@ def require_current(db: Connection, site: Site) -> None:
 
 def load_community(db: Connection, site: Site) -> None:
     community = community_of(site)
-    db.execute("delete from community_settings; delete from community_terms; delete from community_intervals")
-    db.execute("insert into community_settings values (?, ?)", [community.sharing, sorted(IMPOSSIBLE)])
+    for table in ("community_unbilled_masks", "community_terms", "community_intervals"):
+        db.execute(f"delete from {table}")
+    insert(db, "community_unbilled_masks", pa.table({"mask_reason": sorted(IMPOSSIBLE)}))
     insert(db, "community_terms", pa.Table.from_pylist([asdict(term) for term in community.terms]))
     spans = db.execute("""
         select series, min(starts_at) as first_at, max(starts_at) as last_at from core_readings
@@ -84,6 +85,7 @@ def _calendar(site: Site, starts: pd.DatetimeIndex) -> pd.DataFrame:
     local = starts.tz_convert(site.timezone).tz_localize(None)
     days = local.normalize()
     holidays = [day for year in days.year.unique() for day in holidays_in(site.country, year)]
+    rules = {day: community_of(site).rule_on(day.date()) for day in days.unique()}
     return pd.DataFrame(
         {
             "starts_at": starts,
@@ -91,6 +93,7 @@ def _calendar(site: Site, starts: pd.DatetimeIndex) -> pd.DataFrame:
             "day": days,
             "minute": local.hour * 60 + local.minute,
             "workday": (days.day_of_week < 5) & ~days.isin(pd.DatetimeIndex(holidays)),
+            "sharing": days.map(rules),
         }
     )
 

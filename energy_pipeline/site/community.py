@@ -13,6 +13,8 @@ from energy_pipeline.errors import suggest
 from energy_pipeline.site.base import Globs, Settings
 from energy_pipeline.site.series import TOTALS
 
+Rule = Literal["static", "pro_rata", "hybrid"]
+
 ROUNDING = 1e-9  # by which keys written as decimals may add up to more than one
 
 
@@ -61,7 +63,10 @@ class Term:
 
 
 class Community(Settings):
-    sharing: Literal["static", "pro_rata", "hybrid"] = "static"
+    # By the day from which each rule holds.
+    sharing: Annotated[dict[date, Rule], BeforeValidator(_from_the_start), Field(min_length=1)] = Field(
+        default_factory=lambda: _from_the_start("static")
+    )
     members: Annotated[
         dict[str, Annotated[tuple[Membership, ...], BeforeValidator(_listed), Field(min_length=1)]],
         Field(min_length=1),
@@ -82,6 +87,10 @@ class Community(Settings):
                         terms.append(Term(member, held.series, keys[start], first, last))
         return terms
 
+    def rule_on(self, day: date) -> Rule:
+        """The first rule also holds before its day."""
+        return self.sharing[max((since for since in self.sharing if since <= day), default=min(self.sharing))]
+
     @field_validator("members")
     @classmethod
     def _check_names(cls, members: dict[str, Any]) -> dict[str, Any]:
@@ -92,7 +101,9 @@ class Community(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.sharing == "static" and not any(m.key for held in self.members.values() for m in held):
+        if "static" in self.sharing.values() and not any(
+            m.key for held in self.members.values() for m in held
+        ):
             raise ValueError("static sharing needs keys. Give the members a key, or use  sharing: pro_rata")
         terms = self.terms
         _refuse_overlaps(terms)

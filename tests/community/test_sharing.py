@@ -66,6 +66,12 @@ def test_member_who_joins_mid_month_and_a_new_key_count_from_local_midnight(book
     assert joined == pd.Timestamp("2024-03-01 23:00", tz="UTC")
 
 
+def test_new_rule_holds_from_its_day(books):
+    rules = {date(2024, 3, 3): "pro_rata", date(2024, 3, 2): "static"}
+    books.run({"a": DAY * 3, "roof": DAY * 3}, members(a=0.5, roof=0), rules)
+    assert books.column("received_kwh")["a"] == [0.5] * 48 + [1] * 24
+
+
 def test_replaced_meter_is_billed_once(books):
     swap = [{"series": ["old"], "to": date(2024, 3, 1)}, {"series": ["new"], "from": date(2024, 3, 2)}]
     books.run({"old": DAY, "new": [2] * 48}, {"ash": swap}, "pro_rata")

@@ -7,6 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from energy_pipeline.forecast.examples import Backdrop, Examples
+from energy_pipeline.forecast.models.typical_day import TypicalDay
+from energy_pipeline.forecast.timeline import Timeline
 from energy_pipeline.forecast.typical_days import TypicalDays, complete_days, medoid, set_names, sets_of
 from energy_pipeline.site.clock import Grid
 
@@ -81,3 +84,25 @@ def test_profile_between_dates_follows_the_local_clock_through_its_changes():
     assert week.between(date(2023, 3, 26), date(2023, 3, 26), GRID, "DE").tolist() == [0, 1, *range(3, 24)]
     autumn = week.between(date(2023, 10, 28), date(2023, 10, 29), GRID, "DE")
     assert autumn.tolist() == [*range(24), 0, 1, 2, *range(2, 24)]
+
+
+def test_model_forecasts_the_typical_day_of_the_days_that_it_may_learn_from(make_project):
+    starts = hours("2023-09-04", "2023-10-08")
+    timeline = Timeline.of(make_project(country="DE").site, starts[0], starts[-1] + GRID.step)
+    values = np.random.default_rng(0).exponential(size=len(starts))
+    target, ones = np.arange(len(starts)), np.ones(len(starts))
+    learnt = starts < "2023-09-25"
+    examples = Examples(
+        **dict.fromkeys(("issued", "last", "hours_ahead", "hour", "cluster", "series"), target),
+        names=(),
+        x=np.empty((len(starts), 0)),
+        y=(values - 1) / 2,
+        anchor=ones,
+        scale=2 * ones,
+        weight=1.0 * learnt,
+        target=target,
+        backdrop=Backdrop(timeline, history=None, values=values, outlook=None, cutoff=0),
+    )
+    forecast = 1 + 2 * TypicalDay.fit(examples[::5]).predict(examples)
+    known = TypicalDays.of(complete_days(pd.Series(values, starts)[learnt], GRID), "DE")
+    assert forecast == approx(known.at(starts, GRID, "DE"))

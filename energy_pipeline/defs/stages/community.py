@@ -14,9 +14,9 @@ from energy_pipeline.site.community import Market
 
 GROUP = "community"
 SETTINGS = {
-    "community_settings": "The sharing rule, for the SQL models.",
+    "community_unbilled_masks": "The masks under which an estimate is billed in place of the reading.",
     "community_terms": "Each member's meters and key, by date.",
-    "community_intervals": "The calendar and the prices of each interval that is billed.",
+    "community_intervals": "The calendar, the sharing rule and the prices of each interval that is billed.",
 }
 MARKET = {
     "out_market": "Each member's cost with no market, with true values and with forecasts.",

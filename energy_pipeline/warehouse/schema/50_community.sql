@@ -1,7 +1,6 @@
--- One row: what the SQL models need to know of the community.
-create table community_settings (
-    sharing varchar not null,               -- static, pro_rata or hybrid
-    impossible_reasons varchar[] not null   -- the masks under which a measured value is not billed
+-- One row per mask under which a measured value is not billed.
+create table community_unbilled_masks (
+    mask_reason varchar not null
 );
 
 -- One row per member and stretch of local days (both ends included) with the same meters and key.
@@ -13,13 +12,14 @@ create table community_terms (
     last_day date not null
 );
 
--- One row per interval from the members' first reading to their last, with its calendar and prices per kWh.
+-- One row per interval from the members' first reading to their last, with its rule and its prices per kWh.
 create table community_intervals (
     starts_at timestamptz not null,
     month date not null,
     day date not null,
     minute integer not null,                -- of the day, on the local clock
     workday boolean not null,
+    sharing varchar not null,               -- static, pro_rata or hybrid
     import_price decimal(18, 9),            -- null where the tariff has none
     export_price decimal(18, 9),
     community_price decimal(18, 9)
