@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from energy_pipeline.files import made_folder
 from energy_pipeline.site.loading import load_site
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Warehouse
@@ -23,3 +24,7 @@ class Project:
     @property
     def warehouse(self) -> Warehouse:
         return Warehouse(self.home / "warehouse.duckdb")
+
+    def folder(self, name: str = "") -> Path:
+        """A folder under the home, made if need be."""
+        return made_folder(self.home / name)

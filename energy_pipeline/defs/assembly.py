@@ -5,20 +5,34 @@ import importlib.util
 
 import dagster as dg
 
+from energy_pipeline.defs import automation, publish
 from energy_pipeline.defs.partitions import monthly
 from energy_pipeline.defs.sql_models import sql_assets
 from energy_pipeline.project import Project
+from energy_pipeline.site.clock import Month
 
-STAGES = ("site", "ingest", "services", "quality", "weather", "forecast", "plan", "community")
-JOB = "pipeline"
+STAGES = ("site", "ingest", "services", "quality", "forecast", "weather", "plan", "community")
 
 
-def build_definitions(project: Project) -> dg.Definitions:
-    months = monthly(project)
+def build_definitions(project: Project, since: Month | None = None) -> dg.Definitions:
+    months = monthly(project, since)
     names = [f"energy_pipeline.defs.stages.{stage}" for stage in STAGES]
     modules = [importlib.import_module(name) for name in names if importlib.util.find_spec(name)]
-    stages = dg.Definitions.merge(*(module.definitions(project, months) for module in modules))
-    specs = [s for a in stages.assets or () if isinstance(a, dg.AssetsDefinition) for s in a.specs]
-    models = sql_assets(project.warehouse, specs)
-    job = dg.define_asset_job(JOB, description="From files to the report.")
-    return dg.Definitions.merge(stages, dg.Definitions(assets=models, jobs=[job]))
+    defs = dg.Definitions.merge(*(module.definitions(project, months) for module in modules))
+    defs = dg.Definitions.merge(defs, dg.Definitions(assets=sql_assets(project.warehouse, _specs(defs))))
+    defs = dg.Definitions.merge(defs, publish.definitions(project, _ends(_specs(defs))))
+    # Steps take turns at the warehouse anyway, and a process for each would cost seconds of imports.
+    one_process = dg.Definitions(executor=dg.in_process_executor)
+    return dg.Definitions.merge(defs, automation.definitions(project, _specs(defs)), one_process)
+
+
+def _specs(defs: dg.Definitions) -> list[dg.AssetSpec]:
+    return [
+        spec for asset in defs.assets or () if isinstance(asset, dg.AssetsDefinition) for spec in asset.specs
+    ]
+
+
+def _ends(specs: list[dg.AssetSpec]) -> list[dg.AssetKey]:
+    """The assets that no other reads."""
+    read = {dep.asset_key for spec in specs for dep in spec.deps}
+    return [spec.key for spec in specs if spec.key not in read]

@@ -1,36 +1,65 @@
 """Running the pipeline in this process, recorded in the site's Dagster instance."""
 
+import shutil
 from collections.abc import Mapping
+from pathlib import Path
 
 import dagster as dg
-import yaml
+import pandas as pd
+from filelock import FileLock
 
-from energy_pipeline.defs.assembly import JOB, build_definitions
-from energy_pipeline.files import replacing
+from energy_pipeline.defs.assembly import build_definitions
+from energy_pipeline.defs.runs import FORECAST_TAG, PIPELINE, issue_tags
+from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 
-INSTANCE = {
-    "telemetry": {"enabled": False},
-    "python_logs": {"managed_python_loggers": ["energy_pipeline"], "python_log_level": "INFO"},
-}
+# Progress and errors reach the terminal through the command line's own handler.
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def dagster_home(project: Project) -> str:
-    """The folder of the site's Dagster instance. Its dagster.yaml is the operator's once it exists."""
-    settings = project.home / "dagster" / "dagster.yaml"
-    if not settings.exists():
-        with replacing(settings) as scratch:
-            scratch.write_text(yaml.safe_dump(INSTANCE), encoding="utf-8")
-    return str(settings.parent)
+def run(project: Project, at: pd.Timestamp | None = None) -> dg.ExecuteInProcessResult:
+    """Each forecast's latest issue: live, or replayed as it would have been at `at`."""
+    now = pd.Timestamp.now("UTC")
+    if at is not None and at > now:
+        raise InputError(f"{at.tz_convert(project.site.timezone):%Y-%m-%d %H:%M} has not come yet.")
+    month = Month.of(at or now, project.site.timezone)
+    return _launch(project, month, month, issue_tags(at or now, live=at is None))
 
 
-def launch(project: Project, first: Month, last: Month, tags: Mapping[str, str]) -> dg.ExecuteInProcessResult:
-    job = build_definitions(project).resolve_job_def(JOB)
+def backfill(
+    project: Project, first: Month, last: Month, forecast: str | None = None
+) -> dg.ExecuteInProcessResult:
+    """Every issue of those months so far."""
+    site = project.site
+    running = Month.of(pd.Timestamp.now("UTC"), site.timezone)
+    if first > running:
+        raise InputError(f"{first} has not begun. A backfill replays the past.")
+    if forecast is not None and forecast not in site.forecasts:
+        raise InputError(
+            f'{site.file}: no forecast is named "{forecast}". {suggest(forecast, site.forecasts)}'
+        )
+    return _launch(project, first, min(last, running), {FORECAST_TAG: forecast} if forecast else {})
+
+
+def open_instance(project: Project) -> dg.DagsterInstance:
+    """The site's Dagster instance. Its dagster.yaml is the operator's once it exists."""
+    folder = project.folder("dagster")
+    with FileLock(folder / "setup.lock"):  # two first runs must not both create its tables
+        if not (folder / "dagster.yaml").exists():
+            shutil.copyfile(Path(__file__).with_name("dagster.yaml"), folder / "dagster.yaml")
+        instance = dg.DagsterInstance.from_config(str(folder))
+        instance.get_runs(limit=1)
+    return instance
+
+
+def _launch(
+    project: Project, first: Month, last: Month, tags: Mapping[str, str]
+) -> dg.ExecuteInProcessResult:
     months = {
         "dagster/asset_partition_range_start": str(first),
         "dagster/asset_partition_range_end": str(last),
     }
-    with dg.DagsterInstance.from_config(dagster_home(project)) as instance:
+    with open_instance(project) as instance:
+        job = build_definitions(project, since=first).resolve_job_def(PIPELINE)
         return job.execute_in_process(instance=instance, run_config=QUIET, tags={**months, **tags})

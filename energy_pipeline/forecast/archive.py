@@ -18,12 +18,9 @@ from energy_pipeline.files import replacing
 
 # The names of stored classes and of their fields are part of the format. A new field needs a default.
 FORMAT = 1
+DAMAGE = (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 CLASSES: dict[str, type] = {}
 T = TypeVar("T", bound=type)
-
-
-class DamagedFile(InputError):
-    pass
 
 
 def stored(cls: T) -> T:
@@ -47,8 +44,18 @@ def load(path: Path) -> Any:
             if outline["format"] > FORMAT:
                 raise InputError(f"{path}: written by a newer release. Upgrade energy-pipeline.")
             return _restore(outline["content"], arrays)
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise DamagedFile(f"{path}: the model file is missing or damaged ({error}).") from None
+    except DAMAGE as error:
+        remedy = "Run or backfill that month again to refit it."
+        raise InputError(f"{path}: the model file is missing or damaged ({error}). {remedy}") from None
+
+
+def is_sound(path: Path) -> bool:
+    """Whether the file is there and its checksums hold."""
+    try:
+        with zipfile.ZipFile(path) as file:
+            return file.testzip() is None
+    except DAMAGE:
+        return False
 
 
 def _outline(item: Any, arrays: dict[str, Any]) -> Any:

@@ -1,8 +1,7 @@
 """From what was known at a cutoff to a fitted forecaster for each series of a group."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from energy_pipeline.forecast.intervals import ErrorForest
 from energy_pipeline.forecast.levels import Levels
 from energy_pipeline.forecast.models.lightgbm import LightGbm
 from energy_pipeline.forecast.models.linear import Linear
-from energy_pipeline.forecast.pooling import FEWEST_SERIES, POOLED, pooled_entries
+from energy_pipeline.forecast.pooling import FEWEST_SERIES, POOLED, Each, pooled_entries
 from energy_pipeline.forecast.preparation import NothingToLearn, Prepared, prepare
 from energy_pipeline.site.forecasts import Forecast
 
@@ -42,6 +41,7 @@ class Brief:
     zone: str
     levels: Levels
     lineup: Lineup
+    feeds: bool = False  # another model will learn from its out-of-fold forecasts, and needs them all
 
 
 @stored
@@ -72,8 +72,8 @@ def fit_group(
     backdrops: Sequence[Backdrop],
     brief: Brief,
     networks: Mapping[str, Sequence[Trained]],
-    each: Callable[..., Iterable[Any]] = map,
-) -> list[Fit]:
+    each: Each = map,
+) -> Iterable[Fit]:
     """A fit for each series. `each` is `map`, or a thread pool's."""
     outcomes = list(each(lambda backdrop: _try_to_prepare(backdrop, brief), backdrops))
     entered = [[trained.entry() for trained in networks.get(b.history.name, ())] for b in backdrops]
@@ -83,13 +83,13 @@ def fit_group(
         if isinstance(outcome, Prepared) and outcome.examples.has_full_folds
     ]
     if POOLED in brief.lineup.names and len(pool) >= FEWEST_SERIES:
-        for i, entry in zip(pool, pooled_entries([outcomes[i].examples for i in pool]), strict=True):
+        for i, entry in zip(pool, pooled_entries([outcomes[i].examples for i in pool], each), strict=True):
             entered[i].append(entry)
 
     def finish(outcome: Prepared | Fit, entries: list[Entry]) -> Fit:
         return outcome if isinstance(outcome, Fit) else _fit(outcome, brief, entries)
 
-    return list(each(finish, outcomes, entered))
+    return each(finish, outcomes, entered)
 
 
 def _try_to_prepare(backdrop: Backdrop, brief: Brief) -> Prepared | Fit:
@@ -121,16 +121,17 @@ def _fit(prepared: Prepared, brief: Brief, entered: list[Entry]) -> Fit:
         scores=dict.fromkeys(invited) | {name: rmse / spread for name, rmse in verdict.rmse.items()},
         won=verdict.won,
     )
-    return Fit(summary, _calibrated(prepared, verdict, brief.levels))
+    return Fit(summary, _calibrated(prepared, verdict, brief))
 
 
-def _calibrated(prepared: Prepared, verdict: Verdict, levels: Levels) -> Forecaster:
+def _calibrated(prepared: Prepared, verdict: Verdict, brief: Brief) -> Forecaster:
+    levels = brief.levels
     examples, usable = prepared.examples, prepared.examples.weight > 0
     rows, error = examples[usable], (examples.y - verdict.out_of_fold)[usable]
     repeats = rows.repeats
     forest = ErrorForest.fit(cases(rows, verdict.out_of_fold[usable]), error, levels.all, repeats)
 
-    drawn = drawn_by_lot(examples.issued, TRAIL_ROWS)
+    drawn = drawn_by_lot(examples.issued, len(examples) if brief.feeds else TRAIL_ROWS)
     sample, prediction = examples[drawn], verdict.out_of_fold[drawn]
     offsets, sample_error = (
         forest(cases(sample, prediction)),
@@ -173,7 +174,7 @@ def _widening_without(
 
 
 def _availability(examples: Examples, out_of_fold: Floats) -> float:
-    """The model learnt what the plant can give. This is the share of that which stops and curtailment left."""
+    """The model learnt what the plant can give. This is the share that stops and curtailment left."""
     backdrop = examples.backdrop
     lowered = np.isin(examples.target, backdrop.history.lowered_as_of(backdrop.cutoff))
     possible = np.maximum(examples.anchor + examples.scale * out_of_fold, 0)

@@ -11,6 +11,8 @@ from energy_pipeline.forecast.contest import Ensemble
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.features.encoder import Encoder, recipe_of
 from energy_pipeline.forecast.intervals import ErrorForest
+from energy_pipeline.forecast.outlook import Track
+from energy_pipeline.forecast.timeline import Timeline
 
 
 @stored
@@ -23,6 +25,9 @@ class Trail:
     mean: Floats
     error: Floats  # NaN where nothing clean was measured
     width: Floats  # of the 80% interval
+
+    def track(self, timeline: Timeline) -> Track:
+        return Track.of(timeline.index(self.starts), self.issued, self.mean)
 
 
 @stored
@@ -62,6 +67,9 @@ class Fit:
 
     summary: Summary
     forecaster: Forecaster | None = None
+
+
+UNFITTED = Fit(Summary(fallback="too little history"))
 
 
 def cases(examples: Examples, prediction: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Cross-validating linear models from sums of products, so that each trial costs a solve and no pass over rows."""
+"""Cross-validating linear models from sums of products: each trial costs a solve, not a pass over rows."""
 
 from dataclasses import dataclass
 from typing import Self

@@ -38,6 +38,10 @@ class Track:
         kept = (self.keys % SPAN <= moment) & (self.keys // SPAN < before)
         return Track(self.keys[kept], self.values[kept])
 
+    def then(self, later: "Track") -> "Track":
+        keys = np.concatenate([self.keys, later.keys])
+        return Track.of(keys // SPAN, keys % SPAN, np.concatenate([self.values, later.values]))
+
     @cached_property
     def _always(self) -> Floats | None:
         """A plain array, if no value has a time at which it became known."""
@@ -61,6 +65,9 @@ class Outlook:
     def known(self, moment: int, before: int) -> "Outlook":
         cropped = {source: track.known(moment, before) for source, track in sorted(self.tracks.items())}
         return Outlook({source: track for source, track in cropped.items() if len(track.keys)})
+
+    def plus(self, tracks: dict[Source, Track]) -> "Outlook":
+        return Outlook(self.tracks | tracks)
 
     def with_wind(self) -> "Outlook":
         """Each wind as a speed and the east and north parts of a unit vector, so that 359° is next to 1°."""

@@ -1,8 +1,8 @@
 """One model for several similar series, which then competes in each one's contest."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields, replace
-from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -15,27 +15,26 @@ POOLED = "pooled"
 FEWEST_SERIES = 3
 MOST_ROWS = 200_000
 
+Each = Callable[..., Iterable[Any]]  # `map`, or a thread pool's
 
-def pooled_entries(parts: Sequence[Examples]) -> list[Entry]:
-    """An entry for each part. The parts must cut their folds alike, or one would learn another's test days."""
+
+def pooled_entries(parts: Sequence[Examples], each: Each) -> list[Entry]:
+    """An entry for each part. They must cut their folds alike, or one would learn another's test days."""
     names = [name for name in parts[0].names if name != "cluster" and all(name in p.names for p in parts)]
     shared = [replace(part.with_columns(names), series=part.series + i) for i, part in enumerate(parts)]
     share = MOST_ROWS / sum(len(part) for part in shared)
     pool = _joined([part[lottery(part.issued + i) < share].usable() for i, part in enumerate(shared)])
     pool_folds = pool.folds()
-    models = [LightGbm.fit(pool[pool_folds != fold]) for fold in range(FOLDS)]
+    # The last model leaves out no fold.
+    *models, final = each(lambda fold: LightGbm.fit(pool[pool_folds != fold]), range(FOLDS + 1))
 
-    @cache
-    def refit() -> Member:
-        return Member(POOLED, LightGbm.fit(pool), tuple(names))
-
-    entries = []
-    for part in shared:
+    def entry(part: Examples) -> Entry:
         folds, out_of_fold = part.folds(), np.zeros(len(part))
         for fold in np.unique(folds):
             out_of_fold[folds == fold] = models[fold].predict(part[folds == fold])
-        entries.append(Entry(POOLED, out_of_fold, refit))
-    return entries
+        return Entry(POOLED, out_of_fold, lambda: Member(POOLED, final, tuple(names)))
+
+    return list(each(entry, shared))
 
 
 def _joined(parts: list[Examples]) -> Examples:

@@ -77,7 +77,7 @@ class Timeline:
             start=int(utc[0]),
             step=step,
             local=Clock.showing(wall, step),
-            steady=Clock.showing(utc + (wall[0] - utc[0]), step),
+            steady=Clock.showing(utc + site.grid.offset, step),
             date=wall // DAY,
             month=local.month.to_numpy() - 1,
             weekday=local.weekday.to_numpy(),

@@ -78,10 +78,14 @@ class Grid:
         return self.seconds / 3600
 
     @property
+    def offset(self) -> int:
+        """Seconds ahead of UTC on one fixed day, for a clock that never changes."""
+        return int((ZoneInfo(self.zone).utcoffset(datetime(2020, 1, 1)) or timedelta()).total_seconds())
+
+    @property
     def origin(self) -> int:
         """Intervals start at this many epoch seconds, plus any multiple of the step."""
-        offset = ZoneInfo(self.zone).utcoffset(datetime(2020, 1, 1)) or timedelta()
-        return -int(offset.total_seconds()) % self.seconds
+        return -self.offset % self.seconds
 
     def floor(self, time: datetime) -> pd.Timestamp:
         shift = self.origin * SECOND

@@ -135,6 +135,12 @@ class Site(Settings):
         matching = (entry for glob, entry in self.series.items() if fnmatch.fnmatchcase(name, glob))
         return self.series.get(name) or next(matching, None)
 
+    def listed(self, name: str) -> Series:
+        """The entry of a series that must have one."""
+        if entry := self.settings_of(name):
+            return entry
+        raise InputError(f'{self.file}: the series "{name}" is not listed under  series:')
+
     def levels(self, forecast: str) -> tuple[float, ...]:
         """The quantile levels of a forecast: those asked for, the median, and those that the plan needs."""
         planned = self.plan.levels if self.plan and self.plan.forecast == forecast else ()

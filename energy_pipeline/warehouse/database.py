@@ -12,7 +12,7 @@ import pyarrow as pa
 from filelock import FileLock
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.files import replacing
+from energy_pipeline.files import made_folder, replacing
 from energy_pipeline.warehouse import versions
 
 Connection = duckdb.DuckDBPyConnection
@@ -67,12 +67,7 @@ class Warehouse:
 
     @contextmanager
     def _locked(self, *, read_only: bool) -> Iterator[Connection]:
-        try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"{self.path.parent}: {error.strerror}. Choose another folder with --home."
-            ) from None
+        made_folder(self.path.parent)
         with FileLock(self.path.with_suffix(".lock")):
             if not self.path.exists():
                 with replacing(self.path) as scratch, connect(scratch) as db:

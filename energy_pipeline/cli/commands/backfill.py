@@ -1,8 +1,6 @@
 import click
 
 from energy_pipeline.cli.options import month_range, with_project
-from energy_pipeline.defs.launch import launch
-from energy_pipeline.defs.runs import FORECAST_TAG
 from energy_pipeline.project import Project
 
 
@@ -13,5 +11,7 @@ from energy_pipeline.project import Project
 @click.option("--forecast", metavar="NAME", help="Replay this forecast alone.")
 def command(project: Project, first: str, last: str, forecast: str | None) -> None:
     """Replay past months as they would have been forecast and planned."""
+    from energy_pipeline.defs.launch import backfill
+
     months = month_range(first, last)
-    launch(project, months[0], months[-1], {FORECAST_TAG: forecast} if forecast else {})
+    backfill(project, months[0], months[-1], forecast)

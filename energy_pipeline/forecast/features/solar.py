@@ -20,7 +20,7 @@ CLEAR_DAYS = 21  # long enough to hold a clear day, short enough to follow the s
 
 
 def inputs(given: Ingredients) -> Inputs:
-    """Shares of what the plant gives under a clear sky, which it shows itself: no tilt or shade is asked for."""
+    """Shares of what the plant has given under a clear sky, so that no tilt or shade need be known."""
     past, size = given.past, given.size
     clear_table = _clear_sky(past)
     clear = first_known(past.read(clear_table), 0)

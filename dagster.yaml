@@ -1,0 +1,1 @@
+energy_pipeline/defs/dagster.yaml

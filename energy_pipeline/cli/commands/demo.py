@@ -1,0 +1,38 @@
+import shlex
+from pathlib import Path
+
+import click
+import pandas as pd
+
+from energy_pipeline.demo import write_demo_site
+from energy_pipeline.errors import InputError
+from energy_pipeline.project import Project
+from energy_pipeline.site.clock import Month
+
+MARK = "SIMULATED"  # the file that shows a folder to be the demo's own
+
+
+@click.command("demo")
+@click.argument("folder", type=click.Path(path_type=Path, file_okay=False), default="demo")
+@click.option("--home", type=click.Path(path_type=Path, file_okay=False), help="Where state is kept.")
+def command(folder: Path, home: Path | None) -> None:
+    """Write a simulated site to FOLDER (default: demo) and run all of the pipeline on it."""
+    from energy_pipeline.defs.launch import backfill, run
+
+    if folder.exists() and any(folder.iterdir()) and not (folder / MARK).exists():
+        raise InputError(
+            f"{folder}: this folder holds other files, which the demo might overwrite. Name a new one."
+        )
+    now = pd.Timestamp.now("UTC")
+    write_demo_site(folder, now)
+    (folder / MARK).write_text("All data here is simulated. The demo writes it anew each time.\n")
+    project = Project.open(folder, home)
+    running = Month.of(now, project.site.timezone)
+    click.echo(f"Wrote a simulated site to {folder}. Issuing its latest forecast and plan.")
+    run(project)
+    click.echo("\nReplaying last month and this one, to see how good the forecasts are.")
+    backfill(project, running + -1, running)
+
+    site = shlex.join([str(folder), *(["--home", str(home)] if home else [])])
+    click.echo(f"\nOpen the report:   {(project.home / 'report.html').as_uri()}")
+    click.echo(f"See the pipeline:  energy-pipeline ui {site}")

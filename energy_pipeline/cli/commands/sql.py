@@ -1,0 +1,46 @@
+from pathlib import Path
+
+import click
+import duckdb
+import pandas as pd
+import pyarrow.parquet as pq
+
+from energy_pipeline.cli.options import with_project
+from energy_pipeline.errors import InputError
+from energy_pipeline.files import replacing
+from energy_pipeline.project import Project
+from energy_pipeline.spreadsheets import csv_text
+
+
+@click.command("sql")
+@with_project
+@click.argument("query")
+@click.option(
+    "--out", type=click.Path(path_type=Path, dir_okay=False), help="Write to a .csv or .parquet file."
+)
+def command(project: Project, query: str, out: Path | None) -> None:
+    """Read the warehouse. Times are in UTC."""
+    if out and out.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"{out}: give --out a name that ends in .csv or .parquet.")
+    if not project.warehouse.path.exists():
+        raise InputError(
+            f"{project.warehouse.path}: there is no warehouse yet. Start with  energy-pipeline run"
+        )
+    try:
+        with project.warehouse.reading() as db:
+            if (result := db.sql(query)) is None:
+                raise InputError("That is not a query. Try  show tables")
+            table = result.to_arrow_table()
+    except duckdb.Error as error:
+        raise InputError(str(error)) from None
+
+    if out is None:
+        rows = table.to_pandas(types_mapper=pd.ArrowDtype)
+        click.echo(rows.to_string(index=False, na_rep="") if len(rows) else "No rows.")
+        return
+    with replacing(out) as scratch:
+        if out.suffix.lower() == ".parquet":
+            pq.write_table(table, scratch)
+        else:
+            cells = zip(*(column.to_pylist() for column in table.columns), strict=True)
+            scratch.write_text(csv_text([table.column_names, *cells]), encoding="utf-8", newline="")

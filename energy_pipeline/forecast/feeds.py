@@ -1,0 +1,32 @@
+"""Forecasts of weather and generation that feed the forecast of demand."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from energy_pipeline.forecast.history import History
+from energy_pipeline.forecast.outlook import Outlook, Source, Track
+from energy_pipeline.forecast.timeline import Timeline
+from energy_pipeline.site.series import Kind
+
+FEEDING: tuple[Kind, ...] = ("sensor", "solar")
+FED: tuple[Kind, ...] = ("demand", "net")
+
+
+@dataclass(frozen=True)
+class Upstream:
+    """The feeding series at one cutoff. Whatever a feed fits, it fits on what was known then."""
+
+    cutoff: int
+    timeline: Timeline
+    outlook: Outlook
+    histories: Mapping[str, History]
+    forecasts: Mapping[
+        str, Track
+    ]  # known from their issue: out-of-fold before the cutoff, as issued after it
+
+
+class Feed(Protocol):
+    """Turns upstream forecasts into more weather. It is pickled, and its repr says all that it depends on."""
+
+    def __call__(self, upstream: Upstream) -> dict[Source, Track]: ...

@@ -1,0 +1,151 @@
+"""What a run has to fit and issue, and the hashes that say whether that was done already."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.forecast.arrays import Flags, Ints, latest_known
+from energy_pipeline.forecast.feeds import Feed
+from energy_pipeline.forecast.history import History
+from energy_pipeline.forecast.stage.desk import Desk, Surroundings
+from energy_pipeline.forecast.stage.loading import forecast_series, load_histories, load_outlook
+from energy_pipeline.forecast.timeline import DAY, Timeline, seconds
+from energy_pipeline.project import Project
+from energy_pipeline.site.clock import Month
+from energy_pipeline.site.scope import Scope
+from energy_pipeline.site.series import Kind
+from energy_pipeline.warehouse.database import scalar
+from energy_pipeline.warehouse.records import digest
+
+SILENT_DAYS = 7  # after which a site with no readings and no weather is not replayed
+MARGIN = pd.Timedelta(days=2)  # of weather and calendar that inputs read around a target
+SERIES_AT_ONCE = 50
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A series that gets a model."""
+
+    name: str
+    kind: Kind
+    parent: str | None
+
+
+@dataclass
+class Period:
+    """The issues of one forecast that share a cutoff."""
+
+    forecast: str
+    month: Month
+    cutoff: int
+    issues: pd.DatetimeIndex
+    at_cutoff: dict[str, str] = field(default_factory=dict)  # hashes of the series with readings by then
+    at_end: dict[str, str] = field(default_factory=dict)  # the same, at the last issue
+
+
+@dataclass(frozen=True)
+class Agenda:
+    desk: Desk
+    scope: Scope
+    series: list[Listed]
+    periods: list[Period]
+
+    @cached_property
+    def surroundings(self) -> Surroundings:
+        return self.desk.surroundings()
+
+
+def draw_up(project: Project, scope: Scope, feed: Feed | None) -> Agenda:
+    """Reads the warehouse, and leaves on a desk all that the batches need."""
+    site, desk, periods = project.site, Desk.under(project.home), _periods(scope)
+    with project.warehouse.reading() as db:
+        series = forecast_series(db)
+        first = scalar(db, "select min(starts_at) from core_readings")
+    listed = [
+        Listed(*row)
+        for row in series[["series", "kind", "parent"]].astype(object).where(series.notna(), None).to_numpy()
+    ]
+    periods = [period for period in periods if first is not None and period.issues[-1] > first]
+    if not periods:
+        return Agenda(desk, scope, listed, [])
+
+    end = max(site.forecasts[p.forecast].ends(p.issues[-1:], site.timezone)[0] for p in periods)
+    timeline = Timeline.of(site, Month.of(first, site.timezone).start(site.timezone), end + MARGIN)
+    with project.warehouse.reading() as db:
+        surroundings = Surroundings(timeline, load_outlook(db, timeline), feed)
+    desk.put(surroundings)
+
+    alive = [_has_weather(surroundings, seconds(period.issues)) for period in periods]
+    for start in range(0, len(series), SERIES_AT_ONCE):
+        with project.warehouse.reading() as db:
+            histories = load_histories(db, site, series[start : start + SERIES_AT_ONCE], timeline)
+        for history in histories:
+            desk.put(history)
+            _note(history, periods, alive)
+    for period, wanted in zip(periods, alive, strict=True):
+        period.issues = period.issues[wanted | (scope.at is not None)]
+    return Agenda(desk, scope, listed, [period for period in periods if len(period.issues) and period.at_end])
+
+
+def _periods(scope: Scope) -> list[Period]:
+    periods = []
+    for name in scope.forecasts:
+        for month, issues in scope.issues(name).items():
+            cutoffs = seconds(scope.site.forecasts[name].cutoffs(month, scope.site.timezone))
+            latest = cutoffs[np.searchsorted(cutoffs, seconds(issues), side="right") - 1]
+            periods += [Period(name, month, int(c), issues[latest == c]) for c in np.unique(latest)]
+    return periods
+
+
+def _has_weather(surroundings: Surroundings, issues: Ints) -> Flags:
+    first, found = surroundings.timeline.index(issues), np.zeros(len(issues), bool)
+    for track in surroundings.outlook.tracks.values():
+        found |= np.isfinite(track.at(first, issues))
+    return found
+
+
+def _note(history: History, periods: list[Period], alive: list[Flags]) -> None:
+    """Adds the series' hashes to each period, and marks the issues at which it had lately reported."""
+    newest = latest_known(history.measured)
+    for period, wanted in zip(periods, alive, strict=True):
+        moments = np.append(seconds(period.issues), period.cutoff)
+        last = history.last(moments)
+        reading = np.where(last >= 0, newest[last], -1)
+        wanted |= ((reading >= 0) & (history.known_at[reading] > moments - SILENT_DAYS * DAY))[:-1]
+        if reading[-1] >= 0:
+            period.at_cutoff[history.name] = _hash(history, period.cutoff)
+        if reading[-2] >= 0:
+            period.at_end[history.name] = _hash(history, int(moments[-2]))
+
+
+def _hash(history: History, moment: int) -> str:
+    """Of all that was known of a series at that moment, and of when it became known."""
+    known, changes, stops = int(history.last(np.array(moment))) + 1, history.revisions, history.stops
+    masked, repaired, announced = (
+        t <= moment for t in (changes.masked_at, changes.repaired_at, stops.announced_at)
+    )
+    return digest(
+        (history.name, history.kind, history.capacity),
+        history.measured[:known],
+        history.known_at[:known],
+        *(column[masked] for column in (changes.interval, changes.masked_at, changes.lowered)),
+        *(column[repaired] for column in (changes.interval, changes.repaired_at, changes.repair)),
+        *(column[announced] for column in (stops.starts_at, stops.ends_at, stops.announced_at)),
+        {quantity: _hash(sensor, moment) for quantity, sensor in sorted(history.sensors.items())},
+    )
+
+
+def weather_hash(surroundings: Surroundings, moment: int, until: int) -> str:
+    """Of the weather known at `moment` that forecasts of intervals up to `until` can read."""
+    tracks = surroundings.known(moment, until).tracks
+    return digest(list(tracks), *(array for track in tracks.values() for array in (track.keys, track.values)))
+
+
+def by_month(periods: list[Period]) -> dict[tuple[str, Month], list[Period]]:
+    grouped = defaultdict(list)
+    for period in periods:
+        grouped[period.forecast, period.month].append(period)
+    return dict(grouped)

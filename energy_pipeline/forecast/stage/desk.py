@@ -1,0 +1,62 @@
+"""The scratch folder through which one run hands its inputs to the batches."""
+
+import pickle
+import shutil
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from energy_pipeline.forecast.feeds import Feed
+from energy_pipeline.forecast.history import History
+from energy_pipeline.forecast.outlook import Outlook
+from energy_pipeline.forecast.timeline import DAY, Timeline
+from energy_pipeline.warehouse.records import digest
+
+ABANDONED_SECONDS = 7 * 86400
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    timeline: Timeline
+    outlook: Outlook
+    feed: Feed | None
+
+    def known(self, moment: int, until: int) -> Outlook:
+        """The weather known at `moment`, as far as inputs for intervals up to `until` can read it."""
+        return self.outlook.known(moment, int(self.timeline.index(np.array(until + DAY))))
+
+
+@dataclass(frozen=True)
+class Desk:
+    folder: Path
+    models: Path  # where model files are kept for good
+
+    @classmethod
+    def under(cls, home: Path) -> Self:
+        """A new desk. Those that killed runs left behind are cleared away."""
+        work = home / "work"
+        work.mkdir(parents=True, exist_ok=True)
+        for old in work.iterdir():
+            if old.is_dir() and old.stat().st_mtime < time.time() - ABANDONED_SECONDS:
+                shutil.rmtree(old, ignore_errors=True)
+        return cls(Path(tempfile.mkdtemp(dir=work)), home / "models")
+
+    def clear(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def put(self, content: History | Surroundings) -> None:
+        name = content.name if isinstance(content, History) else None
+        (self.folder / digest(name)).write_bytes(pickle.dumps(content))
+
+    def history(self, name: str) -> History:
+        return self._get(name)
+
+    def surroundings(self) -> Surroundings:
+        return self._get(None)
+
+    def _get(self, name: str | None) -> Any:
+        return pickle.loads((self.folder / digest(name)).read_bytes())

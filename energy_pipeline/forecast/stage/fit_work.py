@@ -1,0 +1,76 @@
+"""Fitting a batch: files in, files out."""
+
+from pathlib import Path
+
+from energy_pipeline.forecast import archive
+from energy_pipeline.forecast.examples import Backdrop
+from energy_pipeline.forecast.feeds import Upstream
+from energy_pipeline.forecast.fitting import fit_group, train_networks
+from energy_pipeline.forecast.outlook import Outlook
+from energy_pipeline.forecast.stage.desk import Desk, Surroundings
+from energy_pipeline.forecast.stage.fit_orders import FitBatch, FitOrder
+from energy_pipeline.forecast.stage.threads import MOST_THREADS, threads
+from energy_pipeline.progress import Progress
+
+
+def needs_networks(batch: FitBatch) -> bool:
+    return any(order.brief.lineup.has_networks for order in batch.orders)
+
+
+def train_batch(batch: FitBatch) -> None:
+    """Leaves each series' networks on the desk, where `fit_batch` enters them in the contest."""
+    desk, surroundings = batch.desk, batch.desk.surroundings()
+    orders = [order for order in batch.orders if order.brief.lineup.has_networks]
+    progress = Progress("Training networks", sum(len(order.files) for order in orders))
+    for order in orders:
+        for backdrop in _backdrops(desk, order, surroundings, surroundings.known(order.cutoff, order.cutoff)):
+            trained = train_networks(backdrop, order.brief)
+            archive.save(_networks_file(desk, order.files[backdrop.history.name]), trained)
+            progress.advance()
+
+
+def fit_batch(batch: FitBatch) -> None:
+    desk, surroundings = batch.desk, batch.desk.surroundings()
+    progress = Progress("Fitting models", sum(len(order.files) for order in batch.orders))
+
+    def fit(order: FitOrder, workers: int) -> None:
+        backdrops = _backdrops(desk, order, surroundings, _outlook(desk, order, surroundings))
+        trained = order.files if order.brief.lineup.has_networks else {}
+        networks = {name: archive.load(_networks_file(desk, file)) for name, file in trained.items()}
+        with threads(workers) as each:
+            for file, result in zip(
+                order.files.values(), fit_group(backdrops, order.brief, networks, each), strict=True
+            ):
+                archive.save(desk.models / file, result)
+                progress.advance()
+
+    for fed in (False, True):
+        orders = [order for order in batch.orders if bool(order.upstream) == fed]
+        # Lone series run side by side. A pool has the threads to itself, which also bounds the memory.
+        with threads() as each:
+            list(each(lambda order: fit(order, 1), [order for order in orders if len(order.files) == 1]))
+        for order in orders:
+            if len(order.files) > 1:
+                fit(order, MOST_THREADS)
+
+
+def _backdrops(desk: Desk, order: FitOrder, surroundings: Surroundings, outlook: Outlook) -> list[Backdrop]:
+    histories = map(desk.history, order.files)
+    return [
+        Backdrop(surroundings.timeline, h, h.as_of(order.cutoff), outlook, order.cutoff) for h in histories
+    ]
+
+
+def _outlook(desk: Desk, order: FitOrder, surroundings: Surroundings) -> Outlook:
+    """The weather known at the cutoff, with what the feed makes of the upstream's out-of-fold forecasts."""
+    outlook, timeline = surroundings.known(order.cutoff, order.cutoff), surroundings.timeline
+    if not (order.upstream and surroundings.feed):
+        return outlook
+    fitted = {name: archive.load(desk.models / file).forecaster for name, file in order.upstream.items()}
+    forecasts = {name: forecaster.trail.track(timeline) for name, forecaster in fitted.items() if forecaster}
+    histories = {name: desk.history(name) for name in order.upstream}
+    return outlook.plus(surroundings.feed(Upstream(order.cutoff, timeline, outlook, histories, forecasts)))
+
+
+def _networks_file(desk: Desk, model_file: str) -> Path:
+    return desk.folder / "networks" / model_file

@@ -1,0 +1,93 @@
+"""Totals and parts that agree with each other."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from energy_pipeline.forecast.arrays import Floats, Ints, drawn_by_lot, ratio
+from energy_pipeline.forecast.forecaster import Trail
+from energy_pipeline.forecast.intervals import ErrorForest
+from energy_pipeline.forecast.levels import Levels
+from energy_pipeline.forecast.predicting import Answers
+from energy_pipeline.forecast.questions import Questions
+from energy_pipeline.forecast.timeline import DAY, HOUR, Timeline
+
+SUM = "sum"
+MOST_ROWS, FEWEST_ROWS = 20_000, 100
+
+
+def total_of(
+    parts: Sequence[Answers], trails: Sequence[Trail], asked: Questions, timeline: Timeline, levels: Levels
+) -> Answers:
+    """The sum of the parts' means, with an interval from how their out-of-fold errors added up.
+
+    Errors are measured in the width that independent parts would give, so a part that has become
+    less certain since the cutoff widens the total too.
+    """
+    means = np.array([part.mean for part in parts])
+    answered = np.isfinite(means)
+    mean = np.where(answered.any(axis=0), np.nansum(means, axis=0), np.nan)
+    # Parts without a forecast count for nothing, so that a meter added later changes no earlier issue.
+    quantiles = sum(np.nan_to_num(part.quantiles) for part in parts) + np.zeros_like(parts[0].quantiles)
+    several = answered.sum(axis=0) > 1
+    if several.any() and (forest := _joint_errors(trails, levels)):
+        width = np.sqrt(sum(np.nan_to_num(levels.width(part.quantiles)) ** 2 for part in parts))
+        offsets = forest(_cases(mean, asked.issued, timeline.time(asked.target)))
+        # Parts that err wholly together are the worst case, and the parts' own limits still hold.
+        joint = np.clip(mean[:, None] + width[:, None] * offsets, quantiles[:, :1], quantiles[:, -1:])
+        quantiles = np.where(several[:, None], joint, quantiles)
+    doubtful = np.any([part.fallback.astype(bool) for part in parts], axis=0)
+    return Answers(
+        mean,
+        quantiles,
+        np.full(len(mean), SUM, object),
+        np.where(doubtful, "a part's fallback", np.array(None)),
+    )
+
+
+def _joint_errors(trails: Sequence[Trail], levels: Levels) -> ErrorForest | None:
+    """From the rehearsed issues that most of the parts have in common."""
+    if len(trails) < 2:
+        return None
+    keyed = [trail.issued * 2**24 + (trail.starts - trail.issued) for trail in trails]
+    keys, row = np.unique(np.concatenate(keyed), return_inverse=True)
+    mean, error, width = (
+        np.concatenate([getattr(t, name) for t in trails]) for name in ("mean", "error", "width")
+    )
+    known = np.isfinite(error)
+    present = np.bincount(row)
+    total_width = np.sqrt(np.bincount(row, np.where(known, width, 0) ** 2))
+    total_error = ratio(np.bincount(row, np.where(known, error, 0)), total_width)
+    total_mean = np.bincount(row, mean) * len(trails) / present
+    kept = np.flatnonzero((present >= 0.8 * present.max()) & np.isfinite(total_error))
+    kept = kept[drawn_by_lot(keys[kept], MOST_ROWS)]
+    if len(kept) < FEWEST_ROWS:
+        return None
+    issued = keys[kept] // 2**24
+    starts = issued + keys[kept] % 2**24
+    repeats = len(kept) / len(np.unique(starts))
+    return ErrorForest.fit(_cases(total_mean[kept], issued, starts), total_error[kept], levels.all, repeats)
+
+
+def _cases(mean: Floats, issued: Ints, starts: Ints) -> Floats:
+    return np.column_stack([mean, (starts - issued) / HOUR, starts % DAY / HOUR])
+
+
+def split_agreeing(whole: Answers, base: Answers, controllable: Answers) -> tuple[Answers, Answers]:
+    """A demand's two parts, moved so that they add up to it."""
+    controllable = _moved_to(controllable, np.minimum(controllable.mean, np.abs(whole.mean)))
+    return _moved_to(base, whole.mean - controllable.mean), controllable
+
+
+def turbine_agreeing(whole: Answers, own_use: Answers) -> tuple[Answers, Answers]:
+    """What a turbine produces and what it uses, so that their difference is its net forecast."""
+    own_use = _moved_to(own_use, np.maximum(own_use.mean, -whole.mean))
+    return replace(whole, mean=whole.mean + own_use.mean, quantiles=whole.quantiles.clip(0)), own_use
+
+
+def _moved_to(answers: Answers, mean: Floats) -> Answers:
+    quantiles = answers.quantiles + (mean - answers.mean)[:, None]
+    return replace(
+        answers, mean=mean, quantiles=np.maximum(quantiles, np.minimum(answers.quantiles[:, :1], 0))
+    )
