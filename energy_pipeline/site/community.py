@@ -24,6 +24,13 @@ def _check_key(key: float) -> float:
     return key
 
 
+def _read_day(given: Any) -> date:
+    try:
+        return date.fromisoformat(str(given))
+    except ValueError:
+        raise ValueError(f'"{given}" is not a day. Write it like 2024-03-18.') from None
+
+
 def _from_the_start(given: Any) -> Any:
     return given if isinstance(given, dict) else {date.min: given}
 
@@ -32,20 +39,26 @@ def _listed(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 
+Day = Annotated[date, BeforeValidator(_read_day)]
+Key = Annotated[float, AfterValidator(_check_key)]
+
+
 class Membership(Settings):
     """A member's meters and keys over some local days, `from` and `to` both included."""
 
     series: Annotated[Globs, Field(min_length=1)]
-    key: Annotated[
-        dict[date, Annotated[float, AfterValidator(_check_key)]], BeforeValidator(_from_the_start)
-    ] = Field(default_factory=dict)  # by the day from which it holds
-    first_day: date = Field(date.min, alias="from")
-    last_day: date = Field(date.max, alias="to")
+    key: Annotated[dict[Day, Key], BeforeValidator(_from_the_start)] = Field(
+        default_factory=dict
+    )  # by the day from which it holds
+    first_day: Day = Field(date.min, alias="from")
+    last_day: Day = Field(date.max, alias="to")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.last_day < self.first_day:
             raise ValueError(f"to ({self.last_day}) is before from ({self.first_day}).")
+        if globs := [name for name in self.series if "*" in name]:
+            raise ValueError(f'"{globs[0]}" is a pattern. List each of the member\'s meters by its name.')
         if twice := [name for name in self.series if self.series.count(name) > 1]:
             raise ValueError(f'"{twice[0]}" is listed twice. Keep one.')
         return self
@@ -64,7 +77,7 @@ class Term:
 
 class Community(Settings):
     # By the day from which each rule holds.
-    sharing: Annotated[dict[date, Rule], BeforeValidator(_from_the_start), Field(min_length=1)] = Field(
+    sharing: Annotated[dict[Day, Rule], BeforeValidator(_from_the_start), Field(min_length=1)] = Field(
         default_factory=lambda: _from_the_start("static")
     )
     members: Annotated[

@@ -43,6 +43,8 @@ def test_meter_may_change_hands_but_not_be_in_both_for_a_day(community_project):
         ({"series": ["a"]}, "static sharing needs keys"),
         ({"series": ["a"], "keys": 1}, 'Did you mean "key"'),
         ({"series": ["a", "a"], "key": 1}, '"a" is listed twice'),
+        ({"series": ["a*"], "key": 1}, "is a pattern"),
+        ({"series": ["a"], "key": {2024: 1}}, '"2024" is not a day'),
         ({"series": ["total_demand"], "key": 1}, "not a meter"),
         ({"series": ["a"], "key": 1, "from": date(2024, 2, 1), "to": date(2024, 1, 1)}, "is before from"),
         ([{"series": ["a"], "key": 1}, {"series": ["b"]}], '"ash" has two memberships'),
