@@ -55,7 +55,8 @@ def clean_series(raw: Mapping[str, Rows], meter: Meter, steps: Steps, now: int) 
         cleaned.conflicts[quantity] = resolved.conflicts
     speeds = sorted(quantity for quantity in raw if quantity.startswith("wind_speed"))
     if meter.settings and meter.settings.kind == "wind" and "power" in raw and speeds:
-        cleaned.turbine = judge(cleaned.rows["power"], cleaned.rows[speeds[0]], meter.settings.capacity_kw)
+        power, wind = cleaned.rows["power"], cleaned.rows[speeds[0]]
+        cleaned.turbine = judge(power, wind, meter.settings.capacity_kw, steps.length)
     for quantity, rows in cleaned.rows.items():
         links = link(rows, steps, REACH)
         if len(links.steps):
@@ -93,7 +94,7 @@ def _clean(cleaned: Cleaned, quantity: str, links: Links, meter: Meter, steps: S
 
 
 def _measured(rows: Rows, links: Links, steps: Steps, quantity: str, corrected: list[int]) -> Track:
-    """A track over the measured steps and the `corrected` ones, which are known as a gap is: with the next reading."""
+    """A track that also spans the `corrected` steps. Like gaps, they are known with the next reading."""
     measured = links.steps
     # More instants may come until the step has ended.
     due = steps.start(measured + 1) + links.least(rows.known - rows.end)

@@ -55,7 +55,7 @@ def _frozen_generation(rows: Rows, settings: Series, usual: Usual) -> Verdict:
     """A night, a calm and full power are steady by nature, but the sun does not shine all night."""
     capacity = settings.capacity_kw or np.nan
     running = rows.value > np.fmax(0.02 * np.fmin(usual.record, capacity), 0)
-    full = rows.value >= np.fmin(0.95 * capacity, 0.93 * usual.record)
+    full = (rows.value >= np.fmin(0.95 * capacity, 0.93 * usual.record)) | np.isnan(usual.record)
     if settings.kind == "solar":
         return _frozen(rows, running, shortest=np.where(full, LONGEST_SUNSHINE, SHORTEST_FROZEN))
     return _frozen(rows, running & ~full)

@@ -30,7 +30,7 @@ def within_nature(quantity: str, values: np.ndarray) -> np.ndarray:
 
 
 def power_limits(settings: Series, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest and highest possible kW, from the capacity or else from the record so far. NaN is no limit."""
+    """The lowest and highest possible kW, from the capacity or else the record so far. NaN is no limit."""
     if settings.capacity_kw:
         size = np.full(len(record), settings.capacity_kw)
         highest, own_use = OVERLOAD * size, OWN_USE * size

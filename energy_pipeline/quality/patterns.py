@@ -26,7 +26,7 @@ def pattern_faults(track: Track, settings: Series) -> Iterator[Verdict]:
 
 
 def _surges(track: Track) -> Verdict:
-    """A large and steady demand that leaps above all recent days and stays there, as when a feeder is switched.
+    """A large, steady demand that leaps above recent days and stays there, as when a feeder is switched.
 
     A lasting change stops being masked on its fourth day, when it has become the usual.
     """

@@ -4,22 +4,20 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 BIN_WIDTH = 0.5  # m/s
 FEWEST_IN_BIN = 15
 FEWEST_BINS = 4
-FENCE = 3.0  # interquartile ranges beyond a quartile: Tukey's "far out"
-LEAST_MARGIN = 0.025  # of rated power
 
 
 @dataclass(frozen=True)
 class PowerCurve:
-    """At each wind speed, the usual power and the range of normal power, in kW."""
+    """At each wind speed, the usual power and its spread, in kW."""
 
     speed: np.ndarray
-    low: np.ndarray
     median: np.ndarray
-    high: np.ndarray
+    spread: np.ndarray  # the interquartile range
     rated: float
 
     @classmethod
@@ -38,27 +36,38 @@ class PowerCurve:
         if len(points) < FEWEST_BINS or rated <= 0:
             return None
         centres = np.array([speed[members].mean() for members in points])
-        # Power does not fall as the wind rises, so a bin that is mostly stopped or curtailed is overruled.
         found = np.array([power[members[len(members) // 2]] for members in points])
-        median = np.maximum.accumulate(found)
+        # Power does not fall as the wind rises, so a bin that is mostly faults yields to its neighbours.
+        median = np.maximum.accumulate(_smoothed(found))
         # Quartiles are taken around the curve, so that its slope within a bin does not widen them.
         around = [power[members] - np.interp(speed[members], centres, found) for members in points]
-        lower, upper = np.array([np.sort(a)[[len(a) // 4, 3 * len(a) // 4]] for a in around]).T
-        margin = np.maximum(FENCE * (upper - lower), LEAST_MARGIN * rated)
-        return cls(centres, median + lower - margin, median, median + upper + margin, rated)
+        spread = _smoothed(np.array([_spread(np.sort(each)) for each in around]))
+        return cls(centres, median, spread, rated)
 
     def at(self, speed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Low, median and high. Beyond the speeds seen so far, only that power rises with wind is assumed."""
-        low = np.interp(speed, self.speed, self.low, left=-np.inf)
-        high = np.interp(speed, self.speed, self.high, right=np.inf)
-        return low, np.interp(speed, self.speed, self.median, left=0), high
+        """The median, and the spread below and above it.
+
+        Beyond the speeds seen so far, all that is assumed is that power rises with the wind.
+        """
+        below = np.interp(speed, self.speed, self.spread, left=np.inf)
+        above = np.interp(speed, self.speed, self.spread, right=np.inf)
+        return np.interp(speed, self.speed, self.median, left=0), below, above
+
+
+def _spread(ordered: np.ndarray) -> float:
+    return abs(ordered[3 * len(ordered) // 4] - ordered[len(ordered) // 4])
+
+
+def _smoothed(values: np.ndarray) -> np.ndarray:
+    """A running median of five, which leaves a rising sequence as it is."""
+    return np.median(sliding_window_view(np.pad(values, 2, "edge"), 5), axis=1)
 
 
 def _normal_group(falling: np.ndarray, rated: float) -> slice:
     """Of a bin's powers in falling order, those left once the stacks below or above them are cut off."""
     first, end = 0, len(falling)
     while cut := _change_point(falling[first:end], rated):
-        if cut >= 0.25 * (end - first):
+        if 2 * cut >= end - first:
             end = first + cut
         else:
             first += cut
@@ -74,5 +83,5 @@ def _change_point(falling: np.ndarray, rated: float) -> int:
     sums = np.cumsum(falling - falling.mean())[:-1]
     cut = int(np.argmax(sums**2 / (sizes * (count - sizes)))) + 1
     upper, lower = falling[:cut], falling[cut:]
-    kept = upper if cut >= 0.25 * count else lower
-    return cut if upper.mean() - lower.mean() > max(5 * kept.std(), 0.1 * rated) else 0
+    kept = upper if 2 * cut >= count else lower
+    return cut if upper.mean() - lower.mean() > max(4 * _spread(kept), 0.1 * rated) else 0

@@ -59,8 +59,9 @@ class RawTable:
             with by_file as (
                 select {self.name} as name, file_id, count(*) as size,
                     min(starts_at) as opens, max(ends_at) as closes,
-                    sum(hash(line, quantity, starts_at, ends_at, value, known_at, {self.issued}, {self.note}))
-                        as content
+                    sum(hash(
+                        line, quantity, starts_at, ends_at, value, known_at, {self.issued}, {self.note}
+                    )) as content
                 from {self.table} group by all
             )
             select name, list(content::varchar || absent_is_zero order by last_stamp, path, source),

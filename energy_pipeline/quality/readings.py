@@ -68,7 +68,7 @@ def update_readings(project: Project, now: pd.Timestamp | None = None) -> int:
 
 
 def _reached(now: int, last_filled: int | None, corrections: Collection[Period]) -> int:
-    """The present as far as it matters: absent rows and corrections are filled in up to it, and no further."""
+    """The present as far as it matters: absent rows and corrections are filled in up to it."""
     ends = [period.end for period in corrections]
     if last_filled is not None:
         ends.append(last_filled + ABSENT_IS_ZERO_FOR + DAY)

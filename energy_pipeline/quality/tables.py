@@ -10,7 +10,7 @@ from energy_pipeline.quality.power_curve import PowerCurve
 from energy_pipeline.quality.reasons import REASONS
 from energy_pipeline.quality.rows import ALWAYS, NEVER, Rows
 from energy_pipeline.quality.track import UNMASKED, Track
-from energy_pipeline.quality.turbine import Judged
+from energy_pipeline.quality.turbine import Judged, margin
 
 POINTS_PER_REASON = 250
 NORMAL_POINTS = 1000
@@ -45,11 +45,12 @@ def readings_table(series: str, quantity: str, track: Track) -> pa.Table:
 
 
 def curve_table(series: str, curve: PowerCurve) -> pa.Table:
+    reach = margin(curve.spread, curve.rated)
     columns = {
         "wind_speed": curve.speed,
-        "low_kw": curve.low,
+        "low_kw": curve.median - reach,
         "median_kw": curve.median,
-        "high_kw": curve.high,
+        "high_kw": curve.median + reach,
     }
     return pa.table({"series": pa.repeat(series, len(curve.speed)), **columns})
 

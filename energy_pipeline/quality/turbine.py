@@ -8,7 +8,7 @@ import numpy as np
 from energy_pipeline.quality.history import Runs, times_at
 from energy_pipeline.quality.limits import within_nature
 from energy_pipeline.quality.power_curve import PowerCurve
-from energy_pipeline.quality.rows import DAY, NEVER, Rows
+from energy_pipeline.quality.rows import DAY, NEVER, Rows, usual_spacing
 from energy_pipeline.quality.track import CODES, UNMASKED, Verdict
 
 FIRST_FITS = (2, 4, 7, 10, 14, 21, 28, 42)  # days after the first reading
@@ -21,6 +21,13 @@ IDLE = 0.005
 GOOD_WIND = 0.04
 LEVEL = 0.015  # the most that curtailed power moves from one reading to the next
 TOP = 0.9
+LEAST_MARGIN = 0.04
+LEAST_EFFECT = 0.025  # on its step's mean, for one scattered reading to cost the whole step
+
+# In interquartile ranges from the median. Level power is evidence in itself, so it needs a smaller distance.
+FAR = 2.25
+NEAR = 1.5
+LONG_LEVEL = 4  # readings
 
 
 @dataclass(frozen=True)
@@ -37,20 +44,22 @@ class Judged:
         return np.where(masked.min(axis=0) < NEVER, codes[masked.argmin(axis=0)], UNMASKED)
 
 
-def judge(power: Rows, wind: Rows, capacity: float | None) -> Judged:
+def judge(power: Rows, wind: Rows, capacity: float | None, step: int) -> Judged:
     """Each reading against a curve learnt before it."""
     speed = _speed_during(power, wind[within_nature("wind_speed", wind.value)])
-    low, median, high, rated = np.full((4, len(power)), np.nan)
+    median, under, over, rated = np.full((4, len(power)), np.nan)
     curve = None
     for first, end in itertools.pairwise([*_fit_points(power.start), len(power)]):
         past = slice(np.searchsorted(power.start, power.start[first] - MEMORY), first)
         usable = speed[past] < STORM
         curve = PowerCurve.learn(speed[past][usable], power.value[past][usable], capacity) or curve
         if curve:
-            low[first:end], median[first:end], high[first:end] = curve.at(speed[first:end])
+            median[first:end], under[first:end], over[first:end] = curve.at(speed[first:end])
             rated[first:end] = curve.rated
     value = np.where(speed < STORM, power.value, np.nan)
-    return Judged(speed, curve, _verdicts(*(x / rated for x in (value, low, median, high)), power.clock))
+    length = np.where(power.end > power.start, power.end - power.start, usual_spacing(power.start))
+    spreads, weight = np.array([under, over]) / rated, np.minimum(length / step, 1)
+    return Judged(speed, curve, _verdicts(value / rated, median / rated, spreads, weight, power.clock))
 
 
 def _fit_points(start: np.ndarray) -> np.ndarray:
@@ -69,24 +78,28 @@ def _speed_during(power: Rows, wind: Rows) -> np.ndarray:
     return np.where((end > first) & ~power.spread, mean, np.nan)
 
 
-def _verdicts(
-    value: np.ndarray, low: np.ndarray, median: np.ndarray, high: np.ndarray, clock: np.ndarray
-) -> list[Verdict]:
-    """All powers are shares of rated power."""
-    stopped = (value <= IDLE) & (median >= GOOD_WIND)
-    below, above = (value < low) & ~stopped, value > high
-    top = above & (value >= TOP)
+def margin(spread: np.ndarray, rated: float = 1, ranges: float = FAR) -> np.ndarray:
+    """How far from the curve a reading may lie."""
+    return np.maximum(ranges * spread, LEAST_MARGIN * rated)
 
-    # Curtailed power stays level while the wind moves, so it takes a second reading to tell it from scatter.
-    runs = Runs(np.append(True, ~(np.abs(np.diff(value)) <= LEVEL)))
-    held = (value > IDLE) & (value < median - LEVEL)
-    proof = (runs.count > 1) & (below | np.append(False, below[:-1]))
-    curtailed = runs.verdict("curtailed", held, proof, clock)
-    decided = times_at(clock, np.arange(len(clock)) + below)
-    scattered = Verdict("scattered", np.where(below | (above & ~top), decided, NEVER), decided)
+
+def _verdicts(
+    value: np.ndarray, median: np.ndarray, spreads: np.ndarray, weight: np.ndarray, clock: np.ndarray
+) -> list[Verdict]:
+    """Powers are shares of rated power. `weight` is each row's share of a step."""
+    (under, over), off = spreads, value - median
+    low, high = -off > margin(under), off > margin(over)
+    stopped = (value <= IDLE) & (median >= GOOD_WIND)
+
+    # Held power stays level while the wind moves, so it takes a second reading to tell it from scatter.
+    runs = Runs(np.append(True, ~(np.abs(np.diff(value)) <= np.minimum(LEVEL, 0.15 * value[1:]))))
+    twice_low, twice_high = ((runs.count > 1) & (far | np.append(False, far[:-1])) for far in (low, high))
+    long_low = (runs.count >= LONG_LEVEL) & (-off > margin(under, ranges=NEAR))
+    scattered = (low | high) & (np.abs(off) * weight > LEAST_EFFECT)
+    decided = times_at(clock, np.arange(len(value)) + scattered)
     return [
         Verdict.at_once("stopped", stopped, clock),
-        curtailed,
-        Verdict.at_once("stuck_at_top", top, clock),
-        scattered,
+        runs.verdict("curtailed", (value > IDLE) & (off < -LEVEL), twice_low | long_low, clock),
+        runs.verdict("stuck_at_top", (value >= TOP) & (off > LEAST_MARGIN), twice_high, clock),
+        Verdict("scattered", np.where(scattered, decided, NEVER), decided),
     ]

@@ -34,9 +34,8 @@ class Bench:
         rows, file_id = pd.concat(frames), self._ids.setdefault(path, len(self._ids))
         table = f"raw_{section}"
         with self.project.warehouse.transaction() as db:
-            db.execute(
-                f"delete from {table} where file_id = {file_id}; delete from raw_files where file_id = {file_id}"
-            )
+            db.execute(f"delete from {table} where file_id = {file_id}")
+            db.execute(f"delete from raw_files where file_id = {file_id}")
             file = {"file_id": file_id, "section": section, "source": 0, "path": path, "row_count": len(rows)}
             file |= {
                 "content_hash": digest(rows),

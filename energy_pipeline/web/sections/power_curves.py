@@ -1,0 +1,54 @@
+"""Each turbine's power curve, with its masked readings coloured by reason."""
+
+from typing import Any
+
+import pandas as pd
+from markupsafe import Markup
+
+from energy_pipeline.quality.reasons import REASONS
+from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.web import charts, formats
+from energy_pipeline.web.sections import MOST_CHARTS, Section
+
+COLOURS: dict[str, charts.Colour] = {
+    "scattered": "teal",
+    "curtailed": "amber",
+    "stuck_at_top": "violet",
+    "stopped": "red",
+}
+
+
+def build(db: Connection, site: Site) -> dict[str, Any] | None:
+    points = db.execute("from core_curve_points order by series, starts_at").df()
+    if points.empty:
+        return None
+    curves = db.execute("from core_power_curves order by series, wind_speed").df().groupby("series")
+    counts = points.fillna({"mask_reason": ""}).groupby(["series", "mask_reason"]).readings.max().unstack()
+    shares = counts.div(counts.sum(axis=1), axis=0).reindex(columns=list(COLOURS)).fillna(0)
+    drawn = [_chart(str(name), curves.get_group(name), own) for name, own in points.groupby("series")]
+    return {
+        "charts": drawn[:MOST_CHARTS],
+        "more_charts": drawn[MOST_CHARTS:],
+        "meanings": {reason: REASONS[reason] for reason in COLOURS},
+        "shares": [[name, *(formats.percent(s, 2) for s in row)] for name, *row in shares.itertuples()],
+    }
+
+
+def _chart(turbine: str, curve: pd.DataFrame, points: pd.DataFrame) -> Markup:
+    normal = points[points.mask_reason.isna()]
+    masked = [
+        charts.Points(formats.words(reason), own.wind_speed, own.power_kw, colour)
+        for reason, colour in COLOURS.items()
+        if len(own := points[points.mask_reason == reason])
+    ]
+    layers: list[charts.Band | charts.Points | charts.Line] = [
+        charts.Band("Normal range", curve.wind_speed, curve.low_kw.clip(lower=0), curve.high_kw, "grey"),
+        charts.Points("Normal", normal.wind_speed, normal.power_kw, "grey"),
+        *masked,
+        charts.Line("Curve", curve.wind_speed, curve.median_kw, "ink"),
+    ]
+    return charts.scatter(turbine, layers, x_label="Wind speed, m/s", unit="kW")
+
+
+SECTION = Section("Power curves", chapter="data", order=20, build=build)

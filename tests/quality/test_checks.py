@@ -1,0 +1,105 @@
+import dagster as dg
+import numpy as np
+import pandas as pd
+import pytest
+from numpy import nan
+
+from energy_pipeline.defs.stages.quality import definitions
+from energy_pipeline.errors import InputError
+from energy_pipeline.quality import checks
+from energy_pipeline.quality.checks import run_checks
+from energy_pipeline.quality.readings import update_readings
+from energy_pipeline.web.sections import draw
+
+VARIED = np.random.default_rng(0).uniform(2, 4, 24 * 14)
+
+
+def failures(site, at=None):
+    update_readings(site.project)
+    return {
+        outcome.check.name: dict(outcome.failures)
+        for outcome in run_checks(site.project, at)
+        if outcome.failed
+    }
+
+
+def materialize(site):
+    [readings, _] = definitions(site.project, None).assets
+    return dg.materialize([readings], raise_on_error=False)
+
+
+def test_each_check_fails_for_its_own_fault_alone(bench):
+    rated = {"kind": "demand", "capacity_kw": 5}
+    site = bench(series={"small": rated, "large": rated, "barn": rated, "m_*": {"kind": "demand"}})
+    days = np.arange(len(VARIED)) // 24
+    series = {
+        "m_sound": VARIED,
+        "stray": VARIED,
+        "small": VARIED / 1000,
+        "large": np.where(days == 3, 9, VARIED),
+        "m_changed": np.where(days < 8, VARIED, VARIED / 1000),
+        "m_holed": np.where(days == 3, nan, VARIED),
+        "m_silent": VARIED[days < 11],
+        "m_twice": VARIED,
+    }
+    site.put(
+        *(site.rows(values, series=name) for name, values in series.items()), site.rows([3], series="m_twice")
+    )
+
+    found = failures(site)
+    assert {check: set(rows) for check, rows in found.items()} == {
+        "schema": {"stray", "barn"},
+        "unique_stamps": {"m_twice"},
+        "completeness": {"m_holed"},
+        "range": {"large"},
+        "units": {"small", "m_changed"},
+        "freshness": {"m_silent"},
+    }
+    assert "factor near 1000" in found["units"]["small"]
+    assert "From about 2024-06-11 its values fall" in found["units"]["m_changed"]
+    assert found["completeness"]["m_holed"] == "24 of 336 intervals (7%) have no reading."
+    with site.project.warehouse.reading() as db:
+        assert "24 of 336 intervals" in draw("checks", db, site.project.site)
+
+
+def test_balance_names_the_intervals_that_are_over_one_percent_off(bench):
+    site = bench(balance=True, series={"home": {"kind": "demand"}, "diesel": {"kind": "generation"}})
+    site.put(site.rows([101, 102, 99, nan, 50]), site.rows([100] * 5, series="diesel"))
+    assert set(failures(site)["balance"]) == {"2024-06-03 03:00", "2024-06-03 06:00"}
+
+
+def test_balance_needs_both_sides(bench):
+    with pytest.raises(InputError, match="balance needs a series of kind solar or wind or generation"):
+        bench(balance={"tolerance": 0.02})
+
+
+def test_a_live_run_finds_that_all_meters_are_late_until_they_report(bench):
+    site = bench()
+    at = site.start + pd.Timedelta("30h")
+    assert set(failures(site.put(site.rows([1, 2])), at)) == {"freshness"}
+    assert failures(site.put(site.rows(VARIED[:29])), at) == {}
+    assert site.project.warehouse.frame("from log_warnings").empty
+
+
+def test_unchanged_readings_are_not_validated_again(bench, monkeypatch):
+    site = bench()
+    first = failures(site.put(site.rows([1, -2])))
+    monkeypatch.delattr(checks, "Validator")
+    assert failures(site) == first
+    assert set(first) == {"range"}
+
+
+def test_a_doubtful_meter_warns_in_dagster_with_its_failing_rows(bench):
+    site = bench()
+    result = materialize(site.put(site.rows([1, -2])))
+    [failed] = [check for check in result.get_asset_check_evaluations() if not check.passed]
+    assert result.success
+    assert (failed.check_name, failed.severity) == ("range", dg.AssetCheckSeverity.WARN)
+    assert failed.metadata["failing_rows"].records[0].data["subject"] == "home"
+
+
+def test_a_source_without_a_whole_interval_stops_the_run(bench):
+    site = bench()
+    result = materialize(site.put(site.rows([1], "15min")))
+    assert not result.success
+    assert "meter.csv: No interval" in result.failure_data_for_node("clean_readings").error.to_string()
