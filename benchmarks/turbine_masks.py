@@ -111,13 +111,9 @@ def main() -> None:
     readings = pd.concat(trial(turbine, random) for turbine in turbines)
     for kind in KINDS:
         own = readings[readings.kind == kind]
-        print(
-            f"{kind:13}{len(own):8,} planted, {own.masked.mean():6.1%} found, {own.named.mean():6.1%} so named"
-        )
-    found, lost = (
-        readings[readings.kind.isin(KINDS)].masked.mean(),
-        readings[readings.kind == "good"].masked.mean(),
-    )
+        print(f"{kind}: {len(own):,} planted, {own.masked.mean():.1%} found, {own.named.mean():.1%} so named")
+    found = readings[readings.kind.isin(KINDS)].masked.mean()
+    lost = readings[readings.kind == "good"].masked.mean()
     verdict = "met" if found >= LEAST_FOUND and lost < MOST_LOST else "MISSED"
     print(f"found {found:.1%} (target {LEAST_FOUND:.0%}), lost {lost:.2%} (under {MOST_LOST:.0%}): {verdict}")
 

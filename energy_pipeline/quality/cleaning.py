@@ -99,7 +99,8 @@ def _measured(rows: Rows, links: Links, steps: Steps, quantity: str, corrected: 
     # More instants may come until the step has ended.
     due = steps.start(measured + 1) + links.least(rows.known - rows.end)
     value, known = links.mean(rows.value, quantity), np.maximum(links.greatest(rows.known), due)
-    added = np.setdiff1d(np.array(corrected, np.int64), measured)
+    added = np.array(sorted(corrected), np.int64)
+    added = added[~np.isin(added, measured)]
     at = np.searchsorted(measured, added)
     known = np.insert(known, at, np.append(known, NOT_YET)[at])
     track = Track.of(steps, np.insert(measured, at, added), np.insert(value, at, np.nan), known)

@@ -16,8 +16,9 @@ SHORTEST_PLATEAU = 2 * HOUR
 
 
 def pattern_faults(track: Track, settings: Series) -> Iterator[Verdict]:
-    if settings.kind == "demand" and (track.value > LARGE_KW).any():
-        yield _surges(track)
+    if settings.kind == "demand":
+        if (large := _mostly_large(track)).any():
+            yield _surges(track, large)
     elif settings.kind == "solar":
         _, median, high = same_time_of_day(track, fewest_days=5)
         size = np.fmin(np.fmax.accumulate(high), settings.capacity_kw or np.nan)
@@ -25,13 +26,18 @@ def pattern_faults(track: Track, settings: Series) -> Iterator[Verdict]:
         yield _plateaus(track, high, size)
 
 
-def _surges(track: Track) -> Verdict:
+def _mostly_large(track: Track) -> np.ndarray:
+    week = 7 * DAY // track.steps.length
+    return pd.Series(track.value > LARGE_KW).rolling(week).mean().to_numpy() > 0.5
+
+
+def _surges(track: Track, large: np.ndarray) -> Verdict:
     """A large, steady demand that leaps above recent days and stays there, as when a feeder is switched.
 
     A lasting change stops being masked on its fourth day, when it has become the usual.
     """
     low, _, high = same_time_of_day(track, fewest_days=10)
-    large = low > LARGE_KW
+    large = large & (low > LARGE_KW)
     ratio = np.divide(track.value, high, out=np.zeros(len(track)), where=large)
     above = ratio > 1.25
     runs, hour = Runs.of_equal(above), HOUR // track.steps.length

@@ -1,5 +1,6 @@
 """A turbine's normal power curve, by change-point grouping and quartiles (after Shen, Fu and Zhou 2019)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,6 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 BIN_WIDTH = 0.5  # m/s
 FEWEST_IN_BIN = 15
 FEWEST_BINS = 4
+HIGHEST_CUT_IN = 6.0  # m/s; any turbine in order turns in this wind
+
+# As shares of rated power:
+IDLE = 0.005
+SAG = 0.02  # how far the curve may fall from one bin to the next
 
 
 @dataclass(frozen=True)
@@ -26,23 +32,20 @@ class PowerCurve:
         if len(power) < FEWEST_BINS * FEWEST_IN_BIN:
             return None
         rated = capacity or float(np.quantile(power, 0.995))
-        bins = (speed / BIN_WIDTH).astype(np.int16)
-        order = np.argsort(bins, kind="stable")
-        points = []
-        for members in np.split(order, np.flatnonzero(np.diff(bins[order])) + 1):
-            if len(members) >= FEWEST_IN_BIN:
-                members = members[np.argsort(-power[members], kind="stable")]
-                points.append(members[_normal_group(power[members], rated)])
-        if len(points) < FEWEST_BINS or rated <= 0:
+        turning = (power > IDLE * rated) | (speed < HIGHEST_CUT_IN)
+        speed, power = speed[turning], power[turning]
+        groups = list(_normal_groups(speed, power, rated))
+        medians = np.array([power[group[len(group) // 2]] for group in groups])
+        kept = _rising(medians, [len(group) for group in groups], SAG * rated)
+        if len(kept) < FEWEST_BINS or rated <= 0:
             return None
-        centres = np.array([speed[members].mean() for members in points])
-        found = np.array([power[members[len(members) // 2]] for members in points])
-        # Power does not fall as the wind rises, so a bin that is mostly faults yields to its neighbours.
-        median = np.maximum.accumulate(_smoothed(found))
+        groups, median = [groups[i] for i in kept], medians[kept]
+        centres = np.array([speed[group].mean() for group in groups])
         # Quartiles are taken around the curve, so that its slope within a bin does not widen them.
-        around = [power[members] - np.interp(speed[members], centres, found) for members in points]
-        spread = _smoothed(np.array([_spread(np.sort(each)) for each in around]))
-        return cls(centres, median, spread, rated)
+        around = [np.sort(power[group] - np.interp(speed[group], centres, median)) for group in groups]
+        spread = np.array([each[3 * len(each) // 4] - each[len(each) // 4] for each in around])
+        # The steep part ends in a corner that bins cannot follow, so each takes its neighbours' spread too.
+        return cls(centres, median, sliding_window_view(np.pad(spread, 1), 3).max(axis=1), rated)
 
     def at(self, speed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The median, and the spread below and above it.
@@ -54,34 +57,39 @@ class PowerCurve:
         return np.interp(speed, self.speed, self.median, left=0), below, above
 
 
-def _spread(ordered: np.ndarray) -> float:
-    return abs(ordered[3 * len(ordered) // 4] - ordered[len(ordered) // 4])
+def _normal_groups(speed: np.ndarray, power: np.ndarray, rated: float) -> Iterator[np.ndarray]:
+    """For each bin, its readings in falling order of power, without the stacks below or above them."""
+    bins = (speed / BIN_WIDTH).astype(np.int16)
+    order = np.argsort(bins, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(bins[order])) + 1):
+        if len(group) >= FEWEST_IN_BIN:
+            group = group[np.argsort(-power[group], kind="stable")]
+            while side := _normal_side(power[group], rated):
+                group = group[side]
+            yield group
 
 
-def _smoothed(values: np.ndarray) -> np.ndarray:
-    """A running median of five, which leaves a rising sequence as it is."""
-    return np.median(sliding_window_view(np.pad(values, 2, "edge"), 5), axis=1)
-
-
-def _normal_group(falling: np.ndarray, rated: float) -> slice:
-    """Of a bin's powers in falling order, those left once the stacks below or above them are cut off."""
-    first, end = 0, len(falling)
-    while cut := _change_point(falling[first:end], rated):
-        if 2 * cut >= end - first:
-            end = first + cut
-        else:
-            first += cut
-    return slice(first, end)
-
-
-def _change_point(falling: np.ndarray, rated: float) -> int:
-    """Where the variance on the two sides is least, if they are two groups far apart; else 0."""
+def _normal_side(falling: np.ndarray, rated: float) -> slice | None:
+    """Cut where the variance on the two sides is least. None unless that parts two groups far apart."""
     count = len(falling)
     if count < FEWEST_IN_BIN:
-        return 0
+        return None
     sizes = np.arange(1, count)
     sums = np.cumsum(falling - falling.mean())[:-1]
     cut = int(np.argmax(sums**2 / (sizes * (count - sizes)))) + 1
-    upper, lower = falling[:cut], falling[cut:]
-    kept = upper if 2 * cut >= count else lower
-    return cut if upper.mean() - lower.mean() > max(4 * _spread(kept), 0.1 * rated) else 0
+    # Faults lower power far more often than they raise it, so the upper side need not be the larger.
+    side = slice(cut) if 3 * cut >= count else slice(cut, None)
+    # The narrowest range that holds half of them is a spread that another stack among them does not widen.
+    kept = falling[side]
+    width = np.min(kept[: len(kept) - len(kept) // 2] - kept[len(kept) // 2 :])
+    return side if falling[:cut].mean() - falling[cut:].mean() > max(5 * width, 0.1 * rated) else None
+
+
+def _rising(medians: np.ndarray, sizes: list[int], sag: float) -> list[int]:
+    """The bins with the most readings in which power rises with the wind. The others are mostly faults."""
+    chains: list[tuple[int, list[int]]] = []
+    for i, median in enumerate(medians):
+        fitting = (chain for j, chain in enumerate(chains) if medians[j] <= median + sag)
+        size, bins = max(fitting, default=(0, []))
+        chains.append((size + sizes[i], [*bins, i]))
+    return max(chains, default=(0, []))[1]

@@ -48,8 +48,8 @@ class RawTable:
     def state(self, db: Connection) -> str:
         """A hash that changes with any file of the table, and costs no scan of its rows."""
         files = db.execute(
-            """select source, path, content_hash, epoch_us(last_stamp), row_count, absent_is_zero from raw_files
-            where (section = 'readings') = ? order by all""",
+            """select source, path, content_hash, epoch_us(last_stamp), row_count, absent_is_zero
+            from raw_files where (section = 'readings') = ? order by all""",
             [self == READINGS],
         ).fetchall()
         return digest(METHOD, files, scalar(db, f"select count(*) from {self.table}"))

@@ -48,7 +48,7 @@ class Links:
     def _firsts(self) -> np.ndarray:
         return np.flatnonzero(np.diff(self.step, prepend=self.step[:1] - 1))
 
-    @property
+    @cached_property
     def steps(self) -> np.ndarray:
         """The steps that have a value."""
         return self.step[self._firsts]
@@ -57,13 +57,16 @@ class Links:
         if quantity.startswith("wind_direction"):
             angles = np.radians(values)
             return bearing(self.mean(np.sin(angles)), self.mean(np.cos(angles)))
-        return np.add.reduceat(values[self.row] * self.share, self._firsts)
+        return self._by_step(np.add, values[self.row] * self.share)
 
     def greatest(self, values: np.ndarray) -> np.ndarray:
-        return np.maximum.reduceat(values[self.row], self._firsts)
+        return self._by_step(np.maximum, values[self.row])
 
     def least(self, values: np.ndarray) -> np.ndarray:
-        return np.minimum.reduceat(values[self.row], self._firsts)
+        return self._by_step(np.minimum, values[self.row])
+
+    def _by_step(self, combine: np.ufunc, linked: np.ndarray) -> np.ndarray:
+        return linked if len(linked) == len(self._firsts) else combine.reduceat(linked, self._firsts)
 
 
 def bearing(east: np.ndarray, north: np.ndarray) -> np.ndarray:

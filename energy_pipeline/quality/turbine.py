@@ -7,17 +7,17 @@ import numpy as np
 
 from energy_pipeline.quality.history import Runs, times_at
 from energy_pipeline.quality.limits import within_nature
-from energy_pipeline.quality.power_curve import PowerCurve
+from energy_pipeline.quality.power_curve import IDLE, PowerCurve
 from energy_pipeline.quality.rows import DAY, NEVER, Rows, usual_spacing
 from energy_pipeline.quality.track import CODES, UNMASKED, Verdict
 
 FIRST_FITS = (2, 4, 7, 10, 14, 21, 28, 42)  # days after the first reading
 REFIT_DAYS = 28
 MEMORY = 365 * DAY
+MOST_OUTSIDE = 0.15  # of the last weeks' readings
 STORM = 22.0  # m/s; from here a turbine may shut down to protect itself
 
 # As shares of rated power:
-IDLE = 0.005
 GOOD_WIND = 0.04
 LEVEL = 0.015  # the most that curtailed power moves from one reading to the next
 TOP = 0.9
@@ -25,7 +25,7 @@ LEAST_MARGIN = 0.04
 LEAST_EFFECT = 0.025  # on its step's mean, for one scattered reading to cost the whole step
 
 # In interquartile ranges from the median. Level power is evidence in itself, so it needs a smaller distance.
-FAR = 2.25
+FAR = 2.0  # Tukey's fence
 NEAR = 1.5
 LONG_LEVEL = 4  # readings
 
@@ -50,9 +50,9 @@ def judge(power: Rows, wind: Rows, capacity: float | None, step: int) -> Judged:
     median, under, over, rated = np.full((4, len(power)), np.nan)
     curve = None
     for first, end in itertools.pairwise([*_fit_points(power.start), len(power)]):
-        past = slice(np.searchsorted(power.start, power.start[first] - MEMORY), first)
-        usable = speed[past] < STORM
-        curve = PowerCurve.learn(speed[past][usable], power.value[past][usable], capacity) or curve
+        usable = np.flatnonzero(speed[:first] < STORM)
+        age = power.start[first] - power.start[usable]
+        curve = _learn(speed[usable], power.value[usable], age, capacity) or curve
         if curve:
             median[first:end], under[first:end], over[first:end] = curve.at(speed[first:end])
             rated[first:end] = curve.rated
@@ -60,6 +60,23 @@ def judge(power: Rows, wind: Rows, capacity: float | None, step: int) -> Judged:
     length = np.where(power.end > power.start, power.end - power.start, usual_spacing(power.start))
     spreads, weight = np.array([under, over]) / rated, np.minimum(length / step, 1)
     return Judged(speed, curve, _verdicts(value / rated, median / rated, spreads, weight, power.clock))
+
+
+def _learn(
+    speed: np.ndarray, power: np.ndarray, age: np.ndarray, capacity: float | None
+) -> PowerCurve | None:
+    """From the last year or, if that does not fit the last weeks (a new anemometer, say), from those alone."""
+    curve = PowerCurve.learn(speed[age <= MEMORY], power[age <= MEMORY], capacity)
+    if curve is None:
+        return None
+    recent = age <= REFIT_DAYS * DAY
+    speed, power = speed[recent], power[recent]
+    median, under, over = curve.at(speed)
+    outside = np.abs(power - median) > margin(np.maximum(under, over), curve.rated)
+    turning = power > GOOD_WIND * curve.rated
+    if outside[turning].sum() > MOST_OUTSIDE * turning.sum():
+        return PowerCurve.learn(speed, power, capacity) or curve
+    return curve
 
 
 def _fit_points(start: np.ndarray) -> np.ndarray:

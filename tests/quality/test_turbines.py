@@ -52,3 +52,17 @@ def test_a_stop_of_ten_minutes_masks_its_hour_and_is_drawn_in_the_report(bench):
         assert stopped.clean_value.isna().all()
     with site.project.warehouse.reading() as db:
         assert 'class="dots red"' in draw("power_curves", db, site.project.site)
+
+
+def test_an_anemometer_that_reads_nothing_for_a_week_does_not_spoil_the_curve():
+    power, wind, capacity = turbine_masks.simulated(120, np.random.default_rng(0))
+    wind.value[20 * 144 : 27 * 144] = 0
+    assert (judge(power, wind, capacity, HOUR).reasons[28 * 144 :] != UNMASKED).mean() < 0.02
+
+
+def test_the_curve_follows_a_new_anemometer():
+    power, wind, capacity = turbine_masks.simulated(220, np.random.default_rng(0))
+    wind.value[154 * 144 :] *= 1.25
+    masked = judge(power, wind, capacity, HOUR).reasons != UNMASKED
+    assert masked[154 * 144 : 182 * 144].mean() > 0.1
+    assert masked[182 * 144 :].mean() < 0.03

@@ -10,16 +10,15 @@ from energy_pipeline.web.sections import MOST_ROWS, Section
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
     checks = db.execute(
         """
-        select *, (
+        select name, description, checked, failed, (
             select list([subject, finding] order by position) from core_check_failures as failure
             where failure.name = checks.name and position < ?
         ) as failures
         from core_checks as checks order by passed, name
         """,
         [MOST_ROWS],
-    )
-    rows = checks.to_arrow_table().to_pylist()
-    return {"checks": rows} if rows else None
+    ).fetchall()
+    return {"checks": checks} if checks else None
 
 
 SECTION = Section("Checks of the readings", chapter="data", order=5, build=build)

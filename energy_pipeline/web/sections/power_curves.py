@@ -31,7 +31,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
         "charts": drawn[:MOST_CHARTS],
         "more_charts": drawn[MOST_CHARTS:],
         "meanings": {reason: REASONS[reason] for reason in COLOURS},
-        "shares": [[name, *(formats.percent(s, 2) for s in row)] for name, *row in shares.itertuples()],
+        "shares": list(shares.itertuples()),
     }
 
 
