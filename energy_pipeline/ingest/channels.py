@@ -9,11 +9,12 @@ import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.ingest.counters import rises
-from energy_pipeline.ingest.steps import HOUR, row_lengths
+from energy_pipeline.ingest.stamps import HOUR
+from energy_pipeline.ingest.steps import row_lengths
 from energy_pipeline.ingest.table import BadCell
 
 NOTES = (None, "estimated", "spread")
-ESTIMATED, SPREAD = 1, 2
+SPREAD = NOTES.index("spread")
 UTC = pa.timestamp("us", "UTC")
 SCHEMA = pa.schema(
     {
@@ -41,10 +42,10 @@ class Channel:
 
     name: str
     quantity: str
-    unit: str | None  # as in the file
     rows: pd.DataFrame
     counter: bool = False
     register: str = ""  # which of the parts that add up to the series
+    opens: float = np.inf  # the first start, counting rows without a value
 
     def latest(self) -> pd.DataFrame:
         """The rows in the order of time; of two for one time, the later."""
@@ -83,6 +84,10 @@ class Reading:
     channels: list[Channel] = field(default_factory=list)
     bad_cells: list[BadCell] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+
+    @property
+    def last_stamp(self) -> float:
+        return max(channel.rows["end"].max() for channel in self.channels)
 
 
 def _times(seconds: pd.Series) -> pa.Array:
@@ -127,7 +132,8 @@ def added_up(parts: list[Channel]) -> Channel:
         piece = np.repeat(first, last - first) + rows.groupby(level=0).cumcount().to_numpy()
         rows = rows.assign(start=edges[piece], end=edges[piece + 1])
     how = {column: "sum" if column == "value" else "max" for column in rows if column not in times}
-    return replace(parts[0], rows=rows.groupby(times, as_index=False).agg(how), register="")
+    opens = min(part.opens for part in parts)
+    return replace(parts[0], rows=rows.groupby(times, as_index=False).agg(how), register="", opens=opens)
 
 
 def settled(channels: list[Channel]) -> tuple[list[Channel], list[str]]:

@@ -1,14 +1,15 @@
 """From a counter's readings to the energy between them, through resets, rollovers, dropouts and spikes."""
 
+import bisect
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-HOUR, DAY = 3600, 86400
-SUSPECT_JUMP = 20  # times the fastest rise so far: wait for later readings before believing it
+from energy_pipeline.ingest.stamps import DAY, HOUR
+
 ABSURD_JUMP = 200  # times the fastest rise before and after: another meter, not energy
-ABSURD_KW = 100
+ABSURD_KW = 100  # a slower rise is believed at once
 SPIKE_READINGS = 12
 
 
@@ -47,7 +48,7 @@ class _Walk:
             rise, rate = self.kwh[i] - self.kwh[self.held], self._rate(self.held, i)
             if rise < 0:
                 i = self._after_fall(i)
-            elif rate > SUSPECT_JUMP * self.peak:
+            elif rate > ABSURD_JUMP * self.peak and rate * HOUR > ABSURD_KW:
                 i = self._after_jump(i)
             else:
                 i = self._book(i, rise)
@@ -70,43 +71,32 @@ class _Walk:
         return i + 1
 
     def _after_jump(self, i: int) -> int:
-        before, rate = self.kwh[self.held], self._rate(self.held, i)
+        """A rise far faster than any before: a spike, another meter, or simply the first heavy use."""
+        before, now, rate = self.kwh[self.held], self.kwh[i], self._rate(self.held, i)
         ahead = range(i + 1, min(i + 1 + SPIKE_READINGS, self.count))
-        absurd = rate * HOUR > ABSURD_KW and rate > ABSURD_JUMP * self.peak
-        if (
-            before == 0
-            and not self.peak
-            and ahead
-            and self.kwh[i] > ABSURD_JUMP * DAY / 24 * self._onward(i) > 0
-        ):
-            self.since[:i] = -1  # the file opened in a dropout
-            return self._rebase(i, i + 1)
-        if not absurd:
-            return self._book(i, self.kwh[i] - before)
         for j in ahead:
-            if before <= self.kwh[j] < (before + self.kwh[i]) / 2:
+            if before <= self.kwh[j] < (before + now) / 2 and self.kwh[j] > 0:
                 self.events.append((i, "a spike"))
                 return j
-            if self.kwh[j] > self.kwh[i]:
-                if rate > ABSURD_JUMP * max(self.peak, self._rate(i, j)) and (self.peak or before == 0):
+            if self.kwh[j] > now:
+                if rate > ABSURD_JUMP * self._rate(i, j) and (self.peak or before == 0):
                     return self._rebase(i, j)
                 self.sure_at[i] = j
-                return self._book(i, self.kwh[i] - before)
-        return i + 1 if self.peak else self._book(i, self.kwh[i] - before)
-
-    def _onward(self, i: int) -> float:
-        return self._rate(i, i + 1)
+                return self._book(i, now - before)
+        if len(ahead) == SPIKE_READINGS and (self.peak or before == 0):
+            return self._rebase(i, ahead[-1])
+        return i + 1 if self.peak or now > 2 * before else self._book(i, now - before)
 
     def _after_fall(self, i: int) -> int:
+        """A wobble is passed over. After a deep fall, the counter either jumps back or climbs from there."""
         before, now = self.kwh[self.held], self.kwh[i]
         if now > before / 2 and before - now <= max(self.peak * 6 * HOUR, before / 10_000, 0.5):
-            return i + 1  # a wobble
+            return i + 1
         if self._restarts_daily(i):
             return self._book(i, now)
         climbs = 0
         for j in range(i + 1, self.count):
-            jumped = self._rate(j - 1, j) > SUSPECT_JUMP * self.peak or self.kwh[j - 1] <= 0
-            if self.kwh[j] >= before and jumped:
+            if self.kwh[j] >= before and (self.kwh[j - 1] <= 0 or self._rate(j - 1, j) > 3 * self.peak):
                 self.events.append((i, "a dropout"))
                 return j
             climbs += self.kwh[j] > self.kwh[j - 1]
@@ -116,27 +106,18 @@ class _Walk:
 
     def _restarts_daily(self, i: int) -> bool:
         """Whether the counter fell to almost nothing from what it had gathered within a day."""
-        day_ago = int(np.searchsorted(self.times, self.times[self.held] - DAY))
         before, now = self.kwh[self.held], self.kwh[i]
-        lowest = min(self.kwh[day_ago : self.held + 1])
-        gathered = self.times[i] - self.times[0] >= DAY / 2 and lowest <= before / 10
-        overnight = self.times[i] - self.times[self.held] > 4 * HOUR or self.peak == 0
-        returns = any(self.kwh[j] >= before for j in range(i + 1, min(i + 2, self.count))) and not overnight
-        return (
-            gathered
-            and 0 <= now <= before / 10
-            and not returns
-            and self.rise[day_ago:i].sum() >= 0.8 * before
-        )
+        day_ago = bisect.bisect_left(self.times, self.times[self.held] - DAY)
+        gathered = self.rise[day_ago:i].sum()
+        was_dropout = now == 0 and i + 1 < self.count and self.kwh[i + 1] >= before > 2 * self.peak * HOUR
+        return 0 <= now <= before / 5 and gathered >= 0.8 * before and not was_dropout
 
     def _start_again(self, i: int, sure_at: int) -> int:
-        before = self.kwh[self.held]
-        wrapped = 10 ** math.ceil(math.log10(max(before, 1))) - before + self.kwh[i]
-        fastest = max(self.peak, self._rate(i, sure_at))
-        if (
-            wrapped > min(3 * fastest * (self.times[i] - self.times[self.held]), before / 10)
-            or self.kwh[i] < 0
-        ):
+        """A rollover if the rise past the next power of ten is an ordinary one, and otherwise a reset."""
+        before, now = self.kwh[self.held], self.kwh[i]
+        wrapped = 10 ** math.ceil(math.log10(max(before, 1))) - before + now
+        ordinary = 3 * max(self.peak, self._rate(i, sure_at)) * (self.times[i] - self.times[self.held])
+        if now < 0 or wrapped > min(ordinary, before / 10):
             return self._rebase(i, sure_at)
         self.events.append((i, "a rollover"))
         self.sure_at[i] = sure_at

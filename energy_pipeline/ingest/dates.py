@@ -5,8 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.table import fold
+from energy_pipeline.ingest.table import UnsettledError, fold
 
 # For Arrow's regular expressions, in which \pL is any letter.
 DATE = (
@@ -82,7 +81,7 @@ def order_in(texts: list[str], format: str | None, place: str, *, timed: bool) -
     possible = {order: int(np.isfinite(days[order]).sum()) for order in orders}
     left = [order for order in orders if possible[order] == max(possible.values())]
     if "." in mark and "dmy" in left:
-        left = ["dmy"]
+        return "dmy", None
     in_a_row = {order: int((np.diff(np.sort(days[order])) == 1).sum()) for order in left}
     best = max(left, key=in_a_row.__getitem__)
     # Without times, 01/01, 01/02, 01/03 may as well be the first of each month.
@@ -92,8 +91,10 @@ def order_in(texts: list[str], format: str | None, place: str, *, timed: bool) -
     if not (differing := np.flatnonzero(np.abs(first - last) > 0)).size:
         return left[0], formats[left[0]] if len(left) == 1 else None
     one, other = (date.fromordinal(719163 + int(reading[differing[0]])) for reading in (first, last))
-    raise InputError(
+    raise UnsettledError(
         f'{place}: "{open_dates[differing[0]][0]}" may be {one.day} {one:%B %Y} or {other.day} {other:%B %Y}, '
         f'and no other row settles it.\nAdd  format: "{formats[left[0]]}"  or  format: "{formats[left[-1]]}"  '
-        "under this source's time in site.yaml."
+        "under this source's time in site.yaml.",
+        "format",
+        formats[left[0]],
     )

@@ -4,6 +4,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -17,8 +18,10 @@ from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest import limits
 from energy_pipeline.ingest.delimited import Cells, Delimited, Row
 from energy_pipeline.ingest.header import HEAD_ROWS, Header, find_header
+from energy_pipeline.ingest.nem12 import is_nem12, read_nem12
 from energy_pipeline.ingest.table import LISTED_BAD_CELLS, BadCell, Table, sample
 from energy_pipeline.ingest.unpacking import UnfinishedError, is_workbook, to_utf8, unpack
+from energy_pipeline.ingest.wide import find_slots, lengthened
 
 
 def read_table(path: Path, name: str | None = None) -> Table:
@@ -31,7 +34,7 @@ def read_tables(path: Path, name: str, sheet: str | None = None, encoding: str |
     tables, refusals = [], []
     for member, data in unpack(path, name):
         try:
-            tables += _tables(member, data, sheet, encoding)
+            tables += map(lengthened, _tables(member, data, sheet, encoding))
         except InputError as error:
             refusals.append(error)
     if not tables:
@@ -49,8 +52,15 @@ def _tables(name: str, data: bytes, sheet: str | None, encoding: str | None) -> 
     head = list(itertools.islice(text.rows(), HEAD_ROWS))
     if not any(any(cells) for _, cells in head):
         return []
+    if is_nem12(head):
+        return [read_nem12(name, text.rows())]
     header = _header(name, head)
     cells = text.cells(header.first_line, len(header.names))
+    if (widest := cells.widths.max(initial=0)) > len(header.names) >= widest * 24 / 25 and find_slots(
+        header.names
+    ):
+        header = header.widened(widest)  # for the day with 25 hours
+        cells = text.cells(header.first_line, widest)
     if _stops_in_a_row(text, cells):
         raise UnfinishedError(name, f"it stops in the middle of line {cells.lines[-1]}")
     return [_assemble(name, header, cells, text.separator)]
@@ -110,9 +120,8 @@ def _sheets(name: str, data: bytes, wanted: str | None) -> Iterator[Table]:
             if any(any(cells) for _, cells in rows[:HEAD_ROWS]):
                 place = name if len(book.sheet_names) == 1 else f"{name}[{title}]"
                 header = _header(place, rows[:HEAD_ROWS])
-                yield _assemble(
-                    place, header, Cells.of(rows[header.first_line - 1 :], len(header.names)), None
-                )
+                cells = Cells.of(rows[header.first_line - 1 :], len(header.names))
+                yield replace(_assemble(place, header, cells, None), sheet=title)
     except (CalamineError, OverflowError, ValueError) as error:
         raise InputError(
             f"{name}: the workbook cannot be read ({error}). Save it again, or as CSV."

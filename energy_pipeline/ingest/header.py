@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from energy_pipeline.ingest.delimited import Row
 from energy_pipeline.ingest.numbers import is_blank, looks_like_number
-from energy_pipeline.ingest.stamps import looks_like_stamp
+from energy_pipeline.ingest.stamps import EPOCH, looks_like_date
 
 HEAD_ROWS = 200
 HEADER_ROWS = 8
@@ -20,6 +20,10 @@ class Header:
     names: list[str]
     labels: list[list[str]]  # each column's cells in all the header's rows
     above: list[list[str]]  # titles and metadata
+
+    def widened(self, width: int) -> "Header":
+        added = [f"column {i + 1}" for i in range(len(self.names), width)]
+        return Header(self.first_line, self.names + added, self.labels + [[] for _ in added], self.above)
 
 
 def find_header(head: list[Row]) -> Header:
@@ -46,15 +50,18 @@ def find_header(head: list[Row]) -> Header:
 
 
 def _kind(cell: str) -> str:
-    """One letter: s for a stamp, n for a number, t for other text, a space for nothing."""
+    """s for a date, e for what may be an epoch stamp, n for a number, t for text, a space for nothing."""
     if not cell:
         return " "
-    return "s" if looks_like_stamp(cell) else "n" if looks_like_number(cell) or is_blank(cell) else "t"
+    cell = cell.strip("='\"")
+    if looks_like_date(cell):
+        return "s"
+    return "e" if EPOCH.fullmatch(cell) else "n" if looks_like_number(cell) or is_blank(cell) else "t"
 
 
 def _data_rows(kinds: list[str]) -> tuple[int, list[bool]]:
     """The column that most rows have a stamp in, or else a number, and which rows do."""
-    for letter in "sn":
+    for letter in "sen":
         columns = Counter(i for kind in kinds for i, found in enumerate(kind) if found == letter)
         if columns:
             anchor, count = columns.most_common(1)[0]
@@ -76,7 +83,11 @@ def _last_header_row(kinds: list[str], is_data: list[bool], width: int) -> int |
             continue
         while i and _is_spoilt_data(kinds[i], kinds[i - 1]) and not is_data[i - 1]:
             i -= 1
-        if "t" in kind and (i < first_data or "n" not in kinds[i]) and filled(i) >= min(2, width / 2):
+        if (
+            ("t" in kind or len(kind) > 20)
+            and (i < first_data or "n" not in kinds[i])
+            and filled(i) >= min(2, width / 2)
+        ):
             candidates.append(i)
     # Further down than a few rows of metadata, text is a note or the header of a joined download.
     return max((i for i in candidates if sum(is_data[:i]) <= HEADER_ROWS), key=filled, default=None)

@@ -7,8 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.table import BadCell, Table
+from energy_pipeline.ingest.table import BadCell, Table, UnsettledError
 
 BLANKS = ("", "-", "--", "---", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\\n")  # noqa: RUF001
 GAP = "[ '\u2019\u00a0\u202f\u2009]"  # between thousands
@@ -33,18 +32,25 @@ def looks_like_number(text: str) -> bool:
     return bool(NUMBER.fullmatch(text))
 
 
-def read_numbers(table: Table, column: str, decimal: str | None = None) -> Numbers:
-    """A column's numbers. Without `decimal`, the cells settle whether a comma or a point marks decimals."""
+def read_numbers(
+    table: Table, column: str, decimal: str | None = None, wanted: np.ndarray | None = None
+) -> Numbers:
+    """A column's numbers. Without `decimal`, the cells settle whether a comma or a point marks decimals.
+
+    Only a row that is `wanted` can be bad.
+    """
     cells = table[column]
     values = None if decimal == "," else _plain(cells)
     if values is None:
         tidy = pc.replace_substring_regex(pc.replace_substring(cells, "\u2212", "-"), UNIT, "")
         values = _spelt(tidy, decimal or _decimal_mark(table, column, tidy))
+        values[_in_another_unit(cells)] = np.nan
     elif not decimal and table.separator == ";" and _fits(cells, ",").all():
         values = _spelt(cells, _decimal_mark(table, column, cells))
     bad = ~(np.abs(values) < LARGEST)
     if bad.any():
         values = np.where(bad, np.nan, values)
+        bad &= True if wanted is None else wanted
         bad[bad] = ~pc.is_in(pc.utf8_lower(cells.filter(bad)), pa.array(BLANKS)).to_numpy()
     return Numbers(values, bad, table.blame(table.require(column), cells, bad, "not a number"))
 
@@ -54,6 +60,15 @@ def _plain(cells: pa.ChunkedArray) -> np.ndarray | None:
         return pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64()).to_numpy()
     except pa.ArrowInvalid:
         return None
+
+
+def _in_another_unit(cells: pa.ChunkedArray) -> np.ndarray:
+    """The cells that name another unit than most do, such as 900 W among kW."""
+    if not pc.any(pc.match_substring_regex(cells, rf"\d{UNIT}")).as_py():
+        return np.zeros(len(cells), bool)
+    found = pc.struct_field(pc.extract_regex(cells, rf"\d(?P<unit>{UNIT})"), "unit")
+    units = pc.utf8_lower(pc.utf8_trim_whitespace(found)).to_pandas()
+    return (units.notna() & (units != units.mode()[0])).to_numpy()
 
 
 def _fits(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
@@ -106,8 +121,10 @@ def _decimal_mark(table: Table, column: str, cells: pa.ChunkedArray) -> str:
     usual = "," if table.separator == ";" else "."
     if (written == usual and (written == "." or not hundreds)) or (written == "." and not hundreds):
         return written
-    raise InputError(
+    raise UnsettledError(
         f'{table.name}, line {table.lines[row]}: "{text}" in column "{column}" may hold decimals or '
         f'thousands, and no other cell settles it.\nAdd  decimal: "{written}"  or  '
-        f'decimal: "{_other(written)}"  to this source in site.yaml.'
+        f'decimal: "{_other(written)}"  to this source in site.yaml.',
+        "decimal",
+        written,
     )

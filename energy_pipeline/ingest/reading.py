@@ -3,168 +3,222 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePath
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from energy_pipeline.errors import InputError, suggest
-from energy_pipeline.ingest import limits
+from energy_pipeline.ingest import clues, limits
 from energy_pipeline.ingest.channels import Channel, Reading, added_up
 from energy_pipeline.ingest.formats import read_tables
 from energy_pipeline.ingest.numbers import read_numbers
-from energy_pipeline.ingest.steps import HOUR
-from energy_pipeline.ingest.table import Table, distinct, fold
-from energy_pipeline.ingest.timing import Rows, Timing
+from energy_pipeline.ingest.stamps import HOUR
+from energy_pipeline.ingest.table import Rows, Table, UnsettledError, distinct, fold
+from energy_pipeline.ingest.timing import Timing
 from energy_pipeline.site.sources import Marks, Source, Value
-from energy_pipeline.site.units import UNITS, units_of
+from energy_pipeline.site.units import UNITS, Unit, units_of
 
 FIELD = re.compile(r"\{([^{}]+)\}")
+AS_WRITTEN = Unit("", "")
 
 
 def read_file(path: Path, name: str, source: Source, zone: str, lone_step: float | None = None) -> Reading:
     """The channels of a file. `zone` is the site's, and `lone_step` the length of a series' only row."""
-    reading, refusals = Reading(), []
+    readings, refusals = [], []
     for table in read_tables(path, name, source.sheet, source.encoding):
         try:
-            found = TableReader(table, source, zone, lone_step, stem(name)).read()
+            readings.append(TableReader(table, source, zone, lone_step).read())
         except InputError as error:
-            refusals.append(error)
-            continue
-        reading.channels += found.channels
-        reading.bad_cells += found.bad_cells
-        reading.doubts += found.doubts
-    if not reading.channels:
-        raise refusals[0]
-    reading.doubts += [f"Left out: {error}" for error in refusals]
-    return reading
+            refusals.append((len(table), error))
+    if not readings:
+        raise max(refusals, key=lambda refusal: refusal[0])[1]
+    readings.sort(key=lambda reading: reading.last_stamp)
+    return Reading(
+        [channel for reading in readings for channel in reading.channels],
+        [cell for reading in readings for cell in reading.bad_cells],
+        [doubt for reading in readings for doubt in reading.doubts] + [f"Left out: {e}" for _, e in refusals],
+    )
 
 
 def stem(name: str) -> str:
     """A file's name without its extensions."""
-    return re.sub(r"(\.(?!\d+(\.|$))[A-Za-z0-9]{1,7})+$", "", PurePath(name).name)
+    return re.sub(r"(\.(?!\d+(\.|$))[A-Za-z0-9]{1,7})+(\[.*\])?$", "", PurePath(name).name)
 
 
-@dataclass
+class Group(NamedTuple):
+    """The rows of one register of one series."""
+
+    name: str
+    register: str
+    rows: Rows
+
+
 class TableReader:
-    table: Table
-    source: Source
-    zone: str
-    lone_step: float | None
-    file: str
+    def __init__(self, table: Table, source: Source, zone: str, lone_step: float | None = None) -> None:
+        for column in (column for value in source.values for column in value.column):
+            table.require(column)
+        self.table, self.source, self.lone_step = table, source, lone_step
+        self.timing = Timing.of(table, source.time, zone)
+        self.timed = ~np.isnan(self.timing.at.stamps.clock)
+        self.estimated = clues.estimates(table)
+        self.reading = Reading(bad_cells=table.bad_cells + self.timing.bad_cells)
+        self.good = self.bad = 0
+        self._distinct: dict[str, tuple[list[str], np.ndarray]] = {}
 
     def read(self) -> Reading:
-        table, time = self.table, self.source.time
-        for value in self.source.values:
-            for column in value.column:
-                table.require(column)
-        if not len(table):
-            raise InputError(f"{table.name}: there are no rows under the header. Fetch it again.")
-        self.timing = Timing.of(table, time, time.zone or self.zone)
-        self.reading = Reading(bad_cells=table.bad_cells + self.timing.bad_cells)
-        self.cells = self.bad = 0
         for value in self.source.values:
             self.reading.channels += self._channels(value)
-        self.reading.bad_cells = list(dict.fromkeys(self.reading.bad_cells))
-        self._refuse_if_mostly_bad()
-        return self.reading
-
-    def _refuse_if_mostly_bad(self) -> None:
-        if self.bad > self.cells / 2 and self.reading.bad_cells:
-            cell = self.reading.bad_cells[-1]
+        limits.at_most(limits.SERIES, len({c.name for c in self.reading.channels}), "series", self.table.name)
+        if self.bad > self.good:
+            cell = next(c for c in self.reading.bad_cells if c.problem == "not a number")
             raise InputError(
-                f'{self.table.name}: most values cannot be read, like "{cell.text}" on line {cell.line} '
-                f'of column "{cell.column_name}" ({cell.problem}). Check the column, or fetch the file again.'
+                f'{cell.path}, line {cell.line}: "{cell.text}" in column "{cell.column_name}" is not a number, '
+                "nor are most other values. Check the column in site.yaml, or fetch the file again."
             )
         if not self.reading.channels:
-            raise InputError(
-                f"{self.table.name}: the columns that are read hold no value. Check their names."
-            )
+            empty = f"{self.table.name}: the columns that are read hold no value. Check them in site.yaml."
+            raise InputError("\n".join(self.reading.doubts) or empty)
+        bad_cells, doubts = dict.fromkeys(self.reading.bad_cells), dict.fromkeys(self.reading.doubts)
+        return Reading(self.reading.channels, sorted(bad_cells, key=lambda cell: cell.line), list(doubts))
 
     def _channels(self, value: Value) -> Iterator[Channel]:
         parts: dict[str, list[Channel]] = defaultdict(list)
         groups = list(self._groups(value))
-        for column in value.column:
-            numbers = read_numbers(self.table, column, self.source.decimal)
+        wanted = self.timed & self._mask(*(group.rows for group in groups))
+        for column in map(self.table.require, value.column):
+            numbers = read_numbers(self.table, column, self.source.decimal, wanted)
             self.reading.bad_cells += numbers.bad_cells
-            for name, register, rows in groups:
-                part = self._part(value, column, rows, numbers.values[rows], name, register)
-                bad = int(numbers.bad[rows].sum())
-                self.bad, self.cells = self.bad + bad, self.cells + bad + len(part.rows)
+            self.bad += int(numbers.bad.sum())
+            for group in groups:
+                part = self._part(value, column, group, numbers.values[group.rows])
+                self.good += len(part.rows)
                 if len(part.rows):
-                    parts[name].append(part)
+                    parts[group.name].append(part)
         for registers in parts.values():
             yield from (part for part in registers if part.counter)
             if intervals := [part for part in registers if not part.counter]:
                 yield added_up(intervals)
 
-    def _groups(self, value: Value) -> Iterator[tuple[str, str, Rows]]:
-        """The name, register and rows of each series that a value holds."""
-        table = self.table
+    def _groups(self, value: Value) -> Iterator[Group]:
+        table, file = self.table, {"file": stem(self.table.name)}
         fields = [field for field in FIELD.findall(value.name) if field != "file"]
-        columns = {column: distinct(table[column]) for column in [*fields, *value.where]}
+        columns = list(dict.fromkeys([*fields, *value.where]))
         if not columns:
-            yield value.name.replace("{file}", self.file), "", slice(None)
+            yield Group(_filled(value.name, file), "", slice(None))
             return
-        codes = pd.DataFrame({column: which for column, (_, which) in columns.items()})
-        for column, wanted in value.where.items():
-            texts = columns[column][0]
-            matching = [i for i, text in enumerate(texts) if fold(text) in map(fold, wanted)]
-            codes = codes[codes[column].isin(matching)]
-            if not matching:
-                self.reading.doubts.append(
-                    f'{table.name}: no row has "{wanted[0]}" in column "{column}". {suggest(wanted[0], texts)}'
-                )
-        groups = codes.groupby(list(columns), sort=False)
+        chosen = np.flatnonzero(self._chosen(value))
+        codes = pd.DataFrame({column: self._texts(column)[1][chosen] for column in columns})
+        groups = codes.groupby(columns, sort=False)
         limits.at_most(limits.SERIES, groups.ngroups, "series", table.name)
         for key, group in groups:
-            cells = {column: columns[column][0][code] for column, code in zip(columns, key, strict=True)}
-            rows = group.index.to_numpy()
+            cells = {column: self._texts(column)[0][code] for column, code in zip(columns, key, strict=True)}
+            rows = chosen[group.index]
             if blank := next((field for field in fields if not cells[field]), None):
                 self.reading.bad_cells += table.blame(
                     blank, table[blank], self._mask(rows), "names no series"
                 )
-                continue
-            name = FIELD.sub(lambda found, cells=cells: cells.get(found[1], self.file), value.name)  # type: ignore[misc]
-            yield name, " ".join(fold(cells[column]) for column in value.where), rows
+            else:
+                register = " ".join(fold(cells[column]) for column in value.where)
+                yield Group(_filled(value.name, cells | file), register, rows)
 
-    def _mask(self, rows: Rows) -> np.ndarray:
+    def _texts(self, column: str) -> tuple[list[str], np.ndarray]:
+        if column not in self._distinct:
+            self._distinct[column] = distinct(self.table[column])
+        return self._distinct[column]
+
+    def _chosen(self, value: Value) -> np.ndarray:
+        """The rows that have a time and meet the value's `where`."""
+        chosen = self.timed.copy()
+        for column, wanted in value.where.items():
+            texts, which = self._texts(column)
+            folded = set(map(fold, wanted))
+            matching = np.array([fold(text) in folded for text in texts])
+            chosen &= matching[which]
+            if not matching.any():
+                self.reading.doubts.append(
+                    f'{self.table.name}: no row has "{wanted[0]}" in column "{column}". {suggest(wanted[0], texts)}'
+                )
+        return chosen
+
+    def _mask(self, *selections: Rows) -> np.ndarray:
         mask = np.zeros(len(self.table), bool)
-        mask[rows] = True
+        for rows in selections:
+            mask[rows] = True
         return mask
 
-    def _part(
-        self, value: Value, column: str, rows: Rows, values: np.ndarray, name: str, register: str
-    ) -> Channel:
+    def _part(self, value: Value, column: str, group: Group, values: np.ndarray) -> Channel:
         """One column's rows of one register."""
-        if value.unit is None and units_of(value.quantity):
-            raise InputError(f'{self.table.name}: column "{column}" needs a unit in site.yaml.')
-        unit = UNITS.get(value.unit or "")
-        values = values * value.scale if unit is None else values * (value.scale * unit.factor) + unit.shift
-        counter = bool(value.cumulative)
-        marks: Marks = "instant" if counter else value.marks or self.source.time.marks or "start"
-        times = self.timing.intervals(rows, marks, self.lone_step)
-        if unit and unit.energy and value.quantity == "power" and not counter:
-            if marks == "instant":
-                raise InputError(
-                    f'{self.table.name}: energy in column "{column}" belongs to an interval, not an instant.\n'
-                    "Set  marks: start  or  marks: end  in site.yaml, or for a counter  cumulative: true."
-                )
+        unit = self._unit(value, column, group.rows)
+        values = values * (value.scale * unit.factor) + unit.shift
+        amounts = unit.energy and value.quantity == "power"
+        counter = amounts and self._is_counter(value, column, group.rows, values)
+        marks = "instant" if counter else self._marks(value, column, amounts=amounts)
+        times = self.timing.intervals(group.rows, marks, self.lone_step)
+        if counter and self.timing.until:  # a reading for a period is taken at its end
+            times = dict.fromkeys(times, self.timing.intervals(group.rows, "start", self.lone_step)["end"])
+        if amounts and not counter:
             values *= HOUR / (times["end"] - times["start"])
-        timeless = np.isnan(times["start"] + times["end"] + times.get("issued", 0))
-        self._blame_skipped_hour(rows, timeless, values)
-        note = np.zeros(len(values), np.int8)
-        frame = pd.DataFrame(
-            {"line": self.table.lines[rows], **times, "value": values, "note": note}, copy=False
+        self._blame_skipped_hour(group.rows, np.isnan(times["start"]) & self.timed[group.rows])
+        note = self.estimated[group.rows].astype(np.int8)
+        rows = pd.DataFrame(
+            {"line": self.table.lines[group.rows], **times, "value": values, "note": note}, copy=False
         )
-        if (unusable := timeless | np.isnan(values)).any():
-            frame = frame[~unusable]
-        return Channel(name, value.quantity, value.unit, frame, counter, f"{column} {register}".strip())
+        opens = rows["start"].min()
+        if np.isnan(values).any() or any(np.isnan(column).any() for column in times.values()):
+            rows = rows.dropna()
+        return Channel(group.name, value.quantity, rows, counter, f"{column} {group.register}".strip(), opens)
 
-    def _blame_skipped_hour(self, rows: Rows, timeless: np.ndarray, values: np.ndarray) -> None:
-        at = self.timing.at
-        skipped = timeless & ~np.isnan(at.stamps.clock[rows])
+    @cached_property
+    def _unit_columns(self) -> list[str]:
+        return clues.unit_columns(self.table)
+
+    def _unit(self, value: Value, column: str, rows: Rows) -> Unit:
+        fitting = units_of(value.quantity)
+        if value.unit or not fitting:
+            return UNITS.get(value.unit or "", AS_WRITTEN)
+        name = clues.stated_unit(self.table, column) or clues.implied_unit(
+            self.table, column, rows, self._unit_columns
+        )
+        if name not in fitting or (value.cumulative and not UNITS[name].energy):
+            raise UnsettledError.of_unit(self.table.name, column, fitting)
+        return UNITS[name]
+
+    def _is_counter(self, value: Value, column: str, rows: Rows, values: np.ndarray) -> bool:
+        if value.cumulative is not None or value.place:
+            return bool(value.cumulative)
+        order = np.argsort(self.timing.at.stamps.clock[rows][:100_000], kind="stable")
+        verdict = clues.counts_up(values[order], column)
+        # A unit written in site.yaml means energy per interval unless the values leave no doubt.
+        counter = verdict == "surely" or (verdict == "likely" and not value.unit)
+        if verdict != "no":
+            self.reading.doubts.append(
+                f'{self.table.name}: column "{column}" keeps rising, like a counter. It is read as '
+                f"{'a counter' if counter else 'energy per interval'}. Settle it with  cumulative: true  or  "
+                "cumulative: false  in this value in site.yaml."
+            )
+        return counter
+
+    def _marks(self, value: Value, column: str, *, amounts: bool) -> Marks:
+        marks = value.marks or self.timing.marks
+        if self.timing.doubt and not value.marks:
+            self.reading.doubts.append(self.timing.doubt)
+        if amounts and marks == "instant":
+            raise InputError(
+                f'{self.table.name}: energy in column "{column}" belongs to an interval, not an instant.\n'
+                "Set  marks: start  or  marks: end  in site.yaml, or for a counter  cumulative: true."
+            )
+        return marks
+
+    def _blame_skipped_hour(self, rows: Rows, skipped: np.ndarray) -> None:
         if skipped.any() and not self.timing.issued:
             bad = self._mask(np.arange(len(self.table))[rows][skipped])
-            self.reading.bad_cells += at.blame(bad, f"the clocks of {at.zone} skipped this time")
+            self.reading.bad_cells += self.timing.at.blame(
+                bad, f"the clocks of {self.timing.at.zone} skipped this time"
+            )
+
+
+def _filled(template: str, cells: dict[str, str]) -> str:
+    return FIELD.sub(lambda field: cells[field[1]], template)

@@ -56,10 +56,6 @@ def read_site_file(site: Site, source: Source, name: str) -> Reading:
     return read_file(site.folder / name, name, source, site.timezone, site.grid.seconds)
 
 
-def last_stamp(reading: Reading) -> float:
-    return max(channel.rows["end"].max() for channel in reading.channels)
-
-
 def read_source(site: Site, source: Source) -> pd.DataFrame:
     """A source's values, with one row for each name, quantity, issue time and start.
 
@@ -75,8 +71,8 @@ def read_source(site: Site, source: Source) -> pd.DataFrame:
     if not readings:
         raise no_readable_file(refusals)
     channels = []
-    for name in sorted(readings, key=lambda name: (last_stamp(readings[name]), name)):
-        refusals += filter(None, [*readings[name].doubts, bad_cells_warning(name, readings[name])])
+    for name in sorted(readings, key=lambda name: (readings[name].last_stamp, name)):
+        refusals += filter(None, [*readings[name].doubts, bad_cells_warning(readings[name])])
         for channel in readings[name].channels:
             channel.rows["path"] = name
             channels.append(channel)
@@ -96,12 +92,11 @@ def no_readable_file(refusals: list[str]) -> InputError:
     return InputError(refusals[0] + more)
 
 
-def bad_cells_warning(name: str, reading: Reading) -> str | None:
+def bad_cells_warning(reading: Reading) -> str | None:
     if not reading.bad_cells:
         return None
-    first, count = reading.bad_cells[0], len(reading.bad_cells)
-    others = f", as were {count - 1:,} more listed in raw_bad_cells" if count > 1 else ""
-    return f'{name}, line {first.line}: "{first.text}" was left out ({first.problem}){others}.'
+    more = len(reading.bad_cells) - 1
+    return f"{reading.bad_cells[0]}{f' The table raw_bad_cells lists {more:,} more.' if more else ''}"
 
 
 def _states(site: Site, source: Source) -> dict[str, tuple[int, int]]:

@@ -32,8 +32,7 @@ CLOCK = re.compile(
     rf" ?\(?(?P<zone>{'|'.join(ZONE_HOURS)})? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?"
     r"(?: ?\[[\w/]+\]| [a-z]{3,4})?"
 )
-RANGE = r"\s+(?:-|–|to|bis|tot|à)\s+"  # noqa: RUF001
-CLOCK_RANGE = re.compile(r"(\d\d?[:.]\d\d(?::\d\d)?) ?[-–] ?(\d\d?[:.]\d\d(?::\d\d)?)")  # noqa: RUF001
+RANGE = "^(.*?\\d[:.]\\d\\d(?::\\d\\d)?(?: ?[AP]M)?)( ?[-\u2013] ?| (?:to|bis|tot|à) )(.*\\d[:.]\\d\\d.*)$"
 CLOCK_FIRST = r"^(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)[ ,]+(.{6,})$"
 DATED = re.compile(DATE.replace(r"\pL", r"[^\W\d_]") + r"(?P<clock>$|[ ,Tt_:-].*|\d{2,6}[Zz]?$)")
 EPOCH = re.compile(r"[1-3]\d{9}(?:\d{3}){0,3}(?:\.\d+)?|1(?:\.\d+)?[eE]\+?(?:0?9|12)")
@@ -44,15 +43,29 @@ class Stamps:
     clock: np.ndarray  # seconds since 1970 on the written clock; NaN where a cell is no stamp
     offset: np.ndarray | None = None  # seconds ahead of UTC; NaN where none is written
     format: str | None = None  # the order of day and month, where the spelling leaves it open
-
-
-def looks_like_stamp(text: str) -> bool:
-    return bool(EPOCH.fullmatch(text)) or looks_like_date(text)
+    period: float | None = None  # the seconds that each row lasts, if rows are numbered periods
 
 
 def looks_like_date(text: str) -> bool:
     found = DATED.match(re.sub(CLOCK_FIRST, r"\2 \1", text[:80]))
     return bool(found) and any(day_numbers([found["date"]], order)[0] > 0 for order in ("dmy", "mdy"))
+
+
+def clock_part(text: str) -> str:
+    """What follows the date in a stamp, or all of a text without one."""
+    found = DATED.match(re.sub(CLOCK_FIRST, r"\2 \1", text[:80]))
+    return re.sub(RANGE, r"\1", found["clock"]) if found else text
+
+
+def start_of_range(some: list[str]) -> bool:
+    """Whether the cells are ranges, like 00:00-00:15. An offset from UTC looks the same, but hardly varies."""
+    ranges = [found for text in some if (found := re.match(RANGE, text[:80]))]
+    varied = len({found[3] for found in ranges}) > 2
+    return len(ranges) > len(some) / 2 and (varied or ranges[0][2].endswith(" ") or len(ranges[0][1]) <= 5)
+
+
+def without_range(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.replace_substring_regex(cells, RANGE, r"\1") if start_of_range(sample(cells)) else cells
 
 
 def read_clock(text: str) -> tuple[float, float]:
@@ -75,15 +88,21 @@ def read_clock(text: str) -> tuple[float, float]:
     return seconds, offset
 
 
-def parse_stamps(cells: pa.ChunkedArray, place: str, format: str | None = None) -> Stamps:
-    """A column's stamps. `format` settles the order of day and month, or describes an unusual spelling."""
+def parse_stamps(
+    cells: pa.ChunkedArray, place: str, format: str | None = None, *, timed: bool = False
+) -> Stamps:
+    """A column's stamps. `format` settles the order of day and month, or describes an unusual spelling.
+
+    `timed` says that another column holds the time of day.
+    """
+    cells = without_range(cells)
     some = sample(cells)
     if format and _needs_strptime(some, format, place):
         stamps = _by_strptime(cells, format, place)
     elif sum(map(looks_like_date, some)) < sum(bool(re.fullmatch(r"\d[\d.,eE+]*", t)) for t in some) / 2:
         stamps = _counted(cells)
     else:
-        stamps = _iso(cells, some) or _spelt(cells, some, format, place)
+        stamps = _iso(cells, some) or _spelt(cells, some, format, place, timed=timed)
     stamps.clock[(stamps.clock < EARLIEST) | (stamps.clock >= LATEST)] = np.nan
     return stamps
 
@@ -101,7 +120,9 @@ def _iso(cells: pa.ChunkedArray, some: list[str]) -> Stamps | None:
     return Stamps(clock, np.zeros(len(clock), np.float32) if utc else None)
 
 
-def _spelt(cells: pa.ChunkedArray, some: list[str], format: str | None, place: str) -> Stamps:
+def _spelt(
+    cells: pa.ChunkedArray, some: list[str], format: str | None, place: str, *, timed: bool = True
+) -> Stamps:
     if any(re.match(CLOCK_FIRST, text) for text in some):
         cells = pc.replace_substring_regex(cells, CLOCK_FIRST, r"\2 \1")
     if any(re.search(r":\d\d[.,]\d", text) for text in some):
@@ -109,7 +130,7 @@ def _spelt(cells: pa.ChunkedArray, some: list[str], format: str | None, place: s
     parts = pc.extract_regex(cells, f"^{DATE}(?P<clock>.*)$")
     dates, which_date = distinct(pc.struct_field(parts, "date").fill_null(""))
     clocks, which_clock = distinct(pc.struct_field(parts, "clock").fill_null(""))
-    order, settled = order_in(dates, format, place, timed=len(clocks) > 2)
+    order, settled = order_in(dates, format, place, timed=timed or len(clocks) > 2)
     seconds, offsets = np.array([read_clock(text) for text in clocks]).reshape(-1, 2).T
     clock = day_numbers(dates, order)[which_date] * DAY + seconds[which_clock]
     return Stamps(

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-MINUTE, HOUR, DAY = 60, 3600, 86400
+from energy_pipeline.ingest.stamps import DAY, HOUR
+
+MINUTE = 60
 USUAL_STEPS = np.array(
     [1, 2, 5, 10, 15, 30]
     + [MINUTE * minutes for minutes in (1, 2, 3, 5, 10, 15, 20, 30)]

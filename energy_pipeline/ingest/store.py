@@ -20,7 +20,6 @@ from energy_pipeline.ingest.channels import SCHEMA, Channel, settled
 from energy_pipeline.ingest.sources import (
     bad_cells_warning,
     find_files,
-    last_stamp,
     no_readable_file,
     read_site_file,
     settings_hash,
@@ -183,8 +182,8 @@ def _read(site: Site, file: File, scratch: Path) -> None:
                 out.write_table(batch)
                 file.row_count += len(batch)
     file.scratch, file.bad_cells = scratch, reading.bad_cells
-    file.last_stamp = pd.Timestamp(last_stamp(reading), unit="s", tz="UTC")
-    file.warnings = list(filter(None, [*reading.doubts, bad_cells_warning(file.path, reading)]))
+    file.last_stamp = pd.Timestamp(reading.last_stamp, unit="s", tz="UTC")
+    file.warnings = list(filter(None, [*reading.doubts, bad_cells_warning(reading)]))
 
 
 def _refuse_unreadable_sources(files: list[File]) -> None:
@@ -236,7 +235,7 @@ def _count_again(db: Connection, site: Site, index: int) -> None:
     """Derive a source's intervals from the counter readings of all its files, so that joins lose nothing."""
     readings = db.execute(COUNTER_READINGS, [index]).df()
     registers = [
-        Channel(series, "power", "kWh", rows.drop(columns=["series", "register"]), True, register)
+        Channel(series, "power", rows.drop(columns=["series", "register"]), True, register)
         for (series, register), rows in readings.groupby(["series", "register"])
     ]
     channels, faults = settled(registers)

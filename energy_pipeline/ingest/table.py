@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -16,12 +17,36 @@ from energy_pipeline.site.sources import Time
 LISTED_BAD_CELLS = 1_000  # for each column and kind of fault
 
 
+Rows = np.ndarray | slice
+
+
+class UnsettledError(InputError):
+    """Something that a file leaves open and that changes its totals. The hint `option` settles it."""
+
+    def __init__(self, message: str, option: str, example: str) -> None:
+        super().__init__(message)
+        self.option, self.flag = option, f'--{option} "{example}"'
+        self.example = example
+
+    @classmethod
+    def of_unit(cls, place: str, column: str, fitting: Sequence[str] = ("kWh", "kW", "Wh", "W")) -> Self:
+        return cls(
+            f'{place}: nothing says what unit column "{column}" is in.\n'
+            f"Add  unit:  with one of {', '.join(fitting)} to this value in site.yaml.",
+            "unit",
+            fitting[0],
+        )
+
+
 class BadCell(NamedTuple):
     path: str
     line: int
     column_name: str | None
     text: str
     problem: str
+
+    def __str__(self) -> str:
+        return f'{self.path}, line {self.line}: "{self.text}" was left out: {self.problem}.'
 
 
 @dataclass(frozen=True)
@@ -32,6 +57,7 @@ class Table:
     labels: dict[str, list[str]] = field(default_factory=dict)  # each column's cells in the header's rows
     above: list[list[str]] = field(default_factory=list)  # titles and metadata
     separator: str | None = None
+    sheet: str | None = None
     time: Time | None = None  # what the file's shape itself says of its stamps
     bad_cells: list[BadCell] = field(default_factory=list)
 
@@ -96,7 +122,7 @@ def distinct(cells: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
 
 def fold(text: str) -> str:
     """Lower case without accents, for comparing words."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
+    letters = unicodedata.normalize("NFKD", text.casefold().replace("ø", "o").replace("ł", "l"))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 

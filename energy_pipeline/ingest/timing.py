@@ -1,6 +1,7 @@
 """The time of each row of a table, and the interval that it stands for."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -8,16 +9,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest import limits
+from energy_pipeline.ingest import limits, vocabulary
 from energy_pipeline.ingest.numbers import read_numbers
+from energy_pipeline.ingest.periods import with_time_of_day
 from energy_pipeline.ingest.stamps import DAY, HOUR, Stamps, parse_stamps
 from energy_pipeline.ingest.steps import row_lengths
-from energy_pipeline.ingest.table import BadCell, Table
+from energy_pipeline.ingest.table import BadCell, Rows, Table, distinct
+from energy_pipeline.ingest.time_columns import complete, find_marks
 from energy_pipeline.ingest.zones import to_utc
 from energy_pipeline.site.sources import Marks, Time
 
 YEAR = 365.25 * DAY
-Rows = np.ndarray | slice
+LONGEST_LEAD_HOURS = 9000
+LAST_MINUTES = (240, 540, 840, 1740, 3540, DAY - 60)  # an end written as 00:14 for 00:15
 
 
 @dataclass(frozen=True)
@@ -25,11 +29,24 @@ class Times:
     """One or more columns that give a time for each row."""
 
     table: Table
-    label: str
-    cells: pa.ChunkedArray
+    columns: list[str]
     stamps: Stamps
     zone: str
-    lead: np.ndarray | None = None  # seconds to add, once in UTC
+    lead: np.ndarray | None = None  # seconds to add in UTC; with it, each row's stamp stands alone
+
+    @classmethod
+    def of(cls, table: Table, columns: tuple[str, ...], time: Time, zone: str) -> Self:
+        names = [table.require(column) for column in columns]
+        if len(names) == 2 and "%H" not in (time.format or ""):
+            stamps = None
+        else:
+            stamps = parse_stamps(_joined(table, names, time.format), table.name, time.format)
+        if len(names) == 2 and (stamps is None or np.isnan(stamps.clock).any()):
+            dates = parse_stamps(table[names[0]], table.name, time.format, timed=True)
+            apart = with_time_of_day(dates, table[names[1]], zone, time.step and time.step.total_seconds())
+            stamps = min(filter(None, (stamps, apart)), key=lambda read: np.isnan(read.clock).sum())
+        assert stamps is not None
+        return cls(table, names, replace(stamps, offset=None) if time.ignore_offset else stamps, zone)
 
     def utc(self, rows: Rows = slice(None), *, ends: bool = False) -> np.ndarray:
         """Epoch seconds, or NaN. Ask for one series' rows at a time: their order settles autumn's hour."""
@@ -39,119 +56,163 @@ class Times:
         if self.lead is None:
             utc[local] = to_utc(clock[local], self.zone, ends=ends)
             return utc
-        utc[local] = to_utc(*(found := np.unique(clock[local], return_inverse=True))[:1], self.zone)[found[1]]
+        each, which = np.unique(clock[local], return_inverse=True)
+        utc[local] = to_utc(each, self.zone)[which]
         return utc + self.lead[rows]
 
+    @property
+    def cells(self) -> pa.ChunkedArray:
+        return _joined(self.table, self.columns, "")
+
     def blame(self, bad: np.ndarray, problem: str) -> list[BadCell]:
-        return self.table.blame(self.label, self.cells, bad, problem)
+        return self.table.blame(" ".join(self.columns), self.cells, bad, problem) if bad.any() else []
+
+
+def _joined(table: Table, names: list[str], format: str | None) -> pa.ChunkedArray:
+    parts = [table[name] for name in names]
+    if len(parts) == 1:
+        return parts[0]
+    if len(parts) == 5 and format is None:  # year, month, day, hour and minute
+        parts[3:] = [pc.binary_join_element_wise(parts[3], pc.utf8_lpad(parts[4], 2, "0"), ":")]
+    return pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
 
 
 def read_stamps(
     table: Table, columns: str | tuple[str, ...], zone: str, format: str | None = None
 ) -> tuple[pd.DatetimeIndex, list[BadCell]]:
     """A column's times in UTC, for a small file in which each row stands alone. NaT if blank or bad."""
-    times = read_times(table, (columns,) if isinstance(columns, str) else columns, Time(format=format), zone)
+    times = Times.of(table, (columns,) if isinstance(columns, str) else columns, Time(format=format), zone)
     utc = replace(times, lead=np.zeros(len(table))).utc()
     bad = np.isnan(utc) & pc.not_equal(times.cells, "").to_numpy()
     return pd.to_datetime(utc, unit="s", utc=True).as_unit("us"), times.blame(bad, "not a time")
-
-
-def read_times(table: Table, columns: tuple[str, ...], time: Time, zone: str) -> Times:
-    names = [table.require(column) for column in columns]
-    cells = table[names[0]]
-    if len(names) > 1:
-        cells = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*(table[name] for name in names), " "))
-    stamps = parse_stamps(cells, table.name, time.format)
-    if time.ignore_offset:
-        stamps = replace(stamps, offset=None)
-    return Times(table, " ".join(names), cells, stamps, zone)
 
 
 @dataclass(frozen=True)
 class Timing:
     """A table's stamps, with the end stamps or issue times that it may have."""
 
+    settings: Time  # with what was left to the file filled in
     at: Times
     until: Times | None
     issued: Times | None
-    step: float | None
+    marks: Marks
+    doubt: str | None  # about `marks`
     bad_cells: list[BadCell]
 
     @classmethod
-    def of(cls, table: Table, time: Time, zone: str) -> "Timing":
-        issued, bad_cells = None, []
+    def of(cls, table: Table, given: Time, zone: str) -> Self:
+        """`zone` applies where neither the settings nor the file name one."""
+        if not len(table):
+            raise InputError(f"{table.name}: there are no rows under the header. Fetch it again.")
+        time = complete(table, given)
+        zone, issued, bad_cells = time.zone or zone, None, []
         if time.issued:
-            issued = replace(read_times(table, (time.issued,), time, zone), lead=np.zeros(len(table)))
+            issued = replace(Times.of(table, (time.issued,), time, zone), lead=np.zeros(len(table)))
+            bad_cells += _unusable(issued)
         if issued and time.lead_hours:
             leads = read_numbers(table, time.lead_hours)
             bad_cells += leads.bad_cells
-            at = replace(
-                issued, lead=np.where(np.abs(leads.values) < 9000, leads.values * HOUR, np.nan).round()
-            )
+            hours = np.where(np.abs(leads.values) < LONGEST_LEAD_HOURS, leads.values, np.nan)
+            at = replace(issued, lead=(hours * HOUR).round())
         else:
-            at = read_times(table, time.column, time, zone)
-        until = read_times(table, time.until, time, zone) if time.until else None
-        for times in {id(times.stamps): times for times in (at, issued) if times}.values():
-            bad_cells += _unusable(times)
-        return cls(at, until, issued, time.step and time.step.total_seconds(), bad_cells)
+            at = Times.of(table, time.column, time, zone)
+            bad_cells += _unusable(at)
+        like_start = time.model_copy(update={"format": time.format or at.stamps.format})
+        until = Times.of(table, time.until, like_start, zone) if time.until else None
+        marks, doubt = time.marks, None
+        if marks is None and (until or at.stamps.period):
+            marks = "start"
+        elif marks is None:
+            marks, doubt = find_marks(table, time.column or (time.issued or "",), at.stamps.clock)
+        return cls(time, at, until, issued, marks, doubt, bad_cells)
 
     def intervals(self, rows: Rows, marks: Marks, lone_step: float | None) -> dict[str, np.ndarray]:
         """The start, end and any issue time of one series' rows. A series of one row lasts `lone_step`."""
-        at = self.at.utc(rows, ends=marks == "end")
+        period = self.at.stamps.period
+        at = self.at.utc(rows, ends=marks == "end" and not (period or self.until))
         issued = {"issued": self.issued.utc(rows)} if self.issued else {}
         if marks == "instant":
+            at = at + period if period and self.marks == "end" else at
             return {"start": at, "end": at, **issued}
+        if period or self.until:
+            lengths = self._written_lengths(self.until, rows, at) if self.until else period
+            return {"start": at, "end": at + lengths, **issued}
         # Weather runs overlap, so their steps are read from the lead times.
         lengths = self._lengths(at - issued["issued"] if issued else at, marks, lone_step)
-        if self.until:
-            lengths = self._written_lengths(self.until, rows, at, lengths)
-        elif marks == "end":
-            return {"start": at - lengths, "end": at, **issued}
-        return {"start": at, "end": at + lengths, **issued}
+        start, end = (at - lengths, at) if marks == "end" else (at, at + lengths)
+        return {"start": start, "end": end, **issued}
 
     def _lengths(self, at: np.ndarray, marks: Marks, lone_step: float | None) -> np.ndarray:
+        step = self.settings.step and self.settings.step.total_seconds()
         if len(at) > 1 and (at[1:] > at[:-1]).all():
-            return row_lengths(at, ends=marks == "end", step=self.step)
+            return row_lengths(at, ends=marks == "end", step=step)
         times = np.unique(at[~np.isnan(at)])
         if len(times) > 1:
-            lengths = row_lengths(times, ends=marks == "end", step=self.step)
+            lengths = row_lengths(times, ends=marks == "end", step=step)
             return lengths[np.searchsorted(times, at).clip(max=len(times) - 1)]
-        if len(times) and not (self.step or lone_step or self.until):
+        if len(times) and not (step or lone_step):
             raise InputError(
                 f"{self.at.table.name}: one row does not show how long an interval is.\n"
                 "Add a line such as  step: 15min  under this source's time in site.yaml."
             )
-        return np.full(len(at), self.step or lone_step or np.nan)
+        return np.full(len(at), step or lone_step or np.nan)
 
-    def _written_lengths(self, until: Times, rows: Rows, at: np.ndarray, inferred: np.ndarray) -> np.ndarray:
-        """Up to each row's own end stamp, unless that is unreadable or across a change of the clocks."""
+    def _written_lengths(self, until: Times, rows: Rows, at: np.ndarray) -> np.ndarray:
+        """Up to each row's own end stamp, unless that is unreadable or near a change of the clocks.
+
+        NaN for a row that sums up others, such as a day's total among its quarter-hours.
+        """
         written = until.stamps.clock[rows] - self.at.stamps.clock[rows]
-        written += (written % 60 == 59) + 60 * np.isin(written, (240, 840, 1740, 3540, DAY - 60))  # 00:14
-        across = np.isin(np.abs(written - inferred), (HOUR, HOUR / 2)) & (written != 0)
-        across &= np.abs(until.utc(rows, ends=True) - at - written) != 0
-        return np.where((written > 0) & (written < YEAR + 2 * DAY) & ~across, written, inferred)
+        written[(written <= -DAY / 2) & (written > -DAY)] += DAY  # 23:45 to 00:00, with one date
+        written += (written % 60 == 59) + 60 * np.isin(written, LAST_MINUTES)
+        inferred = self._lengths(at, "start", HOUR)
+        shifted = np.abs(written - inferred) == HOUR
+        if shifted.any():
+            offset = self.at.stamps.clock[rows] - at
+            order = np.argsort(at)
+            later = order[np.searchsorted(at[order], at + inferred).clip(max=len(at) - 1)]
+            shifted &= (offset[later] != offset) | (written < 0)
+        lengths = np.where((written > 0) & (written < YEAR + 2 * DAY) & ~shifted, written, inferred)
+        if not self.issued and (lengths > 2 * inferred).any():
+            starts = np.unique(at)
+            inside = np.searchsorted(starts, at + lengths) - np.searchsorted(starts, at)
+            lengths[inside > 2] = np.nan
+        return lengths
 
 
 def _unusable(times: Times) -> list[BadCell]:
     """List the cells that give no time, and drop the few that lie years away from all others."""
     clock, name = times.stamps.clock, times.table.name
     unread = np.isnan(clock)
-    if unread.sum() > len(clock) / 2:
-        row = int(unread.argmax())
+    bad = unread & ~_remarks(times, unread) if unread.any() and not unread.all() else unread
+    if bad.sum() > (~unread).sum():
+        [cell, *_] = times.blame(bad, "")
         raise InputError(
-            f'{name}, line {times.table.lines[row]}: "{times.cells[row].as_py()[:60]}" in column '
-            f'"{times.label}" is not a time from {limits.FIRST_YEAR} to {limits.LAST_YEAR}, nor are most others.\n'
-            'Check  column  under this source\'s time in site.yaml, or add a format like  "%d/%m/%Y %H:%M".'
+            f'{name}, line {cell.line}: "{cell.text[:60]}" in column "{cell.column_name}" is not a time from '
+            f"{limits.FIRST_YEAR} to {limits.LAST_YEAR}, nor are most others.\nCheck the column under this "
+            'source\'s time in site.yaml, or add a line like  format: "%d/%m/%Y %H:%M".'
         )
-    bad_cells = times.blame(unread, "not a time")
+    bad_cells = times.blame(bad, "not a time")
     years = np.nan_to_num(clock / YEAR).astype(np.int16)
     counts = np.bincount(years[~unread])
     used = np.flatnonzero(counts)
     for era in np.split(used, np.flatnonzero(np.diff(used) > 2) + 1):
-        if counts[era].sum() <= max(1, len(clock) / 100) and len(clock) > 2:
+        if counts[era].sum() <= max(1, counts.sum() / 100) and counts[era].sum() < counts.max():
             stray = np.isin(years, era)
             bad_cells += times.blame(stray, "years away from the other times")
             clock[stray] = np.nan
-    if not np.isnan(clock).all():
-        limits.at_most(limits.SPAN_YEARS, (np.nanmax(clock) - np.nanmin(clock)) / YEAR, "years", name)
+    limits.at_most(limits.SPAN_YEARS, (np.nanmax(clock) - np.nanmin(clock)) / YEAR, "years", name)
     return bad_cells
+
+
+def _remarks(times: Times, unread: np.ndarray) -> np.ndarray:
+    """The rows that were never meant as readings: totals, a header that comes again, notes at the foot."""
+    texts, which = distinct(times.table[times.columns[0]].filter(unread))
+    headers = times.table.labels.get(times.columns[0], [])
+    named = np.array([text in headers or vocabulary.TOTAL(text) for text in texts[:1000]] + [False])
+    wordy = np.array([not text[:1].isdigit() for text in texts])
+    rows = np.flatnonzero(unread)
+    remarks = np.zeros(len(unread), bool)
+    footer = rows > np.flatnonzero(~unread)[-1]
+    remarks[rows] = named[which.clip(max=len(named) - 1)] | (wordy[which] & footer & (footer.sum() <= 20))
+    return remarks

@@ -20,6 +20,11 @@ def to_utc(clock: np.ndarray, zone: str, *, ends: bool = False) -> np.ndarray:
     return _oldest_first(clock, zone, ends)
 
 
+def midnights(days: np.ndarray, zone: str) -> np.ndarray:
+    """When local days start, also where the clocks skip midnight."""
+    return np.fmin(_localize(days, zone, summer=True), _localize(days - 1, zone, summer=False) + 1)
+
+
 def _oldest_first(clock: np.ndarray, zone: str, ends: bool) -> np.ndarray:
     utc, near_change = _away_from_changes(clock, zone)
     rows = np.flatnonzero(near_change)

@@ -1,0 +1,168 @@
+import logging
+import shlex
+import sys
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import click
+
+from energy_pipeline.cli.hints import TYPES, with_hints
+from energy_pipeline.errors import InputError
+from energy_pipeline.files import replacing
+from energy_pipeline.ingest.draft import Draft, Place, zone_from_files
+from energy_pipeline.ingest.folder import find_meters
+from energy_pipeline.ingest.overview import Overview, look_at
+from energy_pipeline.ingest.sources import matching
+from energy_pipeline.ingest.survey import Hints
+from energy_pipeline.ingest.table import UnsettledError
+from energy_pipeline.ingest.unpacking import may_hold_data
+from energy_pipeline.progress import Progress
+from energy_pipeline.site.holidays import check_country
+from energy_pipeline.site.loading import load_site
+
+log = logging.getLogger(__name__)
+MOST_FILES = 10_000
+ZONE_QUESTION = "The site's time zone, like Europe/Berlin"
+
+
+@click.command("init")
+@click.argument("folder", type=click.Path(path_type=Path, exists=True, file_okay=False))
+@click.option("--name", help="The site's name.  [default: the folder's]")
+@with_hints
+@click.option("--latitude", type=click.FloatRange(-90, 90), help="In degrees north.")
+@click.option("--longitude", type=click.FloatRange(-180, 180), help="In degrees east.")
+@click.option("--country", type=check_country, metavar="CODE", help="For public holidays, like DE or GB-ENG.")
+@click.option("--force", is_flag=True, help="Replace a site.yaml that is already there.")
+def command(folder: Path, hints: Hints, name: str | None, force: bool, **position: Any) -> None:
+    """Draft a site.yaml for the files in a folder."""
+    file = folder / "site.yaml"
+    if file.exists() and not force:
+        raise InputError(f"{file} is already there, and is unchanged. Add --force to replace it.")
+    if (position["latitude"] is None) != (position["longitude"] is None):
+        raise InputError("Give both --latitude and --longitude, or neither.")
+    if sys.stdin.isatty():
+        hints = replace(hints, timezone=hints.timezone or _ask("timezone", ZONE_QUESTION, ""))
+        position |= _ask_position() if position["latitude"] is None else {}
+
+    overviews, skipped, hints = _look_around(folder, hints)
+    meters = find_meters(overviews)
+    zone = hints.timezone or zone_from_files(meters)
+    if zone is None:
+        remedy = "The files' times name no zone. Add a flag like  --timezone Europe/Berlin"
+        hints = replace(hints, timezone=(zone := _ask("timezone", ZONE_QUESTION, remedy)))
+        overviews, skipped, hints = _look_around(folder, hints)
+        meters = find_meters(overviews)
+    draft = Draft(
+        folder, Place(name or folder.resolve().name, zone, not hints.timezone, **position), meters, skipped
+    )
+    _write(file, draft.text())
+
+    for why in skipped.values():
+        log.warning("Left out: %s", why)
+    click.echo(f"Wrote {file}, with these series:")
+    for series, (kind, summary) in draft.series.items():
+        click.echo(f'  {series}: {kind}, from "{summary.value.name}"')
+    month = draft.last_month
+    click.echo("Check its comments. Then see how its last month would have been forecast:")
+    click.echo(f"  energy-pipeline backfill {shlex.quote(str(folder))} --from {month} --to {month}")
+
+
+def _write(file: Path, text: str) -> None:
+    try:
+        with replacing(file) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+            load_site(scratch)
+    except OSError as error:
+        raise InputError(
+            f"{file}: cannot be written: {error.strerror}. Copy the files to a folder of your own."
+        ) from None
+
+
+def _look_around(folder: Path, hints: Hints) -> tuple[dict[str, Overview], dict[str, str], Hints]:
+    """Each file's overview, why the others were left out, and the hints with the operator's answers."""
+    names = [
+        name
+        for name in matching(folder, "**/*")
+        if name.lower().endswith(".zip") or may_hold_data(PurePosixPath(name))
+    ]
+    if not names or len(names) > MOST_FILES:
+        raise InputError(
+            f"{folder} holds {len(names):,} data files. Put the site's exports in a folder of their own."
+        )
+    # --unit is for the files that name none. Only if all do, it overrules them.
+    overviews, skipped, unsettled = _look_at_all(folder, names, replace(hints, unit=None))
+    if hints.unit and not unsettled:
+        overviews, skipped, unsettled = _look_at_all(folder, names, hints)
+
+    # A short file's dates are read like those of a longer one, if all that settle the order agree.
+    formats = {overview.surveys[0].source.time.format for overview in overviews.values()} - {None}
+    answers = replace(hints, format=hints.format or (formats.pop() if len(formats) == 1 else None))
+    last_cause = None
+    for name, cause in unsettled.items():
+        answers, last_cause = answers if cause == last_cause else replace(answers, unit=hints.unit), cause
+        try:
+            overviews[name], answers = _settle(folder, name, answers)
+        except InputError as error:
+            if not overviews:
+                raise
+            skipped[name] = str(error)
+    if not overviews:
+        raise InputError("\n".join([f"{folder}: no file can be read.", *list(skipped.values())[:5]]))
+    return dict(sorted(overviews.items())), skipped, replace(hints, timezone=answers.timezone)
+
+
+def _look_at_all(
+    folder: Path, names: list[str], hints: Hints
+) -> tuple[dict[str, Overview], dict[str, str], dict[str, str]]:
+    """The files' overviews, why some cannot be read, and what others leave open."""
+    overviews, skipped, unsettled = {}, {}, {}
+    progress = Progress("Looking at files", len(names))
+    for name in names:
+        try:
+            overviews[name] = look_at(folder / name, name, hints)
+        except UnsettledError as error:
+            unsettled[name] = str(error).removeprefix(name)
+        except InputError as error:
+            skipped[name] = str(error).splitlines()[0]
+        progress.advance()
+    return overviews, skipped, unsettled
+
+
+def _settle(folder: Path, name: str, hints: Hints) -> tuple[Overview, Hints]:
+    try:
+        return look_at(folder / name, name, hints), hints
+    except UnsettledError as error:
+        if getattr(hints, error.option):
+            raise
+        cause = str(error).splitlines()[0]
+        question = f"{cause}\nIts {error.option}, like {error.example}"
+        answer: Any = _ask(error.option, question, f"{cause}\nAdd a flag like  {error.flag}")
+        return _settle(folder, name, replace(hints, **{error.option: answer}))
+
+
+def _ask(option: str, question: str, remedy: str) -> str:
+    """The operator's answer. In a script, where nobody answers, the remedy is the error."""
+    try:
+        return click.prompt(question, type=TYPES[option], err=True)
+    except click.Abort:
+        if sys.stdin.isatty():
+            raise
+        click.echo(err=True)
+        raise InputError(remedy) from None
+
+
+def _ask_position() -> dict[str, float]:
+    def read(text: str) -> dict[str, float]:
+        if not text.strip():
+            return {}
+        try:
+            latitude, longitude = map(float, text.replace(",", " ").split())
+        except ValueError:
+            latitude = longitude = float("nan")
+        if not (abs(latitude) <= 90 and abs(longitude) <= 180):
+            raise click.BadParameter("write two numbers, like 52.52, 13.40")
+        return {"latitude": latitude, "longitude": longitude}
+
+    question = "Its latitude and longitude, like 52.52, 13.40 (Enter to skip)"
+    return click.prompt(question, default="", show_default=False, value_proc=read, err=True)
