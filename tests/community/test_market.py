@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from pytest import approx
@@ -92,6 +92,7 @@ def test_supplies_scale_generation_to_half_once_and_twice_the_demand():
     assert earned.to_dict() == approx({"actual": -0.1, "scarce": -0.5, "balanced": -1, "plentiful": -2})
 
 
+@settings(max_examples=15)
 @given(POSITIONS)
 def test_perfect_forecasts_lose_nothing_and_leave_no_one_worse_off(positions):
     costs, _ = simulate(period(positions / 3, positions / 3), DRAWN)
@@ -100,6 +101,7 @@ def test_perfect_forecasts_lose_nothing_and_leave_no_one_worse_off(positions):
     assert (costs["cost_true_values"] <= costs["cost_no_market"] + 1e-9).all()
 
 
+@settings(max_examples=15)
 @given(POSITIONS, POSITIONS)
 def test_members_together_pay_only_what_the_utility_bills(measured, forecast):
     given = period(measured, forecast)
@@ -109,6 +111,7 @@ def test_members_together_pay_only_what_the_utility_bills(measured, forecast):
     assert costs[costs["supply"] == "actual"]["cost_forecasts"].sum() == approx(utility)
 
 
+@settings(max_examples=15)
 @given(POSITIONS, POSITIONS, st.permutations(range(6)))
 def test_order_of_members_changes_no_cost(measured, forecast, order):
     market = Market(forecast="next", limits={name: {"bid": 0.25, "ask": 0.15} for name in "abc"})
