@@ -65,7 +65,7 @@ def _misread(fault: Fault) -> np.ndarray:
     true, hours = true_readings(fault.times)[fault.series].to_numpy(), hour_numbers(fault.times)
     by_kind = {
         "frozen": true[0],
-        "spike": 25 * true,
+        "spike": 8 * true,
         "dropout": 0.0,
         "impossible": 6553.5,  # the largest number that a 16-bit logger can count in tenths
         "gap": np.nan,

@@ -17,11 +17,10 @@ UNITS = {
     "surface": "hPa",
     "wind_direction": "°",
 }
-HOUR = pd.Timedelta(hours=1)
 
 
 class FakeOpenMeteo(HTTPServer):
-    """Pressure is the epoch hour at which it was predicted, or 0 in reanalysis. Most else is the hour."""
+    """Pressure is 500 plus a thousandth of the epoch hour at which it was predicted; in reanalysis, 500."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
@@ -50,7 +49,7 @@ class FakeOpenMeteo(HTTPServer):
         now, hours = self.now.timestamp() // 3600, stamps.as_unit("s").asi8 // 3600
         if name.startswith("surface"):
             predicted = (hours - 24 * int(back[1])).clip(max=now) if back else hours * 0 + now
-            values = predicted * (path != "/v1/archive")
+            values = predicted * (path != "/v1/archive") / 1000 + 500
         elif name.startswith("wind_speed"):
             values = hours * 0 + (5 if wind_unit == "m/s" else 18)
         else:

@@ -47,7 +47,7 @@ def known(project, moment):
 def predicted_at(project, issue, end):
     """When the weather that an issue would use for each of its steps was predicted, as the server tells."""
     update_weather(project)
-    query = """select starts_at, arg_max(value, known_at) as hour from core_weather
+    query = """select starts_at, round((arg_max(value, known_at) - 500) * 1000, 3) as hour from core_weather
         where quantity = 'pressure' and known_at <= $1 and starts_at >= $1 and starts_at < $2 group by all"""
     hours = project.warehouse.frame(query, [issue, end]).set_index("starts_at")["hour"]
     return pd.to_datetime(hours * 3600, unit="s", utc=True).sort_index()
@@ -140,7 +140,7 @@ def test_reanalysis_fills_only_the_time_before_the_first_runs_and_is_warned_of(o
     assert always["starts_at"].tolist() == list(
         pd.date_range("2023-12-01", "2024-01-19 11:00", freq="h", tz="UTC")
     )
-    assert always["value"].eq(0).all()
+    assert always["value"].eq(500).all()
     assert rows.drop(always.index)["starts_at"].min() == server.runs_from
     assert "between 2023-12-01 and 2024-01-19, its reanalysis" in warnings(project)
 

@@ -3,7 +3,7 @@
 import dagster as dg
 import pandas as pd
 
-from energy_pipeline.defs.runs import AT_TAG, LIVE_TAG, SINGLE_RUN, scope_of
+from energy_pipeline.defs.runs import SINGLE_RUN, issue_tags, scope_of
 from energy_pipeline.ingest.services.open_meteo import update_open_meteo
 from energy_pipeline.ingest.services.regional import update_regional
 from energy_pipeline.project import Project
@@ -51,7 +51,7 @@ def _open_meteo(project: Project, months: dg.PartitionsDefinition) -> dg.Definit
         soon = now + pd.Timedelta(minutes=1), now + pd.Timedelta(minutes=61)
         if not any(len(ticks(forecast.issue, site.timezone, *soon)) for forecast in site.forecasts.values()):
             return dg.SkipReason("No forecast is issued in the next hour.")
-        tags = {AT_TAG: now.isoformat(), LIVE_TAG: "true"}
+        tags = issue_tags(now, live=True)
         return dg.RunRequest(partition_key=str(Month.of(now, site.timezone)), tags=tags)
 
     return dg.Definitions(assets=[raw_open_meteo], jobs=[job], schedules=[weather_before_issues])

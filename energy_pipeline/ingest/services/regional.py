@@ -12,7 +12,6 @@ from energy_pipeline.ingest.services import store
 from energy_pipeline.ingest.sources import (
     bad_cells_warning,
     find_files,
-    last_stamp,
     no_readable_file,
     read_site_file,
     settings_hash,
@@ -79,13 +78,13 @@ def _read(site: Site, file: File, stored: dict[str, str]) -> File:
     rows = _shares(region, reading)
     doubts = [
         *reading.doubts,
-        bad_cells_warning(file.path, reading),
+        bad_cells_warning(reading),
         _doubt(region, file.path, rows["value"]),
     ]
     file.warnings = [doubt for doubt in doubts if doubt]
     rows["value"] = rows["value"].clip(0, 1)
     file.rows = pd.concat(rows.assign(place=place) for place in region.places)
-    file.last_stamp = pd.Timestamp(last_stamp(reading), unit="s", tz="UTC")
+    file.last_stamp = pd.Timestamp(reading.last_stamp, unit="s", tz="UTC")
     return file
 
 
