@@ -75,7 +75,7 @@ class Formulation:
         tempting = terms.export_price > terms.import_price
         programme.either(self.imported[tempting], self.exported[tempting])
         self.headroom = np.empty(0, int)
-        if np.isfinite(terms.export_limit_kw):
+        if programme.upper[self.curtailed].any():
             self.headroom = self._powers(terms.export_limit_kw)
             programme.equal(terms.export_limit_kw / self.unit, (1, self.exported), (1, self.headroom))
             programme.either(self.curtailed, self.headroom)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from energy_pipeline.plan.outlooks import Outlook
 from energy_pipeline.plan.planner import Planner
-from energy_pipeline.plan.prices import PriceList, Prices
+from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.problem import Problem, Schedule
 from energy_pipeline.plan.solving import solve
 from energy_pipeline.plan.tables import stacked
@@ -34,7 +34,7 @@ def replays(plans: pd.DataFrame, happened: pd.DataFrame, prices: PriceList) -> I
         if free_from is not None and starts[0] < free_from:
             continue
         free_from = starts[0] + (1 - OVERLAP) * len(starts) * site.step
-        paid = Prices(final.import_[rows], final.export[rows])
+        paid = final.paid(rows)
         if (places[rows] >= 0).all() and not paid.gap(starts, site.timezone):
             demand, generation = truth[places[rows]].T
             outlook = Outlook(issue, starts, demand, demand + down[rows], demand + up[rows], generation, paid)

@@ -37,24 +37,31 @@ class Outlook:
 
 
 def outlooks(site: Site, plan: Plan, forecasts: pd.DataFrame, prices: PriceList) -> Iterator[Outlook]:
-    """`forecasts` has issued_at, starts_at and COLUMNS, in order of the first two."""
-    values, times = forecasts[COLUMNS].to_numpy(float), pd.DatetimeIndex(forecasts.starts_at)
-    which, found = pd.factorize(forecasts.issued_at)
-    issues = pd.DatetimeIndex(found)
-    firsts = np.searchsorted(which, np.arange(len(issues) + 1))
-    for i, starts in enumerate(_spans(site, plan, issues)):
-        if len(starts):
-            rows = slice(firsts[i], firsts[i + 1])
-            places = times[rows].get_indexer(starts)
-            columns = np.where(places < 0, np.nan, values[rows][places].T)
-            yield _outlook(site, plan, issues[i], starts, columns, prices)
+    """`forecasts` has issued_at, starts_at and COLUMNS."""
+    if forecasts.empty:
+        return
+    by_issue = forecasts.groupby("issued_at").indices
+    issues = pd.DatetimeIndex(list(by_issue))
+    firsts, ends = _spans(site, plan, issues)
+    times = site.grid.starts(issues[0], ends[-1])
+    values, places = forecasts[COLUMNS].to_numpy(float), times.searchsorted(forecasts.starts_at)
+    fixed = None if site.tariff and site.tariff.spot else prices.final(times)
+    for issue, first, end in zip(issues, times.searchsorted(firsts), times.searchsorted(ends), strict=True):
+        rows, span = by_issue[issue], slice(first, end)
+        rows = rows[(first <= places[rows]) & (places[rows] < end)]
+        columns = np.full((len(COLUMNS), end - first), np.nan)
+        columns[:, places[rows] - first] = values[rows].T
+        expected, guessed = (fixed.paid(span), False) if fixed else prices.expected(times[span], issue)
+        yield _outlook(site, plan, issue, times[span], columns, expected, guessed)
 
 
-def _spans(site: Site, plan: Plan, issues: pd.DatetimeIndex) -> Iterator[pd.DatetimeIndex]:
+def _spans(site: Site, plan: Plan, issues: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+    """When each issue's plan starts, and when it ends."""
     forecast, zone = site.forecasts[plan.forecast], site.timezone
-    for issue, end in zip(issues, forecast.ends(issues, zone), strict=True):
-        tomorrow = issue.tz_convert(zone).date() + timedelta(days=1)
-        yield site.grid.starts(midnight(tomorrow, zone) if forecast.horizon == "tomorrow" else issue, end)
+    if forecast.horizon != "tomorrow":
+        return issues, forecast.ends(issues, zone)
+    tomorrows = [midnight(day + timedelta(days=1), zone) for day in issues.tz_convert(zone).date]
+    return pd.DatetimeIndex(tomorrows), forecast.ends(issues, zone)
 
 
 def _outlook(
@@ -63,22 +70,22 @@ def _outlook(
     issue: pd.Timestamp,
     starts: pd.DatetimeIndex,
     columns: np.ndarray,
-    prices: PriceList,
+    prices: Prices,
+    guessed: bool,
 ) -> Outlook:
     demand, lower, upper, controllable, generation = np.nan_to_num(columns)
     no_demand, *_, no_generation = np.isnan(columns).any(axis=1)
-    expected, guessed = prices.expected(starts, issue)
-    lacking = Prices(expected.import_, expected.export).gap(starts, site.timezone)
+    lacking = prices.gap(starts, site.timezone)
     if no_demand and has_total(site, "total_demand"):
         lacking = "total demand has no forecast for all of this time."
     doubts = {
         NO_GENERATION: no_generation and has_total(site, "total_generation"),
         NO_TARIFF: site.tariff is None and plan.weights.cost and "weights" in plan.model_fields_set,
-        GUESSED_PRICES: guessed and site.tariff and site.tariff.spot,
+        GUESSED_PRICES: guessed,
     }
     bounds = shifting_bounds(plan, demand, lower, upper, controllable)
     warnings = tuple(message for message, holds in doubts.items() if holds)
-    return Outlook(issue, starts, demand, *bounds, generation, expected, lacking, warnings)
+    return Outlook(issue, starts, demand, *bounds, generation, prices, lacking, warnings)
 
 
 def shifting_bounds(

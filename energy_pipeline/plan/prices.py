@@ -24,6 +24,10 @@ class Prices:
     export: np.ndarray
     community: np.ndarray | None = None
 
+    def paid(self, which: slice | np.ndarray) -> "Prices":
+        """The connection's two prices, for some of the intervals."""
+        return Prices(self.import_[which], self.export[which])
+
     def gap(self, starts: pd.DatetimeIndex, zone: str) -> str | None:
         """A sentence on the first interval that has no price, if there is one."""
         for name, values in vars(self).items():
@@ -53,7 +57,7 @@ class PriceList:
     def expected(self, starts: pd.DatetimeIndex, moment: pd.Timestamp) -> tuple[Prices, bool]:
         """The prices as known at `moment`, and whether any spot price had to be guessed."""
         spot, guessed = self.spot.expected(starts, moment)
-        return tariff_prices(self.site, starts, spot), guessed
+        return tariff_prices(self.site, starts, spot).paid(slice(None)), guessed
 
 
 def prices_at(site: Site, starts: pd.DatetimeIndex) -> Prices:

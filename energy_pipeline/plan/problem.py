@@ -6,6 +6,7 @@ the flow at the connection, and the other two take demand together with the batt
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -68,7 +69,7 @@ class Problem:
     def power_kw(self) -> float:
         return self.battery.power_kw if self.battery else 0.0
 
-    @property
+    @cached_property
     def size_kw(self) -> float:
         """The largest power in the problem, against which tolerances are set."""
         return float(max(np.abs([self.lower, self.upper, self.generation]).max(), self.power_kw)) or 1.0
@@ -85,23 +86,23 @@ class Schedule:
     planned: np.ndarray
     battery: np.ndarray
 
-    @property
+    @cached_property
     def load(self) -> np.ndarray:
         return self.planned + self.battery
 
-    @property
+    @cached_property
     def curtailed(self) -> np.ndarray:
         """Generation is held back only as far as the export limit requires."""
         generation = self.problem.generation
         excess = generation - self.load - self.problem.connection.export_limit_kw
         return np.clip(excess, 0, np.maximum(generation, 0))
 
-    @property
+    @cached_property
     def grid(self) -> np.ndarray:
         """Import is positive."""
         return self.load - self.problem.generation + self.curtailed
 
-    @property
+    @cached_property
     def stored(self) -> np.ndarray:
         """In kWh, at each interval's end."""
         problem = self.problem
@@ -109,7 +110,7 @@ class Schedule:
             return np.zeros_like(self.battery)
         return problem.start_kwh + np.cumsum(inflow(problem.battery, self.battery)) * problem.hours
 
-    @property
+    @cached_property
     def interval_costs(self) -> np.ndarray:
         """What each interval's energy and the battery's wear cost."""
         problem, grid = self.problem, self.grid
@@ -117,13 +118,13 @@ class Schedule:
         wear = problem.battery.wear_per_kwh if problem.battery else 0.0
         return (price * grid + wear * np.maximum(-self.battery, 0)) * problem.hours
 
-    @property
+    @cached_property
     def cost(self) -> float:
         connection = self.problem.connection
         rise = max(self.grid.max() - connection.peak_kw, 0)
         return float(self.interval_costs.sum() + connection.peak_charge * rise)
 
-    @property
+    @cached_property
     def indicators(self) -> dict[str, float]:
         """Lower is better, and 1 is usual."""
         problem, scales, load = self.problem, self.problem.scales, self.load
@@ -133,7 +134,7 @@ class Schedule:
             "stability": float(np.mean((load - scales.demand_kw) ** 2)) / scales.stability,
         }
 
-    @property
+    @cached_property
     def objective(self) -> float:
         indicators = self.indicators
         return sum(weight * indicators[name] for name, weight in self.problem.weights.items())

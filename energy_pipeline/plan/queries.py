@@ -18,8 +18,10 @@ from energy_pipeline.warehouse.database import Connection
 HISTORY = timedelta(days=365)
 SHORTEST_HISTORY = timedelta(days=1)
 
+TOTAL_FORECASTS = f"(series in {tuple(TOTALS)} or series like '%.controllable')"
+
 # Where a forecast was stored without the levels that the plan now asks for, the next narrower ones serve.
-_FORECASTS = """
+_FORECASTS = f"""
     select issued_at, starts_at,
         max(mean) filter (series = 'total_demand') as demand_kw,
         max(quantiles[1 + len(list_filter(levels, lambda level: level < $lower))])
@@ -29,8 +31,7 @@ _FORECASTS = """
         sum(mean order by series) filter (series like '%.controllable') as controllable_kw,
         max(mean) filter (series = 'total_generation') as generation_kw
     from out_forecasts
-    where forecast = $forecast and issued_at between $first and $last
-        and (series in ('total_demand', 'total_generation') or series like '%.controllable')
+    where forecast = $forecast and issued_at between $first and $last and {TOTAL_FORECASTS}
     group by all order by issued_at, starts_at
 """
 

@@ -13,10 +13,11 @@ from energy_pipeline.site.settings import Site
 
 LONGEST_GUESS_DAYS = 21  # beyond the longest horizon
 DAY = np.timedelta64(1, "D")
+TIME = "datetime64[us]"
 
 
 def _no_times() -> np.ndarray:
-    return np.empty(0, "datetime64[us]")
+    return np.empty(0, TIME)
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,11 @@ class SpotPrices:
 
     def at(self, starts: pd.DatetimeIndex) -> np.ndarray:
         """NaN where the files have no price."""
-        return self._look_up(starts.to_numpy("datetime64[us]"), np.ones(len(self.starts), bool))
+        return self._look_up(starts.to_numpy(TIME), np.ones(len(self.starts), bool))
 
     def expected(self, starts: pd.DatetimeIndex, moment: pd.Timestamp) -> tuple[np.ndarray, bool]:
         """For a price not out at `moment`, the latest at that time of day; and whether any was not out."""
-        times, known = starts.to_numpy("datetime64[us]"), self.published <= moment.to_datetime64()
+        times, known = starts.to_numpy(TIME), self.published <= moment.to_datetime64()
         prices = self._look_up(times, known)
         guessed = bool(np.isnan(prices).any())
         for days in range(1, LONGEST_GUESS_DAYS + 1):
@@ -55,9 +56,7 @@ def read_spot(site: Site) -> SpotPrices:
     if spot is None:
         return SpotPrices()
     table = read_source(site, spot.source)
-    start, end = (
-        table[name].to_numpy("datetime64[us]").astype(np.int64) for name in ("starts_at", "ends_at")
-    )
+    start, end = (table[name].to_numpy(TIME).astype(np.int64) for name in ("starts_at", "ends_at"))
     if (start == end).any():
         raise InputError(
             f"{site.file}: a spot price holds for an interval. Set  marks: start  or  marks: end."
@@ -69,6 +68,4 @@ def read_spot(site: Site) -> SpotPrices:
     published = (day_before + pd.Timedelta(minutes=spot.published)).tz_localize(
         site.timezone, ambiguous=np.zeros(len(starts), bool), nonexistent="shift_forward"
     )
-    return SpotPrices(
-        *(times.to_numpy("datetime64[us]") for times in (starts, published)), links.mean(rows.value)
-    )
+    return SpotPrices(starts.to_numpy(TIME), published.to_numpy(TIME), links.mean(rows.value))

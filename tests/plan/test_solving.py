@@ -201,6 +201,11 @@ def test_generation_is_curtailed_only_after_the_battery_is_full(make_problem):
     assert plan.curtailed == pytest.approx([10 - 1 - 3 - 4, 0], abs=1e-4)
 
 
+def test_limits_far_beyond_the_sites_size_change_nothing(make_problem):
+    problem = make_problem(8, [0.1, 0.2], battery=LOSSLESS, import_limit_kw=1e12, export_limit_kw=1e12)
+    assert solve(problem).schedule.battery == pytest.approx([5, -5], abs=1e-4)
+
+
 def test_an_hour_above_the_import_limit_gives_the_cause_and_no_numbers(make_problem):
     outcome = solve(make_problem([2, 20], 0.2, room=1, battery=LOSSLESS, start_kwh=5, import_limit_kw=10))
     assert (outcome.status, outcome.schedule, outcome.interval) == ("infeasible", None, 1)

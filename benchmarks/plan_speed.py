@@ -1,0 +1,100 @@
+"""How long a year of daily plans takes, without a battery and with one.
+
+    python -m benchmarks.plan_speed [--months 12]
+
+The site is simulated: 5 MW of demand and of solar at half-hour steps, a tariff of three prices, and all
+three aims. The time runs from the forecasts to the rows of the plan's tables, advice included.
+"""
+
+import argparse
+import time
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.plan.ledger import Measured
+from energy_pipeline.plan.outlooks import outlooks
+from energy_pipeline.plan.planner import Planner
+from energy_pipeline.plan.prices import PriceList
+from energy_pipeline.plan.scales import usual_scales
+from energy_pipeline.plan.tables import plan_tables
+from energy_pipeline.site.clock import Month, ticks
+from energy_pipeline.site.plan import Battery, Plan
+from energy_pipeline.site.settings import Site
+
+CASES = {
+    "without a battery": (None, 2.0),  # the target, in seconds for a year
+    "with a battery": (Battery(capacity_kwh=6000, power_kw=2500), 30.0),
+}
+SITE = Site.model_validate(
+    {
+        "name": "Simulated",
+        "timezone": "Europe/London",
+        "step": "30min",
+        "readings": [{"files": "none.csv", "values": [{"column": "kW", "series": "town", "unit": "kW"}]}],
+        "series": {"town": {"kind": "demand"}, "farm": {"kind": "solar"}},
+        "forecasts": {"day_ahead": {"issue": "0 12 * * *", "horizon": "tomorrow"}},
+        "tariff": {
+            "export": 0.04,
+            "import": [
+                {"price": 0.18, "hours": "16:00-21:00", "days": "mon-fri"},
+                {"price": 0.06, "hours": "23:00-07:00"},
+                {"price": 0.13},
+            ],
+        },
+    }
+)
+
+
+def simulated_forecasts(month: Month, random: np.random.Generator) -> pd.DataFrame:
+    zone = SITE.timezone
+    issues = ticks("0 12 * * *", zone, month.start(zone), month.end(zone))
+    ends = SITE.forecasts["day_ahead"].ends(issues, zone)
+    rows = pd.concat(
+        pd.DataFrame({"issued_at": issue, "starts_at": SITE.grid.starts(issue, end), "sun": random.random()})
+        for issue, end in zip(issues, ends, strict=True)
+    )
+    hour = rows.starts_at.dt.hour + rows.starts_at.dt.minute / 60
+    winter = np.cos(rows.starts_at.dt.day_of_year / 365 * 2 * np.pi)
+    shape = 2000 + 800 * np.exp(-((hour - 8) ** 2) / 6) + 1600 * np.exp(-((hour - 18) ** 2) / 10)
+    demand = shape * (1 + 0.3 * winter) * random.normal(1, 0.02, len(rows))
+    return rows.assign(
+        demand_kw=demand,
+        lower_kw=0.88 * demand,
+        upper_kw=1.12 * demand,
+        controllable_kw=0.0,
+        generation_kw=(3600 * rows.sun * (np.cos((hour - 12) / 12 * np.pi) - 0.4 * winter)).clip(lower=0),
+    )
+
+
+def plan_months(plan: Plan, forecasts: dict[Month, pd.DataFrame]) -> Counter[str]:
+    prices, year = PriceList.of(SITE), pd.concat(forecasts.values())
+    paid = prices.final(pd.DatetimeIndex(year.starts_at)).import_
+    scales = usual_scales(year.demand_kw.to_numpy(), year.generation_kw.to_numpy(), paid)
+    unmeasured, no_plans = Measured(pd.DataFrame(), pd.DataFrame()), pd.DataFrame(columns=["issued_at"])
+    statuses: Counter[str] = Counter()
+    for month, rows in forecasts.items():
+        known = list(outlooks(SITE, plan, rows, prices))
+        plans = list(Planner(SITE, plan, month, scales).plan_each(known, unmeasured, no_plans))
+        statuses.update(plan_tables(SITE, plans)["out_plan_summaries"].status)
+    return statuses
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--months", type=int, default=12)
+    count, random = parser.parse_args().months, np.random.default_rng(0)
+    forecasts = {
+        month: simulated_forecasts(month, random) for month in (Month(2023, 1) + i for i in range(count))
+    }
+    for name, (battery, year_target) in CASES.items():
+        wall, cpu = time.perf_counter(), time.process_time()
+        statuses = plan_months(Plan(forecast="day_ahead", battery=battery), forecasts)
+        wall, cpu, target = time.perf_counter() - wall, time.process_time() - cpu, year_target * count / 12
+        print(f"{statuses.total()} plans {name}: {wall:.2f} s ({cpu:.2f} s of CPU), {dict(statuses)}")
+        print(f"  target of {target:.3g} s: {'met' if wall < target else 'NOT met'}")
+
+
+if __name__ == "__main__":
+    main()

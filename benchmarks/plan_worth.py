@@ -1,0 +1,76 @@
+"""Whether a backfilled site's plans keep their limits, and what share of perfect foresight they earn.
+
+    python -m benchmarks.plan_worth SITE --home DIR --from 2019 --to 2019
+
+The share is for the battery alone with cost as the only aim, planned again from the stored forecasts.
+"""
+
+import argparse
+
+from energy_pipeline.cli.options import month_range
+from energy_pipeline.plan.what_if import compare
+from energy_pipeline.project import Project
+from energy_pipeline.site.plan import Battery, Weights
+
+LEAST_SHARE = 0.95
+SLACK = 1e-3  # kW or kWh
+
+# For each rule, by how much the stored plans break it at worst.
+BREACHES = """
+    with steps as (
+        select plans.*, start_kwh,
+            stored_kwh - lag(stored_kwh, 1, start_kwh) over (partition by issued_at order by plans.starts_at)
+                - battery_kw * $hours * if(battery_kw > 0, $efficiency, 1 / $efficiency) as unexplained
+        from out_plans as plans join out_plan_summaries using (issued_at)
+    ), plans as (
+        select max(greatest(lower_kw - planned_kw, planned_kw - upper_kw)) as shifting_bounds,
+            abs(sum(planned_kw - demand_kw)) * $hours as total_demand,
+            max(abs(battery_kw)) - $power as battery_power,
+            max(greatest($floor - stored_kwh, stored_kwh - $ceiling)) as floor_and_ceiling,
+            max(abs(unexplained)) as energy_balance,
+            arg_max(start_kwh - stored_kwh, starts_at) as final_charge
+        from steps group by issued_at
+    )
+    select count(*) as plans, greatest(max(columns(*)), 0) from plans
+"""
+
+
+def check_limits(project: Project, battery: Battery) -> None:
+    terms = {
+        "hours": project.site.grid.hours,
+        "efficiency": battery.efficiency,
+        "power": battery.power_kw,
+        "floor": battery.floor_kwh,
+        "ceiling": battery.ceiling_kwh,
+    }
+    worst = project.warehouse.frame(BREACHES, terms).iloc[0]
+    plans = worst.pop("plans")
+    print(f"Worst breach in {plans:.0f} stored plans, in kW or kWh:\n{worst.to_string()}")
+    print(f"  every limit kept to within {SLACK}: {'met' if plans and worst.max() < SLACK else 'NOT met'}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("site")
+    parser.add_argument("--home")
+    parser.add_argument("--from", dest="first", required=True)
+    parser.add_argument("--to", dest="last", required=True)
+    given = parser.parse_args()
+    project = Project.open(given.site, given.home)
+    site, plan = project.site, project.site.plan
+    if not (plan and plan.battery and site.tariff):
+        parser.error("the site needs a tariff, and a plan with a battery")
+    check_limits(project, plan.battery)
+    alone = plan.model_copy(update={"weights": Weights(cost=1), "flexibility": 0})
+    variant = {"battery alone": site.model_copy(update={"plan": alone})}
+    found = compare(project, plan, variant, month_range(given.first, given.last)).iloc[0]
+    share = found.saving / found.with_foresight
+    print(
+        f"Over {found.hours / 24:.0f} days the battery earned {found.saving:,.0f} {site.tariff.currency}, "
+        f"and with perfect foresight {found.with_foresight:,.0f}: {share:.2%}"
+    )
+    print(f"  target of {LEAST_SHARE:.0%}: {'met' if share >= LEAST_SHARE else 'NOT met'}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+from pathlib import Path
+
+import click
+import pandas as pd
+
+from energy_pipeline.cli.options import month_range, with_project
+from energy_pipeline.errors import InputError
+from energy_pipeline.files import replacing
+from energy_pipeline.plan import variants
+from energy_pipeline.plan.what_if import compare
+from energy_pipeline.project import Project
+from energy_pipeline.web.what_if import readable, what_if_page
+
+
+@click.command("what-if")
+@with_project
+@click.option("--from", "first", required=True, metavar="MONTH", help="Like 2024-03, or 2024 for the year.")
+@click.option("--to", "last", required=True, metavar="MONTH", help="The last month, itself included.")
+@click.option("--battery", multiple=True, metavar="KWH[:KW]", help="A battery's size, or 0 for none.")
+@click.option("--weights", multiple=True, metavar="AIMS", help="Like cost=2,stability=1.")
+@click.option("--flexibility", multiple=True, metavar="HOW", help="interval, controllable, or a share.")
+@click.option(
+    "--tariff",
+    multiple=True,
+    type=click.Path(path_type=Path, exists=True, dir_okay=False),
+    help="A YAML file with a tariff section.",
+)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path, file_okay=False),
+    help="The folder for what-if.html and what-if.csv.  [default: the home folder]",
+)
+def command(
+    project: Project,
+    first: str,
+    last: str,
+    battery: tuple[str, ...],
+    weights: tuple[str, ...],
+    flexibility: tuple[str, ...],
+    tariff: tuple[Path, ...],
+    out: Path | None,
+) -> None:
+    """Compare batteries, tariffs or weights over months that have been backfilled.
+
+    Repeat an option to try several values; every combination is tried. Nothing is fitted again, and the
+    warehouse is left as it is.
+    """
+    site, plan, months = project.site, project.site.plan, month_range(first, last)
+    if plan is None:
+        raise InputError(
+            f"{site.file}: there is no plan to vary. Add one like  plan: {{forecast: day_ahead}}"
+        )
+    sites = variants.variants(
+        site,
+        plan,
+        [variants.battery_change(plan, text) for text in battery],
+        [variants.weights_change(text) for text in weights],
+        [variants.flexibility_change(plan, text) for text in flexibility],
+        [variants.tariff_change(site, file) for file in tariff],
+    )
+    table = compare(project, plan, sites, months)
+    currency = next((each.tariff.currency for each in sites.values() if each.tariff), "")
+    click.echo(readable(table, currency).set_index("Variant").rename_axis(None).to_string())
+    page = _save(out or project.home, table, what_if_page(site, table, months, currency))
+    click.echo(f"\nThe saving by shifting assumes that people follow the advice. The charts are in {page}")
+
+
+def _save(folder: Path, table: pd.DataFrame, page: str) -> Path:
+    try:
+        with replacing(folder / "what-if.csv") as scratch:
+            table.round(4).to_csv(scratch, index=False)
+        with replacing(folder / "what-if.html") as scratch:
+            scratch.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Choose another folder with --out.") from None
+    return folder / "what-if.html"

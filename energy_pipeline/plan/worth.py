@@ -1,0 +1,17 @@
+"""What the replayed plans were worth over all their months."""
+
+import pandas as pd
+
+from energy_pipeline.warehouse.database import Connection
+
+_TOTALS = """
+    select scenario, sum(cost) as cost, sum(used_kwh) / nullif(sum(produced_kwh), 0) as self_consumption,
+        max(peak_kw) as peak_kw, sum(curtailed_kwh) as curtailed_kwh, sum(replayed_hours) as hours
+    from out_plan_worth_monthly group by scenario
+"""
+
+
+def total_worth(db: Connection) -> pd.DataFrame:
+    """By scenario, with its `saving` against no plan. It has no rows until a plan has been replayed."""
+    totals = db.execute(_TOTALS).df().set_index("scenario")
+    return totals.assign(saving=totals.cost.get("no_plan", 0) - totals.cost)

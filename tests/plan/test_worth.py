@@ -1,0 +1,116 @@
+"""Two dear hours and two cheap ones, on a day whose evening demand falls short of its forecast."""
+
+import pandas as pd
+import pytest
+import yaml
+from click.testing import CliRunner
+
+from energy_pipeline.cli.main import main
+from energy_pipeline.web.sections import draw
+
+LINES = [{"price": 0.4, "hours": "17:00-19:00"}, {"price": 0.1, "hours": "22:00-24:00"}, {"price": 0.25}]
+BATTERY = {"capacity_kwh": 20, "power_kw": 3, "round_trip": 1, "wear_per_kwh": 0.2}
+NO_PLAN = 2 * 2 * 0.4 + 2 * 10 * 0.1 + 19 * 10 * 0.25  # at noon the roof covers the demand
+
+
+def roof(starts):
+    return 20 * (starts.hour == 12)
+
+
+@pytest.fixture
+def replayed(make_village):
+    def make(**terms):
+        tariff = {"import": LINES} | terms
+        village = make_village(tariff, weights={"cost": 1}, flexibility=0.1, battery=BATTERY)
+        village.forecast("2024-05-01 12:00", "2024-05-02 12:00", total_demand=10, total_generation=0)
+        village.measure(
+            "2024-05-02", "2024-05-03 06:00", home=lambda t: 10 - 8 * t.hour.isin([17, 18]), roof=roof
+        )
+        village.backfill("2024-05")
+        village.build_models()
+        return village
+
+    return make
+
+
+def what_if(village, *options):
+    site = str(village.project.site.folder)
+    return CliRunner().invoke(main, ["what-if", site, "--from", "2024-05", "--to", "2024-05", *options])
+
+
+def test_worth_keeps_the_battery_apart_from_shifting_and_foresight(replayed):
+    worth = replayed().rows("out_plan_worth").set_index("scenario")
+
+    # The battery gives 6 kWh, of which 4 are needed and 2 go out unpaid; shifting then saves nothing.
+    battery = 4 * 0.4 - 6 * 0.1 - 6 * 0.2
+    # Foresight draws just 4, and takes 3 of them from the roof.
+    assert (NO_PLAN - worth.cost).drop("foresight").to_dict() == pytest.approx(
+        {
+            "no_plan": 0,
+            "battery": battery,
+            "plan": battery - 2 * 0.1,
+            "foresight_battery": 4 * (0.4 - 0.2) - 0.1,
+        },
+        abs=1e-4,
+    )
+    assert worth.cost.idxmin() == "foresight"
+    assert list(worth.peak_kw[["no_plan", "battery", "plan"]]) == pytest.approx([10, 13, 14], abs=0.01)
+    assert list(worth.self_consumption[["plan", "foresight"]]) == pytest.approx([10 / 20, 14 / 20], abs=1e-3)
+
+
+def test_a_month_bears_its_share_of_the_peak_charge_and_curtails_above_the_export_limit(replayed):
+    month = replayed(peak_charge=31, export_limit_kw=4).rows("out_plan_worth_monthly").set_index("scenario")
+    assert month.cost["no_plan"] == pytest.approx(NO_PLAN + 31 * 10 / 31)
+    assert month.curtailed_kwh["no_plan"] == pytest.approx(20 - 10 - 4)
+
+
+def test_plans_that_overlap_are_not_counted_twice(make_village):
+    village = make_village(site={"forecasts": {"day_ahead": {"issue": "0 */12 * * *", "horizon": "24h"}}})
+    village.measure("2024-05-01", "2024-05-04")
+    village.forecast("2024-05-01 00:00", "2024-05-01 12:00", "2024-05-02 00:00")
+    village.backfill("2024-05")
+    starts = village.rows("out_plan_hindsight").starts_at
+    assert len(starts) == starts.nunique() == 48
+
+
+def test_the_report_gives_the_advice_the_assumption_and_the_worth(replayed):
+    project = replayed().project
+    with project.warehouse.reading() as db:
+        plan, worth = (draw(name, db, project.site) for name in ("plan", "plan_worth"))
+    assert "Use 2 kWh less from 17:00 to 19:00" in plan
+    assert "an assumption about what people can move" in plan
+    assert "1 of 2 plans" in worth
+    assert "51.1\N{NO-BREAK SPACE}EUR" in worth
+
+
+def test_what_if_compares_batteries_and_tariffs_and_leaves_the_warehouse_alone(replayed, tmp_path):
+    village, flat = replayed(), tmp_path / "flat.yaml"
+    flat.write_text(yaml.safe_dump({"tariff": {"import": 0.2}}))
+    before = village.project.warehouse.path.read_bytes()
+
+    def table(*options):
+        assert what_if(village, *options).exit_code == 0
+        return pd.read_csv(village.project.home / "what-if.csv", index_col="variant")
+
+    sizes = table("--battery", "0", "--battery", "10:1")
+    assert list(sizes.index) == ["as in site.yaml", "no battery", "10 kWh / 1 kW"]
+    assert list(sizes.by_battery) == pytest.approx([-0.2, 0, 2 * (0.4 - 0.1 - 0.2)], abs=1e-3)
+    assert list(sizes.by_shifting) == pytest.approx([-0.2, 2 * (0.4 - 0.1), 2 * (0.4 - 0.1)], abs=1e-3)
+    assert "10 kWh / 1 kW" in (village.project.home / "what-if.html").read_text()
+    assert table("--tariff", str(flat)).cost.iloc[1] == pytest.approx((21 * 10 + 2 * 2) * 0.2, abs=1e-3)
+    assert village.project.warehouse.path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--battery", "big"], "write kWh, or kWh:kW"),
+        (["--battery", "-5"], "capacity_kwh: Input should be greater than 0"),
+        (["--weights", "cots=1"], 'cots: unknown key. Did you mean "cost"?'),
+        (["--flexibility", "controllable"], "split_controllable: true"),
+        ([], "backfill SITE --from 2024-05 --to 2024-05"),
+    ],
+)
+def test_what_if_names_what_it_cannot_compare(make_village, options, message):
+    result = what_if(make_village(), *options)
+    assert (result.exit_code, message in result.output) == (1, True), result.output
