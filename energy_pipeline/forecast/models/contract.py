@@ -40,6 +40,11 @@ class Estimator(ABC):
         """Whether `thorough` should try it on such examples."""
         return True
 
+    @classmethod
+    def quick(cls) -> type["Estimator"]:
+        """What takes its place at an effort below `thorough`."""
+        return cls
+
 
 @stored
 @dataclass(frozen=True)

@@ -51,8 +51,7 @@ class ExtremeLearningMachine(Estimator):
         return np.column_stack([np.tanh(self.space(rows) @ self.slopes + self.biases), np.ones(len(rows))])
 
     def predict(self, examples: Examples) -> Floats:
-        index = np.arange(len(examples))
-        return in_batches(lambda rows: self._hidden(examples[index[rows]]) @ self.readout, len(index), BATCH)
+        return in_batches(lambda rows: self._hidden(rows) @ self.readout, examples, BATCH)
 
 
 def _ridge(products: Floats, penalty: float) -> Floats:

@@ -42,12 +42,10 @@ class KernelRegression(Estimator):
         return fitted(sample(examples, MOST_ROWS), gamma)
 
     def predict(self, examples: Examples) -> Floats:
-        points = self.space(examples)
-
-        def batch(rows: slice) -> Floats:
-            distances = squared_distances(points[rows], self.points)
+        def batch(points: Floats) -> Floats:
+            distances = squared_distances(points, self.points)
             # Measured from the nearest case, so that a row far from all of them still has an answer.
             kernel = np.exp(self.gamma * (distances.min(axis=1, keepdims=True) - distances))
             return kernel @ (self.weight * self.y) / (kernel @ self.weight)
 
-        return in_batches(batch, len(points), BATCH)
+        return in_batches(batch, self.space(examples), BATCH)

@@ -75,10 +75,10 @@ class Bumps:
     gamma: float
 
     def __call__(self, points: Floats) -> Floats:
-        def batch(rows: slice) -> Floats:
-            return np.exp(-self.gamma * squared_distances(points[rows], self.centres)) @ self.heights
+        def batch(rows: Floats) -> Floats:
+            return np.exp(-self.gamma * squared_distances(rows, self.centres)) @ self.heights
 
-        return in_batches(batch, len(points), BATCH)
+        return in_batches(batch, points, BATCH)
 
 
 def squared_distances(points: Floats, centres: Floats) -> Floats:

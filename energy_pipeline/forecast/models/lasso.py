@@ -45,13 +45,10 @@ class Lasso(Estimator):
         return cls(lags, slopes, intercepts)
 
     def predict(self, examples: Examples) -> Floats:
-        index = np.arange(len(examples))
+        def batch(rows: Examples) -> Floats:
+            return (_lagged(rows, self.lags) * self.slopes[rows.band]).sum(axis=1)
 
-        def batch(rows: slice) -> Floats:
-            part = examples[index[rows]]
-            return (_lagged(part, self.lags) * self.slopes[part.band]).sum(axis=1)
-
-        level = in_batches(batch, len(index), BATCH) + self.intercepts[examples.band]
+        level = in_batches(batch, examples, BATCH) + self.intercepts[examples.band]
         return level - examples.anchor / examples.scale
 
 

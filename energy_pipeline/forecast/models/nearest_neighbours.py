@@ -44,11 +44,11 @@ class NearestNeighbours(Estimator):
     def predict(self, examples: Examples) -> Floats:
         from scipy.spatial import KDTree
 
-        tree, points = KDTree(self.points, leafsize=32), self.space(examples)
+        tree = KDTree(self.points, leafsize=32)
 
-        def batch(rows: slice) -> Floats:
-            distances, nearest = tree.query(points[rows], range(1, self.count + 1))
+        def batch(points: Floats) -> Floats:
+            distances, nearest = tree.query(points, range(1, self.count + 1))
             say = (distances + 1e-6) ** -float(self.by_distance)
             return (say * self.y[nearest]).sum(axis=1) / say.sum(axis=1)
 
-        return in_batches(batch, len(points), BATCH)
+        return in_batches(batch, self.space(examples), BATCH)

@@ -1,5 +1,6 @@
 """Every model by name. A new model is one file and one line here."""
 
+from energy_pipeline.forecast.models.bilstm import BiLstm
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.elm import ExtremeLearningMachine
 from energy_pipeline.forecast.models.gaussian_process import GaussianProcess
@@ -7,10 +8,15 @@ from energy_pipeline.forecast.models.kernel_regression import KernelRegression
 from energy_pipeline.forecast.models.lasso import Lasso
 from energy_pipeline.forecast.models.lightgbm import LightGbm
 from energy_pipeline.forecast.models.linear import Linear
+from energy_pipeline.forecast.models.lstm import Lstm
+from energy_pipeline.forecast.models.mlp import Mlp
 from energy_pipeline.forecast.models.naive import Naive
 from energy_pipeline.forecast.models.nearest_neighbours import NearestNeighbours
 from energy_pipeline.forecast.models.random_forest import RandomForest
 from energy_pipeline.forecast.models.svr import SupportVectors
+from energy_pipeline.forecast.models.tuned_mlp import TunedMlp
+from energy_pipeline.forecast.models.two_stage import TwoStage
+from energy_pipeline.forecast.models.wind_ensemble import WindEnsemble
 
 MODELS: dict[str, type[Estimator]] = {
     model.name: model
@@ -25,5 +31,11 @@ MODELS: dict[str, type[Estimator]] = {
         KernelRegression,
         ExtremeLearningMachine,
         Lasso,
+        Mlp,
+        Lstm,
+        TunedMlp,
+        BiLstm,
+        WindEnsemble,
+        TwoStage,
     )
 }

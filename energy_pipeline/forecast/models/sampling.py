@@ -10,6 +10,7 @@ from energy_pipeline.forecast.examples import Examples
 
 HELD_OUT = 5  # one day in so many
 T = TypeVar("T")
+Rows = TypeVar("Rows", Examples, np.ndarray)
 
 
 def sample(examples: Examples, most: int) -> Examples:
@@ -36,6 +37,7 @@ def squared_error(rows: Examples, prediction: Floats) -> float:
     return float(rows.weight @ (rows.y - prediction) ** 2)
 
 
-def in_batches(function: Callable[[slice], Floats], rows: int, size: int) -> Floats:
-    """The function's results for one slice of the rows after another, which bounds its memory."""
-    return np.concatenate([function(slice(start, start + size)) for start in range(0, max(rows, 1), size)])
+def in_batches(function: Callable[[Rows], Floats], rows: Rows, size: int) -> Floats:
+    """The function's results for one batch of the rows after another, which bounds its memory."""
+    batches = np.split(np.arange(len(rows)), range(size, len(rows), size))
+    return np.concatenate([function(rows[batch]) for batch in batches])

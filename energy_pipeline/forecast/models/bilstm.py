@@ -1,0 +1,38 @@
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.forecast.networks.descent import Schedule
+from energy_pipeline.forecast.networks.horizon import HorizonNetwork
+
+UNITS = 16
+SCHEDULE = Schedule(steps=480, batch=512, decay=1.0)
+
+
+@stored
+@dataclass(frozen=True)
+class BiLstm(Estimator):
+    """A bidirectional LSTM over an issue's horizon, with a masked loss (De Grève et al. 2020)."""
+
+    name = "bilstm"
+    label = "bidirectional LSTM"
+    network = True
+
+    horizon: HorizonNetwork
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        return cls(HorizonNetwork.fit(examples, examples.x, examples.y[:, None], UNITS, SCHEDULE))
+
+    def predict(self, examples: Examples) -> Floats:
+        return self.horizon(examples, examples.x)[:, 0]
+
+    @classmethod
+    def suits(cls, examples: Examples) -> bool:
+        """A horizon of one interval is no sequence."""
+        return len(np.unique(examples.issued)) < len(examples)

@@ -1,0 +1,32 @@
+from dataclasses import dataclass
+from typing import Self
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.forecast.networks.descent import Schedule
+from energy_pipeline.forecast.networks.perceptron import Perceptron
+
+CHOICES = (((64,), 3.0), ((64,), 1.0), ((16, 16), 0.1))  # hidden layers, and the decay of the weights
+STEPS, BATCH = 900, 256
+
+
+@stored
+@dataclass(frozen=True)
+class Mlp(Estimator):
+    """A multilayer perceptron with one or two tanh layers (Kolokas et al. 2021)."""
+
+    name = "mlp"
+    label = "multilayer perceptron"
+    network = True
+
+    perceptron: Perceptron
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        trials = (Perceptron.fit(examples, hidden, Schedule(STEPS, BATCH, decay=d)) for hidden, d in CHOICES)
+        return cls(min(trials, key=lambda trial: trial.error))
+
+    def predict(self, examples: Examples) -> Floats:
+        return self.perceptron(examples.x)

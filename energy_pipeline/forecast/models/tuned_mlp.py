@@ -1,0 +1,52 @@
+from dataclasses import dataclass
+from typing import Any, Self
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.forecast.networks.descent import Schedule
+from energy_pipeline.forecast.networks.perceptron import Perceptron
+
+TRIALS, RANDOM_TRIALS = 10, 4
+STEPS, TRIAL_STEPS = 900, 240
+BATCH = 256
+
+
+@stored
+@dataclass(frozen=True)
+class TunedMlp(Estimator):
+    """A perceptron whose settings a tree-structured Parzen estimator chose (De Grève et al. 2020)."""
+
+    name = "tuned_mlp"
+    label = "tuned perceptron"
+    network = True
+
+    perceptron: Perceptron
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        import optuna
+
+        def fitted(trial: Any, steps: int) -> Perceptron:
+            hidden = [trial.suggest_int("units", 8, 64, log=True)] * trial.suggest_int("layers", 1, 2)
+            pace = trial.suggest_float("pace", 0.2, 2, log=True)
+            decay = trial.suggest_float("decay", 0.1, 3, log=True)
+            return Perceptron.fit(examples, hidden, Schedule(steps, BATCH, pace=pace, decay=decay))
+
+        optuna.logging.set_verbosity(optuna.logging.WARNING)
+        study = optuna.create_study(
+            sampler=optuna.samplers.TPESampler(n_startup_trials=RANDOM_TRIALS, seed=0)
+        )
+        trials = []
+        for _ in range(TRIALS):
+            trials.append(fitted(trial := study.ask(), TRIAL_STEPS))
+            study.tell(trial, trials[-1].error)
+        return cls(min(fitted(study.best_trial, STEPS), *trials, key=lambda trial: trial.error))
+
+    def predict(self, examples: Examples) -> Floats:
+        return self.perceptron(examples.x)
+
+    @classmethod
+    def suits(cls, examples: Examples) -> bool:
+        return examples.backdrop.history.kind == "wind"

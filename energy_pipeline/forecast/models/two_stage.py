@@ -1,0 +1,80 @@
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import ClassVar, Self
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats, first_known
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.forecast.models.sampling import held_out, sample
+from energy_pipeline.forecast.networks.fitnet import FitNet
+from energy_pipeline.forecast.networks.optimisers import OPTIMISERS
+from energy_pipeline.forecast.networks.refiner import USUAL, Area, Refiner, as_columns, is_speed, sensed
+from energy_pipeline.forecast.networks.solvers import SOLVERS
+
+MOST_ROWS = 8_000  # of the second stage
+Choices = Sequence[tuple[str, int]]  # training algorithms and hidden sizes
+
+
+@stored
+@dataclass(frozen=True)
+class TwoStage(Estimator):
+    """An LSTM refines the weather for a turbine, and a small network turns that into power (Pîrjan et al. 2018).
+
+    For a series that does not measure its wind speed, the second stage reads the area's weather as it is.
+    """
+
+    name = "two_stage"
+    label = "refined weather, then a power curve"
+    network = True
+
+    refiners: ClassVar[Choices] = tuple(product(OPTIMISERS, (8, 24)))
+    curves: ClassVar[Choices] = tuple(product(SOLVERS, (4, 12)))
+
+    weather: Refiner | Area
+    curve: FitNet  # to the series' own unit
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        weather: Refiner | Area
+        if _has_anemometer(examples):
+            weather = Refiner.fit(examples, cls.refiners)
+            # The second stage must learn how far to trust the first on days that it has not seen.
+            x = first_known(as_columns(weather.out_of_fold(examples)), _inputs(weather, examples))
+        else:
+            weather = Area.fit(examples)
+            x = weather(examples)
+        rows = sample(replace(examples, x=x), MOST_ROWS)
+        actual, held = rows.anchor + rows.scale * rows.y, held_out(rows)
+        curves = (
+            FitNet.fit(rows.x, actual, rows.weight, held, units, solver) for solver, units in cls.curves
+        )
+        return cls(weather, min(curves, key=lambda curve: curve.error))
+
+    def predict(self, examples: Examples) -> Floats:
+        return (self.curve(_inputs(self.weather, examples)) - examples.anchor) / examples.scale
+
+    @classmethod
+    def suits(cls, examples: Examples) -> bool:
+        return _has_anemometer(examples) and bool(examples.backdrop.outlook.tracks)
+
+    @classmethod
+    def quick(cls) -> type[Estimator]:
+        return QuickTwoStage
+
+
+@stored
+class QuickTwoStage(TwoStage):
+    """Without the contests, by the algorithms that won the study's."""
+
+    refiners = (USUAL,)
+    curves = (("bayesian_regularisation", 8),)
+
+
+def _has_anemometer(examples: Examples) -> bool:
+    return any(map(is_speed, sensed(examples)))
+
+
+def _inputs(weather: Refiner | Area, examples: Examples) -> Floats:
+    return as_columns(weather.predict(examples)) if isinstance(weather, Refiner) else weather(examples)

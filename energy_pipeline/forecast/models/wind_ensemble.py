@@ -1,0 +1,38 @@
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.models.bilstm import BiLstm
+from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.forecast.models.lightgbm import LightGbm
+from energy_pipeline.forecast.models.random_forest import RandomForest
+from energy_pipeline.forecast.models.tuned_mlp import TunedMlp
+
+MEMBERS: tuple[type[Estimator], ...] = (RandomForest, LightGbm, TunedMlp, BiLstm)
+
+
+@stored
+@dataclass(frozen=True)
+class WindEnsemble(Estimator):
+    """The mean of the four day-ahead models of De Grève et al. (2020, section 2.1.1)."""
+
+    name = "wind_ensemble"
+    label = "mean of four wind models"
+    network = True
+
+    members: tuple[Estimator, ...]
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        return cls(tuple(member.fit(examples) for member in MEMBERS))
+
+    def predict(self, examples: Examples) -> Floats:
+        return np.mean([member.predict(examples) for member in self.members], axis=0)
+
+    @classmethod
+    def suits(cls, examples: Examples) -> bool:
+        return examples.backdrop.history.kind == "wind"

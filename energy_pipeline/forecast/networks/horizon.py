@@ -1,0 +1,71 @@
+"""A bidirectional LSTM that reads each issue's rows as one sequence."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats, Ints
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.models.contract import Standardiser
+from energy_pipeline.forecast.models.sampling import held_out
+from energy_pipeline.forecast.networks.backends import NumPy
+from energy_pipeline.forecast.networks.descent import Lesson, Schedule, descend
+from energy_pipeline.forecast.networks.layouts import Weights, both_ways, new_both_ways
+from energy_pipeline.forecast.networks.scaling import OutputScale
+
+FEWEST_SEQUENCES = 4  # in a batch
+
+
+@dataclass(frozen=True)
+class Sequences:
+    """Where each row lies in a table with a line for each issue."""
+
+    line: Ints
+    step: Ints
+    lengths: Ints
+
+    @classmethod
+    def of(cls, examples: Examples) -> Self:
+        _, first, line, lengths = np.unique(examples.issued, True, True, True)
+        return cls(line, np.arange(len(line)) - first[line], lengths)
+
+    def padded(self, rows: np.ndarray) -> np.ndarray:
+        table = np.zeros((len(self.lengths), self.lengths.max(initial=1), rows.shape[1]), rows.dtype)
+        table[self.line, self.step] = rows
+        return table
+
+
+@stored
+@dataclass(frozen=True)
+class HorizonNetwork:
+    standardiser: Standardiser
+    weights: Weights
+    scale: OutputScale
+    error: float  # mean squared, on the held-out days, over the variance
+
+    @classmethod
+    def fit(cls, examples: Examples, x: Floats, y: Floats, units: int, schedule: Schedule) -> Self:
+        """`y` is by row and output, and the schedule's batch is in rows.
+
+        A row of weight 0, or a NaN in `y`, stays in its sequence and out of the loss.
+        """
+        usable, sequences = examples.weight > 0, Sequences.of(examples)
+        standardiser, scale = Standardiser.fit(x[usable]), OutputScale.fit(y[usable])
+        lesson = Lesson(
+            (sequences.padded(standardiser.bounded(x)), sequences.lengths),
+            sequences.padded(scale.shrink(y)),
+            sequences.padded(examples.weight[:, None] * np.isfinite(y)),
+            sequences.padded(held_out(examples)[:, None]),
+        )
+        batch = max(FEWEST_SEQUENCES, schedule.batch // int(sequences.lengths.max()))
+        start = new_both_ways(np.random.default_rng(0), x.shape[1], units, y.shape[1])
+        weights, error = descend(both_ways, start, lesson, replace(schedule, batch=batch))
+        return cls(standardiser, weights, scale, error)
+
+    def __call__(self, examples: Examples, x: Floats) -> Floats:
+        sequences = Sequences.of(examples)
+        table = sequences.padded(self.standardiser.bounded(x))
+        outputs = both_ways(NumPy(), self.weights, table, sequences.lengths)
+        return self.scale.restore(outputs[sequences.line, sequences.step])

@@ -1,0 +1,39 @@
+"""A perceptron on a model's input columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.models.contract import Standardiser
+from energy_pipeline.forecast.models.sampling import held_out
+from energy_pipeline.forecast.networks.backends import NumPy
+from energy_pipeline.forecast.networks.descent import Lesson, Schedule, descend
+from energy_pipeline.forecast.networks.layouts import Weights, new_perceptron, perceptron
+from energy_pipeline.forecast.networks.scaling import OutputScale
+
+
+@stored
+@dataclass(frozen=True)
+class Perceptron:
+    standardiser: Standardiser
+    weights: Weights
+    scale: OutputScale
+    error: float  # mean squared, on the held-out days, over the variance
+
+    @classmethod
+    def fit(cls, examples: Examples, hidden: Sequence[int], schedule: Schedule) -> Self:
+        rows = examples.usable()
+        standardiser, scale = Standardiser.fit(rows.x), OutputScale.fit(rows.y[:, None])
+        y, weight, held = scale.shrink(rows.y[:, None]), rows.weight[:, None], held_out(rows)[:, None]
+        start = new_perceptron(np.random.default_rng(0), rows.x.shape[1], hidden)
+        lesson = Lesson((standardiser.bounded(rows.x),), y, weight, held)
+        weights, error = descend(perceptron, start, lesson, schedule)
+        return cls(standardiser, weights, scale, error)
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.scale.restore(perceptron(NumPy(), self.weights, self.standardiser.bounded(x)))[:, 0]

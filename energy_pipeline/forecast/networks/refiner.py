@@ -1,0 +1,134 @@
+"""From the area's weather forecast to a turbine's own weather: the first stage of Pîrjan et al. (2018)."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats, first_known, ratio, take
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.features.sky import Places, Sky
+from energy_pipeline.forecast.networks.descent import Schedule
+from energy_pipeline.forecast.networks.horizon import HorizonNetwork
+from energy_pipeline.forecast.questions import Questions
+
+REFINED = re.compile(r"(temperature|wind_speed|wind_direction)(_\d+m)?")
+USUAL = ("adam", 16)  # the optimiser, and the units in each direction
+STEPS, TRIAL_STEPS = 360, 180
+BATCH = 512
+LEAST_COVER = 0.25  # the share of the rows that a sensor must have measured
+
+
+@stored
+@dataclass(frozen=True)
+class Area:
+    """The area's weather at each row's target, as it was expected at that row's issue."""
+
+    places: Places
+    fill: Floats  # by column, for an unknown value
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        rows, backdrop = examples.usable(), examples.backdrop
+        asked, actual = Questions(rows.issued, rows.target), rows.anchor + rows.scale * rows.y
+        area = cls(Places.choose(backdrop.history.place, backdrop.outlook, asked, actual), np.zeros(0))
+        x = area.read(rows)
+        return replace(area, fill=np.nan_to_num(ratio(np.nansum(x, axis=0), np.isfinite(x).sum(axis=0))))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.places.local, "time_of_day:sin", "time_of_day:cos", "horizon")
+
+    def read(self, examples: Examples) -> Floats:
+        """By row and column, with NaN where no weather run reached."""
+        backdrop, angle = examples.backdrop, examples.hour * np.pi / 12
+        sky = Sky(
+            backdrop.timeline, backdrop.outlook, self.places, Questions(examples.issued, examples.target)
+        )
+        weather = [sky.at(quantity) for quantity in self.places.local]
+        return np.column_stack([*weather, np.sin(angle), np.cos(angle), examples.hours_ahead])
+
+    def __call__(self, examples: Examples) -> Floats:
+        return first_known(self.read(examples), self.fill)
+
+
+@stored
+@dataclass(frozen=True)
+class Refiner:
+    """An LSTM over an issue's horizon, whose outputs are what the series' own sensors will measure."""
+
+    area: Area
+    quantities: tuple[str, ...]
+    horizon: HorizonNetwork
+    optimiser: str
+    units: int
+
+    @classmethod
+    def fit(cls, examples: Examples, choices: Sequence[tuple[str, int]] = (USUAL,)) -> Self:
+        """Needs `sensed(examples)`. Several choices of optimiser and size first compete on held-out days."""
+        area, measured = Area.fit(examples), sensed(examples)
+        x, y = area(examples), as_columns(measured)
+
+        def trained(optimiser: str, units: int, steps: int) -> HorizonNetwork:
+            return HorizonNetwork.fit(examples, x, y, units, Schedule(steps, BATCH, optimiser))
+
+        best = min(choices, key=lambda c: trained(*c, TRIAL_STEPS).error) if len(choices) > 1 else choices[0]
+        return cls(area, tuple(measured), trained(*best, STEPS), *best)
+
+    def predict(self, examples: Examples) -> dict[str, Floats]:
+        """By quantity, in the sensors' units. A direction is in degrees, from 0 to 360."""
+        outputs, refined = iter(self.horizon(examples, self.area(examples)).T), {}
+        for quantity, values in zip(self.quantities, outputs, strict=False):
+            if is_angle(quantity):
+                refined[quantity] = np.degrees(np.arctan2(values, next(outputs))) % 360
+            else:
+                refined[quantity] = values.clip(0) if is_speed(quantity) else values
+        return refined
+
+    def out_of_fold(self, examples: Examples) -> dict[str, Floats]:
+        """Like `predict`, each row by a refiner of these settings that saw no sensor reading of its fold.
+
+        A sensor that measured too little outside a fold is NaN within it.
+        """
+        folds = examples.folds()
+        refined = {quantity: np.full(len(examples), np.nan) for quantity in self.quantities}
+        for tested in (folds == fold for fold in np.unique(folds)):
+            # The fold stays in the sequences, so that they are as whole as those of a real issue.
+            rest = replace(examples, weight=examples.weight * ~tested)
+            if sensed(rest):
+                found = self.fit(rest, [(self.optimiser, self.units)]).predict(examples)
+                for quantity in refined.keys() & found.keys():
+                    refined[quantity][tested] = found[quantity][tested]
+        return refined
+
+
+def sensed(examples: Examples) -> dict[str, Floats]:
+    """By quantity that can be refined: the clean reading at each row's target, as known at the cutoff."""
+    backdrop, usable = examples.backdrop, examples.weight > 0
+    readings = {
+        quantity: take(sensor.as_of(backdrop.cutoff), examples.target)
+        for quantity, sensor in sorted(backdrop.history.sensors.items())
+        if REFINED.fullmatch(quantity)
+    }
+    return {q: v for q, v in readings.items() if np.isfinite(v[usable]).sum() > LEAST_COVER * usable.sum()}
+
+
+def as_columns(weather: Mapping[str, Floats]) -> Floats:
+    """A column for each quantity, but a direction's sine and cosine, so that 359° is next to 1°."""
+    columns = []
+    for quantity, values in weather.items():
+        columns += (
+            [np.sin(np.radians(values)), np.cos(np.radians(values))] if is_angle(quantity) else [values]
+        )
+    return np.column_stack(columns)
+
+
+def is_angle(quantity: str) -> bool:
+    return quantity.startswith("wind_direction")
+
+
+def is_speed(quantity: str) -> bool:
+    return quantity.startswith("wind_speed")
