@@ -11,7 +11,7 @@ from energy_pipeline.forecast.networks.descent import Schedule
 from energy_pipeline.forecast.networks.horizon import HorizonNetwork
 
 UNITS = 16
-SCHEDULE = Schedule(steps=480, batch=512, decay=1.0)
+SCHEDULE = Schedule(steps=480, batch=512, pace=0.5, decay=1.0)
 
 
 @stored

@@ -40,7 +40,7 @@ class RandomForest(Estimator):
         forest = RandomForestRegressor(
             trees,
             min_samples_leaf=leaf_rows,
-            max_features=0.25,
+            max_features=max(len(rows.names) // 4, min(len(rows.names), 4)),
             max_samples=min(TREE_ROWS, len(rows)),
             random_state=0,
         ).fit(rows.x, rows.y, rows.weight)

@@ -16,6 +16,7 @@ from energy_pipeline.forecast.models.random_forest import RandomForest
 from energy_pipeline.forecast.models.svr import SupportVectors
 from energy_pipeline.forecast.models.tuned_mlp import TunedMlp
 from energy_pipeline.forecast.models.two_stage import TwoStage
+from energy_pipeline.forecast.models.typical_day import TypicalDay
 from energy_pipeline.forecast.models.wind_ensemble import WindEnsemble
 
 MODELS: dict[str, type[Estimator]] = {
@@ -37,5 +38,6 @@ MODELS: dict[str, type[Estimator]] = {
         BiLstm,
         WindEnsemble,
         TwoStage,
+        TypicalDay,
     )
 }

@@ -20,7 +20,7 @@ class Backend(Protocol):
         """The hidden state after each step, of `x` by sequence, step and column.
 
         The kernel's rows are the columns of `x` and then the state. Its columns are the gates: input,
-        forget, candidate and output (Hochreiter and Schmidhuber 1997; Gers et al. 2000).
+        candidate, forget and output (Hochreiter and Schmidhuber 1997; Gers et al. 2000).
         """
 
     def reverse(self, x: Tensor, lengths: Tensor) -> Tensor:
@@ -37,7 +37,7 @@ class NumPy:
         hidden = cell = states[:, 0].copy()
         for step in range(steps):
             gates = x[:, step] @ kernel[:columns] + hidden @ kernel[columns:] + bias
-            admit, keep, candidate, show = np.split(gates, 4, axis=1)
+            admit, candidate, keep, show = np.split(gates, 4, axis=1)
             cell = expit(keep) * cell + expit(admit) * np.tanh(candidate)
             states[:, step] = hidden = expit(show) * np.tanh(cell)
         return states
@@ -56,10 +56,11 @@ class TensorFlow:
 
     def lstm(self, x: Tensor, kernel: Tensor, bias: Tensor) -> Tensor:
         # One fused kernel for all steps, on CPU and GPU. A Keras layer takes seconds to trace for each fit.
+        # Not BlockLSTMV2: its registered gradient mixes up two of the gates.
         tf = self._tf
         shape, units = tf.shape(x), tf.shape(bias)[0] // 4
         rest, no_peephole = tf.zeros([shape[0], units]), tf.zeros([units])
-        states = tf.raw_ops.BlockLSTMV2(
+        states = tf.raw_ops.BlockLSTM(
             seq_len_max=tf.cast(shape[1], tf.int64),
             x=tf.transpose(x, [1, 0, 2]),
             cs_prev=rest,
@@ -69,6 +70,8 @@ class TensorFlow:
             wcf=no_peephole,
             wco=no_peephole,
             b=bias,
+            forget_bias=0,
+            cell_clip=0,
         ).h
         return tf.transpose(states, [1, 0, 2])
 

@@ -57,5 +57,5 @@ def _dense(random: np.random.Generator, inputs: int, outputs: int) -> Weights:
 
 def _lstm(random: np.random.Generator, columns: int, units: int) -> Weights:
     kernel, bias = _dense(random, columns + units, 4 * units)
-    bias[units : 2 * units] = 1  # it remembers until it learns to forget
+    bias[2 * units : 3 * units] = 1  # it remembers until it learns to forget
     return kernel, bias

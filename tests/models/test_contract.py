@@ -1,0 +1,109 @@
+"""Every registered model keeps the promises of `Estimator`."""
+
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from energy_pipeline.forecast import archive
+from energy_pipeline.forecast.models.registry import MODELS
+from tests.models.made_up import nrmse, split, turbine
+
+each_model = pytest.mark.parametrize("name", MODELS)
+
+
+@cache
+def rows():
+    """To learn from, with every seventh row masked and the others of unequal weight, and to test on."""
+    learnt, tested = split(turbine())
+    learnt = learnt[learnt.target >= 24 * 35]
+    weight = np.where(learnt.target % 7 == 0, 0, np.linspace(0.5, 1, len(learnt)))
+    return replace(learnt, weight=weight, y=np.where(weight > 0, learnt.y, np.nan)), tested
+
+
+@cache
+def fitted(name):
+    return MODELS[name].quick().fit(rows()[0])
+
+
+@each_model
+def test_gives_a_finite_number_for_each_row_even_of_freak_inputs(name):
+    tested = rows()[1]
+    for examples in (tested, replace(tested, x=tested.x * 1e6), tested[np.arange(1)]):
+        prediction = fitted(name).predict(examples)
+        assert prediction.shape == (len(examples),)
+        assert np.isfinite(prediction).all()
+
+
+@pytest.mark.parametrize("name", sorted(MODELS.keys() - {"naive", "typical_day", "lasso", "lstm"}))
+def test_model_that_reads_the_weather_learns_the_power_curve(name):
+    tested = rows()[1]
+    assert nrmse(fitted(name).predict(tested), tested.y) < 0.7
+
+
+@each_model
+def test_fit_in_a_thread_with_nonsense_in_the_masked_rows_gives_the_same_model(name):
+    learnt, tested = rows()
+    spoilt = replace(learnt, y=np.where(learnt.weight > 0, learnt.y, 1e6))
+    with ThreadPoolExecutor(1) as pool:
+        again = pool.submit(MODELS[name].quick().fit, spoilt).result()
+    np.testing.assert_array_equal(again.predict(tested), fitted(name).predict(tested))
+
+
+@each_model
+def test_issue_gets_the_same_answer_alone_as_among_others(name):
+    tested = rows()[1]
+    one = tested.issued == tested.issued[100]
+    together = fitted(name).predict(tested)[one]
+    np.testing.assert_allclose(fitted(name).predict(tested[one]), together, atol=1e-9)
+
+
+@each_model
+def test_prediction_reads_nothing_measured_after_the_issue(name):
+    tested = rows()[1]
+    one = tested[tested.issued == tested.issued[100]]
+    backdrop = one.backdrop
+
+    def cut(values):
+        return np.where(np.arange(len(values)) > one.last[0], 1e6, values)
+
+    sensors = {q: replace(s, measured=cut(s.measured)) for q, s in backdrop.history.sensors.items()}
+    history = replace(backdrop.history, measured=cut(backdrop.values), sensors=sensors)
+    blind = replace(
+        one, y=one.y * np.nan, backdrop=replace(backdrop, history=history, values=history.measured)
+    )
+    np.testing.assert_array_equal(fitted(name).predict(blind), fitted(name).predict(one))
+
+
+@each_model
+def test_a_few_rows_that_never_vary_are_learnt_without_failing(name):
+    few = rows()[0].usable()[np.arange(6)]
+    backdrop = replace(few.backdrop, values=np.zeros_like(few.backdrop.values))
+    few = replace(few, x=0 * few.x, y=np.zeros(len(few)), backdrop=backdrop)
+    np.testing.assert_allclose(MODELS[name].quick().fit(few).predict(few), 0, atol=1e-6)
+
+
+PREDICTING = """
+import sys
+import numpy as np
+from energy_pipeline.forecast import archive
+from energy_pipeline.forecast.models import registry
+from tests.models.made_up import split, turbine
+
+models = archive.load(sys.argv[1])
+np.savez(sys.argv[2], **{name: model.predict(split(turbine())[1]) for name, model in models.items()})
+assert "tensorflow" not in sys.modules
+"""
+
+
+def test_stored_models_predict_the_same_in_a_process_that_never_imports_tensorflow(tmp_path, pytestconfig):
+    archive.save(tmp_path / "models.npz", {name: fitted(name) for name in MODELS})
+    command = [sys.executable, "-c", PREDICTING, tmp_path / "models.npz", tmp_path / "predictions.npz"]
+    subprocess.run(command, check=True, cwd=pytestconfig.rootpath)
+    with np.load(tmp_path / "predictions.npz") as predictions:
+        for name in MODELS:
+            np.testing.assert_allclose(predictions[name], fitted(name).predict(rows()[1]), atol=1e-9)
