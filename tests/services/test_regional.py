@@ -70,6 +70,18 @@ def test_file_that_turns_unreadable_keeps_its_rows_with_a_warning(project):
     assert not warnings(project)
 
 
+def test_bad_cell_costs_only_itself_and_is_listed_until_mended(project):
+    write(project, "grid.csv", 20, [200, "oops", 400, 600])
+    update_regional(project)
+    assert shares(project) == [0.1, 0.2, 0.3]
+    assert project.warehouse.frame("select line, text from raw_bad_cells").to_numpy().tolist() == [
+        [3, "oops"]
+    ]
+    write(project, "grid.csv", 20, [200, 300, 400, 600])
+    update_regional(project)
+    assert project.warehouse.frame("from raw_bad_cells").empty
+
+
 def test_source_with_no_readable_file_fails(project):
     (project.site.folder / "grid.csv").write_text("")
     with pytest.raises(InputError, match=r"grid\.csv"):

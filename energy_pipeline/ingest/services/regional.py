@@ -16,10 +16,11 @@ from energy_pipeline.ingest.sources import (
     read_site_file,
     settings_hash,
 )
+from energy_pipeline.ingest.table import BadCell
 from energy_pipeline.project import Project
 from energy_pipeline.site.services import Regional
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.database import Connection, insert
 from energy_pipeline.warehouse.records import digest, replace_warnings
 
 log = logging.getLogger(__name__)
@@ -40,6 +41,7 @@ class File:
     rows: pd.DataFrame | None = None
     last_stamp: pd.Timestamp | None = None
     refusal: str | None = None
+    bad_cells: list[BadCell] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -81,6 +83,7 @@ def _read(site: Site, file: File, stored: dict[str, str]) -> File:
         bad_cells_warning(reading),
         _doubt(region, file.path, rows["value"]),
     ]
+    file.bad_cells = reading.bad_cells
     file.warnings = [doubt for doubt in doubts if doubt]
     rows["value"] = rows["value"].clip(0, 1)
     file.rows = pd.concat(rows.assign(place=place) for place in region.places)
@@ -112,7 +115,10 @@ def _write(db: Connection, files: list[File]) -> None:
     db.execute("delete from log_warnings where stage = ? and not list_contains(?, part)", [SECTION, keys])
     for file in files:
         if file.rows is not None:
-            store.add(db, SECTION, file.path, file.content_hash, file.last_stamp, file.rows, file.region)
+            file_id = store.add(
+                db, SECTION, file.path, file.content_hash, file.last_stamp, file.rows, file.region
+            )
+            insert(db, "raw_bad_cells", pd.DataFrame(file.bad_cells).assign(file_id=file_id))
             _warn(db, file.key, [(file.path, warning) for warning in file.warnings])
     _warn(db, "set aside", [(file.path, f"Set aside. {file.refusal}") for file in files if file.refusal])
 

@@ -16,7 +16,7 @@ def add(
     rows: pd.DataFrame,
     source: int = 0,
 ) -> int:
-    """Store weather rows as one more entry of raw_files, and return how many they are."""
+    """Store weather rows as one more entry of raw_files, and return its file id."""
     file_id = scalar(db, "select least(min(file_id), 0) - 1 from raw_files")
     db.execute(
         """insert into raw_files
@@ -24,11 +24,13 @@ def add(
         values (?, ?, ?, ?, ?, ?, ?, false)""",
         [file_id, section, source, path, content_hash, last_stamp, len(rows)],
     )
-    return insert(db, "raw_weather", rows.assign(file_id=file_id))
+    insert(db, "raw_weather", rows.assign(file_id=file_id))
+    return file_id
 
 
 def remove(db: Connection, section: str, condition: str, parameters: Sequence[object] = ()) -> None:
     """Delete a section's entries of raw_files that meet an SQL condition, with their rows."""
     chosen = f"from raw_files where section = ? and ({condition})"
-    db.execute(f"delete from raw_weather where file_id in (select file_id {chosen})", [section, *parameters])
+    for table in ("raw_weather", "raw_bad_cells"):
+        db.execute(f"delete from {table} where file_id in (select file_id {chosen})", [section, *parameters])
     db.execute(f"delete {chosen}", [section, *parameters])
