@@ -23,6 +23,10 @@ def amount(value: float | None, unit: str, decimals: int | None = None) -> str:
     return f"{text}\N{NO-BREAK SPACE}{unit}" if unit and text != MISSING else text
 
 
+def energy(kwh: float) -> str:
+    return amount(kwh / 1000, "MWh") if abs(kwh) >= 10_000 else amount(kwh, "kWh")
+
+
 def percent(share: float | None, decimals: int = 0) -> str:
     """A share, where 1 is the whole."""
     text = number(None if share is None else share * 100, decimals)
@@ -69,4 +73,4 @@ def duration(hours: float) -> str:
     return count(round(hours / 24), "day") if hours < 24 * 730 else count(round(hours / 8766), "year")
 
 
-FILTERS = (number, amount, percent, money, count, words, month, day, clock, moment, duration)
+FILTERS = (number, amount, energy, percent, money, count, words, month, day, clock, moment, duration)

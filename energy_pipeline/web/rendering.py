@@ -22,6 +22,7 @@ def environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        extensions=["jinja2.ext.do"],
     )
     made.filters.update({function.__name__: function for function in FILTERS})
     made.globals["ui"] = made.get_template("templates/ui.html").module

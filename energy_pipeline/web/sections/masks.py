@@ -1,23 +1,83 @@
-"""What was masked, and why."""
+"""What was masked or missing, and why."""
 
+from datetime import timedelta
 from typing import Any
 
+from markupsafe import Markup
+
+from energy_pipeline.quality.reasons import REASONS
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats
-from energy_pipeline.web.sections import Section
+from energy_pipeline.web.catalogue import Entry, measured_line
+from energy_pipeline.web.sections import MOST_ROWS, Section
+
+MOST_EXAMPLES = 4
+AROUND = timedelta(days=1)
+
+MEASURED = """(
+    from core_readings
+    join (select series, kind, role from core_series where role = 'measured') using (series)
+)"""
+
+BY_SERIES = f"""
+    select
+        series, quantity, count(*) * $hours as hours,
+        count(mask_reason) filter (value is not null) * $hours as masked,
+        count(*) filter (value is null) * $hours as missing,
+        count(*) filter (value is null and clean_value is not null) * $hours as filled
+    from {MEASURED} group by all
+    order by masked + missing desc, series, quantity
+"""
+
+# A run of intervals with one reason keeps the same difference between its time and its row number.
+EPISODES = f"""
+    with masked as (
+        select *, epoch(starts_at) / $seconds
+            - row_number() over (partition by series, quantity, mask_reason order by starts_at) as run
+        from {MEASURED} where mask_reason is not null and value is not null
+    )
+    select
+        series, kind, quantity, mask_reason as reason, min(starts_at) as first_at, max(starts_at) as last_at,
+        count(*) * $seconds / 3600 as hours
+    from masked group by series, kind, quantity, mask_reason, run
+    order by last_at desc, series, quantity
+"""
 
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
-    reasons = db.execute("""
-        select mask_reason as reason, count(*) as intervals
-        from core_readings where mask_reason is not null group by all order by intervals desc, reason
-    """).df()
-    if reasons.empty:
+    series = db.execute(BY_SERIES, {"hours": site.grid.hours}).df()
+    if series.empty:
         return None
-    labels = [formats.words(reason) for reason in reasons.reason]
-    chart = charts.bars("Hours masked", labels, reasons.intervals * site.grid.hours, colours="red")
-    return {"chart": chart, "intervals": reasons.intervals.sum()}
+    episodes = db.execute(EPISODES, {"seconds": site.grid.seconds}).df()
+    reasons = episodes.groupby("reason").hours.agg(["size", "sum"]).sort_values("sum", ascending=False)
+    faulty = series[series.masked + series.missing > 0]
+    drawable = episodes[
+        episodes.quantity == episodes.kind.eq("sensor").map({True: "temperature", False: "power"})
+    ]
+    longest = drawable.sort_values("hours", ascending=False, kind="stable").drop_duplicates("reason")
+    return {
+        "totals": series[["hours", "masked", "missing", "filled"]].sum(),
+        "reasons": [(reason, REASONS.get(reason, ""), *row) for reason, *row in reasons.itertuples()],
+        "examples": [_example(db, site, episode) for episode in longest.head(MOST_EXAMPLES).itertuples()],
+        "faulty": list(faulty.head(MOST_ROWS).itertuples()),
+        "faulty_total": len(faulty),
+        "episodes": list(episodes.head(MOST_ROWS).itertuples()),
+        "episodes_total": len(episodes),
+    }
 
 
-SECTION = Section("What was masked", chapter="data", order=10, build=build)
+def _example(db: Connection, site: Site, episode: Any) -> Markup:
+    entry, label = Entry(episode.series, episode.kind, "measured"), formats.words(episode.reason)
+    margin = max(AROUND, (episode.last_at - episode.first_at) / 2)
+    layers: list[charts.Line | charts.Span] = [
+        charts.Span(label, episode.first_at - site.step / 2, episode.last_at + site.step / 2, "red"),
+        measured_line(db, entry, episode.first_at - margin, episode.last_at + margin),
+    ]
+    title = f"{label}: {entry.label}, {formats.day(episode.first_at, site.timezone)}"
+    return charts.time_series(
+        title, layers, zone=site.timezone, unit=entry.unit, from_zero=entry.is_power, height=130
+    )
+
+
+SECTION = Section("What was masked, and why", chapter="data", order=10, build=build)

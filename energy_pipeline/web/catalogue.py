@@ -1,0 +1,80 @@
+"""The site's series, in the order in which a reader wants them."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+from energy_pipeline.site.series import TOTALS
+from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.web import formats
+from energy_pipeline.web.charts import Colour, Line
+
+ROLES = ("total", "measured", "part")
+PARTS = {"base": "base load", "controllable": "controllable load", "produced": "output", "own_use": "own use"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    kind: str | None
+    role: str
+
+    @property
+    def label(self) -> str:
+        whole, _, suffix = self.name.rpartition(".")
+        if self.role == "part" and suffix in PARTS:
+            return f"{whole}, {PARTS[suffix]}"
+        return formats.words(self.name) if self.role == "total" else self.name
+
+    @property
+    def is_power(self) -> bool:
+        return self.kind != "sensor"
+
+    @property
+    def quantity(self) -> str:
+        return "power" if self.is_power else "temperature"
+
+    @property
+    def unit(self) -> str:
+        return "kW" if self.is_power else "°C"
+
+    @property
+    def colour(self) -> Colour:
+        if self.name == "total_generation" or self.kind in TOTALS["total_generation"]:
+            return "amber"
+        return "blue" if self.is_power else "teal"
+
+
+def in_reading_order(db: Connection, names: Iterable[str]) -> list[Entry]:
+    """Totals first and derived parts last. A total of one series that is there itself only repeats it."""
+    known = {
+        row[0]: Entry(*row) for row in db.execute("select series, kind, role from core_series").fetchall()
+    }
+    entries = {name: known.get(name, Entry(name, None, "measured")) for name in names}
+    for total, kinds in TOTALS.items():
+        parts = [entry.name for entry in known.values() if entry.role == "measured" and entry.kind in kinds]
+        if len(parts) == 1 and parts[0] in entries:
+            entries.pop(total, None)
+    # Two of each kind come before the rest, so that the head of a long list shows every kind.
+    seen: Counter[tuple[str, str | None]] = Counter()
+    turns = {}
+    for entry in sorted(entries.values(), key=lambda entry: natural(entry.name)):
+        seen[entry.role, entry.kind] += 1
+        turns[entry] = (ROLES.index(entry.role), seen[entry.role, entry.kind] > 2)
+    return sorted(turns, key=turns.__getitem__)
+
+
+def measured_line(db: Connection, entry: Entry, first: datetime, last: datetime) -> Line:
+    rows = db.execute(
+        """select starts_at, value from core_readings
+        where series = ? and quantity = ? and starts_at between ? and ? order by starts_at""",
+        [entry.name, entry.quantity, first, last],
+    ).df()
+    return Line("Measured", rows.starts_at, rows.value, "ink")
+
+
+def natural(name: str) -> str:
+    """A sort key by which farm2 comes before farm10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.casefold())

@@ -1,0 +1,39 @@
+"""The models that are in use: each series' latest, of the forecast that people plan by."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.web.catalogue import Entry, in_reading_order
+from energy_pipeline.web.issues import latest_issues
+
+
+@dataclass(frozen=True)
+class Fitted:
+    forecast: str
+    entries: list[Entry]
+    rows: pd.DataFrame
+
+    def of(self, entry: Entry) -> pd.DataFrame:
+        return self.rows[self.rows.series == entry.name]
+
+
+def in_use(
+    db: Connection, site: Site, table: Literal["core_clusters", "core_contest", "core_inputs"]
+) -> Fitted | None:
+    """A table's rows for those models, or None where it has none."""
+    if not (issues := latest_issues(db, site)):
+        return None
+    rows = db.execute(
+        f"""
+        from {table} semi join (
+            select forecast, series, max(cutoff) as cutoff from core_models
+            where forecast = ? and cutoff <= ? group by all
+        ) using (forecast, series, cutoff)
+        """,
+        [issues[0].forecast, issues[0].issued_at],
+    ).df()
+    return Fitted(issues[0].forecast, in_reading_order(db, rows.series.unique()), rows) if len(rows) else None
