@@ -1,23 +1,31 @@
 """Writing the report and the portal's snapshot from one reading of the warehouse."""
 
-from dataclasses import asdict
+from datetime import UTC, datetime
 from pathlib import Path
 
-import pandas as pd
+from filelock import FileLock
 
 from energy_pipeline.files import replacing
 from energy_pipeline.project import Project
 from energy_pipeline.web import snapshot
+from energy_pipeline.web.portal import readings
+from energy_pipeline.web.portal.gathering import gather
 from energy_pipeline.web.report import report_page
 from energy_pipeline.web.sections import draw_all
 
 
 def publish(project: Project) -> Path:
-    """Returns the report's path."""
-    site, report = project.site, project.home / "report.html"
-    with project.warehouse.reading() as db:
-        sections = draw_all(db, site)
-    snapshot.write(project.home, [("section", section.name, asdict(section)) for section in sections])
-    with replacing(report) as scratch:
-        scratch.write_text(report_page(site, sections, pd.Timestamp.now("UTC")), encoding="utf-8")
+    """Returns the report's path. Runs take turns, so that an older picture never replaces a newer."""
+    site, home, report = project.site, project.home, project.home / "report.html"
+    snapshot.folder(home).mkdir(mode=0o700, parents=True, exist_ok=True)
+    with FileLock(snapshot.folder(home) / "publishing.lock"):
+        now = datetime.now(UTC)
+        with project.warehouse.reading() as db:
+            sections = draw_all(db, site)
+            files = readings.export(db, home) if site.community else {}
+            documents = list(gather(db, site, sections, files, now))
+        snapshot.write(home, documents)
+        readings.remove_all_but(home, files.values())
+        with replacing(report) as scratch:
+            scratch.write_text(report_page(site, sections, now), encoding="utf-8")
     return report

@@ -1,0 +1,109 @@
+"""How fast the portal's pages come with many members, and many clients that ask without a pause.
+
+python -m benchmarks.portal [--members 1000] [--clients 20]
+"""
+
+import http.client
+import random
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import click
+
+from benchmarks.stocked import stocked
+from energy_pipeline.project import Project
+from energy_pipeline.web.portal.logins import SESSION_LIFE, Login, Logins
+from energy_pipeline.web.publish import publish
+
+TARGET_MS = 200
+OPERATOR_SHARE = 0.05
+OPERATOR_PAGES = ("/operator/overview", "/operator/forecast", "/operator/members")
+
+
+@click.command()
+@click.option("--members", default=1000, show_default=True)
+@click.option("--clients", default=20, show_default=True)
+@click.option("--pages", default=4000, show_default=True)
+@click.option("--days", default=90, show_default=True, help="Of quarter-hourly readings.")
+def main(members: int, clients: int, pages: int, days: int) -> None:
+    now = datetime.now(UTC)
+    demand = {f"home{i:04}": 0.2 + i % 50 / 100 for i in range(members)}
+    roster = {name: {"series": [name] if i else [name, "roof"]} for i, name in enumerate(demand)}
+    with tempfile.TemporaryDirectory() as folder:
+        project = stocked(Path(folder), demand, roster, now, days, step="15min")
+        for label in ("first", "unchanged"):
+            started = time.perf_counter()
+            publish(project)
+            print(f"publishing, {label}: {time.perf_counter() - started:.1f} s")
+        operator, *sessions = _sessions(
+            project, [Login("operator", True), *(Login(n, False) for n in demand)]
+        )
+        member_pages = ("/", "/", "/months", "/statements", f"/statements/{now - timedelta(days=2):%Y-%m}")
+        draw = random.Random(0)
+        wanted = [
+            (draw.choice(OPERATOR_PAGES), operator)
+            if draw.random() < OPERATOR_SHARE
+            else (draw.choice(member_pages), draw.choice(sessions))
+            for _ in range(pages)
+        ]
+        with _serving(project) as port, ThreadPoolExecutor(clients) as pool:
+            shares = pool.map(lambda i: _fetch(port, wanted[i::clients]), range(clients))
+            timings = [timing for share in shares for timing in share]
+    _report(timings, members, clients)
+
+
+def _sessions(project: Project, wanted: list[Login]) -> list[str]:
+    """Opened without passwords: hashing a thousand would take minutes, and is not what is measured."""
+    with closing(Logins(project.home)) as logins, logins.store.transaction() as db:
+        db.executemany("insert into logins values (?, ?, 'unusable')", [(w.name, w.operator) for w in wanted])
+        return [logins._grant(db, "session", login.name, SESSION_LIFE) for login in wanted]
+
+
+@contextmanager
+def _serving(project: Project) -> Iterator[int]:
+    command = [sys.executable, "-m", "energy_pipeline", "portal", str(project.site.folder), "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield int(re.search(r":(\d+) ", server.stdout.readline())[1])
+        finally:
+            server.terminate()
+
+
+def _fetch(port: int, wanted: list[tuple[str, str]]) -> list[tuple[str, float]]:
+    timings = []
+    with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+        for path, session in wanted:
+            started = time.perf_counter()
+            connection.request("GET", path, headers={"Cookie": f"session={session}"})
+            response = connection.getresponse()
+            body = response.read()
+            timings.append((path, 1000 * (time.perf_counter() - started)))
+            if response.status != 200 or b"Log out" not in body:
+                raise SystemExit(f"{path} answered {response.status}")
+    return timings
+
+
+def _report(timings: list[tuple[str, float]], members: int, clients: int) -> None:
+    by_page = defaultdict(list)
+    for path, ms in sorted(timings):
+        by_page[path].append(ms)
+    by_page["all pages"] = [ms for _, ms in timings]
+    print(f"{members} members, {clients} clients\n{'':22} pages  median     95%")
+    for path, times in by_page.items():
+        slow = statistics.quantiles(times, n=20)[-1]
+        print(f"{path:22} {len(times):5} {statistics.median(times):4.0f} ms {slow:4.0f} ms")
+    print(f"target, 95% under {TARGET_MS} ms: {'met' if slow < TARGET_MS else 'NOT met'}")
+
+
+if __name__ == "__main__":
+    main()

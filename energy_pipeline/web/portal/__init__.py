@@ -1,0 +1,1 @@
+"""The portal: each member's own figures, the operator's pages and a read-only API, behind logins."""

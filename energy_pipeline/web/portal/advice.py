@@ -1,0 +1,51 @@
+"""When to use electricity, in words, as it stands at the moment of asking."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from energy_pipeline.web import formats
+from energy_pipeline.web.portal.documents import Day, Outlook, Window
+
+
+@dataclass(frozen=True)
+class Advice:
+    label: str  # Today, Tomorrow, or the date of a day that is neither
+    sentence: str
+    day: Day
+
+
+def advise(outlook: Outlook, now: datetime, zone: str) -> list[Advice]:
+    """For today and tomorrow or, once the forecast has run out, for its last two days."""
+    today = now.astimezone(ZoneInfo(zone)).date()
+    labels = {today: "Today", today + timedelta(days=1): "Tomorrow"}
+    days = [day for day in outlook.days if day.day in labels] or outlook.days[-2:]
+    return [
+        Advice(labels.get(day.day, formats.day(day.day)), _sentence(day, today, now, zone), day)
+        for day in days
+    ]
+
+
+def _sentence(day: Day, today: date, now: datetime, zone: str) -> str:
+    if not day.best:
+        return "No time of day is better than another."
+    best, avoid = ([window for window in each if window.ends_at > now] for each in (day.best, day.avoid))
+    if day.day < today:
+        return f"The best time to use electricity was {_spoken(day.best, zone)}."
+    if not best:
+        first = f"The best time to use electricity, {_spoken(day.best, zone)}, has passed."
+    elif best[0].starts_at <= now:
+        again = f", and again {_spoken(best[1:], zone)}" if best[1:] else ""
+        first = f"Now is a good time to use electricity, until {_end(best[0], zone)}{again}."
+    else:
+        first = f"The best time to use electricity is {_spoken(best, zone)}."
+    return first + (f" If you can, use less {_spoken(avoid, zone)}." if avoid else "")
+
+
+def _spoken(windows: Sequence[Window], zone: str) -> str:
+    return " or ".join(f"from {formats.clock(w.starts_at, zone)} to {_end(w, zone)}" for w in windows)
+
+
+def _end(window: Window, zone: str) -> str:
+    return formats.clock(window.ends_at, zone).replace("00:00", "midnight")

@@ -1,0 +1,58 @@
+"""The portal as one application."""
+
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse, RedirectResponse
+from starlette.exceptions import HTTPException
+
+from energy_pipeline.project import Project
+from energy_pipeline.web.portal.documents import About
+from energy_pipeline.web.portal.logins import Logins
+from energy_pipeline.web.portal.routes import account, api, entry, member, operator, public
+from energy_pipeline.web.portal.shield import Shield
+from energy_pipeline.web.portal.visitor import Portal, Visitor
+from energy_pipeline.web.snapshot import Snapshot
+
+PAGES = (public.router, entry.router, account.router, member.router, operator.router)
+TITLES = {403: "Not allowed", 404: "Nothing here", 503: "Not ready yet"}
+
+
+def create_app(project: Project, clock: Callable[[], float] = time.time) -> FastAPI:
+    """It reads the snapshot and the logins, and never opens the warehouse."""
+    site, logins = project.site, Logins(project.home, clock)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        yield
+        logins.close()
+
+    # FastAPI's own documentation pages load scripts from another host, so /docs is ours.
+    app = FastAPI(
+        title="energy-pipeline portal",
+        version="1",
+        description=api.__doc__,
+        docs_url=None,
+        redoc_url=None,
+        lifespan=lifespan,
+        exception_handlers={HTTPException: _explain},
+    )
+    unpublished = About(name=site.name, zone=site.timezone, community=site.community is not None)
+    app.state.portal = Portal(project.home, unpublished, Snapshot(project.home), logins)
+    app.include_router(api.router)
+    for router in PAGES:
+        app.include_router(router, include_in_schema=False)
+    app.add_middleware(Shield)
+    return app
+
+
+def _explain(request: Request, error: HTTPException) -> Response:
+    if error.status_code == 303 and error.headers:
+        return RedirectResponse(error.headers["Location"], 303)
+    if request.url.path.startswith("/api/"):
+        return JSONResponse({"detail": error.detail}, error.status_code, error.headers)
+    title = TITLES.get(error.status_code, "That did not work")
+    message = "There is no such page." if error.detail == "Not Found" else error.detail
+    return Visitor(request).page("problem", error.status_code, title=title, message=message)

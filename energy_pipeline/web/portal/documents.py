@@ -1,0 +1,159 @@
+"""The documents of the snapshot. Those that the API returns describe their fields for its OpenAPI page."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from energy_pipeline.community.statements import Statement
+from energy_pipeline.web.issues import Issue
+
+
+class About(BaseModel):
+    name: str
+    zone: str
+    credit_open_meteo: bool = False
+    community: bool = False
+    totals_open: bool = False  # whether members may see the forecast totals and the plans
+    issues: list[Issue] = []
+    chapters: list[str] = []
+
+
+class Part(BaseModel):
+    name: str
+    title: str
+    html: str
+
+
+class Chapter(BaseModel):
+    """The report's sections on one of the operator's pages. The key is the chapter's name."""
+
+    sections: list[Part]
+
+
+class Window(BaseModel):
+    starts_at: datetime
+    ends_at: datetime
+
+
+class Generation(BaseModel):
+    """Mean kW in each interval of a day. It is None where no forecast reaches."""
+
+    kwh: float | None  # None unless the whole day is forecast
+    range_label: str
+    mean: list[float | None]
+    lower: list[float | None]
+    upper: list[float | None]
+
+
+class Day(BaseModel, frozen=True):
+    day: date
+    starts_at: list[datetime]
+    basis: Literal["plan", "generation"] | None  # what the windows were chosen by
+    best: list[Window]
+    avoid: list[Window]
+    generation: Generation | None
+
+
+class Outlook(BaseModel):
+    """The local days that the latest issue of the leading forecast touches."""
+
+    days: list[Day]
+
+
+class ForecastInterval(BaseModel):
+    starts_at: datetime
+    mean: float
+    quantiles: dict[str, float] = Field(
+        description='By level: the value should stay below "0.9" nine times in ten.'
+    )
+
+
+class SeriesForecast(BaseModel):
+    """The key is the forecast's name, a slash and the series' name."""
+
+    series: str
+    unit: str = Field(description="kW, as the mean over each interval, or °C for a sensor.")
+    fallback: str | None = Field(description="Why the usual model or range was not used.")
+    intervals: list[ForecastInterval]
+
+
+class SeriesNames(BaseModel):
+    """The series in a forecast's latest issue. The key is the forecast's name."""
+
+    names: list[str]
+
+
+class PlanInterval(BaseModel):
+    starts_at: datetime
+    demand_kw: float = Field(description="As forecast.")
+    generation_kw: float
+    planned_kw: float = Field(description="The shifted demand, without the battery.")
+    battery_kw: float = Field(description="Charging is positive.")
+    stored_kwh: float = Field(description="At the interval's end.")
+
+
+class Plan(BaseModel):
+    issued_at: datetime
+    starts_at: datetime
+    ends_at: datetime
+    status: str = Field(
+        description="optimal, not_proven, infeasible or failed. The last two have no intervals."
+    )
+    text: str = Field(description="The plan in a sentence or, where there is none, the cause.")
+    intervals: list[PlanInterval]
+
+
+class Plans(BaseModel):
+    plans: list[Plan]
+
+
+class MemberMonth(BaseModel):
+    month: date = Field(description="The first day of the local month.")
+    demand_kwh: float
+    generation_kwh: float
+    own_kwh: float = Field(description="Used from the member's own plant.")
+    received_kwh: float = Field(description="Used from the community.")
+    imported_kwh: float = Field(description="Used from the grid.")
+    supplied_kwh: float
+    exported_kwh: float
+    self_consumption: float | None = Field(
+        description="The share of the local energy on offer that was used."
+    )
+    self_sufficiency: float | None = Field(description="The share of the demand that was met locally.")
+    withheld: bool = Field(description="Too few members took part for the community's figures to be shown.")
+    community_self_consumption: float | None
+    community_self_sufficiency: float | None
+
+
+class StatementSummary(BaseModel):
+    month: date = Field(description="The first day of the local month.")
+    closed: bool = Field(description="Until a month is closed, its figures may change.")
+    currency: str | None
+    amount_due: Decimal | None = Field(
+        description="Negative if it is paid to the member; null without prices."
+    )
+    saving: Decimal | None = Field(description="Against buying and selling alone.")
+
+
+class Member(BaseModel):
+    """All that is one member's own, but for statements and readings. The key is their name."""
+
+    series: list[str] = []  # the meters that they hold now, and the parts derived from them
+    typical_kw: dict[date, list[float | None]] = {}  # for each day of the outlook
+    months: list[MemberMonth] = []
+    statements: list[StatementSummary] = []
+    reading_files: dict[str, str] = {}  # by month
+
+
+class MemberStatement(BaseModel):
+    """The key is the month, a slash and the member's name."""
+
+    statement: Statement
+
+
+class Roster(BaseModel):
+    """Each member's latest month, for the operator."""
+
+    members: dict[str, MemberMonth | None]

@@ -1,0 +1,85 @@
+"""From the warehouse to the documents of the snapshot."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+
+from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.web.issues import Issue, latest_issues
+from energy_pipeline.web.portal import privacy
+from energy_pipeline.web.portal.documents import About, Chapter, Part, Plans, SeriesForecast, SeriesNames
+from energy_pipeline.web.portal.members import member_documents
+from energy_pipeline.web.portal.outlook import outlook
+from energy_pipeline.web.queries import records
+from energy_pipeline.web.sections import Drawn
+from energy_pipeline.web.snapshot import Row, row
+
+# DuckDB writes this JSON itself: a thousand series would take seconds as Python objects.
+FORECASTS = """
+    select series, json_object(
+        'series', series,
+        'unit', if(any_value(kind) = 'sensor', '°C', 'kW'),
+        'fallback', max(fallback),
+        'intervals', list({
+            'starts_at': strftime(starts_at, '%Y-%m-%dT%H:%M:%SZ'),
+            'mean': round(mean, 4),
+            'quantiles': map(levels, [round(value, 4) for value in quantiles])
+        } order by starts_at)
+    )
+    from out_forecasts left join core_series using (series)
+    where forecast = ? and issued_at = ?
+    group by series order by series
+"""
+
+
+def gather(
+    db: Connection, site: Site, sections: Sequence[Drawn], reading_files: Mapping[str, str], now: datetime
+) -> Iterator[Row]:
+    issues = latest_issues(db, site)
+    chapters = list(dict.fromkeys(section.chapter for section in sections))
+    yield row(
+        About(
+            name=site.name,
+            zone=site.timezone,
+            credit_open_meteo=bool(site.open_meteo),
+            community=site.community is not None,
+            totals_open=privacy.totals_open(db, issues, site.timezone),
+            issues=issues,
+            chapters=chapters,
+        )
+    )
+    for chapter in chapters:
+        parts = [Part(name=s.name, title=s.title, html=s.html) for s in sections if s.chapter == chapter]
+        yield row(Chapter(sections=parts), chapter)
+    for issue in issues:
+        yield from _forecasts(db, issue)
+    yield row(_plans(db))
+    yield row(coming := outlook(db, site, issues[0] if issues else None))
+    if site.community:
+        today = issues[0].day(site.timezone) if issues else now.date()
+        yield from member_documents(db, site, site.community, today, coming.days, reading_files)
+
+
+def _forecasts(db: Connection, issue: Issue) -> Iterator[Row]:
+    found = dict(db.execute(FORECASTS, [issue.forecast, issue.issued_at]).fetchall())
+    yield row(SeriesNames(names=list(found)), issue.forecast)
+    yield from ((SeriesForecast.__name__, f"{issue.forecast}/{name}", body) for name, body in found.items())
+
+
+def _plans(db: Connection) -> Plans:
+    """The latest plan, after the one that is in force until it starts."""
+    summaries = records(
+        db,
+        """
+        with latest as (from out_plan_summaries order by issued_at desc limit 1),
+        running as (
+            select plan.* from out_plan_summaries as plan, latest
+            where plan.starts_at <= latest.issued_at and latest.issued_at < plan.ends_at
+            order by plan.issued_at desc limit 1
+        )
+        from running union from latest order by issued_at
+        """,
+    )
+    query = "from out_plans where issued_at = ? order by starts_at"
+    plans = [{**summary, "intervals": records(db, query, [summary["issued_at"]])} for summary in summaries]
+    return Plans.model_validate({"plans": plans})

@@ -1,0 +1,199 @@
+"""Who may come in: logins, and the invitations, sessions and tokens that stand for them."""
+
+import hashlib
+import secrets
+import sqlite3
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Literal
+
+from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.web.portal import passwords
+from energy_pipeline.web.portal.store import Store
+
+Kind = Literal["invitation", "session", "token"]
+
+INVITATION_LIFE = timedelta(days=7)
+SESSION_LIFE = timedelta(days=30)
+MOST_TOKENS = 10
+
+# Failed attempts allowed within the window. The first limit is the tightest, so that
+# someone guessing from one address does not lock a member out at their own.
+WINDOW = timedelta(minutes=15)
+MOST_FOR_NAME_AT_ADDRESS, MOST_FOR_NAME, MOST_AT_ADDRESS = 5, 25, 25
+
+
+class TooManyAttempts(Exception):
+    def __str__(self) -> str:
+        return f"Too many failed attempts. Try again in {WINDOW // timedelta(minutes=1)} minutes."
+
+
+@dataclass(frozen=True)
+class Login:
+    name: str  # a member's is their name in site.yaml
+    operator: bool
+
+
+@dataclass(frozen=True)
+class Token:
+    id: str
+    label: str
+    made_at: datetime
+
+
+def digest(secret: str) -> str:
+    """Secrets are long and random, so a fast hash is enough to make a stolen file useless."""
+    return hashlib.sha256(secret.encode()).hexdigest()
+
+
+class Logins:
+    def __init__(self, home: Path, clock: Callable[[], float] = time.time) -> None:
+        self.store, self.clock = Store(home / "logins.sqlite"), clock
+
+    def close(self) -> None:
+        self.store.close()
+
+    def holder(self, kind: Kind, secret: str) -> Login | None:
+        """Whose secret this is, if it still holds."""
+        found = self.store.rows(
+            """select name, operator from secrets join logins using (name)
+            where digest = ? and kind = ? and coalesce(expires_at > ?, true)""",
+            digest(secret),
+            kind,
+            self.clock(),
+        )
+        return Login(found[0][0], bool(found[0][1])) if found else None
+
+    def states(self) -> dict[Login, str]:
+        """Every login, as active, invited or expired."""
+        rows = self.store.rows(
+            """select name, operator, case
+                when password_hash is not null then 'active'
+                when name in (select name from secrets where kind = 'invitation' and expires_at > ?)
+                    then 'invited'
+                else 'expired' end
+            from logins order by operator desc, name""",
+            self.clock(),
+        )
+        return {Login(name, bool(operator)): state for name, operator, state in rows}
+
+    def invite(self, login: Login, life: timedelta = INVITATION_LIFE) -> str:
+        """The secret of a link that sets the password. It takes the place of any earlier link."""
+        with self.store.transaction() as db:
+            db.execute("insert or ignore into logins values (?, ?, null)", (login.name, login.operator))
+            query = "select operator, password_hash from logins where name = ?"
+            operator, password = db.execute(query, (login.name,)).fetchone()
+            if operator != login.operator:
+                role = "an operator" if operator else "a member"
+                raise InputError(
+                    f'"{login.name}" is the login of {role}. Remove it first, or use another name.'
+                )
+            if password:
+                raise InputError(f'"{login.name}" already has a login. For a new password, use  reset.')
+            db.execute("delete from secrets where name = ? and kind = 'invitation'", (login.name,))
+            return self._grant(db, "invitation", login.name, life)
+
+    def reset(self, name: str, life: timedelta = INVITATION_LIFE) -> str:
+        """Ends the password and every session and token. Returns the secret of a new invitation."""
+        with self.store.transaction() as db:
+            _require(db, name)
+            _set_password(db, name, None)
+            db.execute("delete from secrets where name = ?", (name,))
+            return self._grant(db, "invitation", name, life)
+
+    def remove(self, name: str) -> None:
+        """Forgets the login, with its sessions, tokens and visits."""
+        with self.store.transaction() as db:
+            _require(db, name)
+            db.execute("delete from logins where name = ?", (name,))
+
+    def accept(self, invitation: str, password: str) -> str | None:
+        """Sets the password and opens a session, if the invitation still holds."""
+        if (login := self.holder("invitation", invitation)) is None:
+            return None
+        hashed = passwords.hashed(password, login.name)
+        with self.store.transaction() as db:
+            if not db.execute("delete from secrets where digest = ?", (digest(invitation),)).rowcount:
+                return None  # used or withdrawn while the password was being hashed
+            _set_password(db, login.name, hashed)
+            return self._grant(db, "session", login.name, SESSION_LIFE)
+
+    def log_in(self, name: str, password: str, address: str, new_password: str | None = None) -> str | None:
+        """Opens a session if the password is right. A `new_password` replaces it, and ends the others."""
+        self._count_attempt(name, address)
+        query = "select password_hash from logins where name = ?"
+        stored = next((row[0] for row in self.store.rows(query, name)), None)
+        if not passwords.matches(password, stored):
+            return None
+        self.store.rows("delete from attempts where name = ? and address = ?", digest(name), digest(address))
+        hashed = None if new_password is None else passwords.hashed(new_password, name)
+        with self.store.transaction() as db:
+            if db.execute(query, (name,)).fetchone() != (stored,):
+                return None  # reset or removed while the password was being checked
+            if hashed:
+                _set_password(db, name, hashed)
+            return self._grant(db, "session", name, SESSION_LIFE)
+
+    def log_out(self, session: str) -> None:
+        with self.store.transaction() as db:
+            db.execute("delete from secrets where digest = ? and kind = 'session'", (digest(session),))
+
+    def tokens(self, name: str) -> list[Token]:
+        query = "select id, label, made_at from secrets where name = ? and kind = 'token' order by id"
+        rows = self.store.rows(query, name)
+        return [Token(str(number), label, datetime.fromtimestamp(made, UTC)) for number, label, made in rows]
+
+    def make_token(self, name: str, label: str) -> str:
+        with self.store.transaction() as db:
+            _require(db, name)
+            query = "select count(*) from secrets where name = ? and kind = 'token'"
+            if db.execute(query, (name,)).fetchone()[0] >= MOST_TOKENS:
+                raise InputError(
+                    f"A login can have {MOST_TOKENS} tokens. Revoke one on its account page first."
+                )
+            return self._grant(db, "token", name, None, label)
+
+    def revoke_token(self, name: str, token_id: str) -> None:
+        with self.store.transaction() as db:
+            db.execute("delete from secrets where id = ? and name = ? and kind = 'token'", (token_id, name))
+
+    def _grant(
+        self, db: sqlite3.Connection, kind: Kind, name: str, life: timedelta | None, label: str = ""
+    ) -> str:
+        secret, now = secrets.token_urlsafe(32), self.clock()
+        expires_at = None if life is None else now + life.total_seconds()
+        db.execute("delete from secrets where expires_at <= ?", (now,))
+        row = (digest(secret), kind, name, label, now, expires_at)
+        db.execute("insert into secrets values (null, ?, ?, ?, ?, ?, ?)", row)
+        return secret
+
+    def _count_attempt(self, name: str, address: str) -> None:
+        """An attempt counts as failed until it succeeds, so that many sent at once are all counted."""
+        attempt = {"name": digest(name), "address": digest(address), "now": self.clock()}
+        with self.store.transaction(durable=False) as db:
+            db.execute("delete from attempts where made_at <= ?", (self.clock() - WINDOW.total_seconds(),))
+            both, for_name, at_address = db.execute(
+                """select total(name = :name and address = :address), total(name = :name),
+                total(address = :address) from attempts""",
+                attempt,
+            ).fetchone()
+            if both >= MOST_FOR_NAME_AT_ADDRESS or for_name >= MOST_FOR_NAME or at_address >= MOST_AT_ADDRESS:
+                raise TooManyAttempts
+            db.execute("insert into attempts values (:name, :address, :now)", attempt)
+
+
+def _require(db: sqlite3.Connection, name: str) -> None:
+    if not db.execute("select 1 from logins where name = ?", (name,)).fetchone():
+        names = [row[0] for row in db.execute("select name from logins")]
+        raise InputError(
+            f'"{name}" has no login. {suggest(name, names) if names else "No one is invited yet."}'
+        )
+
+
+def _set_password(db: sqlite3.Connection, name: str, hashed: str | None) -> None:
+    db.execute("update logins set password_hash = ? where name = ?", (hashed, name))
+    db.execute("delete from secrets where name = ? and kind = 'session'", (name,))
+    db.execute("delete from attempts where name = ?", (digest(name),))

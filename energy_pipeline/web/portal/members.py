@@ -1,0 +1,84 @@
+"""Each member's own documents."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+
+import pandas as pd
+
+from energy_pipeline.community.profiles import stored_typical_days
+from energy_pipeline.community.statements import ENTRIES, Statement, statements
+from energy_pipeline.site.clock import Month
+from energy_pipeline.site.community import Community
+from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.web.portal.documents import (
+    Day,
+    Member,
+    MemberMonth,
+    MemberStatement,
+    Roster,
+    StatementSummary,
+)
+from energy_pipeline.web.portal.privacy import FEWEST_MEMBERS
+from energy_pipeline.web.queries import records
+from energy_pipeline.web.snapshot import Row, row
+
+# A withheld figure is left out here, so that no page or route can show it by mistake.
+MONTHS = """
+    select
+        own.*,
+        count(*) filter (own.demand_kwh > 0) over (partition by month) < ? as withheld,
+        if(withheld, null, whole.self_consumption) as community_self_consumption,
+        if(withheld, null, whole.self_sufficiency) as community_self_sufficiency
+    from out_member_months as own left join out_community_months as whole using (month)
+    order by month
+"""
+
+
+def member_documents(
+    db: Connection,
+    site: Site,
+    community: Community,
+    today: date,
+    days: Sequence[Day],
+    reading_files: Mapping[str, str],
+) -> Iterator[Row]:
+    members: defaultdict[str, Member] = defaultdict(Member)
+    parts = dict(db.execute("select parent, list(series) from core_series group by parent").fetchall())
+    for term in community.terms:
+        if term.first_day <= today <= term.last_day:
+            members[term.member].series = [name for own in term.series for name in (own, *parts.get(own, []))]
+    for found in records(db, MONTHS, [FEWEST_MEMBERS]):
+        member, month = members[found["member"]], f"{found['month']:%Y-%m}"
+        member.months.append(MemberMonth.model_validate(found))
+        if month in reading_files:
+            member.reading_files[month] = reading_files[month]
+    typical_days = stored_typical_days(db, site)
+    for day in days:
+        starts = pd.DatetimeIndex(day.starts_at)
+        for name, typical in typical_days.items():
+            members[name].typical_kw[day.day] = typical.at(starts, site.grid, site.country).round(4).tolist()
+    for statement in _statements(db):
+        if statement.member in community.members:
+            members[statement.member].statements.append(_summary(statement))
+            yield row(MemberStatement(statement=statement), f"{statement.month}/{statement.member}")
+    yield from (row(members[name], name) for name in community.members)
+    yield row(
+        Roster(members={name: next(reversed(members[name].months), None) for name in community.members})
+    )
+
+
+def _statements(db: Connection) -> Iterator[Statement]:
+    for (first_day,) in db.execute(f"select distinct billed_in from ({ENTRIES}) order by 1 desc").fetchall():
+        yield from statements(db, Month(first_day.year, first_day.month))
+
+
+def _summary(statement: Statement) -> StatementSummary:
+    return StatementSummary(
+        month=statement.month.first_day,
+        closed=statement.closed_at is not None,
+        currency=statement.currency,
+        amount_due=statement.amount_due,
+        saving=statement.figures.saving_amount,
+    )

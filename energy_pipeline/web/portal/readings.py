@@ -1,0 +1,69 @@
+"""Members' readings in the snapshot: a Parquet file for each month, written only when the month changes."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from energy_pipeline.files import replacing
+from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.web import snapshot
+
+# A meter that changed hands is each holder's only for their own days.
+OWN = """
+    select
+        member, month, starts_at, series as meter, kind,
+        round(value * step_seconds / 3600, 6) as measured_kwh,
+        round(corrected_value * step_seconds / 3600, 6) as corrected_kwh,
+        estimated, mask_reason
+    from core_readings
+    join community_intervals using (starts_at)
+    join (select member, unnest(series) as series, first_day, last_day from community_terms) using (series)
+    join core_series using (series)
+    cross join site_settings
+    where quantity = 'power' and day between first_day and last_day
+"""
+
+
+def _folder(home: Path) -> Path:
+    return snapshot.folder(home) / "readings"
+
+
+def export(db: Connection, home: Path) -> dict[str, str]:
+    """The name of each month's file. A name holds a hash of the rows, so a file never changes."""
+    files = {}
+    query = f"select month, bit_xor(hash(own)) from ({OWN}) as own group by month"
+    for month, hashed in db.execute(query).fetchall():
+        path = _folder(home) / f"{month:%Y-%m}.{hashed:016x}.parquet"
+        if not path.exists():
+            query = (
+                f"select * exclude month from ({OWN}) where month = $month order by member, starts_at, meter"
+            )
+            with replacing(path) as scratch:
+                db.execute(
+                    f"copy ({query}) to $file (format parquet)", {"month": month, "file": str(scratch)}
+                )
+        files[f"{month:%Y-%m}"] = path.name
+    return files
+
+
+def remove_all_but(home: Path, names: Iterable[str]) -> None:
+    """Each month keeps its newest spare file too, for a download that began on the snapshot before."""
+    current = set(names)
+    months = {name.partition(".")[0] for name in current}
+    spare = [path for path in _folder(home).glob("*.parquet") if path.name not in current]
+    for path in sorted(spare, key=lambda path: path.stat().st_mtime_ns, reverse=True):
+        if (month := path.name.partition(".")[0]) in months:
+            months.remove(month)
+        else:
+            path.unlink()
+
+
+def of_member(home: Path, member: str, names: Iterable[str], zone: str) -> pd.DataFrame:
+    """A member's rows in these files, in local time."""
+    own = [("member", "=", member)]
+    tables = [pq.read_table(_folder(home) / name, filters=own, use_threads=False) for name in names]
+    rows = pa.concat_tables(tables).drop_columns("member").to_pandas()
+    return rows.assign(starts_at=rows.starts_at.dt.tz_convert(zone))

@@ -1,0 +1,167 @@
+"""Read-only JSON: the forecasts, the plans and a member's own figures.
+
+Send a token from your account page as `Authorization: Bearer TOKEN`. Times have their UTC offset and mark
+an interval's start. A member gets their own series and, in a community of four or more, the totals.
+"""
+
+from datetime import date, datetime
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, HTTPException, Path
+from pydantic import BaseModel, Field
+
+from energy_pipeline.web.issues import Issue
+from energy_pipeline.web.portal.access import Client
+from energy_pipeline.web.portal.documents import (
+    About,
+    MemberMonth,
+    Plan,
+    Plans,
+    SeriesForecast,
+    SeriesNames,
+    StatementSummary,
+    Window,
+)
+from energy_pipeline.web.portal.user import User
+
+router = APIRouter(prefix="/api/v1", responses={401: {"description": "No valid token was sent."}})
+
+
+class Issued(Issue, frozen=True):
+    stale: bool = Field(description="The next issue is more than an hour overdue.")
+
+
+class ListedForecast(Issued, frozen=True):
+    series: list[str] = Field(description="Those that this token may read.")
+
+
+class Forecast(SeriesForecast):
+    """One series in the latest issue of a forecast."""
+
+    issue: Issued
+
+
+class DayAdvice(BaseModel):
+    day: date
+    label: str = Field(description="Today, Tomorrow, or the date of a day that has passed.")
+    sentence: str
+    best: list[Window] = Field(description="When to use more.")
+    avoid: list[Window] = Field(description="When to use less.")
+    generation_kwh: float | None = Field(
+        description="Null if withheld, or if the day is only partly forecast."
+    )
+
+
+class WhenToUse(BaseModel):
+    issue: Issued | None
+    good_time_now: bool
+    days: list[DayAdvice]
+
+
+class CurrentPlans(BaseModel):
+    stale: bool = Field(description="No plan reaches to the present, or its forecast is stale.")
+    plans: list[Plan] = Field(description="The latest plan, after the one in force until it starts.")
+
+
+class Me(BaseModel):
+    name: str
+    role: Literal["member", "operator"]
+    site: str
+    timezone: str
+
+
+class Reading(BaseModel):
+    starts_at: datetime
+    meter: str
+    kind: str
+    measured_kwh: float | None = Field(description="Null in a gap.")
+    corrected_kwh: float | None = Field(description="The operator's correction, which is billed instead.")
+    estimated: bool = Field(description="Estimated by the utility, or spread over a counter's gap.")
+    mask_reason: str | None = Field(description="Why the reading is doubted.")
+
+
+@router.get("/advice")
+def advice(user: Client) -> WhenToUse:
+    """When to use electricity today and tomorrow."""
+    found, now = user.advice(), user.visitor.now
+    return WhenToUse(
+        issue=next((Issued(**_issued(user, issue)) for issue in user.visitor.about.issues), None),
+        good_time_now=any(w.starts_at <= now < w.ends_at for each in found for w in each.day.best),
+        days=[
+            DayAdvice(
+                **each.day.model_dump(include={"day", "best", "avoid"}),
+                label=each.label,
+                sentence=each.sentence,
+                generation_kwh=each.day.generation.kwh if each.day.generation else None,
+            )
+            for each in found
+        ],
+    )
+
+
+@router.get("/forecasts")
+def forecasts(user: Client) -> list[ListedForecast]:
+    """The latest issue of each forecast, and the series that you may read."""
+    return [
+        ListedForecast(
+            **_issued(user, issue),
+            series=list(filter(user.sees, user.visitor.need(SeriesNames, issue.forecast).names)),
+        )
+        for issue in user.visitor.need(About).issues
+    ]
+
+
+@router.get("/forecasts/{forecast}/{series:path}")
+def forecast(user: Client, forecast: str, series: str) -> Forecast:
+    """One series in the latest issue of a forecast, such as total_generation."""
+    missing = "No such forecast and series is open to you. /api/v1/forecasts lists those that are."
+    issue = next((issue for issue in user.visitor.about.issues if issue.forecast == forecast), None)
+    if issue is None or not user.sees(series):
+        raise HTTPException(404, missing)
+    found = user.visitor.need(SeriesForecast, f"{forecast}/{series}", missing)
+    return Forecast(**dict(found), issue=Issued(**_issued(user, issue)))
+
+
+@router.get("/plans")
+def plans(user: Client) -> CurrentPlans:
+    """The site's plan for shifting demand and running its battery."""
+    if not user.sees_totals:
+        raise HTTPException(403, "With so few members, the plan would show what the others use.")
+    visitor = user.visitor
+    found = visitor.need(Plans).plans
+    ended = not found or found[-1].ends_at <= visitor.now
+    return CurrentPlans(
+        stale=ended or any(i.stale_at(visitor.now) for i in visitor.about.issues[:1]), plans=found
+    )
+
+
+@router.get("/me")
+def me(user: Client) -> Me:
+    """Whose token this is."""
+    about, role = user.visitor.about, "operator" if user.login.operator else "member"
+    return Me.model_validate(
+        {"name": user.login.name, "role": role, "site": about.name, "timezone": about.zone}
+    )
+
+
+@router.get("/me/months")
+def my_months(user: Client) -> list[MemberMonth]:
+    """Your energy in each month, the earliest first."""
+    return user.own.months
+
+
+@router.get("/me/statements")
+def my_statements(user: Client) -> list[StatementSummary]:
+    """What each of your statements comes to, the latest first."""
+    return user.own.statements
+
+
+@router.get("/me/readings/{month}")
+def my_readings(user: Client, month: Annotated[str, Path(description="Like 2024-03.")]) -> list[Reading]:
+    """Your meters' readings in one local month."""
+    rows = user.readings(month)
+    return [Reading(**row) for row in rows.astype(object).where(rows.notna(), None).to_dict("records")]
+
+
+def _issued(user: User, issue: Issue) -> dict[str, Any]:
+    return {**dict(issue), "stale": issue.stale_at(user.visitor.now)}

@@ -1,0 +1,38 @@
+"""What anyone may fetch: the stylesheet, the icon and the description of the API."""
+
+from typing import Any
+
+from fastapi import APIRouter, Response
+
+from energy_pipeline.web.portal.access import Anyone
+from energy_pipeline.web.rendering import FOLDER, stylesheet
+
+router = APIRouter()
+
+CACHED = {"Cache-Control": "max-age=3600"}
+
+
+@router.get("/static/style.css")
+def style() -> Response:
+    return Response(stylesheet(), media_type="text/css", headers=CACHED)
+
+
+@router.get("/static/icon.svg")
+def icon() -> Response:
+    return Response((FOLDER / "static" / "icon.svg").read_bytes(), media_type="image/svg+xml", headers=CACHED)
+
+
+@router.get("/docs")
+def docs(visitor: Anyone) -> Response:
+    return visitor.page("docs", api=visitor.request.app.openapi(), type_of=_type_of)
+
+
+def _type_of(schema: dict[str, Any]) -> str:
+    """A JSON schema in a few words."""
+    if "$ref" in schema:
+        return schema["$ref"].rpartition("/")[2]
+    if "anyOf" in schema:
+        return " or ".join(map(_type_of, schema["anyOf"]))
+    if "items" in schema:
+        return f"list of {_type_of(schema['items'])}"
+    return schema.get("format") or schema.get("type", "any")

@@ -1,0 +1,61 @@
+"""What a login may see. No route takes a member's name: whose figures are read is decided here alone."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pandas as pd
+from fastapi import HTTPException
+
+from energy_pipeline.community.statements import Statement
+from energy_pipeline.site.series import TOTALS
+from energy_pipeline.web.portal import readings
+from energy_pipeline.web.portal.advice import Advice, advise
+from energy_pipeline.web.portal.documents import Member, MemberStatement, Outlook
+from energy_pipeline.web.portal.logins import Login
+from energy_pipeline.web.portal.visitor import Visitor
+
+NO_FIGURES = "There are no figures under your name. If you have just joined, they come with the next run."
+
+
+@dataclass(frozen=True)
+class User:
+    """A visitor who has shown who they are, by a session or by a token."""
+
+    visitor: Visitor
+    login: Login
+
+    @cached_property
+    def own(self) -> Member:
+        """It is refused to a login whose member is no longer in site.yaml, and with it all else."""
+        if self.login.operator:
+            raise HTTPException(403, "An operator's login has no figures of its own.")
+        return self.visitor.need(Member, self.login.name, NO_FIGURES)
+
+    @property
+    def sees_totals(self) -> bool:
+        return self.login.operator or (self.own is not None and self.visitor.about.totals_open)
+
+    def sees(self, series: str) -> bool:
+        return self.sees_totals if series in TOTALS else self.login.operator or series in self.own.series
+
+    def advice(self) -> list[Advice]:
+        """Where totals are withheld, the times remain and the generation goes."""
+        visitor = self.visitor
+        found = advise(visitor.need(Outlook), visitor.now, visitor.about.zone)
+        if self.sees_totals:
+            return found
+        return [replace(advice, day=advice.day.model_copy(update={"generation": None})) for advice in found]
+
+    def statement(self, month: str) -> Statement:
+        if month not in {f"{summary.month:%Y-%m}" for summary in self.own.statements}:
+            raise HTTPException(404, "You have no statement for that month.")
+        return self.visitor.need(MemberStatement, f"{month}/{self.login.name}").statement
+
+    def readings(self, month: str | None) -> pd.DataFrame:
+        """Those of one month, or of all."""
+        files = [name for its_month, name in self.own.reading_files.items() if month in (None, its_month)]
+        if not files:
+            raise HTTPException(
+                404, "You have no readings for that month." if month else "You have no readings."
+            )
+        return readings.of_member(self.visitor.portal.home, self.login.name, files, self.visitor.about.zone)

@@ -1,0 +1,78 @@
+"""One request: who sent it, when, and what the snapshot held at that moment."""
+
+import hmac
+import secrets
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from fastapi import HTTPException, Request, Response
+from fastapi.responses import HTMLResponse
+
+from energy_pipeline.web.portal.documents import About
+from energy_pipeline.web.portal.logins import SESSION_LIFE, Login, Logins
+from energy_pipeline.web.rendering import render
+from energy_pipeline.web.snapshot import Document, Snapshot
+
+UNPUBLISHED = "Nothing has been published yet. The figures appear after the pipeline's next run."
+
+
+@dataclass(frozen=True)
+class Portal:
+    home: Path
+    unpublished: About  # what pages say of the site until there is a snapshot
+    snapshot: Snapshot
+    logins: Logins
+
+
+class Visitor:
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.portal: Portal = request.app.state.portal
+        self.logins = self.portal.logins
+        self.now = datetime.fromtimestamp(self.logins.clock(), UTC)
+        self._edition = self.portal.snapshot.current()
+        self.about = self.find(About) or self.portal.unpublished
+        self._secure = request.url.scheme == "https"
+        self._cookie = "__Host-session" if self._secure else "session"
+        # Someone who has not logged in gets a cookie too, which opens nothing but ties their forms to them.
+        self.secret = request.cookies.get(self._cookie) or secrets.token_urlsafe(32)
+
+    @cached_property
+    def login(self) -> Login | None:
+        return self.logins.holder("session", self.secret)
+
+    @property
+    def form_token(self) -> str:
+        return hmac.new(self.secret.encode(), b"form", "sha256").hexdigest()
+
+    @property
+    def today(self) -> date:
+        return self.now.astimezone(ZoneInfo(self.about.zone)).date()
+
+    @property
+    def address(self) -> str:
+        return self.request.client.host if self.request.client else ""
+
+    def find(self, kind: type[Document], key: str = "") -> Document | None:
+        return self._edition.get(kind, key) if self._edition else None
+
+    def need(self, kind: type[Document], key: str = "", missing: str = UNPUBLISHED) -> Document:
+        if self._edition is None:
+            raise HTTPException(503, UNPUBLISHED)
+        if (found := self.find(kind, key)) is None:
+            raise HTTPException(404, missing)
+        return found
+
+    def page(self, template: str, status: int = 200, /, **values: Any) -> HTMLResponse:
+        html = render(f"portal/templates/{template}.html", visitor=self, zone=self.about.zone, **values)
+        return HTMLResponse(html, status)
+
+    def keep(self, response: Response, secret: str) -> Response:
+        """Sets the cookie. With no secret, it is dropped."""
+        life = int(SESSION_LIFE.total_seconds()) if secret else 0
+        response.set_cookie(self._cookie, secret, life, secure=self._secure, httponly=True, samesite="lax")
+        return response

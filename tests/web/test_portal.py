@@ -1,0 +1,174 @@
+import csv
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from datetime import timedelta
+
+import pandas as pd
+import pytest
+
+from energy_pipeline.web.portal.outlook import most_to_spare
+from energy_pipeline.web.publish import publish
+
+MARCH_HOURS = 29 * 24 + 13
+
+
+def sentences(browser):
+    return {day["label"]: day["sentence"] for day in browser.get("/api/v1/advice").json()["days"]}
+
+
+def test_advice_follows_the_plan_and_the_time_of_asking(portal):
+    ada, less = portal.enter("Ada"), " If you can, use less from 18:00 to 20:00."
+    assert sentences(ada) == {
+        "Today": "Now is a good time to use electricity, until 14:00." + less,
+        "Tomorrow": "The best time to use electricity is from 11:00 to 14:00." + less,
+    }
+    assert ada.get("/api/v1/advice").json()["good_time_now"]
+    portal.now += timedelta(hours=1)
+    assert (
+        sentences(ada)["Today"] == "The best time to use electricity, from 11:00 to 14:00, has passed." + less
+    )
+    assert not ada.get("/api/v1/advice").json()["good_time_now"]
+    portal.now += timedelta(hours=12)
+    assert list(sentences(ada)) == ["Today"]
+    assert "The next forecast is due on Sun 31 Mar 2024, 12:00" in ada.get("/").text
+
+
+def test_without_a_plan_advice_follows_generation(make_portal):
+    ada = make_portal(plan=None).enter("Ada")
+    assert sentences(ada)["Tomorrow"] == "The best time to use electricity is from 10:00 to 13:00."
+    assert [day["generation_kwh"] for day in ada.get("/api/v1/advice").json()["days"]] == [160, 160]
+
+
+def test_a_quiet_night_is_not_advised_over_a_weak_sun():
+    hours = pd.date_range("2024-01-10", periods=24, freq="h", tz="UTC")
+    sun = pd.Series([0] * 10 + [1, 2, 2, 1.5] + [0] * 10, hours)
+    demand = pd.Series([1] * 7 + [9] * 17, hours)
+    [window] = most_to_spare(sun, demand, timedelta(hours=1))
+    assert (window.starts_at.hour, window.ends_at.hour) == (11, 14)
+    assert most_to_spare(sun * 0, demand, timedelta(hours=1)) == []
+
+
+def test_every_page_says_when_its_forecast_was_issued_and_warns_once_it_is_overdue(portal):
+    ada, operator = portal.enter("Ada"), portal.enter("operator")
+    pages = [(ada, path) for path in ("/", "/months", "/statements", "/statements/2024-03", "/account")]
+    pages += [(operator, f"/operator/{name}") for name in ("overview", "forecast", "data", "members")]
+    # The next issue is due 22 hours from now, for the clocks go forward. It has an hour's grace.
+    for later, stale in [(timedelta(hours=23), False), (timedelta(seconds=1), True)]:
+        portal.now += later
+        for browser, path in pages:
+            text = browser.get(path).text
+            assert "issued on Sat 30 Mar 2024, 12:00" in text
+            assert ("out of date" in text) == stale
+        assert ada.get("/api/v1/forecasts").json()[0]["stale"] == stale
+        assert ada.get("/api/v1/plans").json()["stale"] == stale
+
+
+def test_a_forecast_that_has_run_out_is_never_called_today(portal):
+    ada = portal.enter("Ada")
+    portal.now += timedelta(days=9)
+    past = "The best time to use electricity was from 11:00 to 14:00."
+    assert sentences(ada) == {"Sat 30 Mar 2024": past, "Sun 31 Mar 2024": past}
+    assert "9 days ago" in ada.get("/").text
+
+
+def test_a_members_month_agrees_with_a_sum_by_hand(portal):
+    ada = portal.enter("Ada")
+    sunny = 29 * 4 + 3  # hours in which the roof covers everyone
+    march = ada.get("/api/v1/me/months").json()[-1]
+    assert march["demand_kwh"] == pytest.approx(2 * MARCH_HOURS)
+    assert march["self_sufficiency"] == pytest.approx(sunny / MARCH_HOURS)
+    assert march["community_self_consumption"] == pytest.approx(13.919 / 40)
+    due = f"{2 * (sunny * 0.20 + (MARCH_HOURS - sunny) * 0.30):.2f}"
+    assert ada.get("/api/v1/me/statements").json()[0]["amount_due"] == due
+    assert due in ada.get("/statements/2024-03").text
+    assert f"{sunny / MARCH_HOURS:.0%}" in ada.get("/").text
+
+
+def test_the_download_has_each_of_the_members_readings_in_local_time(portal):
+    ada = portal.enter("Ada")
+    whole, march = (
+        list(csv.DictReader(ada.get(path).content.decode("utf-8-sig").splitlines()))
+        for path in ("/readings.csv", "/readings.csv?month=2024-03")
+    )
+    assert (len(whole), len(march)) == (40 * 24, MARCH_HOURS)
+    assert [row["starts_at"] for row in whole] == sorted(row["starts_at"] for row in whole)
+    assert march[0]["starts_at"] == "2024-03-01T00:00:00+01:00"
+    assert {(row["meter"], float(row["measured_kwh"])) for row in whole} == {("ada_meter", 2)}
+
+
+def test_the_api_gives_the_latest_issue_and_both_current_plans(portal, markup):
+    operator = portal.enter("operator")
+    forecast = operator.get("/api/v1/forecasts/day_ahead/total_generation").json()
+    assert len(forecast["intervals"]) == 12 + 23
+    assert forecast["intervals"][0] == {
+        "starts_at": "2024-03-30T11:00:00Z",
+        "mean": 40,
+        "quantiles": {"0.025": 24, "0.1": 32, "0.5": 40, "0.9": 48, "0.975": 56},
+    }
+    assert operator.get(f"/api/v1/forecasts/day_ahead/={markup}").json()["series"] == f"={markup}"
+    assert [len(plan["intervals"]) for plan in operator.get("/api/v1/plans").json()["plans"]] == [24, 23]
+
+
+def test_a_site_with_no_community_has_the_operators_pages_alone(make_portal):
+    operator = make_portal(members=None).enter("operator")
+    page = operator.get("/", follow_redirects=True)
+    assert "At a glance" in page.text and "/operator/members" not in page.text
+    assert operator.get("/operator/members").status_code == 404
+    assert operator.get("/api/v1/forecasts/day_ahead/roof").status_code == 200
+
+
+@pytest.mark.parametrize("snapshot", ["missing", "damaged", "of another format"])
+def test_until_the_next_run_pages_say_so_if_the_snapshot_is(portal, snapshot):
+    file = portal.project.home / "snapshot" / "documents.sqlite"
+    if snapshot == "missing":
+        file.unlink()
+    elif snapshot == "damaged":
+        file.write_bytes(b"rubbish" * 999)
+    else:
+        with closing(sqlite3.connect(file)) as db:
+            db.execute("pragma user_version = 99")
+    ada = portal.enter("Ada")
+    assert (ada.get("/").status_code, ada.get("/api/v1/forecasts").status_code) == (503, 503)
+    publish(portal.project)
+    assert ada.get("/").status_code == 200
+
+
+def test_logins_and_pages_outlast_the_warehouse(portal):
+    ada = portal.enter("Ada")
+    portal.project.warehouse.path.unlink()
+    assert [ada.get(path).status_code for path in ("/", "/statements/2024-03", "/readings.csv")] == [200] * 3
+    assert not portal.project.warehouse.path.exists()
+    publish(portal.project)
+    assert "once there is a forecast" in ada.get("/").text
+
+
+def test_the_portal_answers_while_a_run_holds_the_warehouse_and_swaps_the_snapshot(portal):
+    ada, warehouse = portal.enter("Ada"), portal.project.warehouse
+
+    def readings():
+        return {row["measured_kwh"] for row in ada.get("/api/v1/me/readings/2024-03").json()}
+
+    with warehouse.transaction() as db:
+        db.execute("update core_readings set value = 5 where series = 'ada_meter'")
+        assert ada.get("/").status_code == 200
+        assert readings() == {2}
+    with ThreadPoolExecutor(1) as pool:
+        publishing = pool.submit(publish, portal.project)
+        while not publishing.done():
+            assert readings() in ({2}, {5})
+        publishing.result()
+    assert readings() == {5}
+
+
+def test_only_a_changed_months_readings_are_written_again_and_old_files_go(project):
+    def files():
+        return {path.name: path.stat().st_mtime_ns for path in project.home.glob("snapshot/readings/*")}
+
+    february = min(files().items())
+    for value in (5, 6):
+        with project.warehouse.transaction() as db:
+            db.execute("update core_readings set value = ? where starts_at = '2024-03-05 00:00Z'", [value])
+        publish(project)
+    assert min(files().items()) == february
+    assert sorted(name[:7] for name in files()) == ["2024-02", "2024-03", "2024-03"]

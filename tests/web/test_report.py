@@ -1,0 +1,147 @@
+import html
+import re
+from dataclasses import replace
+
+import dagster as dg
+import pandas as pd
+import pytest
+
+from energy_pipeline.defs.publish import definitions
+from energy_pipeline.warehouse.database import insert
+from energy_pipeline.warehouse.records import replace_warnings
+from energy_pipeline.web import sections
+from energy_pipeline.web.catalogue import in_reading_order
+from energy_pipeline.web.publish import publish
+from energy_pipeline.web.sections import masks
+
+MODEL = {"forecast": "day_ahead", "series": "roof", "cutoff": pd.Timestamp("2024-03-01", tz="Europe/Berlin")}
+
+
+@pytest.fixture
+def db(project):
+    with project.warehouse.transaction() as connection:
+        yield connection
+
+
+@pytest.fixture
+def read(db, project):
+    """The words of a section, with its table cells parted by bars."""
+
+    def words(name):
+        drawn = re.sub(r"</t[dh]>", " | ", str(sections.draw(name, db, project.site)))
+        return " ".join(html.unescape(re.sub(r"<[^>]+>", "", drawn)).split())
+
+    return words
+
+
+def add(db, table, rows, **constant):
+    insert(db, table, pd.DataFrame(rows).assign(**constant))
+
+
+def test_an_empty_warehouse_is_published_with_no_section(make_project):
+    project = make_project()
+    result = dg.materialize(definitions(project, []).assets)
+    assert result.success
+    assert "Nothing has been read or forecast yet" in (project.home / "report.html").read_text()
+
+
+def test_every_section_of_a_stocked_site_is_drawn_in_the_order_of_its_chapter(published):
+    page = (published.home / "report.html").read_text()
+    assert "could not be drawn" not in page
+    expected = ["summary", "next_forecast", "against_actual", "community", "accuracy", "masks"]
+    assert [
+        name for name in re.findall(r'<section class="card" id="(\w+)"', page) if name in expected
+    ] == expected
+
+
+def test_a_section_that_fails_says_so_and_the_rest_is_published(project, monkeypatch, caplog):
+    monkeypatch.setattr(masks, "SECTION", replace(masks.SECTION, build=lambda db, site: 1 / 0))
+    page = publish(project).read_text()
+    assert "ZeroDivisionError" in page and "At a glance" in page
+    assert "could not be drawn" in caplog.text
+
+
+def test_the_summary_adds_up_tomorrow_alone(read):
+    # 23 hours at 13.919 kW, and 4 at 40 kW.
+    assert "On Sun 31 Mar 2024 the site is expected to use 320 kWh and generate 160 kWh." in read("summary")
+
+
+def test_accuracy_weighs_each_month_by_its_intervals(db, read):
+    db.execute("delete from out_metrics")
+    months = {"month": pd.to_datetime(["2024-02", "2024-03"]), "intervals": [100, 300], "mae": [1, 3]}
+    add(db, "out_metrics", months, forecast="day_ahead", series="roof", persistence_mae=10, cover80=[1, 0.6])
+    assert re.search(r"roof \| 2.50 kW \| 10 kW \| 75% \| .+ \| 70%", read("accuracy"))
+
+
+def test_warnings_show_each_kind_of_fault_with_its_place(db, read):
+    file = {"file_id": [1], "section": "readings", "source": 0, "content_hash": "", "row_count": 0}
+    add(db, "raw_files", file, path="barn.csv", absent_is_zero=False)
+    assert "Nothing needs attention" in read("warnings") and "flatters" not in read("warnings")
+    db.execute("""
+        update raw_files set set_aside = 'It has no time column.';
+        insert into raw_bad_cells by name
+            select 'mill.csv' as path, 17 as line, 'kw' as column_name,
+                'oops' as text, 'not a number' as problem;
+        insert into core_weather values ('here', 'temperature', null, '2024-03-01', 4, null);
+        update out_forecasts set fallback = 'the meter has stopped' where series = 'roof'
+    """)
+    replace_warnings(db, "checks", "", [(f"home{i}", "Its readings are late.") for i in range(1000)])
+    replace_warnings(db, "plan", "", [("battery", "Its charge is unknown.")])
+    text = read("warnings")
+    assert "barn.csv was set aside. It has no time column." in text
+    assert "mill.csv | 17 | kw | oops | not a number" in text
+    assert "The meter has stopped | roof" in text
+    assert "flatters the scores" in text
+    assert "Its charge is unknown." in text and "25 of 1,001 warnings" in text
+
+
+def test_masks_are_counted_in_hours_and_in_separate_stretches(db, read):
+    db.execute("""
+        update core_readings set mask_reason = 'frozen' where series in ('ada_meter', 'total_demand')
+            and (starts_at between '2024-03-05 06:00Z' and '2024-03-05 09:00Z'
+                or starts_at = '2024-03-06 06:00Z');
+        update core_readings set value = null where series = 'roof' and starts_at < '2024-02-19 15:00Z'
+    """)
+    text = read("masks")
+    assert re.search(r"Frozen \| [^|]+ \| 2 \| 5 \|", text)
+    assert "ada_meter | Frozen | Tue 5 Mar 2024, 07:00 | 4 hours" in text
+    assert "roof | 0 | 3 |" in text
+
+
+def test_models_and_clusters_are_those_of_the_cutoff_in_use(db, read):
+    for months, errors in [(0, [0.3, 0.4]), (-1, [0.9, 0.1]), (1, [0.9, 0.1])]:
+        model = MODEL | {"cutoff": MODEL["cutoff"] + pd.DateOffset(months=months)}
+        add(db, "core_models", {"file": ["x"], "examples": 1}, **model)
+        won = [float(error == min(errors)) for error in errors]
+        add(db, "core_contest", {"candidate": ["first", "second"], "nrmse": errors, "won": won}, **model)
+    add(db, "core_inputs", {"input": ["sun", "noise"], "selected": [True, False], "importance": 0.5}, **MODEL)
+    days = pd.MultiIndex.from_product([range(1, 13), range(1, 8)], names=["month", "weekday"]).to_frame()
+    summer_weekend = days.month.between(6, 8) & (days.weekday > 5)
+    add(db, "core_clusters", days, cluster=7 - 4 * summer_weekend, seen=True, method="x", **MODEL)
+    assert "roof | First | Second | 25.0% | 100%" in read("models")
+    assert "Sunshine" in read("models") and "Noise" not in read("models")
+    assert f"Fri | {'1 | ' * 12}Sat | {'1 | ' * 5}{'2 | ' * 3}{'1 | ' * 4}Sun" in read("clusters")
+
+
+def test_a_thousand_series_give_totals_first_and_a_few_in_detail(db, project):
+    db.execute("""
+        insert into core_series by name select 'home' || i as series, 'demand' as kind, 'measured' as role
+        from range(1000) as homes(i);
+        insert into out_forecasts by name select * exclude (i) replace ('home' || i as series)
+        from out_forecasts, range(1000) as homes(i) where series = 'ada_meter'
+    """)
+    drawn = sections.draw("next_forecast", db, project.site)
+    titles = re.findall(r"<figcaption>(.+?) <", drawn)
+    assert titles[0] == "Total demand" and "roof" in titles
+    assert len(titles) == 6 and "31 of 1,006 series" in drawn
+    assert drawn.count("<tr>") == 26 and len(drawn) < 50_000
+
+
+def test_series_sort_by_number_and_a_total_of_one_series_is_left_out(db):
+    names = ["farm10", "total_generation", "farm2", "roof", "total_demand"]
+    assert [entry.name for entry in in_reading_order(db, names)] == [
+        "total_demand",
+        "farm2",
+        "farm10",
+        "roof",
+    ]
