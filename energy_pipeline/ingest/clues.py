@@ -82,20 +82,30 @@ def implied_unit(table: Table, column: str, rows: Rows, beside: list[str]) -> st
 
 def counts_up(values: np.ndarray, header: str) -> Literal["no", "likely", "surely"]:
     """Whether energy values, in the order of time, are a counter's readings and not amounts."""
+    named, count = vocabulary.COUNTER(header), np.isfinite(values).sum()
     values = values[values > 0]
+    if len(values) < 2:
+        return "no"
     changes = np.diff(values)
     rises, falls = changes[changes > 0], int((changes < 0).sum())
     if not len(rises):
-        return "likely" if len(values) > 1 and not falls and vocabulary.COUNTER(header) else "no"
+        return "likely" if named and not falls else "no"
+    rise = np.quantile(rises, 0.5, method="lower")
+    height = max(np.median(values), values[0]) / rise
     restarts = int((values[1:] < values[:-1] / 5).sum())
-    height = np.median(values) / np.median(rises)
     steady = len(rises) >= 4 * falls and len(rises) >= 9 * (falls - restarts)
-    if steady and len(rises) >= 8 and values[0] > 100 * np.median(rises) and np.ptp(rises) > rises.max() / 10:
+    if steady and len(rises) >= 8 and values[0] > 100 * rise and np.ptp(rises) > rises.max() / 10:
         return "surely"
-    if steady and (len(rises) >= 24 or vocabulary.COUNTER(header) or (height > 20 and len(rises) > 1)):
+    if steady and (named or len(rises) >= 24 or (height > 20 and count > 2)):
         return "likely"
-    high = max(height, values[0] / np.median(rises)) > 100 or vocabulary.COUNTER(header)
-    return "likely" if high and len(rises) >= 2 * falls and len(changes) > 1 else "no"
+    # With faults among the readings, what is left is a level far above its changes.
+    usual = values[values < 1000 * np.median(values)]
+    few_faults = len(rises) >= 2 * falls or (
+        count < 8 and usual[-1] > usual[0] and np.ptp(usual) < usual[0] / 50
+    )
+    return (
+        "likely" if (named or height > 100 or len(usual) < len(values)) and few_faults and count > 2 else "no"
+    )
 
 
 def estimates(table: Table) -> np.ndarray:

@@ -43,7 +43,10 @@ def read_numbers(
     values = None if decimal == "," else _plain(cells)
     if values is None:
         tidy = pc.replace_substring_regex(pc.replace_substring(cells, "\u2212", "-"), UNIT, "")
-        values = _spelt(tidy, decimal or _decimal_mark(table, column, tidy))
+        values = _spelt(
+            tidy,
+            decimal or _decimal_mark(table, column, tidy if wanted is None else pc.if_else(wanted, tidy, "")),
+        )
         values[_in_another_unit(cells)] = np.nan
     elif not decimal and table.separator == ";" and _fits(cells, ",").all():
         values = _spelt(cells, _decimal_mark(table, column, cells))
@@ -104,6 +107,12 @@ def _evidence(cells: pa.ChunkedArray) -> str | None:
     return "." if lead > 0 else "," if lead < 0 else None
 
 
+def _has_dates_with_points(table: Table) -> bool:
+    return any(
+        re.match(r"\d\d?\.\d\d?\.\d", text) for name in table.columns for text in table.sample(name, 3)
+    )
+
+
 def _decimal_mark(table: Table, column: str, cells: pa.ChunkedArray) -> str:
     """The mark that the column's cells show, or else the file's other cells."""
     if mark := _evidence(cells):
@@ -116,11 +125,14 @@ def _decimal_mark(table: Table, column: str, cells: pa.ChunkedArray) -> str:
     row = int(marked.argmax())
     text = cells[row].as_py()
     written = "," if "," in text else "."
-    # Whole numbers under a thousand stand beside 1.234 if that is thousands, and rarely otherwise.
+    # No program that writes 1.234 with three decimals also writes a bare 950.
     hundreds = pc.match_substring_regex(cells, r"^-?[1-9]\d\d$").to_numpy().any()
-    usual = "," if table.separator == ";" else "."
-    if (written == usual and (written == "." or not hundreds)) or (written == "." and not hundreds):
-        return written
+    comma_country = table.separator == ";" and (written == "," or _has_dates_with_points(table))
+    if written == ("," if comma_country else "."):
+        if not (hundreds and table.separator == ";"):
+            return written
+    elif hundreds:
+        return _other(written)
     raise UnsettledError(
         f'{table.name}, line {table.lines[row]}: "{text}" in column "{column}" may hold decimals or '
         f'thousands, and no other cell settles it.\nAdd  decimal: "{written}"  or  '

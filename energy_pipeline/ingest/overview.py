@@ -130,7 +130,7 @@ def _refuse_repeated_hour(name: str, channels: list[Channel]) -> None:
     for channel in channels:
         repeated = channel.rows[channel.rows.duplicated("start")]
         times = pd.to_datetime(repeated["start"], unit="s").dt
-        at_night = (times.dayofweek == 6) & (times.hour < 4) & times.month.isin([4, 10, 11])
+        at_night = (times.day_of_week == 6) & (times.hour < 4) & times.month.isin([4, 10, 11])
         if at_night.mean() > 0.5:
             raise UnsettledError(
                 f"{name}, line {repeated['line'][at_night].iloc[0]}: an hour comes twice, as on a local clock "

@@ -143,8 +143,11 @@ def _settle(folder: Path, name: str, hints: Hints) -> tuple[Overview, Hints]:
 
 def _ask(option: str, question: str, remedy: str) -> str:
     """The operator's answer. In a script, where nobody answers, the remedy is the error."""
+    answered = click.get_current_context().meta.setdefault(__name__, {})
     try:
-        return click.prompt(question, type=TYPES[option], err=True)
+        if question not in answered:
+            answered[question] = click.prompt(question, type=TYPES[option], err=True)
+        return answered[question]
     except click.Abort:
         if sys.stdin.isatty():
             raise

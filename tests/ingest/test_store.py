@@ -1,0 +1,213 @@
+import gzip
+import os
+
+import dagster as dg
+import pandas as pd
+import pytest
+
+from energy_pipeline.defs.stages.ingest import definitions
+from energy_pipeline.errors import InputError
+from energy_pipeline.ingest.sources import files_fingerprint, first_month, read_source
+from energy_pipeline.ingest.store import ingest
+from energy_pipeline.site.clock import Month
+
+TABLES = ("raw_files", "raw_readings", "raw_counters", "raw_weather", "raw_bad_cells", "log_warnings")
+
+
+def source(files="*.csv", **value):
+    return {
+        "files": files,
+        "time": {"column": "time", "zone": "UTC", "marks": "start"},
+        "values": [{"column": "kw", "series": "home", "unit": "kW"} | value],
+    }
+
+
+def hours(first, *values):
+    times = pd.date_range("2024-05-01", periods=first + len(values), freq="h")[first:]
+    return "time,kw\n" + "".join(f"{time},{value}\n" for time, value in zip(times, values, strict=True))
+
+
+def column(project, query):
+    return project.warehouse.frame(query).iloc[:, 0].tolist()
+
+
+def values(project):
+    return column(project, "select value from raw_readings order by starts_at, value")
+
+
+def contents(project):
+    with project.warehouse.reading() as db:
+        return {
+            table: db.execute(f"select t::varchar from {table} t order by 1").fetchall() for table in TABLES
+        }
+
+
+@pytest.fixture
+def project(make_project, tmp_path):
+    """A site with two files, ingested."""
+    (tmp_path / "a.csv").write_text(hours(0, 1, 2, 3))
+    (tmp_path / "b.csv").write_text(hours(3, 4, 5, 6))
+    project = make_project(readings=[source()])
+    ingest(project)
+    return project
+
+
+def test_only_a_file_whose_content_changed_is_read_again(project, tmp_path):
+    os.utime(tmp_path / "a.csv", (0, 0))
+    assert ingest(project)["readings"]["files read"] == 0
+    (tmp_path / "b.csv").write_text(hours(3, 40, 50))
+    assert ingest(project)["readings"]["files read"] == 1
+    assert values(project) == [1, 2, 3, 40, 50]
+
+
+def test_changed_settings_read_the_files_again(project, make_project):
+    ingest(make_project(readings=[source(unit="MW")]))
+    assert values(project) == [1000, 2000, 3000, 4000, 5000, 6000]
+
+
+def test_rows_of_a_deleted_file_go_and_those_of_services_stay(project, tmp_path):
+    with project.warehouse.transaction() as db:
+        db.execute(
+            "insert into raw_files (file_id, section, source, path, content_hash, row_count, absent_is_zero) "
+            "values (-1, 'open_meteo', 0, 'service', '', 0, false)"
+        )
+    (tmp_path / "a.csv").unlink()
+    ingest(project)
+    assert values(project) == [4, 5, 6]
+    assert column(project, "select path from raw_files order by 1") == ["b.csv", "service"]
+
+
+def test_rows_of_a_removed_source_go(make_project, project):
+    ingest(make_project(readings=[source("a.csv"), source("b.csv")]))
+    ingest(make_project(readings=[source("b.csv")]))
+    assert values(project) == [4, 5, 6]
+
+
+@pytest.mark.parametrize(
+    ("broken", "message"),
+    [
+        (source("meter/*.csv"), r'no file matches "meter/\*\.csv"'),
+        (source("a.csv", column="kwx"), 'a.csv: there is no column "kwx". Did you mean "kw"'),
+        (source("empty.txt"), "empty.txt: the file is empty"),
+        (source("header.txt"), "header.txt: there are no rows"),
+        (source("a.csv", units="kW"), 'units: unknown key. Did you mean "unit"'),
+    ],
+)
+def test_refused_source_leaves_the_warehouse_as_it_was(project, make_project, tmp_path, broken, message):
+    before = contents(project)
+    (tmp_path / "b.csv").write_text(hours(3, 7, 8, 9))
+    (tmp_path / "empty.txt").write_text("\n")
+    (tmp_path / "header.txt").write_text("time,kw\n")
+    with pytest.raises(InputError, match=message):
+        ingest(make_project(readings=[source(), broken]))
+    assert contents(project) == before
+
+
+@pytest.mark.parametrize(
+    ("content", "reason"),
+    [
+        (hours(3, "x", "y", 9).encode(), "is not a number, nor are most"),
+        (hours(3, 7, 8, 9).encode()[:-8], "still being written"),
+        (gzip.compress(hours(3, 7, 8, 9).encode())[:-9], "still being written"),
+    ],
+)
+def test_spoilt_file_is_set_aside_and_changes_nothing_until_it_is_mended(project, tmp_path, content, reason):
+    (tmp_path / "b.csv").write_bytes(content)
+    assert ingest(project)["readings"]["files set aside"] == 1
+    assert values(project) == [1, 2, 3, 4, 5, 6]
+    [warning] = column(project, "select message from log_warnings")
+    assert reason in warning
+    (tmp_path / "b.csv").write_text(hours(3, 7, 8, 9))
+    ingest(project)
+    assert values(project) == [1, 2, 3, 7, 8, 9]
+    assert column(project, "select message from log_warnings") == []
+
+
+def test_only_file_of_a_source_may_be_caught_half_written(make_project, project, tmp_path):
+    project = make_project(readings=[source("a.csv")])
+    ingest(project)
+    (tmp_path / "a.csv").write_text(hours(0, 1, 2, 3, 4)[:-8])
+    assert ingest(project)["readings"]["files set aside"] == 1
+    assert values(project) == [1, 2, 3]
+
+
+def test_bad_cell_costs_that_cell_alone_and_is_listed(project, tmp_path):
+    (tmp_path / "b.csv").write_text("Meter 7\n\n" + hours(3, 4, "5 5", "NA", 7))
+    ingest(project)
+    assert values(project) == [1, 2, 3, 4, 7]
+    listed = project.warehouse.frame("select path, line, column_name, text from raw_bad_cells")
+    assert listed.to_numpy().tolist() == [["b.csv", 5, "kw", "5 5"]]
+
+
+def test_counter_loses_no_energy_where_files_join_whichever_arrives_first(make_project, tmp_path):
+    project = make_project(readings=[source(unit="kWh", cumulative=True) | {"delay": "1h"}])
+    (tmp_path / "late.csv").write_text(hours(6, 109, 110, 112))
+    ingest(project)
+    (tmp_path / "early.csv").write_text(hours(0, 100, 101, 102, 103))
+    assert ingest(project)["readings"]["files read"] == 1
+    assert values(project) == [1, 1, 1, 2, 1, 2]
+    [spread] = project.warehouse.frame("from raw_readings where note = 'spread'").itertuples()
+    assert (spread.starts_at.hour, spread.ends_at.hour, spread.known_at.hour) == (3, 6, 7)
+    (tmp_path / "early.csv").unlink()
+    ingest(project)
+    assert values(project) == [1, 2]
+
+
+def test_file_that_reaches_further_wins_an_overlap(make_project, tmp_path):
+    (tmp_path / "a.csv").write_text(hours(1, 20, 30, 40))
+    (tmp_path / "z.csv").write_text(hours(0, 1, 2, 3))
+    site = make_project(readings=[source()]).site
+    assert read_source(site, site.readings[0])["value"].tolist() == [1, 20, 30, 40]
+
+
+def test_series_that_site_yaml_does_not_list_is_named_in_a_warning(make_project, project):
+    ingest(make_project(readings=[source(series="hom")]))
+    [warning] = column(project, "select message from log_warnings")
+    assert '"hom" is measured' in warning
+    assert 'Did you mean "home"' in warning
+
+
+def test_weather_is_known_at_its_issue_plus_the_delay_or_always(make_project, project, tmp_path):
+    (tmp_path / "coast.txt").write_text(
+        "run,lead,t\n2024050100,1,283.15\n2024050100,2,284.15\n2024050112,1,285.15\n"
+    )
+    value = {"column": "t", "place": "{file}", "quantity": "temperature", "unit": "K"}
+    time = {"issued": "run", "lead_hours": "lead", "zone": "UTC", "marks": "end"}
+    runs = {"files": "coast.txt", "time": time, "delay": "6h", "values": [value]}
+    observed = source("a.csv") | {"values": [value | {"column": "kw", "unit": "degF"}]}
+    ingest(make_project(readings=[source()], weather=[runs, observed]))
+    rows = project.warehouse.frame(
+        "select hour(starts_at), hour(ends_at), hour(known_at), round(value, 6) from raw_weather where place = 'coast'"
+    )
+    assert rows.to_numpy().tolist() == [[0, 1, 6, 10], [1, 2, 6, 11], [12, 13, 18, 12]]
+    always = column(project, "select value from raw_weather where known_at is null order by starts_at")
+    assert always == pytest.approx([(degrees - 32) / 1.8 for degrees in (1, 2, 3)])
+
+
+def test_first_month_needs_no_warehouse_and_survives_bad_files(make_project, tmp_path):
+    project = make_project(readings=[source()])
+    assert first_month(project) is None
+    (tmp_path / "bad.csv").write_bytes(bytes(range(256)))
+    (tmp_path / "a.csv").write_text("time,kw\n2024-03-31 22:00,1\n2024-03-31 23:00,1\n")
+    assert first_month(project) == Month(2024, 4)  # on Berlin's clock
+    (project.home / "first_readings.json").write_text("[1")
+    assert first_month(project) == Month(2024, 4)
+    assert not project.warehouse.path.exists()
+
+
+def test_fingerprint_changes_only_with_the_sites_files(project, tmp_path):
+    before = files_fingerprint(project.site)
+    (tmp_path / "notes.txt").write_text("unrelated")
+    assert files_fingerprint(project.site) == before
+    (tmp_path / "c.csv").write_text(hours(9, 1))
+    assert files_fingerprint(project.site) != before
+
+
+def test_assets_report_their_rows(project):
+    result = dg.materialize(definitions(project, None).assets)
+    [readings] = [
+        m
+        for m in result.asset_materializations_for_node("raw_tables")
+        if m.asset_key.path == ["raw_readings"]
+    ]
+    assert readings.metadata["dagster/row_count"].value == 6
