@@ -30,11 +30,18 @@ class Moments:
 
     def solve(self, penalty: float, prior: Floats | float = 0.0) -> Floats:
         """Ridge coefficients by fold and group, each from the other folds, drawn towards `prior`."""
-        rest = self.products.sum(axis=0) - self.products
-        left = rest[..., :-1, :-1] + penalty * np.eye(rest.shape[-1] - 1)
-        return np.linalg.solve(left, (rest[..., :-1, -1] + penalty * prior)[..., None])[..., 0]
+        return _ridge(self.products.sum(axis=0) - self.products, penalty, prior)
+
+    def solve_all(self, penalty: float) -> Floats:
+        """Ridge coefficients by group, from all folds."""
+        return _ridge(self.products.sum(axis=0), penalty, 0.0)
 
     def errors(self, coefficients: Floats) -> Floats:
         """The sum of squared errors by fold and group."""
         weights = np.concatenate([coefficients, np.full((*coefficients.shape[:-1], 1), -1)], axis=-1)
         return ((self.products @ weights[..., None])[..., 0] * weights).sum(axis=-1)
+
+
+def _ridge(products: Floats, penalty: float, prior: Floats | float) -> Floats:
+    left = products[..., :-1, :-1] + penalty * np.eye(products.shape[-1] - 1)
+    return np.linalg.solve(left, (products[..., :-1, -1] + penalty * prior)[..., None])[..., 0]

@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 
 from energy_pipeline.forecast.examples import Examples, input_of
-from energy_pipeline.forecast.models.contract import Standardiser
-from energy_pipeline.forecast.models.linear import SHARED_PENALTY, design
+from energy_pipeline.forecast.models.linear import SHARED_PENALTY, design, linear_standardiser
 from energy_pipeline.forecast.moments import Moments
 
 # The share of the squared error that an input must save. Noise saves a little by chance.
@@ -20,7 +19,7 @@ def select_inputs(examples: Examples, kept: Collection[str]) -> dict[str, float]
     Importance is the share by which the linear model's error would rise if that input were shuffled.
     """
     rows = examples.usable()
-    x = design(Standardiser.fit(rows.x), rows)
+    x = design(linear_standardiser(rows), rows)
     bands, band = np.unique(rows.band, return_inverse=True)
     moments = Moments.of(x, rows.y, rows.weight, examples.folds()[examples.weight > 0], band, len(bands))
     inputs = [input_of(name) for name in rows.names]

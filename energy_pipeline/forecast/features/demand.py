@@ -16,6 +16,7 @@ from energy_pipeline.forecast.features.recipe import (
 )
 
 WEEK_HOURS = 168
+FELT = ("temperature", "local_temperature", "irradiance", "solar_forecast", "wind_speed")
 HEATING_BELOW, COOLING_ABOVE = 14.0, 20.0  # degC
 
 
@@ -112,7 +113,7 @@ def _weather(given: Ingredients) -> Columns:
     if past.timeline.sun:
         dusk = np.clip(past.timeline.sun.elevation, -9, 6)
         columns["sun_position:change"] = dusk[past.target] - past.read(trailing_mean(past.tabled(dusk), 7))
-    for quantity in filter(None, map(sky.places.highest, ("temperature", "irradiance", "wind_speed"))):
+    for quantity in filter(None, map(sky.places.highest, FELT)):
         now, before = sky.at(quantity), sky.hindsight(quantity)
         columns |= {quantity: now} | _against_last_week(past, quantity, now, before)
         columns |= other_places(sky, quantity)
@@ -120,10 +121,12 @@ def _weather(given: Ingredients) -> Columns:
         for name, hours in {"hours": range(-3, 1), "day": range(-24, 1, 3)}.items():
             slow = trailing_mean(before, past.timeline.steps(1 - hours.start))
             columns[f"{quantity}:{name}"] = sky.over(quantity, hours) - _usual(past, slow)
-        if quantity.startswith("temperature"):
+        where, is_temperature, _ = quantity.partition("temperature")
+        if is_temperature:
             cold = [np.maximum(HEATING_BELOW - degrees, 0) for degrees in (now, before)]
             heat = [np.maximum(degrees - COOLING_ABOVE, 0) for degrees in (now, before)]
-            columns |= _against_last_week(past, "heating", *cold) | _against_last_week(past, "cooling", *heat)
+            columns |= _against_last_week(past, f"{where}heating", *cold)
+            columns |= _against_last_week(past, f"{where}cooling", *heat)
     return columns | remaining_weather(sky, columns)
 
 

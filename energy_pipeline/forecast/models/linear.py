@@ -7,10 +7,18 @@ from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats, Ints, members
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator, Standardiser
+from energy_pipeline.forecast.moments import Moments
 
-# Ridge penalties, in rows: a group with fewer rows than this mostly keeps the shared coefficients.
-SHARED_PENALTY = 30.0
-GROUP_PENALTY = 300.0
+# Ridge penalties, in readings: a group with fewer than this mostly keeps the coefficients it inherits.
+SHARED_PENALTY = 100.0
+GROUP_PENALTIES = (100.0, 400.0, 1600.0, 6400.0, 1e9)
+# The folds are neighbours in time, and favour less shrinking than the months after the cutoff bear out.
+CAUTION = 2.0
+
+# These say where a row is, or how uncertain. Only a model that can branch on them has any use for them.
+NOT_LINEAR = frozenset(
+    {"cluster", "horizon", "time_of_day", "weekday", "sun_position:azimuth", "spread", "unrest", "unrest:now"}
+)
 
 
 @stored
@@ -30,19 +38,17 @@ class Linear(Estimator):
     @classmethod
     def fit(cls, examples: Examples) -> Self:
         rows = examples.usable()
-        standardiser = Standardiser.fit(rows.x)
-        root = np.sqrt(rows.weight / rows.weight.mean())
-        x, left = design(standardiser, rows) * root[:, None], rows.y * root
+        standardiser, folds, repeats = linear_standardiser(rows), rows.folds(), rows.repeats
+        x, left = design(standardiser, rows), rows.y.copy()
         coefficients = []
         for stage, groups in enumerate(_stages(rows)):
-            # An hour's many issues all ask about the same few readings, and count as few.
-            repeats = rows.repeats if stage > 1 else 1
-            penalty = (GROUP_PENALTY * repeats if stage else SHARED_PENALTY) * np.eye(x.shape[1])
+            found, group = np.unique(groups, return_inverse=True)
+            moments = Moments.of(x, left, rows.weight, folds, group, len(found))
+            penalty = CAUTION * _best_penalty(moments) if stage else SHARED_PENALTY * repeats
             table = np.zeros((groups.max() + 2, x.shape[1]))
-            for group, index in members(groups):
-                part = x[index]
-                table[group] = np.linalg.solve(part.T @ part + penalty, part.T @ left[index])
-                left[index] -= part @ table[group]
+            table[found] = moments.solve_all(penalty)
+            for label, index in members(groups):
+                left[index] -= x[index] @ table[label]
             coefficients.append(table)
         return cls(standardiser, tuple(coefficients))
 
@@ -52,8 +58,20 @@ class Linear(Estimator):
         return (design(self.standardiser, examples) * coefficients).sum(axis=1)
 
 
+def linear_standardiser(examples: Examples) -> Standardiser:
+    """One that turns the columns with no linear meaning into zeros."""
+    plain = Standardiser.fit(examples.x)
+    return Standardiser(
+        plain.mean, np.where([name in NOT_LINEAR for name in examples.names], np.inf, plain.spread)
+    )
+
+
 def design(standardiser: Standardiser, examples: Examples) -> Floats:
     return np.column_stack([standardiser(examples.x), np.ones(len(examples))])
+
+
+def _best_penalty(moments: Moments) -> float:
+    return min(reversed(GROUP_PENALTIES), key=lambda penalty: moments.errors(moments.solve(penalty)).sum())
 
 
 def _stages(examples: Examples) -> list[Ints]:
