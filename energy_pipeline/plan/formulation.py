@@ -48,8 +48,11 @@ class Formulation:
         self.discharge = self._powers(problem.power_kw, battery.wear_per_kwh if battery else 0.0)
         if battery is None:
             return
-        for flow in (self.charge, self.discharge):
-            programme.cost[flow] += TIE_BREAK
+        # Among equal prices, charge where the need is least and discharge where it is greatest. That flattens
+        # the flow, and leaves the widest margin before a forecast's error turns import into export.
+        need = (problem.demand - problem.generation) / self.unit
+        for flow, distance in ((self.charge, need - need.min()), (self.discharge, need.max() - need)):
+            programme.cost[flow] += TIE_BREAK * (1 + 2 * distance)
             programme.curvature[flow] = TIE_BREAK
         programme.either(self.charge, self.discharge)
         lowest, highest = (kwh / (self.unit * problem.hours) for kwh in _charge_bounds(problem, battery))

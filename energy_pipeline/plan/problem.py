@@ -63,7 +63,7 @@ class Problem:
 
     @property
     def pull(self) -> np.ndarray:
-        return self.rate("renewables") * self.generation + self.rate("stability") * self.scales.demand_kw
+        return self.rate("renewables") * self.generation + self.rate("stability") * self.demand.mean()
 
     @property
     def power_kw(self) -> float:
@@ -128,10 +128,14 @@ class Schedule:
     def indicators(self) -> dict[str, float]:
         """Lower is better, and 1 is usual."""
         problem, scales, load = self.problem, self.problem.scales, self.load
+        # The study's variance around the usual demand, in two parts. No shifting changes the second, and
+        # taking it from the forecast keeps a battery from wasting energy to lift a quiet day to the usual.
+        level = float(problem.demand.mean())
+        variance = float(np.mean((load - level) ** 2)) + (level - scales.demand_kw) ** 2
         return {
             "cost": self.cost / (len(load) * problem.hours) / scales.cost,
             "renewables": float(np.mean((load - problem.generation) ** 2)) / scales.renewables,
-            "stability": float(np.mean((load - scales.demand_kw) ** 2)) / scales.stability,
+            "stability": variance / scales.stability,
         }
 
     @cached_property

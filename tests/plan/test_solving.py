@@ -27,10 +27,12 @@ def objective(problem, load, delivered=0.0):
     bill = terms.import_price * flow.clip(min=0) + terms.export_price * flow.clip(max=0)
     bill = bill + delivered * (problem.battery.wear_per_kwh if problem.battery else 0)
     peak = terms.peak_charge * (flow.max(axis=-1) - terms.peak_kw).clip(min=0) / load.shape[-1]
+    level = problem.demand.mean()
+    variance = ((load - level) ** 2).mean(axis=-1) + (level - scales.demand_kw) ** 2
     value = (
         weights.get("cost", 0) * (bill.mean(axis=-1) + peak) / scales.cost
         + weights.get("renewables", 0) * ((load - problem.generation) ** 2).mean(axis=-1) / scales.renewables
-        + weights.get("stability", 0) * ((load - scales.demand_kw) ** 2).mean(axis=-1) / scales.stability
+        + weights.get("stability", 0) * variance / scales.stability
     )
     kept = (flow <= terms.import_limit_kw + 1e-6) & (flow >= -terms.export_limit_kw - 1e-6)
     return np.where(kept.all(axis=-1), value, np.inf)
@@ -148,6 +150,19 @@ def test_nothing_moves_where_moving_gains_nothing(make_problem, battery):
     plan = solve(make_problem([3, 9, 5], 0.2, room=1, battery=battery, start_kwh=5)).schedule
     assert plan.planned == pytest.approx([3, 9, 5], abs=0.01)
     assert plan.battery == pytest.approx(0, abs=0.01)
+
+
+def test_a_quiet_day_does_not_make_the_battery_waste_energy_to_look_usual(make_problem):
+    battery = LOSSLESS | {"round_trip": 0.64}
+    problem = make_problem([3, 3], 0, room=1, battery=battery, start_kwh=5, weights={"stability": 1})
+    plan = solve(replace(problem, scales=Scales(demand_kw=10))).schedule
+    assert plan.battery == pytest.approx(0, abs=0.01)
+    assert plan.indicators["stability"] == pytest.approx((10 - 3) ** 2)
+
+
+def test_among_equal_prices_the_battery_discharges_where_the_need_is_greatest(make_problem):
+    plan = solve(make_problem([1, 9, 7, 3], [0.1, 0.3, 0.3, 0.3], battery=LOSSLESS)).schedule
+    assert plan.grid == pytest.approx([6, 5.5, 5.5, 3], abs=0.01)
 
 
 def test_a_peak_charge_flattens_the_import_but_not_below_the_months_peak(make_problem):

@@ -15,7 +15,7 @@ from energy_pipeline.web.sections import MOST_ROWS, Section
 AIMS = {
     "cost": ("Cost", "the bill at the connection"),
     "renewables": ("Renewables", "the mismatch between demand and generation"),
-    "stability": ("Stability", "how far demand strays from its usual level"),
+    "stability": ("Stability", "how unevenly demand is spread"),
     "combined": ("Together", "all aims, by their weights"),
 }
 
