@@ -12,6 +12,7 @@ from scipy.special import expit
 from energy_pipeline.forecast.arrays import take
 from energy_pipeline.forecast.examples import Backdrop, Examples
 from energy_pipeline.forecast.history import History
+from energy_pipeline.forecast.models.registry import MODELS
 from energy_pipeline.forecast.outlook import Outlook, Track
 from energy_pipeline.forecast.timeline import Timeline
 from energy_pipeline.site.settings import Site
@@ -100,6 +101,20 @@ def split(examples):
     """The last three weeks, for testing, and what came before."""
     late = examples.target >= 24 * (DAYS - 21)
     return examples[~late], examples[late]
+
+
+@cache
+def rows():
+    """To learn from, with every seventh row masked and the others of unequal weight, and to test on."""
+    learnt, tested = split(turbine())
+    learnt = learnt[learnt.target >= 24 * 35]
+    weight = np.where(learnt.target % 7 == 0, 0, np.linspace(0.5, 1, len(learnt)))
+    return replace(learnt, weight=weight, y=np.where(weight > 0, learnt.y, np.nan)), tested
+
+
+@cache
+def fitted(name):
+    return MODELS[name].quick().fit(rows()[0])
 
 
 def with_history(examples, **changes):

@@ -4,30 +4,15 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
 
 from energy_pipeline.forecast import archive
 from energy_pipeline.forecast.models.registry import MODELS
-from tests.models.made_up import nrmse, split, turbine
+from tests.models.made_up import fitted, nrmse, rows
 
 each_model = pytest.mark.parametrize("name", MODELS)
-
-
-@cache
-def rows():
-    """To learn from, with every seventh row masked and the others of unequal weight, and to test on."""
-    learnt, tested = split(turbine())
-    learnt = learnt[learnt.target >= 24 * 35]
-    weight = np.where(learnt.target % 7 == 0, 0, np.linspace(0.5, 1, len(learnt)))
-    return replace(learnt, weight=weight, y=np.where(weight > 0, learnt.y, np.nan)), tested
-
-
-@cache
-def fitted(name):
-    return MODELS[name].quick().fit(rows()[0])
 
 
 @each_model

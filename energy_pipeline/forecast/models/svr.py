@@ -26,7 +26,6 @@ class SupportVectors(Estimator):
     trend: Trend
     space: Space
     bumps: Bumps
-    offset: float
 
     @classmethod
     def fit(cls, examples: Examples) -> Self:
@@ -35,14 +34,14 @@ class SupportVectors(Estimator):
         def fitted(rows: Examples, penalty: float, gamma: float) -> Self:
             from sklearn.svm import SVR
 
-            left = rows.y - trend(rows)
+            points, left = space(rows), rows.y - trend(rows)
             spread = float(left.std()) or 1.0
             svr = SVR(C=penalty, gamma=gamma, epsilon=TUBE)
-            svr.fit(space(rows), left / spread, rows.weight / rows.weight.mean())
+            svr.fit(points, left / spread, rows.weight / rows.weight.mean())
             bumps = Bumps(svr.support_vectors_, svr.dual_coef_[0] * spread, gamma)
-            # The tube centres on the median error, and a forecast is of the mean.
-            model = cls(trend, space, bumps, offset=0.0)
-            return replace(model, offset=float((rows.y - model.predict(rows)).mean()))
+            # In place of its own intercept, which centres on the median: a forecast is of the mean.
+            offset = float((left - bumps(points)).mean())
+            return cls(replace(trend, intercept=trend.intercept + offset), space, bumps)
 
         held = held_out(examples)
         learnt, tested = sample(examples[~held], TRIAL_ROWS), sample(examples[held], TRIAL_ROWS)
@@ -50,4 +49,4 @@ class SupportVectors(Estimator):
         return fitted(sample(examples, MOST_ROWS), *choice)
 
     def predict(self, examples: Examples) -> Floats:
-        return self.trend(examples) + self.bumps(self.space(examples)) + self.offset
+        return self.trend(examples) + self.bumps(self.space(examples))

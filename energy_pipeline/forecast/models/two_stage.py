@@ -20,7 +20,7 @@ Choices = Sequence[tuple[str, int]]  # training algorithms and hidden sizes
 @stored
 @dataclass(frozen=True)
 class TwoStage(Estimator):
-    """An LSTM refines the weather for a turbine, and a small network turns that into power (Pîrjan et al. 2018).
+    """An LSTM refines a turbine's weather, and a small network turns that into power (Pîrjan et al. 2018).
 
     For a series that does not measure its wind speed, the second stage reads the area's weather as it is.
     """
@@ -54,6 +54,10 @@ class TwoStage(Estimator):
 
     def predict(self, examples: Examples) -> Floats:
         return (self.curve(_inputs(self.weather, examples)) - examples.anchor) / examples.scale
+
+    @property
+    def area(self) -> Area:
+        return self.weather.area if isinstance(self.weather, Refiner) else self.weather
 
     @classmethod
     def suits(cls, examples: Examples) -> bool:

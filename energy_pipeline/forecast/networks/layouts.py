@@ -1,4 +1,4 @@
-"""Each network's first weights and its forward pass, which is written once for both backends."""
+"""Each network's first weights and its forward pass, which is written once for all backends."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -39,7 +39,7 @@ def new_reader(random: np.random.Generator, past_columns: int, columns: int, uni
 
 
 def both_ways(ops: Backend, weights: Sequence[Tensor], x: Tensor, lengths: Tensor) -> Tensor:
-    """Outputs for each step, from an LSTM in each direction (Graves and Schmidhuber 2005) and the step itself."""
+    """Each step's outputs, from itself and an LSTM in each direction (Graves and Schmidhuber 2005)."""
     kernel, bias, readout, back_kernel, back_bias, back_readout, direct, offset = weights
     backwards = ops.reverse(ops.lstm(ops.reverse(x, lengths), back_kernel, back_bias), lengths)
     return ops.lstm(x, kernel, bias) @ readout + backwards @ back_readout + x @ direct + offset

@@ -7,6 +7,7 @@ import numpy as np
 
 from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.networks.backends import Tensor
 
 
 @stored
@@ -25,5 +26,5 @@ class OutputScale:
     def shrink(self, y: Floats) -> Floats:
         return (y - self.mean) / np.where(self.spread > 0, self.spread, 1)
 
-    def restore(self, outputs: Floats) -> Floats:
+    def restore(self, outputs: Tensor) -> Tensor:
         return self.mean + self.spread * outputs

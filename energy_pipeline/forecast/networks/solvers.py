@@ -31,7 +31,7 @@ def levenberg_marquardt(problem: Problem, weights: Floats) -> Iterator[Floats]:
 
 
 def bayesian_regularisation(problem: Problem, weights: Floats) -> Iterator[Floats]:
-    """Levenberg-Marquardt with the penalty on the weights that the data make likeliest (Foresee and Hagan 1997)."""
+    """Levenberg-Marquardt with the weight penalty that the data make likeliest (Foresee and Hagan 1997)."""
     damping, penalty, curvature = FIRST_DAMPING, 0.01, problem.curvature(weights)
     while step := _damped_step(problem, weights, curvature, damping, penalty):
         weights, damping = step
@@ -58,7 +58,7 @@ def _damped_step(
 
 
 def scaled_conjugate_gradient(problem: Problem, weights: Floats) -> Iterator[Floats]:
-    """Conjugate directions, with each step's length from a damped parabola instead of a search (Møller 1993)."""
+    """Conjugate directions, with step lengths from a damped parabola and no line search (Møller 1993)."""
     error, gradient = problem.measure(weights)
     direction, damping, taken = -gradient, 1e-6, 0
     while np.linalg.norm(gradient) > FLAT and damping < MOST_DAMPING:

@@ -1,0 +1,1 @@
+"""A fitted model as ONNX, for programs in other languages."""

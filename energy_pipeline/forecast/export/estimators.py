@@ -1,0 +1,164 @@
+"""Each model's `predict`, as a graph. A model that is not registered here cannot be exported."""
+
+from dataclasses import dataclass
+from functools import singledispatch
+
+import numpy as np
+from onnx import TensorProto
+
+from energy_pipeline.forecast.examples import BAND_HOURS, BANDS
+from energy_pipeline.forecast.export.forests import boosted_trees, sum_of_trees
+from energy_pipeline.forecast.export.graph import Value
+from energy_pipeline.forecast.models.bilstm import BiLstm
+from energy_pipeline.forecast.models.contract import BOUND, Estimator, Standardiser
+from energy_pipeline.forecast.models.elm import ExtremeLearningMachine
+from energy_pipeline.forecast.models.gaussian_process import GaussianProcess
+from energy_pipeline.forecast.models.kernel_regression import KernelRegression
+from energy_pipeline.forecast.models.kernels import Space
+from energy_pipeline.forecast.models.lightgbm import LightGbm
+from energy_pipeline.forecast.models.linear import Linear
+from energy_pipeline.forecast.models.mlp import Mlp
+from energy_pipeline.forecast.models.naive import CHOICES, Naive
+from energy_pipeline.forecast.models.random_forest import RandomForest
+from energy_pipeline.forecast.models.svr import SupportVectors
+from energy_pipeline.forecast.models.tuned_mlp import TunedMlp
+from energy_pipeline.forecast.models.two_stage import TwoStage
+from energy_pipeline.forecast.models.wind_ensemble import WindEnsemble
+from energy_pipeline.forecast.networks.horizon import HorizonNetwork
+from energy_pipeline.forecast.networks.layouts import both_ways, perceptron
+from energy_pipeline.forecast.networks.refiner import Refiner, is_angle, is_speed
+
+
+@dataclass(frozen=True)
+class Rows:
+    """What `Examples` is to a model in Python."""
+
+    names: tuple[str, ...]
+    x: Value
+    anchor: Value
+    scale: Value
+    hours_ahead: Value
+    hour: Value
+    cluster: Value
+    weather: Value | None = None  # for the two-stage model
+
+    @property
+    def band(self) -> Value:
+        beyond = self.hours_ahead.apply("Greater", np.array(BAND_HOURS, float))
+        return beyond.apply("Cast", to=TensorProto.INT64).row_sums()
+
+    @property
+    def cell(self) -> Value:
+        return self.cluster * BANDS + self.band
+
+
+@singledispatch
+def prediction(model: Estimator, rows: Rows) -> Value:
+    raise NotImplementedError(model.name)
+
+
+def can_export(model: type[Estimator]) -> bool:
+    return prediction.dispatch(model) is not prediction.dispatch(object)
+
+
+@prediction.register
+def _naive(model: Naive, rows: Rows) -> Value:
+    choices = rows.x.columns([rows.names.index(name) for name in CHOICES])
+    return (choices * rows.band.pick(np.eye(len(CHOICES))[model.choice])).row_sums()
+
+
+@prediction.register
+def _linear(model: Linear, rows: Rows) -> Value:
+    hours = rows.hours_ahead.apply("Ceil").apply("Cast", to=TensorProto.INT64)
+    stages = [hours * 0, hours.apply("Min", hours / 24 + 46), rows.hour, rows.cell]
+    picked = [g.apply("Min", len(t) - 1).pick(t) for g, t in zip(stages, model.coefficients, strict=True)]
+    design = _standardised(rows.x, model.standardiser).apply("Pad", np.array([0, 0, 0, 1]), 1.0)
+    return (design * rows.x.graph.node("Sum", *picked)).row_sums()
+
+
+@prediction.register
+def _lightgbm(model: LightGbm, rows: Rows) -> Value:
+    return sum_of_trees(rows.x, *boosted_trees(model.booster))
+
+
+@prediction.register
+def _random_forest(model: RandomForest, rows: Rows) -> Value:
+    return sum_of_trees(rows.x, model.trees, model.values / len(model.trees.roots))
+
+
+@prediction.register
+def _bumps_on_a_trend(model: SupportVectors | GaussianProcess, rows: Rows) -> Value:
+    trend, bumps = rows.x @ model.trend.slopes[:, None] + model.trend.intercept, model.bumps
+    distances = _squared_distances(_placed(rows.x, model.space), bumps.centres)
+    return trend + (distances * -bumps.gamma).apply("Exp") @ bumps.heights[:, None]
+
+
+@prediction.register
+def _kernel_regression(model: KernelRegression, rows: Rows) -> Value:
+    distances = _squared_distances(_placed(rows.x, model.space), model.points)
+    return (distances * -model.gamma + np.log(model.weight)).apply("Softmax") @ model.y[:, None]
+
+
+@prediction.register
+def _elm(model: ExtremeLearningMachine, rows: Rows) -> Value:
+    hidden = (_placed(rows.x, model.space) @ model.slopes + model.biases).apply("Tanh")
+    return hidden @ model.readout[:-1, None] + model.readout[-1]
+
+
+@prediction.register
+def _perceptron(model: Mlp | TunedMlp, rows: Rows) -> Value:
+    network = model.perceptron
+    outputs = perceptron(rows.x.graph, network.weights, _bounded(rows.x, network.standardiser))
+    return network.scale.restore(outputs)
+
+
+@prediction.register
+def _bilstm(model: BiLstm, rows: Rows) -> Value:
+    return _over_horizon(rows.x, model.horizon)
+
+
+@prediction.register
+def _wind_ensemble(model: WindEnsemble, rows: Rows) -> Value:
+    return rows.x.graph.node("Mean", *(prediction(member, rows) for member in model.members))
+
+
+@prediction.register
+def _two_stage(model: TwoStage, rows: Rows) -> Value:
+    assert rows.weather
+    x, curve = rows.weather.filled(model.area.fill), model.curve
+    x = _refined(x, model.weather) if isinstance(model.weather, Refiner) else x
+    hidden = (_bounded(x, curve.standardiser) @ curve.kernel[:-1] + curve.kernel[-1]).apply("Tanh")
+    value = curve.scale.restore(hidden @ curve.readout[:-1, None] + curve.readout[-1])
+    return (value - rows.anchor) / rows.scale
+
+
+def _refined(area: Value, refiner: Refiner) -> Value:
+    outputs, parts, column = _over_horizon(area, refiner.horizon), [], 0
+    for quantity in refiner.quantities:
+        width = 1 + is_angle(quantity)
+        part = outputs.columns(list(range(column, column + width)))
+        if is_angle(quantity):
+            part = part.apply("LpNormalization", axis=1)
+        parts.append(part.apply("Relu") if is_speed(quantity) else part)
+        column += width
+    return area.graph.node("Concat", *parts, axis=1)
+
+
+def _over_horizon(x: Value, network: HorizonNetwork) -> Value:
+    return network.scale.restore(both_ways(x.graph, network.weights, _bounded(x, network.standardiser), None))
+
+
+def _standardised(x: Value, standardiser: Standardiser) -> Value:
+    return (x - standardiser.mean) * (1 / standardiser.spread)
+
+
+def _bounded(x: Value, standardiser: Standardiser) -> Value:
+    return _standardised(x, standardiser).apply("Clip", -BOUND, BOUND)
+
+
+def _placed(x: Value, space: Space) -> Value:
+    return _bounded(x, space.standardiser) @ space.axes
+
+
+def _squared_distances(points: Value, centres: np.ndarray) -> Value:
+    return points @ (-2 * centres.T) + (points * points).row_sums() + (centres**2).sum(axis=1)

@@ -1,0 +1,114 @@
+"""A series' newest model, and an issue of it to serve as the worked example."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.forecast import archive
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.examples import Backdrop, Examples
+from energy_pipeline.forecast.export.estimators import can_export
+from energy_pipeline.forecast.fallback import PROFILE, dark
+from energy_pipeline.forecast.forecaster import Fit, Forecaster
+from energy_pipeline.forecast.levels import Levels
+from energy_pipeline.forecast.models.registry import MODELS
+from energy_pipeline.forecast.predicting import _limits, _running_share, predict
+from energy_pipeline.forecast.questions import Questions
+from energy_pipeline.forecast.stage.agenda import draw_up
+from energy_pipeline.project import Project
+from energy_pipeline.site.scope import Scope
+from energy_pipeline.warehouse.database import Connection, scalar
+
+FIT_ONE = "Fit one with  energy-pipeline run  or  energy-pipeline backfill"
+NEWEST = "select cutoff, file from core_models where forecast = ? and series = ? order by cutoff desc limit 1"
+# The model's latest issue among those that needed the fewest fallbacks.
+ISSUE = """
+    select issued_at from out_forecasts where forecast = ? and series = ? and issued_at >= ?
+    group by issued_at order by count(fallback), issued_at desc limit 1
+"""
+
+
+@dataclass(frozen=True)
+class Stored:
+    forecast: str
+    series: str
+    cutoff: pd.Timestamp
+    issue: pd.Timestamp
+    fit: Fit
+    forecaster: Forecaster
+
+
+@dataclass(frozen=True)
+class WorkedExample:
+    examples: Examples  # with NaN for an unknown input
+    running: Floats
+    limits: tuple[float, float]
+    mean: Floats  # by the pipeline's own code; NaN where that has no use for the model
+
+
+def newest_model(project: Project, series: str, forecast: str) -> Stored:
+    """Raises InputError, with the cause, unless there is one that can be exported."""
+    if not project.warehouse.path.exists():
+        raise InputError(f"{project.home}: there is no model yet. {FIT_ONE}")
+    with project.warehouse.reading() as db:
+        if not (newest := db.execute(NEWEST, [forecast, series]).fetchone()):
+            raise InputError(_why_none(db, series, forecast))
+        cutoff, file = newest
+        issue = scalar(db, ISSUE, [forecast, series, cutoff])
+    fit: Fit = archive.load(project.home / "models" / file)
+    if fit.forecaster is None:
+        raise InputError(
+            f"{series} has no fitted model to export: with {fit.summary.fallback}, its forecast is its "
+            "recent daily profile. Export it once it has more readings and a model."
+        )
+    if unfit := [m.name for m in fit.forecaster.ensemble.members if not can_export(type(m.estimator))]:
+        others = ", ".join(name for name, model in MODELS.items() if can_export(model))
+        raise InputError(
+            f"The model of {series} uses {' and '.join(unfit)}, which cannot be exported. "
+            f"Give the series  models:  in {project.site.file} and run again. These can be: {others}."
+        )
+    if issue is None:
+        raise InputError(
+            f"The newest model of {series} has issued no forecast yet. Finish the run that fitted it."
+        )
+    return Stored(forecast, series, pd.Timestamp(cutoff), pd.Timestamp(issue), fit, fit.forecaster)
+
+
+def _why_none(db: Connection, series: str, forecast: str) -> str:
+    fitted = scalar(db, "select list(distinct series) from core_models where forecast = ?", [forecast])
+    if not fitted:
+        return f'The forecast "{forecast}" has no model yet. {FIT_ONE}'
+    worked_out = "select count(*) from core_series where series = ? and role != 'measured'"
+    if scalar(db, worked_out, [series]):
+        return f"{series} has no model of its own: it is worked out from other series. Export those instead."
+    return f'No series "{series}" has a model. {suggest(series, fitted)}'
+
+
+def worked_example(project: Project, model: Stored) -> WorkedExample:
+    """The model's issue, made again from what was known then."""
+    site, forecaster, moment = project.site, model.forecaster, int(model.issue.timestamp())
+    agenda = draw_up(project, Scope(site, at=model.issue, only=model.forecast), None)
+    try:
+        if not any(model.series in period.at_end for period in agenda.periods):
+            raise InputError(f"The readings that the model of {model.series} rests on are gone. {FIT_ONE}")
+        history, timeline, outlook = (
+            agenda.desk.history(model.series),
+            agenda.surroundings.timeline,
+            agenda.surroundings.outlook,
+        )
+    finally:
+        agenda.desk.clear()
+    asked = Questions.at(
+        pd.DatetimeIndex([model.issue]), site.forecasts[model.forecast], site.timezone, timeline
+    )
+    backdrop = Backdrop(timeline, history, history.as_of(moment), outlook, moment)
+    encoded = forecaster.encoder(backdrop, asked)
+    answers = predict(model.fit, history, timeline, outlook, asked, Levels.of(site.levels(model.forecast)))
+    return WorkedExample(
+        encoded.examples,
+        running=_running_share(history, timeline, asked) * ~dark(backdrop, encoded.past),
+        limits=_limits(history, forecaster),
+        mean=np.where(answers.model == PROFILE, np.nan, answers.mean),
+    )

@@ -1,0 +1,56 @@
+"""Decision trees as ONNX's tree ensemble."""
+
+from typing import Any
+
+import numpy as np
+
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.export.graph import Value
+from energy_pipeline.forecast.trees import Trees
+
+
+def sum_of_trees(x: Value, trees: Trees, values: Floats) -> Value:
+    """The sum of the `values`, by node, of the leaves that each row reaches."""
+    nodes = np.arange(len(trees.column))
+    tree = np.searchsorted(trees.roots, nodes, side="right") - 1
+    within, children = nodes - trees.roots[tree], trees.children - trees.roots[tree, None]
+    leaf = children[:, 0] == within
+    return x.apply(
+        "TreeEnsembleRegressor",
+        domain="ai.onnx.ml",
+        n_targets=1,
+        nodes_treeids=tree.tolist(),
+        nodes_nodeids=within.tolist(),
+        nodes_modes=np.where(leaf, "LEAF", "BRANCH_LEQ").tolist(),
+        nodes_featureids=trees.column.tolist(),
+        nodes_values=_rounded_down(trees.threshold).tolist(),
+        nodes_truenodeids=np.where(leaf, 0, children[:, 0]).tolist(),
+        nodes_falsenodeids=np.where(leaf, 0, children[:, 1]).tolist(),
+        target_treeids=tree[leaf].tolist(),
+        target_nodeids=within[leaf].tolist(),
+        target_ids=[0] * int(leaf.sum()),
+        target_weights=values[leaf].tolist(),
+    )
+
+
+def _rounded_down(thresholds: Floats) -> Floats:
+    """To 32 bits, so that no 32-bit input changes sides."""
+    nearest = thresholds.astype(np.float32)
+    return np.where(nearest > thresholds, np.nextafter(nearest, np.float32(-np.inf)), nearest)
+
+
+def boosted_trees(booster: Any) -> tuple[Trees, Floats]:
+    """LightGBM's trees and their nodes' values."""
+    nodes, roots, children = [], [], []
+    for tree in booster.dump_model()["tree_info"]:
+        roots.append(len(nodes))
+        nodes.append(tree["tree_structure"])
+        while (number := len(children)) < len(nodes):
+            below = [nodes[number][side] for side in ("left_child", "right_child") if side in nodes[number]]
+            children.append((len(nodes), len(nodes) + 1) if below else (number, number))
+            nodes += below
+    column, threshold, values = (
+        np.array([node.get(key, 0.0) for node in nodes], float)
+        for key in ("split_feature", "threshold", "leaf_value")
+    )
+    return Trees(np.array(roots), column.astype(int), threshold, np.array(children)), values

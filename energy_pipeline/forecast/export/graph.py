@@ -1,0 +1,107 @@
+"""Building an ONNX graph with Python's own arithmetic."""
+
+from dataclasses import dataclass
+from functools import partialmethod
+from typing import Any
+
+import numpy as np
+import onnx
+from onnx import helper, numpy_helper
+
+from energy_pipeline.forecast.arrays import Floats
+
+# Those of ONNX 1.12, from 2022, so that older runtimes can read the file.
+IR_VERSION, OPSETS = 8, {"": 17, "ai.onnx.ml": 3}
+ROWS = "rows"
+
+
+@dataclass(frozen=True)
+class Value:
+    """A tensor in a graph. Numbers and arrays that meet it become constants."""
+
+    graph: "Graph"
+    name: str
+
+    __array_ufunc__ = None  # so that NumPy leaves `array + value` to this class
+
+    def apply(self, operator: str, *others: Any, **attributes: Any) -> "Value":
+        return self.graph.node(operator, self, *others, **attributes)
+
+    __add__ = __radd__ = partialmethod(apply, "Add")
+    __mul__ = __rmul__ = partialmethod(apply, "Mul")
+    __sub__ = partialmethod(apply, "Sub")
+    __truediv__ = partialmethod(apply, "Div")
+    __matmul__ = partialmethod(apply, "MatMul")
+
+    def columns(self, index: list[int]) -> "Value":
+        return self.apply("Gather", np.array(index), axis=1)
+
+    def row_sums(self) -> "Value":
+        return self.apply("ReduceSum", np.array([1]), keepdims=1)
+
+    def pick(self, table: np.ndarray) -> "Value":
+        """From a column of whole numbers, those rows of `table`."""
+        return self.graph.node("GatherND", table, self)
+
+    def filled(self, fill: Floats) -> "Value":
+        unknown = self.apply("IsNaN").apply("Or", self.apply("IsInf"))
+        return unknown.apply("Where", fill, self)
+
+
+class Graph:
+    """Every tensor is a table, by row and column, of 32-bit floats or 64-bit integers.
+
+    A graph is also a networks.backends.Backend, whose one sequence is the rows.
+    """
+
+    def __init__(self) -> None:
+        self._inputs: list[onnx.ValueInfoProto] = []
+        self._constants: list[onnx.TensorProto] = []
+        self._nodes: list[onnx.NodeProto] = []
+
+    def input(self, name: str, like: np.ndarray) -> Value:
+        kind = helper.np_dtype_to_tensor_dtype(like.dtype)
+        self._inputs.append(helper.make_tensor_value_info(name, kind, [ROWS, like.shape[1]]))
+        return Value(self, name)
+
+    def node(self, operator: str, *inputs: Any, **attributes: Any) -> Value:
+        names = [given.name if isinstance(given, Value) else self._constant(given) for given in inputs]
+        result = f"{operator.lower()}_{len(self._nodes)}"
+        self._nodes.append(helper.make_node(operator, names, [result], **attributes))
+        return Value(self, result)
+
+    def model(self, name: str, output: Value) -> onnx.ModelProto:
+        """With one column as its output, under that name."""
+        nodes = [*self._nodes, helper.make_node("Identity", [output.name], [name])]
+        result = helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [ROWS, 1])
+        model = helper.make_model(
+            helper.make_graph(nodes, "forecast", self._inputs, [result], self._constants),
+            producer_name="energy-pipeline",
+            ir_version=IR_VERSION,
+            opset_imports=[helper.make_opsetid(*opset) for opset in OPSETS.items()],
+        )
+        onnx.checker.check_model(model, full_check=True)
+        return model
+
+    def tanh(self, x: Value) -> Value:
+        return x.apply("Tanh")
+
+    def lstm(self, x: Value, kernel: Floats, bias: Floats) -> Value:
+        units = len(bias) // 4
+        order = np.arange(4 * units).reshape(4, units)[[0, 3, 2, 1]].ravel()  # ONNX's order of the gates
+        inward, recurrent = (part.T[None] for part in np.split(kernel[:, order], [-units]))
+        biases = np.append(bias[order], np.zeros_like(bias))[None]
+        states = x.apply("Unsqueeze", np.array([1])).apply(
+            "LSTM", inward, recurrent, biases, hidden_size=units
+        )
+        return states.apply("Squeeze", np.array([1, 2]))
+
+    def reverse(self, x: Value, lengths: None) -> Value:
+        start, end, axis, step = np.array([[-1], [np.iinfo(np.int64).min], [0], [-1]])
+        return x.apply("Slice", start, end, axis, step)
+
+    def _constant(self, given: Any) -> str:
+        array, name = np.asarray(given), f"constant_{len(self._constants)}"
+        array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64)
+        self._constants.append(numpy_helper.from_array(array, name))
+        return name
