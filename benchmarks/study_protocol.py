@@ -1,0 +1,95 @@
+"""The `thorough` contest on Samsø's demand, scored as in Kolokas et al. (2021).
+
+    python -m benchmarks.study_protocol SAMSO [--folds consecutive|shuffled] [--models linear,lightgbm]
+
+The study cross-validates in three folds within each cluster, which for this series is a calendar month,
+and divides the RMSE of all 24 horizons by the standard deviation of the whole series. It does not say how
+the folds are cut, so both ways are tried: each month's hours in three consecutive runs, or dealt out at
+random. All 24 forecasts of an hour are in that hour's fold, so no model has learnt an hour that it is
+tested on. As in the study, a tested hour may be an input to a later one, and clusters, inputs and winners
+are chosen by cross-validated error on the whole series. A backfill allows none of this hindsight.
+"""
+
+import argparse
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.rehearsal import Checked
+from energy_pipeline.forecast.arrays import Floats, Ints, drawn_by_lot, members
+from energy_pipeline.forecast.contest import cross_validate, judge, survivors
+from energy_pipeline.forecast.effort import Lineup
+from energy_pipeline.forecast.examples import FOLDS, Backdrop, Examples
+from energy_pipeline.forecast.models.typical_day import TypicalDay
+from energy_pipeline.forecast.preparation import prepare
+from energy_pipeline.forecast.stage.threads import threads
+from energy_pipeline.site.clock import Month
+
+STUDY, SECONDS = 0.4108, 600
+LAST = Month(2017, 6)
+EVERY_ISSUE = 10**9  # rows
+
+
+def cut(backdrop: Backdrop, way: str) -> Ints:
+    """The fold of each interval."""
+    measured = np.flatnonzero(np.isfinite(backdrop.history.measured))
+    folds, random = np.zeros(len(backdrop.timeline), int), np.random.default_rng(0)
+    for _, index in members(backdrop.timeline.month[measured]):
+        order = random.permutation(index) if way == "shuffled" else index
+        folds[measured[order]] = np.arange(len(order)) * FOLDS // len(order)
+    return folds
+
+
+def with_folds(examples: Examples, folds: Ints) -> Examples:
+    class Cut(Examples):
+        def folds(self) -> Ints:
+            return folds[self.target]
+
+    return Cut(**vars(examples))
+
+
+def contest(checked: Checked, way: str, lineup: Lineup) -> float:
+    backdrop = checked.backdrop(checked.histories["marina"], LAST + 1)
+    prepared = prepare(backdrop, checked.site.forecasts["hourly"], checked.site.timezone, EVERY_ISSUE)
+    examples, measured = with_folds(prepared.selected, cut(backdrop, way)), backdrop.history.measured
+    # Every issue is tested, and as many are learnt from as the effort allows.
+    learnt = drawn_by_lot(examples.issued, lineup.most_rows)
+    examples = replace(examples, weight=examples.weight * learnt)
+
+    def score(prediction: Floats) -> float:
+        errors = (examples.anchor + examples.scale * prediction).clip(0) - measured[examples.target]
+        return float(np.sqrt(np.nanmean(errors**2)) / np.nanstd(measured))
+
+    # The typical day learns from whole days, which these folds cut through.
+    models = [m for n in (False, True) for m in lineup.models(examples, networks=n) if m is not TypicalDay]
+    models = survivors(models, examples[learnt]) if lineup.has_heat else models
+    with threads() as each:
+        entries = list(each(lambda model: cross_validate(model, examples), models))
+    tested = np.isfinite(measured[examples.target]).sum() / (24 * np.isfinite(measured).sum())
+    print(f"{way} folds, testing {tested:.1%} of all pairs of a measured hour and a horizon:")
+    print(f"  {'persistence':20} {score(examples.column('latest')):.4f}")
+    for entry in entries:
+        print(f"  {entry.name:20} {score(entry.out_of_fold):.4f}")
+    return score(judge(entries, examples, int(prepared.clusters.labels.max()) + 1).out_of_fold)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("samso", type=Path)
+    parser.add_argument("--folds", choices=["consecutive", "shuffled"])
+    parser.add_argument("--models", type=lambda names: tuple(names.split(",")), help="for a smaller run")
+    given = parser.parse_args()
+    checked = Checked.read(given.samso, "hourly", LAST)
+    for way in [given.folds] if given.folds else ["consecutive", "shuffled"]:
+        started, cpu = time.perf_counter(), time.process_time()
+        nrmse = contest(checked, way, Lineup("thorough", given.models))
+        seconds, cpu = time.perf_counter() - started, time.process_time() - cpu
+        verdict = "met" if nrmse < STUDY and seconds < SECONDS else "MISSED"
+        print(f"  {'the contest':20} {nrmse:.4f} in {seconds:.0f} s ({cpu:.0f} CPU seconds)")
+        print(f"  target, under {STUDY} in under {SECONDS} s: {verdict}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
