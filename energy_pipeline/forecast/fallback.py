@@ -1,5 +1,7 @@
 """The forecast that needs no fitted model: the recent daily profile, with the spread around it."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -7,14 +9,42 @@ from energy_pipeline.forecast.arrays import Flags, Floats, fill_forward, first_k
 from energy_pipeline.forecast.examples import Backdrop
 from energy_pipeline.forecast.features.encoder import recipe_of
 from energy_pipeline.forecast.features.past import Past
+from energy_pipeline.forecast.features.temperature import USUAL_DAYS, weather_at
 
 PROFILE = "profile"
 SPREAD_DAYS = 28
+DOUBT_DAYS = 3  # of errors at one time of day, after which their mean counts half
+LEAST_ERROR = 1.0  # degC: a few readings that happen to agree with a weather forecast do not make it exact
 
 
 def profile_forecast(backdrop: Backdrop, past: Past, levels: Floats) -> tuple[Floats, Floats]:
-    """The mean and quantiles of each row; NaN where nothing has been measured yet."""
-    profile, values = past.profile(recipe_of(backdrop.history).profile_days), past.values
+    """The mean and quantiles of each row; NaN where nothing has been measured yet.
+
+    A sensor's is the profile of the weather forecast's error, on top of that forecast.
+    """
+    recipe = recipe_of(backdrop.history)
+    mean, spread = _profile(past, recipe.profile_days)
+    if recipe.corrects:
+        corrected, its_spread = _corrected(backdrop, past, recipe.corrects)
+        mean, spread = first_known(corrected, mean), np.where(np.isnan(corrected), spread, its_spread)
+    return mean, mean[:, None] + spread[:, None] * ndtri(levels)
+
+
+def _corrected(backdrop: Backdrop, past: Past, quantity: str) -> tuple[Floats, Floats]:
+    history, timeline = backdrop.history, backdrop.timeline
+    intervals = np.arange(len(timeline))
+    before = weather_at(backdrop.outlook, history.place, quantity, intervals, timeline.time(intervals + 1))
+    errors = replace(past, values=past.values - before)
+    error, spread = _profile(errors, USUAL_DAYS)
+    days = first_known(errors.read(np.cumsum(np.isfinite(errors.table), axis=0)), 0)
+    error = first_known(error, 0) * days / (days + DOUBT_DAYS)
+    ahead = weather_at(backdrop.outlook, history.place, quantity, past.target, history.known_at[past.last])
+    return np.where(past.newest >= 0, ahead + error, np.nan), np.fmax(spread, LEAST_ERROR)
+
+
+def _profile(past: Past, days: int) -> tuple[Floats, Floats]:
+    """The mean and the standard deviation."""
+    profile, values = past.profile(days), past.values
     level = past.lasting_mean(values, 24 * SPREAD_DAYS)
     mean = first_known(past.read(profile), level)
 
@@ -23,8 +53,7 @@ def profile_forecast(backdrop: Backdrop, past: Past, levels: Floats) -> tuple[Fl
     errors = past.tabled((values - past.the_day_before(profile)) ** 2)
     own = first_known(past.read(fill_forward(trailing_mean(errors, SPREAD_DAYS))), variance)
     count = np.minimum(first_known(past.read(np.cumsum(np.isfinite(errors), axis=0)), 0), SPREAD_DAYS)
-    spread = np.sqrt((count * own + 2 * variance) / (count + 2))
-    return mean, mean[:, None] + spread[:, None] * ndtri(levels)
+    return mean, np.sqrt((count * own + 2 * variance) / (count + 2))
 
 
 def dark(backdrop: Backdrop, past: Past) -> Flags:

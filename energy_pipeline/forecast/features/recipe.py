@@ -36,6 +36,7 @@ class Recipe:
     follows_people: bool  # and so the local clock, weekdays and holidays
     needs: tuple[str, ...] = ()  # stems of the quantities without which its model is of no use
     profile_days: int = 7  # of the fallback
+    corrects: str | None = None  # the weather whose error, rather than the readings, the fallback averages
 
 
 def time_of_day(past: Past) -> Columns:

@@ -1,22 +1,98 @@
-"""Inputs for a temperature sensor."""
+"""Inputs for a temperature sensor (Nespoli et al. 2019, section 1.4.2)."""
+
+import re
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import first_known, trailing_mean
-from energy_pipeline.forecast.features.recipe import Ingredients, Inputs, Recipe, sun_position, time_of_day
+from energy_pipeline.forecast.arrays import Floats, Ints, first_known, known_mean
+from energy_pipeline.forecast.features.past import Past
+from energy_pipeline.forecast.features.recipe import (
+    Columns,
+    Ingredients,
+    Inputs,
+    Recipe,
+    remaining_weather,
+    sun_position,
+    time_of_day,
+)
+from energy_pipeline.forecast.features.sky import Sky
+from energy_pipeline.forecast.outlook import Outlook
+
+USUAL_DAYS = 45
+FADING_HOURS = 4.0  # in which an error of the weather forecast loses two thirds of its meaning
+LASTING = 0.15  # about the share of one day's surprise that returns the next
+AROUND = range(-12, 13, 3)  # hours
 
 
 def inputs(given: Ingredients) -> Inputs:
-    """Deviations from the weather forecast plus its usual error at that time of day."""
+    """Deviations, in degrees, from the weather forecast or, without one, from the last week's profile."""
     past, sky = given.past, given.sky
-    anchor = first_known(past.read(past.profile(7)), past.lasting_mean(past.values, 24))
-    weather = {}
+    setting = time_of_day(past) | sun_position(past)
+    week = past.profile(7)
+    anchor = first_known(past.read(week), past.lasting_mean(past.values, 24))
+    error = past.values - past.the_day_before(week)
     if quantity := sky.places.highest("temperature"):
-        now, error = sky.at(quantity), past.values - sky.hindsight(quantity)
-        anchor = first_known(now + first_known(past.read(trailing_mean(past.tabled(error), 60)), 0), anchor)
-        weather = {quantity: now - sky.over(quantity, range(-12, 13, 3))}
-    readings = {"latest": past.lag(past.values) - anchor, "same_time": past.same_time() - anchor}
-    return Inputs(anchor, np.ones(len(anchor)), readings, weather, time_of_day(past) | sun_position(past))
+        anchor, error = first_known(sky.at(quantity), anchor), past.values - sky.hindsight(quantity)
+        setting |= _course_of_the_day(sky, quantity, setting)
+    weather = remaining_weather(sky, {quantity or "": anchor})
+
+    errors = Past(past.timeline, past.clock, error, past.last, past.target)
+    usual = errors.profile(USUAL_DAYS)
+    setting["usual_error"] = first_known(errors.read(usual), errors.lasting_mean(error, 24), 0)
+    readings = _recent_errors(errors, usual, setting["usual_error"])
+    return Inputs(anchor, np.ones(len(anchor)), readings, weather, setting)
 
 
-TEMPERATURE = Recipe(inputs, risks=(), follows_people=False, needs=("temperature",))
+def _course_of_the_day(sky: Sky, quantity: str, setting: Columns) -> Columns:
+    """A place departs most from the forecast on clear, calm days, which a wide daily swing gives away.
+
+    The swing and the day's mean are not offered on their own: they have one value a day, from which
+    a young network would learn chance.
+    """
+    around = {hours: sky.at(quantity, hours) for hours in AROUND}
+    now, values = around[0], list(around.values())
+    rise, swing = now - known_mean(values), np.fmax.reduce(values) - np.fmin.reduce(values)
+    columns = {
+        "temperature:above_mean": rise,
+        "temperature:below_mean": np.minimum(rise, 0),
+        "temperature:since_low": now - np.fmin.reduce([around[hours] for hours in AROUND if hours <= 0]),
+        "temperature:cooling": np.maximum(around[-3] - now, 0),
+        "temperature:bend": around[-3] + around[3] - 2 * now,
+    }
+    if "sun_position:height" in setting:
+        columns["temperature:sunny_swing"] = swing * setting["sun_position:height"]
+        columns["temperature:night_swing"] = swing * (setting["sun_position:dusk"] < 0)
+    return columns
+
+
+def _recent_errors(errors: Past, usual: Floats, expected: Floats) -> Columns:
+    """Guesses at the error: the `expected` one, moved by the last surprises. A silent sensor has none."""
+    surprise = errors.values - errors.the_day_before(usual)
+    fading = np.exp(-(errors.target - errors.last) / errors.timeline.steps(FADING_HOURS))
+    moves = {
+        "latest": errors.lag(surprise) * fading,
+        "same_time": errors.read(errors.tabled(surprise)) * LASTING,
+        "surprise": errors.mean(surprise, 3) * np.sqrt(fading),
+        "trend:24h": errors.mean(surprise, 24) * LASTING,
+        "trend:72h": errors.mean(surprise, 72) * LASTING,
+    }
+    return {name: expected + np.nan_to_num(move) for name, move in moves.items()}
+
+
+def weather_at(outlook: Outlook, place: str, stem: str, interval: Ints, moment: Ints) -> Floats:
+    """A quantity, of any height, as expected at each moment: at that place, or else on average."""
+    sources = [source for source in sorted(outlook.tracks) if re.fullmatch(rf"{stem}(_\d+m)?", source[1])]
+    found = np.full(len(interval), np.nan)
+    for among in ([source for source in sources if source[0] == place], sources):
+        if among and (rows := np.isnan(found)).any():
+            found[rows] = known_mean([outlook.tracks[s].at(interval[rows], moment[rows]) for s in among])
+    return found
+
+
+TEMPERATURE = Recipe(
+    inputs,
+    risks=("temperature:night_swing", "temperature:above_mean"),
+    follows_people=False,
+    needs=("temperature",),
+    corrects="temperature",
+)

@@ -1,0 +1,68 @@
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.arrays import Floats, Ints
+from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.forecast.models.kernels import Trend
+from energy_pipeline.forecast.models.sampling import sample
+from energy_pipeline.forecast.trees import Trees
+
+TREES = 16
+MOST_ROWS = 4_000
+LEAF_ROWS = 25
+BINS = 32
+# Their quantiles average to the mean, but for the outer tails, where a cheap sensor's glitches lie.
+EVEN_LEVELS = np.linspace(0.025, 0.975, 20)
+
+
+@stored
+@dataclass(frozen=True)
+class QuantileForest(Estimator):
+    """A quantile regression forest (Meinshausen 2006): each leaf keeps the distribution of its rows.
+
+    The trees cut at random thresholds (Geurts et al. 2006), which is quicker and smoother. They
+    work on what a linear trend leaves, because trees alone cannot follow it beyond the weather they saw.
+    """
+
+    name = "quantile_forest"
+    label = "quantile regression forest"
+
+    trend: Trend
+    trees: Trees
+    counts: Ints  # of rows, by node and bin
+    values: Floats  # by bin, ascending: the mean of its rows
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        from sklearn.tree import ExtraTreeRegressor
+
+        trend, rows = Trend.fit(examples), sample(examples, MOST_ROWS)
+        x, left = np.asfortranarray(rows.x, np.float32), rows.y - trend(rows)
+        grown = [
+            ExtraTreeRegressor(min_samples_leaf=LEAF_ROWS, max_features=0.5, random_state=seed).fit(
+                x, left, rows.weight, check_input=False
+            )
+            for seed in range(TREES)
+        ]
+        trees = Trees.of(grown)
+        edges = np.quantile(left, np.arange(1, BINS) / BINS)
+        _, bins = np.unique(np.searchsorted(edges, left), return_inverse=True)
+        values = np.bincount(bins, left) / np.bincount(bins)
+        cells = trees.leaves(x) * len(values) + bins
+        counts = np.bincount(cells.ravel(), minlength=len(trees.column) * len(values))
+        return cls(trend, trees, counts.reshape(-1, len(values)).astype(np.uint16), values)
+
+    def quantiles(self, examples: Examples, levels: Floats) -> Floats:
+        """By row and level, of the mixture of the leaves that the row reaches."""
+        counted = self.counts.cumsum(axis=1, dtype=np.float32)
+        below = counted / np.maximum(counted[:, -1:], 1)
+        mixed = sum(below[leaves] for leaves in self.trees.leaves(examples.x)) / len(self.trees.roots)
+        bins = np.column_stack([(mixed[:, :-1] < level).sum(axis=1) for level in levels])
+        return self.trend(examples)[:, None] + self.values[bins]
+
+    def predict(self, examples: Examples) -> Floats:
+        return self.quantiles(examples, EVEN_LEVELS).mean(axis=1)
