@@ -24,7 +24,7 @@ from energy_pipeline.warehouse.records import digest, finish, finished_with, rep
 
 log = logging.getLogger(__name__)
 # Raise this when the same inputs would be planned differently, so that replayed months are redone.
-PLANNER_VERSION = 1
+PLANNER_VERSION = 2
 
 
 def plan_issues(scope: Scope, plan: Plan) -> dict[Month, pd.DatetimeIndex]:
