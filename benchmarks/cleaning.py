@@ -50,9 +50,8 @@ def measure(label: str, folder: Path, meters: range) -> None:
     filler.join()
     project, wall, cpu = Project.open(folder), time.perf_counter(), time.process_time()
     redone = update_readings(project)
-    print(
-        f"{label}: {redone} redone in {time.perf_counter() - wall:.2f} s, {time.process_time() - cpu:.2f} s of CPU"
-    )
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    print(f"{label}: {redone} redone in {wall:.2f} s, {cpu:.2f} s of CPU")
 
 
 def main() -> None:

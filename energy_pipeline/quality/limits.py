@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from energy_pipeline.site.series import Series
+from energy_pipeline.site.series import TOTALS, Series
 
 # In the product's units, with room for a sensor's own error.
 NATURE = {
@@ -21,7 +21,8 @@ NATURE = {
 OVERLOAD = 1.2  # of capacity
 OWN_USE = 0.1  # of capacity: the most that an idle plant draws
 METER_ERROR_KW = 0.05
-FAR_BEYOND = 100  # times the record, and as many kW
+FAR_BEYOND = 100  # times the record
+UNKNOWN_SIZE_KW = 100
 
 
 def within_nature(quantity: str, values: np.ndarray) -> np.ndarray:
@@ -35,7 +36,9 @@ def power_limits(settings: Series, record: np.ndarray) -> tuple[np.ndarray, np.n
         size = np.full(len(record), settings.capacity_kw)
         highest, own_use = OVERLOAD * size, OWN_USE * size
     else:
-        highest = FAR_BEYOND * np.maximum(record, 1)
+        # What a plant gave while idle, or a meter before it was in use, says nothing of its size.
+        in_use = (record > 0) & (settings.kind in TOTALS["total_demand"])
+        highest = FAR_BEYOND * np.maximum(record, np.where(in_use, 1, UNKNOWN_SIZE_KW))
         # A plant that has only idled so far has its own use as its record.
         own_use = np.maximum(2 * record, 1) if settings.kind == "wind" else np.maximum(OWN_USE * record, 1)
     if settings.kind == "demand":

@@ -21,13 +21,14 @@ STORM = 22.0  # m/s; from here a turbine may shut down to protect itself
 GOOD_WIND = 0.04
 LEVEL = 0.015  # the most that curtailed power moves from one reading to the next
 TOP = 0.9
+DEEP = 0.15  # this far from the curve, two level readings are enough
 LEAST_MARGIN = 0.04
 LEAST_EFFECT = 0.025  # on its step's mean, for one scattered reading to cost the whole step
 
 # In interquartile ranges from the median. Level power is evidence in itself, so it needs a smaller distance.
 FAR = 2.0  # Tukey's fence
 NEAR = 1.5
-LONG_LEVEL = 4  # readings
+LONG_LEVEL = 3  # readings
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def judge(power: Rows, wind: Rows, capacity: float | None, step: int) -> Judged:
 def _learn(
     speed: np.ndarray, power: np.ndarray, age: np.ndarray, capacity: float | None
 ) -> PowerCurve | None:
-    """From the last year or, if that does not fit the last weeks (a new anemometer, say), from those alone."""
+    """From the last year or, if that does not fit the last weeks (a new anemometer, say), from those."""
     curve = PowerCurve.learn(speed[age <= MEMORY], power[age <= MEMORY], capacity)
     if curve is None:
         return None
@@ -110,13 +111,17 @@ def _verdicts(
 
     # Held power stays level while the wind moves, so it takes a second reading to tell it from scatter.
     runs = Runs(np.append(True, ~(np.abs(np.diff(value)) <= np.minimum(LEVEL, 0.15 * value[1:]))))
-    twice_low, twice_high = ((runs.count > 1) & (far | np.append(False, far[:-1])) for far in (low, high))
-    long_low = (runs.count >= LONG_LEVEL) & (-off > margin(under, ranges=NEAR))
+    deep_low, deep_high = (
+        (runs.count > 1) & (deep | np.append(False, deep[:-1]))
+        for deep in (low & (off < -DEEP), high & (off > DEEP))
+    )
+    wind_moved = np.abs(median - median[runs.first]) > LEAST_MARGIN
+    long_low = (runs.count >= LONG_LEVEL) & wind_moved & (-off > margin(under, ranges=NEAR))
     scattered = (low | high) & (np.abs(off) * weight > LEAST_EFFECT)
     decided = times_at(clock, np.arange(len(value)) + scattered)
     return [
         Verdict.at_once("stopped", stopped, clock),
-        runs.verdict("curtailed", (value > IDLE) & (off < -LEVEL), twice_low | long_low, clock),
-        runs.verdict("stuck_at_top", (value >= TOP) & (off > LEAST_MARGIN), twice_high, clock),
+        runs.verdict("curtailed", (value > IDLE) & (off < -LEVEL), deep_low | long_low, clock),
+        runs.verdict("stuck_at_top", (value >= TOP) & (off > LEAST_MARGIN), deep_high, clock),
         Verdict("scattered", np.where(scattered, decided, NEVER), decided),
     ]

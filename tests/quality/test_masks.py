@@ -130,3 +130,11 @@ def test_a_gap_beside_a_run_that_turns_out_frozen_is_not_filled_from_it():
     values = with_stretch("works", NOON, 24, 555)
     values[NOON - 1] = nan
     assert np.isnan(cleaned("works", values).clean[NOON - 1])
+
+
+def test_a_plant_of_unknown_capacity_may_start_after_days_of_nothing(bench):
+    site, output = (
+        bench(series={"home": {"kind": "solar"}}),
+        500 * HEALTHY["roof"][1][::4] * (HOURS[::4] > 120),
+    )
+    assert_allclose(site.put(site.rows(output)).readings().clean_value, output)
