@@ -1,4 +1,4 @@
-"""A turbine's normal power curve, by change-point grouping and quartiles (after Shen, Fu and Zhou 2019)."""
+"""A turbine's normal power curve, by change-point grouping and quartiles (after De Grève et al. 2020)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from energy_pipeline.quality.cleaning import Meter, clean_series
@@ -112,7 +112,6 @@ def assert_no_leak(raw, meter, step, seed):
             )
 
 
-@settings(max_examples=60)
 @given(
     name=st.sampled_from(list(KINDS)),
     every=st.sampled_from([10, 15, 60]),
