@@ -13,31 +13,31 @@ from energy_pipeline.site.units import SPELLINGS
 
 FOREIGN = "foreign"  # a unit, but none that the product takes
 ELECTRIC = re.compile(
-    r"(?<![a-z/])(kilo|mega|[km])?[ -]?(?:w|watts?)[ ·-]?(h|hours?|stunden?|uur|heures?)?(?![a-z]| ?/ ?(?!\d)[mk])"
+    r"(?<![a-z/])(kilo|mega|[km])?[ -]?(?:w|watts?)[ ·/-]?(h|hours?|stunden?|uur|heures?)?"
+    r"(?![a-z]| ?/ ?[mk][2²w])"
 )
 WEATHER = re.compile(
     r"(?<![a-z])(w/m[2²]|m/s|km/h|°c|°f|degc|degf|hpa|mbar|(?<=[(\[])(?:°|deg|k|pa|mm|%)(?=[)\]]))"
 )
 OTHER = re.compile(
-    r"(?<![a-z])([km]?va(rh?|h)?|m[3³]|therms?|[hc]cf|hz|ohm|kwp)(?![a-z])|[(\[](v|m?a|p|ct|l)[)\]]|[€$£%]|/ ?[km]wh"
+    r"(?<![a-z])([km]?va(rh?|h)?|m[3³]|therms?|[hc]cf|hz|ohm|kwp)(?![a-z])|[(\[](v|m?a|p|ct|l)[)\]]|[€$£%]"
 )
+PRICE = re.compile(r"(/|\bper\b) ?[km]w")
 
 
 def unit_in(text: str) -> str | None:
     """The unit that a header or label names."""
     text = text[:300]
-    lower = re.sub(r"(?<=[a-z]{3})(?=[kKM]?Wh?\b)", " ", text).lower().replace("℃", "°c")
+    lower = re.sub(r"(?<=[A-Za-z]{3})(?=[kKM]Wh?\b|(?<![kKM])Wh?\b)", " ", text).lower().replace("℃", "°c")
     if found := WEATHER.search(lower):
         return SPELLINGS[found[1]].name
-    if lower in SPELLINGS:
-        return SPELLINGS[lower].name
-    if found := list(ELECTRIC.finditer(lower)):
-        # In "DC Watt (kW)" the last counts; a lone w that is not in brackets may be a word's initial.
-        prefix, hours = found[-1].groups()
-        if (prefix or hours or re.search(r"(?i:watt|[(\[_]w\b)|\bW\b", text)) and not re.search(
-            "/ ?[km]w", lower
-        ):
-            return {"k": "k", "m": "M"}.get((prefix or " ")[0], "") + "W" + "h" * bool(hours)
+    if PRICE.search(lower):
+        return FOREIGN
+    if electric := ELECTRIC.findall(lower):
+        prefix, hours = electric[-1]  # in "DC Watt (kW)" the last counts
+        # A lone small w may be a word, as it is in Polish.
+        if prefix or hours or lower == "w" or re.search(r"(?i:watt|[(\[_]w\b)|W\b", text):
+            return {"k": "k", "m": "M"}.get(prefix[:1], "") + "W" + "h" * bool(hours)
     return FOREIGN if OTHER.search(lower) else None
 
 
@@ -46,7 +46,8 @@ def unit_columns(table: Table) -> list[str]:
     found = []
     for name in table.columns:
         texts = set(table.sample(name, 40))
-        if texts and sum(not t[0].isdigit() and bool(unit_in(t)) for t in texts) >= len(texts) / 2:
+        units = sum(not text[0].isdigit() and bool(unit_in(text)) for text in texts)
+        if texts and units >= len(texts) / 2 and not vocabulary.STATUS(name):
             found.append(name)
     return found
 

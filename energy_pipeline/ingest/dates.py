@@ -91,10 +91,11 @@ def order_in(texts: list[str], format: str | None, place: str, *, timed: bool) -
     if not (differing := np.flatnonzero(np.abs(first - last) > 0)).size:
         return left[0], formats[left[0]] if len(left) == 1 else None
     one, other = (date.fromordinal(719163 + int(reading[differing[0]])) for reading in (first, last))
+    text, ours, theirs = open_dates[differing[0]][0], formats[left[0]], formats[left[-1]]
     raise UnsettledError(
-        f'{place}: "{open_dates[differing[0]][0]}" may be {one.day} {one:%B %Y} or {other.day} {other:%B %Y}, '
-        f'and no other row settles it.\nAdd  format: "{formats[left[0]]}"  or  format: "{formats[left[-1]]}"  '
+        f'{place}: "{text}" may be {one.day} {one:%B %Y} or {other.day} {other:%B %Y}, and no other row '
+        f'settles it.\nAdd  format: "{ours}"  or  format: "{theirs}"  '
         "under this source's time in site.yaml.",
         "format",
-        formats[left[0]],
+        ours,
     )

@@ -61,9 +61,9 @@ class Delimited:
             data = data.replace(b"\r", b"\n")
         lines = [line.decode(errors="replace") for line in itertools.islice(io.BytesIO(data), 200)]
         limits.at_most(LONGEST_LINE, max(map(len, lines), default=0), "characters in a line", name)
-        if declared := re.match(r'"?sep=(.)"?\W*$', lines[0] if lines else "", re.IGNORECASE):
-            if declared[1] in SEPARATORS:
-                return cls(name, data, declared[1])
+        declared = re.match(r'"?sep=(.)"?\W*$', "".join(lines[:1]), re.IGNORECASE)
+        if declared and declared[1] in SEPARATORS:
+            return cls(name, data, declared[1])
         best = max(SEPARATORS, key=lambda separator: _fit(lines, separator))
         return cls(name, data, best if _fit(lines, best) else ",")
 

@@ -61,7 +61,13 @@ class Draft:
         return Month.of(max(first, last - pd.Timedelta(days=7)), self.place.timezone)
 
     def text(self) -> str:
-        lines = [*self._head(), "", "readings:", *self._sections["readings"]]
+        lines = [
+            *self._head(),
+            "",
+            "# A glob such as meter_*.csv under files picks up each new download.",
+            "readings:",
+            *self._sections["readings"],
+        ]
         if self._sections["weather"]:
             lines += ["", "# Weather without issue times counts as always known.", "weather:"]
             lines += self._sections["weather"]
@@ -71,10 +77,9 @@ class Draft:
             "series:",
         ]
         for name, (kind, summary) in self.series.items():
-            peak = f"  # peaks at {summary.rows['value'].max():,.1f} kW"
-            lines.append(
-                f"  {_inline(name)}: {{kind: {kind}}}{peak}{'; add capacity_kw' * (kind in ('solar', 'wind'))}"
-            )
+            advice = "; add capacity_kw" if kind in ("solar", "wind") else ""
+            peak = summary.rows["value"].max()
+            lines.append(f"  {_inline(name)}: {{kind: {kind}}}  # peaks at {peak:,.1f} kW{advice}")
         lines += [
             "",
             "forecasts:",

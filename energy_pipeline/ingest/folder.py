@@ -1,7 +1,6 @@
 """What a folder of files comes to: meters, and the series that each of them measures."""
 
 import glob
-import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,8 +19,8 @@ from energy_pipeline.site.series import Kind
 
 DATES_IN_A_NAME = re.compile(r"(?:19|20)\d\d[\d_.-]*|\d\d[_.-]\d\d[_.-](?:20)?\d\d|\(\d+\)")
 MONTH_NAMES = vocabulary.Meaning(
-    "jan(uary)? feb(ruary)? mar(ch)? apr(il)? may june? july? aug(ust)? sep(t|tember)? oct(ober)? nov(ember)? "
-    r"dec(ember)? q[1-4] part_?\d+"
+    "jan(uary)? feb(ruary)? mar(ch)? apr(il)? may june? july? aug(ust)? sep(t|tember)? oct(ober)? "
+    r"nov(ember)? dec(ember)? q[1-4] part_?\d+"
 )
 
 
@@ -53,7 +52,7 @@ class Meter:
     @property
     def name(self) -> str:
         """What the files' names share, without dates."""
-        return slug(os.path.commonprefix([_undated(name) for name in self.files])) or "meter"
+        return slug(_shared_start([_undated(name) for name in self.files])) or "meter"
 
     def takes(self, name: str, overview: Overview) -> bool:
         ours, theirs = self.survey, overview.surveys[0]
@@ -73,6 +72,11 @@ class Meter:
 def _undated(name: str) -> str:
     words = MONTH_NAMES.removed_from(DATES_IN_A_NAME.sub(" ", f"{Path(name).parent} {stem(name)}"))
     return re.sub(r"(^| )\d+( |$)", " ", words).strip() if DATES_IN_A_NAME.search(name) else words
+
+
+def _shared_start(texts: list[str]) -> str:
+    first, last = min(texts), max(texts)
+    return next((first[:i] for i, letter in enumerate(first) if letter != last[i]), first)
 
 
 def _layout(survey: Survey) -> object:
@@ -121,8 +125,8 @@ def slug(text: str) -> str:
 def pattern_for(folder: Path, names: list[str]) -> list[str]:
     """A glob that matches just these files, and so will match the next download; or else their names."""
     if len(names) > 1:
-        prefix = re.sub(r"\d[\d_.-]*$", "", os.path.commonprefix(names))
-        suffix = re.sub(r"^[^.]*", "", os.path.commonprefix([name[::-1] for name in names])[::-1])
+        prefix = re.sub(r"\d[\d_.-]*$", "", _shared_start(names))
+        suffix = re.sub(r"^[^.]*", "", _shared_start([name[::-1] for name in names])[::-1])
         pattern = f"{glob.escape(prefix)}*{glob.escape(suffix)}"
         if (prefix or suffix) and matching(folder, pattern) == sorted(names):
             return [pattern]

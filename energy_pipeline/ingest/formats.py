@@ -20,8 +20,17 @@ from energy_pipeline.ingest.delimited import Cells, Delimited, Row
 from energy_pipeline.ingest.header import HEAD_ROWS, Header, find_header
 from energy_pipeline.ingest.nem12 import is_nem12, read_nem12
 from energy_pipeline.ingest.table import LISTED_BAD_CELLS, BadCell, Table, sample
-from energy_pipeline.ingest.unpacking import UnfinishedError, is_workbook, to_utf8, unpack
+from energy_pipeline.ingest.unpacking import (
+    UNPACKING_ERRORS,
+    ZIP,
+    UnfinishedError,
+    check_extent,
+    to_utf8,
+    unpack,
+)
 from energy_pipeline.ingest.wide import find_slots, lengthened
+
+WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")  # Excel since 2007 and OpenDocument; older Excel
 
 
 def read_table(path: Path, name: str | None = None) -> Table:
@@ -31,7 +40,8 @@ def read_table(path: Path, name: str | None = None) -> Table:
 
 def read_tables(path: Path, name: str, sheet: str | None = None, encoding: str | None = None) -> list[Table]:
     """Each table in a file: several for a workbook or an archive."""
-    tables, refusals = [], []
+    tables: list[Table] = []
+    refusals = []
     for member, data in unpack(path, name):
         try:
             tables += map(lengthened, _tables(member, data, sheet, encoding))
@@ -46,7 +56,7 @@ def read_tables(path: Path, name: str, sheet: str | None = None, encoding: str |
 def _tables(name: str, data: bytes, sheet: str | None, encoding: str | None) -> list[Table]:
     if data.startswith(b"PAR1"):
         return [_parquet(name, data)]
-    if is_workbook(data, name):
+    if data.startswith(WORKBOOKS):
         return list(_sheets(name, data, sheet))
     text = Delimited.sniff(name, to_utf8(data, name, encoding))
     head = list(itertools.islice(text.rows(), HEAD_ROWS))
@@ -95,7 +105,10 @@ def _assemble(name: str, header: Header, cells: Cells, separator: str | None) ->
         problem = f"{cells.widths[row]} cells under a header of {len(columns)}"
         table.bad_cells.append(BadCell(name, int(cells.lines[row]), None, f"{text[:200]}…", problem))
     if slipped.sum() > filled.sum() / 2:
-        raise InputError(f"{name}: most rows have more cells than the header. Export it again.")
+        raise InputError(
+            f"{name}, line {cells.lines[slipped][0]}: like most rows, it has more cells than the header. "
+            "If commas mark both decimals and columns, export it with semicolons."
+        )
     kept = filled & ~slipped
     return table if kept.all() else table.take(np.flatnonzero(kept))
 
@@ -110,6 +123,7 @@ def _trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _sheets(name: str, data: bytes, wanted: str | None) -> Iterator[Table]:
     try:
+        check_extent(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if wanted and wanted not in book.sheet_names:
             raise InputError(f'{name}: there is no sheet "{wanted}". {suggest(wanted, book.sheet_names)}')
@@ -122,7 +136,7 @@ def _sheets(name: str, data: bytes, wanted: str | None) -> Iterator[Table]:
                 header = _header(place, rows[:HEAD_ROWS])
                 cells = Cells.of(rows[header.first_line - 1 :], len(header.names))
                 yield replace(_assemble(place, header, cells, None), sheet=title)
-    except (CalamineError, OverflowError, ValueError) as error:
+    except (CalamineError, OverflowError, *UNPACKING_ERRORS) as error:
         raise InputError(
             f"{name}: the workbook cannot be read ({error}). Save it again, or as CSV."
         ) from None

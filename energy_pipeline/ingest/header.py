@@ -39,7 +39,9 @@ def find_header(head: list[Row]) -> Header:
         names = [f"column {i + 1}" for i in range(max(map(len, body)))]
         return Header(rows[start][0], names, [[] for _ in names], [cells for _, cells in rows[:start]])
 
-    width = max(len(rows[last][1]), width)
+    # A remark may lack a header. A number that does has slipped, as with unquoted decimal commas.
+    slipped = any("n" in kind[len(rows[last][1]) :] for kind in body)
+    width = len(rows[last][1]) if slipped else max(len(rows[last][1]), width)
     first = last
     while first and last - first < HEADER_ROWS and _continues(rows[first - 1], rows[first], width):
         first -= 1

@@ -41,7 +41,8 @@ def is_nem12(head: list[Row]) -> bool:
 def read_nem12(name: str, rows: Iterable[Row]) -> Table:
     """A row for each interval, with the columns nmi, suffix, start, end, value, unit and quality."""
     days: list[Day] = []
-    bad_cells, stream, is_open, count = [], [], False, 0
+    bad_cells: list[BadCell] = []
+    stream, is_open, count = [], False, 0
     for line, cells in rows:
         try:
             match cells[0]:

@@ -133,8 +133,8 @@ def _refuse_repeated_hour(name: str, channels: list[Channel]) -> None:
         at_night = (times.day_of_week == 6) & (times.hour < 4) & times.month.isin([4, 10, 11])
         if at_night.mean() > 0.5:
             raise UnsettledError(
-                f"{name}, line {repeated['line'][at_night].iloc[0]}: an hour comes twice, as on a local clock "
-                "in autumn, and the file names no time zone.\nIn site.yaml, timezone settles it.",
+                f"{name}, line {repeated['line'][at_night].iloc[0]}: an hour comes twice, as on a local "
+                "clock in autumn, and the file names no time zone.\nIn site.yaml, timezone settles it.",
                 "timezone",
                 "Europe/Berlin",
             )

@@ -75,8 +75,8 @@ class TableReader:
         if self.bad > self.good:
             cell = next(c for c in self.reading.bad_cells if c.problem == "not a number")
             raise InputError(
-                f'{cell.path}, line {cell.line}: "{cell.text}" in column "{cell.column_name}" is not a number, '
-                "nor are most other values. Check the column in site.yaml, or fetch the file again."
+                f'{cell.path}, line {cell.line}: "{cell.text}" in column "{cell.column_name}" is not a '
+                "number, nor are most other values. Check the column in site.yaml, or fetch the file again."
             )
         if not self.reading.channels:
             empty = f"{self.table.name}: the columns that are read hold no value. Check them in site.yaml."
@@ -111,6 +111,10 @@ class TableReader:
             return
         chosen = np.flatnonzero(self._chosen(value))
         codes = pd.DataFrame({column: self._texts(column)[1][chosen] for column in columns})
+        for column in value.where.keys() - fields:  # a register is the same in any letter case
+            first: dict[str, int] = {}
+            same = [first.setdefault(fold(text), i) for i, text in enumerate(self._texts(column)[0])]
+            codes[column] = np.array(same)[codes[column]]
         groups = codes.groupby(columns, sort=False)
         limits.at_most(limits.SERIES, groups.ngroups, "series", table.name)
         for key, group in groups:
@@ -139,7 +143,8 @@ class TableReader:
             chosen &= matching[which]
             if not matching.any():
                 self.reading.doubts.append(
-                    f'{self.table.name}: no row has "{wanted[0]}" in column "{column}". {suggest(wanted[0], texts)}'
+                    f'{self.table.name}: no row has "{wanted[0]}" in column "{column}". '
+                    + suggest(wanted[0], texts)
                 )
         return chosen
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from energy_pipeline.ingest import limits, vocabulary
 from energy_pipeline.ingest.numbers import looks_like_number
-from energy_pipeline.ingest.table import Rows, Table, distinct
+from energy_pipeline.ingest.table import Rows, Table, distinct, fold
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def find_registers(table: Table, among: list[str], clock: np.ndarray) -> list[st
         repeats = len(key) - key.max() - 1
         finer = pd.factorize(key * len(texts) + which)[0]
         separates = finer.max() - key.max() >= max(len(key) / 20, min(repeats, len(key) / 4) / 2, 1)
-        # A measured number also differs between repeated rows, but takes many more values than there are repeats.
+        # A measured number also differs between repeated rows, but takes many more values.
         numeric = all(map(looks_like_number, texts[:20])) and not vocabulary.IDENTIFIER(name)
         few = len(texts) <= (1.5 * len(key) / (key.max() + 1) if numeric else len(key) / 2)
         if (separates and few) or _names_flows(name, texts):
@@ -69,7 +69,7 @@ def selections(table: Table, registers: list[str], timed: np.ndarray) -> list[Se
     channels = defaultdict(list)
     for key, group in groups:
         texts = tuple(column[0][code] for column, code in zip(columns, key, strict=True))
-        channels[tuple(map(without_tariff, texts))].append((texts, group.index.to_numpy()))
+        channels[tuple(fold(without_tariff(text)) for text in texts)].append((texts, group.index.to_numpy()))
     found = []
     for key, members in channels.items():
         labels = members[0][0] if len(members) == 1 else [part.removesuffix("*") for part in key]

@@ -48,7 +48,7 @@ class Stamps:
 
 def looks_like_date(text: str) -> bool:
     found = DATED.match(re.sub(CLOCK_FIRST, r"\2 \1", text[:80]))
-    return bool(found) and any(day_numbers([found["date"]], order)[0] > 0 for order in ("dmy", "mdy"))
+    return found is not None and any(day_numbers([found["date"]], order)[0] > 0 for order in ("dmy", "mdy"))
 
 
 def clock_part(text: str) -> str:
@@ -58,7 +58,7 @@ def clock_part(text: str) -> str:
 
 
 def start_of_range(some: list[str]) -> bool:
-    """Whether the cells are ranges, like 00:00-00:15. An offset from UTC looks the same, but hardly varies."""
+    """Whether the cells are ranges, like 00:00-00:15. An offset looks the same, but hardly varies."""
     ranges = [found for text in some if (found := re.match(RANGE, text[:80]))]
     varied = len({found[3] for found in ranges}) > 2
     return len(ranges) > len(some) / 2 and (varied or ranges[0][2].endswith(" ") or len(ranges[0][1]) <= 5)

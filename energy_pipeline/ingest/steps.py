@@ -48,7 +48,7 @@ def _steps(distances: np.ndarray) -> np.ndarray:
     if (earlier := sizes[: runs[0]]).size and current % earlier.min() == 0 and counts[runs[0]] < LONG_RUN:
         current = earlier.min()
     starts, steps = [0], [current]
-    for run in runs:
+    for run in runs.tolist():
         if sizes[run] < current or counts[run] >= LONG_RUN or shortest_ahead[run] == sizes[run]:
             current = sizes[run]
             starts.append(run)

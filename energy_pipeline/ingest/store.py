@@ -1,6 +1,6 @@
 """Keeping the raw tables in step with the files that site.yaml names.
 
-Changed files are read to scratch Parquet files first. One short transaction then takes them all.
+Changed files are read to scratch Arrow files first. One short transaction then takes them all.
 """
 
 import hashlib
@@ -12,7 +12,6 @@ from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest import limits
@@ -39,14 +38,14 @@ SECTIONS = ("readings", "weather")
 TAKE_READINGS = """
     insert into raw_readings by name
     select $id as file_id, name as series, * exclude (name, register, issued_at)
-    from read_parquet($scratch) where register is null"""
+    from scratch where register is null"""
 TAKE_COUNTERS = """
     insert into raw_counters
     select $id, line, name, register, starts_at, value, note is not null
-    from read_parquet($scratch) where register is not null"""
+    from scratch where register is not null"""
 TAKE_WEATHER = """
     insert into raw_weather by name
-    select $id as file_id, name as place, * exclude (name, register, note) from read_parquet($scratch)"""
+    select $id as file_id, name as place, * exclude (name, register, note) from scratch"""
 COUNTER_READINGS = """
     select series, register, file_id, line, epoch(read_at) as start, epoch(read_at) as "end", kwh as value,
         estimated::tinyint as note
@@ -83,6 +82,7 @@ class File:
     set_aside: str | None = None
     unfinished: bool = False
     scratch: Path | None = None
+    has_counters: bool = False
     last_stamp: pd.Timestamp | None = None
     row_count: int = 0
     bad_cells: list[BadCell] = field(default_factory=list)
@@ -103,7 +103,7 @@ def ingest(project: Project) -> dict[str, dict[str, int]]:
     with tempfile.TemporaryDirectory(prefix="energy-pipeline-") as scratch:
         progress = Progress("Reading files", len(changed))
         for file in changed:
-            _read(site, file, Path(scratch) / f"{file.id}.parquet")
+            _read(site, file, Path(scratch) / f"{file.id}.arrow")
             progress.advance()
         _refuse_unreadable_sources(files)
         pa.default_memory_pool().release_unused()
@@ -174,14 +174,13 @@ def _read(site: Site, file: File, scratch: Path) -> None:
         file.warnings = [f"Set aside{', and its earlier rows kept' * file.has_earlier_rows}. {error}"]
         return
     delay = file.source.delay.total_seconds()
-    with pq.ParquetWriter(
-        scratch, SCHEMA, use_dictionary=["name", "quantity"], write_statistics=False
-    ) as out:
+    with pa.ipc.new_stream(scratch, SCHEMA, options=pa.ipc.IpcWriteOptions(compression="lz4")) as out:
         for channel in reading.channels:
             for batch in channel.batches(delay, always_known=file.section == "weather"):
                 out.write_table(batch)
                 file.row_count += len(batch)
     file.scratch, file.bad_cells = scratch, reading.bad_cells
+    file.has_counters = any(channel.counter for channel in reading.channels)
     file.last_stamp = pd.Timestamp(reading.last_stamp, unit="s", tz="UTC")
     file.warnings = list(filter(None, [*reading.doubts, bad_cells_warning(reading)]))
 
@@ -225,8 +224,12 @@ def _write(db: Connection, file: File) -> None:
         }
         insert(db, "raw_files", pa.Table.from_pylist([row | state]))
     if file.scratch:
-        for query in (TAKE_READINGS, TAKE_COUNTERS) if file.section == "readings" else (TAKE_WEATHER,):
-            db.execute(query, {"id": file.id, "scratch": str(file.scratch)})
+        readings = (TAKE_READINGS, TAKE_COUNTERS) if file.has_counters else (TAKE_READINGS,)
+        for query in readings if file.section == "readings" else (TAKE_WEATHER,):
+            with pa.OSFile(str(file.scratch)) as stream:
+                db.register("scratch", pa.ipc.open_stream(stream))
+                db.execute(query, {"id": file.id})
+                db.unregister("scratch")
         insert(db, "raw_bad_cells", pd.DataFrame(file.bad_cells).assign(file_id=file.id))
     _warn(db, str(file.id), [(file.path, warning) for warning in file.warnings])
 
@@ -257,16 +260,12 @@ def _count_again(db: Connection, site: Site, index: int) -> None:
 def _check_series(db: Connection, site: Site) -> None:
     names = [name for (name,) in db.execute("select distinct series from raw_readings order by 1").fetchall()]
     limits.at_most(limits.SERIES, len(names), "series", str(site.file))
-    unlisted = [
-        (
-            name,
-            f'"{name}" is measured, but no key under series in site.yaml matches it, so it is not forecast or '
-            f'counted in a total. Add  "{name}": {{kind: demand}}  or its true kind. {suggest(name, site.series)}',
-        )
-        for name in names
-        if site.settings_of(name) is None
-    ]
-    _warn(db, "series", unlisted)
+    message = (
+        '"{0}" is measured, but no key under series in site.yaml matches it, so it is not forecast or '
+        'counted in a total. Add  "{0}": {{kind: demand}}  or its true kind. {1}'
+    )
+    unlisted = [name for name in names if site.settings_of(name) is None]
+    _warn(db, "series", [(name, message.format(name, suggest(name, site.series))) for name in unlisted])
 
 
 def _warn(db: Connection, part: str, warnings: list[tuple[str, str]]) -> None:

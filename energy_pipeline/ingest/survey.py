@@ -80,10 +80,17 @@ def _is_measured(table: Table, name: str) -> bool:
     if clues.stated_unit(table, name):
         return True
     whole = all(text.isdigit() for text in numbers)
-    identifies = whole and (
-        vocabulary.IDENTIFIER(name) or min(map(len, numbers)) > 10 or vocabulary.PERIOD(name)
-    )
-    return not (identifies or vocabulary.NOT_A_MEASURE(name) or vocabulary.STATUS(name))
+    if whole and (min(map(len, numbers)) > 10 or _numbers_the_rows(table, name)):
+        return False
+    labels = whole and (vocabulary.IDENTIFIER(name) or vocabulary.PERIOD(name))
+    other = labels or vocabulary.NOT_A_MEASURE(name) or vocabulary.STATUS(name)
+    return vocabulary.COUNTER(name) or not other
+
+
+def _numbers_the_rows(table: Table, name: str) -> bool:
+    texts = table[name][:50].to_pylist()
+    first = int(texts[0]) if texts[0].isdecimal() and len(texts[0]) < 10 else 0
+    return name == next(iter(table.columns)) and texts == [str(first + i) for i in range(len(texts))]
 
 
 def _values(
@@ -153,8 +160,8 @@ def _nothing_to_read(table: Table, without_unit: list[str]) -> InputError:
     if others and (others == without_unit or not all(map(vocabulary.WEATHER["irradiance"], others))):
         return UnsettledError.of_unit(table.name, others[0])
     return InputError(
-        f"{table.name}: no column holds power, energy or weather in a stated unit ({', '.join(list(table.columns)[:8])}). "
-        "Name the column and its unit in site.yaml."
+        f"{table.name}: no column holds power, energy or weather in a stated unit "
+        f"({', '.join(list(table.columns)[:8])}). Name the column and its unit in site.yaml."
     )
 
 

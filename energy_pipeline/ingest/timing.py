@@ -1,5 +1,6 @@
 """The time of each row of a table, and the interval that it stands for."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -37,15 +38,11 @@ class Times:
     @classmethod
     def of(cls, table: Table, columns: tuple[str, ...], time: Time, zone: str) -> Self:
         names = [table.require(column) for column in columns]
-        if len(names) == 2 and "%H" not in (time.format or ""):
-            stamps = None
+        if len(names) == 2 and not re.search("%[HI]", time.format or ""):
+            dates = parse_stamps(table[names[0]], table.name, time.format, timed=True)
+            stamps = with_time_of_day(dates, table[names[1]], zone, time.step_seconds)
         else:
             stamps = parse_stamps(_joined(table, names, time.format), table.name, time.format)
-        if len(names) == 2 and (stamps is None or np.isnan(stamps.clock).any()):
-            dates = parse_stamps(table[names[0]], table.name, time.format, timed=True)
-            apart = with_time_of_day(dates, table[names[1]], zone, time.step and time.step.total_seconds())
-            stamps = min(filter(None, (stamps, apart)), key=lambda read: np.isnan(read.clock).sum())
-        assert stamps is not None
         return cls(table, names, replace(stamps, offset=None) if time.ignore_offset else stamps, zone)
 
     def utc(self, rows: Rows = slice(None), *, ends: bool = False) -> np.ndarray:
@@ -117,6 +114,7 @@ class Timing:
         else:
             at = Times.of(table, time.column, time, zone)
             bad_cells += _unusable(at)
+            _move_closing_midnights(at.stamps.clock)
         like_start = time.model_copy(update={"format": time.format or at.stamps.format})
         until = Times.of(table, time.until, like_start, zone) if time.until else None
         marks, doubt = time.marks, None
@@ -127,7 +125,7 @@ class Timing:
         return cls(time, at, until, issued, marks, doubt, bad_cells)
 
     def intervals(self, rows: Rows, marks: Marks, lone_step: float | None) -> dict[str, np.ndarray]:
-        """The start, end and any issue time of one series' rows. A series of one row lasts `lone_step`."""
+        """The start, end and any issue time of one series' rows. A file's only row lasts `lone_step`."""
         period = self.at.stamps.period
         at = self.at.utc(rows, ends=marks == "end" and not (period or self.until))
         issued = {"issued": self.issued.utc(rows)} if self.issued else {}
@@ -143,19 +141,21 @@ class Timing:
         return {"start": start, "end": end, **issued}
 
     def _lengths(self, at: np.ndarray, marks: Marks, lone_step: float | None) -> np.ndarray:
-        step = self.settings.step and self.settings.step.total_seconds()
+        step = self.settings.step_seconds
         if len(at) > 1 and (at[1:] > at[:-1]).all():
             return row_lengths(at, ends=marks == "end", step=step)
         times = np.unique(at[~np.isnan(at)])
         if len(times) > 1:
             lengths = row_lengths(times, ends=marks == "end", step=step)
             return lengths[np.searchsorted(times, at).clip(max=len(times) - 1)]
-        if len(times) and not (step or lone_step):
+        others = np.unique(self.at.stamps.clock[:100_000] if self.at.lead is None else [])
+        step = step or min(np.diff(others[~np.isnan(others)]), default=lone_step)
+        if len(times) and not step:
             raise InputError(
                 f"{self.at.table.name}: one row does not show how long an interval is.\n"
                 "Add a line such as  step: 15min  under this source's time in site.yaml."
             )
-        return np.full(len(at), step or lone_step or np.nan)
+        return np.full(len(at), step or np.nan)
 
     def _written_lengths(self, until: Times, rows: Rows, at: np.ndarray) -> np.ndarray:
         """Up to each row's own end stamp, unless that is unreadable or near a change of the clocks.
@@ -178,6 +178,16 @@ class Timing:
             inside = np.searchsorted(starts, at + lengths) - np.searchsorted(starts, at)
             lengths[inside > 2] = np.nan
         return lengths
+
+
+def _move_closing_midnights(clock: np.ndarray) -> None:
+    """Some files end a day with 00:00 under its own date, for 24:00."""
+    moves = np.flatnonzero(np.r_[True, clock[1:] != clock[:-1], True])
+    midnight = np.flatnonzero(clock[moves[1:-1]] % DAY == 0) + 1
+    for first, after in zip(moves[midnight], moves[midnight + 1], strict=True):
+        day_goes_on = after < len(clock) and 0 < clock[after] - clock[first] < DAY
+        if DAY - HOUR <= clock[first - 1] - clock[first] < DAY and not day_goes_on:
+            clock[first:after] += DAY
 
 
 def _unusable(times: Times) -> list[BadCell]:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from energy_pipeline.errors import InputError
 from energy_pipeline.ingest import limits
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+UNPACKING_ERRORS = (EOFError, OSError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
 NOT_DATA = {".pdf", ".md", ".html", ".htm", ".json", ".xml", ".png", ".jpg", ".yaml", ".yml", ".zip"}
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,13 +37,13 @@ def unpack(path: Path, name: str) -> Iterator[tuple[str, bytes]]:
         if data.startswith(GZIP):
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.UNPACKED_BYTES + 1)
             limits.at_most(limits.UNPACKED_BYTES, len(data), "bytes when unpacked", name)
-        if data.startswith(ZIP) and not is_workbook(data, name):
+        if data.startswith(ZIP) and not _is_workbook(data):
             yield from _members(data, name)
         else:
             yield name, data
     except (EOFError, zipfile.BadZipFile):
         raise UnfinishedError(name, "the archive is incomplete") from None
-    except (OSError, zlib.error, RuntimeError, ValueError) as error:
+    except UNPACKING_ERRORS as error:
         raise InputError(f"{name}: cannot be unpacked ({error}). Unpack it yourself.") from None
 
 
@@ -59,15 +61,25 @@ def _load(path: Path, name: str) -> bytes:
     return data
 
 
-def is_workbook(data: bytes, name: str) -> bool:
-    """Whether the bytes are an Excel or OpenDocument workbook."""
-    if not data.startswith(ZIP):
-        return data.startswith(b"\xd0\xcf\x11\xe0")
-    members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-    if not any(member.filename.startswith(("xl/", "content.xml")) for member in members):
-        return False
-    limits.at_most(limits.WORKBOOK_BYTES, sum(m.file_size for m in members), "bytes when unpacked", name)
-    return True
+def _is_workbook(archive: bytes) -> bool:
+    return any(
+        name.startswith(("xl/", "content.xml")) for name in zipfile.ZipFile(io.BytesIO(archive)).namelist()
+    )
+
+
+def check_extent(workbook: bytes, name: str) -> None:
+    """Refuse a workbook that is too large, or has a cell so far out that empty ones would fill the memory."""
+    if not workbook.startswith(ZIP):
+        return
+    archive = zipfile.ZipFile(io.BytesIO(workbook))
+    size = sum(member.file_size for member in archive.infolist())
+    limits.at_most(limits.WORKBOOK_BYTES, size, "bytes when unpacked", name)
+    for sheet in (archive.read(member) for member in archive.namelist() if "worksheets/" in member):
+        rows = max(map(int, re.findall(rb' r="[A-Z]*(\d{5,12})"', sheet)), default=10_000)
+        letters = max(re.findall(rb' r="([A-Z]{2,8})\d', sheet), key=lambda at: (len(at), at), default=b"Z")
+        columns = sum((letter - ord("@")) * 26**i for i, letter in enumerate(reversed(letters)))
+        limits.at_most(limits.COLUMNS, columns, "columns", name)
+        limits.at_most(limits.SHEET_CELLS, rows * columns, "cells in a sheet", name)
 
 
 def _members(data: bytes, name: str) -> Iterator[tuple[str, bytes]]:

@@ -67,18 +67,20 @@ IDENTIFIER = Meaning(
 )
 REGISTER = Meaning("register registro registre channel kanal canal suffix sensor entity", "obis")
 NOT_A_MEASURE = Meaning(
-    "pas step duration dauer duur week weekday index row line rate tariff tarif pf eur gbp usd aud",
-    "cost kost cout price preis prijs prix precio prezzo resolution factor interval_length co2 column_1$",
+    "pas step duration dauer duur week weekday row line rate tariff tarif pf eur gbp usd aud",
+    "cost kost cout price preis prijs prix precio prezzo resolution factor interval_length co2 ",
 )
 REACTIVE = Meaning("", r"reac?ti[vf] reattiv blind apparent schein induk?c?ti [ck]apa[cz]itiv \bk?varh?\b")
 COUNTER = Meaning(
     "stand index lifetime today daily",
-    "zahlerstand zaehlerstand meterstand tellerstand counter [ck]umul acumul meter_read malerstand matarstall",
+    "zahlerstand zaehlerstand meterstand tellerstand "
+    "counter [ck]umul acumul meter_read malerstand matarstall",
 )
 TARIFF = Meaning(
-    r"day night dag nacht jour nuit tag dia noche giorno notte (off_?|on_?|mid_?)?peak shoulder normal normaal "
-    r"dal piek high low hoog laag ht nt hp hc (heures_)?(pleines|creuses) punta llano valle ponta cheias? "
-    r"vazio hochtarif niedertarif [tf][1-4] (tariff?|tarief|rate)_?[1-4] (?:[12]\.8\.[1-4])"
+    r"day night dag nacht jour nuit tag dia noche giorno notte (off_?|on_?|mid_?)?peak shoulder normal "
+    r"normaal dal piek high low hoog laag ht nt hp hc (heures_)?(pleines|creuses) punta llano valle ponta "
+    r"cheias? vazio (hoch|nieder|normaal|laag|hoog|dal)tarie?f "
+    r"[tf][1-4] (tariff?|tarief|rate)_?[1-4] [12]\.8\.[1-4]"
 )
 SECONDARY = Meaning(
     r"max min maximum minimum peak dc l[123] phs phase fase pv\d mppt\d? string\d? setpoint limit rated",
@@ -89,11 +91,12 @@ GRID = Meaning("", r"import bezug offtake afname grid netz purchas prelev soutir
 DIRECTIONS = {
     "export": Meaning(
         r"a- -_a b\d 2\.8\.\d sold received",
-        "export inje[ck] injec einspeis teruglever feed_?in return immess vertid exceden surplus oddan to_grid",
+        "export inje[ck] einspeis teruglever feed_?in return immess vertid exceden surplus oddan to_grid",
     ),
     "demand": Meaning(
         r"a\+ \+_a e\d 1\.8\.\d use used load demand home",
-        "consum consom verbrauch verbruik bezug import offtake afname usage forbru kulutus pob[oi]r prelev soutir",
+        "consum consom verbrauch verbruik bezug import offtake afname usage forbru kulutus pob[oi]r "
+        "prelev soutir levering",
     ),
     "solar": Meaning("pv zon", "solar solaire photovolt fotovolt sonne"),
     "generation": Meaning("", "produ[ckz] genera erzeug ertrag yield opwek opbrengst tuotanto"),

@@ -32,7 +32,7 @@ def find_slots(names: list[str]) -> tuple[dict[str, int], int] | None:
             continue
         if found := CLOCK.search(label):
             timed[CLOCK.sub("", label).strip()][name] = read_clock(found[0])[0]
-        elif found := re.search(r"[0-9]{1,3}", label):
+        elif (found := re.search(r"[0-9]{1,3}", label)) and _names_a_period(re.sub(r"\d+", " ", label)):
             numbered[re.sub(r"\d+", "", label)][name] = int(found[0])
     if len(clocks := max(timed.values(), key=len, default={})) >= FEWEST_SLOTS:
         return _timed_slots(clocks)
@@ -42,6 +42,12 @@ def find_slots(names: list[str]) -> tuple[dict[str, int], int] | None:
         if count in (a_day, a_day * 25 // 24) and first <= 1 and max(numbers.values()) == first + count - 1:
             return {name: number - first + 1 for name, number in numbers.items()}, DAY // a_day
     return None
+
+
+def _names_a_period(label: str) -> bool:
+    """H1 and "kWh 1" are periods of the day, where home1 is a meter."""
+    rest = re.sub(r"\b([km]?wh?|\w\w?|val(ue|or|eur)?|wert)\b", "", vocabulary.words(label))
+    return not rest.strip() or vocabulary.PERIOD(rest)
 
 
 def _timed_slots(clocks: dict[str, float]) -> tuple[dict[str, int], int] | None:

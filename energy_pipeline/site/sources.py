@@ -27,6 +27,10 @@ class Time(Settings):
     marks: Marks | None = None
     step: Annotated[Duration, Field(gt=timedelta())] | None = None
 
+    @property
+    def step_seconds(self) -> float | None:
+        return self.step.total_seconds() if self.step else None
+
     @model_validator(mode="after")
     def _check_lead(self) -> Self:
         if self.lead_hours and (self.column or not self.issued):

@@ -64,11 +64,13 @@ SHAPES = {
     "a revision date, one date for both times": rows(
         "ESIID,USAGE_DATE,REVISION_DATE,USAGE_START_TIME,USAGE_END_TIME,USAGE_KWH,ESTIMATED_ACTUAL,FLOW",
         lambda s, e, k: (
-            f"'1044372000000,{s:%m/%d/%Y},{s + timedelta(1):%m/%d/%Y} 07:12:44,{s:%H:%M},{e:%H:%M},{k},A,Consumption"
+            f"'1044372000000,{s:%m/%d/%Y},{s + timedelta(1):%m/%d/%Y} 07:12:44,"
+            f"{s:%H:%M},{e:%H:%M},{k},A,Consumption"
         ),
     ),
     "unit in the metadata, AM and PM": rows(
-        '"Total Usage: 5.495",,,,\n"UOM: kWh",,,,\n,,,,\n"Meter Number","Date","Start Time","Duration","Consumed"',
+        '"Total Usage: 5.495",,,,\n"UOM: kWh",,,,\n,,,,\n'
+        '"Meter Number","Date","Start Time","Duration","Consumed"',
         lambda s, e, k: f'"0000001","{s.month}/{s.day}/{s.year}",{s:%I:%M:%S %p},"30","{k}"',
     ),
     "a range in one cell": rows(
@@ -88,6 +90,16 @@ SHAPES = {
             f"ES0021000000000000AA;{s:%Y/%m/%d};{f'{e:%H:%M}'.replace('00:00', '24:00')};{comma(k)};R"
         ),
     ),
+    "a day that closes with 00:00 of its own date": rows(
+        "Date,Time,kWh", lambda s, e, k: f"{s:%d/%m/%Y},{e:%H:%M},{k}"
+    ),
+    "a register's name in several spellings": rows(
+        "Start,Register,kWh",
+        lambda s, e, k: (
+            f"{s:%F %R},{'IMPORT' if period(s) == 9 else 'Import'},{k}\n"
+            f"{s:%F %R},Export{'.' * (s == STARTS[5])},0"
+        ),
+    ),
     "hours and minutes as one number": rows(
         "Date,Time,Wh", lambda s, e, k: f"{s:%Y%m%d},{int(f'{s:%H%M}')},{k * 1000:.0f}"
     ),
@@ -98,7 +110,8 @@ SHAPES = {
     "the report's period on every row": rows(
         "Identifiant PRM;Date de début;Date de fin;Grandeur physique;Unité;Horodate;Valeur;Nature;Pas;Indice",
         lambda s, e, k: (
-            f"19000000000001;2024-03-04 00:00:00;2024-03-07 00:00:00;PA;W;{e:%Y-%m-%d %H:%M:%S};{k * 2000:.0f};B;PT30M;0"
+            f"19000000000001;2024-03-04 00:00:00;2024-03-07 00:00:00;PA;W;"
+            f"{e:%Y-%m-%d %H:%M:%S};{k * 2000:.0f};B;PT30M;0"
         ),
     ),
     "French start and end": rows(

@@ -36,7 +36,7 @@ def sun(hours):
 def totals(folder):
     project = Project.open(folder)
     ingest(project)
-    query = "select series, sum(value) from (select distinct series, starts_at, value from raw_readings) group by 1"
+    query = "select series, sum(value) from raw_readings group by series"
     return dict(project.warehouse.frame(query).to_numpy().tolist())
 
 

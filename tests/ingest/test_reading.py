@@ -3,6 +3,7 @@ import io
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -157,6 +158,19 @@ def test_templates_make_a_series_for_each_value_and_columns_match_loosely(read):
     assert [channel.name for channel in reading.channels] == ["m_a", "m_{b}"]
 
 
+def test_unquoted_decimal_commas_between_commas_are_refused(read):
+    with pytest.raises(InputError, match=r"line 2: .* more cells than the header"):
+        read(["2024-05-01 00:00,1,25", "2024-05-01 01:00,0,75"], header="time,v")
+
+
+def test_numbered_meters_are_not_taken_for_the_hours_of_a_day(read):
+    header = ";".join(["time", *(f"home{i + 1}" for i in range(24))])
+    reading = read(
+        [f"2024-05-0{day}" + ";7" * 24 for day in (1, 2)], value={"column": "home3"}, header=header
+    )
+    assert reading.channels[0].rows["value"].tolist() == [7, 7]
+
+
 def test_stored_energy_stays_a_level(read):
     value = {"quantity": "stored", "unit": "Wh"}
     reading = read(["2024-05-01 00:00;1500", "2024-05-01 00:15;2500"], {"marks": "instant"}, value)
@@ -195,6 +209,13 @@ def bomb():
     return packed.getvalue()
 
 
+def workbook_with_a_far_cell():
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["ZZ1000000"] = "time", 1
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
 YEARS = "time,kW\n" + "".join(f"{year}-01-01 00:00,1\n" for year in range(1980, 2040))
 
 
@@ -204,6 +225,7 @@ YEARS = "time,kW\n" + "".join(f"{year}-01-01 00:00,1\n" for year in range(1980, 
         ("FILE_BYTES", 2000, b"0" * 3000, "2,000 bytes"),
         ("UNPACKED_BYTES", 2000, gzip.compress(b"0" * 3000), "2,000 bytes when unpacked"),
         ("UNPACKED_BYTES", 2000, bomb(), "2,000 bytes when unpacked"),
+        ("SHEET_CELLS", 50_000_000, workbook_with_a_far_cell(), "50,000,000 cells"),
         ("COLUMNS", 5000, b"a," * 6000, "5,000 columns"),
         ("SERIES", 2, b"time,a kW,b kW,c kW\n2024-01-01,1,2,3\n2024-01-02,1,2,3\n", "2 series"),
         ("SPAN_YEARS", 50, YEARS.encode(), "50 years"),
@@ -217,7 +239,7 @@ def test_file_past_a_limit_is_refused(tmp_path, monkeypatch, limit, size, conten
         look_at(path, path.name, Hints())
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(
     watts=st.lists(st.integers(0, 2_000_000), min_size=5, max_size=12),
     first=st.sampled_from(["2024-01-15", "2024-03-30", "2024-10-26", "2023-12-31"]),

@@ -177,7 +177,8 @@ def test_weather_is_known_at_its_issue_plus_the_delay_or_always(make_project, pr
     observed = source("a.csv") | {"values": [value | {"column": "kw", "unit": "degF"}]}
     ingest(make_project(readings=[source()], weather=[runs, observed]))
     rows = project.warehouse.frame(
-        "select hour(starts_at), hour(ends_at), hour(known_at), round(value, 6) from raw_weather where place = 'coast'"
+        "select hour(starts_at), hour(ends_at), hour(known_at), round(value, 6) "
+        "from raw_weather where place = 'coast'"
     )
     assert rows.to_numpy().tolist() == [[0, 1, 6, 10], [1, 2, 6, 11], [12, 13, 18, 12]]
     always = column(project, "select value from raw_weather where known_at is null order by starts_at")
