@@ -95,6 +95,9 @@ def _weighed(encoded: Encoded) -> Examples:
         * ~dark(examples.backdrop, encoded.past)
         * ~encoded.blind()
     )
+    if not recipe_of(examples.backdrop.history).follows_people:
+        # A quiet month of demand teaches as much as a busy one, but a plant's dusk less than its noon.
+        weight = weight * np.nan_to_num(examples.scale / np.nanmax(examples.scale)) ** 2
     examples = replace(examples, weight=weight)[
         np.isfinite(examples.anchor + examples.scale) & (encoded.past.newest >= 0)
     ]

@@ -9,6 +9,7 @@ from energy_pipeline.forecast.features.recipe import (
     Ingredients,
     Inputs,
     Recipe,
+    fading,
     other_places,
     remaining_weather,
     sun_position,
@@ -74,6 +75,7 @@ def _changes(given: Ingredients, surprise: Floats) -> Columns:
     )
     return {
         "surprise": past.lag(surprise),
+        **fading(past, "surprise", past.lag(surprise)),
         **{f"surprise:{hours}h": past.mean(surprise, hours) for hours in (3, 6, 24)},
         **{f"trend:{hours}h": past.mean(unusual, hours) for hours in (1, 4, 12, 24, 72)},
         "trend:same_time": past.read(past.tabled(unusual)),

@@ -45,6 +45,12 @@ def time_of_day(past: Past) -> Columns:
     return {"time_of_day": hour, "time_of_day:sin": np.sin(angle), "time_of_day:cos": np.cos(angle)}
 
 
+def fading(past: Past, name: str, news: Floats) -> Columns:
+    """The latest news, dying away with the horizon at two rates, from which a linear model can make any."""
+    hours = (past.target - past.last - 1) / past.timeline.steps(1)
+    return {f"{name}:fading_{rate}h": news * np.exp(-hours / rate) for rate in (1, 5)}
+
+
 def sun_position(past: Past) -> Columns:
     sun = past.timeline.sun
     if sun is None:
@@ -66,9 +72,11 @@ def other_places(sky: Sky, quantity: str, hours: range = range(1)) -> Columns:
     }
 
 
-def remaining_weather(sky: Sky, used: Columns) -> Columns:
+def remaining_weather(sky: Sky, used: Columns, but: tuple[str, ...] = ()) -> Columns:
     """Each quantity that a recipe made no special use of, as it is."""
-    columns = {q.replace(":", " "): sky.at(q) for q in sky.places.local if q not in used}
+    columns = {
+        q.replace(":", " "): sky.at(q) for q in sky.places.local if q not in used and not q.startswith(but)
+    }
     if "cloud_cover" in columns:
         columns["sun"] = sky.sunshine(columns["cloud_cover"], sky.asked.target)
     return columns

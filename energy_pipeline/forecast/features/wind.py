@@ -9,42 +9,50 @@ from energy_pipeline.forecast.features.recipe import (
     Ingredients,
     Inputs,
     Recipe,
+    fading,
     other_places,
     remaining_weather,
     time_of_day,
 )
 from energy_pipeline.forecast.features.sky import Sky
 
+WINDS = ("wind_east", "wind_north")
 KNEES = (3, 5, 7, 9, 12)  # m/s: steps from which a linear model can build any power curve
 
 
 def inputs(given: Ingredients) -> Inputs:
-    past, size = given.past, given.size
+    past, sky, size = given.past, given.sky, given.size
+    latest = past.lag(past.values) / size
     readings = {
-        "latest": past.lag(past.values) / size,
+        "latest": latest,
         "same_time": past.same_time() / size,
         **{f"lags:{hours}h": past.mean(past.values, hours) / size for hours in (3, 24)},
     }
-    sky = given.sky
-    weather, setting = {}, time_of_day(past)
+    weather: Columns = {}
+    expected = past.mean(past.values, 24 * 28) / size
     if speed := sky.places.highest("wind_speed"):
-        weather = _speeds(sky, speed)
-        expected = _rough_curve(sky.hindsight(speed))
-        for hours in (2, 24):
-            readings[f"surprise:{hours}h"] = past.mean(past.values / size - expected, hours)
-        for side in ("east", "north"):
-            if (part := speed.replace("speed", side)) in sky.places.local:
-                weather[f"{speed}:{side}"] = sky.at(part)
-                weather[f"{speed}:from_{side}"] = sky.over(part, range(-2, 3)) * _rough_curve(weather[speed])
-                weather[f"{speed}:turn_{side}"] = sky.at(part, 2) - sky.at(part, -2)
-                weather |= other_places(sky, part)
-        for lower in sky.places.local:
-            if lower.startswith("wind_speed") and lower != speed:
-                weather[f"{speed}:shear_{lower}"] = sky.at(lower) / (weather[speed] + 1)
-    weather |= remaining_weather(
-        sky, weather | {q: q for q in sky.places.local if q.startswith(("wind_east", "wind_north"))}
+        weather = _speeds(sky, speed) | _directions(sky, speed)
+        surprise, expected = (
+            past.values / size - _rough_curve(sky.hindsight(speed)),
+            _rough_curve(weather[speed]),
+        )
+        readings |= {f"surprise:{hours}h": past.mean(surprise, hours) for hours in (2, 24)}
+    readings |= fading(past, "latest", latest - expected)
+    anchor, scale = np.zeros(len(latest)), np.full(len(latest), size)
+    return Inputs(
+        anchor, scale, readings, weather | remaining_weather(sky, weather, but=WINDS), time_of_day(past)
     )
-    return Inputs(np.zeros(len(past.target)), np.full(len(past.target), size), readings, weather, setting)
+
+
+def _directions(sky: Sky, speed: str) -> Columns:
+    columns, strength = {}, _rough_curve(sky.at(speed))
+    for side in ("east", "north"):
+        if (part := speed.replace("speed", side)) in sky.places.local:
+            columns[f"{speed}:{side}"] = sky.at(part)
+            columns[f"{speed}:from_{side}"] = sky.over(part, range(-2, 3)) * strength
+            columns[f"{speed}:turn_{side}"] = sky.at(part, 2) - sky.at(part, -2)
+            columns |= other_places(sky, part)
+    return columns
 
 
 def _speeds(sky: Sky, speed: str) -> Columns:
@@ -63,6 +71,9 @@ def _speeds(sky: Sky, speed: str) -> Columns:
         f"{speed}:wide_curve": _rough_curve(wide),
         "gustiness": np.std(list(near.values()), axis=0),
     }
+    for lower in sky.places.local:
+        if lower.startswith("wind_speed") and lower != speed:
+            columns[f"{speed}:shear_{lower}"] = sky.at(lower) / (now + 1)
     around = other_places(sky, speed, range(-1, 2))
     columns |= {name: _rough_curve(close + more) for name, more in around.items()}
     if around:
