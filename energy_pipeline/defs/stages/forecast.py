@@ -15,6 +15,7 @@ from energy_pipeline.forecast.stage.issue_orders import IssueBatch, issue_batche
 from energy_pipeline.forecast.stage.issue_work import issue_batch
 from energy_pipeline.project import Project
 from energy_pipeline.warehouse.database import scalar
+from energy_pipeline.weather.loading import feed_of
 
 FITTED = {
     "core_clusters": "The groups of months and weekdays on which each series behaves alike.",
@@ -61,7 +62,7 @@ def _models(project: Project, months: dg.PartitionsDefinition) -> dg.AssetsDefin
     )
     def order_fits(context: dg.OpExecutionContext) -> Iterator[Any]:
         """Finds the models that are missing, and writes their inputs to files."""
-        agenda = draw_up(project, scope_of(context, project.site), None)
+        agenda = draw_up(project, scope_of(context, project.site), feed_of(project))
         for number, batch in enumerate(fit_batches(agenda.desk, fit_orders(agenda))):
             yield dg.DynamicOutput(batch, str(number), "networks" if needs_networks(batch) else "plain")
         yield dg.Output(agenda, "agenda")
@@ -107,7 +108,7 @@ def _forecasts(project: Project, months: dg.PartitionsDefinition) -> dg.AssetsDe
     )
     def order_issues(context: dg.OpExecutionContext) -> Iterator[Any]:
         """Finds the issues that are missing or out of date, and writes their inputs to files."""
-        agenda = draw_up(project, scope_of(context, project.site), None)
+        agenda = draw_up(project, scope_of(context, project.site), feed_of(project))
         due = months_due(project, agenda)
         for number, batch in enumerate(issue_batches(agenda, due)):
             yield dg.DynamicOutput(batch, str(number), "batches")

@@ -1,0 +1,40 @@
+"""Positions as points in kilometres."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.site.districts import Position
+
+EARTH_KM = 6371.0
+OUTLINE_CELLS = 12  # along each side of the box around an outline
+
+
+def distances(some: Sequence[Position] | Floats, others: Sequence[Position] | Floats) -> Floats:
+    """In km along a straight line, which over 500 km is 0.03% short of the way round."""
+    return cdist(_in_space(some), _in_space(others))
+
+
+def _in_space(positions: Sequence[Position] | Floats) -> Floats:
+    north, east = np.radians(np.reshape(positions, (-1, 2))).T
+    return EARTH_KM * np.column_stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    )
+
+
+def within(outline: Sequence[Position]) -> Floats:
+    """Evenly spread positions inside an outline; its corners, if it is too thin to hold any."""
+    corners = np.array(outline, float)
+    corners[:, 1] = np.unwrap(corners[:, 1], period=360)
+    shares = (np.arange(OUTLINE_CELLS) + 0.5) / OUTLINE_CELLS
+    sides = corners.min(axis=0) + shares[:, None] * np.ptp(corners, axis=0)
+    north, east = (axis.ravel() for axis in np.meshgrid(*sides.T))
+    inside = np.zeros(len(north), bool)
+    # A ray from a point inside crosses the outline an odd number of times.
+    for (north_1, east_1), (north_2, east_2) in zip(corners, np.roll(corners, 1, axis=0), strict=True):
+        if north_1 != north_2:
+            crossing = east_1 + (north - north_1) / (north_2 - north_1) * (east_2 - east_1)
+            inside ^= ((north_1 > north) != (north_2 > north)) & (east < crossing)
+    return np.column_stack([north, east])[inside] if inside.any() else corners

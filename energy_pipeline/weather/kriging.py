@@ -1,0 +1,123 @@
+"""A Gaussian process over space, with the same hyperparameters at all times (Nespoli et al. 2019, 1.4.3).
+
+Unlike the study's, it has a mean, which is unknown and differs from one time to the next: ordinary
+kriging. Tables of values have a row per time and a column per sensor, with NaN where one is missing.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.forecast.arrays import Floats, Ints, drawn_by_lot, members
+from energy_pipeline.weather.geometry import distances
+
+FITTING_TIMES = 96
+FEWEST_SENSORS = 3  # to tell the field from the noise
+LENGTHS_KM = np.geomspace(0.25, 512, 23)
+NOISE_RATIOS = np.geomspace(0.01, 100, 25)
+LEAST_VARIANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Field:
+    """The defaults serve a network that is too small to learn from."""
+
+    length_km: float = 5.0
+    variance: float = 0.5  # of the field around its mean, in degC²
+    noise: float = 0.5  # of a sensor around the field: its own error and its micro-climate
+
+    @classmethod
+    def fit(cls, sensors: Floats, values: Floats) -> Self:
+        """The hyperparameters with the highest restricted likelihood, summed over a sample of times."""
+        values = values[np.isfinite(values).sum(axis=1) >= FEWEST_SENSORS]
+        if not len(values):
+            return cls()
+        values = values[drawn_by_lot(np.arange(len(values)), FITTING_TIMES)]
+        apart, freedom = distances(sensors, sensors), np.isfinite(values).sum() - len(values)
+        squares, volumes = np.array([_evidence(_kinship(apart, km), values) for km in LENGTHS_KM]).swapaxes(
+            0, 1
+        )
+        variances = np.maximum(squares / freedom, LEAST_VARIANCE)
+        best = np.unravel_index((freedom * np.log(variances) + volumes).argmin(), variances.shape)
+        variance = float(variances[best])
+        return cls(float(LENGTHS_KM[best[0]]), variance, variance * float(NOISE_RATIOS[best[1]]))
+
+    def over(self, areas: Sequence[Floats], sensors: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """The field's mean over each area's positions, and its standard deviation, by time and area."""
+        towards = np.column_stack([self._covariance(sensors, area).mean(axis=1) for area in areas])
+        own = np.array([self._covariance(area, area).mean() for area in areas])
+        mean, variance = np.full((2, len(values), len(areas)), np.nan)
+        for times, present, system in self._systems(sensors, values):
+            wanted = np.vstack([towards[present], np.ones(len(areas))])
+            weights = np.linalg.solve(system, wanted)
+            mean[times] = _weighted(values[np.ix_(times, present)], weights[:-1])
+            variance[times] = own - (weights * wanted).sum(axis=0)
+        return mean, np.sqrt(variance.clip(0))
+
+    def at(self, positions: Floats, sensors: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """The field and its standard deviation, by time and position."""
+        return self.over(list(np.reshape(positions, (-1, 1, 2))), sensors, values)
+
+    def from_others(self, sensors: Floats, values: Floats) -> Floats:
+        """The field at each sensor that has a value, without that value (Dubrule 1983)."""
+        found = np.full(values.shape, np.nan)
+        for times, present, system in self._systems(sensors, values):
+            if len(present) > 1:
+                inverse, own = np.linalg.inv(system)[:-1, :-1], values[np.ix_(times, present)]
+                found[np.ix_(times, present)] = own - _weighted(own, inverse / np.diag(inverse))
+        return found
+
+    def _covariance(self, some: Floats, others: Floats) -> Floats:
+        return self.variance * _kinship(distances(some, others), self.length_km)
+
+    def _systems(self, sensors: Floats, values: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """A missing sensor only drops out of the equations. Their last makes the weights sum to 1."""
+        covariance = self._covariance(sensors, sensors) + self.noise * np.eye(len(sensors))
+        for times, present in _patterns(values):
+            system = np.pad(covariance[np.ix_(present, present)], (0, 1), constant_values=1)
+            system[-1, -1] = 0
+            yield times, present, system
+
+
+def _kinship(km: Floats, length_km: float) -> Floats:
+    return np.exp(-0.5 * (km / length_km) ** 2)
+
+
+def _weighted(values: Floats, weights: Floats) -> Floats:
+    """A matrix product whose rounding does not depend on which other times are asked for."""
+    return np.einsum("ts,as->ta", np.ascontiguousarray(values), np.ascontiguousarray(weights.T))
+
+
+def _patterns(values: Floats) -> Iterator[tuple[Ints, Ints]]:
+    """The times at which the same sensors have a value, with those sensors."""
+    known = np.isfinite(values)
+    _, pattern = np.unique(np.packbits(known, axis=1), axis=0, return_inverse=True)
+    for _, times in members(pattern):
+        if known[times[0]].any():
+            yield times, np.flatnonzero(known[times[0]])
+
+
+def _evidence(kinship: Floats, values: Floats) -> Floats:
+    """For each noise ratio, the two terms of the likelihood: the squared errors and the log determinants.
+
+    One decomposition serves every ratio. The mean and each missing value are unknown coefficients,
+    and are integrated out alike.
+    """
+    spectrum, axes = np.linalg.eigh(kinship)
+    scales = spectrum.clip(0) + NOISE_RATIOS[:, None]
+    precision = (axes / scales[:, None, :]) @ axes.T  # by ratio, sensor and sensor
+    sums = precision.sum(axis=2)
+    total = sums.sum(axis=1)
+    precision -= sums[:, :, None] * sums[:, None, :] / total[:, None, None]
+    centred = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
+    pulls = precision @ centred.T
+    squares = (pulls * centred.T).sum(axis=(1, 2))
+    volumes = len(values) * (np.log(scales).sum(axis=1) + np.log(total))
+    for times, present in _patterns(values):
+        absent = np.setdiff1d(np.arange(len(kinship)), present)
+        block, pull = precision[:, absent[:, None], absent], pulls[:, absent[:, None], times]
+        squares -= (pull * np.linalg.solve(block, pull)).sum(axis=(1, 2))
+        volumes += len(times) * np.linalg.slogdet(block)[1]
+    return np.array([squares, volumes])

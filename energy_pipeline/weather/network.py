@@ -1,0 +1,137 @@
+"""A site's sensors and districts, and what is settled about them at a cutoff."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.forecast.arrays import Floats, Ints, first_known, ratio
+from energy_pipeline.forecast.feeds import Upstream
+from energy_pipeline.forecast.outlook import Source, Track
+from energy_pipeline.site.districts import District, Position
+from energy_pipeline.weather.geometry import distances, within
+from energy_pipeline.weather.kriging import Field
+from energy_pipeline.weather.screening import Verdict, Window, screen
+
+LOCAL_TEMPERATURE: Source = ("site", "local_temperature")
+SOLAR_FORECAST: Source = ("site", "solar_forecast")
+WHOLE_SITE = "whole site"
+NEW = Verdict("new", "It has too little history for a model of its own.")
+
+
+@dataclass(frozen=True)
+class Network:
+    """The feed: from the sensors' and the solar forecasts to two more inputs of the demand forecast."""
+
+    positions: dict[str, Position] | None  # without any, all sensors count as at one place
+    districts: dict[str, District] = field(default_factory=dict)
+    shares: dict[int, tuple[float, ...]] = field(default_factory=dict)  # of consumption, from each time on
+
+    def __call__(self, upstream: Upstream) -> dict[Source, Track]:
+        survey = self.survey(upstream, modelled=upstream.forecasts)
+        tracks = solar_forecast(upstream)
+        if survey and survey.kept:
+            keys, values = side_by_side([upstream.forecasts[name] for name in survey.kept])
+            tracks[LOCAL_TEMPERATURE] = as_track(keys, survey.kriged(values))
+        return tracks
+
+    def survey(self, upstream: Upstream, modelled: Collection[str]) -> "Survey | None":
+        """From what was known at the cutoff alone. None before any sensor has reported."""
+        cutoff = upstream.cutoff
+        sensors = [
+            history
+            for _, history in sorted(upstream.histories.items())
+            if history.kind == "sensor" and np.isfinite(history.measured[history.known_at <= cutoff]).any()
+        ]
+        if not sensors:
+            return None
+        window = Window.before(cutoff, sensors, upstream.timeline, upstream.outlook)
+        given = dict.fromkeys(window.names, (0.0, 0.0)) if self.positions is None else self.positions
+        positions = {name: given[name] for name in window.names if name in given}
+        since = max((time for time in self.shares if time <= cutoff), default=None)
+        shares = np.ones(len(self.districts) or 1) if since is None else np.array(self.shares[since])
+        return Survey.of(window, positions, modelled, self._areas(positions), shares / shares.sum())
+
+    def _areas(self, positions: Mapping[str, Position]) -> dict[str, Floats]:
+        areas = {name: within(district.corners) for name, district in self.districts.items()}
+        return areas or {WHOLE_SITE: np.array(list(positions.values()))}
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Its methods take the kept sensors' temperatures, by time and sensor."""
+
+    verdicts: dict[str, Verdict]
+    positions: dict[str, Position]
+    kept: tuple[str, ...]
+    field: Field
+    areas: dict[str, Floats]  # positions that cover each district
+    shares: Floats  # by district
+
+    @classmethod
+    def of(
+        cls,
+        window: Window,
+        positions: dict[str, Position],
+        modelled: Collection[str],
+        areas: dict[str, Floats],
+        shares: Floats,
+    ) -> Self:
+        verdicts = {
+            name: NEW if verdict.code == "kept" and name not in modelled else verdict
+            for name, verdict in screen(window, positions).items()
+        }
+        kept = tuple(name for name in window.names if verdicts[name].code == "kept")
+        readings = window.readings[:, [window.names.index(name) for name in kept]]
+        fitted = Field.fit(np.array([positions[name] for name in kept]), readings)
+        return cls(verdicts, positions, kept, fitted, areas, shares)
+
+    @property
+    def sensors(self) -> Floats:
+        return np.array([self.positions[name] for name in self.kept])
+
+    def by_district(self, values: Floats) -> tuple[Floats, Floats]:
+        """The temperature and its standard deviation, by time and district."""
+        return self.field.over(list(self.areas.values()), self.sensors, values)
+
+    def kriged(self, values: Floats) -> Floats:
+        """The districts' temperatures, weighted by their consumption."""
+        return (self.by_district(values)[0] * self.shares).sum(axis=1)
+
+    def unsmoothed(self, values: Floats) -> Floats:
+        """The same without the field: a district has the mean of the sensors that are nearest to it."""
+        nearest = np.argmin(
+            [distances(self.sensors, area).min(axis=1) for area in self.areas.values()], axis=0
+        )
+        means = [first_known(_mean(values[:, nearest == i]), _mean(values)) for i in range(len(self.areas))]
+        return self.shares @ np.array(means)
+
+
+def solar_forecast(upstream: Upstream) -> dict[Source, Track]:
+    """The sum over the plants. Where some have no forecast, the rest are scaled up by their usual share."""
+    plants = [name for name in sorted(upstream.forecasts) if upstream.histories[name].kind == "solar"]
+    if not plants:
+        return {}
+    keys, values = side_by_side([upstream.forecasts[name] for name in plants])
+    sizes = np.array([np.nanmean(np.abs(upstream.histories[name].as_of(upstream.cutoff))) for name in plants])
+    covered = (np.isfinite(values) * sizes).sum(axis=1) / sizes.sum()
+    return {SOLAR_FORECAST: as_track(keys, ratio(np.nansum(values, axis=1), covered))}
+
+
+def side_by_side(tracks: Sequence[Track]) -> tuple[Ints, Floats]:
+    """Each pair of interval and issue that any of the tracks has, and their values by pair and track."""
+    keys = np.unique(np.concatenate([track.keys for track in tracks]))
+    values = np.full((len(keys), len(tracks)), np.nan)
+    for column, track in enumerate(tracks):
+        values[np.searchsorted(keys, track.keys), column] = track.values
+    return keys, values
+
+
+def as_track(keys: Ints, values: Floats) -> Track:
+    known = np.isfinite(values)
+    return Track(keys[known], values[known])
+
+
+def _mean(values: Floats) -> Floats:
+    return ratio(np.nansum(values, axis=1), np.isfinite(values).sum(axis=1))

@@ -1,0 +1,174 @@
+"""Which sensors the field may trust, judged on the network's last weeks before a cutoff."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+
+from energy_pipeline.forecast.arrays import Flags, Floats, Ints, first_known, ratio, take
+from energy_pipeline.forecast.features.temperature import weather_at
+from energy_pipeline.forecast.history import History
+from energy_pipeline.forecast.outlook import Outlook
+from energy_pipeline.forecast.timeline import Sun, Timeline
+from energy_pipeline.site.districts import Position
+from energy_pipeline.weather.geometry import distances
+
+WINDOW_DAYS = 28  # of times at which the network reported. A sensor comes back as its fault leaves them.
+MOST_MISSING = 0.4
+NEIGHBOURS, FEWEST_VOTES = 5, 3
+OUTLIER_DEGREES, OUTLIER_FACTOR = 3.0, 3.0  # it must exceed both this and so many times the usual
+SECTOR_DEGREES = 30
+FEWEST_SUNNY_HOURS = 10  # in a sector
+SUNLIT_CORRELATION, SUNLIT_DEGREES = 0.5, 2.0
+COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+
+Code = Literal["kept", "no_position", "missing", "frozen", "sunlit", "outlier", "new"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    code: Code
+    reason: str
+
+
+@dataclass(frozen=True)
+class Window:
+    """Tables by time and sensor, as they stood at the cutoff."""
+
+    names: tuple[str, ...]
+    steps_per_hour: int
+    readings: Floats  # NaN in a gap and under a mask
+    repeats: Flags  # masked, and the same as the reading before
+    weather: Floats  # the uncorrected forecast
+    sun: Sun | None
+    sunshine: Floats  # by time, in any unit
+
+    @classmethod
+    def before(cls, cutoff: int, sensors: Sequence[History], timeline: Timeline, outlook: Outlook) -> Self:
+        clean = np.column_stack([sensor.as_of(cutoff) for sensor in sensors])
+        times = np.flatnonzero(np.isfinite(clean).any(axis=1))[-timeline.steps(24 * WINDOW_DAYS) :]
+        readings, ends = clean[times], timeline.time(times + 1)
+
+        def weather(stem: str, place: str = "") -> Floats:
+            return weather_at(outlook, place, stem, times, ends)
+
+        repeats = [
+            np.isclose(s.measured[times], take(s.measured, times - 1)) & (s.known_at[times] <= cutoff)
+            for s in sensors
+        ]
+        sun, sunshine = timeline.sun, np.zeros(len(times))
+        if sun:
+            sun = Sun(sun.elevation[times], sun.azimuth[times], sun.night[times])
+            clearness = first_known(
+                1 - weather("cloud_cover") / 100, _clearness(readings, timeline.date[times])
+            )
+            sunshine = first_known(
+                weather("irradiance"), 1000 * np.sin(np.radians(sun.elevation.clip(0))) * clearness
+            )
+        return cls(
+            tuple(sensor.name for sensor in sensors),
+            timeline.steps(1),
+            readings,
+            np.column_stack(repeats) & np.isnan(readings),
+            np.column_stack([weather("temperature", sensor.place) for sensor in sensors]),
+            sun,
+            sunshine,
+        )
+
+
+def screen(window: Window, positions: Mapping[str, Position]) -> dict[str, Verdict]:
+    """A verdict on each sensor."""
+    verdicts = {
+        name: _absence(window, column) if name in positions else Verdict("no_position", "It has no position.")
+        for column, name in enumerate(window.names)
+    }
+    judged = [column for column, name in enumerate(window.names) if verdicts[name].code == "kept"]
+    if not judged:
+        return verdicts
+    departures = _departures(window, judged, [positions[window.names[column]] for column in judged])
+    sizes = np.sqrt(ratio(np.nansum(departures**2, axis=0), np.isfinite(departures).sum(axis=0)))
+    usual = float(np.median(np.nan_to_num(sizes))) if len(judged) >= FEWEST_VOTES else 0.0
+    for column, departure, size in zip(judged, departures.T, sizes, strict=True):
+        if fault := _sunlit(window, departure) or _outlier(size, usual):
+            verdicts[window.names[column]] = fault
+    return verdicts
+
+
+def _absence(window: Window, column: int) -> Verdict:
+    absent, repeats = np.isnan(window.readings[:, column]), window.repeats[:, column]
+    if not len(absent):
+        return Verdict("missing", "The network has no usable reading yet.")
+    share = f"{absent.mean():.0%} of the times at which the network reported"
+    if repeats[-24 * window.steps_per_hour :].all():
+        return Verdict("frozen", "It has repeated its last value for a day or more.")
+    if absent.mean() <= MOST_MISSING:
+        return Verdict("kept", f"It has a reading at {1 - absent.mean():.0%} of the times, and no fault.")
+    if repeats.sum() > absent.sum() / 2:
+        return Verdict("frozen", f"It missed {share}, mostly by repeating its last value.")
+    return Verdict("missing", f"It missed {share}.")
+
+
+def _departures(window: Window, columns: list[int], positions: list[Position]) -> Floats:
+    """Each sensor's error against the weather forecast, less the median error around it.
+
+    What the forecast knows, such as a hill, or gets wrong everywhere is then no sensor's fault.
+    """
+    weather = window.weather[:, columns]
+    errors = window.readings[:, columns] - np.nan_to_num(weather)
+    # Where sensors are too few to outvote one of them, the forecast votes.
+    votes = np.where(np.isfinite(weather[:, :1]), 0, np.nan).repeat(
+        max(FEWEST_VOTES - len(columns), 0), axis=1
+    )
+    around = np.argsort(distances(positions, positions), axis=1, kind="stable")[:, : NEIGHBOURS + 1]
+    return errors - np.column_stack([_median(np.hstack([errors[:, near], votes])) for near in around])
+
+
+def _median(table: Floats) -> Floats:
+    """Of each row's known values."""
+    ordered, count = np.sort(table, axis=1), np.isfinite(table).sum(axis=1, keepdims=True)
+    return np.take_along_axis(ordered, np.hstack([(count - 1) // 2, count // 2]), axis=1).mean(axis=1)
+
+
+def _clearness(readings: Floats, dates: Ints) -> Floats:
+    """From 0 to 1. The day's range of temperature stands in for its sunshine (Hargreaves and Samani 1982)."""
+    if not len(dates):
+        return np.zeros(0)
+    _, firsts, day = np.unique(dates, return_index=True, return_inverse=True)
+    middle = _median(readings)
+    ranges = np.maximum.reduceat(middle, firsts) - np.minimum.reduceat(middle, firsts)
+    return np.sqrt(ranges / (ranges.max() or 1))[day]
+
+
+def _sunlit(window: Window, departure: Floats) -> Verdict | None:
+    """Whether, in some sector of the sky, it reads too warm in sunshine, and the more so the brighter.
+
+    Twilight gives each sector its dull hours, also in a month without a cloud.
+    """
+    if window.sun is None:
+        return None
+    known, elevation = np.isfinite(departure), window.sun.elevation
+    twilight, sector = known & (np.abs(elevation + 3) < 6), window.sun.azimuth // SECTOR_DEGREES
+    excess = {}
+    for number in np.unique(sector):
+        lit = known & (sector == number) & (elevation >= 3)
+        if lit.sum() >= FEWEST_SUNNY_HOURS * window.steps_per_hour:
+            bright = lit & (window.sunshine >= np.quantile(window.sunshine[lit], 0.7))
+            sunshine, error = window.sunshine[lit | twilight], departure[lit | twilight]
+            if sunshine.std() and error.std() and np.corrcoef(sunshine, error)[0, 1] > SUNLIT_CORRELATION:
+                # A place that is cold at dusk, or warm all day, is not lit for that.
+                shade = max(np.polyfit(sunshine, error, 1)[1], 0)
+                excess[number] = departure[bright].mean() - shade
+    worst = max(excess, key=excess.__getitem__, default=None)
+    if worst is None or excess[worst] < SUNLIT_DEGREES:
+        return None
+    side = COMPASS[round((worst + 0.5) * SECTOR_DEGREES / 45) % 8]
+    return Verdict("sunlit", f"It reads {excess[worst]:.1f} °C too warm when the sun shines from the {side}.")
+
+
+def _outlier(size: float, usual: float) -> Verdict | None:
+    if size > max(OUTLIER_DEGREES, OUTLIER_FACTOR * usual):
+        return Verdict(
+            "outlier", f"It is typically {size:.1f} °C away from what is measured or expected around it."
+        )
+    return None

@@ -1,0 +1,208 @@
+"""Storing, for the issues of a run, the verdicts and the field that the demand forecast was given."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.forecast import archive
+from energy_pipeline.forecast.effort import Lineup
+from energy_pipeline.forecast.feeds import FEEDING, Upstream
+from energy_pipeline.forecast.fitting import Brief
+from energy_pipeline.forecast.history import History
+from energy_pipeline.forecast.levels import Levels
+from energy_pipeline.forecast.outlook import Track
+from energy_pipeline.forecast.questions import Questions
+from energy_pipeline.forecast.stage.agenda import MARGIN
+from energy_pipeline.forecast.stage.loading import forecast_series, load_histories, load_outlook
+from energy_pipeline.forecast.timeline import Timeline, seconds, timestamps
+from energy_pipeline.progress import Progress
+from energy_pipeline.project import Project
+from energy_pipeline.site.clock import Month
+from energy_pipeline.site.scope import Scope
+from energy_pipeline.site.series import Series
+from energy_pipeline.warehouse.database import Connection, insert, scalar
+from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
+from energy_pipeline.weather.loading import network_of
+from energy_pipeline.weather.tables import BY_CUTOFF, BY_ISSUE, rows_of
+from energy_pipeline.weather.trials import try_temperatures
+
+STAGE, TRIALS = "weather", "weather trials"
+TOTAL = "total_demand"
+NEVER = 2**40  # epoch seconds
+
+MODELS = """
+    select epoch(cutoff)::bigint as cutoff, series, kind, file, fallback is null as fitted
+    from core_models join core_series using (series)
+    where forecast = $forecast and cutoff >= $start and cutoff < $end
+    order by all
+"""
+FORECASTS = """
+    select series, epoch(issued_at)::bigint as issued, epoch(starts_at)::bigint as starts, mean
+    from out_forecasts
+    semi join (from core_series where kind in ('sensor', 'solar') and role = 'measured') using (series)
+    where forecast = $forecast and month = $month and issued_at = coalesce($only, issued_at)
+"""
+FINGERPRINT = f"select sum(hash(series, issued, starts, mean)) from ({FORECASTS})"
+LEFT_OUT = """
+    select distinct series, reason from core_sensors
+    where verdict not in ('kept', 'new') and cutoff = (select max(cutoff) from core_sensors)
+    order by all
+"""
+
+
+@dataclass(frozen=True)
+class Part:
+    """One forecast's month, or `only` one issue of it."""
+
+    forecast: str
+    month: Month
+    only: pd.Timestamp | None
+
+    def __str__(self) -> str:
+        return f"{self.forecast} {self.month}"
+
+    @property
+    def key(self) -> dict[str, object]:
+        return {"forecast": self.forecast, "month": self.month.first_day}
+
+
+class WeatherStage:
+    def __init__(self, project: Project, scope: Scope) -> None:
+        self.project, self.site, self.warehouse, self.network = (
+            project,
+            project.site,
+            project.warehouse,
+            network_of(project),
+        )
+        self.parts = [
+            Part(forecast, month, None if scope.at is None else issues[0])
+            for forecast in scope.forecasts
+            for month, issues in scope.issues(forecast).items()
+        ]
+
+    def run(self) -> int:
+        """Returns the number of months that were worked on."""
+        progress, worked = Progress("Local weather", len(self.parts)), 0
+        for part in self.parts:
+            with self.warehouse.reading() as db:
+                span = {
+                    "start": part.month.start(self.site.timezone),
+                    "end": part.month.end(self.site.timezone),
+                }
+                models = db.execute(MODELS, {"forecast": part.forecast} | span).df()
+                inputs = digest(
+                    self.network, models, part.only, scalar(db, FINGERPRINT, part.key | {"only": part.only})
+                )
+                # Trials fit models, so single issues renew them only once a day.
+                tried = digest(inputs, finished_with(db, "forecast", str(part)))
+                tried = tried if part.only is None else digest(self.network, part.only.date())
+                due = [
+                    finished_with(db, STAGE, str(part)) != inputs,
+                    finished_with(db, TRIALS, str(part)) != tried,
+                ]
+            if due[0]:
+                self._store_fields(part, models, inputs)
+            if due[1]:
+                self._store_trials(part, models, tried)
+            worked += any(due)
+            progress.advance()
+        return worked
+
+    def _store_fields(self, part: Part, models: pd.DataFrame, inputs: str) -> None:
+        issued, rows = self._issued(part, part.only), defaultdict(list)
+        cutoffs = seconds(self.site.forecasts[part.forecast].cutoffs(part.month, self.site.timezone))
+        for cutoff, forecasts in issued.groupby(
+            cutoffs[np.searchsorted(cutoffs, issued["issued"], "right") - 1]
+        ):
+            upstream = self._upstream(int(cutoff), forecasts)
+            fitted = set(models.loc[(models["cutoff"] == cutoff) & models["fitted"], "series"])
+            if survey := self.network.survey(upstream, fitted):
+                for table, frame in rows_of(survey, upstream, placed=self.network.positions is not None):
+                    rows[table].append(frame)
+        cutoff = None if part.only is None else timestamps(cutoffs[cutoffs <= part.only.timestamp()])[-1]
+        with self.warehouse.transaction() as db:
+            for tables, column, only in ((BY_CUTOFF, "cutoff", cutoff), (BY_ISSUE, "issued_at", part.only)):
+                for table in tables:
+                    _replace(db, table, part, rows[table], column, only)
+            warnings = db.execute(LEFT_OUT).fetchall()
+            left_out = [
+                (name, f"This sensor is left out of the local temperature. {why}") for name, why in warnings
+            ]
+            replace_warnings(db, STAGE, "", left_out)
+            finish(db, STAGE, str(part), inputs)
+
+    def _store_trials(self, part: Part, models: pd.DataFrame, inputs: str) -> None:
+        rows = self._trials(part, models[models["fitted"]])
+        with self.warehouse.transaction() as db:
+            _replace(db, "out_demand_trials", part, rows, "issued_at", None)
+            finish(db, TRIALS, str(part), inputs)
+
+    def _trials(self, part: Part, models: pd.DataFrame) -> list[pd.DataFrame]:
+        """From the month's first cutoff at which both a sensor and a demand had a model."""
+        sensors, demands = (
+            set(models.loc[models["kind"].isin(k), "cutoff"]) for k in (["sensor"], ["demand", "net"])
+        )
+        cutoff = min(sensors & demands, default=NEVER)
+        if cutoff == NEVER or (issued := self._issued(part, None).query("issued >= @cutoff")).empty:
+            return []
+        upstream, forecasts = self._upstream(cutoff, issued), {}
+        for model in models[(models["cutoff"] == cutoff) & models["kind"].isin(FEEDING)].itertuples():
+            trail = archive.load(self.project.home / "models" / model.file).forecaster.trail
+            forecasts[model.series] = trail.track(upstream.timeline).then(upstream.forecasts[model.series])
+        upstream = replace(upstream, forecasts=forecasts)
+        survey = self.network.survey(upstream, forecasts)
+        if not (survey and survey.kept):
+            return []
+        forecast, zone = self.site.forecasts[part.forecast], self.site.timezone
+        brief = Brief(forecast, zone, Levels.of([0.5]), Lineup("fast", named=("linear",)))
+        asked = Questions.at(timestamps(np.unique(issued["issued"])), forecast, zone, upstream.timeline)
+        return [try_temperatures(self._demand, survey, upstream, brief, asked)]
+
+    def _issued(self, part: Part, only: pd.Timestamp | None) -> pd.DataFrame:
+        return self.warehouse.frame(FORECASTS, part.key | {"only": only})
+
+    def _upstream(self, cutoff: int, issued: pd.DataFrame) -> Upstream:
+        known, rows = self._known, dict(iter(issued.groupby("series")))
+        forecasts = {}
+        for name in known.histories:
+            starts, moments, mean = (
+                rows.get(name, issued[:0])[c].to_numpy() for c in ("starts", "issued", "mean")
+            )
+            forecasts[name] = Track.of(known.timeline.index(starts), moments, mean)
+        return replace(known, cutoff=cutoff, forecasts=forecasts)
+
+    @cached_property
+    def _known(self) -> Upstream:
+        """The weather and the feeding series. Read only if there is work to do."""
+        zone, last = self.site.timezone, max(part.month for part in self.parts)
+        ends = [f.ends(pd.DatetimeIndex([last.end(zone)]), zone)[0] for f in self.site.forecasts.values()]
+        with self.warehouse.reading() as db:
+            first = scalar(db, "select min(starts_at) from core_readings")
+        timeline = Timeline.of(self.site, Month.of(first, zone).start(zone), max(ends) + MARGIN)
+        with self.warehouse.reading() as db:
+            series = forecast_series(db)
+            histories = load_histories(db, self.site, series[series["kind"].isin(FEEDING)], timeline)
+            return Upstream(0, timeline, load_outlook(db, timeline), {h.name: h for h in histories}, {})
+
+    @cached_property
+    def _demand(self) -> History:
+        """The total, read as if it were one meter."""
+        site, timeline = (
+            self.site.model_copy(update={"series": {TOTAL: Series(kind="net")}}),
+            self._known.timeline,
+        )
+        listed = pd.DataFrame([{"series": TOTAL, "kind": "net", "parent": None, "capacity_kw": None}])
+        with self.warehouse.reading() as db:
+            return load_histories(db, site, listed, timeline)[0]
+
+
+def _replace(
+    db: Connection, table: str, part: Part, rows: list[pd.DataFrame], column: str, only: pd.Timestamp | None
+) -> None:
+    within = f"forecast = $forecast and month = $month and {column} = coalesce($only, {column})"
+    db.execute(f"delete from {table} where {within}", part.key | {"only": only})
+    if rows:
+        insert(db, table, pd.concat(rows).assign(**part.key))

@@ -1,0 +1,73 @@
+"""A survey and the sensors' forecasts, as the rows of the stage's tables."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.forecast.arrays import Floats, Ints
+from energy_pipeline.forecast.features.temperature import weather_at
+from energy_pipeline.forecast.feeds import Upstream
+from energy_pipeline.forecast.outlook import SPAN
+from energy_pipeline.forecast.timeline import Timeline, timestamps
+from energy_pipeline.weather.network import Survey, side_by_side
+
+BY_CUTOFF = ("core_sensors", "core_fields")
+BY_ISSUE = ("out_field", "out_district_temperatures")
+
+
+def rows_of(survey: Survey, upstream: Upstream, *, placed: bool) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each table with its rows. `placed` says whether the survey's positions are real."""
+    cutoff = pd.Timestamp(upstream.cutoff, unit="s", tz="UTC")
+    positions = survey.positions if placed else {}
+    verdicts = [
+        (name, verdict.code, verdict.reason, *positions.get(name, (np.nan, np.nan)))
+        for name, verdict in survey.verdicts.items()
+    ]
+    columns = ["series", "verdict", "reason", "latitude", "longitude"]
+    yield "core_sensors", pd.DataFrame(verdicts, columns=columns).assign(cutoff=cutoff)
+
+    names = list(survey.verdicts)
+    keys, values = side_by_side([upstream.forecasts[name] for name in names])
+    weather = [weather_at(upstream.outlook, name, "temperature", keys // SPAN, keys % SPAN) for name in names]
+    at_sensors = {"weather_degc": np.column_stack(weather)}
+    if survey.kept:
+        values = values[:, [names.index(name) for name in survey.kept]]
+        at_sensors |= _field_at(survey, names, values)
+        yield "core_fields", pd.DataFrame([asdict(survey.field)]).assign(cutoff=cutoff)
+        mean, sd = survey.by_district(values)
+        by_district = {
+            "temperature_degc": mean,
+            "sd": sd,
+            "share": np.broadcast_to(survey.shares, mean.shape),
+        }
+        districts = _long(upstream.timeline, keys, "district", list(survey.areas), by_district)
+        yield "out_district_temperatures", districts.dropna()
+    yield "out_field", _long(upstream.timeline, keys, "series", names, at_sensors)
+
+
+def _field_at(survey: Survey, names: list[str], values: Floats) -> dict[str, Floats]:
+    mean, sd = np.full((2, len(values), len(names)), np.nan)
+    placed = [names.index(name) for name in survey.positions]
+    positions = np.array(list(survey.positions.values()))
+    mean[:, placed], sd[:, placed] = survey.field.at(positions, survey.sensors, values)
+    others, kept = mean.copy(), [names.index(name) for name in survey.kept]
+    others[:, kept] = np.where(
+        np.isnan(values), mean[:, kept], survey.field.from_others(survey.sensors, values)
+    )
+    return {"field_degc": mean, "field_sd": sd, "others_degc": others}
+
+
+def _long(
+    timeline: Timeline, keys: Ints, label: str, names: list[str], tables: dict[str, Floats]
+) -> pd.DataFrame:
+    """Tables by key and name, with a row for each pair."""
+    return pd.DataFrame(
+        {
+            label: pd.Series(names).repeat(len(keys)).array,
+            "issued_at": timestamps(np.tile(keys % SPAN, len(names))),
+            "starts_at": timestamps(np.tile(timeline.time(keys // SPAN), len(names))),
+            **{column: table.T.ravel() for column, table in tables.items()},
+        }
+    )
