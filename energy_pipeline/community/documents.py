@@ -1,6 +1,5 @@
 """Statements as a printable page, as CSV and as Excel. A member's name stays text in each."""
 
-import csv
 import hashlib
 import io
 import re
@@ -14,10 +13,9 @@ import jinja2
 import pandas as pd
 
 from energy_pipeline.community.statements import Statement
+from energy_pipeline.spreadsheets import csv_text
 
 Table = list[Sequence[Any]]  # the first row names the columns
-
-FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def _figure(number: Decimal | int | None) -> str:
@@ -77,16 +75,8 @@ def interval_table(intervals: pd.DataFrame) -> Table:
 
 
 def as_csv(table: Table) -> bytes:
-    """UTF-8 with the mark that Excel needs. Text that it would run as a formula gets an apostrophe."""
-    out = io.StringIO()
-    csv.writer(out, quoting=csv.QUOTE_NONNUMERIC).writerows(
-        [
-            f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(FORMULA_STARTS) else cell
-            for cell in row
-        ]
-        for row in table
-    )
-    return out.getvalue().encode("utf-8-sig")
+    """UTF-8, with the mark by which Excel knows it."""
+    return csv_text(table).encode("utf-8-sig")
 
 
 def as_excel(sheets: Mapping[str, Table]) -> bytes:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.plan.prices import prices_at
+from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.quality.reasons import IMPOSSIBLE
 from energy_pipeline.site.community import Community
 from energy_pipeline.site.holidays import holidays_in
@@ -107,15 +107,15 @@ def _prices(site: Site, intervals: pd.DataFrame) -> tuple[pd.DataFrame, Warnings
     if site.tariff.community is None:
         halfway = "Shared energy is priced halfway between import and export. Set  community:  in the tariff."
         warnings.append(("tariff", halfway))
-    for month, starts in intervals.groupby("month")["starts_at"]:
-        try:
-            found = prices_at(site, pd.DatetimeIndex(starts))
-        except InputError as error:
-            cause = str(error).removeprefix(f"{site.file}: ")
-            warnings.append(("tariff", f"The statements for {month:%Y-%m} have no amounts. {cause}"))
+    price_list = PriceList.of(site)
+    for month, column in intervals.groupby("month")["starts_at"]:
+        starts = pd.DatetimeIndex(column)
+        found = price_list.final(starts)
+        if gap := found.gap(starts, site.timezone):
+            warnings.append(("tariff", f"The statements for {month:%Y-%m} have no amounts: {gap}"))
             continue
         shared = (found.import_ + found.export) / 2 if found.community is None else found.community
-        prices.loc[starts.index] = np.column_stack([found.import_, found.export, shared])
+        prices.loc[column.index] = np.column_stack([found.import_, found.export, shared])
     return prices, warnings
 
 

@@ -7,6 +7,7 @@ from energy_pipeline.community.closing import close_month
 from energy_pipeline.community.statements import statements
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
+from energy_pipeline.web.publish import publish
 
 
 @click.command("close-month")
@@ -26,3 +27,4 @@ def command(project: Project, month: str) -> None:
         click.echo(f"They carry corrections for {', '.join(corrected)}.")
     if estimated := [s.member for s in closed if s.figures.estimated_intervals]:
         click.echo(f"Partly estimated: {', '.join(estimated)}. Later readings will be billed as corrections.")
+    publish(project)  # so that members see it in the portal without waiting for a run
