@@ -1,6 +1,6 @@
 """Whether a backfilled site's plans keep their limits, and what share of perfect foresight they earn.
 
-    python -m benchmarks.plan_worth SITE --home DIR --from 2019 --to 2019
+    python -m benchmarks.plan_worth SITE --home DIR --from 2019-07 --to 2020-06
 
 The share is for the battery alone with cost as the only aim, planned again from the stored forecasts.
 """

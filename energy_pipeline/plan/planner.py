@@ -3,13 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
 from energy_pipeline.plan.ledger import Ledger, Measured
 from energy_pipeline.plan.outlooks import Outlook
-from energy_pipeline.plan.prices import Prices
 from energy_pipeline.plan.problem import INDICATORS, Connection, Problem, Scales
 from energy_pipeline.plan.scales import usual_scales
 from energy_pipeline.plan.solving import Outcome, solve
@@ -56,7 +55,7 @@ class Planner:
             lower=outlook.lower,
             upper=outlook.upper,
             generation=outlook.generation,
-            connection=replace(self._connection(outlook.prices), peak_kw=peak_kw),
+            connection=self._connection(outlook, peak_kw),
             weights=self._weights(),
             scales=self.scales or usual_scales(outlook.demand, outlook.generation, outlook.prices.import_),
             battery=self.plan.battery,
@@ -85,11 +84,15 @@ class Planner:
         }
         return {name: weight / sum(given.values()) for name, weight in given.items()}
 
-    def _connection(self, prices: Prices) -> Connection:
-        tariff = self.site.tariff
+    def _connection(self, outlook: Outlook, peak_kw: float) -> Connection:
+        tariff, prices, zone = self.site.tariff, outlook.prices, self.site.timezone
         if tariff is None:
             return Connection(prices.import_, prices.export)
         most_in, most_out = (
             math.inf if limit is None else limit for limit in (tariff.import_limit_kw, tariff.export_limit_kw)
         )
-        return Connection(prices.import_, prices.export, most_in, most_out, tariff.peak_charge)
+        # A higher peak serves the rest of the month too, so a plan bears only its span's share of the charge.
+        # Bearing all of it, each day would forgo a gain that over the month outweighs the charge.
+        left = Month.of(outlook.starts[0], zone).end(zone) - outlook.starts[0]
+        peak_charge = tariff.peak_charge * min(len(outlook.starts) * self.site.step / left, 1)
+        return Connection(prices.import_, prices.export, most_in, most_out, peak_charge, peak_kw)

@@ -33,7 +33,7 @@ class Connection:
     export_price: np.ndarray
     import_limit_kw: float = math.inf
     export_limit_kw: float = math.inf
-    peak_charge: float = 0.0  # per kW by which the month's highest import rises
+    peak_charge: float = 0.0  # what this span bears, per kW by which the month's highest import rises
     peak_kw: float = 0.0  # the month's highest import before this plan
 
 

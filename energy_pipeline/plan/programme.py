@@ -77,7 +77,7 @@ class Programme:
             upper[np.where(use_first, self.second, self.first)] = 0
         free = upper > self.lower
         values = np.where(free, 0.0, self.lower)
-        matrix, sides, cones = self._conic_form(free, upper, values)
+        matrix, sides, cones = self._conic_form(free, values)
         count = int(free.sum())
         hessian = sparse.csc_matrix((2 * self.curvature[free], np.arange(count), np.arange(count + 1)))
         settings = clarabel.DefaultSettings()
@@ -131,17 +131,19 @@ class Programme:
         return [np.concatenate(parts) for parts in zip(*self._entries, strict=True)]
 
     def _conic_form(
-        self, free: np.ndarray, upper: np.ndarray, fixed: np.ndarray
+        self, free: np.ndarray, fixed: np.ndarray
     ) -> tuple[sparse.csc_matrix, np.ndarray, list[object]]:
         """The rows over the free variables alone: equalities first, then inequalities, then the bounds."""
         rows, columns, coefficients = self._triplets()
         sides = self._sides - np.bincount(rows, coefficients * fixed[columns], len(self._sides))
         order = np.argsort(~self._is_equality, kind="stable")
-        capped, floored = (np.flatnonzero(free & np.isfinite(bound)) for bound in (upper, self.lower))
+        has_cap = free & np.isfinite(self.upper)
+        has_cap[self.first] = has_cap[self.second] = False  # their pair's row caps them already
+        capped, floored = np.flatnonzero(has_cap), np.flatnonzero(free & np.isfinite(self.lower))
         rows = np.append(np.argsort(order)[rows], len(sides) + np.arange(len(capped) + len(floored)))
         columns = np.concatenate([columns, capped, floored])
         coefficients = np.concatenate([coefficients, np.ones(len(capped)), -np.ones(len(floored))])
-        sides = np.concatenate([sides[order], upper[capped], -self.lower[floored]])
+        sides = np.concatenate([sides[order], self.upper[capped], -self.lower[floored]])
         kept = free[columns]
         entries = coefficients[kept], (rows[kept], (np.cumsum(free) - 1)[columns[kept]])
         equalities = int(self._is_equality.sum())

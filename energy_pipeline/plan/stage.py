@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -46,6 +46,7 @@ class PlanStage:
     scope: Scope
     plan: Plan
     prices: PriceList
+    _planners: dict[Month, Planner] = field(default_factory=dict, init=False)
 
     def run(self) -> Counter[str]:
         """Plan the scope's issues, replay what has been measured since, and count the new plans by status."""
@@ -67,6 +68,12 @@ class PlanStage:
             log.warning("%s", warning)
         return statuses
 
+    def _planner(self, db: Connection, month: Month) -> Planner:
+        if month not in self._planners:
+            scales = queries.scales(db, self.prices, month)
+            self._planners[month] = Planner(self.scope.site, self.plan, month, scales)
+        return self._planners[month]
+
     def _plan_month(self, month: Month, issues: pd.DatetimeIndex) -> list[Planned]:
         site, is_whole = self.scope.site, self.scope.at is None
         with self.warehouse.reading() as db:
@@ -74,7 +81,7 @@ class PlanStage:
             if (due := issues[~issues.isin(kept)]).empty:
                 return []
             forecasts = queries.forecasts(db, self.plan, due)
-            planner = Planner(site, self.plan, month, queries.scales(db, self.prices, month))
+            planner = self._planner(db, month)
             measured = queries.measured(db, site, self.plan, month)
             # A live plan follows on from last month's, but a replay starts each month afresh.
             first = due[0] - MARGIN if self.scope.live else month.start(site.timezone)
@@ -82,6 +89,10 @@ class PlanStage:
             finished = finished_with(db, "plan", str(month))
         standing = standing[standing.live] if is_whole else standing
         known = list(outlooks(site, self.plan, forecasts, self.prices))
+        if not (known or is_whole):
+            when = f"{due[0].tz_convert(site.timezone):%Y-%m-%d %H:%M}"
+            log.warning("The latest plan was due at %s, but no forecast was issued then.", when)
+            return []
         inputs = _digest(planner, known, measured.charge, measured.power, standing) if is_whole else ""
         if is_whole and inputs == finished:
             return []
@@ -115,7 +126,7 @@ class PlanStage:
             if plans.empty and finished is None:
                 return
             happened = queries.happened(db, start, end + MARGIN)
-            planner = Planner(site, self.plan, month, queries.scales(db, self.prices, month))
+            planner = self._planner(db, month)
         spans = list(replays(plans, happened, self.prices))
         inputs = _digest(planner, [outlook for outlook, _ in spans], np.array([kwh for _, kwh in spans]))
         if inputs != finished:

@@ -105,7 +105,17 @@ def test_a_measured_peak_that_is_already_paid_for_is_not_shaved_again(make_villa
     village.forecast("2024-05-02 12:00", total_demand=lambda t: 10 + 5 * (t.hour == 18), total_generation=0)
     village.backfill("2024-05")
     assert village.rows().grid_kw.max() == pytest.approx(13, abs=0.01)
-    assert village.rows("out_plan_summaries").saving[1] == pytest.approx((15 - 13) * 10, abs=0.01)
+    assert village.rows("out_plan_summaries").saving[1] == pytest.approx((15 - 13) * 10 / 29, abs=0.01)
+
+
+@pytest.mark.parametrize(("day", "peak_kw"), [("01", 15), ("30", 10)])
+def test_the_peak_is_raised_only_while_enough_of_the_month_is_left_to_pay_for_it(make_village, day, peak_kw):
+    # Each further kW gains 0.4 a day, and costs 6 once.
+    tariff = {"import": [{"price": 0.1, "hours": "02:00-03:00"}, {"price": 0.5}], "peak_charge": 6}
+    village = make_village(tariff, weights={"cost": 1}, flexibility=0, battery=BATTERY | {"round_trip": 1})
+    village.forecast(f"2024-05-{day} 12:00", total_demand=10, total_generation=0)
+    village.backfill("2024-05")
+    assert village.rows().grid_kw.max() == pytest.approx(peak_kw, abs=0.01)
 
 
 def test_months_give_the_same_rows_in_either_order(make_village):
