@@ -1,7 +1,6 @@
 """The site's series, in the order in which a reader wants them."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
@@ -57,13 +56,7 @@ def in_reading_order(db: Connection, names: Iterable[str]) -> list[Entry]:
         parts = [entry.name for entry in known.values() if entry.role == "measured" and entry.kind in kinds]
         if len(parts) == 1 and parts[0] in entries:
             entries.pop(total, None)
-    # Two of each kind come before the rest, so that the head of a long list shows every kind.
-    seen: Counter[tuple[str, str | None]] = Counter()
-    turns = {}
-    for entry in sorted(entries.values(), key=lambda entry: natural(entry.name)):
-        seen[entry.role, entry.kind] += 1
-        turns[entry] = (ROLES.index(entry.role), seen[entry.role, entry.kind] > 2)
-    return sorted(turns, key=turns.__getitem__)
+    return sorted(entries.values(), key=lambda entry: (ROLES.index(entry.role), _natural(entry.name)))
 
 
 def measured_line(db: Connection, entry: Entry, first: datetime, last: datetime) -> Line:
@@ -75,6 +68,6 @@ def measured_line(db: Connection, entry: Entry, first: datetime, last: datetime)
     return Line("Measured", rows.starts_at, rows.value, "ink")
 
 
-def natural(name: str) -> str:
+def _natural(name: str) -> str:
     """A sort key by which farm2 comes before farm10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.casefold())

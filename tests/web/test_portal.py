@@ -4,10 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.web.portal.outlook import most_to_spare
+from energy_pipeline.web.portal.best_times import Expected, best_times
 from energy_pipeline.web.publish import publish
 
 MARCH_HOURS = 29 * 24 + 13
@@ -40,13 +41,26 @@ def test_without_a_plan_advice_follows_generation(make_portal):
     assert [day["generation_kwh"] for day in ada.get("/api/v1/advice").json()["days"]] == [160, 160]
 
 
-def test_a_quiet_night_is_not_advised_over_a_weak_sun():
+def hours_advised(generation, shift, grid_price):
+    """For a day with a steady demand of 10 kW, and local electricity at 0.16."""
     hours = pd.date_range("2024-01-10", periods=24, freq="h", tz="UTC")
-    sun = pd.Series([0] * 10 + [1, 2, 2, 1.5] + [0] * 10, hours)
-    demand = pd.Series([1] * 7 + [9] * 17, hours)
-    [window] = most_to_spare(sun, demand, timedelta(hours=1))
-    assert (window.starts_at.hour, window.ends_at.hour) == (11, 14)
-    assert most_to_spare(sun * 0, demand, timedelta(hours=1)) == []
+    series = (pd.Series(values, hours, dtype=float) for values in (10, generation, shift))
+    basis, *windows = best_times(Expected(*series, np.array(grid_price), np.array(0.16)), timedelta(hours=1))
+    return basis, *([(w.starts_at.hour, w.ends_at.hour) for w in each] for each in windows)
+
+
+def test_members_are_not_sent_to_the_dearest_hours_even_if_the_plan_is():
+    prices = [0.2] * 6 + [0.3] * 10 + [0.4] * 5 + [0.3] * 3
+    shift = [1] * 4 + [-1] * 14 + [3] * 6
+    assert hours_advised(0, shift, prices) == ("plan", [(0, 4)], [(16, 18)])
+    assert hours_advised(0, [-1] * 18 + [3] * 6, prices) == ("cost", [(0, 3)], [])
+
+
+def test_a_weak_sun_wins_under_a_flat_price_and_loses_to_a_cheap_night():
+    sun = [0] * 10 + [1, 2, 2, 1.5] + [0] * 10
+    assert hours_advised(sun, None, 0.3) == ("cost", [(11, 14)], [])
+    assert hours_advised(sun, None, [0.3] * 2 + [0.2] * 3 + [0.3] * 19) == ("cost", [(2, 5)], [])
+    assert hours_advised(0, None, 0.3) == (None, [], [])
 
 
 def test_every_page_says_when_its_forecast_was_issued_and_warns_once_it_is_overdue(portal):

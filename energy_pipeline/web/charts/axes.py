@@ -45,11 +45,12 @@ def as_seconds(times: Any) -> np.ndarray:
     return pd.DatetimeIndex(times).as_unit("s").asi8.astype(float)
 
 
-def value_axis(low: float, high: float) -> Axis:
-    """An axis that is widened to round numbers."""
+def value_axis(low: float, high: float, *, whole: bool = False) -> Axis:
+    """An axis that is widened to round numbers. One for counts has `whole` ones alone."""
     if math.isclose(low, high, abs_tol=1e-9):
         high = low + max(1.0, abs(low) / 10)
-    step = _round_step((high - low) / 5, (1, 2, 2.5, 5, 10))
+    least = (high - low) / 5
+    step = _round_step(max(least, 1), (1, 2, 5, 10)) if whole else _round_step(least, (1, 2, 2.5, 5, 10))
     first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)
     if -step / 2 < low < 0:  # a turbine's own use is not worth a whole step below zero
         first = 0

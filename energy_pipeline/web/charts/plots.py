@@ -68,7 +68,8 @@ def columns(
         for side in (values > 0, values < 0):
             bases += side * (np.cumsum(np.where(side, values, 0), axis=0) - np.nan_to_num(values))
     tops = bases + values
-    up = axes.value_axis(min(0, np.nanmin(tops)), max(0, np.nanmax(tops)))
+    counts = not np.nansum(values % 1)
+    up = axes.value_axis(min(0, np.nanmin(tops)), max(0, np.nanmax(tops)), whole=counts)
     canvas = Canvas(axes.category_axis(list(categories)), up)
     width = 0.7 if stacked else 0.7 / len(groups)
     shapes = []

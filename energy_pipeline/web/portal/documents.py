@@ -9,6 +9,8 @@ from pydantic import BaseModel, Field
 from energy_pipeline.community.statements import Statement
 from energy_pipeline.web.issues import Issue
 
+Basis = Literal["plan", "cost"]  # what a day's best times were chosen by
+
 
 class About(BaseModel):
     name: str
@@ -50,7 +52,7 @@ class Generation(BaseModel):
 class Day(BaseModel, frozen=True):
     day: date
     starts_at: list[datetime]
-    basis: Literal["plan", "generation"] | None  # what the windows were chosen by
+    basis: Basis | None
     best: list[Window]
     avoid: list[Window]
     generation: Generation | None

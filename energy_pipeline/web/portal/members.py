@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from energy_pipeline.community.profiles import stored_typical_days
@@ -54,11 +55,11 @@ def member_documents(
         member.months.append(MemberMonth.model_validate(found))
         if month in reading_files:
             member.reading_files[month] = reading_files[month]
-    typical_days = stored_typical_days(db, site)
-    for day in days:
-        starts = pd.DatetimeIndex(day.starts_at)
-        for name, typical in typical_days.items():
-            members[name].typical_kw[day.day] = typical.at(starts, site.grid, site.country).round(4).tolist()
+    starts = pd.DatetimeIndex([start for day in days for start in day.starts_at], tz="UTC")
+    ends = np.cumsum([len(day.starts_at) for day in days])
+    for name, typical in stored_typical_days(db, site).items() if days else ():
+        profiles = np.split(typical.at(starts, site.grid, site.country).round(4), ends[:-1])
+        members[name].typical_kw = {day.day: kw.tolist() for day, kw in zip(days, profiles, strict=True)}
     for statement in _statements(db):
         if statement.member in community.members:
             members[statement.member].statements.append(_summary(statement))

@@ -1,19 +1,20 @@
 """The coming days as members see them: local generation, and when to use electricity."""
 
+from contextlib import suppress
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
+from energy_pipeline.errors import InputError
+from energy_pipeline.plan.prices import PriceList, tariff_prices
 from energy_pipeline.site.clock import midnight
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web.issues import Issue, bands
-from energy_pipeline.web.portal.documents import Day, Generation, Outlook, Window
-
-WINDOW = timedelta(hours=3)  # long enough for a washing machine or a dishwasher
-SECOND_BEST = 1 / 3  # a second stretch is named if the plan moves this much of the first's energy to it
+from energy_pipeline.web.portal.best_times import Expected, best_times
+from energy_pipeline.web.portal.documents import Day, Generation, Outlook
 
 # The latest issue starts at its own time, so the hours before it come from earlier ones.
 FRESHEST = """
@@ -22,13 +23,9 @@ FRESHEST = """
     qualify row_number() over (partition by series, starts_at order by issued_at desc) = 1
 """
 
-# Each plan's advice holds until a later plan starts.
-ADVICE = """
-    select action, energy_kwh, advice.starts_at, least(advice.ends_at, replaced_at) as ends_at
-    from out_plan_advice as advice join (
-        select issued_at, lead(starts_at) over (order by issued_at) as replaced_at from out_plan_summaries
-    ) using (issued_at)
-    where advice.ends_at > ? and coalesce(advice.starts_at < replaced_at, true)
+SHIFTS = """
+    select starts_at, arg_max(planned_kw - demand_kw, issued_at) as shift from out_plans
+    where starts_at >= ? group by starts_at
 """
 
 
@@ -37,49 +34,42 @@ def outlook(db: Connection, site: Site, issue: Issue | None) -> Outlook:
         return Outlook(days=[])
     start = midnight(issue.day(site.timezone), site.timezone)
     rows = db.execute(FRESHEST, [issue.forecast, start, list(TOTALS)]).df()
-    advice = db.execute(ADVICE, [start]).df()
+    shifts = db.execute(SHIFTS, [start]).df().set_index("starts_at")["shift"]
     days = sorted(set(rows.starts_at.dt.tz_convert(site.timezone).dt.date))
-    return Outlook(days=[_day(site, day, rows, advice) for day in days])
+    return Outlook(days=[_day(site, issue, day, rows, shifts if site.plan else shifts[:0]) for day in days])
 
 
-def _day(site: Site, day: date, rows: pd.DataFrame, advice: pd.DataFrame) -> Day:
+def _day(site: Site, issue: Issue, day: date, rows: pd.DataFrame, shifts: pd.Series) -> Day:
     start, end = (midnight(d, site.timezone) for d in (day, day + timedelta(days=1)))
     starts = site.grid.starts(start, end).rename("starts_at")
     demand, generation = (
         rows[rows.series == total].set_index("starts_at").reindex(starts)
         for total in ("total_demand", "total_generation")
     )
-    planned = advice[(advice.starts_at < end) & (advice.ends_at > start)] if site.plan else advice[:0]
-    best = _stretches(planned[planned.action == "use_more"], start, end, 2)
-    avoid = _stretches(planned[planned.action == "use_less"], start, end, 1) if best else []
-    spare = [] if best else most_to_spare(generation["mean"], demand["mean"], site.step)
+    expected = Expected(
+        demand["mean"], generation["mean"], shifts.reindex(starts), *_prices(site, issue, starts)
+    )
+    basis, best, avoid = best_times(expected, site.step)
     return Day(
         day=day,
         starts_at=list(starts.to_pydatetime()),
-        basis="plan" if best else "generation" if spare else None,
-        best=best or spare,
+        basis=basis,
+        best=best,
         avoid=avoid,
         generation=_generation(generation.reset_index(), site.grid.hours),
     )
 
 
-def _stretches(advice: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp, most: int) -> list[Window]:
-    largest = advice.nlargest(most, "energy_kwh")
-    named = largest[largest.energy_kwh >= SECOND_BEST * largest.energy_kwh.max()].sort_values("starts_at")
-    return [
-        Window(starts_at=max(r.starts_at, start), ends_at=min(r.ends_at, end)) for r in named.itertuples()
-    ]
-
-
-def most_to_spare(generation: pd.Series, demand: pd.Series, step: timedelta) -> list[Window]:
-    """Of the stretches with plenty of the day's generation, the one in which it exceeds demand by most."""
-    steps = WINDOW // step
-    made = generation.rolling(steps).sum()
-    if not made.max() > 0:
-        return []
-    spare = (generation - demand.fillna(0)).rolling(steps).sum()
-    end = spare[made >= made.max() / 2].idxmax() + step
-    return [Window(starts_at=end - WINDOW, ends_at=end)]
+def _prices(site: Site, issue: Issue, starts: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+    """Of a kWh from the grid and of a local one. Where they are not known, local counts as the cheaper."""
+    # A tariff that cannot be read is reported by the plan and the statements, which depend on it.
+    with suppress(InputError):
+        spot, _ = PriceList.of(site).spot.expected(starts, pd.Timestamp(issue.issued_at))
+        prices = tariff_prices(site, starts, spot)
+        if site.tariff and not prices.gap(starts, site.timezone):
+            halfway = (prices.import_ + prices.export) / 2
+            return prices.import_, halfway if prices.community is None else prices.community
+    return np.ones(len(starts)), np.zeros(len(starts))
 
 
 def _generation(rows: pd.DataFrame, hours: float) -> Generation | None:
