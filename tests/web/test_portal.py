@@ -1,12 +1,17 @@
 import csv
+import re
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import timedelta
+from pathlib import Path
+from urllib.parse import urlsplit
 
+import jinja2
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 from energy_pipeline.web.portal.best_times import Expected, best_times
 from energy_pipeline.web.publish import publish
@@ -186,3 +191,17 @@ def test_only_a_changed_months_readings_are_written_again_and_old_files_go(proje
         publish(project)
     assert min(files().items()) == february
     assert sorted(name[:7] for name in files()) == ["2024-02", "2024-03", "2024-03"]
+
+
+def test_the_home_assistant_sensors_in_the_docs_read_the_api(portal):
+    page = (Path(__file__).parents[2] / "docs" / "portal.md").read_text(encoding="utf-8")
+    [rest] = yaml.safe_load(re.search(r"```yaml\n(.+?)```", page, re.DOTALL)[1].replace("!secret", ""))[
+        "rest"
+    ]
+    answer = portal.enter("Ada").get(urlsplit(rest["resource"]).path).json()
+    good_time, advice = (
+        jinja2.Template(sensor["value_template"], undefined=jinja2.StrictUndefined).render(value_json=answer)
+        for sensor in (*rest["binary_sensor"], *rest["sensor"])
+    )
+    assert good_time == "True"
+    assert advice.startswith("Now is a good time")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -37,11 +38,15 @@ class Axis:
 
 def as_numbers(values: Any) -> np.ndarray:
     """Floats, with NaN for whatever is missing or infinite."""
-    numbers = pd.Series(values).to_numpy(dtype=float, na_value=np.nan)
+    if isinstance(values, pd.Series | pd.Index):
+        values = values.to_numpy(dtype=float, na_value=np.nan)
+    numbers = np.asarray(values, dtype=float)
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def as_seconds(times: Any) -> np.ndarray:
+    if isinstance(times, list | tuple):  # for a few times, much faster than an index
+        return np.array([time.timestamp() for time in times])
     return pd.DatetimeIndex(times).as_unit("s").asi8.astype(float)
 
 
@@ -77,6 +82,7 @@ def category_axis(names: Sequence[str]) -> Axis:
     return Axis(0, len(names), ticks)
 
 
+@lru_cache(maxsize=64)  # every member's page has the same days
 def time_axis(low: float, high: float, zone: str) -> Axis:
     """An axis of epoch seconds, with ticks on the local clock."""
     if high - low < 3600:

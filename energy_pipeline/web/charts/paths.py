@@ -58,4 +58,5 @@ def _thinned(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _pairs(x: np.ndarray, y: np.ndarray) -> str:
-    return " ".join(f"{a:.0f},{b:.0f}" for a, b in zip(x.tolist(), y.tolist(), strict=True))
+    numbers = np.rint(np.column_stack([x, y])).astype(int).ravel().tolist()
+    return " ".join(["%d,%d"] * len(x)) % tuple(numbers)

@@ -34,27 +34,27 @@ class Chapter(BaseModel):
     sections: list[Part]
 
 
-class Window(BaseModel):
+class Window(BaseModel, frozen=True):
     starts_at: datetime
     ends_at: datetime
 
 
-class Generation(BaseModel):
+class Generation(BaseModel, frozen=True):
     """Mean kW in each interval of a day. It is None where no forecast reaches."""
 
     kwh: float | None  # None unless the whole day is forecast
     range_label: str
-    mean: list[float | None]
-    lower: list[float | None]
-    upper: list[float | None]
+    mean: tuple[float | None, ...]
+    lower: tuple[float | None, ...]
+    upper: tuple[float | None, ...]
 
 
 class Day(BaseModel, frozen=True):
     day: date
-    starts_at: list[datetime]
+    starts_at: tuple[datetime, ...]
     basis: Basis | None
-    best: list[Window]
-    avoid: list[Window]
+    best: tuple[Window, ...]
+    avoid: tuple[Window, ...]
     generation: Generation | None
 
 

@@ -2,37 +2,43 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 
-import pandas as pd
 from markupsafe import Markup
 
 from energy_pipeline.web import charts, formats
 from energy_pipeline.web.charts.layers import Layer
-from energy_pipeline.web.portal.documents import Day, MemberMonth
+from energy_pipeline.web.portal.documents import Day, Generation, MemberMonth
 
 HEIGHT = 150
 
 
 def day_charts(day: Day, typical_kw: list[float | None] | None, now: datetime, zone: str) -> list[Markup]:
     """Local generation and the member's own typical day, each under the same advice."""
-    times = pd.DatetimeIndex(day.starts_at)
-    drawn: dict[str, list[Layer]] = {}
-    if made := day.generation:
-        drawn["Local generation"] = [
-            charts.Band(made.range_label, times, made.lower, made.upper, "amber", strong=True),
-            charts.Line("Forecast", times, made.mean, "amber"),
-        ]
+    now = now.replace(second=0, microsecond=0)
+    drawn = [_generation_chart(day, day.generation, now, zone)] if day.generation else []
     if typical_kw:
-        drawn["Your typical day"] = [charts.Line("Your usual demand", times, typical_kw, "blue")]
+        usual = charts.Line("Your usual demand", day.starts_at, typical_kw, "blue")
+        drawn.append(_under_advice("Your typical day", [usual], day, now, zone))
+    return drawn
+
+
+@lru_cache(maxsize=4)  # it is the same for every member
+def _generation_chart(day: Day, made: Generation, now: datetime, zone: str) -> Markup:
+    layers: list[Layer] = [
+        charts.Band(made.range_label, day.starts_at, made.lower, made.upper, "amber", strong=True),
+        charts.Line("Forecast", day.starts_at, made.mean, "amber"),
+    ]
+    return _under_advice("Local generation", layers, day, now, zone)
+
+
+def _under_advice(title: str, layers: Sequence[Layer], day: Day, now: datetime, zone: str) -> Markup:
     advice: list[Layer] = [
         *(charts.Span("Best time", window.starts_at, window.ends_at, "green") for window in day.best),
         *(charts.Span("Use less", window.starts_at, window.ends_at, "grey") for window in day.avoid),
         charts.Marker("Now", now),
     ]
-    return [
-        charts.time_series(title, advice + layers, zone=zone, unit="kW", height=HEIGHT)
-        for title, layers in drawn.items()
-    ]
+    return charts.time_series(title, [*advice, *layers], zone=zone, unit="kW", height=HEIGHT)
 
 
 def share_chart(months: Sequence[MemberMonth], share: str) -> Markup:

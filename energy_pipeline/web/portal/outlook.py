@@ -52,10 +52,10 @@ def _day(site: Site, issue: Issue, day: date, rows: pd.DataFrame, shifts: pd.Ser
     basis, best, avoid = best_times(expected, site.step)
     return Day(
         day=day,
-        starts_at=list(starts.to_pydatetime()),
+        starts_at=tuple(starts.to_pydatetime()),
         basis=basis,
-        best=best,
-        avoid=avoid,
+        best=tuple(best),
+        avoid=tuple(avoid),
         generation=_generation(generation.reset_index(), site.grid.hours),
     )
 
