@@ -6,6 +6,7 @@ python -m benchmarks.portal [--members 1000] [--clients 20]
 import http.client
 import random
 import re
+import secrets
 import statistics
 import subprocess
 import sys
@@ -22,10 +23,11 @@ import click
 
 from benchmarks.stocked import stocked
 from energy_pipeline.project import Project
-from energy_pipeline.web.portal.logins import SESSION_LIFE, Login, Logins
+from energy_pipeline.web.portal.logins import Login, Logins
 from energy_pipeline.web.publish import publish
 
 TARGET_MS = 200
+VISITORS = 200  # members who log in, each at the cost of an Argon2 hash
 OPERATOR_SHARE = 0.05
 OPERATOR_PAGES = ("/operator/overview", "/operator/forecast", "/operator/members")
 
@@ -45,9 +47,8 @@ def main(members: int, clients: int, pages: int, days: int) -> None:
             started = time.perf_counter()
             publish(project)
             print(f"publishing, {label}: {time.perf_counter() - started:.1f} s")
-        operator, *sessions = _sessions(
-            project, [Login("operator", True), *(Login(n, False) for n in demand)]
-        )
+        visitors = [Login(name, False) for name in list(demand)[:: max(1, members // VISITORS)]]
+        operator, *sessions = _sessions(project, [Login("operator", True), *visitors])
         member_pages = ("/", "/", "/months", "/statements", f"/statements/{now - timedelta(days=2):%Y-%m}")
         draw = random.Random(0)
         wanted = [
@@ -63,10 +64,8 @@ def main(members: int, clients: int, pages: int, days: int) -> None:
 
 
 def _sessions(project: Project, wanted: list[Login]) -> list[str]:
-    """Opened without passwords: hashing a thousand would take minutes, and is not what is measured."""
-    with closing(Logins(project.home)) as logins, logins.store.transaction() as db:
-        db.executemany("insert into logins values (?, ?, 'unusable')", [(w.name, w.operator) for w in wanted])
-        return [logins._grant(db, "session", login.name, SESSION_LIFE) for login in wanted]
+    with closing(Logins(project.home)) as logins:
+        return [logins.accept(logins.invite(login), secrets.token_hex()) for login in wanted]
 
 
 @contextmanager

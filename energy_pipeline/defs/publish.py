@@ -17,7 +17,8 @@ def definitions(project: Project, upstream: list[dg.AssetKey]) -> dg.Definitions
 
         path = publish(project)
         log.info("The report is at %s", path)
-        metadata = {"path": dg.MetadataValue.path(path), "kilobytes": path.stat().st_size // 1000}
-        return dg.MaterializeResult(metadata=metadata)
+        return dg.MaterializeResult(
+            metadata={"path": dg.MetadataValue.path(path), "kilobytes": path.stat().st_size // 1000}
+        )
 
     return dg.Definitions(assets=[report])

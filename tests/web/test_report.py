@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.defs.publish import definitions
+from energy_pipeline.site.forecasts import Forecast
 from energy_pipeline.warehouse.database import insert
 from energy_pipeline.warehouse.records import replace_warnings
 from energy_pipeline.web import sections
@@ -52,6 +53,14 @@ def test_every_section_of_a_stocked_site_is_drawn_in_the_order_of_its_chapter(pu
     assert [
         name for name in re.findall(r'<section class="card" id="(\w+)"', page) if name in expected
     ] == expected
+
+
+@pytest.mark.parametrize("kept", [["roof", "total_generation"], ["ada_meter", "total_demand"], ["ada_meter"]])
+def test_a_site_that_lacks_a_total_is_published_whole(project, kept):
+    with project.warehouse.transaction() as db:
+        db.execute("delete from out_forecasts where series not in ?", [kept])
+    page = publish(project).read_text()
+    assert "could not be drawn" not in page and f"<figcaption>{kept[0]} " in page
 
 
 def test_a_section_that_fails_says_so_and_the_rest_is_published(project, monkeypatch, caplog):
@@ -106,6 +115,7 @@ def test_masks_are_counted_in_hours_and_in_separate_stretches(db, read):
     assert re.search(r"Frozen \| [^|]+ \| 2 \| 5 \|", text)
     assert "ada_meter | Frozen | Tue 5 Mar 2024, 07:00 | 4 hours" in text
     assert "roof | 0 | 3 |" in text
+    assert "Feb | Mar | ada_meter | 0 | 5 | roof | 3 | 0 |" in text
 
 
 def test_models_and_clusters_are_those_of_the_cutoff_in_use(db, read):
@@ -145,3 +155,16 @@ def test_series_sort_by_number_and_a_total_of_one_series_is_left_out(db):
         "farm10",
         "roof",
     ]
+
+
+def test_a_forecast_of_one_step_is_listed_after_the_one_that_people_plan_by(db, project):
+    forecasts = {"at_once": Forecast(issue="0 * * * *", horizon="1h"), **project.site.forecasts}
+    site = project.site.model_copy(update={"forecasts": forecasts, "plan": None})
+    db.execute("""
+        insert into out_forecasts
+        select * replace ('at_once' as forecast, [0.5] as levels, [mean] as quantiles)
+        from out_forecasts where starts_at = issued_at
+    """)
+    first, second = str(sections.draw("next_forecast", db, site)).split("<h3>At once</h3>")
+    assert "<h3>Day ahead</h3>" in first and "<figure" in first
+    assert "<td>roof</td><td>12:00</td><td>40\N{NO-BREAK SPACE}kW</td>" in second and "<figure" not in second

@@ -4,7 +4,7 @@ They hold no script and no style attribute, so they pass a strict Content-Securi
 stretch with the page while text keeps its size, so one drawing serves a phone and a desk.
 """
 
-from energy_pipeline.web.charts.layers import Band, Bars, Colour, Line, Marker, Points, Span
+from energy_pipeline.web.charts.layers import Band, Bars, Colour, Layer, Line, Marker, Points, Span
 from energy_pipeline.web.charts.plots import columns, lines, scatter, time_series
 from energy_pipeline.web.charts.tables import bars, class_grid, heat_grid
 
@@ -12,6 +12,7 @@ __all__ = [
     "Band",
     "Bars",
     "Colour",
+    "Layer",
     "Line",
     "Marker",
     "Points",

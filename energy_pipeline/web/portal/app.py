@@ -37,13 +37,13 @@ def create_app(project: Project, clock: Callable[[], float] = time.time) -> Fast
         docs_url=None,
         redoc_url=None,
         lifespan=lifespan,
-        exception_handlers={HTTPException: _explain},
     )
     unpublished = About(name=site.name, zone=site.timezone, community=site.community is not None)
     app.state.portal = Portal(project.home, unpublished, Snapshot(project.home), logins)
     app.include_router(api.router)
     for router in PAGES:
         app.include_router(router, include_in_schema=False)
+    app.exception_handler(HTTPException)(_explain)
     app.add_middleware(Shield)
     return app
 

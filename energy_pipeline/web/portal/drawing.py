@@ -7,7 +7,7 @@ from functools import lru_cache
 from markupsafe import Markup
 
 from energy_pipeline.web import charts, formats
-from energy_pipeline.web.charts.layers import Layer
+from energy_pipeline.web.charts import Layer
 from energy_pipeline.web.portal.documents import Day, Generation, MemberMonth
 
 HEIGHT = 150

@@ -51,7 +51,7 @@ def _chart(db: Connection, site: Site, issue: Issue, entry: Entry) -> Markup | N
     # Intervals that no issue covered stay gaps.
     every = site.grid.starts(rows.starts_at.min(), last + site.step).rename("starts_at")
     rows = rows.set_index("starts_at").reindex(every).reset_index()
-    layers = [
+    layers: list[charts.Layer] = [
         *bands(rows, entry.colour)[-1:],
         charts.Line("Forecast", rows.starts_at, rows["mean"], entry.colour),
         measured_line(db, entry, every[0], last),

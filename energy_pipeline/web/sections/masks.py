@@ -44,6 +44,12 @@ EPISODES = f"""
     order by last_at desc, series, quantity
 """
 
+BY_MONTH = f"""
+    select series, date_trunc('month', timezone($zone, starts_at)) as month,
+        count(distinct starts_at) filter (value is null or mask_reason is not null) * $hours as hours
+    from {MEASURED} where series in $names group by all
+"""
+
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
     series = db.execute(BY_SERIES, {"hours": site.grid.hours}).df()
@@ -61,16 +67,24 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
         "reasons": [(reason, REASONS.get(reason, ""), *row) for reason, *row in reasons.itertuples()],
         "examples": [_example(db, site, episode) for episode in longest.head(MOST_EXAMPLES).itertuples()],
         "faulty": list(faulty.head(MOST_ROWS).itertuples()),
+        "by_month": _by_month(db, site, list(faulty.series.unique()[:MOST_ROWS])) if len(faulty) else "",
         "faulty_total": len(faulty),
         "episodes": list(episodes.head(MOST_ROWS).itertuples()),
         "episodes_total": len(episodes),
     }
 
 
+def _by_month(db: Connection, site: Site, names: list[str]) -> Markup:
+    rows = db.execute(BY_MONTH, {"zone": site.timezone, "hours": site.grid.hours, "names": names}).df()
+    table = rows.pivot(index="series", columns="month", values="hours").iloc[:, -12:].loc[names]
+    title = f"Hours masked or missing, from {formats.month(table.columns[0])}"
+    return charts.heat_grid(title, table.rename(columns=lambda month: f"{month:%b}"), colour="red")
+
+
 def _example(db: Connection, site: Site, episode: Any) -> Markup:
     entry, label = Entry(episode.series, episode.kind, "measured"), formats.words(episode.reason)
     margin = max(AROUND, (episode.last_at - episode.first_at) / 2)
-    layers: list[charts.Line | charts.Span] = [
+    layers: list[charts.Layer] = [
         charts.Span(label, episode.first_at - site.step / 2, episode.last_at + site.step / 2, "red"),
         measured_line(db, entry, episode.first_at - margin, episode.last_at + margin),
     ]

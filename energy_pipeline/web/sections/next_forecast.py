@@ -43,7 +43,7 @@ def _forecast(db: Connection, site: Site, issue: Issue) -> dict[str, Any]:
 
 
 def _chart(db: Connection, site: Site, issue: Issue, entry: Entry, rows: pd.DataFrame) -> Markup:
-    layers = [
+    layers: list[charts.Layer] = [
         *bands(rows, entry.colour),
         measured_line(db, entry, issue.issued_at - LEAD_IN, rows.starts_at.max()),
         charts.Line("Forecast", rows.starts_at, rows["mean"], entry.colour),

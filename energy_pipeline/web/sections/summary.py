@@ -16,7 +16,6 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     data = db.execute("""
         select
             count(distinct series) as series,
-            min(starts_at) as first_at,
             max(starts_at) filter (value is not null) as last_at,
             avg((value is not null and mask_reason is null)::integer) as sound
         from core_readings semi join (from core_series where role = 'measured') using (series)
