@@ -6,7 +6,7 @@ from energy_pipeline.forecast import archive
 from energy_pipeline.forecast.examples import Backdrop
 from energy_pipeline.forecast.feeds import Upstream
 from energy_pipeline.forecast.fitting import fit_group, train_networks
-from energy_pipeline.forecast.outlook import Outlook
+from energy_pipeline.forecast.outlook import Outlook, Source, Track
 from energy_pipeline.forecast.stage.desk import Desk, Surroundings
 from energy_pipeline.forecast.stage.fit_orders import FitBatch, FitOrder
 from energy_pipeline.forecast.stage.threads import MOST_THREADS, threads
@@ -34,7 +34,10 @@ def fit_batch(batch: FitBatch) -> None:
     progress = Progress("Fitting models", sum(len(order.files) for order in batch.orders))
 
     def fit(order: FitOrder, workers: int) -> None:
-        backdrops = _backdrops(desk, order, surroundings, _outlook(desk, order, surroundings))
+        outlook = surroundings.known(order.cutoff, order.cutoff)
+        if order.upstream:
+            outlook = outlook.plus(tracks[order.forecast, order.cutoff])
+        backdrops = _backdrops(desk, order, surroundings, outlook)
         trained = order.files if order.brief.lineup.has_networks else {}
         networks = {name: archive.load(_networks_file(desk, file)) for name, file in trained.items()}
         with threads(workers) as each:
@@ -46,6 +49,9 @@ def fit_batch(batch: FitBatch) -> None:
 
     for fed in (False, True):
         orders = [order for order in batch.orders if bool(order.upstream) == fed]
+        # All that are fed at one cutoff are fed the same.
+        cutoffs = {(order.forecast, order.cutoff): order for order in orders}
+        tracks = {key: _fed_tracks(desk, order, surroundings) for key, order in cutoffs.items() if fed}
         # Lone series run side by side. A pool has the threads to itself, which also bounds the memory.
         with threads() as each:
             list(each(lambda order: fit(order, 1), [order for order in orders if len(order.files) == 1]))
@@ -61,15 +67,15 @@ def _backdrops(desk: Desk, order: FitOrder, surroundings: Surroundings, outlook:
     ]
 
 
-def _outlook(desk: Desk, order: FitOrder, surroundings: Surroundings) -> Outlook:
-    """The weather known at the cutoff, with what the feed makes of the upstream's out-of-fold forecasts."""
+def _fed_tracks(desk: Desk, order: FitOrder, surroundings: Surroundings) -> dict[Source, Track]:
+    """What the feed makes of the upstream's out-of-fold forecasts."""
     outlook, timeline = surroundings.known(order.cutoff, order.cutoff), surroundings.timeline
-    if not (order.upstream and surroundings.feed):
-        return outlook
+    if not surroundings.feed:
+        return {}
     fitted = {name: archive.load(desk.models / file).forecaster for name, file in order.upstream.items()}
     forecasts = {name: forecaster.trail.track(timeline) for name, forecaster in fitted.items() if forecaster}
     histories = {name: desk.history(name) for name in order.upstream}
-    return outlook.plus(surroundings.feed(Upstream(order.cutoff, timeline, outlook, histories, forecasts)))
+    return surroundings.feed(Upstream(order.cutoff, timeline, outlook, histories, forecasts))
 
 
 def _networks_file(desk: Desk, model_file: str) -> Path:
