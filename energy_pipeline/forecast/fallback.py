@@ -13,6 +13,7 @@ from energy_pipeline.forecast.features.temperature import USUAL_DAYS, weather_at
 
 PROFILE = "profile"
 SPREAD_DAYS = 28
+CARRIED_HOURS, SHAPE_DAYS = 12, 7
 DOUBT_DAYS = 3  # of errors at one time of day, after which their mean counts half
 LEAST_ERROR = 1.0  # degC: a few readings that happen to agree with a weather forecast do not make it exact
 
@@ -38,8 +39,21 @@ def _corrected(backdrop: Backdrop, past: Past, quantity: str) -> tuple[Floats, F
     error, spread = _profile(errors, USUAL_DAYS)
     days = first_known(errors.read(np.cumsum(np.isfinite(errors.table), axis=0)), 0)
     error = first_known(error, 0) * days / (days + DOUBT_DAYS)
-    ahead = weather_at(backdrop.outlook, history.place, quantity, past.target, history.known_at[past.last])
+    ahead = _carried_on(backdrop, replace(past, values=before), quantity)
     return np.where(past.newest >= 0, ahead + error, np.nan), np.fmax(spread, LEAST_ERROR)
+
+
+def _carried_on(backdrop: Backdrop, weather: Past, quantity: str) -> Floats:
+    """The weather forecast. Where it stops short, its last value goes on along its usual daily shape."""
+    history, timeline, shape = backdrop.history, backdrop.timeline, weather.profile(SHAPE_DAYS)
+    found, moments = np.full(len(weather.target), np.nan), history.known_at[weather.last]
+    for back in range(timeline.steps(CARRIED_HOURS) + 1):
+        earlier = replace(weather, target=np.maximum(weather.target - back, 0))
+        value = weather_at(backdrop.outlook, history.place, quantity, earlier.target, moments)
+        found = first_known(found, value + first_known(weather.read(shape) - earlier.read(shape), 0))
+        if np.isfinite(found).all():
+            break
+    return found
 
 
 def _profile(past: Past, days: int) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ from energy_pipeline.forecast.features.recipe import (
     Ingredients,
     Inputs,
     Recipe,
+    other_places,
     remaining_weather,
     sun_position,
     time_of_day,
@@ -50,18 +51,22 @@ def _course_of_the_day(sky: Sky, quantity: str, setting: Columns) -> Columns:
     a young network would learn chance.
     """
     around = {hours: sky.at(quantity, hours) for hours in AROUND}
-    now, values = around[0], list(around.values())
+    now, values, middle = around[0], list(around.values()), AROUND.index(0)
     rise, swing = now - known_mean(values), np.fmax.reduce(values) - np.fmin.reduce(values)
     columns = {
         "temperature:above_mean": rise,
         "temperature:below_mean": np.minimum(rise, 0),
-        "temperature:since_low": now - np.fmin.reduce([around[hours] for hours in AROUND if hours <= 0]),
+        "temperature:since_low": now - np.fmin.reduce(values[: middle + 1]),
         "temperature:cooling": np.maximum(around[-3] - now, 0),
         "temperature:bend": around[-3] + around[3] - 2 * now,
     }
     if "sun_position:height" in setting:
+        night, low = setting["sun_position:dusk"] < 0, np.fmin.reduce(values[middle:])
         columns["temperature:sunny_swing"] = swing * setting["sun_position:height"]
-        columns["temperature:night_swing"] = swing * (setting["sun_position:dusk"] < 0)
+        columns["temperature:night_swing"] = swing * night
+        columns["temperature:still_to_cool"] = (now - low) * night
+    if places := other_places(sky, quantity):
+        columns["temperature:around"] = known_mean(list(places.values()))
     return columns
 
 
