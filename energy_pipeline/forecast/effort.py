@@ -65,6 +65,7 @@ class Lineup:
     def models(self, examples: Examples, *, networks: bool) -> list[type[Estimator]]:
         known = SENSOR_MODELS if self.sensor else MODELS
         listed = [known[name] for name in dict.fromkeys(self.names) if name in known]
+        listed = listed if self.effort == "thorough" else [model.quick() for model in listed]
         return [
             model for model in listed if model.network == networks and (self.named or model.suits(examples))
         ]
