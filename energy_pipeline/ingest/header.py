@@ -1,7 +1,8 @@
 """Finding, among a file's first rows, where the data starts and what its columns are called."""
 
+import itertools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 from energy_pipeline.ingest.delimited import Row
@@ -113,25 +114,38 @@ def _names(block: list[list[str]], anchor: int) -> list[str]:
     units = [""] * len(block[0])
     if len(block) > 1 and _is_unit_row(block[-1], anchor):
         *block, units = block
-    telling = max(reversed(block), key=lambda row: len({c for c in row if c and not looks_like_number(c)}))
-    if sum(map(bool, block[-1])) > sum(map(bool, telling)) or len(set(block[-1])) == len(telling):
+    telling = max(reversed(block), key=_variety)
+    tells_all_apart = len(set(block[-1])) == len(telling) and not any(units)
+    if tells_all_apart or sum(map(bool, block[-1])) > sum(map(bool, telling)):
         telling = block[-1]
     names = [
         (name or unit) if i == anchor else f"{name} {unit}".strip()
         for i, (name, unit) in enumerate(zip(telling, units, strict=True))
     ]
-    for row in reversed(block):
-        repeated = {name for name, count in Counter(names).items() if count > 1}
-        for name in repeated if row is not telling else ():
-            twins = [i for i, other in enumerate(names) if other == name]
-            if len({row[i] for i in twins}) > 1:
-                for i in twins:
-                    names[i] = f"{row[i]} {name}".strip()
+    for row in reversed([row for row in block if row is not telling]):
+        # A cell merged over several columns is written in the first of them.
+        _tell_apart(names, list(itertools.accumulate(row, lambda left, cell: cell or left)))
     seen: Counter[str] = Counter()
     for i, name in enumerate(names):
         seen[name] += 1
         names[i] = f"column {i + 1}" if not name else name if seen[name] == 1 else f"{name} #{seen[name]}"
     return [" ".join(name.split()) for name in names]
+
+
+def _variety(row: list[str]) -> tuple[int, int]:
+    texts = {cell for cell in row if cell and not looks_like_number(cell)}
+    return len(texts), sum(map(len, texts))
+
+
+def _tell_apart(names: list[str], row: list[str]) -> None:
+    """Put a row's cells before the names that are the same, where that helps."""
+    columns = defaultdict(list)
+    for i, name in enumerate(names):
+        columns[name].append(i)
+    for name, twins in columns.items():
+        if len({row[i] for i in twins}) > 1:
+            for i in twins:
+                names[i] = f"{row[i]} {name}".strip()
 
 
 def _is_unit_row(row: list[str], anchor: int) -> bool:

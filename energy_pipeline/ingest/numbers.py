@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 from energy_pipeline.ingest.table import BadCell, Table, UnsettledError
 
-BLANKS = ("", "-", "--", "---", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\\n")  # noqa: RUF001
+DASHES = ("-", "--", "---", "\u2013", "\u2014")
+BLANKS = ("", *DASHES, "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\\n", "unavailable", "unknown")
 GAP = "[ '\u2019\u00a0\u202f\u2009]"  # between thousands
 UNIT = "[ \u00a0]*(?i:[km]?wh?|%|°[cf]?|m/s)$"
 EXPONENT = r"(?:[eE][+-]?\d{1,3})?"

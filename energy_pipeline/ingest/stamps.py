@@ -30,9 +30,13 @@ CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,]\d+)?)?)? ?(?:h|uhr)?"
     r" ?(?:(?P<half>[ap])\.? ?m\.?)?"
     rf" ?\(?(?P<zone>{'|'.join(ZONE_HOURS)})? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?"
-    r"(?: ?\[[\w/]+\]| [a-z]{3,4})?"
+    r"(?: ?\[[\w/]+\]| [a-z]{3,4}| \([\w ]+\)?)?"
 )
-RANGE = "^(.*?\\d[:.]\\d\\d(?::\\d\\d)?(?: ?[AP]M)?)( ?[-\u2013] ?| (?:to|bis|tot|à) )(.*\\d[:.]\\d\\d.*)$"
+RANGE = (
+    r"^(.*?\d[:.]\d\d(?::\d\d)?(?: ?[AP]M)?)"
+    "( ?[-\u2013] ?|[ \u00a0](?:to|bis|tot|à) )"
+    r"(.*\d[:.]\d\d.*)$"
+)
 CLOCK_FIRST = r"^(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)[ ,]+(.{6,})$"
 DATED = re.compile(DATE.replace(r"\pL", r"[^\W\d_]") + r"(?P<clock>$|[ ,Tt_:-].*|\d{2,6}[Zz]?$)")
 EPOCH = re.compile(r"[1-3]\d{9}(?:\d{3}){0,3}(?:\.\d+)?|1(?:\.\d+)?[eE]\+?(?:0?9|12)")

@@ -44,9 +44,7 @@ def survey(table: Table, hints: Hints) -> Survey:
     time, stamps = timing.settings, timing.at.stamps
     others = [name for name in table.columns if name not in (*time.column, *time.until)]
     others = [name for name in others if kind_of(table, name) in (None, "period")]
-    registers = find_registers(
-        table, others, stamps.clock - np.nan_to_num(stamps.offset if stamps.offset is not None else 0)
-    )
+    registers = find_registers(table, others, stamps.clock)
     measured = [name for name in others if name not in registers and _is_measured(table, name)]
     chosen = selections(table, registers, ~np.isnan(stamps.clock))
     limits.at_most(limits.SERIES, len(measured) * len(chosen), "series", table.name)

@@ -2,6 +2,7 @@
 
 import re
 import zoneinfo
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -14,6 +15,8 @@ from energy_pipeline.ingest.table import Table, distinct
 from energy_pipeline.site.sources import Marks, Time
 
 Columns = tuple[str, ...]
+CLOCK = re.compile(r"\d\d?[:h]\d\d|\d\d? ?[AaPp][Mm]")
+DOTTED_CLOCK = re.compile(r"[0-2]\d\.[0-5][05](\.00)?")
 
 
 def complete(table: Table, given: Time) -> Time:
@@ -34,14 +37,14 @@ def kind_of(table: Table, name: str) -> str | None:
     """stamp, date, clock or period (the number of an hour, say); None for a column that is no time."""
     texts = table.sample(name, 40)
 
-    def most(test: object) -> bool:
-        return callable(test) and sum(bool(test(text)) for text in texts) > len(texts) / 2
+    def most(test: Callable[[str], object]) -> bool:
+        return sum(bool(test(text)) for text in texts) > len(texts) / 2
 
     if unit_in(name) and not vocabulary.TIME(name):
         return None
     if most(looks_like_date):
         return "stamp" if any(read_clock(clock_part(text))[0] > 0 for text in texts) else "date"
-    if most(lambda text: re.match(r"\d\d?[:h]\d\d|\d\d? ?[AaPp][Mm]", text)):
+    if most(CLOCK.match) or (vocabulary.PERIOD(name) and most(DOTTED_CLOCK.fullmatch)):
         return "clock"
     if most(EPOCH.fullmatch) and len(set(texts)) > 1:
         return "stamp" if vocabulary.TIME(name) or name == next(iter(table.columns)) else None
@@ -138,8 +141,8 @@ def find_marks(table: Table, columns: Columns, clock: np.ndarray) -> tuple[Marks
         return "start", None
     if first == step and last == 0:
         return "end", None
-    guess, other = ("end", "start") if first == step else ("start", "end")
-    return "end" if first == step else "start", (
+    guess: Marks = "end" if first == step else "start"
+    return guess, (
         f"{table.name}: nothing says whether a time is its interval's start or end. It is taken as the "
-        f"{guess}. Settle it with  marks: {guess}  or  marks: {other}  under this source's time in site.yaml."
+        f"{guess}. Settle it with  marks: start  or  marks: end  under this source's time in site.yaml."
     )

@@ -22,6 +22,7 @@ from energy_pipeline.site.sources import Marks, Time
 
 YEAR = 365.25 * DAY
 LONGEST_LEAD_HOURS = 9000
+FOOTER_ROWS = 20
 LAST_MINUTES = (240, 540, 840, 1740, 3540, DAY - 60)  # an end written as 00:14 for 00:15
 
 
@@ -216,13 +217,16 @@ def _unusable(times: Times) -> list[BadCell]:
 
 
 def _remarks(times: Times, unread: np.ndarray) -> np.ndarray:
-    """The rows that were never meant as readings: totals, a header that comes again, notes at the foot."""
-    texts, which = distinct(times.table[times.columns[0]].filter(unread))
-    headers = times.table.labels.get(times.columns[0], [])
-    named = np.array([text in headers or vocabulary.TOTAL(text) for text in texts[:1000]] + [False])
-    wordy = np.array([not text[:1].isdigit() for text in texts])
+    """The rows never meant as readings: totals, notes at the foot, a repeated header and its title."""
+    column = times.columns[0]
+    texts, which = distinct(times.table[column].filter(unread))
     rows = np.flatnonzero(unread)
-    remarks = np.zeros(len(unread), bool)
+    wordy = np.array([not text[:1].isdigit() for text in texts])[which]
+    total = np.isin(which, [i for i, text in enumerate(texts[:1000]) if vocabulary.TOTAL(text)])
+    header = np.isin(which, [i for i, text in enumerate(texts) if text in times.table.labels.get(column, [])])
+    run = rows - np.arange(len(rows))  # the same for rows that follow each other
     footer = rows > np.flatnonzero(~unread)[-1]
-    remarks[rows] = named[which.clip(max=len(named) - 1)] | (wordy[which] & footer & (footer.sum() <= 20))
+    short_footer = footer & (footer.sum() <= min(FOOTER_ROWS, (~unread).sum()))
+    remarks = np.zeros(len(unread), bool)
+    remarks[rows] = total | (wordy & (short_footer | np.isin(run, run[header])))
     return remarks

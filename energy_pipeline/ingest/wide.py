@@ -1,4 +1,4 @@
-"""A table with a row for each day and a column for each interval, turned into a row for each interval."""
+"""Tables with a row or a column for each day, turned into a row for each interval."""
 
 import re
 from collections import defaultdict
@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 
 from energy_pipeline.ingest import vocabulary
 from energy_pipeline.ingest.clues import unit_in
-from energy_pipeline.ingest.numbers import BLANKS
+from energy_pipeline.ingest.numbers import BLANKS, looks_like_number
 from energy_pipeline.ingest.periods import PERIODS_A_DAY
-from energy_pipeline.ingest.stamps import DAY, read_clock
+from energy_pipeline.ingest.stamps import DAY, looks_like_date, read_clock
 from energy_pipeline.ingest.table import Table
 from energy_pipeline.ingest.time_columns import kind_of
 from energy_pipeline.site.sources import Time
@@ -63,7 +63,9 @@ def _timed_slots(clocks: dict[str, float]) -> tuple[dict[str, int], int] | None:
 
 def lengthened(table: Table) -> Table:
     """A wide table with the columns period and value in place of its intervals. Any other stays as it is."""
-    found = find_slots(list(table.columns))
+    if len(table) and sum(map(looks_like_date, table.columns)) > len(table.columns) / 2:
+        return _days_stacked(table)
+    found = find_slots(list(table.columns)) or _unnamed_slots(table)
     if found is None or not len(table):
         return table
     slots, step = found
@@ -80,8 +82,7 @@ def lengthened(table: Table) -> Table:
 
     names = sorted(slots, key=slots.__getitem__)
     rows, places = np.divmod(np.arange(len(table) * len(names)), len(names))
-    stacked = pa.chunked_array([chunk for name in names for chunk in table[name].chunks], pa.string())
-    values = stacked.take(places * len(table) + rows)
+    values = _stacked(table, names).take(places * len(table) + rows)
     filled = ~pc.is_in(pc.utf8_lower(values), pa.array(BLANKS)).to_numpy()
     periods = pa.array([str(slots[name]) for name in names]).take(places[filled])
     about = {name: table[name] for name in kinds if name not in slots and _describes(table, name)}
@@ -93,6 +94,37 @@ def lengthened(table: Table) -> Table:
         above=[*table.above, list(kinds)],
         time=Time(column=(date, "period"), marks="start", step=timedelta(seconds=step)),
     )
+
+
+def _unnamed_slots(table: Table) -> tuple[dict[str, int], int] | None:
+    """In a file without a header, the last columns, if as many as a day has periods hold numbers."""
+    if any(table.labels.values()) or len(table.columns) < FEWEST_SLOTS or not len(table):
+        return None
+    names = list(table.columns)
+    dates = [i for i, name in enumerate(names[:8]) if kind_of(table, name) == "date"]
+    numeric = [
+        name
+        for name in names[max(dates, default=0) + 1 :]
+        if any(map(looks_like_number, table.sample(name, 5)))
+    ]
+    if len(numeric) not in PERIODS_A_DAY:
+        return None
+    return {name: i + 1 for i, name in enumerate(numeric)}, DAY // len(numeric)
+
+
+def _days_stacked(table: Table) -> Table:
+    """A table with a column for each day, as one with the columns date and value."""
+    days = list(filter(looks_like_date, table.columns))
+    places, rows = np.divmod(np.arange(len(days) * len(table)), len(table))
+    rest = replace(table, columns={name: table[name] for name in table.columns if name not in days}).take(
+        rows
+    )
+    dates = pa.chunked_array([pa.array(days).take(places)])
+    return replace(rest, columns={"date": dates, **rest.columns, "value": _stacked(table, days)})
+
+
+def _stacked(table: Table, names: list[str]) -> pa.ChunkedArray:
+    return pa.chunked_array([chunk for name in names for chunk in table[name].chunks], pa.string())
 
 
 def _describes(table: Table, name: str) -> bool:

@@ -184,6 +184,21 @@ SHAPES = {
         lambda s: f"{s:%H:%M} - {s + HALF:%H:%M}",
         lambda d: f"6001,Consumption,{d:%d/%b/%Y},KWH,N",
     ),
+    "a column for each day": "\n".join(
+        ["kWh", ",".join(["Time", *(f"{day:%F}" for day, _ in DAYS)])]
+        + [",".join([f"{start:%R}", *map(str, KWH[i::48])]) for i, start in enumerate(STARTS[:48])]
+    ),
+    "wide, without a header": "kWh\n\n" + "".join(f"1200,{d:%F},{','.join(map(str, k))}\n" for d, k in DAYS),
+    "a block for each day": rows(
+        "Energy usage",
+        lambda s, e, k: (
+            f"\nData for {s:%F}\nPeriod,Usage (kWh),Quality\n" * (period(s) == 1)
+            + f"{s:%F %T}\u00a0to {e:%F %T},{k},"
+        ),
+    ),
+    "a header of groups": rows(
+        ",Import,,Export,\nTime,kWh,kvarh,kWh,kvarh", lambda s, e, k: f"{s:%F %R},{k},1,0,1"
+    ),
     "wide, with ends": wide("Date,Total kWh", lambda s: f"{s + HALF:%H:%M}", lambda d: f"{d:%d/%m/%Y},22.5"),
     "wide, with numbers": wide("Site;Date", lambda s: f"kWh_{period(s)}", lambda d: f"School;{d:%F}", ";"),
     "wide, with AM and PM": wide(

@@ -137,6 +137,7 @@ def test_numbers_that_may_be_thousands_are_refused_until_the_decimal_mark_is_giv
     [
         ("9999-12-31 00:00;1", "not a time"),
         ("2024-02-30 00:00;1", "not a time"),
+        ("connection lost", "not a time"),
         ("2098-01-01 00:00;1", "years away from the other times"),
         ("2024-05-01 03:00;inf", "not a number"),
         ("2024-05-01 03:00;900 W", "not a number"),
