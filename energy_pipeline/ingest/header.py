@@ -1,6 +1,5 @@
 """Finding, among a file's first rows, where the data starts and what its columns are called."""
 
-import itertools
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -124,7 +123,10 @@ def _names(block: list[list[str]], anchor: int) -> list[str]:
     ]
     for row in reversed([row for row in block if row is not telling]):
         # A cell merged over several columns is written in the first of them.
-        _tell_apart(names, list(itertools.accumulate(row, lambda left, cell: cell or left)))
+        spread: list[str] = []
+        for cell in row:
+            spread.append(cell or "".join(spread[-1:]))
+        _tell_apart(names, spread)
     seen: Counter[str] = Counter()
     for i, name in enumerate(names):
         seen[name] += 1
