@@ -4,6 +4,7 @@ python -m benchmarks.fuzz_files [--minutes 10] [--seed 0] [--keep DIR]
 """
 
 import argparse
+import io
 import random
 import re
 import signal
@@ -11,6 +12,7 @@ import tempfile
 import time
 import traceback
 import warnings
+import zipfile
 from collections import Counter
 from pathlib import Path
 
@@ -25,7 +27,7 @@ from energy_pipeline.ingest.reading import read_file
 from energy_pipeline.ingest.survey import Hints
 from energy_pipeline.site.loading import load_site
 from energy_pipeline.site.sources import Source
-from tests.ingest.shapes import CONTAINERS, NEM12, SHAPES
+from tests.ingest.shapes import CONTAINERS, NEM12, SHAPES, zipped
 
 HANG_CPU_SECONDS = 10
 ZONES = ("Europe/Berlin", "America/Santiago", "Australia/Lord_Howe", "UTC")
@@ -66,6 +68,11 @@ LOOSE = Source.model_validate({"files": "x", "values": [{"column": "kWh", "serie
 
 
 def damage(data: bytes, chance: random.Random) -> bytes:
+    if data in CONTAINERS.values() and data.startswith(b"PK") and chance.random() < 0.8:
+        archive = zipfile.ZipFile(io.BytesIO(data))  # damage behind the checksums
+        members = {name: archive.read(name) for name in archive.namelist()}
+        largest = max(members, key=lambda name: len(members[name]))
+        return zipped(members | {largest: damage(members[largest], chance)})
     lines = data.splitlines(keepends=True) or [b""]
     line, at = (
         min(chance.randrange(len(lines)), chance.choice((0, 1, 3, 999, 999))),
@@ -124,7 +131,11 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, help="a folder for one file of each kind of failure")
     options = parser.parse_args()
-    seeds = [*(text.encode() for text in (*SHAPES.values(), NEM12, NEM12)), *CONTAINERS.values()]
+    seeds = [
+        *(text.encode() for text in (*SHAPES.values(), NEM12, NEM12)),
+        *CONTAINERS.values(),
+        *CONTAINERS.values(),
+    ]
     chance, ends = random.Random(options.seed), time.monotonic() + 60 * options.minutes
     outcomes: Counter[str] = Counter()
     failures: set[str] = set()
@@ -133,7 +144,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         while time.monotonic() < ends:
             data = chance.choice(seeds)
-            for _ in range(chance.randint(1, 4)):
+            for _ in range(chance.choice((1, 1, 2, 4))):
                 data = damage(data, chance)
             (path := Path(folder) / "export.csv").write_bytes(data)
             signal.setitimer(signal.ITIMER_VIRTUAL, HANG_CPU_SECONDS)

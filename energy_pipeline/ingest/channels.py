@@ -113,6 +113,10 @@ def counted(counter: Channel) -> tuple[Channel, list[str]]:
         + (f", and {len(later)} more since." if later else ".")
         for event, (first, *later) in when.items()
     ]
+    if len(readings) < len(counter.rows):
+        conflicts = len(counter.rows.drop_duplicates(["start", "value"])) - len(readings)
+        message = f'A later row or file replaces {conflicts:,} of the counter readings of "{counter.name}".'
+        faults += [message] if conflicts else []
     return replace(counter, rows=rows, counter=False), faults
 
 

@@ -142,6 +142,8 @@ def reasons_to_leave_out(summaries: list[Summary]) -> dict[str, str]:
         value = summary.value
         if not summary.rows["value"].any():
             reasons[value.name] = "always zero"
+        elif len(summary.rows) < 3 < max(len(other.rows) for other in power):
+            reasons[value.name] = "hardly any rows: perhaps a misspelt register"
         elif len(value.column) == 1 and value.column[0] in sums:
             reasons[value.name] = "one tariff of a sum"
         elif len(value.column) == 1 and vocabulary.SECONDARY(

@@ -53,7 +53,12 @@ def settings_hash(site: Site, source: Source) -> str:
 
 
 def read_site_file(site: Site, source: Source, name: str) -> Reading:
-    return read_file(site.folder / name, name, source, site.timezone, site.grid.seconds)
+    """Raises only InputError: not even a file that trips the reader up may stop the site."""
+    try:
+        return read_file(site.folder / name, name, source, site.timezone, site.grid.seconds)
+    except (ArithmeticError, LookupError, MemoryError, ValueError, pa.ArrowException) as error:
+        log.debug("Reading %s failed", name, exc_info=True)
+        raise InputError(f"{name}: the reader failed on it ({error!r}). Export it as plain CSV.") from error
 
 
 def read_source(site: Site, source: Source) -> pd.DataFrame:

@@ -154,6 +154,15 @@ def test_counter_loses_no_energy_where_files_join_whichever_arrives_first(make_p
     assert values(project) == [1, 2]
 
 
+def test_counter_reading_that_a_later_file_corrects_is_counted(make_project, tmp_path):
+    project = make_project(readings=[source(unit="kWh", cumulative=True)])
+    (tmp_path / "z.csv").write_text(hours(0, 100, 101, 102))
+    (tmp_path / "a.csv").write_text(hours(1, 101, 103, 107))
+    ingest(project)
+    assert values(project) == [1, 2, 4]
+    assert "replaces 1 of" in column(project, "select message from log_warnings")[0]
+
+
 def test_file_that_reaches_further_wins_an_overlap(make_project, tmp_path):
     (tmp_path / "a.csv").write_text(hours(1, 20, 30, 40))
     (tmp_path / "z.csv").write_text(hours(0, 1, 2, 3))
