@@ -4,6 +4,8 @@ from energy_pipeline.forecast.contest import BLEND
 from energy_pipeline.forecast.fallback import PROFILE
 from energy_pipeline.forecast.models.registry import MODELS
 from energy_pipeline.forecast.pooling import POOLED
+from energy_pipeline.forecast.stand_in import REGIONAL
+from energy_pipeline.forecast.totals import SUM
 
 INPUTS = {
     "latest": "the latest reading",
@@ -15,6 +17,7 @@ INPUTS = {
     "cluster_lags": "the last day of the same kind",
     "cluster_profile": "the usual shape on such days",
     "surprise": "how the last hours differed from usual",
+    "in_use": "what is switched on",
     "trend": "the recent trend",
     "weekday_habit": "what this weekday usually adds",
     "clearness": "how clear the sky has been",
@@ -33,6 +36,8 @@ OTHER_MODELS = {
     BLEND: "a blend of the best",
     POOLED: "trees shared with similar series",
     PROFILE: "the recent daily profile",
+    REGIONAL: "the regional forecast, scaled",
+    SUM: "the sum of its parts",
 }
 
 

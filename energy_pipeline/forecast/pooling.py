@@ -13,7 +13,7 @@ from energy_pipeline.forecast.models.lightgbm import LightGbm
 
 POOLED = "pooled"
 FEWEST_SERIES = 3
-MOST_ROWS = 200_000
+MOST_ROWS = 150_000
 
 Each = Callable[..., Iterable[Any]]  # `map`, or a thread pool's
 

@@ -58,7 +58,7 @@ def prepare(backdrop: Backdrop, forecast: Forecast, zone: str, most_rows: int) -
     if not len(answered):
         raise NothingToLearn("too little history")
     places = Places.choose(backdrop.history.place, backdrop.outlook, answered, values[answered.target])
-    encoder = Encoder(_size(backdrop, values[measured]), places)
+    encoder = Encoder(_size(backdrop, values[measured]), places, nowcast=forecast.is_nowcast)
 
     encoded = encoder(backdrop, asked)
     clusters = find_clusters(_weighed(encoded), weekdays=recipe_of(backdrop.history).follows_people)

@@ -34,6 +34,10 @@ class Forecast(Settings):
     def _read_percentiles(cls, given: Any) -> Any:
         return STANDARD_LEVELS + PERCENTILES if given == "percentiles" else given
 
+    @property
+    def is_nowcast(self) -> bool:
+        return isinstance(self.horizon, timedelta) and self.horizon <= timedelta(hours=1)
+
     def ends(self, issues: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
         """When each issue's horizon ends."""
         if isinstance(self.horizon, timedelta):

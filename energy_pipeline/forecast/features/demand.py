@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, first_known, known_mean, take, trailing_mean
+from energy_pipeline.forecast.arrays import Floats, first_known, known_mean, latest_known, take, trailing_mean
 from energy_pipeline.forecast.features.past import Past
 from energy_pipeline.forecast.features.recipe import (
     Columns,
@@ -28,6 +28,10 @@ def inputs(given: Ingredients) -> Inputs:
     anchor = first_known(past.read(week), past.lasting_mean(past.values, WEEK_HOURS))
     scale = 0.8 * past.lasting_mean(np.abs(past.values), WEEK_HOURS) + 0.2 * given.size
     surprise = past.values - past.the_day_before(week)
+    if given.nowcast:
+        # The next hour is mostly what is running now, and an appliance draws the same in any week.
+        anchor = first_known(0.3 * anchor + 0.7 * past.lag(past.values), anchor)
+        scale = np.full(len(anchor), given.size)
 
     levels = _levels(given, week)
     changes = _changes(given, surprise)
@@ -39,6 +43,8 @@ def inputs(given: Ingredients) -> Inputs:
         "unrest": past.mean(np.abs(surprise), 24) / scale,
         "unrest:now": past.mean(np.abs(np.diff(past.values, prepend=np.nan)), 2) / scale,
     }
+    if given.nowcast:
+        setting |= _appliances(past, given.size)
     return Inputs(anchor, scale, readings, _weather(given), setting | time_of_day(past) | _calendar(past))
 
 
@@ -82,6 +88,21 @@ def _changes(given: Ingredients, surprise: Floats) -> Columns:
         "weekday_habit": past.same_weekday(weekly, 1)[0],
         "weekday_habit:lately": known_mean(past.same_weekday(table, 3)),
         "cluster_profile:habit": past.within(given.cluster_of_day, table, 30),
+    }
+
+
+def _appliances(past: Past, size: float) -> Columns:
+    """The last readings and switchings, by which trees can tell what is running and for how long it has."""
+    values = past.values / size
+    steps = np.diff(values, prepend=np.nan)
+    switched = latest_known(np.where(np.abs(steps) > 0.3, steps, np.nan))
+    return {
+        "in_use": past.lag(values),
+        **{f"in_use:step_{back}": past.lag(steps, back) for back in (1, 2)},
+        **{f"in_use:since_{back}": past.lag(values) - past.lag(values, back) for back in range(1, 9)},
+        "in_use:steady": np.minimum(past.last - switched[past.last], 32),
+        "in_use:switched": take(steps, switched[past.last]),
+        "in_use:floor": np.fmin.reduce([past.lag(values, back) for back in range(8)]),
     }
 
 

@@ -51,18 +51,21 @@ class Encoder:
     size: float
     places: Places
     clusters: Ints = field(default_factory=lambda: np.zeros((12, 7), int))  # by month and weekday
+    nowcast: bool = False
 
     def __call__(self, backdrop: Backdrop, asked: Questions) -> Encoded:
         timeline, past = backdrop.timeline, look_back(backdrop, asked)
         sky = Sky(timeline, backdrop.outlook, self.places, asked)
         noon = np.clip(past.clock.interval[:, timeline.steps(12)], 0, len(timeline) - 1)
         cluster_of_day = self.clusters[timeline.month[noon], timeline.weekday[noon]]
-        inputs = recipe_of(backdrop.history).inputs(Ingredients(past, sky, self.size, cluster_of_day))
+        inputs = recipe_of(backdrop.history).inputs(
+            Ingredients(past, sky, self.size, cluster_of_day, self.nowcast)
+        )
 
         hours_ahead, cluster = asked.hours_ahead(timeline), cluster_of_day[past.clock.day[asked.target]]
-        columns = (
-            inputs.setting | {"horizon": hours_ahead, "cluster": cluster} | inputs.readings | inputs.weather
-        )
+        # The size is the same in each of a series' rows. It lets a pooled model tell the series apart.
+        place = {"horizon": hours_ahead, "cluster": cluster, "cluster:size": np.full(len(asked), self.size)}
+        columns = inputs.setting | place | inputs.readings | inputs.weather
         y = (take(backdrop.values, asked.target) - inputs.anchor) / inputs.scale
         examples = Examples(
             names=tuple(columns),

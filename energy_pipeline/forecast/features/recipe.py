@@ -18,6 +18,7 @@ class Ingredients:
     sky: Sky
     size: float  # the series' usual magnitude, fixed at the cutoff
     cluster_of_day: Ints
+    nowcast: bool  # the forecast reaches an hour at most
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,8 @@ SETTINGS = {
     "max_bin": 63,
     "extra_trees": True,
 }
+# Random cuts guard against noise, but the next hour hangs on sharp thresholds that they would miss.
+NOWCAST = {"extra_trees": False, "num_iterations": 120, "feature_fraction": 0.4}
 LEAF_READINGS = 30
 
 
@@ -37,8 +39,9 @@ class LightGbm(Estimator):
 
         rows = examples.usable()
         leaf = {"min_data_in_leaf": round(min(LEAF_READINGS * rows.repeats, max(5, len(rows) / 50)))}
+        settings = SETTINGS | leaf | (NOWCAST if rows.hours_ahead.max() <= 1 else {})
         data = lightgbm.Dataset(rows.x, rows.y, weight=rows.weight / rows.weight.mean())
-        return cls(lightgbm.train(REPEATABLE | SETTINGS | leaf, data).model_to_string())
+        return cls(lightgbm.train(REPEATABLE | settings, data).model_to_string())
 
     def predict(self, examples: Examples) -> Floats:
         return self.booster.predict(examples.x, num_threads=1)

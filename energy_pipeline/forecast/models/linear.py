@@ -55,7 +55,8 @@ class Linear(Estimator):
     def predict(self, examples: Examples) -> Floats:
         stages = zip(self.coefficients, _stages(examples), strict=True)
         coefficients = sum(table[np.minimum(groups, len(table) - 1)] for table, groups in stages)
-        return (design(self.standardiser, examples) * coefficients).sum(axis=1)
+        # Summed row by row, so that not even the last digit depends on how many rows are asked.
+        return np.multiply(design(self.standardiser, examples), coefficients, order="C").sum(axis=1)
 
 
 def linear_standardiser(examples: Examples) -> Standardiser:
