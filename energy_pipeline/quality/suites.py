@@ -62,7 +62,9 @@ def _schema(facts: Facts) -> pd.DataFrame:
         settings = site.settings_of(name)
         used.add(id(settings))
         needed = settings.quantity if settings else None
-        rows.append((name, needed, needed in set(quantities)))
+        if settings or not site.is_battery(name):
+            rows.append((name, needed, needed in set(quantities)))
+    used |= {id(site.series[name]) for name in site.stand_ins}
     rows += [(name, entry.quantity, False) for name, entry in site.series.items() if id(entry) not in used]
     return pd.DataFrame(rows, columns=["subject", "needed", "measured"])
 

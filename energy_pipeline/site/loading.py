@@ -34,7 +34,7 @@ def _parse(file: Path) -> tuple[yaml.Node, object]:
         root = loader.get_single_node()
         if not isinstance(root, yaml.MappingNode):
             raise InputError(f"{file}: expected settings such as  name: My site")
-        _refuse_repeated_keys(file, root, set())
+        _read_keys_strictly(file, root, set())
         return root, loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
@@ -46,8 +46,8 @@ def _parse(file: Path) -> tuple[yaml.Node, object]:
         raise InputError(f"{file}: cannot be read: {error}.") from None
 
 
-def _refuse_repeated_keys(file: Path, node: yaml.Node, visited: set[int]) -> None:
-    """YAML lets the later of two equal keys win in silence, which would lose a setting."""
+def _read_keys_strictly(file: Path, node: yaml.Node, visited: set[int]) -> None:
+    """Makes each key text and refuses one given twice. Plain YAML reads 007 as 7, and lets the later win."""
     if id(node) in visited or isinstance(node, yaml.ScalarNode):
         return
     visited.add(id(node))
@@ -59,7 +59,9 @@ def _refuse_repeated_keys(file: Path, node: yaml.Node, visited: set[int]) -> Non
                 line = key.start_mark.line + 1
                 raise InputError(f'{file}, line {line}: "{key.value}" is given twice. Keep one of them.')
             seen.add(str(key.value))
-        _refuse_repeated_keys(file, child, visited)
+            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+                key.tag = "tag:yaml.org,2002:str"
+        _read_keys_strictly(file, child, visited)
 
 
 def _causes(details: list[ErrorDetails]) -> list[ErrorDetails]:

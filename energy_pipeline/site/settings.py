@@ -135,6 +135,15 @@ class Site(Settings):
         matching = (entry for glob, entry in self.series.items() if fnmatch.fnmatchcase(name, glob))
         return self.series.get(name) or next(matching, None)
 
+    @property
+    def stand_ins(self) -> list[str]:
+        """The series for which a regional forecast serves while they have no readings."""
+        return [name for region in self.regional for name in region.stands_in_for]
+
+    def is_battery(self, name: str) -> bool:
+        """Whether this series is the planned battery's own meter, which needs no kind."""
+        return bool(self.plan and self.plan.battery and self.plan.battery.series == name)
+
     def listed(self, name: str) -> Series:
         """The entry of a series that must have one."""
         if entry := self.settings_of(name):

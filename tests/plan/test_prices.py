@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.plan.prices import PriceList, prices_at
+from energy_pipeline.plan.prices import PriceList
 
 SPOT = {"files": "prices.csv", "time": {"column": "time", "marks": "start"}, "column": "eur", "per": "MWh"}
 
@@ -43,13 +43,13 @@ def test_the_first_line_that_matches_the_local_time_wins(make_project, time, pri
         {"price": 5},
     ]
     site = make_project(country="DE", tariff={"import": lines}).site
-    assert prices_at(site, berlin(time)).import_ == [price]
+    assert PriceList.of(site).final(berlin(time)).import_ == [price]
 
 
 def test_a_price_that_changes_within_an_interval_is_averaged_to_an_exact_decimal(make_project):
     community = [{"price": 0.1, "hours": "10:30-13:00"}, {"price": 0.2}]
     site = make_project(tariff={"import": 0.2869, "community": community}).site
-    prices = prices_at(site, berlin("2024-01-01 10:00"))
+    prices = PriceList.of(site).final(berlin("2024-01-01 10:00"))
     assert [str(p[0]) for p in (prices.import_, prices.export, prices.community)] == ["0.2869", "0.0", "0.15"]
 
 
@@ -57,7 +57,7 @@ def test_a_price_file_is_averaged_to_the_step_and_priced_with_tax_and_fees(make_
     write_prices(tmp_path, "2024-05-01", "15min", [100, 100, 60, 60, -40, -40, -40, -40])
     lines = [{"spot": 1.25, "price": 0.1}, {"price": 0.3}]
     site = make_project(tariff={"import": lines, "export": [{"spot": 1}, {"price": 0}], "spot": SPOT}).site
-    prices = prices_at(site, berlin("2024-05-01 00:00", "2024-05-01 01:00", "2024-05-01 02:00"))
+    prices = PriceList.of(site).final(berlin("2024-05-01 00:00", "2024-05-01 01:00", "2024-05-01 02:00"))
     assert list(prices.import_) == [0.2, 0.05, 0.3]
     assert list(prices.export) == [0.08, -0.04, 0]
 
@@ -70,10 +70,12 @@ def test_a_spot_price_is_known_only_from_its_publication(make_project, tmp_path,
     assert (expected.import_[0], was_guessed) == (price, guessed)
 
 
-def test_a_bill_is_refused_for_a_time_without_a_price(make_project):
+def test_a_time_without_a_price_is_named(make_project):
     site = make_project(tariff={"import": {"price": 0.3, "from": date(2024, 1, 1)}}).site
-    with pytest.raises(InputError, match="no import price for 2023-12-31 23:00"):
-        prices_at(site, berlin("2023-12-31 23:00", "2024-01-01 00:00"))
+    starts = berlin("2023-12-31 23:00", "2024-01-01 00:00")
+    assert "no import price for 2023-12-31 23:00" in PriceList.of(site).final(starts).gap(
+        starts, site.timezone
+    )
 
 
 @pytest.mark.parametrize(
