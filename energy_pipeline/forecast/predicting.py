@@ -39,6 +39,16 @@ class Answers:
         self.mean[rows], self.quantiles[rows] = other.mean, other.quantiles
         self.model[rows], self.fallback[rows] = other.model, other.fallback
 
+    def otherwise(self, other: "Answers") -> "Answers":
+        """These answers, and the other's where these have none."""
+        has = np.isfinite(self.mean)
+        return Answers(
+            np.where(has, self.mean, other.mean),
+            np.where(has[:, None], self.quantiles, other.quantiles),
+            np.where(has, self.model, other.model),
+            np.where(has, self.fallback, other.fallback),
+        )
+
     def times(self, factor: Floats) -> "Answers":
         return replace(self, mean=self.mean * factor, quantiles=self.quantiles * factor[:, None])
 
@@ -59,7 +69,7 @@ def predict(
     if forecaster:
         answers = _adapted(answers, forecaster, history, timeline, asked, levels)
         answers = answers.times(np.full(len(asked), forecaster.availability))
-    return answers.times(_running_share(history, timeline, asked)).within(*_limits(history, forecaster))
+    return answers.within(*_limits(history, forecaster)).times(_running_share(history, timeline, asked))
 
 
 def _answer(fit: Fit, backdrop: Backdrop, asked: Questions, levels: Levels) -> Answers:

@@ -80,7 +80,7 @@ class Timeline:
             steady=Clock.showing(utc + site.grid.offset, step),
             date=wall // DAY,
             month=local.month.to_numpy() - 1,
-            weekday=local.weekday.to_numpy(),
+            weekday=local.day_of_week.to_numpy(),
             holiday=np.isin(wall // DAY, holidays.astype(int)),
             sun=_sun(site, starts),
         )

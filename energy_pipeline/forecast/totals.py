@@ -37,7 +37,7 @@ def total_of(
         # Parts that err wholly together are the worst case, and the parts' own limits still hold.
         joint = np.clip(mean[:, None] + width[:, None] * offsets, quantiles[:, :1], quantiles[:, -1:])
         quantiles = np.where(several[:, None], joint, quantiles)
-    doubtful = np.any([part.fallback.astype(bool) for part in parts], axis=0)
+    doubtful = (np.array([part.fallback.astype(bool) for part in parts]) & answered).any(axis=0)
     return Answers(
         mean,
         quantiles,

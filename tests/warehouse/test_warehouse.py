@@ -1,0 +1,76 @@
+import subprocess
+import sys
+
+import duckdb
+import pytest
+
+from energy_pipeline.errors import InputError
+from energy_pipeline.warehouse.database import Warehouse
+from energy_pipeline.warehouse.sql_models import models
+
+WRITER = """
+import sys, time
+from pathlib import Path
+from energy_pipeline.warehouse.database import Warehouse
+with Warehouse(Path(sys.argv[1])).transaction() as db:
+    db.execute("insert into log_finished values ('test', ?, '')", [sys.argv[2]])
+    print("writing", flush=True)
+    time.sleep(float(sys.argv[3]))
+"""
+
+
+@pytest.fixture
+def warehouse(tmp_path):
+    return Warehouse(tmp_path / "warehouse.duckdb")
+
+
+def writer(warehouse, name, seconds):
+    return subprocess.Popen(
+        [sys.executable, "-c", WRITER, warehouse.path, name, str(seconds)], stdout=subprocess.PIPE
+    )
+
+
+def parts(warehouse):
+    return sorted(warehouse.frame("select part from log_finished")["part"])
+
+
+def test_processes_that_write_at_once_take_turns(warehouse):
+    for process in [writer(warehouse, name, 0.3) for name in "abc"]:
+        process.communicate()
+    assert parts(warehouse) == ["a", "b", "c"]
+
+
+def test_a_killed_writer_leaves_neither_its_lock_nor_half_its_work(warehouse):
+    with writer(warehouse, "killed", 600) as process:
+        assert process.stdout.readline() == b"writing\n"
+        process.kill()
+    assert parts(warehouse) == []
+
+
+def test_a_transaction_that_raises_changes_nothing(warehouse):
+    with pytest.raises(ZeroDivisionError), warehouse.transaction() as db:
+        db.execute("insert into log_finished values ('test', 'a', '')")
+        raise ZeroDivisionError
+    assert parts(warehouse) == []
+
+
+def test_a_warehouse_of_a_newer_release_is_refused_and_left_alone(warehouse):
+    with warehouse.transaction() as db:
+        db.execute("update warehouse_format set version = version + 1")
+    before = warehouse.path.read_bytes()
+    with pytest.raises(InputError, match="newer release"), warehouse.transaction():
+        pass
+    assert warehouse.path.read_bytes() == before
+
+
+def test_someone_elses_database_is_refused(warehouse):
+    duckdb.connect(warehouse.path).close()
+    with pytest.raises(InputError, match="not a warehouse"):
+        parts(warehouse)
+
+
+def test_a_sql_models_dependencies_are_its_tables_without_its_own_subqueries():
+    by_name = {model.name: model for model in models()}
+    tables = {"core_readings", "core_series", "out_forecasts", "site_forecasts", "site_settings"}
+    assert by_name["stg_forecast_errors"].reads == tables
+    assert list(by_name).index("stg_forecast_errors") < list(by_name).index("out_metrics")
