@@ -114,7 +114,8 @@ def forecasts(project, where="true"):
     """out_forecasts with the default levels as columns, and the measured value."""
     rows = project.warehouse.frame(
         f"""
-        select out_forecasts.* replace (coalesce(fallback, '') as fallback), value as actual from out_forecasts
+        select out_forecasts.* replace (coalesce(fallback, '') as fallback), value as actual
+        from out_forecasts
         left join (from core_readings where quantity = 'power') using (series, starts_at)
         where {where} order by forecast, series, issued_at, starts_at
         """

@@ -1,5 +1,6 @@
 """The price of each interval, from a tariff's lines and its spot prices."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.plan.spot import SpotPrices, read_spot
+from energy_pipeline.site.holidays import holidays_in
 from energy_pipeline.site.settings import Site
+from energy_pipeline.site.tariff import HOLIDAY, Line
 
 DECIMALS = 10  # so that str() of a price gives its decimal, with no binary noise
 
@@ -54,3 +57,47 @@ class PriceList:
         """The prices as known at `moment`, and whether any spot price had to be guessed."""
         spot, guessed = self.spot.expected(starts, moment)
         return tariff_prices(self.site, starts, spot).paid(slice(None)), guessed
+
+
+def tariff_prices(site: Site, starts: pd.DatetimeIndex, spot: np.ndarray) -> Prices:
+    """NaN where no line holds, and zero without a tariff. A price that changes in an interval is averaged."""
+    tariff = site.tariff
+    if tariff is None:
+        return Prices(np.zeros(len(starts)), np.zeros(len(starts)))
+    step = site.grid.seconds // 60
+    piece = math.gcd(step, *(edge for line in tariff.lines for span in line.hours for edge in span))
+    local = starts.tz_convert(site.timezone).tz_localize(None).to_numpy().astype("datetime64[m]")
+    minutes = local[:, None] + np.arange(0, step, piece).astype("timedelta64[m]")
+
+    def priced(lines: tuple[Line, ...]) -> np.ndarray:
+        return _first_match(lines, minutes, spot[:, None], site.country).mean(axis=1).round(DECIMALS)
+
+    community = priced(tariff.community) if tariff.community else None
+    return Prices(priced(tariff.import_), priced(tariff.export), community)
+
+
+def _first_match(
+    lines: tuple[Line, ...], times: np.ndarray, spot: np.ndarray, country: str | None
+) -> np.ndarray:
+    """At each local time, the price of the first line that holds. A spot line needs its spot price."""
+    day = times.astype("datetime64[D]")
+    minute = (times - day).astype(int)
+    weekday = (day.astype(int) + 3) % 7  # 1 January 1970 was a Thursday
+    month = day.astype("datetime64[M]").astype(int) % 12 + 1
+    prices = np.full(times.shape, np.nan)
+    for line in lines:
+        on_day = np.isin(weekday, line.days)
+        if HOLIDAY in line.days:
+            on_day |= _is_holiday(day, country)
+        holds = on_day & np.isin(month, line.months)
+        holds &= (day >= np.datetime64(line.first_day)) & (day <= np.datetime64(line.last_day))
+        holds &= np.any([(minute >= first) & (minute < last) for first, last in line.hours], axis=0)
+        price = line.price if line.spot is None else line.price + line.spot * spot
+        prices = np.where(holds & np.isnan(prices), price, prices)
+    return prices
+
+
+def _is_holiday(days: np.ndarray, country: str | None) -> np.ndarray:
+    years = np.unique(days.astype("datetime64[Y]")).astype(int) + 1970
+    holidays = [day for year in years for day in holidays_in(country, int(year))]
+    return np.isin(days, np.array(holidays, dtype="datetime64[D]"))
