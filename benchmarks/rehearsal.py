@@ -1,4 +1,4 @@
-"""What the benchmarks of single models share: a site's checked series, and a month of one model's forecasts."""
+"""What the benchmarks of single models share: a site's checked series, and one month's forecasts."""
 
 import tempfile
 from collections.abc import Callable

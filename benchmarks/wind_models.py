@@ -14,14 +14,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.rehearsal import Checked, Trial, nrmse
-from energy_pipeline.forecast.arrays import Floats, first_known
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.history import NEVER, History, Revisions
 from energy_pipeline.forecast.models.lightgbm import LightGbm
 from energy_pipeline.forecast.models.linear import Linear
 from energy_pipeline.forecast.models.two_stage import TwoStage
 from energy_pipeline.forecast.models.wind_ensemble import WindEnsemble
-from energy_pipeline.forecast.networks.refiner import Refiner, as_columns
+from energy_pipeline.forecast.networks.refiner import Refiner, with_refined
 from energy_pipeline.forecast.stage.threads import threads
 from energy_pipeline.site.clock import Month
 
@@ -55,14 +54,8 @@ def refining(trial: Trial, two_stage: TwoStage) -> Iterator[Result]:
     second_alone = TwoStage.fit(replace(learnt, backdrop=bare))
     yield "its second stage on the area's weather", trial.forecast(second_alone), trial.measured
 
-    def offered(rows: Examples, weather: dict[str, Floats]) -> Examples:
-        x = first_known(as_columns(weather), as_columns(refiner.predict(rows)))
-        names = (*rows.names, *(f"refined:{i}" for i in range(x.shape[1])))
-        return replace(rows, names=names, x=np.column_stack([rows.x, x]))
-
-    richer = Trial(
-        offered(learnt, refiner.out_of_fold(learnt)), [offered(p, refiner.predict(p)) for p in trial.tested]
-    )
+    tested = [with_refined(part, refiner.predict(part)) for part in trial.tested]
+    richer = Trial(with_refined(learnt, refiner.out_of_fold(learnt)), tested)
     for model in (Linear, LightGbm):
         yield (
             f"{model.name} with the refined weather",

@@ -41,7 +41,9 @@ def _rounded_down(thresholds: Floats) -> Floats:
 
 def boosted_trees(booster: Any) -> tuple[Trees, Floats]:
     """LightGBM's trees and their nodes' values."""
-    nodes, roots, children = [], [], []
+    roots: list[int] = []
+    nodes: list[dict[str, Any]] = []
+    children: list[tuple[int, int]] = []
     for tree in booster.dump_model()["tree_info"]:
         roots.append(len(nodes))
         nodes.append(tree["tree_structure"])

@@ -1,6 +1,5 @@
 from dataclasses import dataclass
 from itertools import product
-from typing import Self
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -30,10 +29,10 @@ class GaussianProcess(Estimator):
     bumps: Bumps
 
     @classmethod
-    def fit(cls, examples: Examples) -> Self:
+    def fit(cls, examples: Examples) -> "GaussianProcess":
         trend, space = Trend.fit(examples), Space.fit(examples, DIMENSIONS)
 
-        def fitted(rows: Examples, noise: float, gamma: float) -> Self:
+        def fitted(rows: Examples, noise: float, gamma: float) -> "GaussianProcess":
             points = space(rows)
             covariance = np.exp(-gamma * squared_distances(points, points))
             covariance[np.diag_indices(len(rows))] += noise * rows.weight.mean() / rows.weight

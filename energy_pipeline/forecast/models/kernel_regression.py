@@ -1,5 +1,4 @@
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -30,10 +29,10 @@ class KernelRegression(Estimator):
     gamma: float
 
     @classmethod
-    def fit(cls, examples: Examples) -> Self:
+    def fit(cls, examples: Examples) -> "KernelRegression":
         space = Space.fit(examples, DIMENSIONS)
 
-        def fitted(rows: Examples, gamma: float) -> Self:
+        def fitted(rows: Examples, gamma: float) -> "KernelRegression":
             return cls(space, space(rows), rows.y, rows.weight, gamma)
 
         held = held_out(examples)

@@ -76,4 +76,4 @@ def _situation(rows: Examples) -> Floats:
 
 def _flags(rows: Examples, intervals: np.ndarray) -> list[Floats]:
     timeline = rows.backdrop.timeline
-    return [np.nan_to_num(take(days, intervals)) for days in (timeline.weekday >= 5, timeline.holiday)]
+    return [np.nan_to_num(take(days * 1.0, intervals)) for days in (timeline.weekday >= 5, timeline.holiday)]

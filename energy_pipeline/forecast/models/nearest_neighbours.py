@@ -1,6 +1,5 @@
 from dataclasses import dataclass
 from itertools import product
-from typing import Self
 
 from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
@@ -30,10 +29,10 @@ class NearestNeighbours(Estimator):
     by_distance: bool
 
     @classmethod
-    def fit(cls, examples: Examples) -> Self:
+    def fit(cls, examples: Examples) -> "NearestNeighbours":
         space = Space.fit(examples, DIMENSIONS)
 
-        def fitted(rows: Examples, count: int, by_distance: bool) -> Self:
+        def fitted(rows: Examples, count: int, by_distance: bool) -> "NearestNeighbours":
             return cls(space, space(rows), rows.y, min(count, len(rows)), by_distance)
 
         held = held_out(examples)

@@ -1,6 +1,5 @@
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Self
 
 from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
@@ -28,10 +27,10 @@ class SupportVectors(Estimator):
     bumps: Bumps
 
     @classmethod
-    def fit(cls, examples: Examples) -> Self:
+    def fit(cls, examples: Examples) -> "SupportVectors":
         trend, space = Trend.fit(examples), Space.fit(examples, DIMENSIONS)
 
-        def fitted(rows: Examples, penalty: float, gamma: float) -> Self:
+        def fitted(rows: Examples, penalty: float, gamma: float) -> "SupportVectors":
             from sklearn.svm import SVR
 
             points, left = space(rows), rows.y - trend(rows)

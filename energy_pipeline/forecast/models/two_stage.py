@@ -4,13 +4,21 @@ from itertools import product
 from typing import ClassVar, Self
 
 from energy_pipeline.forecast.archive import stored
-from energy_pipeline.forecast.arrays import Floats, first_known
+from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.sampling import held_out, sample
 from energy_pipeline.forecast.networks.fitnet import FitNet
 from energy_pipeline.forecast.networks.optimisers import OPTIMISERS
-from energy_pipeline.forecast.networks.refiner import USUAL, Area, Refiner, as_columns, is_speed, sensed
+from energy_pipeline.forecast.networks.refiner import (
+    USUAL,
+    Area,
+    Refinement,
+    Refiner,
+    as_table,
+    is_speed,
+    sensed,
+)
 from energy_pipeline.forecast.networks.solvers import SOLVERS
 
 MOST_ROWS = 8_000  # of the second stage
@@ -37,20 +45,23 @@ class TwoStage(Estimator):
 
     @classmethod
     def fit(cls, examples: Examples) -> Self:
-        weather: Refiner | Area
-        if _has_anemometer(examples):
-            weather = Refiner.fit(examples, cls.refiners)
-            # The second stage must learn how far to trust the first on days that it has not seen.
-            x = first_known(as_columns(weather.out_of_fold(examples)), _inputs(weather, examples))
-        else:
-            weather = Area.fit(examples)
-            x = weather(examples)
+        refinement = cls.refinement(examples)
+        weather = refinement.refiner if refinement else Area.fit(examples)
+        x = as_table(refinement.out_of_fold) if refinement else _inputs(weather, examples)
         rows = sample(replace(examples, x=x), MOST_ROWS)
         actual, held = rows.anchor + rows.scale * rows.y, held_out(rows)
         curves = (
             FitNet.fit(rows.x, actual, rows.weight, held, units, solver) for solver, units in cls.curves
         )
         return cls(weather, min(curves, key=lambda curve: curve.error))
+
+    @classmethod
+    def refinement(cls, examples: Examples) -> Refinement | None:
+        """The first stage alone."""
+        if not _has_anemometer(examples):
+            return None
+        refiner = Refiner.fit(examples, cls.refiners)
+        return Refinement(refiner, refiner.out_of_fold(examples))
 
     def predict(self, examples: Examples) -> Floats:
         return (self.curve(_inputs(self.weather, examples)) - examples.anchor) / examples.scale
@@ -81,4 +92,4 @@ def _has_anemometer(examples: Examples) -> bool:
 
 
 def _inputs(weather: Refiner | Area, examples: Examples) -> Floats:
-    return as_columns(weather.predict(examples)) if isinstance(weather, Refiner) else weather(examples)
+    return as_table(weather.predict(examples)) if isinstance(weather, Refiner) else weather(examples)

@@ -70,13 +70,14 @@ class Refiner:
     def fit(cls, examples: Examples, choices: Sequence[tuple[str, int]] = (USUAL,)) -> Self:
         """Needs `sensed(examples)`. Several choices of optimiser and size first compete on held-out days."""
         area, measured = Area.fit(examples), sensed(examples)
-        x, y = area(examples), as_columns(measured)
+        x, y = area(examples), as_table(measured)
 
-        def trained(optimiser: str, units: int, steps: int) -> HorizonNetwork:
+        def trained(choice: tuple[str, int], steps: int) -> HorizonNetwork:
+            optimiser, units = choice
             return HorizonNetwork.fit(examples, x, y, units, Schedule(steps, BATCH, optimiser))
 
-        best = min(choices, key=lambda c: trained(*c, TRIAL_STEPS).error) if len(choices) > 1 else choices[0]
-        return cls(area, tuple(measured), trained(*best, STEPS), *best)
+        best = min(choices, key=lambda c: trained(c, TRIAL_STEPS).error) if len(choices) > 1 else choices[0]
+        return cls(area, tuple(measured), trained(best, STEPS), *best)
 
     def predict(self, examples: Examples) -> dict[str, Floats]:
         """By quantity, in the sensors' units. A direction is in degrees, from 0 to 360."""
@@ -91,10 +92,9 @@ class Refiner:
     def out_of_fold(self, examples: Examples) -> dict[str, Floats]:
         """Like `predict`, each row by a refiner of these settings that saw no sensor reading of its fold.
 
-        A sensor that measured too little outside a fold is NaN within it.
+        Where a sensor measured too little outside a fold, this refiner's own prediction stands in.
         """
-        folds = examples.folds()
-        refined = {quantity: np.full(len(examples), np.nan) for quantity in self.quantities}
+        folds, refined = examples.folds(), self.predict(examples)
         for tested in (folds == fold for fold in np.unique(folds)):
             # The fold stays in the sequences, so that they are as whole as those of a real issue.
             rest = replace(examples, weight=examples.weight * ~tested)
@@ -103,6 +103,15 @@ class Refiner:
                 for quantity in refined.keys() & found.keys():
                     refined[quantity][tested] = found[quantity][tested]
         return refined
+
+
+@stored
+@dataclass(frozen=True)
+class Refinement:
+    """A refiner, and what a later model may learn from: its weather for days that it had not seen."""
+
+    refiner: Refiner
+    out_of_fold: dict[str, Floats]
 
 
 def sensed(examples: Examples) -> dict[str, Floats]:
@@ -116,14 +125,29 @@ def sensed(examples: Examples) -> dict[str, Floats]:
     return {q: v for q, v in readings.items() if np.isfinite(v[usable]).sum() > LEAST_COVER * usable.sum()}
 
 
-def as_columns(weather: Mapping[str, Floats]) -> Floats:
+def as_columns(weather: Mapping[str, Floats]) -> dict[str, Floats]:
     """A column for each quantity, but a direction's sine and cosine, so that 359° is next to 1°."""
-    columns = []
+    columns = {}
     for quantity, values in weather.items():
-        columns += (
-            [np.sin(np.radians(values)), np.cos(np.radians(values))] if is_angle(quantity) else [values]
-        )
-    return np.column_stack(columns)
+        name = f"refined_{quantity}"
+        if is_angle(quantity):
+            columns[f"{name}:sin"], columns[f"{name}:cos"] = (
+                np.sin(np.radians(values)),
+                np.cos(np.radians(values)),
+            )
+        else:
+            columns[name] = values
+    return columns
+
+
+def as_table(weather: Mapping[str, Floats]) -> Floats:
+    return np.column_stack(list(as_columns(weather).values()))
+
+
+def with_refined(examples: Examples, weather: Mapping[str, Floats]) -> Examples:
+    """With the refined weather as further inputs."""
+    x = np.column_stack([examples.x, as_table(weather).astype(examples.x.dtype)])
+    return replace(examples, names=(*examples.names, *as_columns(weather)), x=x)
 
 
 def is_angle(quantity: str) -> bool:

@@ -62,9 +62,9 @@ def scaled_conjugate_gradient(problem: Problem, weights: Floats) -> Iterator[Flo
     error, gradient = problem.measure(weights)
     direction, damping, taken = -gradient, 1e-6, 0
     while np.linalg.norm(gradient) > FLAT and damping < MOST_DAMPING:
-        squared, slope = direction @ direction, direction @ gradient
-        probe = 1e-5 / np.sqrt(squared)
-        bend = direction @ (problem.measure(weights + probe * direction)[1] - gradient) / probe
+        squared, slope = float(direction @ direction), float(direction @ gradient)
+        probe = 1e-5 / squared**0.5
+        bend = float(direction @ (problem.measure(weights + probe * direction)[1] - gradient)) / probe
         if bend + damping * squared <= 0:
             damping = -2 * bend / squared
         bend += damping * squared
