@@ -14,9 +14,11 @@ from click.testing import CliRunner
 from energy_pipeline.cli.main import main
 from energy_pipeline.defs.launch import run
 from energy_pipeline.forecast.contest import Ensemble, Member
+from energy_pipeline.forecast.effort import Lineup
 from energy_pipeline.forecast.examples import BANDS
 from energy_pipeline.forecast.export.estimators import can_export
 from energy_pipeline.forecast.export.interface import as_onnx, inputs_of
+from energy_pipeline.forecast.models.corrections import BiasCorrection, WeatherSupportVectors
 from energy_pipeline.forecast.models.linear import Linear
 from energy_pipeline.forecast.models.registry import MODELS
 from energy_pipeline.forecast.models.two_stage import TwoStage
@@ -59,12 +61,20 @@ def assert_exports(model, examples):
 
 
 def test_the_default_efforts_models_and_the_two_stage_model_can_be_exported():
-    assert all(can_export(MODELS[name]) for name in ("naive", "linear", "lightgbm", "two_stage"))
+    for sensor in (False, True):
+        assert all(map(can_export, Lineup(sensor=sensor).models(rows()[0], networks=False)))
+    assert can_export(TwoStage)
 
 
 @pytest.mark.parametrize("name", [name for name, model in MODELS.items() if can_export(model)])
 def test_exported_model_predicts_what_it_does_in_python(name):
     assert_exports(fitted(name), one_issue())
+
+
+@pytest.mark.parametrize("model", [BiasCorrection, WeatherSupportVectors])
+def test_sensors_own_models_export(model):
+    names = (*rows()[0].names[:-2], "wind_speed", "usual_error")
+    assert_exports(model.fit(replace(rows()[0], names=names)), replace(one_issue(), names=names))
 
 
 def test_two_stage_model_of_a_series_without_sensors_exports():

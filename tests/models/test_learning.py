@@ -52,7 +52,7 @@ def test_lstm_learns_that_a_swing_either_way_is_followed_by_a_rise():
 
 def test_bilstm_reads_the_hours_before_and_after_even_where_their_own_readings_are_masked():
     gust = wandering(0, memory=0)
-    examples = examples_of(history(np.abs(np.roll(gust, 1)) + np.abs(np.roll(gust, -1))), {"gust": gust})
+    examples = examples_of(history(np.roll(gust, 1).clip(0) + np.roll(gust, -1).clip(0)), {"gust": gust})
     odd = (examples.hour % 2 == 1) & (examples.hour < 23)
     learnt, tested = split(replace(examples, weight=1.0 * odd, y=np.where(odd, examples.y, np.nan)))
     scored = tested.weight > 0

@@ -11,14 +11,16 @@ from energy_pipeline.forecast.export.forests import boosted_trees, sum_of_trees
 from energy_pipeline.forecast.export.graph import Value
 from energy_pipeline.forecast.models.bilstm import BiLstm
 from energy_pipeline.forecast.models.contract import BOUND, Estimator, Standardiser
+from energy_pipeline.forecast.models.corrections import BiasCorrection, WeatherSupportVectors
 from energy_pipeline.forecast.models.elm import ExtremeLearningMachine
 from energy_pipeline.forecast.models.gaussian_process import GaussianProcess
 from energy_pipeline.forecast.models.kernel_regression import KernelRegression
-from energy_pipeline.forecast.models.kernels import Space
+from energy_pipeline.forecast.models.kernels import Bumps, Space, Trend
 from energy_pipeline.forecast.models.lightgbm import LightGbm
 from energy_pipeline.forecast.models.linear import Linear
 from energy_pipeline.forecast.models.mlp import Mlp
 from energy_pipeline.forecast.models.naive import CHOICES, Naive
+from energy_pipeline.forecast.models.quantile_forest import EVEN_LEVELS, QuantileForest
 from energy_pipeline.forecast.models.random_forest import RandomForest
 from energy_pipeline.forecast.models.svr import SupportVectors
 from energy_pipeline.forecast.models.tuned_mlp import TunedMlp
@@ -87,10 +89,30 @@ def _random_forest(model: RandomForest, rows: Rows) -> Value:
 
 
 @prediction.register
+def _quantile_forest(model: QuantileForest, rows: Rows) -> Value:
+    counted = model.counts.cumsum(axis=1, dtype=np.float32)
+    below = sum_of_trees(rows.x, model.trees, counted / np.maximum(counted[:, -1:], 1)) / float(
+        len(model.trees.roots)
+    )
+    # A quantile is the lowest bin's value, plus the rise after each bin that leaves its level unreached.
+    rises = np.append(np.diff(model.values), 0)[:, None]
+    unreached = [below.apply("Less", level).apply("Cast", to=TensorProto.FLOAT) for level in EVEN_LEVELS]
+    return _trend(rows.x, model.trend) + rows.x.graph.node("Mean", *unreached) @ rises + model.values[0]
+
+
+@prediction.register
 def _bumps_on_a_trend(model: SupportVectors | GaussianProcess, rows: Rows) -> Value:
-    trend, bumps = rows.x @ model.trend.slopes[:, None] + model.trend.intercept, model.bumps
-    distances = _squared_distances(_placed(rows.x, model.space), bumps.centres)
-    return trend + (distances * -bumps.gamma).apply("Exp") @ bumps.heights[:, None]
+    return _trend(rows.x, model.trend) + _bumps(_placed(rows.x, model.space), model.bumps)
+
+
+@prediction.register
+def _bumps_on_the_weather(model: WeatherSupportVectors, rows: Rows) -> Value:
+    return _bumps(_bounded(rows.x, model.standardiser) * model.stretch, model.bumps) + model.offset
+
+
+@prediction.register
+def _bias_correction(model: BiasCorrection, rows: Rows) -> Value:
+    return rows.x.columns([rows.names.index("usual_error")])
 
 
 @prediction.register
@@ -162,3 +184,11 @@ def _placed(x: Value, space: Space) -> Value:
 
 def _squared_distances(points: Value, centres: np.ndarray) -> Value:
     return points @ (-2 * centres.T) + (points * points).row_sums() + (centres**2).sum(axis=1)
+
+
+def _trend(x: Value, trend: Trend) -> Value:
+    return x @ trend.slopes[:, None] + trend.intercept
+
+
+def _bumps(points: Value, bumps: Bumps) -> Value:
+    return (_squared_distances(points, bumps.centres) * -bumps.gamma).apply("Exp") @ bumps.heights[:, None]

@@ -10,15 +10,17 @@ from energy_pipeline.forecast.trees import Trees
 
 
 def sum_of_trees(x: Value, trees: Trees, values: Floats) -> Value:
-    """The sum of the `values`, by node, of the leaves that each row reaches."""
+    """The sum of the `values`, by node and perhaps by column, of the leaves that each row reaches."""
+    values = values.reshape(len(values), -1)
     nodes = np.arange(len(trees.column))
     tree = np.searchsorted(trees.roots, nodes, side="right") - 1
     within, children = nodes - trees.roots[tree], trees.children - trees.roots[tree, None]
     leaf = children[:, 0] == within
+    leaves, targets = np.nonzero(leaf[:, None] & np.ones_like(values, bool))
     return x.apply(
         "TreeEnsembleRegressor",
         domain="ai.onnx.ml",
-        n_targets=1,
+        n_targets=values.shape[1],
         nodes_treeids=tree.tolist(),
         nodes_nodeids=within.tolist(),
         nodes_modes=np.where(leaf, "LEAF", "BRANCH_LEQ").tolist(),
@@ -26,10 +28,10 @@ def sum_of_trees(x: Value, trees: Trees, values: Floats) -> Value:
         nodes_values=_rounded_down(trees.threshold).tolist(),
         nodes_truenodeids=np.where(leaf, 0, children[:, 0]).tolist(),
         nodes_falsenodeids=np.where(leaf, 0, children[:, 1]).tolist(),
-        target_treeids=tree[leaf].tolist(),
-        target_nodeids=within[leaf].tolist(),
-        target_ids=[0] * int(leaf.sum()),
-        target_weights=values[leaf].tolist(),
+        target_treeids=tree[leaves].tolist(),
+        target_nodeids=within[leaves].tolist(),
+        target_ids=targets.tolist(),
+        target_weights=values[leaves, targets].tolist(),
     )
 
 

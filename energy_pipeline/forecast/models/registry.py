@@ -12,6 +12,7 @@ from energy_pipeline.forecast.models.lstm import Lstm
 from energy_pipeline.forecast.models.mlp import Mlp
 from energy_pipeline.forecast.models.naive import Naive
 from energy_pipeline.forecast.models.nearest_neighbours import NearestNeighbours
+from energy_pipeline.forecast.models.quantile_forest import QuantileForest
 from energy_pipeline.forecast.models.random_forest import RandomForest
 from energy_pipeline.forecast.models.svr import SupportVectors
 from energy_pipeline.forecast.models.tuned_mlp import TunedMlp
@@ -39,5 +40,6 @@ MODELS: dict[str, type[Estimator]] = {
         WindEnsemble,
         TwoStage,
         TypicalDay,
+        QuantileForest,
     )
 }
