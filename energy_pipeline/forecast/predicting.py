@@ -8,7 +8,7 @@ from energy_pipeline.forecast.arrays import Flags, Floats, Ints, take
 from energy_pipeline.forecast.drift import misses, widening
 from energy_pipeline.forecast.examples import Backdrop
 from energy_pipeline.forecast.fallback import PROFILE, dark, profile_forecast
-from energy_pipeline.forecast.features.encoder import look_back
+from energy_pipeline.forecast.features.encoder import LATE_HOURS, look_back
 from energy_pipeline.forecast.forecaster import Fit, Forecaster, cases
 from energy_pipeline.forecast.history import History
 from energy_pipeline.forecast.levels import Levels
@@ -17,7 +17,6 @@ from energy_pipeline.forecast.preparation import filled
 from energy_pipeline.forecast.questions import Questions
 from energy_pipeline.forecast.timeline import Timeline
 
-LATE_HOURS = 2
 LATE, NO_WEATHER = "late readings", "missing weather"
 
 

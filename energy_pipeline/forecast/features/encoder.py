@@ -1,6 +1,6 @@
 """Turning questions into examples, the same way in fitting and in forecasting."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from energy_pipeline.forecast.features.wind import WIND
 from energy_pipeline.forecast.history import History
 from energy_pipeline.forecast.questions import Questions
 
+LATE_HOURS = 2
 RECIPES = {"solar": SOLAR, "wind": WIND, "sensor": TEMPERATURE}
 
 
@@ -27,7 +28,11 @@ def recipe_of(history: History) -> Recipe:
 def look_back(backdrop: Backdrop, asked: Questions) -> Past:
     timeline, history = backdrop.timeline, backdrop.history
     clock = timeline.local if recipe_of(history).follows_people else timeline.steady
-    return Past(timeline, clock, backdrop.values, history.last(asked.issued), asked.target)
+    due = Past(timeline, clock, backdrop.values, history.last(asked.issued), asked.target)
+    # A file that comes a little after the issue is normal, and the reading before it is nearly as good.
+    return replace(
+        due, last=np.where((due.silent_hours < LATE_HOURS) & (due.newest >= 0), due.newest, due.last)
+    )
 
 
 @dataclass(frozen=True)
