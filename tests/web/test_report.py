@@ -143,7 +143,7 @@ def test_a_thousand_series_give_totals_first_and_a_few_in_detail(db, project):
     drawn = sections.draw("next_forecast", db, project.site)
     titles = re.findall(r"<figcaption>(.+?) <", drawn)
     assert titles[0] == "Total demand"
-    assert len(titles) == 6 and "31 of 1,006 series" in drawn
+    assert len(titles) == 8 and "33 of 1,006 series" in drawn
     assert drawn.count("<tr>") == 26 and len(drawn) < 50_000
 
 

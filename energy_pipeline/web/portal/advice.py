@@ -37,15 +37,15 @@ def _sentence(day: Day, today: date, now: datetime, zone: str) -> str:
         first = f"The best time to use electricity, {_spoken(day.best, zone)}, has passed."
     elif best[0].starts_at <= now:
         again = f", and again {_spoken(best[1:], zone)}" if best[1:] else ""
-        first = f"Now is a good time to use electricity, until {_clock(best[0].ends_at, zone)}{again}."
+        first = f"Now is a good time to use electricity, until {_end(best[0].ends_at, zone)}{again}."
     else:
         first = f"The best time to use electricity is {_spoken(best, zone)}."
     return first + (f" If you can, use less {_spoken(avoid, zone)}." if avoid else "")
 
 
 def _spoken(windows: Sequence[Window], zone: str) -> str:
-    return " or ".join(f"from {_clock(w.starts_at, zone)} to {_clock(w.ends_at, zone)}" for w in windows)
+    return " or ".join(f"from {formats.clock(w.starts_at, zone)} to {_end(w.ends_at, zone)}" for w in windows)
 
 
-def _clock(time: datetime, zone: str) -> str:
+def _end(time: datetime, zone: str) -> str:
     return formats.clock(time, zone).replace("00:00", "midnight")

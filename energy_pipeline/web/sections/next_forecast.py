@@ -11,8 +11,9 @@ from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts
 from energy_pipeline.web.catalogue import Entry, in_reading_order, measured_line
 from energy_pipeline.web.issues import Issue, bands, latest_issues
-from energy_pipeline.web.sections import MOST_CHARTS, MOST_ROWS, Section
+from energy_pipeline.web.sections import MOST_ROWS, Section
 
+MOST_DRAWN = 8
 LEAD_IN = timedelta(hours=12)
 FEWEST_POINTS = 3  # a shorter forecast is listed, not drawn
 
@@ -26,13 +27,13 @@ def _forecast(db: Connection, site: Site, issue: Issue) -> dict[str, Any]:
     source, which = "out_forecasts where forecast = ? and issued_at = ?", [issue.forecast, issue.issued_at]
     names = [row[0] for row in db.execute(f"select distinct series from {source}", which).fetchall()]
     entries = in_reading_order(db, names)
-    shown = entries[: MOST_CHARTS + MOST_ROWS]
+    shown = entries[: MOST_DRAWN + MOST_ROWS]
     query = (
         f"select series, starts_at, mean, levels, quantiles from {source} and series in ? order by starts_at"
     )
     rows = db.execute(query, [*which, [entry.name for entry in shown]]).df()
     by_series = dict(list(rows.groupby("series")))
-    drawn = MOST_CHARTS if rows.starts_at.nunique() >= FEWEST_POINTS else 0
+    drawn = MOST_DRAWN if rows.starts_at.nunique() >= FEWEST_POINTS else 0
     return {
         "issue": issue,
         "ends_at": rows.starts_at.max() + site.step,
