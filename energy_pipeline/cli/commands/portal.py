@@ -1,6 +1,7 @@
 import ipaddress
 import logging
 import socket
+from contextlib import suppress
 
 import click
 
@@ -26,6 +27,7 @@ def command(project: Project, port: int, host: str) -> None:
 
     app = create_app(project)
     with _listen(host, port) as listener:
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a page may wait 40 ms to be sent
         address, port = listener.getsockname()[:2]
         if not ipaddress.ip_address(address).is_loopback:
             log.warning(
@@ -40,7 +42,8 @@ def command(project: Project, port: int, host: str) -> None:
         )
         # No access log: it would keep invitation links, and who read what.
         config = uvicorn.Config(app, log_level="warning", access_log=False, server_header=False)
-        uvicorn.Server(config).run([listener])
+        with suppress(KeyboardInterrupt):
+            uvicorn.Server(config).run([listener])
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -14,6 +14,7 @@ from energy_pipeline.web.portal.logins import Logins
 from energy_pipeline.web.portal.routes import account, api, entry, member, operator, public
 from energy_pipeline.web.portal.shield import Shield
 from energy_pipeline.web.portal.visitor import Portal, Visitor
+from energy_pipeline.web.rendering import environment
 from energy_pipeline.web.snapshot import Snapshot
 
 PAGES = (public.router, entry.router, account.router, member.router, operator.router)
@@ -26,6 +27,10 @@ def create_app(project: Project, clock: Callable[[], float] = time.time) -> Fast
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        # Compiled now, or else each of the first visitors' threads would compile them again.
+        for name in environment().list_templates(["html"]):
+            if not name.startswith("sections/"):
+                environment().get_template(name)
         yield
         logins.close()
 
