@@ -73,7 +73,11 @@ def _serving(project: Project) -> Iterator[int]:
     command = [sys.executable, "-m", "energy_pipeline", "portal", str(project.site.folder), "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
-            yield int(re.search(r":(\d+) ", server.stdout.readline())[1])
+            port = int(re.search(r":(\d+) ", server.stdout.readline())[1])
+            with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+                connection.request("GET", "/login")  # answered once the server has started
+                connection.getresponse().read()
+            yield port
         finally:
             server.terminate()
 
