@@ -18,7 +18,7 @@ def with_time_of_day(dates: Stamps, cells: pa.ChunkedArray, zone: str, step: flo
     texts, which = distinct(without_range(cells))
     numbers = np.array([float(t) if re.fullmatch(r"\d{1,4}", t, re.ASCII) else np.nan for t in texts])
     if "24:00" in texts and all(re.fullmatch(r"(?!00)\d\d:00|\D*", text, re.ASCII) for text in texts):
-        numbers = np.array([float(text[:2]) if text[:1].isdigit() else np.nan for text in texts])
+        numbers = np.array([float(text[:2]) if text[:2].isdecimal() else np.nan for text in texts])
     counted = numbers[~np.isnan(numbers)]
     if len(counted) >= len(texts) / 2 and counted.size:
         if counted.max() > 300 or (counted >= 100).any() > np.isin(counted % 100, (1, 2, 61)).any():

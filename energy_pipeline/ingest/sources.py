@@ -4,7 +4,8 @@ import glob
 import json
 import logging
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -52,13 +53,19 @@ def settings_hash(site: Site, source: Source) -> str:
     return digest(READER_VERSION, source.model_dump_json(exclude={"files"}), site.timezone, site.step)
 
 
-def read_site_file(site: Site, source: Source, name: str) -> Reading:
-    """Raises only InputError: not even a file that trips the reader up may stop the site."""
+@contextmanager
+def contained(name: str) -> Iterator[None]:
+    """Makes a file that trips the reader up one more bad file, since it must not stop the site."""
     try:
-        return read_file(site.folder / name, name, source, site.timezone, site.grid.seconds)
+        yield
     except (ArithmeticError, LookupError, MemoryError, ValueError, pa.ArrowException) as error:
         log.debug("Reading %s failed", name, exc_info=True)
         raise InputError(f"{name}: the reader failed on it ({error!r}). Export it as plain CSV.") from error
+
+
+def read_site_file(site: Site, source: Source, name: str) -> Reading:
+    with contained(name):
+        return read_file(site.folder / name, name, source, site.timezone, site.grid.seconds)
 
 
 def read_source(site: Site, source: Source) -> pd.DataFrame:

@@ -147,7 +147,7 @@ def _counted(cells: pa.ChunkedArray) -> Stamps:
     cells = pc.replace_substring(cells, ",", ".")
     numeric = pc.match_substring_regex(cells, r"^\d{1,20}(\.\d*)?([eE]\+?\d\d?)?$")
     counts = pc.if_else(numeric, cells, None).cast(pa.float64()).to_numpy()
-    typical = np.nanmedian(counts)
+    typical = 0 if np.isnan(counts).all() else np.nanmedian(counts)
     if typical < 1e5:
         return Stamps(np.round((counts - SPREADSHEET_EPOCH) * DAY))
     per_second = next((10**digits for digits in (0, 3, 6) if typical < LATEST * 10**digits), 10**9)

@@ -133,8 +133,8 @@ def find_marks(table: Table, columns: Columns, clock: np.ndarray) -> tuple[Marks
         return "start", None
     if marks := _marks_in(columns):
         return marks, None
+    clock = clock[~np.isnan(clock)]
     times = np.unique(np.r_[clock[:2000], clock[-2000:]])
-    times = times[~np.isnan(times)]
     step = np.diff(times[:10]).min(initial=DAY)
     first, last = times[0] % DAY, times[-1] % DAY
     if step >= DAY or (first == 0 and last == DAY - step):

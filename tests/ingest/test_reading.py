@@ -172,6 +172,12 @@ def test_numbered_meters_are_not_taken_for_the_hours_of_a_day(read):
     assert reading.channels[0].rows["value"].tolist() == [7, 7]
 
 
+@pytest.mark.filterwarnings("error")
+def test_column_of_digits_that_are_no_times_is_refused(read):
+    with pytest.raises(InputError, match=r"line 2: .* is not a time"):
+        read(["9" * 30 + ";1"] * 3)
+
+
 def test_stored_energy_stays_a_level(read):
     value = {"quantity": "stored", "unit": "Wh"}
     reading = read(["2024-05-01 00:00;1500", "2024-05-01 00:15;2500"], {"marks": "instant"}, value)

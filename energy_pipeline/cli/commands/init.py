@@ -13,7 +13,7 @@ from energy_pipeline.files import replacing
 from energy_pipeline.ingest.draft import Draft, Place, zone_from_files
 from energy_pipeline.ingest.folder import find_meters
 from energy_pipeline.ingest.overview import Overview, look_at
-from energy_pipeline.ingest.sources import matching
+from energy_pipeline.ingest.sources import contained, matching
 from energy_pipeline.ingest.survey import Hints
 from energy_pipeline.ingest.table import UnsettledError
 from energy_pipeline.ingest.unpacking import may_hold_data
@@ -120,7 +120,8 @@ def _look_at_all(
     progress = Progress("Looking at files", len(names))
     for name in names:
         try:
-            overviews[name] = look_at(folder / name, name, hints)
+            with contained(name):
+                overviews[name] = look_at(folder / name, name, hints)
         except UnsettledError as error:
             unsettled[name] = str(error).removeprefix(name)
         except InputError as error:
@@ -131,7 +132,8 @@ def _look_at_all(
 
 def _settle(folder: Path, name: str, hints: Hints) -> tuple[Overview, Hints]:
     try:
-        return look_at(folder / name, name, hints), hints
+        with contained(name):
+            return look_at(folder / name, name, hints), hints
     except UnsettledError as error:
         if getattr(hints, error.option):
             raise

@@ -8,6 +8,7 @@ import click
 from energy_pipeline.cli.hints import with_hints
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.overview import Overview, Summary, look_at
+from energy_pipeline.ingest.sources import contained
 from energy_pipeline.ingest.survey import Hints
 from energy_pipeline.ingest.table import UnsettledError
 
@@ -22,7 +23,8 @@ SHOWN_BAD_CELLS = 10
 def command(file: Path, hints: Hints, as_json: bool) -> None:
     """Show how one meter or weather file is understood."""
     try:
-        overview = look_at(file, str(file), hints)
+        with contained(str(file)):
+            overview = look_at(file, str(file), hints)
     except UnsettledError as error:
         raise InputError(f"{error}\nWith this command, add a flag like  {error.flag}") from None
     if as_json:
