@@ -63,5 +63,5 @@ def as_onnx(forecaster: Forecaster, inputs: dict[str, Input], limits: tuple[floa
         for m in ensemble.members
     ]
     blend = (graph.node("Concat", *predictions, axis=1) * rows.cell.pick(ensemble.weights)).row_sums()
-    mean = (rows.anchor + rows.scale * blend) * running * forecaster.availability
-    return graph.model(OUTPUT, mean.apply("Clip", *map(float, limits)))
+    mean = (rows.anchor + rows.scale * blend) * forecaster.availability
+    return graph.model(OUTPUT, mean.apply("Clip", *map(float, limits)) * running)
