@@ -21,7 +21,7 @@ ALWAYS_THERE = (
     "cloud_cover",
     "wind_speed",
 )
-MOST_ROWS = 1_200
+MOST_ROWS = 900
 PENALTY, TUBE, GAMMA = 0.5, 0.3, 0.2  # for an error, and for all columns together, of variance 1
 
 

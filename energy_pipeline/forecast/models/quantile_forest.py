@@ -12,7 +12,7 @@ from energy_pipeline.forecast.models.sampling import sample
 from energy_pipeline.forecast.trees import Trees
 
 TREES = 16
-MOST_ROWS = 4_000
+MOST_ROWS = 2_500
 LEAF_ROWS = 25
 BINS = 32
 # Their quantiles average to the mean, but for the outer tails, where a cheap sensor's glitches lie.

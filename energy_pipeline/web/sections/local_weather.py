@@ -48,13 +48,14 @@ MAPPED = """
             group by starts_at order by var_pop(field_degc) desc nulls last, starts_at limit 1
         )
 """
+# This and the next leave out errors that rest on too few readings to mean anything.
 RATIOS = """
     select series, horizon_hours, corrected_rmse / nullif(raw_rmse, 0) as ratio
-    from out_sensor_errors where forecast = ?
+    from out_sensor_errors where forecast = ? and readings >= 5
 """
 WORTH = """
     select temperature, sqrt(weighted_avg(rmse_kw ^ 2, readings)) from out_temperature_worth
-    where forecast = ? group by temperature
+    where forecast = ? group by temperature having sum(readings) >= 100
 """
 
 
