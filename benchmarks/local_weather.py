@@ -25,7 +25,7 @@ KM_PER_DEGREE = np.array([111.2, 64.6])  # north and east
 
 
 def write_site(folder: Path, size: int) -> None:
-    """Hourly readings. Cold air gathers in a hollow on clear nights, and each sensor misses one day in ten."""
+    """Cold air gathers in a hollow on clear nights, and each sensor misses one day in ten."""
     random = np.random.default_rng(0)
     places = {f"sensor{i:03}": random.uniform(-5, 5, 2) for i in range(size)}
     outside = weather(TIMES)

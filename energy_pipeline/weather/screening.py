@@ -57,8 +57,8 @@ class Window:
             np.isclose(s.measured[times], take(s.measured, times - 1)) & (s.known_at[times] <= cutoff)
             for s in sensors
         ]
-        sun, sunshine = timeline.sun, np.zeros(len(times))
-        if sun:
+        sunshine: Floats = np.zeros(len(times))
+        if sun := timeline.sun:
             sun = Sun(sun.elevation[times], sun.azimuth[times], sun.night[times])
             clearness = first_known(
                 1 - weather("cloud_cover") / 100, _clearness(readings, timeline.date[times])

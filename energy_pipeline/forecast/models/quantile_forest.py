@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -60,7 +61,8 @@ class QuantileForest(Estimator):
         """By row and level, of the mixture of the leaves that the row reaches."""
         counted = self.counts.cumsum(axis=1, dtype=np.float32)
         below = counted / np.maximum(counted[:, -1:], 1)
-        mixed = sum(below[leaves] for leaves in self.trees.leaves(examples.x)) / len(self.trees.roots)
+        mixed = reduce(np.add, (below[leaves] for leaves in self.trees.leaves(examples.x)))
+        mixed /= len(self.trees.roots)
         bins = np.column_stack([(mixed[:, :-1] < level).sum(axis=1) for level in levels])
         return self.trend(examples)[:, None] + self.values[bins]
 
