@@ -11,8 +11,7 @@ from energy_pipeline.forecast.models.linear import Linear
 from energy_pipeline.forecast.models.lstm import Lstm
 from energy_pipeline.forecast.models.registry import MODELS
 from energy_pipeline.forecast.models.sampling import held_out, sample
-from energy_pipeline.forecast.models.wind_ensemble import WindEnsemble
-from tests.models.made_up import HOURS, examples_of, history, nrmse, split, turbine, wandering
+from tests.models.made_up import HOURS, examples_of, fitted, history, nrmse, rows, split, turbine, wandering
 
 
 def score(model, examples):
@@ -61,8 +60,7 @@ def test_bilstm_reads_the_hours_before_and_after_even_where_their_own_readings_a
 
 
 def test_wind_ensemble_is_the_mean_of_the_studys_four_and_beats_a_linear_model():
-    learnt, tested = split(turbine())
-    ensemble = WindEnsemble.fit(learnt)
+    ensemble, tested = fitted("wind_ensemble"), rows()[1]
     assert [member.name for member in ensemble.members] == [
         "random_forest",
         "lightgbm",
@@ -71,7 +69,7 @@ def test_wind_ensemble_is_the_mean_of_the_studys_four_and_beats_a_linear_model()
     ]
     total = sum(member.predict(tested) for member in ensemble.members)
     np.testing.assert_allclose(ensemble.predict(tested), total / 4)
-    assert nrmse(total / 4, tested.y) < 0.85 * score(Linear, turbine())
+    assert nrmse(total / 4, tested.y) < 0.85 * nrmse(fitted("linear").predict(tested), tested.y)
 
 
 def test_lasso_finds_the_two_lags_that_made_the_series():
@@ -102,6 +100,6 @@ def test_settings_are_chosen_on_a_fifth_of_the_days_taken_whole():
 
 
 def test_capped_sample_spans_the_whole_history():
-    rows = sample(turbine(), 300)
-    assert len(rows) == pytest.approx(300, abs=1)
-    assert len(np.unique(rows.target // (24 * 7))) == 11
+    drawn = sample(turbine(), 300)
+    assert len(drawn) == pytest.approx(300, abs=1)
+    assert len(np.unique(drawn.target // (24 * 7))) == 11
