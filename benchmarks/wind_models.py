@@ -1,6 +1,6 @@
 """What the two wind studies' methods gain on La Haute Borne, a day ahead.
 
-    python -m benchmarks.wind_models HAUTE_BORNE [--turbines 4] [--months 4]
+    python -m benchmarks.wind_models HAUTE_BORNE [--turbines 4] [--months 4] [--masks-only]
 
 Models are fitted at the start of each month from September 2015, and scored on that month's issues.
 """
@@ -100,13 +100,16 @@ def main() -> None:
     parser.add_argument("site", type=Path)
     parser.add_argument("--turbines", type=int, default=4)
     parser.add_argument("--months", type=int, default=4)
+    parser.add_argument("--masks-only", action="store_true")
     given = parser.parse_args()
     months = [FIRST + i for i in range(given.months)]
     checked = Checked.read(given.site, "day_ahead", months[-1])
     turbines = [history for history in checked.histories.values() if not history.parent][: given.turbines]
-    pairs = defaultdict(list)
+    method, pairs = masks if given.masks_only else measure, defaultdict(list)
     with threads() as each:
-        for results in each(lambda task: measure(checked, *task), [(t, m) for t in turbines for m in months]):
+        for results in each(
+            lambda task: list(method(checked, *task)), [(t, m) for t in turbines for m in months]
+        ):
             for label, *pair in results:
                 pairs[label].append(pair)
     print(f"{'':44}    RMSE   NRMSE")
