@@ -23,13 +23,20 @@ def build_definitions(project: Project, since: Month | None = None) -> dg.Defini
     defs = dg.Definitions.merge(defs, publish.definitions(project, _ends(_specs(defs))))
     # Steps take turns at the warehouse anyway, and a process for each would cost seconds of imports.
     one_process = dg.Definitions(executor=dg.in_process_executor)
-    return dg.Definitions.merge(defs, automation.definitions(project, _specs(defs)), one_process)
+    return dg.Definitions.merge(defs, automation.definitions(project, _unpartitioned(defs)), one_process)
+
+
+def _assets(defs: dg.Definitions) -> list[dg.AssetsDefinition]:
+    return [asset for asset in defs.assets or () if isinstance(asset, dg.AssetsDefinition)]
 
 
 def _specs(defs: dg.Definitions) -> list[dg.AssetSpec]:
-    return [
-        spec for asset in defs.assets or () if isinstance(asset, dg.AssetsDefinition) for spec in asset.specs
-    ]
+    return [spec for asset in _assets(defs) for spec in asset.specs]
+
+
+def _unpartitioned(defs: dg.Definitions) -> list[dg.AssetsDefinition]:
+    """What a run without months can make. A table that only a command writes is not executable."""
+    return [asset for asset in _assets(defs) if asset.is_executable and asset.partitions_def is None]
 
 
 def _ends(specs: list[dg.AssetSpec]) -> list[dg.AssetKey]:

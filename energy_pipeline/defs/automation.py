@@ -9,10 +9,10 @@ from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
 
 
-def definitions(project: Project, assets: list[dg.AssetSpec]) -> dg.Definitions:
+def definitions(project: Project, unpartitioned: list[dg.AssetsDefinition]) -> dg.Definitions:
     refresh = dg.define_asset_job(
         "refresh",
-        selection=[spec.key for spec in assets if spec.partitions_def is None],
+        selection=unpartitioned,
         description="Reads new files, and brings checks, metrics and the report up to date. Issues nothing.",
     )
 
