@@ -1,4 +1,7 @@
+import os
 import shlex
+import shutil
+import sys
 from pathlib import Path
 
 import click
@@ -18,6 +21,7 @@ MARK = "SIMULATED"  # the file that shows a folder to be the demo's own
 def command(folder: Path, home: Path | None) -> None:
     """Write a simulated site to FOLDER (default: demo) and run all of the pipeline on it."""
     from energy_pipeline.defs.launch import backfill, run
+    from energy_pipeline.web.portal.invitations import first_links
 
     if folder.exists() and any(folder.iterdir()) and not (folder / MARK).exists():
         raise InputError(
@@ -35,4 +39,9 @@ def command(folder: Path, home: Path | None) -> None:
 
     site = shlex.join([str(folder), *(["--home", str(home)] if home else [])])
     click.echo(f"\nOpen the report:   {(project.home / 'report.html').as_uri()}")
-    click.echo(f"See the pipeline:  energy-pipeline ui {site}")
+    # Under `make demo` the command is not on the PATH.
+    program = "energy-pipeline" if shutil.which("energy-pipeline") else os.path.relpath(sys.argv[0])
+    click.echo(f"See the pipeline:  {program} ui {site}")
+    click.echo(f"Open the portal:   {program} portal {site}")
+    for name, link in first_links(project).items():
+        click.echo(f"  then, as {name} (the link works once): {link}")
