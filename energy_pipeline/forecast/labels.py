@@ -1,8 +1,8 @@
 """Inputs and models in plain words, for the report."""
 
 from energy_pipeline.forecast.contest import BLEND
+from energy_pipeline.forecast.effort import SENSOR_MODELS
 from energy_pipeline.forecast.fallback import PROFILE
-from energy_pipeline.forecast.models.registry import MODELS
 from energy_pipeline.forecast.pooling import POOLED
 from energy_pipeline.forecast.stand_in import REGIONAL
 from energy_pipeline.forecast.totals import SUM
@@ -29,6 +29,9 @@ INPUTS = {
     "holiday": "public holidays",
     "sun": "sunshine",
     "sun_position": "the sun's position",
+    "usual_error": "the weather forecast's usual error",
+    "local_heating": "cold at the sensors",
+    "local_cooling": "heat at the sensors",
     "heating": "cold weather",
     "cooling": "hot weather",
 }
@@ -46,4 +49,4 @@ def input_label(name: str) -> str:
 
 
 def model_label(name: str) -> str:
-    return MODELS[name].label if name in MODELS else OTHER_MODELS.get(name, name)
+    return SENSOR_MODELS[name].label if name in SENSOR_MODELS else OTHER_MODELS.get(name, name)

@@ -66,7 +66,6 @@ def test_demand_forecast_improves_where_heating_follows_the_local_temperature(va
     assert max(trials["kriged"], trials["corrected"]) < 0.92 * trials["raw"]
 
 
-@pytest.mark.xfail(strict=True, reason="selection keeps a near copy of the raw temperature")
 def test_demand_forecast_is_no_worse_where_it_does_not(tmp_path):
     table = simulate(effect=False).drop(columns=["s_church", "s_mill", "s_ridge"])
     assert error_against_no_sensors(backfilled(tmp_path, table), table) < 1.01

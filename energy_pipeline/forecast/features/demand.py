@@ -150,6 +150,10 @@ def _weather(given: Ingredients) -> Columns:
             heat = [np.maximum(degrees - COOLING_ABOVE, 0) for degrees in (now, before)]
             columns |= _against_last_week(past, f"{where}heating", *cold)
             columns |= _against_last_week(past, f"{where}cooling", *heat)
+    # As the difference from the raw forecast. A near copy of that would be selected for easing the penalty.
+    for name in columns:
+        if (raw := name.removeprefix("local_")) != name and raw in columns:
+            columns[name] = columns[name] - columns[raw]
     return columns | remaining_weather(sky, columns)
 
 

@@ -103,7 +103,8 @@ def _periods(scope: Scope) -> list[Period]:
 def _has_weather(surroundings: Surroundings, issues: Ints) -> Flags:
     first, found = surroundings.timeline.index(issues), np.zeros(len(issues), bool)
     for track in surroundings.outlook.tracks.values():
-        found |= np.isfinite(track.at(first, issues))
+        for ahead in (0, surroundings.timeline.steps(24)):  # after a gap, weather may start with tomorrow
+            found |= np.isfinite(track.at(first + ahead, issues))
     return found
 
 

@@ -58,7 +58,8 @@ def fit_batches(desk: Desk, orders: list[FitOrder]) -> list[FitBatch]:
     ]
     batches: list[list[FitOrder]] = []
     for order in due:
-        if not batches or (sum(len(o.files) for o in batches[-1]) >= FITS_PER_BATCH and not order.upstream):
+        feeding = any(o.brief.feeds and o.cutoff == order.cutoff for o in batches[-1]) if batches else False
+        if not batches or (sum(len(o.files) for o in batches[-1]) >= FITS_PER_BATCH and not feeding):
             batches.append([])
         batches[-1].append(order)
     return [FitBatch(desk, batch) for batch in batches]
