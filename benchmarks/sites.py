@@ -58,7 +58,9 @@ def measure(shared: Path, name: str, home: Path, peer: Path | None, live: bool) 
                 db.execute(f"delete from {table} where live")
         print(f"A live run: {energy_pipeline('run', site, '--home', home)}", flush=True)
     if peer:
-        seconds = sum(task[PEER]["seconds"] for task in printed(peer, shared / "peers.py", site, PEER).values())
+        seconds = sum(
+            task[PEER]["seconds"] for task in printed(peer, shared / "peers.py", site, PEER).values()
+        )
         print(f"{PEER}: {seconds:.1f} s, of which the product took {cost.seconds / seconds:.1%}")
 
 

@@ -112,18 +112,20 @@ def _rmse(examples: Examples, predictions: Floats) -> float:
 
 
 def _blend(rows: Examples, predictions: Floats) -> Floats:
-    """Equal weights for the best candidate and those that improve its mean, added one at a time.
+    """The mean of the best two, and of up to two more picks that improve it (after Caruana et al. 2004).
 
-    Fitted weights do better on the folds and worse on the months that follow.
+    A candidate may be picked again. Weights this coarse cannot be fitted to the folds' noise.
     """
 
     def loss(chosen: list[int]) -> float:
         return float(rows.weight @ (rows.y - predictions[:, chosen].mean(axis=1)) ** 2)
 
-    chosen: list[int] = []
-    while others := [i for i in range(predictions.shape[1]) if i not in chosen]:
-        larger = min(([*chosen, other] for other in others), key=loss)
-        if len(chosen) >= 2 and (len(chosen) == MOST_BLENDED or loss(larger) >= loss(chosen)):
+    candidates = range(predictions.shape[1])
+    chosen = min(([i] for i in candidates), key=loss)
+    chosen = min(([*chosen, i] for i in candidates if i not in chosen), key=loss)
+    while len(chosen) < MOST_BLENDED:
+        larger = min(([*chosen, i] for i in candidates), key=loss)
+        if loss(larger) >= loss(chosen):
             break
         chosen = larger
     return np.bincount(chosen, minlength=predictions.shape[1]) / len(chosen)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from energy_pipeline.forecast.arrays import Flags, Floats, fill_forward, first_known, take, trailing_mean
+from energy_pipeline.forecast.arrays import Flags, Floats, fill_forward, first_known, trailing_mean
 from energy_pipeline.forecast.examples import Backdrop
 from energy_pipeline.forecast.features.encoder import recipe_of
 from energy_pipeline.forecast.features.past import Past
@@ -75,5 +75,5 @@ def dark(backdrop: Backdrop, past: Past) -> Flags:
     if backdrop.history.kind != "solar":
         return np.zeros(len(past.target), bool)
     if sun := backdrop.timeline.sun:
-        return take(sun.night, past.target) == 1
+        return sun.night[past.target]
     return past.read(fill_forward(trailing_mean(np.maximum(past.table, 0), 14))) <= 1e-9

@@ -1,5 +1,6 @@
 """All that is fitted for one series at one cutoff."""
 
+import fnmatch
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -74,8 +75,9 @@ UNFITTED = Fit(Summary(fallback="too little history"))
 
 def cases(examples: Examples, prediction: Floats) -> Floats:
     """What makes two forecasts alike in their errors."""
+    patterns = recipe_of(examples.backdrop.history).risks
     risks = [
-        examples.column(name) for name in recipe_of(examples.backdrop.history).risks if name in examples.names
+        examples.column(name) for pattern in patterns for name in fnmatch.filter(examples.names, pattern)
     ]
     level = prediction + examples.anchor / examples.scale
     return np.column_stack([level, prediction, examples.cluster, examples.hours_ahead, examples.hour, *risks])

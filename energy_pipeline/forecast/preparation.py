@@ -19,6 +19,8 @@ from energy_pipeline.site.forecasts import Forecast
 FEWEST_DAYS = 10
 LEARNT_DAYS = 3 * 365 + 1
 HALF_LIFE_DAYS = 730  # of a row's weight
+# Rows from the time of year that the model will serve count up to four times.
+SEASON_BONUS, SEASON_DAYS, SERVING_DAYS, YEAR_DAYS = 3, 45, 30, 365.25
 
 
 class NothingToLearn(Exception):
@@ -88,19 +90,17 @@ def _size(backdrop: Backdrop, values: Floats) -> float:
 def _weighed(encoded: Encoded) -> Examples:
     """Recent rows count for more. Those at night, or without the weather they need, count for nothing."""
     examples = encoded.examples
-    age = (examples.issued.max() - examples.issued) / DAY
-    weight = (
-        examples.weight
-        * 0.5 ** (age / HALF_LIFE_DAYS)
-        * ~dark(examples.backdrop, encoded.past)
-        * ~encoded.blind()
-    )
-    if not recipe_of(examples.backdrop.history).follows_people:
+    recipe, age = recipe_of(examples.backdrop.history), (examples.backdrop.cutoff - examples.issued) / DAY
+    weight = examples.weight * 0.5 ** ((age - age.min()) / HALF_LIFE_DAYS)
+    weight *= ~dark(examples.backdrop, encoded.past) & ~encoded.blind()
+    if recipe.seasonal:
+        apart = (age + SERVING_DAYS / 2 + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2
+        weight *= 1 + SEASON_BONUS * np.exp(-((apart / SEASON_DAYS) ** 2) / 2)
+    if not recipe.follows_people:
         # A quiet month of demand teaches as much as a busy one, but a plant's dusk less than its noon.
-        weight = weight * np.nan_to_num(examples.scale / np.nanmax(examples.scale)) ** 2
-    examples = replace(examples, weight=weight)[
-        np.isfinite(examples.anchor + examples.scale) & (encoded.past.newest >= 0)
-    ]
+        weight *= np.nan_to_num(examples.scale / np.nanmax(examples.scale)) ** 2
+    answerable = np.isfinite(examples.anchor + examples.scale) & (encoded.past.newest >= 0)
+    examples = replace(examples, weight=weight)[answerable]
     if len(np.unique(examples.folds()[examples.weight > 0])) < FOLDS:
         raise NothingToLearn("too little history")
     return examples

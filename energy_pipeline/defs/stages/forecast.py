@@ -109,6 +109,7 @@ def _forecasts(project: Project, months: dg.PartitionsDefinition) -> dg.AssetsDe
     def order_issues(context: dg.OpExecutionContext) -> Iterator[Any]:
         """Finds the issues that are missing or out of date, and writes their inputs to files."""
         agenda = draw_up(project, scope_of(context, project.site), feed_of(project))
+        _fit_what_is_missing(project, agenda)
         due = months_due(project, agenda)
         for number, batch in enumerate(issue_batches(agenda, due)):
             yield dg.DynamicOutput(batch, str(number), "batches")
@@ -132,3 +133,12 @@ def _forecasts(project: Project, months: dg.PartitionsDefinition) -> dg.AssetsDe
         return store_issues(work, batches.map(predict).collect())
 
     return out_forecasts
+
+
+def _fit_what_is_missing(project: Project, agenda: Agenda) -> None:
+    """Mostly nothing. But this asset may be materialized alone, or another run may just have read a file."""
+    orders = fit_orders(agenda)
+    for batch in fit_batches(agenda.desk, orders):
+        train_batch(batch)
+        fit_batch(batch)
+    record_fits(project, orders)

@@ -175,4 +175,6 @@ def _usual(past: Past, values: Floats) -> Floats:
     return past.read(trailing_mean(past.tabled(values), 7))
 
 
-DEMAND = Recipe(inputs, risks=("level", "spread", "unrest", "unrest:now", "latest"), follows_people=True)
+DEMAND = Recipe(
+    inputs, risks=("level", "spread", "unrest", "unrest:now", "latest"), follows_people=True, seasonal=True
+)

@@ -33,9 +33,10 @@ class Inputs:
 @dataclass(frozen=True)
 class Recipe:
     inputs: Callable[[Ingredients], Inputs]
-    risks: tuple[str, ...]  # columns that say how uncertain a forecast is
+    risks: tuple[str, ...]  # globs of the columns that say how uncertain a forecast is
     follows_people: bool  # and so the local clock, weekdays and holidays
     needs: tuple[str, ...] = ()  # stems of the quantities without which its model is of no use
+    seasonal: bool = False  # it behaves differently by season, in ways that its inputs do not say
     profile_days: int = 7  # of the fallback
     corrects: str | None = None  # the weather whose error, rather than the readings, the fallback averages
 

@@ -85,4 +85,11 @@ def _rough_curve(speed: Floats) -> Floats:
     return expit((speed - 7.5) / 1.8)
 
 
-WIND = Recipe(inputs, risks=("gustiness",), follows_people=False, needs=("wind_speed",), profile_days=28)
+WIND = Recipe(
+    inputs,
+    risks=("gustiness", *(f"wind_speed*:{detail}" for detail in ("close", "east", "north", "mean"))),
+    follows_people=False,
+    needs=("wind_speed",),
+    seasonal=True,
+    profile_days=28,
+)

@@ -18,6 +18,7 @@ from energy_pipeline.forecast.questions import Questions
 from energy_pipeline.forecast.stage.desk import Surroundings
 from energy_pipeline.forecast.stage.issue_orders import IssueBatch, IssueOrder
 from energy_pipeline.forecast.stage.threads import threads
+from energy_pipeline.forecast.stand_in import stand_in
 from energy_pipeline.forecast.timeline import seconds, timestamps
 from energy_pipeline.forecast.totals import split_agreeing, total_of, turbine_agreeing
 from energy_pipeline.progress import Progress
@@ -54,6 +55,7 @@ class Issuing:
         self._predict([s.name for s in self.order.series if s.kind not in FED], self.surroundings.outlook)
         self._predict([s.name for s in self.order.series if s.kind in FED], self._fed_outlook())
         self._agree_parts()
+        self._stand_in()
         self._add_totals()
         wanted = np.isin(self.asked.issued, seconds(self.order.issues))
         pq.write_table(pa.concat_tables(self._tables(wanted)), self.order.result)
@@ -95,9 +97,16 @@ class Issuing:
             if own_use in found:
                 found[f"{name}.produced"], found[own_use] = turbine_agreeing(found[name], found[own_use])
 
+    def _stand_in(self) -> None:
+        for name in self.site.stand_ins:
+            capacity = self.site.listed(name).capacity_kw or 0.0
+            regional = stand_in(name, capacity, self.surroundings.outlook, self.asked, self.levels)
+            self.answers[name] = self.answers[name].otherwise(regional) if name in self.answers else regional
+
     def _add_totals(self) -> None:
+        wholes = sorted({s.name for s in self.order.series if s.parent is None} | set(self.site.stand_ins))
         for total, kinds in TOTALS.items():
-            if names := [s.name for s in self.order.series if s.kind in kinds and s.parent is None]:
+            if names := [name for name in wholes if self.site.listed(name).kind in kinds]:
                 parts, trails = (
                     [self.answers[n] for n in names],
                     [self.trails[n] for n in names if n in self.trails],
