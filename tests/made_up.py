@@ -7,7 +7,7 @@ import yaml
 from energy_pipeline.forecast.stage.agenda import draw_up
 from energy_pipeline.forecast.stage.fit_orders import fit_batches, fit_orders
 from energy_pipeline.forecast.stage.fit_records import record_fits
-from energy_pipeline.forecast.stage.fit_work import fit_batch
+from energy_pipeline.forecast.stage.fit_work import fit_batch, train_batch
 from energy_pipeline.forecast.stage.issue_orders import issue_batches, months_due, record_issues
 from energy_pipeline.forecast.stage.issue_work import issue_batch
 from energy_pipeline.ingest.store import ingest
@@ -101,6 +101,7 @@ def replay(project, *months, at=None, live=False):
     orders = fit_orders(agenda)
     batches = fit_batches(agenda.desk, orders)
     for batch in batches:
+        train_batch(batch)
         fit_batch(batch)
     record_fits(project, orders)
     due = months_due(project, agenda)

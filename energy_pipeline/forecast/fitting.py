@@ -24,6 +24,8 @@ from energy_pipeline.forecast.intervals import ErrorForest
 from energy_pipeline.forecast.levels import Levels
 from energy_pipeline.forecast.models.lightgbm import LightGbm
 from energy_pipeline.forecast.models.linear import Linear
+from energy_pipeline.forecast.models.two_stage import TwoStage
+from energy_pipeline.forecast.networks.refiner import Refinement
 from energy_pipeline.forecast.pooling import FEWEST_SERIES, POOLED, Each, pooled_entries
 from energy_pipeline.forecast.preparation import NothingToLearn, Prepared, prepare
 from energy_pipeline.site.forecasts import Forecast
@@ -56,27 +58,38 @@ class Trained:
         return Entry(self.member.name, self.out_of_fold, lambda: self.member)
 
 
-def train_networks(backdrop: Backdrop, brief: Brief) -> tuple[Trained, ...]:
+@stored
+@dataclass(frozen=True)
+class Networks:
+    trained: tuple[Trained, ...] = ()
+    refinement: Refinement | None = None  # offered to every candidate, if the two-stage model is one
+
+
+def train_networks(backdrop: Backdrop, brief: Brief) -> Networks:
     prepared = _try_to_prepare(backdrop, brief)
     if isinstance(prepared, Fit):
-        return ()
+        return Networks()
     examples = prepared.selected
     models = brief.lineup.models(examples, networks=True)
+    refinement = next((model.refinement(examples) for model in models if issubclass(model, TwoStage)), None)
+    if refinement:
+        examples = prepare(backdrop, brief.forecast, brief.zone, brief.lineup.most_rows, refinement).selected
     if brief.lineup.has_heat:
         models = [model for model in survivors([Linear, *models], examples) if model.network]
     entries = [cross_validate(model, examples) for model in models]
-    return tuple(Trained(entry.refit(), entry.out_of_fold) for entry in entries)
+    return Networks(tuple(Trained(entry.refit(), entry.out_of_fold) for entry in entries), refinement)
 
 
 def fit_group(
     backdrops: Sequence[Backdrop],
     brief: Brief,
-    networks: Mapping[str, Sequence[Trained]],
+    networks: Mapping[str, Networks],
     each: Each = map,
 ) -> Iterable[Fit]:
     """A fit for each series. `each` is `map`, or a thread pool's."""
-    outcomes = list(each(lambda backdrop: _try_to_prepare(backdrop, brief), backdrops))
-    entered = [[trained.entry() for trained in networks.get(b.history.name, ())] for b in backdrops]
+    given = [networks.get(backdrop.history.name, Networks()) for backdrop in backdrops]
+    outcomes = list(each(lambda b, own: _try_to_prepare(b, brief, own.refinement), backdrops, given))
+    entered = [[trained.entry() for trained in own.trained] for own in given]
     pool = [
         i
         for i, outcome in enumerate(outcomes)
@@ -92,9 +105,9 @@ def fit_group(
     return each(finish, outcomes, entered)
 
 
-def _try_to_prepare(backdrop: Backdrop, brief: Brief) -> Prepared | Fit:
+def _try_to_prepare(backdrop: Backdrop, brief: Brief, refinement: Refinement | None = None) -> Prepared | Fit:
     try:
-        return prepare(backdrop, brief.forecast, brief.zone, brief.lineup.most_rows)
+        return prepare(backdrop, brief.forecast, brief.zone, brief.lineup.most_rows, refinement)
     except NothingToLearn as reason:
         return Fit(Summary(fallback=str(reason)))
 

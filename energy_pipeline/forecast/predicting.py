@@ -68,7 +68,7 @@ def predict(
     if forecaster:
         answers = _adapted(answers, forecaster, history, timeline, asked, levels)
         answers = answers.times(np.full(len(asked), forecaster.availability))
-    return answers.within(*_limits(history, forecaster)).times(_running_share(history, timeline, asked))
+    return answers.within(*limits_of(history, forecaster)).times(running_share(history, timeline, asked))
 
 
 def _answer(fit: Fit, backdrop: Backdrop, asked: Questions, levels: Levels) -> Answers:
@@ -124,7 +124,7 @@ def _adapted(
     )
 
 
-def _running_share(history: History, timeline: Timeline, asked: Questions) -> Floats:
+def running_share(history: History, timeline: Timeline, asked: Questions) -> Floats:
     """The share of each interval that lies in no stop announced by the issue."""
     share, starts, stops = np.ones(len(asked)), timeline.time(asked.target), history.stops
     for begin, end, announced in zip(stops.starts_at, stops.ends_at, stops.announced_at, strict=True):
@@ -135,7 +135,7 @@ def _running_share(history: History, timeline: Timeline, asked: Questions) -> Fl
     return share.clip(0)
 
 
-def _limits(history: History, forecaster: Forecaster | None) -> tuple[float, float]:
+def limits_of(history: History, forecaster: Forecaster | None) -> tuple[float, float]:
     if history.kind in ("net", "sensor"):
         return -np.inf, np.inf
     own_use = forecaster.lowest if forecaster and history.kind == "wind" else 0.0

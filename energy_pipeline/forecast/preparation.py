@@ -11,6 +11,7 @@ from energy_pipeline.forecast.fallback import dark
 from energy_pipeline.forecast.features.encoder import Encoded, Encoder, recipe_of
 from energy_pipeline.forecast.features.sky import Places
 from energy_pipeline.forecast.models.naive import CHOICES
+from energy_pipeline.forecast.networks.refiner import Refinement, as_columns, with_refined
 from energy_pipeline.forecast.questions import Questions
 from energy_pipeline.forecast.selection import select_inputs
 from energy_pipeline.forecast.timeline import DAY
@@ -45,7 +46,9 @@ class Prepared:
         )
 
 
-def prepare(backdrop: Backdrop, forecast: Forecast, zone: str, most_rows: int) -> Prepared:
+def prepare(
+    backdrop: Backdrop, forecast: Forecast, zone: str, most_rows: int, refinement: Refinement | None = None
+) -> Prepared:
     timeline, values = backdrop.timeline, backdrop.values
     measured = np.isfinite(values)
     if measured.sum() < FEWEST_DAYS * timeline.steps(24):
@@ -68,13 +71,16 @@ def prepare(backdrop: Backdrop, forecast: Forecast, zone: str, most_rows: int) -
         encoder = replace(encoder, clusters=clusters.labels)
         encoded = encoder(backdrop, asked)
     examples, inputs = _weighed(encoded), encoded.inputs
+    weather = tuple(inputs.weather)
+    if refinement:
+        encoder = replace(encoder, refiner=refinement.refiner)
+        examples = with_refined(examples, refinement.out_of_fold)
+        weather += tuple(as_columns(refinement.out_of_fold))
     fill = _typical(examples.usable().x)
     examples = filled(examples, fill)
     kept = {input_of(name) for name in (*inputs.setting, "horizon", "cluster")}
     importance = select_inputs(examples, kept)
-    return Prepared(
-        encoder, clusters, examples, fill, tuple(inputs.readings), tuple(inputs.weather), importance
-    )
+    return Prepared(encoder, clusters, examples, fill, tuple(inputs.readings), weather, importance)
 
 
 def filled(examples: Examples, fill: Floats) -> Examples:

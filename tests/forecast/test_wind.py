@@ -6,6 +6,7 @@ import pytest
 import yaml
 
 from energy_pipeline.project import Project
+from energy_pipeline.warehouse.sql_models import models
 from tests.made_up import HOUR, forecasts, hours, replay, utc
 
 TIMES = hours("2022-10-01", "2023-04-01")
@@ -64,3 +65,18 @@ def test_a_stop_lowers_the_forecast_only_once_it_is_announced(tmp_path):
 
     share = issue(tmp_path, POSSIBLE, maintenance={"files": "log.csv"})["mill"] / usual
     assert share.tolist() == pytest.approx([1] * 10 + [0, 0, 0.5] + [1] * 35)
+
+
+def test_refined_weather_is_offered_to_other_models_stored_and_scored(tmp_path):
+    issue(tmp_path, POSSIBLE, models=["linear", "two_stage"])
+    with Project.open(tmp_path).warehouse.transaction() as db:
+        for model in models():
+            if "refined" in model.name:
+                model.build(db)
+        inputs = db.sql("select input from core_inputs where series = 'mill'").df()["input"]
+        refined = db.sql("select starts_at, value from out_refined_weather").df()
+        scores = db.sql("select series, quantity, intervals, rmse from out_refined_weather_scores").fetchall()
+    errors = refined["value"] - pd.Series(WIND.round(2), TIMES)[refined["starts_at"]].to_numpy()
+    assert "refined_wind_speed" in set(inputs)
+    assert errors.abs().max() < 1
+    assert scores == [("mill", "wind_speed", 48, pytest.approx(np.sqrt((errors**2).mean()), abs=1e-5))]

@@ -14,7 +14,7 @@ from energy_pipeline.forecast.fallback import PROFILE, dark
 from energy_pipeline.forecast.forecaster import Fit, Forecaster
 from energy_pipeline.forecast.levels import Levels
 from energy_pipeline.forecast.models.registry import MODELS
-from energy_pipeline.forecast.predicting import _limits, _running_share, predict
+from energy_pipeline.forecast.predicting import limits_of, predict, running_share
 from energy_pipeline.forecast.questions import Questions
 from energy_pipeline.forecast.stage.agenda import draw_up
 from energy_pipeline.project import Project
@@ -108,7 +108,7 @@ def worked_example(project: Project, model: Stored) -> WorkedExample:
     answers = predict(model.fit, history, timeline, outlook, asked, Levels.of(site.levels(model.forecast)))
     return WorkedExample(
         encoded.examples,
-        running=_running_share(history, timeline, asked) * ~dark(backdrop, encoded.past),
-        limits=_limits(history, forecaster),
+        running=running_share(history, timeline, asked) * ~dark(backdrop, encoded.past),
+        limits=limits_of(history, forecaster),
         mean=np.where(answers.model == PROFILE, np.nan, answers.mean),
     )

@@ -15,6 +15,7 @@ from energy_pipeline.forecast.features.solar import SOLAR
 from energy_pipeline.forecast.features.temperature import TEMPERATURE
 from energy_pipeline.forecast.features.wind import WIND
 from energy_pipeline.forecast.history import History
+from energy_pipeline.forecast.networks.refiner import Refiner, with_refined
 from energy_pipeline.forecast.questions import Questions
 
 LATE_HOURS = 2
@@ -57,6 +58,7 @@ class Encoder:
     places: Places
     clusters: Ints = field(default_factory=lambda: np.zeros((12, 7), int))  # by month and weekday
     nowcast: bool = False
+    refiner: Refiner | None = None
 
     def __call__(self, backdrop: Backdrop, asked: Questions) -> Encoded:
         timeline, past = backdrop.timeline, look_back(backdrop, asked)
@@ -88,4 +90,6 @@ class Encoder:
             series=np.zeros(len(asked), int),
             backdrop=backdrop,
         )
+        if self.refiner:
+            examples = with_refined(examples, self.refiner.predict(examples))
         return Encoded(examples, inputs, past, sky)

@@ -8,7 +8,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from energy_pipeline.forecast import archive
-from energy_pipeline.forecast.arrays import Flags
+from energy_pipeline.forecast.arrays import Flags, Floats
+from energy_pipeline.forecast.examples import Backdrop
+from energy_pipeline.forecast.features.encoder import Encoder
 from energy_pipeline.forecast.feeds import FED, FEEDING, Upstream
 from energy_pipeline.forecast.forecaster import UNFITTED, Fit, Trail
 from energy_pipeline.forecast.levels import Levels
@@ -50,6 +52,7 @@ class Issuing:
         self.asked = Questions.at(since, forecast, zone, self.timeline)
         self.answers: dict[str, Answers] = {}
         self.trails: dict[str, Trail] = {}
+        self.refined: dict[str, dict[str, Floats]] = {}
 
     def write(self) -> None:
         self._predict([s.name for s in self.order.series if s.kind not in FED], self.surroundings.outlook)
@@ -69,7 +72,17 @@ class Issuing:
             )
             if fit.forecaster:
                 self.trails[name] = fit.forecaster.trail
+                self._refine(name, fit.forecaster.encoder, outlook)
             self.progress.advance()
+
+    def _refine(self, name: str, encoder: Encoder, outlook: Outlook) -> None:
+        if encoder.refiner and not (history := self.desk.history(name)).parent:
+            cutoff = self.order.cutoff  # the refiner reads the weather alone, as of each row's issue
+            encoded = encoder(
+                Backdrop(self.timeline, history, history.as_of(cutoff), outlook, cutoff), self.asked
+            )
+            refined, blind = encoder.refiner.predict(encoded.examples), encoded.blind()
+            self.refined[name] = {quantity: np.where(blind, np.nan, v) for quantity, v in refined.items()}
 
     def _fed_outlook(self) -> Outlook:
         outlook, feed = self.surroundings.outlook, self.surroundings.feed
@@ -127,5 +140,14 @@ class Issuing:
                     "quantiles": pa.FixedSizeListArray.from_arrays(quantiles.ravel(), quantiles.shape[1]),
                     "model": pa.array(answers.model[rows], pa.string()),
                     "fallback": pa.array(answers.fallback[rows], pa.string()),
+                    "refined_weather": _as_maps(self.refined.get(name, {}), rows),
                 }
             )
+
+
+def _as_maps(columns: dict[str, Floats], rows: Flags) -> pa.Array:
+    count, values = int(rows.sum()), np.ravel([column[rows] for column in columns.values()], "F")
+    keys = pa.array(list(columns) * count, pa.string())
+    return pa.MapArray.from_arrays(
+        np.arange(count + 1) * len(columns), keys, pa.array(values, from_pandas=True)
+    )

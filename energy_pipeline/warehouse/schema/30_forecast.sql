@@ -10,7 +10,8 @@ create table out_forecasts (
     levels double[] not null,        -- ascending, and always with 0.5
     quantiles double[] not null,     -- one for each level
     model varchar not null,
-    fallback varchar                 -- why the usual model or interval was not used
+    fallback varchar,                -- why the usual model or interval was not used
+    refined_weather map(varchar, double)  -- by quantity; see out_refined_weather
 );
 
 create view out_forecast_quantiles as

@@ -1,0 +1,4 @@
+-- One row per forecast, turbine, issue, interval and quantity: what its own sensor was expected to read.
+select forecast, series, issued_at, starts_at, month, entry.key as quantity, entry.value as value
+from (select *, unnest(map_entries(refined_weather)) as entry from out_forecasts)
+where entry.value is not null
