@@ -19,6 +19,13 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
     return top / np.where(bottom > 0, bottom, np.nan)
 
 
+def group_means(labels: Ints, values: Floats, groups: int) -> Floats:
+    """The mean of the values with each label, or NaN."""
+    return ratio(
+        np.bincount(labels, values, groups).astype(float), np.bincount(labels, minlength=groups) * 1.0
+    )
+
+
 def first_known(*choices: Floats | float) -> Floats:
     """The first of the choices that is not NaN, element by element."""
     result = np.asarray(choices[0], dtype=float)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from energy_pipeline.forecast.archive import stored
-from energy_pipeline.forecast.arrays import Flags, Floats, Ints, first_known, ratio
+from energy_pipeline.forecast.arrays import Flags, Floats, Ints, first_known, group_means
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.moments import Moments
 
@@ -41,8 +41,7 @@ def find_clusters(examples: Examples, *, weekdays: bool) -> Clusters:
 
     actual = rows.anchor + rows.scale * rows.y
     cell = (month * 7 + weekday) * 24 + rows.hour
-    means = ratio(np.bincount(cell, actual, 12 * 7 * 24), np.bincount(cell, minlength=12 * 7 * 24))
-    means = first_known(means, actual.mean()).reshape(12, 7, 24)
+    means = first_known(group_means(cell, actual, 12 * 7 * 24), actual.mean()).reshape(12, 7, 24)
     cost = _judge(rows, examples.folds()[examples.weight > 0], month * 7 + weekday)
 
     def by_month(labels: Ints) -> Ints:

@@ -83,7 +83,7 @@ def judge(entries: Sequence[Entry], examples: Examples, clusters: int) -> Verdic
     """The best candidate or blend overall, replaced in each cell where another is clearly better."""
     usable = examples.weight > 0
     rows, predictions = examples[usable], np.column_stack([entry.out_of_fold for entry in entries])
-    mixes = dict(zip((entry.name for entry in entries), np.eye(len(entries)), strict=True))
+    mixes: dict[str, Floats] = dict(zip((entry.name for entry in entries), np.eye(len(entries)), strict=True))
     if len(entries) > 1:
         mixes[BLEND] = _blend(rows, predictions[usable])
     names, weights = list(mixes), np.array(list(mixes.values()))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -54,8 +54,12 @@ class Examples:
         return len(self.y)
 
     def __getitem__(self, rows: Ints | Flags) -> Self:
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{name: a[rows] for name, a in arrays.items() if isinstance(a, np.ndarray)})
+        return replace(self, **{name: array[rows] for name, array in self.arrays().items()})
+
+    def arrays(self) -> dict[str, Any]:
+        """The fields that have an entry for each row."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     def usable(self) -> Self:
         return self if self.weight.all() else self[self.weight > 0]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from energy_pipeline.forecast.archive import stored
-from energy_pipeline.forecast.arrays import Floats, drawn_by_lot, ratio
+from energy_pipeline.forecast.arrays import Floats, drawn_by_lot, group_means, ratio
 from energy_pipeline.forecast.contest import (
     Ensemble,
     Entry,
@@ -158,7 +158,7 @@ def _calibrated(prepared: Prepared, verdict: Verdict, brief: Brief) -> Forecaste
         width=(sample.scale * levels.width(offsets)).astype(np.float32),
     )
     miss = misses(sample_error, offsets, levels)
-    squared = ratio(np.bincount(rows.band, error**2, BANDS), np.bincount(rows.band, minlength=BANDS))
+    squared = group_means(rows.band, error**2, BANDS)
     return Forecaster(
         prepared.encoder,
         examples.names,
@@ -169,7 +169,7 @@ def _calibrated(prepared: Prepared, verdict: Verdict, brief: Brief) -> Forecaste
         without_readings=_widening_without(prepared.readings, prepared, verdict.ensemble, squared),
         without_weather=_widening_without(prepared.weather, prepared, verdict.ensemble, squared),
         availability=_availability(examples, verdict.out_of_fold),
-        lowest=float(min(0, np.nanquantile(examples.backdrop.values, 0.001))),
+        lowest=min(0.0, float(np.nanquantile(examples.backdrop.values, 0.001))),
         trail=trail,
     )
 
@@ -181,8 +181,8 @@ def _widening_without(
     examples = prepared.examples
     probe = examples[drawn_by_lot(examples.issued, PROBE_ROWS)]
     blanked = replace(probe, x=np.where(np.isin(probe.names, columns), prepared.fill, probe.x))
-    shift = (ensemble.predict(probe) - ensemble.predict(blanked)) * (probe.weight > 0)
-    added = ratio(np.bincount(probe.band, shift**2, BANDS), np.bincount(probe.band, probe.weight > 0, BANDS))
+    shift, usable = ensemble.predict(probe) - ensemble.predict(blanked), probe.weight > 0
+    added = group_means(probe.band[usable], shift[usable] ** 2, BANDS)
     return np.fmax(np.sqrt(1 + ratio(added, squared)), LEAST_WIDENING)
 
 

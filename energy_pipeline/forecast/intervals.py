@@ -52,7 +52,10 @@ class ErrorForest:
     def __call__(self, cases: Floats) -> Floats:
         """By row and level. A mean of ascending quantiles ascends, so they never cross."""
         leaves = self.trees.leaves(cases)
-        return sum(self.quantiles[tree].astype(float) for tree in leaves) / len(leaves)
+        total = np.zeros((len(cases), self.quantiles.shape[1]))
+        for tree in leaves:
+            total += self.quantiles[tree]
+        return total / len(leaves)
 
 
 def _leaf_quantiles(leaves: np.ndarray, ascending: Floats, levels: Floats, nodes: int) -> Floats:

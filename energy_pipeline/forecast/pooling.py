@@ -1,7 +1,7 @@
 """One model for several similar series, which then competes in each one's contest."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,6 @@ def pooled_entries(parts: Sequence[Examples], each: Each) -> list[Entry]:
 
 
 def _joined(parts: list[Examples]) -> Examples:
-    arrays = [
-        field.name for field in fields(Examples) if isinstance(getattr(parts[0], field.name), np.ndarray)
-    ]
-    return replace(parts[0], **{name: np.concatenate([getattr(p, name) for p in parts]) for name in arrays})
+    arrays = [part.arrays() for part in parts]
+    joined: dict[str, Any] = {name: np.concatenate([each[name] for each in arrays]) for name in arrays[0]}
+    return replace(parts[0], **joined)

@@ -58,7 +58,7 @@ def _joint_errors(trails: Sequence[Trail], levels: Levels) -> ErrorForest | None
     known = np.isfinite(error)
     present = np.bincount(row)
     total_width = np.sqrt(np.bincount(row, np.where(known, width, 0) ** 2))
-    total_error = ratio(np.bincount(row, np.where(known, error, 0)), total_width)
+    total_error = ratio(np.bincount(row, np.where(known, error, 0)).astype(float), total_width)
     total_mean = np.bincount(row, mean) * len(trails) / present
     kept = np.flatnonzero((present >= 0.8 * present.max()) & np.isfinite(total_error))
     kept = kept[drawn_by_lot(keys[kept], MOST_ROWS)]

@@ -35,7 +35,7 @@ def inputs(given: Ingredients) -> Inputs:
 
     levels = _levels(given, week)
     changes = _changes(given, surprise)
-    readings = {name: (level - anchor) / scale for name, level in levels.items()}
+    readings: Columns = {name: (level - anchor) / scale for name, level in levels.items()}
     readings |= {name: change / scale for name, change in changes.items()}
     setting = {
         "level": anchor / scale,

@@ -52,7 +52,7 @@ def inputs(given: Ingredients) -> Inputs:
         "profile:clear": clear * lately,
         "profile:fortnight": past.read(past.profile(14)),
     }
-    readings = {name: (level - anchor) / scale for name, level in levels.items()}
+    readings: Columns = {name: (level - anchor) / scale for name, level in levels.items()}
     readings |= {f"clearness:{hours}h": clearness(hours) * clear / scale for hours in (0, 3, 12, 24, 72)}
     readings |= fading(past, "clearness", readings["clearness:0h"])
     setting = {"level": anchor / scale, "level:clear": clear / size, "unrest": clearness(3)}

@@ -77,7 +77,8 @@ def _orders(agenda: Agenda, period: Period) -> list[FitOrder]:
     )
     common = digest(METHOD, setting, period.cutoff, weather_hash(surroundings, period.cutoff, period.cutoff))
     folder = f"{period.forecast}/{pd.Timestamp(period.cutoff, unit='s', tz=site.timezone):%Y-%m-%d}"
-    orders, feeding = [], {}
+    orders: list[FitOrder] = []
+    feeding: dict[str, str] = {}
     for lineup, group in _groups(agenda, period):
         kind = group[0].kind
         feeds, fed = (bool(surroundings.feed) and kind in kinds for kinds in (FEEDING, FED))

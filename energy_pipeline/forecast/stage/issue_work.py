@@ -101,7 +101,7 @@ class Issuing:
 
     def _agree_parts(self) -> None:
         found = self.answers
-        for name in {series.parent for series in self.order.series} & found.keys():
+        for name in {series.parent for series in self.order.series if series.parent} & found.keys():
             base, controllable, own_use = (f"{name}.{part}" for part in ("base", "controllable", "own_use"))
             if base in found and controllable in found:
                 found[base], found[controllable] = split_agreeing(

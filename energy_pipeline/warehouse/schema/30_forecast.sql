@@ -48,7 +48,7 @@ create table core_inputs (
     cutoff timestamptz not null,
     input varchar not null,
     selected boolean not null,
-    importance double not null       -- the share by which the error rises when it is shuffled
+    importance double not null       -- the share by which the error rises when it is shuffled, in the linear model
 );
 
 -- One row per model and candidate of its contest.
