@@ -37,7 +37,7 @@ def inputs(given: Ingredients) -> Inputs:
     changes = _changes(given, surprise)
     readings: Columns = {name: (level - anchor) / scale for name, level in levels.items()}
     readings |= {name: change / scale for name, change in changes.items()}
-    setting = {
+    setting: Columns = {
         "level": anchor / scale,
         "spread": np.sqrt(past.read_around(trailing_mean(past.tabled(surprise**2), 28), 0.5)) / scale,
         "unrest": past.mean(np.abs(surprise), 24) / scale,
