@@ -11,7 +11,7 @@ from energy_pipeline.project import Project
 @with_project
 @click.option("--port", type=click.IntRange(1, 65535), default=3000, show_default=True)
 def command(project: Project, port: int) -> None:
-    """Start Dagster's UI and daemon, which runs the schedules. The UI has no login and listens on localhost."""
+    """Start Dagster's UI and the daemon that runs the schedules. The UI has no login: localhost only."""
     from energy_pipeline.defs.launch import open_instance
 
     with open_instance(project) as instance:
@@ -20,5 +20,9 @@ def command(project: Project, port: int) -> None:
             "ENERGY_PIPELINE_SITE": str(project.site.file),
             "ENERGY_PIPELINE_HOME": str(project.home),
         }
-    arguments = ["-m", "dagster", "dev", "--module-name", "energy_pipeline.definitions", "--port", str(port)]
-    os.execve(sys.executable, [sys.executable, *arguments], environment)
+    # Dagster warns of a dagster.yaml in the working folder, and that `dg dev` succeeds `dagster dev`.
+    # Neither is anything that the operator could act on.
+    os.chdir(project.home)
+    python = [sys.executable, "-W", "ignore:Function `dev_command` is superseded"]
+    dev = ["-m", "dagster", "dev", "--module-name", "energy_pipeline.definitions", "--port", str(port)]
+    os.execve(sys.executable, [*python, *dev], environment)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from typing import Any
 
 import dagster as dg
 import pandas as pd
@@ -23,6 +24,11 @@ TABLES = {
     "core_stops": "The stops in the maintenance log, and when each was announced.",
 }
 MOST_FAILING_ROWS = 50
+IMPOSSIBLE_VALUES = f"""
+    select series, quantity, strftime(timezone(?, starts_at), '%Y-%m-%d %H:%M') as local_start, value
+    from core_readings where mask_reason = 'impossible'
+    order by starts_at desc, series, quantity limit {MOST_FAILING_ROWS}
+"""
 
 
 def definitions(project: Project, months: dg.PartitionsDefinition) -> dg.Definitions:
@@ -46,7 +52,7 @@ def definitions(project: Project, months: dg.PartitionsDefinition) -> dg.Definit
         yield written(warehouse, "core_series", series_redone=redone)
         yield written(warehouse, "core_readings")
         yield written(warehouse, "core_stops")
-        yield from map(_result, outcomes)
+        yield from (_result(project, outcome) for outcome in outcomes)
         _announce(outcomes)
 
     services = {"raw_open_meteo": site.open_meteo, "raw_regional": site.regional}
@@ -59,16 +65,25 @@ def definitions(project: Project, months: dg.PartitionsDefinition) -> dg.Definit
     return dg.Definitions(assets=[clean_readings, core_weather])
 
 
-def _result(outcome: Outcome) -> dg.AssetCheckResult:
-    rows = [dg.TableRecord({"subject": s, "finding": f}) for s, f in outcome.failures[:MOST_FAILING_ROWS]]
+def _result(project: Project, outcome: Outcome) -> dg.AssetCheckResult:
+    metadata: dict[str, Any] = {"checked": outcome.checked, "failed": outcome.failed}
+    if outcome.failures:
+        metadata["failing_rows"] = _table(pd.DataFrame(outcome.failures, columns=["subject", "finding"]))
+    if outcome.failures and outcome.check.name == "range":
+        found = project.warehouse.frame(IMPOSSIBLE_VALUES, [project.site.timezone])
+        metadata["latest_impossible_values"] = _table(found)
     return dg.AssetCheckResult(
         asset_key="core_readings",
         check_name=outcome.check.name,
         passed=not outcome.failed,
         severity=dg.AssetCheckSeverity.ERROR if outcome.check.blocking else dg.AssetCheckSeverity.WARN,
-        metadata={"checked": outcome.checked, "failed": outcome.failed}
-        | ({"failing_rows": dg.MetadataValue.table(rows)} if rows else {}),
+        metadata=metadata,
     )
+
+
+def _table(rows: pd.DataFrame) -> dg.TableMetadataValue:
+    shown = rows.head(MOST_FAILING_ROWS).astype(str).fillna("")
+    return dg.MetadataValue.table([dg.TableRecord(dict(row)) for _, row in shown.iterrows()])
 
 
 def _announce(outcomes: list[Outcome]) -> None:
