@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -90,10 +89,6 @@ class Table:
     def take(self, rows: np.ndarray) -> Self:
         columns = {name: cells.take(rows) for name, cells in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[rows])
-
-    def frame(self) -> pd.DataFrame:
-        """The cells, indexed by line."""
-        return pa.table(self.columns).to_pandas().set_axis(pd.Index(self.lines, name="line"))
 
     def blame(self, column: str, cells: pa.ChunkedArray, bad: np.ndarray, problem: str) -> list[BadCell]:
         """The cells at which `bad` is true."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -73,16 +72,6 @@ def _joined(table: Table, names: list[str], format: str | None) -> pa.ChunkedArr
     if len(parts) == 5 and format is None:  # year, month, day, hour and minute
         parts[3:] = [pc.binary_join_element_wise(parts[3], pc.utf8_lpad(parts[4], 2, "0"), ":")]
     return pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
-
-
-def read_stamps(
-    table: Table, columns: str | tuple[str, ...], zone: str, format: str | None = None
-) -> tuple[pd.DatetimeIndex, list[BadCell]]:
-    """A column's times in UTC, for a small file in which each row stands alone. NaT if blank or bad."""
-    times = Times.of(table, (columns,) if isinstance(columns, str) else columns, Time(format=format), zone)
-    utc = replace(times, lead=np.zeros(len(table))).utc()
-    bad = np.isnan(utc) & pc.not_equal(times.cells, "").to_numpy()
-    return pd.to_datetime(utc, unit="s", utc=True).as_unit("us"), times.blame(bad, "not a time")
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,6 @@ from energy_pipeline.ingest.overview import look_at
 from energy_pipeline.ingest.reading import read_file, stem
 from energy_pipeline.ingest.steps import row_lengths
 from energy_pipeline.ingest.survey import Hints
-from energy_pipeline.ingest.timing import read_stamps
 from energy_pipeline.site.sources import Source
 
 ZONE = "Europe/Berlin"
@@ -204,10 +203,7 @@ def test_file_names_lose_their_extensions_only():
 def test_small_table_without_stamps_keeps_its_lines(tmp_path):
     (path := tmp_path / "log.csv").write_text('series,from,note\n\nb,2024-05-01,"two\nlines"\nc,soon,\nd,,\n')
     table = read_table(path)
-    assert table.frame()["series"].to_dict() == {3: "b", 5: "c", 6: "d"}
-    times, bad = read_stamps(table, "from", ZONE)
-    assert times[0] == pd.Timestamp("2024-04-30 22:00Z")
-    assert [cell.line for cell in bad] == [5]
+    assert dict(zip(table.lines, table["series"].to_pylist(), strict=True)) == {3: "b", 5: "c", 6: "d"}
 
 
 def bomb():

@@ -61,19 +61,65 @@ def test_a_name_that_matches_no_readings_is_warned_of(bench):
     ("line", "message"),
     [
         ("hme,2024-06-03,2024-06-04,1", 'no series "hme". Did you mean "home"'),
-        ("home,03/04/2024,2024-06-04,1", '"03/04/2024" under from is not a time'),
+        ("home,03/04/2024,2024-06-04,1", '"03/04/2024" may be 3 April 2024 or 4 March 2024'),
+        ("home,03/04/2024,04/04/2024,1", "may be 3 April 2024 or 4 March 2024"),
+        ("home,soon,2024-06-04,1", '"soon" under from is not a time'),
+        ("home,2024-06-03,2024-06-04,900 W", "not a number"),
         ("home,2024-06-03,9999-12-31,1", '"9999-12-31" under to is not a time'),
         ("home,2024-06-03,2024-06-01,1", '"to" must be later'),
         ("home,2024-10-27 02:00,2024-10-28,1", "the clocks change"),
         ("home,2024-06-03 02:10,2024-06-04,1", "must start and end on the site's steps of 60 minutes"),
         ("home,2024-06-03,2024-06-04,inf", "not a number"),
-        ('home,2024-06-03,2024-06-04,"1,500"', "may be 1500 or 1.500"),
-        ("home,2024-06-03,2024-06-04,1,5", "more cells than columns"),
+        ('home,2024-06-03,2024-06-04,"1,500"', "may hold decimals or thousands"),
+        ("home,2024-06-03,2024-06-04,1,5", "more cells than the header"),
     ],
 )
 def test_a_bad_line_is_refused_with_its_place(bench, line, message):
     site = bench(corrections="fixes.csv").write("fixes.csv", f"series,from,to,value\n\n{line}\n")
     with pytest.raises(InputError, match=f"fixes.csv, line 3: .*{message}"):
+        read_corrections(site.project.site)
+
+
+def spans(periods):
+    return [tuple(str(pd.Timestamp(time, unit="us")) for time in (p.start, p.end)) for p in periods]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Fixes for June\n\nSeries;From;To;Value\nhome;03.06.2024 14:00;13.06.2024;1.234,5\n",
+        'series,from,to,value\nhome,6/3/2024 2:00 PM,6/13/2024,"1,234.5"\n',
+        "series\tfrom\tto\tvalue\nhome\t3 June 2024 14:00\t13/06/2024 24:00\t1234.5",
+        "series,from,to,value,\nhome,2024-06-03T08:00-04:00,2024-06-13T22:00Z,1234.5,\n",
+    ],
+)
+def test_a_correction_reads_the_same_in_any_spelling(bench, text):
+    found = read_corrections(bench(corrections="fixes.csv").write("fixes.csv", text).project.site)
+    assert spans(found) == [("2024-06-03 12:00:00", "2024-06-13 22:00:00")]
+    assert found[0].value == 1234.5
+
+
+def test_a_workbook_is_read_but_its_midnight_is_not_taken_for_a_whole_day(bench):
+    site = bench(maintenance="log.xlsx").project.site
+
+    def read(until):
+        row = {"Turbine": "home", "From": pd.Timestamp("2024-06-03 14:00"), "To": until}
+        pd.DataFrame([row]).to_excel(site.folder / "log.xlsx", index=False)
+        return spans(read_stops(site))
+
+    assert read(pd.Timestamp("2024-06-04 09:00")) == [("2024-06-03 12:00:00", "2024-06-04 07:00:00")]
+    assert read("2024-06-04 00:00") == [("2024-06-03 12:00:00", "2024-06-03 22:00:00")]
+    with pytest.raises(InputError, match=r"line 2: .*the start or the end of that day"):
+        read(pd.Timestamp("2024-06-04 00:00"))
+
+
+@pytest.mark.parametrize("bad", ["home,soon,later,", "home,soon,later,1", "home,,,", "home", "x,y,z,1,2,3"])
+@pytest.mark.parametrize("position", [0, 1, 2])
+def test_no_line_is_skipped_in_silence(bench, bad, position):
+    lines = ["home,2024-06-03,2024-06-04,1"] * 2
+    lines.insert(position, bad)
+    site = bench(corrections="fixes.csv").write("fixes.csv", "\n".join(["series,from,to,value", *lines, ""]))
+    with pytest.raises(InputError, match=r"fixes\.csv"):
         read_corrections(site.project.site)
 
 
