@@ -4,7 +4,7 @@ import glob
 import json
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -111,9 +111,9 @@ def bad_cells_warning(reading: Reading) -> str | None:
     return f"{reading.bad_cells[0]}{f' The table raw_bad_cells lists {more:,} more.' if more else ''}"
 
 
-def _states(site: Site, source: Source) -> dict[str, tuple[int, int]]:
+def _states(site: Site, patterns: Iterable[str]) -> dict[str, tuple[int, int]]:
     states = {}
-    for name in sorted({name for pattern in source.files for name in matching(site.folder, pattern)}):
+    for name in sorted({name for pattern in patterns for name in matching(site.folder, pattern)}):
         with suppress(OSError):
             status = (site.folder / name).stat()
             states[name] = (status.st_size, status.st_mtime_ns)
@@ -121,8 +121,11 @@ def _states(site: Site, source: Source) -> dict[str, tuple[int, int]]:
 
 
 def files_fingerprint(site: Site) -> str:
-    """Changes when a readings or weather file comes, goes or is written to. No file is opened."""
-    return digest([_states(site, source) for source in (*site.readings, *site.weather)])
+    """Changes when site.yaml or a file that it names comes, goes or is written to. No file is opened."""
+    spot = site.tariff.spot if site.tariff else None
+    sections = (*site.readings, *site.weather, *site.regional, spot, site.maintenance)
+    patterns = [pattern for section in sections if section for pattern in section.files]
+    return digest(_states(site, filter(None, [site.file.name, site.positions, *site.corrections, *patterns])))
 
 
 def first_month(project: Project) -> Month | None:
@@ -134,7 +137,7 @@ def first_month(project: Project) -> Month | None:
     firsts = {}
     for source in site.readings:
         settings = settings_hash(site, source)  # holds the reader's version, and so the cache's
-        for name, state in _states(site, source).items():
+        for name, state in _states(site, source.files).items():
             key = digest(settings, name, state)
             firsts[key] = known[key] if key in known else _first_start(site, source, name)
     if firsts != known:

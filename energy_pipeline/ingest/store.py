@@ -16,6 +16,7 @@ import pyarrow as pa
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest import limits
 from energy_pipeline.ingest.channels import SCHEMA, Channel, settled
+from energy_pipeline.ingest.services.store import forget_unused
 from energy_pipeline.ingest.sources import (
     bad_cells_warning,
     find_files,
@@ -111,6 +112,7 @@ def ingest(project: Project) -> dict[str, dict[str, int]]:
             for file_id, was in gone.items():
                 log.info("%s is no longer among the site's files: its rows are removed", was.path)
                 _forget(db, file_id)
+            forget_unused(db, site)
             for file in changed:
                 _write(db, file)
             touched = {f.index for f in changed if f.section == "readings"} | {
@@ -264,7 +266,7 @@ def _check_series(db: Connection, site: Site) -> None:
         '"{0}" is measured, but no key under series in site.yaml matches it, so it is not forecast or '
         'counted in a total. Add  "{0}": {{kind: demand}}  or its true kind. {1}'
     )
-    unlisted = [name for name in names if site.settings_of(name) is None]
+    unlisted = [name for name in names if not (site.settings_of(name) or site.is_battery(name))]
     _warn(db, "series", [(name, message.format(name, suggest(name, site.series))) for name in unlisted])
 
 

@@ -65,7 +65,8 @@ def test_changed_settings_read_the_files_again(project, make_project):
     assert values(project) == [1000, 2000, 3000, 4000, 5000, 6000]
 
 
-def test_rows_of_a_deleted_file_go_and_those_of_services_stay(project, tmp_path):
+def test_rows_of_a_deleted_file_go_and_those_of_services_stay(make_project, project, tmp_path):
+    project = make_project(readings=[source()], open_meteo=True, latitude=52.5, longitude=13.4)
     with project.warehouse.transaction() as db:
         db.execute(
             "insert into raw_files (file_id, section, source, path, content_hash, row_count, absent_is_zero) "
@@ -212,6 +213,27 @@ def test_fingerprint_changes_only_with_the_sites_files(project, tmp_path):
     assert files_fingerprint(project.site) == before
     (tmp_path / "c.csv").write_text(hours(9, 1))
     assert files_fingerprint(project.site) != before
+
+
+@pytest.mark.parametrize("name", ["site.yaml", "grid.txt", "spot.txt", "fixes.txt", "log.txt", "places.txt"])
+def test_fingerprint_covers_every_file_that_the_site_names(make_project, tmp_path, name):
+    site = make_project(
+        regional=[{"files": "grid.txt", "values": [{"column": "mw", "place": "north"}], "capacity_kw": 9}],
+        tariff={"import": {"spot": 1}, "spot": {"files": "spot.txt", "column": "price", "per": "MWh"}},
+        corrections="fixes.txt",
+        maintenance="log.txt",
+        positions="places.txt",
+    ).site
+    before = files_fingerprint(site)
+    (tmp_path / name).write_text("changed")
+    assert files_fingerprint(site) != before
+
+
+def test_the_batterys_own_series_needs_no_entry(make_project, project):
+    plan = {"forecast": "day_ahead", "battery": {"capacity_kwh": 9, "power_kw": 3, "series": "store"}}
+    ingest(make_project(readings=[source(series="store", quantity="charge", unit="%")], plan=plan))
+    assert set(column(project, "select series from raw_readings")) == {"store"}
+    assert column(project, "select message from log_warnings") == []
 
 
 def test_assets_report_their_rows(project):

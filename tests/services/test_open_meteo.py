@@ -8,6 +8,7 @@ from energy_pipeline.defs.partitions import monthly
 from energy_pipeline.defs.stages.services import definitions
 from energy_pipeline.ingest.services.client import Client
 from energy_pipeline.ingest.services.open_meteo import Feed
+from energy_pipeline.ingest.store import ingest
 from energy_pipeline.quality.weather import update_weather
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
@@ -219,3 +220,14 @@ def test_report_credits_the_service(open_site, update):
         html = draw("weather_credit", db, project.site)
     assert "Weather data by Open-Meteo.com" in html
     assert "12:00" in html
+
+
+def test_switching_the_service_off_removes_its_weather_and_warnings(open_site, update):
+    project = open_site()
+    (project.site.folder / "meter.csv").write_text("time,kw\n2023-06-20 10:00,1\n2023-06-20 11:00,2\n")
+    left = "select (select count(*) from raw_weather) > 0, (select count(*) from log_warnings) > 0"
+    update(project, NOON, "2023-06")
+    ingest(project)
+    assert project.warehouse.frame(left).iloc[0].tolist() == [True, True]
+    ingest(open_site(open_meteo=False))
+    assert project.warehouse.frame(left).iloc[0].tolist() == [False, False]

@@ -2,6 +2,7 @@ import pytest
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.services.regional import update_regional
+from energy_pipeline.ingest.store import ingest
 from energy_pipeline.quality.weather import update_weather
 
 REGION = {
@@ -79,6 +80,19 @@ def test_bad_cell_costs_only_itself_and_is_listed_until_mended(project):
     ]
     write(project, "grid.csv", 20, [200, 300, 400, 600])
     update_regional(project)
+    assert project.warehouse.frame("from raw_bad_cells").empty
+
+
+def test_taking_the_section_out_removes_its_rows_and_warnings(project, make_project):
+    (project.site.folder / "meter.csv").write_text("time,kw\n2025-06-20 10:00,1\n2025-06-20 11:00,2\n")
+    write(project, "grid.csv", 20, [200, "oops", 400, 600])
+    update_regional(project)
+    ingest(project)
+    assert shares(project) == [0.1, 0.2, 0.3]
+    assert "oops" in warnings(project)
+    ingest(make_project())
+    assert shares(project) == []
+    assert not warnings(project)
     assert project.warehouse.frame("from raw_bad_cells").empty
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, insert, scalar
 
 
@@ -34,3 +35,11 @@ def remove(db: Connection, section: str, condition: str, parameters: Sequence[ob
     for table in ("raw_weather", "raw_bad_cells"):
         db.execute(f"delete from {table} where file_id in (select file_id {chosen})", [section, *parameters])
     db.execute(f"delete {chosen}", [section, *parameters])
+
+
+def forget_unused(db: Connection, site: Site) -> None:
+    """Delete the rows and warnings of a service that has left site.yaml, and so has no asset to do it."""
+    for section, used in {"open_meteo": site.open_meteo, "regional": site.regional}.items():
+        if not used:
+            remove(db, section, "true")
+            db.execute("delete from log_warnings where stage = ?", [section])
