@@ -26,9 +26,11 @@ class Outcome:
 
     @property
     def warnings(self) -> list[tuple[str, str]]:
-        shown, name = self.failures[:MOST_WARNINGS], self.check.name
-        more = [(name, f"{self.failed - len(shown):,} more fail this check: see core_check_failures.")]
-        return shown + more if self.failed > len(shown) else shown
+        shown = self.failures[:MOST_WARNINGS]
+        if self.failed == len(shown):
+            return shown
+        rest = f"The check is: {self.check.description} The table core_check_failures lists what failed it."
+        return [*shown, (f"And {self.failed - len(shown):,} more", rest)]
 
 
 def run_checks(project: Project, at: pd.Timestamp | None = None) -> list[Outcome]:

@@ -75,6 +75,16 @@ def _explain_schema(row: Any) -> str:
     return f"It is listed under series in site.yaml, but has no readings of {row.needed}."
 
 
+def _conflicts(facts: Facts) -> pd.DataFrame:
+    """A repeated row repeats each of its quantities, so a series counts it once."""
+    return facts.coverage.groupby("series").conflicts.max().rename_axis("subject").reset_index()
+
+
+def _explain_conflicts(row: Any) -> str:
+    rows = "1 row has" if row.conflicts == 1 else f"{row.conflicts:,} rows have"
+    return f"{rows} the same time as a later row, but another value. The later row is used."
+
+
 def _completeness(facts: Facts) -> pd.DataFrame:
     rows = facts.channels
     return rows.assign(share=(rows.missing / rows.intervals).fillna(1))
@@ -162,11 +172,9 @@ _ALWAYS = (
     Check(
         "unique_stamps",
         "No time has two different values.",
-        lambda facts: facts.channels,
+        _conflicts,
         _between("conflicts", max_value=0),
-        lambda row: (
-            f"{row.conflicts:,} of its rows gave way to a later row with another value for that time."
-        ),
+        _explain_conflicts,
     ),
     Check(
         "completeness",

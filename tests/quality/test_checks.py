@@ -62,6 +62,21 @@ def test_each_check_fails_for_its_own_fault_alone(bench):
         assert "24 of 336 intervals" in draw("checks", db, site.project.site)
 
 
+def test_repeated_rows_are_told_once_for_each_series_and_the_rest_are_counted(bench):
+    site = bench(series={"t*": {"kind": "demand"}})
+    rows = [
+        site.rows(values, series=f"t{i}", quantity=quantity)
+        for values in ([1, 2, 3], [4, 5])
+        for i in range(7)
+        for quantity in ("power", "temperature")
+    ]
+    update_readings(site.put(*rows).project)
+    [outcome] = [outcome for outcome in run_checks(site.project) if outcome.failed]
+    assert [subject for subject, _ in outcome.warnings] == ["t0", "t1", "t2", "t3", "t4", "And 2 more"]
+    assert outcome.warnings[0][1].startswith("2 rows have the same time as a later row")
+    assert "No time has two different values" in outcome.warnings[-1][1]
+
+
 def test_balance_names_the_intervals_that_are_over_one_percent_off(bench):
     site = bench(balance=True, series={"home": {"kind": "demand"}, "diesel": {"kind": "generation"}})
     site.put(site.rows([101, 102, 99, nan, 50]), site.rows([100] * 5, series="diesel"))
