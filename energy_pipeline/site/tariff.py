@@ -133,8 +133,15 @@ class Spot(Settings):
         return Source(files=self.files, sheet=self.sheet, time=self.time, values=(price,))
 
 
+def _currency(given: str) -> str:
+    code = {"€": "EUR", "£": "GBP"}.get(given.strip(), given.strip().upper())
+    if not re.fullmatch("[A-Z]{3}", code):
+        raise ValueError(f'"{given}" is not a currency\'s code of three letters, like EUR, DKK or USD.')
+    return code
+
+
 class Tariff(Settings):
-    currency: str = "EUR"
+    currency: Annotated[str, AfterValidator(_currency)] = "EUR"
     import_: Lines = Field(alias="import")
     export: Lines = (Line(price=0.0),)
     community: Lines | None = None

@@ -70,6 +70,11 @@ def test_a_spot_price_is_known_only_from_its_publication(make_project, tmp_path,
     assert (expected.import_[0], was_guessed) == (price, guessed)
 
 
+@pytest.mark.parametrize(("given", "code"), [("dkk", "DKK"), ("€", "EUR")])
+def test_a_currency_becomes_its_code(make_project, given, code):
+    assert make_project(tariff={"import": 1, "currency": given}).site.tariff.currency == code
+
+
 def test_a_time_without_a_price_is_named(make_project):
     site = make_project(tariff={"import": {"price": 0.3, "from": date(2024, 1, 1)}}).site
     starts = berlin("2023-12-31 23:00", "2024-01-01 00:00")
@@ -87,6 +92,7 @@ def test_a_time_without_a_price_is_named(make_project):
         ({"tariff": {"import": [{"days": "mon"}]}}, "a line needs a price"),
         ({"tariff": {"import": [{"price": 1, "days": "holiday"}, {"price": 2}]}}, "Give the site's country"),
         ({"tariff": {"import": {"spot": 1}}}, "Name their files"),
+        ({"tariff": {"import": 1, "currency": "kr"}}, "code of three letters"),
         ({"plan": {"weights": {"cost": 0}}}, "every weight is zero"),
         ({"plan": {"weights": {"cost": 1}}}, "there is no tariff"),
         ({"plan": {"flexibility": 10}}, "a share of demand from 0 to 1"),
