@@ -159,12 +159,6 @@ def _assemble(month: date, rows: list[dict[str, Any]]) -> Statement:
     )
 
 
-def statement_months(db: Connection, member: str) -> list[Month]:
-    """The months for which a member has a statement, the latest first."""
-    query = f"select distinct billed_in from ({ENTRIES}) where member = ? order by 1 desc"
-    return [Month(day.year, day.month) for (day,) in db.execute(query, [member]).fetchall()]
-
-
 def is_closed(db: Connection, month: Month) -> bool:
     return scalar(db, "select count(*) > 0 from closed_statements where billed_in = ?", [month.first_day])
 

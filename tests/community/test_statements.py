@@ -8,7 +8,7 @@ import pytest
 
 from energy_pipeline.community.closing import close_month
 from energy_pipeline.community.documents import as_csv, as_excel, file_stems, statement_html, statement_table
-from energy_pipeline.community.statements import statement, statement_intervals, statement_months, statements
+from energy_pipeline.community.statements import statement, statement_intervals, statements
 from energy_pipeline.errors import InputError
 from energy_pipeline.site.clock import Month
 
@@ -99,7 +99,6 @@ def test_member_who_has_left_gets_a_statement_with_only_the_correction(books):
     close(winter(books, 1, leaving), JANUARY)
     assert statement(books.db, "home", FEBRUARY) is None
     winter(books, 0, leaving)
-    assert statement_months(books.db, "home") == [FEBRUARY, JANUARY]
     assert "To be paid to you: <strong>4.80&nbsp;EUR" in statement_html(statement(books.db, "home", FEBRUARY))
 
 

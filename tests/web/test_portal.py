@@ -3,6 +3,7 @@ import re
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -127,6 +128,18 @@ def test_the_api_gives_the_latest_issue_and_both_current_plans(portal, markup):
     }
     assert operator.get(f"/api/v1/forecasts/day_ahead/={markup}").json()["series"] == f"={markup}"
     assert [len(plan["intervals"]) for plan in operator.get("/api/v1/plans").json()["plans"]] == [24, 23]
+
+
+def test_old_plans_are_not_served_once_the_site_has_no_plan(portal):
+    project = portal.project
+    publish(replace(project, site=project.site.model_copy(update={"plan": None})))
+    assert portal.enter("operator").get("/api/v1/plans").json() == {"stale": True, "plans": []}
+
+
+def test_members_pages_credit_open_meteo_only_where_it_is_used(portal, make_portal):
+    assert "Open-Meteo" not in portal.enter("Ada").get("/").text
+    credited = make_portal(open_meteo=True, latitude=52.5, longitude=13.4)
+    assert "Open-Meteo.com" in credited.enter("Ada").get("/").text
 
 
 def test_a_site_with_no_community_has_the_operators_pages_alone(make_portal):

@@ -9,6 +9,7 @@ from energy_pipeline.files import replacing
 from energy_pipeline.plan import variants
 from energy_pipeline.plan.what_if import compare
 from energy_pipeline.project import Project
+from energy_pipeline.spreadsheets import csv_text
 from energy_pipeline.web.what_if import readable, what_if_page
 
 
@@ -68,7 +69,8 @@ def command(
 def _save(folder: Path, table: pd.DataFrame, page: str) -> Path:
     try:
         with replacing(folder / "what-if.csv") as scratch:
-            table.round(4).to_csv(scratch, index=False)
+            rows = table.round(4).astype(object).where(table.notna(), None).to_numpy().tolist()
+            scratch.write_text(csv_text([list(table.columns), *rows]), encoding="utf-8", newline="")
         with replacing(folder / "what-if.html") as scratch:
             scratch.write_text(page, encoding="utf-8")
     except OSError as error:

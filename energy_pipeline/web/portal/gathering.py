@@ -53,7 +53,7 @@ def gather(
         yield row(Chapter(sections=parts), chapter)
     for issue in issues:
         yield from _forecasts(db, issue)
-    yield row(_plans(db))
+    yield row(_plans(db) if site.plan else Plans(plans=[]))
     yield row(coming := outlook(db, site, issues[0] if issues else None))
     if site.community:
         today = issues[0].day(site.timezone) if issues else now.date()
