@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from energy_pipeline.forecast.arrays import Floats, first_known
+from energy_pipeline.forecast.arrays import Floats, first_known, known_mean
 from energy_pipeline.forecast.features.recipe import (
     Columns,
     Ingredients,
@@ -45,14 +45,20 @@ def inputs(given: Ingredients) -> Inputs:
 
 
 def _directions(sky: Sky, speed: str) -> Columns:
-    columns, strength = {}, _rough_curve(sky.at(speed))
-    for side in ("east", "north"):
-        if (part := speed.replace("speed", side)) in sky.places.local:
-            columns[f"{speed}:{side}"] = sky.at(part)
-            columns[f"{speed}:from_{side}"] = sky.over(part, range(-2, 3)) * strength
-            columns[f"{speed}:turn_{side}"] = sky.at(part, 2) - sky.at(part, -2)
-            columns |= other_places(sky, part)
-    return columns
+    sides = {side: speed.replace("speed", side) for side in ("east", "north")}
+    if not all(part in sky.places.local for part in sides.values()):
+        return {}
+    columns, now = {}, sky.at(speed)
+    for side, part in sides.items():
+        columns[f"{speed}:{side}"] = sky.at(part)
+        columns[f"{speed}:from_{side}"] = sky.over(part, range(-2, 3)) * _rough_curve(now)
+        columns[f"{speed}:turn_{side}"] = sky.at(part, 2) - sky.at(part, -2)
+        columns |= other_places(sky, part)
+    # The wind along four axes: a tree cuts along one column at a time, and a ridge or a wake lies at any angle.
+    east, north = (columns[f"{speed}:{side}"] * sky.over(speed, range(-1, 2)) for side in sides)
+    return columns | {
+        f"{speed}:axis_{i}": axis for i, axis in enumerate((east, north, east + north, east - north))
+    }
 
 
 def _speeds(sky: Sky, speed: str) -> Columns:
@@ -66,6 +72,8 @@ def _speeds(sky: Sky, speed: str) -> Columns:
         f"{speed}:close": close,
         f"{speed}:wide": wide,
         f"{speed}:day": sky.over(speed, range(-12, 13, 3)),
+        f"{speed}:before": sky.over(speed, range(-8, -3, 2)),
+        f"{speed}:after": sky.over(speed, range(4, 9, 2)),
         f"{speed}:rise": near[1] + near[2] - near[-1] - near[-2],
         **{f"{speed}:above_{knee}": expit(close - knee) for knee in KNEES},
         f"{speed}:wide_curve": _rough_curve(wide),
@@ -74,10 +82,14 @@ def _speeds(sky: Sky, speed: str) -> Columns:
     for lower in sky.places.local:
         if lower.startswith("wind_speed") and lower != speed:
             columns[f"{speed}:shear_{lower}"] = sky.at(lower) / (now + 1)
+            columns[f"{speed}:lower_{lower}"] = sky.over(lower, range(-2, 3))
     around = other_places(sky, speed, range(-1, 2))
     columns |= {name: _rough_curve(close + more) for name, more in around.items()}
     if around:
         columns[f"{speed}_around:mean"] = close + np.mean(list(around.values()), axis=0)
+        for hours in (-3, 3):
+            area = [sky.at(speed, hours, place) for place in sky.places.around[speed]]
+            columns[f"{speed}_around:{hours:+}h"] = known_mean(area)
     return columns
 
 
