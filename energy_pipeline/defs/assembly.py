@@ -1,24 +1,20 @@
 """All of a site's definitions."""
 
-import importlib
-import importlib.util
-
 import dagster as dg
 
 from energy_pipeline.defs import automation, publish
 from energy_pipeline.defs.partitions import monthly
 from energy_pipeline.defs.sql_models import sql_assets
+from energy_pipeline.defs.stages import community, forecast, ingest, plan, quality, services, site, weather
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 
-STAGES = ("site", "ingest", "services", "quality", "forecast", "weather", "plan", "community")
+STAGES = (site, ingest, services, quality, forecast, weather, plan, community)
 
 
 def build_definitions(project: Project, since: Month | None = None) -> dg.Definitions:
     months = monthly(project, since)
-    names = [f"energy_pipeline.defs.stages.{stage}" for stage in STAGES]
-    modules = [importlib.import_module(name) for name in names if importlib.util.find_spec(name)]
-    defs = dg.Definitions.merge(*(module.definitions(project, months) for module in modules))
+    defs = dg.Definitions.merge(*(stage.definitions(project, months) for stage in STAGES))
     defs = dg.Definitions.merge(defs, dg.Definitions(assets=sql_assets(project.warehouse, _specs(defs))))
     defs = dg.Definitions.merge(defs, publish.definitions(project, _ends(_specs(defs))))
     # Steps take turns at the warehouse anyway, and a process for each would cost seconds of imports.

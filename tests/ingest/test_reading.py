@@ -226,7 +226,7 @@ YEARS = "time,kW\n" + "".join(f"{year}-01-01 00:00,1\n" for year in range(1980, 
     ("limit", "size", "content", "words"),
     [
         ("FILE_BYTES", 2000, b"0" * 3000, "2,000 bytes"),
-        ("UNPACKED_BYTES", 2000, gzip.compress(b"0" * 3000), "2,000 bytes when unpacked"),
+        ("UNPACKED_BYTES", 2000, gzip.compress(b"0" * 3000, mtime=0), "2,000 bytes when unpacked"),
         ("UNPACKED_BYTES", 2000, bomb(), "2,000 bytes when unpacked"),
         ("SHEET_CELLS", 50_000_000, workbook_with_a_far_cell(), "50,000,000 cells"),
         ("COLUMNS", 5000, b"a," * 6000, "5,000 columns"),

@@ -110,7 +110,7 @@ def test_refused_source_leaves_the_warehouse_as_it_was(project, make_project, tm
         (hours(3, "x", "y", 9).encode(), "is not a number, nor are most"),
         (hours(3, 7, 8).encode() + b"<p>Please log in</p>\n" * 5, "is not a time from"),
         (hours(3, 7, 8, 9).encode()[:-8], "still being written"),
-        (gzip.compress(hours(3, 7, 8, 9).encode())[:-9], "still being written"),
+        (gzip.compress(hours(3, 7, 8, 9).encode(), mtime=0)[:-9], "still being written"),
     ],
 )
 def test_spoilt_file_is_set_aside_and_changes_nothing_until_it_is_mended(project, tmp_path, content, reason):
