@@ -54,7 +54,7 @@ def _directions(sky: Sky, speed: str) -> Columns:
         columns[f"{speed}:from_{side}"] = sky.over(part, range(-2, 3)) * _rough_curve(now)
         columns[f"{speed}:turn_{side}"] = sky.at(part, 2) - sky.at(part, -2)
         columns |= other_places(sky, part)
-    # The wind along four axes: a tree cuts along one column at a time, and a ridge or a wake lies at any angle.
+    # The wind along four axes: a tree cuts one column at a time, and a ridge or a wake lies at any angle.
     east, north = (columns[f"{speed}:{side}"] * sky.over(speed, range(-1, 2)) for side in sides)
     return columns | {
         f"{speed}:axis_{i}": axis for i, axis in enumerate((east, north, east + north, east - north))
