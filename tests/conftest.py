@@ -1,5 +1,7 @@
+import sys
 from pathlib import Path
 
+import absl.logging
 import pytest
 import yaml
 from hypothesis import settings
@@ -8,6 +10,9 @@ from energy_pipeline.project import Project
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+# TensorFlow's logger closes its stream when Dagster sets up logging, and that must not be pytest's.
+absl.logging.get_absl_handler().python_handler.stream = sys.__stderr__
 
 SMALL_SITE = {
     "name": "Test site",
