@@ -11,6 +11,8 @@ from energy_pipeline.forecast.moments import Moments
 
 # The share of the squared error that an input must save. Noise saves a little by chance.
 WORTHWHILE = 0.0005
+# The local temperature's own errors last for days, so that by chance it saves much more.
+LOCAL_WORTHWHILE = 0.03
 
 
 def select_inputs(examples: Examples, kept: Collection[str]) -> dict[str, float]:
@@ -31,7 +33,8 @@ def select_inputs(examples: Examples, kept: Collection[str]) -> dict[str, float]
     def cost(chosen: frozenset[str]) -> float:
         part = moments.only(columns(chosen))
         error = part.errors(part.solve(SHARED_PENALTY)).sum()
-        return float(np.log(max(error, 1e-12)) + WORTHWHILE * len(chosen))
+        local = sum(name.startswith("local_") for name in chosen)
+        return float(np.log(max(error, 1e-12)) + WORTHWHILE * len(chosen) + LOCAL_WORTHWHILE * local)
 
     candidates = sorted(set(inputs) - set(kept))
     chosen: frozenset[str] = frozenset()
