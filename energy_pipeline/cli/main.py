@@ -1,5 +1,6 @@
 """The entry point: finds the commands, shows progress, and turns bad input into a message."""
 
+import gc
 import importlib
 import logging
 import pkgutil
@@ -42,6 +43,7 @@ TERMINAL = Terminal()
 @click.version_option(package_name="energy-pipeline")
 def main() -> None:
     """Checked data, forecasts, plans and bills from a folder of meter and weather files."""
+    gc.set_threshold(100_000)  # by default it spends seconds looking for garbage among the libraries' objects
     log = logging.getLogger("energy_pipeline")
     log.setLevel(logging.INFO)
     log.addHandler(TERMINAL)

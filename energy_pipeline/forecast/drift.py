@@ -1,7 +1,7 @@
 """Intervals that widen or narrow as the errors since the cutoff turn out larger or smaller than usual."""
 
 import numpy as np
-from scipy.signal import lfilter
+import pandas as pd
 
 from energy_pipeline.forecast.arrays import Floats, Ints, ratio, take
 from energy_pipeline.forecast.levels import Levels
@@ -31,7 +31,11 @@ def widening(miss: Floats, target: Ints, last: Ints, usual: float, steps_per_day
     means = np.bincount(target[known] - first, miss[known], span) / np.maximum(counts, 1)
     decay = 0.5 ** (1 / (MEMORY_DAYS * steps_per_day))
     total, weight = (
-        np.nan_to_num(take(lfilter([1], [1, -decay], v), last - first)) for v in (means, counts > 0)
+        np.nan_to_num(take(_faded_sum(v, decay), last - first)) for v in (means, (counts > 0) * 1.0)
     )
     prior = PRIOR_DAYS * steps_per_day
     return np.clip(((total / usual + prior) / (weight + prior)) ** EAGERNESS, *LIMITS)
+
+
+def _faded_sum(values: Floats, decay: float) -> Floats:
+    return pd.Series(values).ewm(alpha=1 - decay).sum().to_numpy()

@@ -1,6 +1,8 @@
 """The site's intervals, numbered from 0, with their calendar and sun. Times here are epoch seconds."""
 
 from dataclasses import dataclass
+from datetime import timedelta
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -82,7 +84,7 @@ class Timeline:
             month=local.month.to_numpy() - 1,
             weekday=local.day_of_week.to_numpy(),
             holiday=np.isin(wall // DAY, holidays.astype(int)),
-            sun=_sun(site, starts),
+            sun=_sun(site.latitude, site.longitude, starts[0], site.step, len(starts)),
         )
 
     def __len__(self) -> int:
@@ -99,13 +101,15 @@ class Timeline:
         return -((self.start - times) // self.step)
 
 
-def _sun(site: Site, starts: pd.DatetimeIndex) -> Sun | None:
-    if site.latitude is None:
+@lru_cache(maxsize=1)  # fitting and issuing ask for the same
+def _sun(
+    latitude: float | None, longitude: float | None, start: pd.Timestamp, step: timedelta, count: int
+) -> Sun | None:
+    if latitude is None:
         return None
     from pvlib.solarposition import ephemeris
 
-    halves = pd.date_range(starts[0], periods=2 * len(starts) + 1, freq=site.step / 2)
-    position = ephemeris(halves, site.latitude, site.longitude)
+    position = ephemeris(pd.date_range(start, periods=2 * count + 1, freq=step / 2), latitude, longitude)
     # Rounded, because the library iterates until the whole array has converged: how far the
     # timeline reaches must not show in the last digits.
     elevation, azimuth = (position[angle].to_numpy().round(2) for angle in ("elevation", "azimuth"))
