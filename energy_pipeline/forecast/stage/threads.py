@@ -1,7 +1,6 @@
 """Using every core within one step. NumPy, scikit-learn and LightGBM release the interpreter's lock."""
 
 import os
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -17,8 +16,6 @@ MOST_THREADS = min(CORES, 8)  # beyond this the interpreter's lock and memory ar
 def threads(count: int = MOST_THREADS) -> Iterator[Callable[..., Iterable[Any]]]:
     """A parallel `map`. Each task's algebra runs on one thread, so results do not depend on the machine."""
     pool = ThreadPoolExecutor(max(1, count), initializer=threadpool_limits, initargs=(1,))
-    # After each short NumPy call a thread waits for that lock, by default for up to 5 ms.
-    sys.setswitchinterval(0.0005)
     with threadpool_limits(1):
         try:
             yield pool.map
