@@ -13,7 +13,6 @@ PIPELINE = "pipeline"
 AT_TAG = "energy-pipeline/at"
 LIVE_TAG = "energy-pipeline/live"
 FORECAST_TAG = "energy-pipeline/forecast"
-GPU_TAGS = {"dagster-celery/queue": "gpu"}
 
 # Monthly assets take a whole range of months in one run: a run for each would mostly be start-up.
 SINGLE_RUN = dg.BackfillPolicy.single_run()

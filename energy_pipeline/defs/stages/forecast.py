@@ -6,7 +6,8 @@ from typing import Any
 import dagster as dg
 
 from energy_pipeline.defs.metadata import table_metadata
-from energy_pipeline.defs.runs import GPU_TAGS, SINGLE_RUN, scope_of
+from energy_pipeline.defs.queues import FITTING, GPU
+from energy_pipeline.defs.runs import SINGLE_RUN, scope_of
 from energy_pipeline.forecast.stage.agenda import Agenda, draw_up
 from energy_pipeline.forecast.stage.fit_orders import FitBatch, fit_batches, fit_orders
 from energy_pipeline.forecast.stage.fit_records import record_fits
@@ -30,21 +31,21 @@ def definitions(project: Project, months: dg.PartitionsDefinition) -> dg.Definit
     return dg.Definitions(assets=[_models(project, months), _forecasts(project, months)])
 
 
-@dg.op(tags=GPU_TAGS)
+@dg.op(**GPU)
 def train_networks(batch: FitBatch) -> FitBatch:
     """Trains a batch's networks, on a GPU if there is one. Skipped when no series asks for a network."""
     train_batch(batch)
     return batch
 
 
-@dg.op
+@dg.op(**FITTING)
 def fit_models(batch: FitBatch) -> int:
     """Clusters, inputs, contest and intervals for a batch of series and cutoffs."""
     fit_batch(batch)
     return sum(len(order.files) for order in batch.orders)
 
 
-@dg.op
+@dg.op(**FITTING)
 def predict(batch: IssueBatch) -> int:
     """Forecasts for a batch of issues."""
     issue_batch(batch)
