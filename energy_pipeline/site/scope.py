@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from energy_pipeline.site.clock import Month, latest_tick, ticks
+from energy_pipeline.site.clock import SECOND, Month, latest_tick, ticks
 from energy_pipeline.site.settings import Site
 
 
@@ -17,11 +17,26 @@ class Scope:
     at: pd.Timestamp | None = None
     live: bool = False
     only: str | None = None  # one forecast's name, or None for all
+    span: tuple[pd.Timestamp, pd.Timestamp] | None = None  # narrows the months to a first and a last issue
     now: pd.Timestamp = field(default_factory=lambda: pd.Timestamp.now("UTC"))
 
     @property
     def forecasts(self) -> list[str]:
         return [name for name in self.site.forecasts if self.only in (None, name)]
+
+    @property
+    def whole(self) -> bool:
+        """Whether the months are covered in full, so that they may be recorded as finished."""
+        return self.at is None and self.span is None
+
+    def bounds(self, forecast: str, month: Month) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """The issue times, both included, between which the run replaces that month's replayed rows."""
+        zone = self.site.timezone
+        if self.at is not None:
+            issue = latest_tick(self.site.forecasts[forecast].issue, zone, self.at)
+            return issue, issue
+        first, last = month.start(zone), month.end(zone) - SECOND
+        return (max(first, self.span[0]), min(last, self.span[1])) if self.span else (first, last)
 
     def issues(self, forecast: str) -> dict[Month, pd.DatetimeIndex]:
         """A forecast's UTC issue times by local month; nothing if the run leaves that forecast out."""
@@ -31,4 +46,7 @@ class Scope:
         if self.at is not None:
             issue = latest_tick(cron, zone, self.at)
             return {Month.of(issue, zone): pd.DatetimeIndex([issue]).as_unit("us")}
-        return {m: ticks(cron, zone, m.start(zone), min(m.end(zone), self.now)) for m in self.months}
+        bounds = {month: self.bounds(forecast, month) for month in self.months}
+        return {
+            m: ticks(cron, zone, first, min(last + SECOND, self.now)) for m, (first, last) in bounds.items()
+        }
