@@ -20,8 +20,11 @@ def misses(actual: Floats, quantiles: Floats, levels: Levels) -> Floats:
     return np.minimum(ratio(np.abs(actual - median), np.abs(edge - median)), LARGEST_MISS)
 
 
-def widening(miss: Floats, target: Ints, last: Ints, usual: float, steps_per_day: int) -> Floats:
-    """For each `last`, the factor on the width that the misses of the targets up to there call for."""
+def widening(miss: Floats, target: Ints, last: Ints, usual: float, steps_per_day: int, watched: float = 1.0) -> Floats:
+    """For each `last`, the factor on the width that the misses of the targets up to there call for.
+
+    `watched` is the share of the targets that can have a miss.
+    """
     known = np.isfinite(miss)
     if not known.any() or not usual:
         return np.ones(len(last))
@@ -33,7 +36,7 @@ def widening(miss: Floats, target: Ints, last: Ints, usual: float, steps_per_day
     total, weight = (
         np.nan_to_num(take(_faded_sum(v, decay), last - first)) for v in (means, (counts > 0) * 1.0)
     )
-    prior = PRIOR_DAYS * steps_per_day
+    prior = PRIOR_DAYS * steps_per_day * watched
     return np.clip(((total / usual + prior) / (weight + prior)) ** EAGERNESS, *LIMITS)
 
 

@@ -1,6 +1,6 @@
 """What `effort` and `models` in site.yaml mean for a series' contest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from energy_pipeline.errors import InputError, suggest
@@ -28,6 +28,9 @@ SENSOR_CANDIDATES = {
     "thorough": (*SENSOR_MODELS, POOLED),
 }
 MOST_ROWS = {"fast": 25_000, "standard": 50_000, "thorough": 80_000}
+# More series of a kind than this each get a small model of their own. One pooled model would be no
+# quicker, and it is worse: every home has its own habits and appliances.
+CROWD, LEAN_ROWS = 48, 20_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Lineup:
     effort: Effort = "standard"
     named: tuple[str, ...] | None = None  # the operator's own choice, of which none is dropped early
     sensor: bool = False
+    lean: bool = False  # small models, on a sample of the rows, without clusters or a pool
 
     @classmethod
     def of(cls, site: Site, series: Series) -> Self:
@@ -45,13 +49,19 @@ class Lineup:
                 raise InputError(f'{site.file}: no model is named "{name}". {suggest(name, known)}')
         return cls(series.effort or site.effort, named, sensor)
 
+    def among(self, alike: int) -> Self:
+        """For each of that many similar series. What the operator asked for by name is never cut."""
+        cut = alike > CROWD and self.effort != "thorough" and not (self.named or self.sensor)
+        return replace(self, lean=cut)
+
     @property
     def names(self) -> tuple[str, ...]:
-        return self.named or (SENSOR_CANDIDATES if self.sensor else CANDIDATES)[self.effort]
+        usual = (SENSOR_CANDIDATES if self.sensor else CANDIDATES)[self.effort]
+        return self.named or tuple(name for name in usual if not (self.lean and name == POOLED))
 
     @property
     def most_rows(self) -> int:
-        return MOST_ROWS[self.effort]
+        return LEAN_ROWS if self.lean else MOST_ROWS[self.effort]
 
     @property
     def has_heat(self) -> bool:
@@ -66,6 +76,7 @@ class Lineup:
         known = SENSOR_MODELS if self.sensor else MODELS
         listed = [known[name] for name in dict.fromkeys(self.names) if name in known]
         listed = listed if self.effort == "thorough" else [model.quick() for model in listed]
+        listed = [model.lean() for model in listed] if self.lean else listed
         return [
             model for model in listed if model.network == networks and (self.named or model.suits(examples))
         ]

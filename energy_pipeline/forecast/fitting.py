@@ -30,9 +30,10 @@ from energy_pipeline.forecast.pooling import FEWEST_SERIES, POOLED, Each, pooled
 from energy_pipeline.forecast.preparation import NothingToLearn, Prepared, prepare
 from energy_pipeline.site.forecasts import Forecast
 
-TRAIL_ROWS = 20_000
+TRAIL_ROWS, LEAN_TRAIL_ROWS = 20_000, 4_000
 PROBE_ROWS = 2_000
 LEAST_WIDENING = 1.15
+LEAN_WATCHED = 24  # intervals a day
 
 
 @dataclass(frozen=True)
@@ -106,8 +107,9 @@ def fit_group(
 
 
 def _try_to_prepare(backdrop: Backdrop, brief: Brief, refinement: Refinement | None = None) -> Prepared | Fit:
+    lineup = brief.lineup
     try:
-        return prepare(backdrop, brief.forecast, brief.zone, brief.lineup.most_rows, refinement)
+        return prepare(backdrop, brief.forecast, brief.zone, lineup.most_rows, refinement, lean=lineup.lean)
     except NothingToLearn as reason:
         return Fit(Summary(fallback=str(reason)))
 
@@ -138,13 +140,14 @@ def _fit(prepared: Prepared, brief: Brief, entered: list[Entry]) -> Fit:
 
 
 def _calibrated(prepared: Prepared, verdict: Verdict, brief: Brief) -> Forecaster:
-    levels = brief.levels
+    levels, lean = brief.levels, brief.lineup.lean
     examples, usable = prepared.examples, prepared.examples.weight > 0
     rows, error = examples[usable], (examples.y - verdict.out_of_fold)[usable]
     repeats = rows.repeats
-    forest = ErrorForest.fit(cases(rows, verdict.out_of_fold[usable]), error, levels.all, repeats)
+    forest = ErrorForest.fit(cases(rows, verdict.out_of_fold[usable]), error, levels.all, repeats, lean=lean)
 
-    drawn = drawn_by_lot(examples.issued, len(examples) if brief.feeds else TRAIL_ROWS)
+    trail_rows = LEAN_TRAIL_ROWS if lean else TRAIL_ROWS
+    drawn = drawn_by_lot(examples.issued, len(examples) if brief.feeds else trail_rows)
     sample, prediction = examples[drawn], verdict.out_of_fold[drawn]
     offsets, sample_error = (
         forest(cases(sample, prediction)),
@@ -171,6 +174,7 @@ def _calibrated(prepared: Prepared, verdict: Verdict, brief: Brief) -> Forecaste
         availability=_availability(examples, verdict.out_of_fold),
         lowest=min(0.0, float(np.nanquantile(examples.backdrop.values, 0.001))),
         trail=trail,
+        watched=min(1.0, LEAN_WATCHED / examples.backdrop.timeline.steps(24)) if lean else 1.0,
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from energy_pipeline.forecast.archive import stored
-from energy_pipeline.forecast.arrays import Floats, Ints
+from energy_pipeline.forecast.arrays import Flags, Floats, Ints, lottery
 from energy_pipeline.forecast.clusters import Clusters
 from energy_pipeline.forecast.contest import Ensemble
 from energy_pipeline.forecast.examples import Examples
@@ -45,6 +45,10 @@ class Forecaster:
     availability: float  # the share of its possible energy that the plant has delivered
     lowest: float
     trail: Trail
+    watched: float = 1.0  # the share of intervals whose errors adapt the later intervals
+
+    def watches(self, starts: Ints) -> Flags:
+        return lottery(starts) <= self.watched
 
 
 @stored

@@ -9,9 +9,9 @@ from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.trees import Trees
 
-TREES = 16
 LEAF_ROWS = 150
-GROWING_ROWS = 12_000  # to grow a tree; its leaves are then filled from all rows
+# The trees, and the rows that grow each. Its leaves are then filled from all rows.
+SIZE, LEAN_SIZE = (16, 12_000), (8, 4_000)
 SHAPE_LEVELS = (0.03, 0.12, 0.3, 0.5, 0.7, 0.88, 0.97)
 
 
@@ -29,14 +29,15 @@ class ErrorForest:
     quantiles: Floats  # by node and level
 
     @classmethod
-    def fit(cls, cases: Floats, errors: Floats, levels: Floats, repeats: float) -> Self:
+    def fit(cls, cases: Floats, errors: Floats, levels: Floats, repeats: float, *, lean: bool = False) -> Self:
         """`repeats` is how many rows, on average, ask about the same reading."""
         from sklearn.ensemble import RandomForestRegressor
 
-        share = min(0.7, GROWING_ROWS / len(errors))
+        count, growing_rows = LEAN_SIZE if lean else SIZE
+        share = min(0.7, growing_rows / len(errors))
         leaf_rows = min(LEAF_ROWS * np.sqrt(repeats), len(errors) / 3)
         forest = RandomForestRegressor(
-            TREES,
+            count,
             min_samples_leaf=max(1, round(leaf_rows * share * 0.75)),
             max_features=0.5,
             max_samples=max(1, round(share * len(errors))),

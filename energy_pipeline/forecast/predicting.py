@@ -34,6 +34,9 @@ class Answers:
         nothing = np.full((rows, len(levels.all)), np.nan)
         return cls(np.full(rows, np.nan), nothing, np.full(rows, None), np.full(rows, None))
 
+    def __getitem__(self, rows: Ints | Flags) -> "Answers":
+        return Answers(self.mean[rows], self.quantiles[rows], self.model[rows], self.fallback[rows])
+
     def put(self, rows: Ints | Flags, other: "Answers") -> None:
         self.mean[rows], self.quantiles[rows] = other.mean, other.quantiles
         self.model[rows], self.fallback[rows] = other.model, other.fallback
@@ -60,7 +63,7 @@ class Answers:
 def predict(
     fit: Fit, history: History, timeline: Timeline, outlook: Outlook, asked: Questions, levels: Levels
 ) -> Answers:
-    """`asked` holds every issue from the cutoff on, because earlier errors set the later intervals."""
+    """`asked` holds all watched rows from the cutoff on, because earlier errors set the later intervals."""
     answers, forecaster = Answers.none(len(asked), levels), fit.forecaster
     for rows, values in history.versions(asked.issued):
         backdrop = Backdrop(timeline, history, values, outlook, cutoff=int(asked.issued[0]))
@@ -115,10 +118,11 @@ def _adapted(
     levels: Levels,
 ) -> Answers:
     factor, usual = np.ones(len(asked)), np.equal(answers.fallback, np.array(None))
+    watched, day = usual & forecaster.watches(timeline.time(asked.target)), timeline.steps(24)
     for rows, values in history.versions(asked.issued):
-        miss = np.where(usual, misses(take(values, asked.target), answers.quantiles, levels), np.nan)
+        miss = np.where(watched, misses(take(values, asked.target), answers.quantiles, levels), np.nan)
         last = history.last(asked.issued[rows])
-        factor[rows] = widening(miss, asked.target, last, forecaster.usual_miss, timeline.steps(24))
+        factor[rows] = widening(miss, asked.target, last, forecaster.usual_miss, day, forecaster.watched)
     return replace(
         answers, quantiles=levels.widened(answers.quantiles, np.where(usual, factor, factor.clip(1)))
     )

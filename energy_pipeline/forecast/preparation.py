@@ -19,6 +19,7 @@ from energy_pipeline.site.forecasts import Forecast
 
 FEWEST_DAYS = 10
 LEARNT_DAYS = 3 * 365 + 1
+THINNING = 10  # neighbouring rows say much the same, so a lean model takes a few from each of more issues
 HALF_LIFE_DAYS = 730  # of a row's weight
 # Rows from the time of year that the model will serve count up to four times.
 SEASON_BONUS, SEASON_DAYS, SERVING_DAYS, YEAR_DAYS = 3, 45, 30, 365.25
@@ -47,7 +48,13 @@ class Prepared:
 
 
 def prepare(
-    backdrop: Backdrop, forecast: Forecast, zone: str, most_rows: int, refinement: Refinement | None = None
+    backdrop: Backdrop,
+    forecast: Forecast,
+    zone: str,
+    most_rows: int,
+    refinement: Refinement | None = None,
+    *,
+    lean: bool = False,
 ) -> Prepared:
     timeline, values = backdrop.timeline, backdrop.values
     measured = np.isfinite(values)
@@ -57,7 +64,8 @@ def prepare(
     if np.ptp(values[measured]) == 0:
         raise NothingToLearn("constant readings")
 
-    asked = Questions.rehearsed(forecast, zone, timeline, measured, most_rows)
+    asked = Questions.rehearsed(forecast, zone, timeline, measured, most_rows * (THINNING if lean else 1))
+    asked = asked.thinned(most_rows) if lean else asked
     asked = asked[timeline.time(asked.target) < backdrop.cutoff]
     answered = asked[measured[asked.target]]
     if not len(answered):
@@ -66,7 +74,8 @@ def prepare(
     encoder = Encoder(_size(backdrop, values[measured]), places, nowcast=forecast.is_nowcast)
 
     encoded = encoder(backdrop, asked)
-    clusters = find_clusters(_weighed(encoded), weekdays=recipe_of(backdrop.history).follows_people)
+    weekdays = recipe_of(backdrop.history).follows_people
+    clusters = Clusters.single() if lean else find_clusters(_weighed(encoded), weekdays=weekdays)
     if clusters.labels.any():
         encoder = replace(encoder, clusters=clusters.labels)
         encoded = encoder(backdrop, asked)
@@ -78,7 +87,7 @@ def prepare(
         weather += tuple(as_columns(refinement.out_of_fold))
     fill = _typical(examples.usable().x)
     examples = filled(examples, fill)
-    kept = {input_of(name) for name in (*inputs.setting, "horizon", "cluster")}
+    kept = {input_of(name) for name in (*inputs.setting, "horizon", "cluster", *(inputs.readings if lean else ()))}
     importance = select_inputs(examples, kept)
     return Prepared(encoder, clusters, examples, fill, tuple(inputs.readings), weather, importance)
 

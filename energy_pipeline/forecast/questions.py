@@ -1,6 +1,7 @@
 """What a forecast is asked: at this time, what will that interval bring?"""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,8 @@ from energy_pipeline.forecast.arrays import Flags, Ints, lottery
 from energy_pipeline.forecast.timeline import DAY, HOUR, Timeline, seconds, timestamps
 from energy_pipeline.site.clock import ticks
 from energy_pipeline.site.forecasts import Forecast
+
+_ticks = lru_cache(maxsize=4)(ticks)  # most of a site's series rehearse the same span
 
 
 @dataclass(frozen=True)
@@ -35,11 +38,15 @@ class Questions:
         """
         first, last = timestamps(timeline.time(np.flatnonzero(measured)[[0, -1]]))
         minute, hour, *_ = forecast.issue.split()
-        issues = ticks(f"{minute} {hour} * * *", zone, first + pd.Timedelta(hours=12), last)
+        issues = _ticks(f"{minute} {hour} * * *", zone, first + pd.Timedelta(hours=12), last)
         days = np.unique(timeline.time(np.flatnonzero(measured)) // DAY)
         issues = issues[np.isin(seconds(issues) // DAY, days)]
         rows = (seconds(forecast.ends(issues, zone)) - seconds(issues)).sum() / timeline.step
         return cls.at(issues[lottery(seconds(issues)) * rows < most], forecast, zone, timeline)
+
+    def thinned(self, most: int) -> "Questions":
+        """About `most` rows, from all of the issues. Here too, all series draw the same."""
+        return self[lottery(self.issued * 2**24 + self.target) * len(self) < most]
 
     def __len__(self) -> int:
         return len(self.target)

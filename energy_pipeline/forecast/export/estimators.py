@@ -73,7 +73,7 @@ def _naive(model: Naive, rows: Rows) -> Value:
 def _linear(model: Linear, rows: Rows) -> Value:
     hours = rows.hours_ahead.apply("Ceil").apply("Cast", to=TensorProto.INT64)
     stages = [hours * 0, hours.apply("Min", hours / 24 + 46), rows.hour, rows.cell]
-    picked = [g.apply("Min", len(t) - 1).pick(t) for g, t in zip(stages, model.coefficients, strict=True)]
+    picked = [g.apply("Min", len(t) - 1).pick(t) for g, t in zip(stages, model.coefficients, strict=False)]
     design = _standardised(rows.x, model.standardiser).apply("Pad", np.array([0, 0, 0, 1]), 1.0)
     return (design * rows.x.graph.node("Sum", *picked)).row_sums()
 

@@ -45,6 +45,11 @@ class Estimator(ABC):
         """What takes its place at an effort below `thorough`."""
         return cls
 
+    @classmethod
+    def lean(cls) -> type["Estimator"]:
+        """What takes its place for each of very many series."""
+        return cls
+
 
 @stored
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
@@ -30,6 +30,7 @@ class LightGbm(Estimator):
 
     name = "lightgbm"
     label = "boosted trees"
+    shortcuts: ClassVar[dict[str, Any]] = {}
 
     trees: str  # LightGBM's own text format
 
@@ -39,7 +40,7 @@ class LightGbm(Estimator):
 
         rows = examples.usable()
         leaf = {"min_data_in_leaf": round(min(LEAF_READINGS * rows.repeats, max(5, len(rows) / 50)))}
-        settings = SETTINGS | leaf | (NOWCAST if rows.hours_ahead.max() <= 1 else {})
+        settings = SETTINGS | leaf | (NOWCAST if rows.hours_ahead.max() <= 1 else {}) | cls.shortcuts
         data = lightgbm.Dataset(rows.x, rows.y, weight=rows.weight / rows.weight.mean())
         return cls(lightgbm.train(REPEATABLE | settings, data).model_to_string())
 
@@ -51,3 +52,20 @@ class LightGbm(Estimator):
         import lightgbm
 
         return lightgbm.Booster(model_str=self.trees)
+
+    @classmethod
+    def lean(cls) -> type[Estimator]:
+        return LeanLightGbm
+
+
+@stored
+class LeanLightGbm(LightGbm):
+    """A few trees, in long steps."""
+
+    shortcuts: ClassVar[dict[str, Any]] = {
+        "num_iterations": 30,
+        "learning_rate": 0.17,
+        "feature_fraction": 0.3,
+        "max_bin": 127,
+        "bin_construct_sample_cnt": 3000,
+    }

@@ -1,5 +1,5 @@
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Linear(Estimator):
 
     name = "linear"
     label = "linear regression"
+    stages: ClassVar[int] = 4
 
     standardiser: Standardiser
     coefficients: tuple[Floats, ...]  # per stage, a row for each group and a last row of zeros
@@ -41,7 +42,7 @@ class Linear(Estimator):
         standardiser, folds, repeats = linear_standardiser(rows), rows.folds(), rows.repeats
         x, left = design(standardiser, rows), rows.y.copy()
         coefficients = []
-        for stage, groups in enumerate(_stages(rows)):
+        for stage, groups in enumerate(_stages(rows)[: cls.stages]):
             found, group = np.unique(groups, return_inverse=True)
             moments = Moments.of(x, left, rows.weight, folds, group, len(found))
             penalty = CAUTION * _best_penalty(moments) if stage else SHARED_PENALTY * repeats
@@ -53,10 +54,21 @@ class Linear(Estimator):
         return cls(standardiser, tuple(coefficients))
 
     def predict(self, examples: Examples) -> Floats:
-        stages = zip(self.coefficients, _stages(examples), strict=True)
+        stages = zip(self.coefficients, _stages(examples), strict=False)
         coefficients = sum(table[np.minimum(groups, len(table) - 1)] for table, groups in stages)
         # Summed row by row, so that not even the last digit depends on how many rows are asked.
         return np.multiply(design(self.standardiser, examples), coefficients, order="C").sum(axis=1)
+
+    @classmethod
+    def lean(cls) -> type[Estimator]:
+        return LeanLinear
+
+
+@stored
+class LeanLinear(Linear):
+    """Without the corrections."""
+
+    stages = 1
 
 
 def linear_standardiser(examples: Examples) -> Standardiser:
