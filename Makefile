@@ -24,5 +24,5 @@ lint: install
 	$(BIN)/lint-imports
 
 lock: install
-	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
-		pyproject.toml -o requirements.txt
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra cluster --extra dev \
+		--no-header --no-annotate pyproject.toml -o requirements.txt

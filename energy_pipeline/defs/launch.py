@@ -24,7 +24,7 @@ def run(project: Project, at: pd.Timestamp | None = None) -> dg.ExecuteInProcess
     if at is not None and at > now:
         raise InputError(f"{at.tz_convert(project.site.timezone):%Y-%m-%d %H:%M} has not come yet.")
     month = Month.of(at or now, project.site.timezone)
-    return _launch(project, month, month, issue_tags(at or now, live=at is None))
+    return launch(project, month, month, issue_tags(at or now, live=at is None))
 
 
 def backfill(
@@ -39,7 +39,7 @@ def backfill(
         raise InputError(
             f'{site.file}: no forecast is named "{forecast}". {suggest(forecast, site.forecasts)}'
         )
-    return _launch(project, first, min(last, running), {FORECAST_TAG: forecast} if forecast else {})
+    return launch(project, first, min(last, running), {FORECAST_TAG: forecast} if forecast else {})
 
 
 def open_instance(project: Project) -> dg.DagsterInstance:
@@ -53,9 +53,7 @@ def open_instance(project: Project) -> dg.DagsterInstance:
     return instance
 
 
-def _launch(
-    project: Project, first: Month, last: Month, tags: Mapping[str, str]
-) -> dg.ExecuteInProcessResult:
+def launch(project: Project, first: Month, last: Month, tags: Mapping[str, str]) -> dg.ExecuteInProcessResult:
     months = {
         "dagster/asset_partition_range_start": str(first),
         "dagster/asset_partition_range_end": str(last),
