@@ -3,9 +3,12 @@
 import logging
 import threading
 import time
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 log = logging.getLogger(__name__)
 QUIET_SECONDS = 3.0
+Item = TypeVar("Item")
 
 
 class Progress:
@@ -15,6 +18,12 @@ class Progress:
         self._label, self._total, self._done = label, total, 0
         self._started = self._reported = time.monotonic()
         self._lock = threading.Lock()
+
+    def counting(self, items: Iterable[Item]) -> Iterator[Item]:
+        """The items, each of which is one finished unit."""
+        for item in items:
+            self.advance()
+            yield item
 
     def advance(self, units: int = 1) -> None:
         with self._lock:

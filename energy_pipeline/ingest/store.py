@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
+from filelock import FileLock
 
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest import limits
@@ -95,8 +96,18 @@ class File:
         return int(digest(self.section, self.index, self.path)[:12], 16)
 
 
+def raw_tables_held(project: Project) -> FileLock:
+    """Keeps other runs from ingesting or cleaning. One that has waited then finds the work done."""
+    return FileLock(project.folder() / "readings.lock")
+
+
 def ingest(project: Project) -> dict[str, dict[str, int]]:
     """Read new and changed files, drop the rows of those that are gone, and count both for each section."""
+    with raw_tables_held(project):
+        return _ingest(project)
+
+
+def _ingest(project: Project) -> dict[str, dict[str, int]]:
     site, stored = project.site, _stored(project)
     files = list(_survey(site, stored))
     changed = [file for file in files if file.changed]

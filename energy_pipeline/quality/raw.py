@@ -13,7 +13,7 @@ from energy_pipeline.warehouse.records import digest
 
 # Raise this with any change to what the package computes, so that stored rows are made again.
 METHOD = 1
-BATCH_ROWS = 1_000_000
+BATCH_ROWS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -71,42 +71,38 @@ class RawTable:
         """).fetchall()
         return {name: Holding(digest(METHOD, content), *rest) for name, content, *rest in found}
 
-    def channels(self, db: Connection, names: list[str]) -> list[Channel]:
-        quantities = db.execute(
-            f"select distinct quantity from {self.table} where {self.name} in (select unnest(?)) order by 1",
-            [names],
-        ).fetchall()
-        found = db.execute(
+    def channels(self, db: Connection, names: list[str]) -> Iterator[Channel]:
+        """By name and quantity. They are sorted as they are taken, which needs no connection."""
+        own = f"from {self.table} as raw where raw.{self.name} in $names and isfinite(value)"
+        found = db.sql(f"select distinct quantity {own} order by 1", params={"names": names}).fetchall()
+        quantities = [quantity for (quantity,) in found]
+        table = db.sql(
             f"""
-            with
-                names as (select unnest($names) as name, generate_subscripts($names, 1) - 1 as i),
-                quantities as (select unnest($kinds) as quantity, generate_subscripts($kinds, 1) - 1 as j),
-                files as (from raw_files select *, rank() over (order by last_stamp, path, source) as rank)
-            select i * len($kinds) + j as channel, epoch_us(starts_at) as start, epoch_us(ends_at) as "end",
+            with files as (from raw_files select *, rank() over (order by last_stamp, path, source) as rank)
+            select list_position($names, {self.name}) - 1 as name,
+                list_position($quantities, quantity) - 1 as quantity, (rank << 32) + line as position,
+                epoch_us(starts_at) as start, epoch_us(ends_at) as "end",
                 value, coalesce(epoch_us(known_at), $always) as known,
                 coalesce({self.note} = 'spread', false) as spread, {self.note} is not null as estimated,
                 absent_is_zero, coalesce(epoch_us({self.issued}), $always) as issued
-            from {self.table} as raw
-            join names on name = raw.{self.name} join quantities using (quantity) join files using (file_id)
-            where isfinite(value) and raw.{self.name} between $first and $last
-            order by channel, rank, line, starts_at
+            from ({own}) join files using (file_id)
             """,
-            {
-                "names": names,
-                "kinds": [quantity for (quantity,) in quantities],
-                "always": ALWAYS,
-                "first": min(names),
-                "last": max(names),
-            },
-        ).fetchnumpy()
-        channel, issued = np.asarray(found.pop("channel")), np.asarray(found.pop("issued"))
-        rows = Rows(**{column: np.asarray(values) for column, values in found.items()})
-        edges = np.flatnonzero(np.diff(channel, prepend=-1, append=-1))
-        return [
-            Channel(names[i], quantities[j][0], rows[first:end], issued[first:end])
-            for first, end in itertools.pairwise(edges)
-            for i, j in [divmod(channel[first], len(quantities))]
-        ]
+            params={"names": names, "quantities": quantities, "always": ALWAYS},
+        ).to_arrow_table()
+        return _sorted_out({name: table[name].to_numpy() for name in table.column_names}, names, quantities)
+
+
+def _sorted_out(columns: dict[str, np.ndarray], names: list[str], quantities: list[str]) -> Iterator[Channel]:
+    """The rows come nearly in order, so NumPy sorts them several times faster than the warehouse would."""
+    channel = columns.pop("name") * len(quantities) + columns.pop("quantity")
+    position, issued = columns.pop("position"), columns.pop("issued")
+    rows, order = Rows(**columns), np.argsort(channel, kind="stable")
+    edges = np.flatnonzero(np.diff(channel[order], prepend=-1, append=-1))
+    for first, end in itertools.pairwise(edges):
+        own = order[first:end]
+        own = own[np.lexsort((rows.start[own], position[own]))]
+        name, quantity = divmod(channel[own[0]], len(quantities))
+        yield Channel(names[name], quantities[quantity], rows[own], issued[own])
 
 
 READINGS = RawTable("raw_readings", "series", issued="null::timestamptz", note="note")

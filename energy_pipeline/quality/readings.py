@@ -1,42 +1,67 @@
 """Filling core_readings and the tables beside it, for the series whose inputs have changed."""
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.ingest.store import raw_tables_held
+from energy_pipeline.parallel import mapped
 from energy_pipeline.progress import Progress
 from energy_pipeline.project import Project
-from energy_pipeline.quality import tables
+from energy_pipeline.quality import raw, tables
 from energy_pipeline.quality.cleaning import Cleaned, Meter, clean_series
 from energy_pipeline.quality.coverage import coverage
 from energy_pipeline.quality.periods import Period, read_corrections, read_stops
-from energy_pipeline.quality.raw import READINGS, Holding, batches, finish_parts, finished_parts, forget_parts
+from energy_pipeline.quality.raw import READINGS, Holding
 from energy_pipeline.quality.resample import Steps
-from energy_pipeline.quality.rows import ABSENT_IS_ZERO_FOR, DAY
-from energy_pipeline.quality.totals import replace_totals
+from energy_pipeline.quality.rows import ABSENT_IS_ZERO_FOR, DAY, Rows
+from energy_pipeline.quality.totals import update_totals
+from energy_pipeline.quality.versions import Difference, difference, stored_versions, write_differences
+from energy_pipeline.site.clock import Grid
 from energy_pipeline.site.series import TOTALS
-from energy_pipeline.warehouse.database import Connection, insert, scalar
+from energy_pipeline.warehouse.database import Connection, Warehouse, insert, scalar
 from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
 
 STAGE, SERIES = "cleaning", "cleaned_series"
+MOST_THREADS = 4
 _OF_SERIES = ("core_coverage", "core_stops", "core_power_curves", "core_curve_points")
 
 
+@dataclass(frozen=True)
+class Update:
+    """What one measured series changes in the warehouse. With only `readings`, it is removed."""
+
+    name: str
+    readings: Difference
+    series: list[dict[str, object]] = field(default_factory=list)
+    coverage: list[dict[str, object]] = field(default_factory=list)
+    others: dict[str, pa.Table] = field(default_factory=dict)  # by the name of their table
+
+
 def update_readings(project: Project, now: pd.Timestamp | None = None) -> int:
-    """Clean the series whose rows, settings or periods have changed, and return how many they were."""
+    """Clean the series whose rows, settings or periods have changed, and return how many they were.
+
+    Each is cleaned whole, so that the result cannot depend on the order in which its readings came.
+    """
+    with raw_tables_held(project):
+        return _update(project, now)
+
+
+def _update(project: Project, now: pd.Timestamp | None) -> int:
     site, warehouse, steps = project.site, project.warehouse, Steps.of(project.site.grid)
     clock = site.grid.floor(now or pd.Timestamp.now("UTC")).value // 1000
     corrections, stops = read_corrections(site), read_stops(site)
     with warehouse.reading() as db:
         last_filled = scalar(db, "select epoch_us(max(last_stamp)) from raw_files where absent_is_zero")
-        state = digest(READINGS.state(db), steps, site.series, corrections, stops)
+        state = digest(READINGS.state(db), site.grid, site.series, corrections, stops)
         state = digest(state, _reached(clock, last_filled, corrections))
         if finished_with(db, STAGE) == state:
             return 0
-        holdings, done = READINGS.holdings(db), finished_parts(db, SERIES)
+        holdings, done, stored = READINGS.holdings(db), raw.finished_parts(db, SERIES), stored_versions(db)
     meters = {
         name: Meter(
             site.settings_of(name), *([p for p in of if p.names(name)] for of in (corrections, stops))
@@ -44,27 +69,51 @@ def update_readings(project: Project, now: pd.Timestamp | None = None) -> int:
         for name in holdings
     }
     _refuse_taken_names(project, meters)
-    inputs = {name: _inputs(holdings[name], meter, steps, clock) for name, meter in meters.items()}
+    inputs = {name: _inputs(holdings[name], meter, site.grid, clock) for name, meter in meters.items()}
     changed = [name for name in inputs if done.get(name) != inputs[name]]
-    progress = Progress("Cleaning series", len(changed))
-    for names in batches(changed, holdings, steps.length):
-        with warehouse.reading() as db:
-            channels = READINGS.channels(db, names)
-        cleaned = {
-            name: clean_series({c.quantity: c.rows for c in own}, meters[name], steps, clock)
-            for name, own in itertools.groupby(channels, lambda channel: channel.name)
-        }
+
+    def cleaned(given: tuple[str, dict[str, Rows]]) -> Update:
+        name, rows = given
+        result = clean_series(rows, meters[name], steps, clock)
+        tracks = {name: result.tracks} | {f"{name}.{part}": {"power": t} for part, t in result.parts.items()}
+        readings = difference(tracks, stored[name], site.timezone)
+        return _described(name, readings, result, meters[name], holdings[name])
+
+    gone = [Update(name, Difference(stored[name])) for name in sorted(done.keys() - inputs.keys())]
+    series = _raw_series(warehouse, raw.batches(changed, holdings, steps.length))
+    made = Progress("Cleaning series", len(changed)).counting(mapped(cleaned, series, MOST_THREADS))
+    # A series that is gone may have had the name of a part that is new.
+    for updates in itertools.chain([gone] if gone else [], _gathered(made)):
         with warehouse.transaction() as db:
-            _remove(db, names)
-            _write(db, cleaned, meters, holdings)
-            finish_parts(db, SERIES, {name: inputs[name] for name in names})
-        progress.advance(len(names))
+            _write(db, updates, inputs)
     with warehouse.transaction() as db:
-        _remove(db, sorted(done.keys() - inputs.keys()))
-        replace_totals(db, steps)
+        update_totals(db, steps, site.timezone)
         replace_warnings(db, STAGE, "", _unmatched(db, corrections, stops))
         finish(db, STAGE, "", state)
     return len(changed)
+
+
+def _raw_series(warehouse: Warehouse, batches: Iterable[list[str]]) -> Iterator[tuple[str, dict[str, Rows]]]:
+    """Each series with its rows by quantity."""
+    for names in batches:
+        with warehouse.reading() as db:
+            channels = READINGS.channels(db, names)
+        found: dict[str, dict[str, Rows]] = {name: {} for name in names}
+        for channel in channels:
+            found[channel.name][channel.quantity] = channel.rows
+        yield from found.items()
+
+
+def _gathered(updates: Iterable[Update]) -> Iterator[list[Update]]:
+    """As many for one transaction as fit in memory."""
+    batch, rows = [], 0
+    for update in updates:
+        batch.append(update)
+        if (rows := rows + len(update.readings)) >= raw.BATCH_ROWS:
+            yield batch
+            batch, rows = [], 0
+    if batch:
+        yield batch
 
 
 def _reached(now: int, last_filled: int | None, corrections: Collection[Period]) -> int:
@@ -75,9 +124,9 @@ def _reached(now: int, last_filled: int | None, corrections: Collection[Period])
     return min(now, max(ends, default=0))
 
 
-def _inputs(held: Holding, meter: Meter, steps: Steps, now: int) -> str:
+def _inputs(held: Holding, meter: Meter, grid: Grid, now: int) -> str:
     return digest(
-        held, meter, steps, _reached(now, held.last if held.absent_is_zero else None, meter.corrections)
+        held, meter, grid, _reached(now, held.last if held.absent_is_zero else None, meter.corrections)
     )
 
 
@@ -108,43 +157,34 @@ def _unmatched(db: Connection, corrections: list[Period], stops: list[Period]) -
                 )
 
 
-def _remove(db: Connection, names: list[str]) -> None:
+def _described(name: str, readings: Difference, result: Cleaned, meter: Meter, held: Holding) -> Update:
+    update, settings = Update(name, readings), meter.settings
+    entry = {"kind": settings.kind, "capacity_kw": settings.capacity_kw} if settings else {}
+    if result.tracks:
+        update.series.append({"series": name, "role": "measured", **entry})
+    for part in result.parts:
+        update.series.append({"series": f"{name}.{part}", "role": "part", "parent": name, **entry})
+    update.coverage.extend({"series": name, "sources": held.sources, **row} for row in coverage(result))
+    if meter.stops:
+        update.others["core_stops"] = tables.stops_table(name, meter.stops)
+    if result.turbine and result.turbine.curve:
+        update.others["core_power_curves"] = tables.curve_table(name, result.turbine.curve)
+        update.others["core_curve_points"] = tables.points_table(name, result.rows["power"], result.turbine)
+    return update
+
+
+def _write(db: Connection, updates: Sequence[Update], inputs: Mapping[str, str]) -> None:
     """Also forgets that the stage was finished, so that a run which stops halfway is taken up again."""
-    named = "(select unnest(?::varchar[]))"
-    own = f"select series from core_series where coalesce(parent, series) in {named}"
-    db.execute(f"delete from core_readings where series in ({own})", [names])
-    db.execute(f"delete from core_series where series in ({own})", [names])
+    names = [update.name for update in updates]
+    db.execute("delete from core_series where coalesce(parent, series) in ?", [names])
     for table in _OF_SERIES:
-        db.execute(f"delete from {table} where series in {named}", [names])
-    forget_parts(db, SERIES, names)
-    forget_parts(db, STAGE, [""])
-
-
-def _write(
-    db: Connection,
-    cleaned: Mapping[str, Cleaned],
-    meters: Mapping[str, Meter],
-    holdings: Mapping[str, Holding],
-) -> None:
-    series, figures, readings = [], [], []
-    for name, result in cleaned.items():
-        settings = meters[name].settings
-        entry = {"kind": settings.kind, "capacity_kw": settings.capacity_kw} if settings else {}
-        if result.tracks:
-            series.append({"series": name, "role": "measured", **entry})
-        series += [
-            {"series": f"{name}.{part}", "role": "part", "parent": name, **entry} for part in result.parts
-        ]
-        figures += [{"series": name, "sources": holdings[name].sources, **row} for row in coverage(result)]
-        readings += [
-            tables.readings_table(name, quantity, track) for quantity, track in result.tracks.items()
-        ]
-        readings += [tables.readings_table(f"{name}.{part}", "power", t) for part, t in result.parts.items()]
-        insert(db, "core_stops", tables.stops_table(name, meters[name].stops))
-        if result.turbine and result.turbine.curve:
-            insert(db, "core_power_curves", tables.curve_table(name, result.turbine.curve))
-            insert(db, "core_curve_points", tables.points_table(name, result.rows["power"], result.turbine))
-    insert(db, "core_series", pd.DataFrame(series))
-    insert(db, "core_coverage", pd.DataFrame(figures))
-    if readings:
-        insert(db, "core_readings", pa.concat_tables(readings))
+        db.execute(f"delete from {table} where series in ?", [names])
+    write_differences(db, [update.readings for update in updates])
+    insert(db, "core_series", pd.DataFrame([row for update in updates for row in update.series]))
+    insert(db, "core_coverage", pd.DataFrame([row for update in updates for row in update.coverage]))
+    for update in updates:
+        for table, rows in update.others.items():
+            insert(db, table, rows)
+    raw.forget_parts(db, SERIES, names)
+    raw.finish_parts(db, SERIES, {name: inputs[name] for name in names if name in inputs})
+    raw.forget_parts(db, STAGE, [""])

@@ -1,13 +1,18 @@
 """total_demand and total_generation in core_readings."""
 
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
+from energy_pipeline.quality.raw import finish_parts, finished_parts
 from energy_pipeline.quality.resample import Steps
 from energy_pipeline.quality.rows import NEVER
-from energy_pipeline.quality.tables import readings_table
 from energy_pipeline.quality.track import Track, Verdict
+from energy_pipeline.quality.versions import Version, difference, stored_versions, write_differences
 from energy_pipeline.site.series import TOTALS
-from energy_pipeline.warehouse.database import Connection, insert
+from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.records import digest
 
 # Whole numbers add up to the same in any order, and so on any number of threads.
 _SUMS = """
@@ -17,31 +22,56 @@ _SUMS = """
         bool_or(estimated) as estimated
     from core_readings
     where quantity = 'power' and value is not null and series in (select unnest($parts))
-    group by starts_at having count(*) = len($parts) order by starts_at
+        and starts_at >= to_timestamp($since)
+    group by starts_at having count(*) = len($parts)
+    union all
+    select epoch_us(starts_at), value, epoch_us(known_at), coalesce(epoch_us(masked_at), $never), estimated
+    from core_readings where series = $total and value is not null and starts_at < to_timestamp($since)
+    order by start
 """
 
 
-def replace_totals(db: Connection, steps: Steps) -> None:
-    """A total is missing where a part is, is masked with its first masked part, and is never repaired."""
-    db.execute("delete from core_readings where series in (select unnest(?))", [list(TOTALS)])
+def update_totals(db: Connection, steps: Steps, zone: str) -> None:
+    """Add the parts up again, from the first month in which one of them has changed."""
+    versions = stored_versions(db)
     db.execute("delete from core_series where role = 'total'")
     for total, kinds in TOTALS.items():
         parts = db.execute(
             "select series, kind, capacity_kw from core_series where role = 'measured' and kind in ?",
             [list(kinds)],
         ).fetchall()
-        if not parts:
-            continue
-        names, found, capacities = zip(*sorted(parts), strict=True)
-        sums = db.execute(_SUMS, {"parts": list(names), "never": NEVER}).fetchnumpy()
-        numbers = steps.holding(np.asarray(sums["start"]))
-        track = Track.of(steps, numbers, np.asarray(sums["value"]), np.asarray(sums["known"]))
-        track.estimated = track.place(numbers, np.asarray(sums["estimated"]), False)
-        track.mask(
-            Verdict("from_masked", track.place(numbers, np.asarray(sums["masked"]), NEVER), track.known)
-        )
-        insert(db, "core_readings", readings_table(total, "power", track))
-        mixed = "net" if "net" in kinds else "generation"
-        kind = found[0] if len(set(found)) == 1 else mixed
-        capacity = None if None in capacities else sum(capacities)
-        db.execute("insert into core_series values (?, ?, 'total', null, ?)", [total, kind, capacity])
+        names = sorted(name for name, _, _ in parts)
+        if (since := _changed_since(db, total, names, versions)) is not None:
+            tracks = {total: {"power": _total(db, total, names, since, steps)}} if names else {}
+            write_differences(db, [difference(tracks, versions[total], zone)])
+        if parts:
+            _, found, capacities = zip(*sorted(parts), strict=True)
+            mixed = "net" if "net" in kinds else "generation"
+            kind = found[0] if len(set(found)) == 1 else mixed
+            capacity = None if None in capacities else sum(capacities)
+            db.execute("insert into core_series values (?, ?, 'total', null, ?)", [total, kind, capacity])
+
+
+def _changed_since(
+    db: Connection, total: str, parts: list[str], versions: Mapping[str, Sequence[Version]]
+) -> int | None:
+    """The start of the first month whose parts are not those last added up. It notes the new ones."""
+    months = defaultdict(list)
+    for version in (version for part in parts for version in versions[part] if version.series == part):
+        months[version.month].append(version)
+    inputs = {str(min(v.first_at for v in own)): digest(parts, own) for own in months.values()}
+    changed = inputs.items() ^ finished_parts(db, total).items()
+    db.execute("delete from log_finished where stage = ?", [total])
+    finish_parts(db, total, inputs)
+    return min((int(start) for start, _ in changed), default=None)
+
+
+def _total(db: Connection, total: str, parts: list[str], since: int, steps: Steps) -> Track:
+    """A total is missing where a part is, is masked with its first masked part, and is never repaired."""
+    given = {"total": total, "parts": parts, "since": since / 1e6, "never": NEVER}
+    sums = {name: np.asarray(column) for name, column in db.execute(_SUMS, given).fetchnumpy().items()}
+    numbers = steps.holding(sums["start"])
+    track = Track.of(steps, numbers, sums["value"], sums["known"])
+    track.estimated = track.place(numbers, sums["estimated"], False)
+    track.mask(Verdict("from_masked", track.place(numbers, sums["masked"], NEVER), track.known))
+    return track

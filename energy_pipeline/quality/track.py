@@ -1,6 +1,6 @@
 """One quantity on the site's steps, with when each value, mask and repair became known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -73,6 +73,10 @@ class Track:
 
     def __len__(self) -> int:
         return len(self.number)
+
+    def __getitem__(self, part: slice) -> Self:
+        steps, *arrays = (getattr(self, field.name) for field in fields(self))
+        return type(self)(steps, *(array[part] for array in arrays))
 
     @property
     def clock(self) -> np.ndarray:

@@ -22,6 +22,15 @@ create table core_readings (
     estimated boolean not null default false  -- spread over a counter's gap, or the utility's estimate
 );
 
+-- One row per series and local month that has rows in core_readings. It is written together with them.
+create table core_versions (
+    series varchar not null,
+    month date not null,
+    digest varchar not null,         -- of every column of those rows
+    first_at timestamptz not null,   -- their first and last starts_at
+    last_at timestamptz not null
+);
+
 -- The clean values as they stood at a time, with no later reading, mask or repair.
 create macro readings_known_at(moment) as table
 select
