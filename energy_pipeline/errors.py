@@ -1,11 +1,52 @@
 """The one error that users are meant to read."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+# DuckDB, Arrow and SQLite pass a refused write on as text, without its error number.
+NO_ROOM = {
+    "No space left on device": "the disk is full",
+    "database or disk is full": "the disk is full",
+    "Disk quota exceeded": "the disk quota is used up",
+    "File too large": "the disk is full, or allows no file this large",
+    "disk I/O error": "the disk is full or failing",
+}
 
 
 class InputError(Exception):
     """Something the operator can mend. The message names the place, the cause and the way out."""
+
+
+def full_disk(place: Path | str, said: str) -> InputError | None:
+    """The error to show, if what a library `said` means that there was no room to write."""
+    for sign, cause in NO_ROOM.items():
+        if sign in said:
+            return InputError(
+                f"{place}: cannot be written, because {cause}. What was stored before is safe. "
+                "Free some space there, and run again."
+            )
+    return None
+
+
+@contextmanager
+def explaining_full_disk(place: Path | str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        if explained := full_disk(place, str(error)):
+            raise explained from None
+        raise
+
+
+def newer_release(path: Path | str, found: int, known: int) -> InputError:
+    return InputError(
+        f"{path}: written by a newer release (format {found}; this one reads up to {known}). "
+        "Upgrade energy-pipeline. The file is unchanged."
+    )
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

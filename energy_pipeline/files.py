@@ -1,16 +1,23 @@
-"""Making folders, and writing a file so that readers see all of it or none."""
+"""Writing files so that readers see all or nothing, and a killed writer leaves nothing for long."""
 
+import os
+import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from energy_pipeline.errors import InputError
+from filelock import FileLock, Timeout
+
+from energy_pipeline.errors import InputError, explaining_full_disk
+
+SCRATCH = ".scratch-"
 
 
 def made_folder(path: Path) -> Path:
     try:
-        path.mkdir(parents=True, exist_ok=True)
+        with explaining_full_disk(path):
+            path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{path}: this folder cannot be made: {error.strerror}. Choose another.") from None
     return path
@@ -18,11 +25,47 @@ def made_folder(path: Path) -> Path:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path beside `path` that takes its place, by rename, if the block succeeds."""
-    made_folder(path.parent)
-    scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
-    try:
+    """A scratch path that takes the place of `path`, by rename, if the block succeeds."""
+    with explaining_full_disk(path), scratch_folder(path.parent) as folder:
+        scratch = folder / path.name
         yield scratch
+        with scratch.open("r+b") as file:  # or a power cut could leave the new name on an empty file
+            os.fsync(file.fileno())
         scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A folder that lasts as long as the block. If the process is killed, the next one here removes it."""
+    sweep(made_folder(parent))
+    lock = parent / f"{SCRATCH}{uuid.uuid4().hex}.lock"
+    with FileLock(lock):
+        try:
+            lock.with_suffix("").mkdir(mode=0o700)
+            yield lock.with_suffix("")
+        finally:
+            _discard(lock)
+
+
+def sweep(parent: Path) -> None:
+    """Removes the scratch folders whose makers have died."""
+    for lock in parent.glob(f"{SCRATCH}*.lock"):
+        with suppress(Timeout, OSError), FileLock(lock, blocking=False):
+            _discard(lock)
+
+
+def is_held(lock: Path) -> bool:
+    """Whether a living process has this lock."""
+    if not lock.exists():
+        return False
+    try:
+        with FileLock(lock, blocking=False):
+            return False
+    except Timeout:
+        return True
+
+
+def _discard(lock: Path) -> None:
+    shutil.rmtree(lock.with_suffix(""), ignore_errors=True)
+    with suppress(OSError):
+        lock.unlink()

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from energy_pipeline.errors import InputError
+from energy_pipeline.errors import InputError, explaining_full_disk
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 
@@ -23,7 +23,9 @@ def with_project(command: Callable[..., None]) -> Callable[..., None]:
     )
     @functools.wraps(command)
     def opened(site: Path, home: Path | None, **options: Any) -> None:
-        command(project=Project.open(site, home), **options)
+        project = Project.open(site, home)
+        with explaining_full_disk(project.home):
+            command(project=project, **options)
 
     return opened
 

@@ -1,5 +1,6 @@
 """Short connections to the DuckDB file, behind a lock that dies with its holder."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,10 +12,11 @@ import pandas as pd
 import pyarrow as pa
 from filelock import FileLock
 
-from energy_pipeline.errors import InputError
 from energy_pipeline.files import made_folder, replacing
 from energy_pipeline.warehouse import versions
+from energy_pipeline.warehouse.faults import explaining_faults
 
+log = logging.getLogger(__name__)
 Connection = duckdb.DuckDBPyConnection
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
@@ -48,6 +50,11 @@ class Warehouse:
 
     path: Path
 
+    @property
+    def journal(self) -> Path:
+        """DuckDB's write-ahead log. After a kill or on a full disk, it alone holds the latest changes."""
+        return self.path.with_name(f"{self.path.name}.wal")
+
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         with self._locked(read_only=True) as db:
@@ -66,19 +73,39 @@ class Warehouse:
             return db.execute(query, parameters).df()
 
     @contextmanager
-    def _locked(self, *, read_only: bool) -> Iterator[Connection]:
+    def turn(self, name: str) -> Iterator[None]:
+        """Runs take turns at work that reads, computes and then writes, so that older never replaces newer.
+
+        The warehouse itself stays free meanwhile. Take a turn before a connection, never inside one.
+        """
+        with FileLock(made_folder(self.path.parent / "locks") / f"{name}.lock"):
+            yield
+
+    @contextmanager
+    def closed(self) -> Iterator[None]:
+        """Keeps all other users out, for work on the file itself."""
         made_folder(self.path.parent)
         with FileLock(self.path.with_suffix(".lock")):
+            yield
+
+    @contextmanager
+    def _locked(self, *, read_only: bool) -> Iterator[Connection]:
+        with self.closed(), explaining_faults(self.path):
             if not self.path.exists():
-                with replacing(self.path) as scratch, connect(scratch) as db:
-                    versions.create(db)
-            with self._connect(read_only) as db:
+                self._create()
+            with connect(self.path, read_only=read_only) as db:
                 versions.check(db, self.path)
                 yield db
+            if not read_only and self.journal.exists():
+                log.warning(
+                    "%s: the disk seems to be full. The latest changes are safe in %s: do not delete it.",
+                    self.path,
+                    self.journal.name,
+                )
 
-    def _connect(self, read_only: bool) -> Connection:
-        try:
-            return connect(self.path, read_only=read_only)
-        except duckdb.IOException as error:
-            remedy = "If another program has it open, close that program."
-            raise InputError(f"{self.path}: the warehouse cannot be opened. {remedy}\n{error}") from None
+    def _create(self) -> None:
+        if self.journal.exists():  # of a warehouse that was moved away, and not to be replayed on this one
+            self.journal.replace(self.journal.with_suffix(".wal-orphaned"))
+        with replacing(self.path) as scratch, connect(scratch) as db:
+            versions.create(db)
+            db.execute("checkpoint")  # closing would do it too, but keeps quiet if it fails

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import duckdb
 
-from energy_pipeline.errors import InputError
+from energy_pipeline.errors import InputError, newer_release
 from energy_pipeline.warehouse import sql_models
 
 # Raise this with any change to schema/ after a release, and migrate the older formats in `check`.
@@ -29,7 +29,4 @@ def check(db: duckdb.DuckDBPyConnection, path: Path) -> None:
     except duckdb.CatalogException:
         raise InputError(f"{path}: not a warehouse of energy-pipeline. Choose another --home.") from None
     if version > FORMAT:
-        raise InputError(
-            f"{path}: written by a newer release (format {version}; this one reads up to {FORMAT}). "
-            "Upgrade energy-pipeline. The file is unchanged."
-        )
+        raise newer_release(path, version, FORMAT)

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from energy_pipeline.errors import InputError
+from energy_pipeline.errors import InputError, explaining_full_disk, newer_release
 
 # Raise this with any change to logins.sql after a release, and migrate the older formats in `_prepare`.
 FORMAT = 1
+FILE = "logins.sqlite"
 SCHEMA = Path(__file__).with_name("logins.sql")
 
 
@@ -19,10 +20,11 @@ class Store:
     def __init__(self, path: Path) -> None:
         self._lock = threading.Lock()
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.touch(mode=0o600)
-            self._db = sqlite3.connect(path, timeout=10, isolation_level=None, check_same_thread=False)
-            self._prepare(path)
+            with explaining_full_disk(path):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.touch(mode=0o600)
+                self._db = sqlite3.connect(path, timeout=10, isolation_level=None, check_same_thread=False)
+                self._prepare(path)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Choose another folder with --home.") from None
         except sqlite3.DatabaseError as error:
@@ -32,10 +34,7 @@ class Store:
     def _prepare(self, path: Path) -> None:
         [(version,)] = self._db.execute("pragma user_version").fetchall()
         if version > FORMAT:
-            raise InputError(
-                f"{path}: written by a newer release (format {version}; this one reads up to {FORMAT}). "
-                "Upgrade energy-pipeline. The file is unchanged."
-            )
+            raise newer_release(path, version, FORMAT)
         self._db.executescript("pragma journal_mode = wal; pragma foreign_keys = on")
         if not version:
             schema = SCHEMA.read_text(encoding="utf-8")
@@ -52,6 +51,11 @@ class Store:
             self._db.execute(f"pragma synchronous = {'full' if durable else 'normal'}")
             self._db.execute("begin immediate")
             yield self._db
+
+    def copy_to(self, other: "Store") -> None:
+        """Replaces all that `other` holds in one transaction, so both may be in use meanwhile."""
+        with self._lock, other._lock:
+            self._db.backup(other._db)
 
     def close(self) -> None:
         self._db.close()

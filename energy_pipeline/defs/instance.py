@@ -1,0 +1,146 @@
+"""A Dagster instance that notices killed runs, and reports the operator's faults without a traceback.
+
+dagster.yaml names it as `instance_class`, so it serves every run, however that was launched.
+"""
+
+import shutil
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+from dagster._core.events import JobFailureData
+from dagster._core.execution.plan.objects import StepFailureData
+from dagster._core.instance.ref import InstanceRef
+from dagster._utils.error import SerializableErrorInfo
+from filelock import FileLock
+
+from energy_pipeline.errors import InputError, explaining_full_disk, full_disk
+from energy_pipeline.files import is_held, made_folder, scratch_folder
+
+Status = dg.DagsterRunStatus
+RUNNING = "running"  # the folder of the runs' locks
+START_SECONDS = 900  # after which a run that was launched and has not started never will
+ENDS = {dg.DagsterEventType.RUN_SUCCESS, dg.DagsterEventType.RUN_FAILURE, dg.DagsterEventType.RUN_CANCELED}
+KILLED = "Its process was killed, or the machine went down. The next run takes up what it left unfinished."
+
+
+class SiteInstance(dg.DagsterInstance):
+    """The process that starts a run holds a lock until the run ends. A free lock means that it has died."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._held: dict[str, FileLock] = {}
+        self._unrecorded: set[str] = set()
+
+    @classmethod
+    def config_schema(cls) -> dict[str, Any]:
+        return {}
+
+    @staticmethod
+    def config_defaults(base_dir: str) -> Mapping[str, Any]:
+        return InstanceRef.config_defaults(base_dir)
+
+    def create_run(self, **options: Any) -> dg.DagsterRun:
+        """How the UI and the daemon make a run."""
+        self._tidy(options)
+        return super().create_run(**options)
+
+    def create_run_for_job(self, *arguments: Any, **options: Any) -> dg.DagsterRun:
+        """How a command makes a run."""
+        self._tidy(options)
+        return super().create_run_for_job(*arguments, **options)
+
+    def handle_new_event(self, event: dg.EventLogEntry, **options: Any) -> None:
+        try:
+            with explaining_full_disk(self.root_directory):
+                if event.dagster_event_type == dg.DagsterEventType.RUN_START:
+                    self._hold(event.run_id)
+                super().handle_new_event(_plainly(event, Path(self.root_directory).parent), **options)
+        except InputError:
+            # Stop the run once. Dagster then records the failure, for which there is no room either.
+            if event.is_dagster_event and event.run_id not in self._unrecorded:
+                self._unrecorded.add(event.run_id)
+                raise
+        finally:
+            if event.dagster_event_type in ENDS and (lock := self._held.pop(event.run_id, None)):
+                lock.release()
+
+    def _tidy(self, new_run: Mapping[str, Any]) -> None:
+        if not new_run.get("parent_run_id"):  # a re-execution needs the files of the run before
+            _clear_work(self)
+        fail_abandoned(self)
+
+    def _hold(self, run_id: str) -> None:
+        made_folder(_lock(self, run_id).parent)
+        self._held[run_id] = FileLock(_lock(self, run_id), thread_local=False)
+        self._held[run_id].acquire()
+
+
+def fail_abandoned(instance: dg.DagsterInstance) -> None:
+    """Marks killed runs as failed. Left as started, each would count against `max_concurrent_runs`."""
+    folder = Path(instance.root_directory) / RUNNING
+    with FileLock(made_folder(folder).with_suffix(".lock")):
+        for lock in folder.glob("*.lock"):
+            if not is_held(lock):
+                run = instance.get_run_by_id(lock.stem)
+                if run and run.status in (Status.NOT_STARTED, Status.STARTING):
+                    continue  # it may be about to take its lock
+                if run and not run.is_finished:
+                    instance.report_run_failed(run, KILLED)
+                lock.unlink()
+        for record in instance.get_run_records(dg.RunsFilter(statuses=[Status.NOT_STARTED, Status.STARTING])):
+            if record.update_timestamp.timestamp() < time.time() - START_SECONDS:
+                instance.report_run_failed(record.dagster_run, KILLED)
+
+
+def create_storage(folder: Path) -> None:
+    """Dagster's SQLite files, whole or not at all. Dagster makes them table by table."""
+    with explaining_full_disk(folder), scratch_folder(folder) as scratch:
+        with dg.DagsterInstance.local_temp(str(scratch)) as instance:
+            instance.get_runs(limit=1)
+            instance.all_instigator_state()
+            instance.all_asset_keys()
+        for name in ("history", "schedules"):
+            if not (folder / name).exists():
+                (scratch / name).rename(folder / name)
+
+
+def _lock(instance: dg.DagsterInstance, run_id: str) -> Path:
+    return Path(instance.root_directory) / RUNNING / f"{run_id}.lock"
+
+
+def _clear_work(instance: dg.DagsterInstance) -> None:
+    """Removes what failed and killed runs left in the home's work folder, under names like RUN_ID.xyz."""
+    for folder in (Path(instance.root_directory).parent / "work").glob("*-*-*-*-*.*"):
+        run_id = folder.name.partition(".")[0]
+        lock = _lock(instance, run_id)
+        with suppress(OSError):
+            if not is_held(lock) and (lock.exists() or instance.has_run(run_id)):
+                shutil.rmtree(folder)
+
+
+def _plainly(event: dg.EventLogEntry, home: Path) -> dg.EventLogEntry:
+    """The failure of a step or a run with only its message, if the cause is the operator's to mend."""
+    failure = event.dagster_event
+    data = failure.event_specific_data if failure else None
+    if failure and isinstance(data, StepFailureData | JobFailureData) and (said := _remedy(data.error, home)):
+        plain = data._replace(error=SerializableErrorInfo(said, stack=[], cls_name=InputError.__name__))
+        return event._replace(dagster_event=failure._replace(event_specific_data=plain))
+    return event
+
+
+def _remedy(error: SerializableErrorInfo | None, home: Path) -> str | None:
+    while error:
+        if error.message.startswith("energy_pipeline.") and error.cls_name in _names(InputError):
+            return error.message.partition(": ")[2].strip()
+        if explained := full_disk(home, error.message):
+            return str(explained)
+        error = error.cause
+    return None
+
+
+def _names(kind: type) -> set[str]:
+    return {kind.__name__}.union(*map(_names, kind.__subclasses__()))
