@@ -19,11 +19,15 @@ class InputError(Exception):
     """Something the operator can mend. The message names the place, the cause and the way out."""
 
 
-def full_disk(place: Path | str, said: str) -> InputError | None:
+class FullDiskError(InputError):
+    """A write was refused for want of room."""
+
+
+def full_disk(place: Path | str, said: str) -> FullDiskError | None:
     """The error to show, if what a library `said` means that there was no room to write."""
     for sign, cause in NO_ROOM.items():
         if sign in said:
-            return InputError(
+            return FullDiskError(
                 f"{place}: cannot be written, because {cause}. What was stored before is safe. "
                 "Free some space there, and run again."
             )

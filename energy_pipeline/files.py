@@ -29,9 +29,14 @@ def replacing(path: Path) -> Iterator[Path]:
     with explaining_full_disk(path), scratch_folder(path.parent) as folder:
         scratch = folder / path.name
         yield scratch
-        with scratch.open("r+b") as file:  # or a power cut could leave the new name on an empty file
-            os.fsync(file.fileno())
+        sync(scratch)
         scratch.replace(path)
+
+
+def sync(path: Path) -> None:
+    """Waits for the disk. A file renamed before that may be empty after a power cut."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
 
 
 @contextmanager

@@ -20,7 +20,9 @@ def misses(actual: Floats, quantiles: Floats, levels: Levels) -> Floats:
     return np.minimum(ratio(np.abs(actual - median), np.abs(edge - median)), LARGEST_MISS)
 
 
-def widening(miss: Floats, target: Ints, last: Ints, usual: float, steps_per_day: int, watched: float = 1.0) -> Floats:
+def widening(
+    miss: Floats, target: Ints, last: Ints, usual: float, steps_per_day: int, watched: float = 1.0
+) -> Floats:
     """For each `last`, the factor on the width that the misses of the targets up to there call for.
 
     `watched` is the share of the targets that can have a miss.

@@ -29,7 +29,9 @@ class ErrorForest:
     quantiles: Floats  # by node and level
 
     @classmethod
-    def fit(cls, cases: Floats, errors: Floats, levels: Floats, repeats: float, *, lean: bool = False) -> Self:
+    def fit(
+        cls, cases: Floats, errors: Floats, levels: Floats, repeats: float, *, lean: bool = False
+    ) -> Self:
         """`repeats` is how many rows, on average, ask about the same reading."""
         from sklearn.ensemble import RandomForestRegressor
 

@@ -87,7 +87,9 @@ def prepare(
         weather += tuple(as_columns(refinement.out_of_fold))
     fill = _typical(examples.usable().x)
     examples = filled(examples, fill)
-    kept = {input_of(name) for name in (*inputs.setting, "horizon", "cluster", *(inputs.readings if lean else ()))}
+    kept = {
+        input_of(name) for name in (*inputs.setting, "horizon", "cluster", *(inputs.readings if lean else ()))
+    }
     importance = select_inputs(examples, kept)
     return Prepared(encoder, clusters, examples, fill, tuple(inputs.readings), weather, importance)
 

@@ -12,7 +12,7 @@ from typing import Literal
 
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.web.portal import passwords
-from energy_pipeline.web.portal.store import FILE, Store
+from energy_pipeline.web.portal.store import Store
 
 Kind = Literal["invitation", "session", "token"]
 
@@ -51,7 +51,7 @@ def digest(secret: str) -> str:
 
 class Logins:
     def __init__(self, home: Path, clock: Callable[[], float] = time.time) -> None:
-        self.store, self.clock = Store(home / FILE), clock
+        self.store, self.clock = Store(home / "logins.sqlite"), clock
 
     def close(self) -> None:
         self.store.close()

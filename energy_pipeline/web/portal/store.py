@@ -3,14 +3,13 @@
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from energy_pipeline.errors import InputError, explaining_full_disk, newer_release
 
 # Raise this with any change to logins.sql after a release, and migrate the older formats in `_prepare`.
 FORMAT = 1
-FILE = "logins.sqlite"
 SCHEMA = Path(__file__).with_name("logins.sql")
 
 
@@ -52,10 +51,11 @@ class Store:
             self._db.execute("begin immediate")
             yield self._db
 
-    def copy_to(self, other: "Store") -> None:
-        """Replaces all that `other` holds in one transaction, so both may be in use meanwhile."""
-        with self._lock, other._lock:
-            self._db.backup(other._db)
-
     def close(self) -> None:
         self._db.close()
+
+
+def copy_logins(source: Path, target: Path) -> None:
+    """Replaces all that `target` holds in one transaction, so both files may be in use meanwhile."""
+    with closing(Store(source)) as read, closing(Store(target)) as written:
+        read._db.backup(written._db)

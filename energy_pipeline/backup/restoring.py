@@ -1,0 +1,128 @@
+"""Putting a backup in place. Each step leaves a home that works, so a killed restore can be run again."""
+
+import filecmp
+import logging
+import os
+import shutil
+import sqlite3
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import duckdb
+
+from energy_pipeline.backup.bundle import LOGINS, WAREHOUSE, Manifest, unpack
+from energy_pipeline.errors import FullDiskError, InputError, explaining_full_disk
+from energy_pipeline.files import is_held, made_folder, replacing, scratch_folder, sync
+from energy_pipeline.project import Project
+from energy_pipeline.warehouse.copying import settle
+from energy_pipeline.warehouse.database import Warehouse, connect
+from energy_pipeline.web.portal.store import Store, copy_logins
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Restored:
+    manifest: Manifest
+    kept: Path | None  # the folder with what was replaced, if anything was
+
+
+def restore(project: Project, backup: Path) -> Restored:
+    home = project.home
+    _refuse_during_a_run(home)
+    with scratch_folder(home) as new:
+        log.info("Unpacking and checking %s", backup)
+        manifest = _verified(backup, new)
+        if manifest.site != project.site.name:
+            log.warning('The backup is of "%s", and this site is "%s".', manifest.site, project.site.name)
+        with project.warehouse.closed():
+            _refuse_during_a_run(home)
+            stamp = f"{datetime.now(ZoneInfo(project.site.timezone)):%Y-%m-%d-%H%M%S}-"
+            kept = Path(tempfile.mkdtemp(prefix=stamp, dir=made_folder(home / "replaced")))
+            _swap(project, manifest, new, kept)
+    for folder in (kept, kept.parent):
+        with suppress(OSError):
+            folder.rmdir()  # if empty
+    return Restored(manifest, kept if kept.exists() else None)
+
+
+def _refuse_during_a_run(home: Path) -> None:
+    """It would write what it made of the old warehouse to the new one."""
+    for lock in (home / "dagster" / "running").glob("*.lock"):
+        if is_held(lock):
+            raise InputError(
+                f"{home}: run {lock.stem} is in progress. Let it end, or stop it, and restore again. "
+                "Nothing was changed."
+            )
+
+
+def _verified(backup: Path, folder: Path) -> Manifest:
+    manifest = unpack(backup, folder)
+    try:
+        settle(folder / WAREHOUSE, known_as=backup / WAREHOUSE)
+        if LOGINS in manifest.files:
+            Store(folder / LOGINS).close()
+    except InputError as error:
+        cause = str(error).replace(str(folder), str(backup))
+        raise InputError(f"{backup}: cannot be restored, and nothing was changed. {cause}") from None
+    return manifest
+
+
+def _swap(project: Project, manifest: Manifest, new: Path, kept: Path) -> None:
+    home = project.home
+    for name in manifest.models:
+        _add_model(new / name, home / name, kept / name)
+    if LOGINS in manifest.files:
+        if (home / LOGINS).exists():
+            _keep_logins(home / LOGINS, kept / LOGINS)
+        copy_logins(new / LOGINS, home / LOGINS)  # not by rename: a running portal has the file open
+    _replace_warehouse(new / WAREHOUSE, project.warehouse, Warehouse(kept / WAREHOUSE))
+
+
+def _add_model(new: Path, live: Path, kept: Path) -> None:
+    """A model is named for its inputs, so the backup's and the home's can lie side by side."""
+    if live.exists():
+        if filecmp.cmp(new, live, shallow=False):
+            return
+        _keep(live, kept)
+    with replacing(live) as scratch:
+        shutil.move(new, scratch)  # the models may be on a shared disk
+
+
+def _replace_warehouse(new: Path, live: Warehouse, kept: Warehouse) -> None:
+    """One rename does it: at no moment is there no warehouse, or one beside another's journal."""
+    sync(new)
+    if live.path.exists():
+        if live.journal.exists():
+            with suppress(duckdb.Error):
+                connect(live.path).close()  # which folds the journal in, unless the file is damaged
+        _keep(live.path, kept.path)
+    if live.journal.exists():
+        live.journal.replace(kept.journal)
+    new.replace(live.path)
+
+
+def _keep_logins(live: Path, kept: Path) -> None:
+    try:
+        with explaining_full_disk(kept):
+            copy_logins(live, kept)
+    except FullDiskError:
+        raise
+    except (InputError, sqlite3.DatabaseError):
+        for file in sorted(live.parent.glob(f"{live.name}*"), reverse=True):  # its journal first
+            file.replace(kept.with_name(file.name))
+        log.warning("%s could not be read, and was moved. Restart the portal if it runs.", live)
+
+
+def _keep(live: Path, kept: Path) -> None:
+    """A second name for a file that is about to be replaced takes neither time nor space."""
+    made_folder(kept.parent)
+    try:
+        os.link(live, kept)
+    except OSError:
+        with replacing(kept) as scratch:
+            shutil.copyfile(live, scratch)

@@ -1,0 +1,63 @@
+"""Making a backup while runs and the portal go on."""
+
+import logging
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from energy_pipeline.backup.bundle import LOGINS, MODEL, MODELS, WAREHOUSE, Manifest, Packer, packing
+from energy_pipeline.errors import InputError
+from energy_pipeline.files import scratch_folder
+from energy_pipeline.forecast.archive import is_sound
+from energy_pipeline.project import Project
+from energy_pipeline.warehouse.copying import copy_between_writes, settle
+from energy_pipeline.warehouse.database import Warehouse
+from energy_pipeline.web.portal.store import copy_logins
+
+log = logging.getLogger(__name__)
+
+
+def back_up(project: Project, path: Path) -> Manifest:
+    """Its scratch files lie beside `path`, so it works even when the home's disk is full."""
+    if not project.warehouse.path.exists():
+        raise InputError(f"{project.home}: there is no warehouse to back up. Is this the right --home?")
+    with packing(path, project.site.name) as packer, scratch_folder(path.parent) as scratch:
+        # A model's file is written before the warehouse names it, never changed, and pruned afterwards.
+        # So each that the copy names is there before the copying or after it.
+        _add_models(packer, project.home)
+        log.info("Copying the warehouse (%.0f MB)", project.warehouse.path.stat().st_size / 1e6)
+        copy_between_writes(project.warehouse, Warehouse(scratch / WAREHOUSE))
+        damaged = _add_models(packer, project.home)
+        if (project.home / LOGINS).exists():
+            copy_logins(project.home / LOGINS, scratch / LOGINS)
+            _add(packer, scratch, LOGINS)
+        log.info("Checking and compressing the copy")
+        settle(scratch / WAREHOUSE, known_as=project.warehouse.path)
+        _add(packer, scratch, WAREHOUSE)
+    for file in damaged:
+        log.warning("%s is damaged, and is left out. A run that needs it refits it.", file)
+    return packer.manifest
+
+
+def _add_models(packer: Packer, home: Path) -> list[Path]:
+    """Adds those that are not yet packed, and returns the damaged ones."""
+    damaged = []
+    for file in _model_files(home / MODELS):
+        name = file.relative_to(home).as_posix()
+        if MODEL.fullmatch(name) and name not in packer.manifest.files:
+            if is_sound(file):
+                with suppress(FileNotFoundError):
+                    _add(packer, home, name)
+            elif file.exists():
+                damaged.append(file)
+    return damaged
+
+
+def _model_files(folder: Path) -> list[Path]:
+    """Unlike a glob, a walk carries on past a folder that is pruned under it."""
+    return sorted(Path(parent, name) for parent, _, names in os.walk(folder) for name in names)
+
+
+def _add(packer: Packer, folder: Path, name: str) -> None:
+    with (folder / name).open("rb") as content:
+        packer.add(name, content)
