@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.rehearsal import Checked, nrmse
 from energy_pipeline.forecast.arrays import fill_forward
 from energy_pipeline.forecast.models.registry import MODELS
-from energy_pipeline.forecast.stage.threads import threads
+from energy_pipeline.forecast.stage.cores import threads
 from energy_pipeline.site.clock import Month
 
 FIRST, HOMES_MONTH = Month(2016, 8), Month(2021, 9)

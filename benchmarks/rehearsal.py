@@ -47,7 +47,7 @@ class Checked:
             update_weather(project)
             agenda = draw_up(project, Scope(project.site, (last,), only=forecast), None)
             histories = {series.name: agenda.desk.history(series.name) for series in agenda.series}
-            return cls(project.site, forecast, agenda.surroundings, histories)
+            return cls(project.site, forecast, agenda.desk.surroundings(), histories)
 
     def backdrop(self, history: History, month: Month) -> Backdrop:
         """What was known when the month began."""

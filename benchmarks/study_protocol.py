@@ -24,7 +24,7 @@ from energy_pipeline.forecast.effort import Lineup
 from energy_pipeline.forecast.examples import FOLDS, Backdrop, Examples
 from energy_pipeline.forecast.models.typical_day import TypicalDay
 from energy_pipeline.forecast.preparation import prepare
-from energy_pipeline.forecast.stage.threads import threads
+from energy_pipeline.forecast.stage.cores import threads
 from energy_pipeline.site.clock import Month
 
 STUDY, SECONDS = 0.4108, 600

@@ -21,7 +21,7 @@ from energy_pipeline.forecast.models.linear import Linear
 from energy_pipeline.forecast.models.two_stage import TwoStage
 from energy_pipeline.forecast.models.wind_ensemble import WindEnsemble
 from energy_pipeline.forecast.networks.refiner import Refiner, with_refined
-from energy_pipeline.forecast.stage.threads import threads
+from energy_pipeline.forecast.stage.cores import threads
 from energy_pipeline.site.clock import Month
 
 FIRST = Month(2015, 9)

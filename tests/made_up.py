@@ -104,7 +104,7 @@ def replay(project, *months, at=None, live=False):
         train_batch(batch)
         fit_batch(batch)
     record_fits(project, orders)
-    due = months_due(project, agenda)
+    due = months_due(project, agenda, orders)
     for batch in issue_batches(agenda, due):
         issue_batch(batch)
     fitted = sum(len(order.files) for batch in batches for order in batch.orders)

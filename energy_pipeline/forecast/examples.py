@@ -29,6 +29,7 @@ class Backdrop:
     values: Floats
     outlook: Outlook
     cutoff: int  # when fitting, the history's sensors may be read as of this time
+    first: int = 0  # the earliest interval that inputs look back to
 
 
 @dataclass(frozen=True)

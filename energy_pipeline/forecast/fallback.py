@@ -74,6 +74,6 @@ def dark(backdrop: Backdrop, past: Past) -> Flags:
     """The rows at which a solar plant gives nothing: by the sun or, with no position, by the last weeks."""
     if backdrop.history.kind != "solar":
         return np.zeros(len(past.target), bool)
-    if sun := backdrop.timeline.sun:
+    if sun := past.timeline.sun:
         return sun.night[past.target]
     return past.read(fill_forward(trailing_mean(np.maximum(past.table, 0), 14))) <= 1e-9

@@ -33,7 +33,6 @@ from energy_pipeline.site.forecasts import Forecast
 TRAIL_ROWS, LEAN_TRAIL_ROWS = 20_000, 4_000
 PROBE_ROWS = 2_000
 LEAST_WIDENING = 1.15
-LEAN_WATCHED = 24  # intervals a day
 
 
 @dataclass(frozen=True)
@@ -174,7 +173,7 @@ def _calibrated(prepared: Prepared, verdict: Verdict, brief: Brief) -> Forecaste
         availability=_availability(examples, verdict.out_of_fold),
         lowest=min(0.0, float(np.nanquantile(examples.backdrop.values, 0.001))),
         trail=trail,
-        watched=min(1.0, LEAN_WATCHED / examples.backdrop.timeline.steps(24)) if lean else 1.0,
+        lean=lean,
     )
 
 

@@ -15,6 +15,8 @@ from energy_pipeline.forecast.intervals import ErrorForest
 from energy_pipeline.forecast.outlook import Track
 from energy_pipeline.forecast.timeline import Timeline
 
+LEAN_WATCHED = 24  # intervals a day
+
 
 @stored
 @dataclass(frozen=True)
@@ -45,10 +47,14 @@ class Forecaster:
     availability: float  # the share of its possible energy that the plant has delivered
     lowest: float
     trail: Trail
-    watched: float = 1.0  # the share of intervals whose errors adapt the later intervals
+    lean: bool = False  # see Lineup. It also adapts its intervals to a sample of its errors.
 
-    def watches(self, starts: Ints) -> Flags:
-        return lottery(starts) <= self.watched
+    def watched(self, timeline: Timeline) -> float:
+        """The share of intervals whose errors adapt the later intervals."""
+        return min(1.0, LEAN_WATCHED / timeline.steps(24)) if self.lean else 1.0
+
+    def watches(self, timeline: Timeline, target: Ints) -> Flags:
+        return lottery(timeline.time(target)) <= self.watched(timeline)
 
 
 @stored

@@ -61,12 +61,21 @@ class Answers:
 
 
 def predict(
-    fit: Fit, history: History, timeline: Timeline, outlook: Outlook, asked: Questions, levels: Levels
+    fit: Fit,
+    history: History,
+    timeline: Timeline,
+    outlook: Outlook,
+    asked: Questions,
+    levels: Levels,
+    first: int = 0,
 ) -> Answers:
-    """`asked` holds all watched rows from the cutoff on, because earlier errors set the later intervals."""
+    """`asked` holds all watched rows from the cutoff on, because earlier errors set the later intervals.
+
+    Inputs look back to the interval `first`.
+    """
     answers, forecaster = Answers.none(len(asked), levels), fit.forecaster
     for rows, values in history.versions(asked.issued):
-        backdrop = Backdrop(timeline, history, values, outlook, cutoff=int(asked.issued[0]))
+        backdrop = Backdrop(timeline, history, values, outlook, int(asked.issued[0]), first)
         answers.put(rows, _answer(fit, backdrop, asked[rows], levels))
     if forecaster:
         answers = _adapted(answers, forecaster, history, timeline, asked, levels)
@@ -118,11 +127,13 @@ def _adapted(
     levels: Levels,
 ) -> Answers:
     factor, usual = np.ones(len(asked)), np.equal(answers.fallback, np.array(None))
-    watched, day = usual & forecaster.watches(timeline.time(asked.target)), timeline.steps(24)
+    watched, day = usual & forecaster.watches(timeline, asked.target), timeline.steps(24)
     for rows, values in history.versions(asked.issued):
         miss = np.where(watched, misses(take(values, asked.target), answers.quantiles, levels), np.nan)
         last = history.last(asked.issued[rows])
-        factor[rows] = widening(miss, asked.target, last, forecaster.usual_miss, day, forecaster.watched)
+        factor[rows] = widening(
+            miss, asked.target, last, forecaster.usual_miss, day, forecaster.watched(timeline)
+        )
     return replace(
         answers, quantiles=levels.widened(answers.quantiles, np.where(usual, factor, factor.clip(1)))
     )

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -40,6 +39,10 @@ class Clock:
         cells = np.arange((cell[-1] // slots + 1) * slots)
         interval = np.searchsorted(np.maximum.accumulate(cell), cells)
         return cls(cell // slots, cell % slots, np.where(cells < cell[0], -1, interval).reshape(-1, slots))
+
+    def since(self, first: int) -> "Clock":
+        day = self.day[first]
+        return Clock(self.day[first:] - day, self.slot[first:], self.interval[day:] - first)
 
     def last_day(self, slot: Ints, last: Ints) -> Ints:
         """The last day on which `slot` is at or before the interval `last`."""
@@ -87,6 +90,21 @@ class Timeline:
             sun=_sun(site.latitude, site.longitude, starts[0], site.step, len(starts)),
         )
 
+    def since(self, first: int) -> "Timeline":
+        """Without the intervals before `first`, and numbered from 0 again."""
+        sun = self.sun
+        return Timeline(
+            start=self.start + first * self.step,
+            step=self.step,
+            local=self.local.since(first),
+            steady=self.steady.since(first),
+            date=self.date[first:],
+            month=self.month[first:],
+            weekday=self.weekday[first:],
+            holiday=self.holiday[first:],
+            sun=sun and Sun(sun.elevation[first:], sun.azimuth[first:], sun.night[first:]),
+        )
+
     def __len__(self) -> int:
         return len(self.date)
 
@@ -101,7 +119,6 @@ class Timeline:
         return -((self.start - times) // self.step)
 
 
-@lru_cache(maxsize=1)  # fitting and issuing ask for the same
 def _sun(
     latitude: float | None, longitude: float | None, start: pd.Timestamp, step: timedelta, count: int
 ) -> Sun | None:

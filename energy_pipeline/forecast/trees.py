@@ -9,6 +9,8 @@ import numpy as np
 from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats, Ints
 
+AT_ONCE = 30_000  # pairs of tree and row: enough to be worth a NumPy call, and few enough for the cache
+
 
 @stored
 @dataclass(frozen=True)
@@ -39,13 +41,13 @@ class Trees:
     def leaves(self, x: Floats) -> Ints:
         """The leaf that each row reaches, by tree and row."""
         flat = np.ascontiguousarray(x, np.float32).ravel()
-        offsets = np.arange(len(x)) * x.shape[1]
-        found = np.empty((len(self.roots), len(x)), np.int32)
-        for tree, root in enumerate(self.roots):
-            moving, node = np.arange(len(x)), np.full(len(x), root)
+        found = np.repeat(self.roots.astype(np.int32), len(x))
+        for start in range(0, len(found), AT_ONCE):
+            moving = np.arange(start, min(start + AT_ONCE, len(found)))
+            node, offset = found[moving], moving % len(x) * x.shape[1]
             while len(moving):
-                above = flat[offsets[moving] + self.column[node]] > self.threshold[node]
-                found[tree, moving] = after = self.children[node, above.view(np.int8)]
+                above = flat[offset + self.column[node]] > self.threshold[node]
+                found[moving] = after = self.children[node, above.view(np.int8)]
                 moved = after != node
-                moving, node = moving[moved], after[moved]
-        return found
+                moving, node, offset = moving[moved], after[moved], offset[moved]
+        return found.reshape(len(self.roots), len(x))

@@ -20,7 +20,7 @@ from energy_pipeline.forecast.stage.loading import forecast_series, load_histori
 from energy_pipeline.forecast.timeline import Timeline, seconds, timestamps
 from energy_pipeline.progress import Progress
 from energy_pipeline.project import Project
-from energy_pipeline.site.clock import Month
+from energy_pipeline.site.clock import SECOND, Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.series import Series
 from energy_pipeline.warehouse.database import Connection, insert, scalar
@@ -43,7 +43,7 @@ FORECASTS = """
     select series, epoch(issued_at)::bigint as issued, epoch(starts_at)::bigint as starts, mean
     from out_forecasts
     semi join (from core_series where kind in ('sensor', 'solar') and role = 'measured') using (series)
-    where forecast = $forecast and month = $month and issued_at = coalesce($only, issued_at)
+    where forecast = $forecast and month = $month and issued_at between $first and $last
 """
 FINGERPRINT = f"select sum(hash(series, issued, starts, mean)) from ({FORECASTS})"
 LEFT_OUT = """
@@ -55,11 +55,12 @@ LEFT_OUT = """
 
 @dataclass(frozen=True)
 class Part:
-    """One forecast's month, or `only` one issue of it."""
+    """One forecast's month, from a `first` to a `last` issue."""
 
     forecast: str
     month: Month
-    only: pd.Timestamp | None
+    first: pd.Timestamp
+    last: pd.Timestamp
 
     def __str__(self) -> str:
         return f"{self.forecast} {self.month}"
@@ -67,6 +68,13 @@ class Part:
     @property
     def key(self) -> dict[str, object]:
         return {"forecast": self.forecast, "month": self.month.first_day}
+
+    @property
+    def within(self) -> dict[str, object]:
+        return self.key | {"first": self.first, "last": self.last}
+
+    def whole(self, zone: str) -> "Part":
+        return replace(self, first=self.month.start(zone), last=self.month.end(zone) - SECOND)
 
 
 class WeatherStage:
@@ -78,9 +86,9 @@ class WeatherStage:
             network_of(project),
         )
         self.parts = [
-            Part(forecast, month, None if scope.at is None else issues[0])
+            Part(forecast, month, *scope.bounds(forecast, month))
             for forecast in scope.forecasts
-            for month, issues in scope.issues(forecast).items()
+            for month in scope.issues(forecast)
         ]
 
     def run(self) -> int:
@@ -93,12 +101,14 @@ class WeatherStage:
                     "end": part.month.end(self.site.timezone),
                 }
                 models = db.execute(MODELS, {"forecast": part.forecast} | span).df()
-                inputs = digest(
-                    self.network, models, part.only, scalar(db, FINGERPRINT, part.key | {"only": part.only})
-                )
+                inputs = digest(self.network, models, part.within, scalar(db, FINGERPRINT, part.within))
                 # Trials fit models, so single issues renew them only once a day.
                 tried = digest(inputs, finished_with(db, "forecast", str(part)))
-                tried = tried if part.only is None else digest(self.network, part.only.date())
+                tried = (
+                    tried
+                    if part == part.whole(self.site.timezone)
+                    else digest(self.network, part.last.date())
+                )
                 due = [
                     finished_with(db, STAGE, str(part)) != inputs,
                     finished_with(db, TRIALS, str(part)) != tried,
@@ -112,7 +122,7 @@ class WeatherStage:
         return worked
 
     def _store_fields(self, part: Part, models: pd.DataFrame, inputs: str) -> None:
-        issued, rows = self._issued(part, part.only), defaultdict(list)
+        issued, rows = self._issued(part), defaultdict(list)
         cutoffs = seconds(self.site.forecasts[part.forecast].cutoffs(part.month, self.site.timezone))
         for cutoff, forecasts in issued.groupby(
             cutoffs[np.searchsorted(cutoffs, issued["issued"], "right") - 1]
@@ -122,11 +132,12 @@ class WeatherStage:
             if survey := self.network.survey(upstream, fitted):
                 for table, frame in rows_of(survey, upstream, placed=self.network.positions is not None):
                     rows[table].append(frame)
-        cutoff = None if part.only is None else timestamps(cutoffs[cutoffs <= part.only.timestamp()])[-1]
+        served = replace(part, first=timestamps(cutoffs[cutoffs <= part.first.timestamp()])[-1])
         with self.warehouse.transaction() as db:
-            for tables, column, only in ((BY_CUTOFF, "cutoff", cutoff), (BY_ISSUE, "issued_at", part.only)):
-                for table in tables:
-                    _replace(db, table, part, rows[table], column, only)
+            for table in BY_CUTOFF:
+                _replace(db, table, served, rows[table], "cutoff")
+            for table in BY_ISSUE:
+                _replace(db, table, part, rows[table], "issued_at")
             warnings = db.execute(LEFT_OUT).fetchall()
             left_out = [
                 (name, f"This sensor is left out of the local temperature. {why}") for name, why in warnings
@@ -135,9 +146,10 @@ class WeatherStage:
             finish(db, STAGE, str(part), inputs)
 
     def _store_trials(self, part: Part, models: pd.DataFrame, inputs: str) -> None:
+        part = part.whole(self.site.timezone)
         rows = self._trials(part, models[models["fitted"]])
         with self.warehouse.transaction() as db:
-            _replace(db, "out_demand_trials", part, rows, "issued_at", None)
+            _replace(db, "out_demand_trials", part, rows, "issued_at")
             finish(db, TRIALS, str(part), inputs)
 
     def _trials(self, part: Part, models: pd.DataFrame) -> list[pd.DataFrame]:
@@ -146,7 +158,7 @@ class WeatherStage:
             set(models.loc[models["kind"].isin(k), "cutoff"]) for k in (["sensor"], ["demand", "net"])
         )
         cutoff = min(sensors & demands, default=NEVER)
-        if cutoff == NEVER or (issued := self._issued(part, None).query("issued >= @cutoff")).empty:
+        if cutoff == NEVER or (issued := self._issued(part).query("issued >= @cutoff")).empty:
             return []
         upstream, forecasts = self._upstream(cutoff, issued), {}
         for model in models[(models["cutoff"] == cutoff) & models["kind"].isin(FEEDING)].itertuples():
@@ -161,8 +173,8 @@ class WeatherStage:
         asked = Questions.at(timestamps(np.unique(issued["issued"])), forecast, zone, upstream.timeline)
         return [try_temperatures(self._demand, survey, upstream, brief, asked)]
 
-    def _issued(self, part: Part, only: pd.Timestamp | None) -> pd.DataFrame:
-        return self.warehouse.frame(FORECASTS, part.key | {"only": only})
+    def _issued(self, part: Part) -> pd.DataFrame:
+        return self.warehouse.frame(FORECASTS, part.within)
 
     def _upstream(self, cutoff: int, issued: pd.DataFrame) -> Upstream:
         known, rows = self._known, dict(iter(issued.groupby("series")))
@@ -199,10 +211,8 @@ class WeatherStage:
             return load_histories(db, site, listed, timeline)[0]
 
 
-def _replace(
-    db: Connection, table: str, part: Part, rows: list[pd.DataFrame], column: str, only: pd.Timestamp | None
-) -> None:
-    within = f"forecast = $forecast and month = $month and {column} = coalesce($only, {column})"
-    db.execute(f"delete from {table} where {within}", part.key | {"only": only})
+def _replace(db: Connection, table: str, part: Part, rows: list[pd.DataFrame], column: str) -> None:
+    within = f"forecast = $forecast and month = $month and {column} between $first and $last"
+    db.execute(f"delete from {table} where {within}", part.within)
     if rows:
         insert(db, table, pd.concat(rows).assign(**part.key))

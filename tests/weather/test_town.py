@@ -43,7 +43,7 @@ def error_against_no_sensors(project, table):
     agenda.series[:] = [series for series in agenda.series if series.name == "town"]
     [fits] = fit_batches(agenda.desk, fit_orders(agenda))
     fit_batch(fits)
-    [issues] = issue_batches(agenda, months_due(project, agenda))
+    [issues] = issue_batches(agenda, months_due(project, agenda, fits.orders))
     issue_batch(issues)
     without = pd.read_parquet(issues.orders[0].result).query("series == 'town'")
     return rmse(project.warehouse.frame("from out_forecasts where series = 'town'")) / rmse(without)

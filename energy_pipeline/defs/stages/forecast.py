@@ -1,6 +1,7 @@
 """Models at each cutoff, and the forecasts that they issue."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import dagster as dg
@@ -9,10 +10,16 @@ from energy_pipeline.defs.metadata import table_metadata
 from energy_pipeline.defs.queues import FITTING, GPU
 from energy_pipeline.defs.runs import SINGLE_RUN, scope_of
 from energy_pipeline.forecast.stage.agenda import Agenda, draw_up
-from energy_pipeline.forecast.stage.fit_orders import FitBatch, fit_batches, fit_orders
+from energy_pipeline.forecast.stage.fit_orders import FitBatch, FitOrder, fit_batches, fit_orders
 from energy_pipeline.forecast.stage.fit_records import record_fits
 from energy_pipeline.forecast.stage.fit_work import fit_batch, needs_networks, train_batch
-from energy_pipeline.forecast.stage.issue_orders import IssueBatch, issue_batches, months_due, record_issues
+from energy_pipeline.forecast.stage.issue_orders import (
+    IssueBatch,
+    MonthDue,
+    issue_batches,
+    months_due,
+    record_issues,
+)
 from energy_pipeline.forecast.stage.issue_work import issue_batch
 from energy_pipeline.project import Project
 from energy_pipeline.warehouse.database import scalar
@@ -24,11 +31,19 @@ FITTED = {
     "core_contest": "Each candidate model's cross-validated error, and the share of cells that it won.",
     "core_models": "The stored model of each forecast, series and cutoff.",
 }
+TABLES = FITTED | {"out_forecasts": "The mean and quantiles of each series, part and total, for every issue."}
 SOURCES = ("core_readings", "core_weather", "core_stops")
 
 
+@dataclass(frozen=True)
+class Work:
+    agenda: Agenda
+    fits: list[FitOrder]
+    due: list[MonthDue]
+
+
 def definitions(project: Project, months: dg.PartitionsDefinition) -> dg.Definitions:
-    return dg.Definitions(assets=[_models(project, months), _forecasts(project, months)])
+    return dg.Definitions(assets=[_forecasting(project, months)])
 
 
 @dg.op(**GPU)
@@ -52,94 +67,63 @@ def predict(batch: IssueBatch) -> int:
     return sum(len(order.issues) for order in batch.orders)
 
 
-def _models(project: Project, months: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+def _forecasting(project: Project, months: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    """Models and forecasts in one graph, so that the readings are loaded once and both rest on the same."""
+
     @dg.op(
         ins={table: dg.In(dg.Nothing) for table in SOURCES},
-        out={
-            "agenda": dg.Out(),
-            "plain": dg.DynamicOut(),
-            "networks": dg.DynamicOut(),
-        },
+        out={"work": dg.Out(), "plain": dg.DynamicOut(), "networks": dg.DynamicOut()},
     )
-    def order_fits(context: dg.OpExecutionContext) -> Iterator[Any]:
-        """Finds the models that are missing, and writes their inputs to files."""
+    def order_work(context: dg.OpExecutionContext) -> Iterator[Any]:
+        """Finds the models and issues that are missing or out of date, and writes their inputs to files."""
         agenda = draw_up(project, scope_of(context, project.site), feed_of(project))
-        for number, batch in enumerate(fit_batches(agenda.desk, fit_orders(agenda))):
+        fits = fit_orders(agenda)
+        for number, batch in enumerate(fit_batches(agenda.desk, fits)):
             yield dg.DynamicOutput(batch, str(number), "networks" if needs_networks(batch) else "plain")
-        yield dg.Output(agenda, "agenda")
+        yield dg.Output(Work(agenda, fits, months_due(project, agenda, fits)), "work")
 
-    @dg.op(out={table: dg.Out(dg.Nothing) for table in FITTED})
-    def store_fits(agenda: Agenda, plain: list, networks: list) -> Iterator[dg.Output]:
-        record_fits(project, fit_orders(agenda))
-        agenda.desk.clear()
+    @dg.op(out={"batches": dg.DynamicOut(), **{t: dg.Out(dg.Nothing, is_required=False) for t in FITTED}})
+    def store_fits(context: dg.OpExecutionContext, work: Work, plain: list, networks: list) -> Iterator[Any]:
+        record_fits(project, work.fits)
         with project.warehouse.reading() as db:
             nrmse = scalar(db, "select median(nrmse) from core_models")
         figures = {"models_fitted": sum(plain + networks), "median_cross_validated_nrmse": nrmse}
         for table in FITTED:
-            yield dg.Output(None, table, table_metadata(project.warehouse, table) | figures)
+            if dg.AssetKey(table) in context.selected_asset_keys:
+                yield dg.Output(None, table, table_metadata(project.warehouse, table) | figures)
+        for number, batch in enumerate(issue_batches(work.agenda, work.due)):
+            yield dg.DynamicOutput(batch, str(number), "batches")
 
-    @dg.graph(out={table: dg.GraphOut() for table in FITTED})
-    def fit(core_readings: Any, core_weather: Any, core_stops: Any) -> dict[str, Any]:
-        agenda, plain, networks = order_fits(
+    @dg.op(out=dg.Out(dg.Nothing))
+    def store_issues(work: Work, predicted: list) -> dg.Output:
+        figures = {
+            "issues_made": sum(predicted),
+            "rows_written": record_issues(project, work.agenda.scope, work.due),
+        }
+        work.agenda.desk.clear()
+        return dg.Output(None, metadata=table_metadata(project.warehouse, "out_forecasts") | figures)
+
+    @dg.graph(out={table: dg.GraphOut() for table in TABLES})
+    def forecasting(core_readings: Any, core_weather: Any, core_stops: Any) -> dict[str, Any]:
+        work, plain, networks = order_work(
             core_readings=core_readings, core_weather=core_weather, core_stops=core_stops
         )
         fitted = [
             plain.map(fit_models),
             networks.map(train_networks).map(fit_models.alias("fit_beside_networks")),
         ]
-        return store_fits(agenda, *(batches.collect() for batches in fitted))._asdict()
+        stored = store_fits(work, *(batches.collect() for batches in fitted))._asdict()
+        return stored | {"out_forecasts": store_issues(work, stored.pop("batches").map(predict).collect())}
 
-    upstream = [SOURCES, *([table] for table in FITTED)]
+    upstream = [SOURCES, *([table] for table in TABLES)]
     return dg.AssetsDefinition.from_graph(
-        fit,
+        forecasting,
         internal_asset_deps={
-            table: set(map(dg.AssetKey, up)) for table, up in zip(FITTED, upstream, strict=False)
+            table: set(map(dg.AssetKey, up)) for table, up in zip(TABLES, upstream, strict=False)
         },
-        descriptions_by_output_name=FITTED,
+        descriptions_by_output_name=TABLES,
         group_name="forecast",
         partitions_def=months,
         backfill_policy=SINGLE_RUN,
+        can_subset=True,
     )
-
-
-def _forecasts(project: Project, months: dg.PartitionsDefinition) -> dg.AssetsDefinition:
-    @dg.op(
-        ins={"core_models": dg.In(dg.Nothing)},
-        out={"work": dg.Out(), "batches": dg.DynamicOut()},
-    )
-    def order_issues(context: dg.OpExecutionContext) -> Iterator[Any]:
-        """Finds the issues that are missing or out of date, and writes their inputs to files."""
-        agenda = draw_up(project, scope_of(context, project.site), feed_of(project))
-        _fit_what_is_missing(project, agenda)
-        due = months_due(project, agenda)
-        for number, batch in enumerate(issue_batches(agenda, due)):
-            yield dg.DynamicOutput(batch, str(number), "batches")
-        yield dg.Output((agenda, due), "work")
-
-    @dg.op(out=dg.Out(dg.Nothing))
-    def store_issues(work: tuple, predicted: list) -> dg.Output:
-        agenda, due = work
-        rows = record_issues(project, agenda.scope, due)
-        agenda.desk.clear()
-        return dg.Output(
-            None,
-            metadata=table_metadata(project.warehouse, "out_forecasts")
-            | {"issues_made": sum(predicted), "rows_written": rows},
-        )
-
-    @dg.graph_asset(group_name="forecast", partitions_def=months, backfill_policy=SINGLE_RUN)
-    def out_forecasts(core_models: Any) -> Any:
-        """The mean and quantiles of each series, part and total, for every issue."""
-        work, batches = order_issues(core_models=core_models)
-        return store_issues(work, batches.map(predict).collect())
-
-    return out_forecasts
-
-
-def _fit_what_is_missing(project: Project, agenda: Agenda) -> None:
-    """Mostly nothing. But this asset may be materialized alone, or another run may just have read a file."""
-    orders = fit_orders(agenda)
-    for batch in fit_batches(agenda.desk, orders):
-        train_batch(batch)
-        fit_batch(batch)
-    record_fits(project, orders)

@@ -93,11 +93,8 @@ def worked_example(project: Project, model: Stored) -> WorkedExample:
     try:
         if not any(model.series in period.at_end for period in agenda.periods):
             raise InputError(f"The readings that the model of {model.series} rests on are gone. {FIT_ONE}")
-        history, timeline, outlook = (
-            agenda.desk.history(model.series),
-            agenda.surroundings.timeline,
-            agenda.surroundings.outlook,
-        )
+        history, surroundings = agenda.desk.history(model.series), agenda.desk.surroundings()
+        timeline, outlook = surroundings.timeline, surroundings.outlook
     finally:
         agenda.desk.clear()
     asked = Questions.at(

@@ -27,9 +27,13 @@ def recipe_of(history: History) -> Recipe:
 
 
 def look_back(backdrop: Backdrop, asked: Questions) -> Past:
-    timeline, history = backdrop.timeline, backdrop.history
+    """Its intervals are numbered from the backdrop's `first`."""
+    history, first = backdrop.history, backdrop.first
+    timeline = backdrop.timeline.since(first)
     clock = timeline.local if recipe_of(history).follows_people else timeline.steady
-    due = Past(timeline, clock, backdrop.values, history.last(asked.issued), asked.target)
+    due = Past(
+        timeline, clock, backdrop.values[first:], history.last(asked.issued) - first, asked.target - first
+    )
     # A file that comes a little after the issue is normal, and the reading before it is nearly as good.
     return replace(
         due, last=np.where((due.silent_hours < LATE_HOURS) & (due.newest >= 0), due.newest, due.last)
@@ -62,14 +66,14 @@ class Encoder:
 
     def __call__(self, backdrop: Backdrop, asked: Questions) -> Encoded:
         timeline, past = backdrop.timeline, look_back(backdrop, asked)
-        sky = Sky(timeline, backdrop.outlook, self.places, asked)
-        noon = np.clip(past.clock.interval[:, timeline.steps(12)], 0, len(timeline) - 1)
+        sky = Sky(timeline, backdrop.outlook, self.places, asked, backdrop.first)
+        noon = np.clip(past.clock.interval[:, timeline.steps(12)] + backdrop.first, 0, len(timeline) - 1)
         cluster_of_day = self.clusters[timeline.month[noon], timeline.weekday[noon]]
         inputs = recipe_of(backdrop.history).inputs(
             Ingredients(past, sky, self.size, cluster_of_day, self.nowcast)
         )
 
-        hours_ahead, cluster = asked.hours_ahead(timeline), cluster_of_day[past.clock.day[asked.target]]
+        hours_ahead, cluster = asked.hours_ahead(timeline), cluster_of_day[past.clock.day[past.target]]
         # The size is the same in each of a series' rows. It lets a pooled model tell the series apart.
         place = {"horizon": hours_ahead, "cluster": cluster, "cluster:size": np.full(len(asked), self.size)}
         columns = inputs.setting | place | inputs.readings | inputs.weather
@@ -82,7 +86,7 @@ class Encoder:
             anchor=inputs.anchor,
             scale=inputs.scale,
             issued=asked.issued,
-            last=past.last,
+            last=past.last + backdrop.first,
             target=asked.target,
             hours_ahead=hours_ahead,
             hour=past.slot // timeline.steps(1),

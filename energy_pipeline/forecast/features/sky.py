@@ -54,6 +54,7 @@ class Sky:
     outlook: Outlook
     places: Places
     asked: Questions
+    first: int = 0  # the interval at which hindsight begins
 
     def at(self, quantity: str, hours: float = 0, place: str | None = None) -> Floats:
         """At `hours` after the target."""
@@ -66,7 +67,7 @@ class Sky:
 
     def hindsight(self, quantity: str) -> Floats:
         """On the timeline: each interval's weather as it was known when that interval ended."""
-        intervals = np.arange(len(self.timeline))
+        intervals = np.arange(self.first, len(self.timeline))
         return self._read(quantity, self.places.local[quantity], intervals, self.timeline.time(intervals + 1))
 
     def sunshine(self, cloud_cover: Floats, intervals: Ints) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from energy_pipeline.warehouse.records import digest
 
 SILENT_DAYS = 7  # after which a site with no readings and no weather is not replayed
 MARGIN = pd.Timedelta(days=2)  # of weather and calendar that inputs read around a target
-SERIES_AT_ONCE = 50
+SERIES_AT_ONCE = 100
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ class Period:
     issues: pd.DatetimeIndex
     at_cutoff: dict[str, str] = field(default_factory=dict)  # hashes of the series with readings by then
     at_end: dict[str, str] = field(default_factory=dict)  # the same, at the last issue
+    weather_at_cutoff: str = ""
+    weather_at_end: str = ""
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,8 @@ class Agenda:
     scope: Scope
     series: list[Listed]
     periods: list[Period]
-
-    @cached_property
-    def surroundings(self) -> Surroundings:
-        return self.desk.surroundings()
+    start: int = 0  # of the timeline
+    feed: Feed | None = None
 
 
 def draw_up(project: Project, scope: Scope, feed: Feed | None) -> Agenda:
@@ -87,7 +87,16 @@ def draw_up(project: Project, scope: Scope, feed: Feed | None) -> Agenda:
             _note(history, periods, alive)
     for period, wanted in zip(periods, alive, strict=True):
         period.issues = period.issues[wanted | (scope.at is not None)]
-    return Agenda(desk, scope, listed, [period for period in periods if len(period.issues) and period.at_end])
+    periods = [period for period in periods if len(period.issues) and period.at_end]
+    for period in periods:
+        last = period.issues[-1:]
+        issued, until = (
+            seconds(last)[0],
+            seconds(site.forecasts[period.forecast].ends(last, site.timezone))[0],
+        )
+        period.weather_at_cutoff = _weather_hash(surroundings, period.cutoff, period.cutoff)
+        period.weather_at_end = _weather_hash(surroundings, issued, until)
+    return Agenda(desk, scope, listed, periods, timeline.start, feed)
 
 
 def _periods(scope: Scope) -> list[Period]:
@@ -110,16 +119,16 @@ def _has_weather(surroundings: Surroundings, issues: Ints) -> Flags:
 
 def _note(history: History, periods: list[Period], alive: list[Flags]) -> None:
     """Adds the series' hashes to each period, and marks the issues at which it had lately reported."""
-    newest = latest_known(history.measured)
+    newest, hash_at = latest_known(history.measured), cache(lambda moment: _hash(history, moment))
     for period, wanted in zip(periods, alive, strict=True):
         moments = np.append(seconds(period.issues), period.cutoff)
         last = history.last(moments)
         reading = np.where(last >= 0, newest[last], -1)
         wanted |= ((reading >= 0) & (history.known_at[reading] > moments - SILENT_DAYS * DAY))[:-1]
         if reading[-1] >= 0:
-            period.at_cutoff[history.name] = _hash(history, period.cutoff)
+            period.at_cutoff[history.name] = hash_at(period.cutoff)
         if reading[-2] >= 0:
-            period.at_end[history.name] = _hash(history, int(moments[-2]))
+            period.at_end[history.name] = hash_at(int(moments[-2]))
 
 
 def _hash(history: History, moment: int) -> str:
@@ -139,7 +148,7 @@ def _hash(history: History, moment: int) -> str:
     )
 
 
-def weather_hash(surroundings: Surroundings, moment: int, until: int) -> str:
+def _weather_hash(surroundings: Surroundings, moment: int, until: int) -> str:
     """Of the weather known at `moment` that forecasts of intervals up to `until` can read."""
     tracks = surroundings.known(moment, until).tracks
     return digest(list(tracks), *(array for track in tracks.values() for array in (track.keys, track.values)))

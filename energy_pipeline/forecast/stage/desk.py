@@ -3,20 +3,18 @@
 import pickle
 import shutil
 import tempfile
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+from energy_pipeline.files import made_folder
 from energy_pipeline.forecast.feeds import Feed
 from energy_pipeline.forecast.history import History
 from energy_pipeline.forecast.outlook import Outlook
 from energy_pipeline.forecast.timeline import DAY, Timeline
 from energy_pipeline.warehouse.records import digest
-
-ABANDONED_SECONDS = 7 * 86400
 
 
 @dataclass(frozen=True)
@@ -37,13 +35,7 @@ class Desk:
 
     @classmethod
     def under(cls, home: Path) -> Self:
-        """A new desk. Those that killed runs left behind are cleared away."""
-        work = home / "work"
-        work.mkdir(parents=True, exist_ok=True)
-        for old in work.iterdir():
-            if old.is_dir() and old.stat().st_mtime < time.time() - ABANDONED_SECONDS:
-                shutil.rmtree(old, ignore_errors=True)
-        return cls(Path(tempfile.mkdtemp(dir=work)), home / "models")
+        return cls(Path(tempfile.mkdtemp(dir=made_folder(home / "work"))), home / "models")
 
     def clear(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

@@ -3,6 +3,7 @@
 import itertools
 from collections import defaultdict
 from dataclasses import dataclass
+from fractions import Fraction
 
 import pandas as pd
 
@@ -12,14 +13,14 @@ from energy_pipeline.forecast.feeds import FED, FEEDING
 from energy_pipeline.forecast.fitting import Brief
 from energy_pipeline.forecast.levels import Levels
 from energy_pipeline.forecast.pooling import FEWEST_SERIES, POOLED
-from energy_pipeline.forecast.stage.agenda import Agenda, Listed, Period, weather_hash
+from energy_pipeline.forecast.stage.agenda import Agenda, Listed, Period
 from energy_pipeline.forecast.stage.desk import Desk
 from energy_pipeline.warehouse.records import digest
 
 # Part of each model's hash. Raise it when a change to the method should refit what is stored.
 METHOD = 1
 LARGEST_POOL = 24
-FITS_PER_BATCH = 240
+FITS_PER_BATCH, LEAN_FITS_PER_BATCH = 16, 200  # a minute or two of two cores
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,20 @@ class FitOrder:
     files: dict[str, str]  # by series: the model's file, named for a hash of all that goes into it
     upstream: dict[str, str]  # the files of the series that feed these
 
+    def is_due(self, desk: Desk) -> bool:
+        """Whether a file is missing or damaged."""
+        return not all(is_sound(desk.models / file) for file in self.files.values())
+
+    @property
+    def share_of_batch(self) -> Fraction:
+        return Fraction(len(self.files), LEAN_FITS_PER_BATCH if self.brief.lineup.lean else FITS_PER_BATCH)
+
 
 @dataclass(frozen=True)
 class FitBatch:
     desk: Desk
     orders: list[FitOrder]
+    place: str  # among the run's batches, for its progress
 
 
 def fit_orders(agenda: Agenda) -> list[FitOrder]:
@@ -52,41 +62,32 @@ def files_by_cutoff(orders: list[FitOrder]) -> dict[tuple[str, int], dict[str, s
 
 
 def fit_batches(desk: Desk, orders: list[FitOrder]) -> list[FitBatch]:
-    """The orders with a missing or damaged file. A cutoff's orders stay together if one feeds another."""
-    due = [
-        order for order in orders if not all(is_sound(desk.models / file) for file in order.files.values())
-    ]
+    """The orders that are due. A cutoff's orders stay together if one feeds another."""
     batches: list[list[FitOrder]] = []
-    for order in due:
+    for order in (order for order in orders if order.is_due(desk)):
         feeding = any(o.brief.feeds and o.cutoff == order.cutoff for o in batches[-1]) if batches else False
-        if not batches or (sum(len(o.files) for o in batches[-1]) >= FITS_PER_BATCH and not feeding):
+        if not batches or (sum(o.share_of_batch for o in batches[-1]) >= 1 and not feeding):
             batches.append([])
         batches[-1].append(order)
-    return [FitBatch(desk, batch) for batch in batches]
+    places = [f", batch {n + 1} of {len(batches)}" * (len(batches) > 1) for n in range(len(batches))]
+    return [FitBatch(desk, batch, place) for batch, place in zip(batches, places, strict=True)]
 
 
 def _orders(agenda: Agenda, period: Period) -> list[FitOrder]:
-    site, surroundings = agenda.scope.site, agenda.surroundings
-    setting = (
-        site.timezone,
-        site.step,
-        site.latitude,
-        site.longitude,
-        site.country,
-        surroundings.timeline.start,
-    )
-    common = digest(METHOD, setting, period.cutoff, weather_hash(surroundings, period.cutoff, period.cutoff))
+    site = agenda.scope.site
+    setting = (site.timezone, site.step, site.latitude, site.longitude, site.country, agenda.start)
+    common = digest(METHOD, setting, period.cutoff, period.weather_at_cutoff)
+    levels = Levels.of(site.levels(period.forecast))
     folder = f"{period.forecast}/{pd.Timestamp(period.cutoff, unit='s', tz=site.timezone):%Y-%m-%d}"
     orders: list[FitOrder] = []
     feeding: dict[str, str] = {}
     for lineup, group in _groups(agenda, period):
         kind = group[0].kind
-        feeds, fed = (bool(surroundings.feed) and kind in kinds for kinds in (FEEDING, FED))
-        levels = Levels.of(site.levels(period.forecast))
+        feeds, fed = (bool(agenda.feed) and kind in kinds for kinds in (FEEDING, FED))
         brief = Brief(site.forecasts[period.forecast], site.timezone, levels, lineup, feeds)
         upstream = dict(feeding) if fed else {}
         key = digest(
-            common, brief, [period.at_cutoff[s.name] for s in group], fed and (surroundings.feed, upstream)
+            common, brief, [period.at_cutoff[s.name] for s in group], fed and (agenda.feed, upstream)
         )
         files = {series.name: f"{folder}/{digest(key, series.name)}.npz" for series in group}
         orders.append(FitOrder(period.forecast, period.cutoff, brief, files, upstream))
@@ -104,7 +105,8 @@ def _groups(agenda: Agenda, period: Period) -> list[tuple[Lineup, list[Listed]]]
                 series
             )
     groups = []
-    for (lineup, *_), alike in similar.items():
+    for (asked, *_), alike in similar.items():
+        lineup = asked.among(len(alike))
         pooled = POOLED in lineup.names and len(alike) >= FEWEST_SERIES
         count = -(-len(alike) // LARGEST_POOL) if pooled else len(alike)
         edges = [len(alike) * i // count for i in range(count + 1)]

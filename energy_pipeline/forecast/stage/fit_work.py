@@ -1,15 +1,17 @@
 """Fitting a batch: files in, files out."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 from energy_pipeline.forecast import archive
+from energy_pipeline.forecast.effort import CROWD
 from energy_pipeline.forecast.examples import Backdrop
 from energy_pipeline.forecast.feeds import Upstream
 from energy_pipeline.forecast.fitting import fit_group, train_networks
 from energy_pipeline.forecast.outlook import Outlook, Source, Track
+from energy_pipeline.forecast.stage.cores import MOST_THREADS, processes, threads
 from energy_pipeline.forecast.stage.desk import Desk, Surroundings
 from energy_pipeline.forecast.stage.fit_orders import FitBatch, FitOrder
-from energy_pipeline.forecast.stage.threads import MOST_THREADS, threads
 from energy_pipeline.progress import Progress
 
 
@@ -31,33 +33,42 @@ def train_batch(batch: FitBatch) -> None:
 
 def fit_batch(batch: FitBatch) -> None:
     desk, surroundings = batch.desk, batch.desk.surroundings()
-    progress = Progress("Fitting models", sum(len(order.files) for order in batch.orders))
-
-    def fit(order: FitOrder, workers: int) -> None:
-        outlook = surroundings.known(order.cutoff, order.cutoff)
-        if order.upstream:
-            outlook = outlook.plus(tracks[order.forecast, order.cutoff])
-        backdrops = _backdrops(desk, order, surroundings, outlook)
-        trained = order.files if order.brief.lineup.has_networks else {}
-        networks = {name: archive.load(_networks_file(desk, file)) for name, file in trained.items()}
-        with threads(workers) as each:
-            for file, result in zip(
-                order.files.values(), fit_group(backdrops, order.brief, networks, each), strict=True
-            ):
-                archive.save(desk.models / file, result)
-                progress.advance()
-
+    due = [order for order in batch.orders if order.is_due(desk)]  # another run or worker may have begun it
+    progress = Progress(f"Fitting models{batch.place}", sum(len(order.files) for order in due))
     for fed in (False, True):
-        orders = [order for order in batch.orders if bool(order.upstream) == fed]
+        orders = [order for order in due if bool(order.upstream) == fed]
         # All that are fed at one cutoff are fed the same.
-        cutoffs = {(order.forecast, order.cutoff): order for order in orders}
-        tracks = {key: _fed_tracks(desk, order, surroundings) for key, order in cutoffs.items() if fed}
+        cutoffs = {(order.forecast, order.cutoff): order for order in orders if fed}
+        fit = Fitter(
+            desk, surroundings, {key: _fed_tracks(desk, o, surroundings) for key, o in cutoffs.items()}
+        )
         # Lone series run side by side. A pool has the threads to itself, which also bounds the memory.
-        with threads() as each:
-            list(each(lambda order: fit(order, 1), [order for order in orders if len(order.files) == 1]))
+        alone = [order for order in orders if len(order.files) == 1]
+        with processes() if len(alone) > CROWD else threads() as each:
+            for _ in each(fit, alone):
+                progress.advance()
         for order in orders:
             if len(order.files) > 1:
                 fit(order, MOST_THREADS)
+                progress.advance(len(order.files))
+
+
+@dataclass(frozen=True)
+class Fitter:
+    desk: Desk
+    surroundings: Surroundings
+    fed: dict[tuple[str, int], dict[Source, Track]]  # by forecast and cutoff
+
+    def __call__(self, order: FitOrder, workers: int = 1) -> None:
+        desk, known = self.desk, self.surroundings.known(order.cutoff, order.cutoff)
+        outlook = known.plus(self.fed.get((order.forecast, order.cutoff), {}))
+        backdrops = _backdrops(desk, order, self.surroundings, outlook)
+        trained = order.files if order.brief.lineup.has_networks else {}
+        networks = {name: archive.load(_networks_file(desk, file)) for name, file in trained.items()}
+        with threads(workers) as each:
+            fits = fit_group(backdrops, order.brief, networks, each)
+            for file, fit in zip(order.files.values(), fits, strict=True):
+                archive.save(desk.models / file, fit)
 
 
 def _backdrops(desk: Desk, order: FitOrder, surroundings: Surroundings, outlook: Outlook) -> list[Backdrop]:

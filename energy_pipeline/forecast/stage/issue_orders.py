@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from energy_pipeline.forecast.stage.agenda import Agenda, Listed, Period, by_month, weather_hash
+from energy_pipeline.forecast.stage.agenda import Agenda, Listed, Period, by_month
 from energy_pipeline.forecast.stage.desk import Desk
-from energy_pipeline.forecast.stage.fit_orders import files_by_cutoff, fit_orders
+from energy_pipeline.forecast.stage.fit_orders import FitOrder, files_by_cutoff
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
@@ -18,7 +18,7 @@ from energy_pipeline.warehouse.records import digest, finish, finished_with
 
 log = logging.getLogger(__name__)
 STAGE = "forecast"
-PERIODS_PER_BATCH = 60
+SERIES_PER_BATCH = 2_000  # counted once for each cutoff
 MOST_WARNINGS = 10
 
 
@@ -48,21 +48,17 @@ class MonthDue:
     orders: list[IssueOrder]
 
 
-def months_due(project: Project, agenda: Agenda) -> list[MonthDue]:
+def months_due(project: Project, agenda: Agenda, fits: list[FitOrder]) -> list[MonthDue]:
     """Each forecast's months that are not yet finished from these inputs; live, the issues not yet there."""
-    scope, periods, models = agenda.scope, by_month(agenda.periods), files_by_cutoff(fit_orders(agenda))
+    scope, periods, models = agenda.scope, by_month(agenda.periods), files_by_cutoff(fits)
     site, months = scope.site, []
     for forecast in scope.forecasts:
         for month in scope.issues(forecast):
             orders, hashes = [], []
             for period in periods.get((forecast, month), []):
                 order = _order(agenda, period, models.get((forecast, period.cutoff), {}))
-                end = site.forecasts[forecast].ends(period.issues[-1:], site.timezone)[0]
-                weather = weather_hash(
-                    agenda.surroundings, int(period.issues[-1].timestamp()), int(end.timestamp())
-                )
                 orders.append(order)
-                hashes.append(digest(order.models, period.at_end, period.issues.asi8, weather))
+                hashes.append(digest(order.models, period.at_end, period.issues.asi8, period.weather_at_end))
             settings = (site.forecasts[forecast], site.levels(forecast), site.series, site.regional)
             months.append(MonthDue(forecast, month, digest(settings, hashes), orders))
     with project.warehouse.reading() as db:
@@ -71,8 +67,10 @@ def months_due(project: Project, agenda: Agenda) -> list[MonthDue]:
 
 def issue_batches(agenda: Agenda, months: list[MonthDue]) -> list[IssueBatch]:
     orders = [order for month in months for order in month.orders]
-    starts = range(0, len(orders), PERIODS_PER_BATCH)
-    return [IssueBatch(agenda.desk, agenda.scope.site, orders[i : i + PERIODS_PER_BATCH]) for i in starts]
+    size = max(1, SERIES_PER_BATCH // max(1, len(agenda.series)))
+    return [
+        IssueBatch(agenda.desk, agenda.scope.site, orders[i : i + size]) for i in range(0, len(orders), size)
+    ]
 
 
 def record_issues(project: Project, scope: Scope, months: list[MonthDue]) -> int:
@@ -93,7 +91,7 @@ def _order(agenda: Agenda, period: Period, models: dict[str, str]) -> IssueOrder
 
 
 def _done(db: Connection, scope: Scope, due: MonthDue) -> bool:
-    if scope.at is None:
+    if scope.whole:
         return finished_with(db, STAGE, f"{due.forecast} {due.month}") == due.inputs
     there = "select count(*) > 0 from out_forecasts where forecast = ? and issued_at = ?"
     return scope.live and scalar(db, there, [due.forecast, scope.issues(due.forecast)[due.month][0]])
@@ -101,16 +99,16 @@ def _done(db: Connection, scope: Scope, due: MonthDue) -> bool:
 
 def _replace(db: Connection, scope: Scope, due: MonthDue) -> int:
     key = {"forecast": due.forecast, "month": due.month.first_day}
-    only = None if scope.at is None else scope.issues(due.forecast)[due.month][0]
+    first, last = scope.bounds(due.forecast, due.month)
     db.execute(
         """
         delete from out_forecasts
-        where forecast = $forecast and month = $month and not live and issued_at = coalesce($only, issued_at)
+        where forecast = $forecast and month = $month and not live and issued_at between $first and $last
         """,
-        key | {"only": only},
+        key | {"first": first, "last": last},
     )
-    # A single issue leaves its month unfinished.
-    finish(db, STAGE, f"{due.forecast} {due.month}", due.inputs if only is None else "")
+    # Some of its issues leave a month unfinished.
+    finish(db, STAGE, f"{due.forecast} {due.month}", due.inputs if scope.whole else "")
     if not due.orders:
         return 0
     return scalar(

@@ -1,25 +1,27 @@
 """Issuing a batch: files in, files out."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from energy_pipeline.forecast import archive
+from energy_pipeline.files import replacing
 from energy_pipeline.forecast.arrays import Flags, Floats
-from energy_pipeline.forecast.examples import Backdrop
-from energy_pipeline.forecast.features.encoder import Encoder
+from energy_pipeline.forecast.effort import CROWD
 from energy_pipeline.forecast.feeds import FED, FEEDING, Upstream
-from energy_pipeline.forecast.forecaster import UNFITTED, Fit, Trail
 from energy_pipeline.forecast.levels import Levels
-from energy_pipeline.forecast.outlook import Outlook, Track
-from energy_pipeline.forecast.predicting import Answers, predict
+from energy_pipeline.forecast.outlook import Outlook
+from energy_pipeline.forecast.pooling import Each
+from energy_pipeline.forecast.predicting import Answers
 from energy_pipeline.forecast.questions import Questions
+from energy_pipeline.forecast.stage.agenda import Listed
+from energy_pipeline.forecast.stage.cores import processes, threads
 from energy_pipeline.forecast.stage.desk import Surroundings
 from energy_pipeline.forecast.stage.issue_orders import IssueBatch, IssueOrder
-from energy_pipeline.forecast.stage.threads import threads
+from energy_pipeline.forecast.stage.issue_series import Issued, Issuer
 from energy_pipeline.forecast.stand_in import stand_in
 from energy_pipeline.forecast.timeline import seconds, timestamps
 from energy_pipeline.forecast.totals import split_agreeing, total_of, turbine_agreeing
@@ -29,10 +31,16 @@ from energy_pipeline.site.series import TOTALS
 
 
 def issue_batch(batch: IssueBatch) -> None:
-    surroundings = batch.desk.surroundings()
-    progress = Progress("Forecasting", sum(len(order.series) for order in batch.orders))
-    with threads() as each:
-        list(each(lambda order: Issuing(batch, order, surroundings, progress).write(), batch.orders))
+    surroundings, sizes = batch.desk.surroundings(), [len(order.series) for order in batch.orders]
+    progress = Progress("Forecasting", sum(sizes))
+    # A large site's series run side by side, and a small one's cutoffs.
+    if max(sizes) > 2 * CROWD:
+        with processes() as each:
+            for order in batch.orders:
+                Issuing(batch, order, surroundings, progress).write(each)
+    else:
+        with threads() as each:
+            list(each(lambda order: Issuing(batch, order, surroundings, progress).write(map), batch.orders))
 
 
 class Issuing:
@@ -45,57 +53,40 @@ class Issuing:
         self.surroundings, self.timeline = surroundings, surroundings.timeline
         self.levels = Levels.of(self.site.levels(order.forecast))
         forecast, zone = self.site.forecasts[order.forecast], self.site.timezone
-        # Intervals follow the errors since the cutoff, so even a live run goes through the earlier issues.
         since = ticks(
             forecast.issue, zone, pd.Timestamp(order.cutoff, unit="s", tz="UTC"), order.issues[-1] + SECOND
         )
-        self.asked = Questions.at(since, forecast, zone, self.timeline)
+        asked = Questions.at(since, forecast, zone, self.timeline)
+        wanted = np.isin(asked.issued, seconds(order.issues))
+        self.issuer = Issuer(
+            self.desk, order.cutoff, self.timeline, surroundings.outlook, asked, wanted, self.levels
+        )
+        self.asked = asked[wanted]
+        self.issued: dict[str, Issued] = {}
         self.answers: dict[str, Answers] = {}
-        self.trails: dict[str, Trail] = {}
-        self.refined: dict[str, dict[str, Floats]] = {}
 
-    def write(self) -> None:
-        self._predict([s.name for s in self.order.series if s.kind not in FED], self.surroundings.outlook)
-        self._predict([s.name for s in self.order.series if s.kind in FED], self._fed_outlook())
+    def write(self, each: Each) -> None:
+        self._predict(each, [s for s in self.order.series if s.kind not in FED], self.surroundings.outlook)
+        self._predict(each, [s for s in self.order.series if s.kind in FED], self._fed_outlook())
         self._agree_parts()
         self._stand_in()
         self._add_totals()
-        wanted = np.isin(self.asked.issued, seconds(self.order.issues))
-        pq.write_table(pa.concat_tables(self._tables(wanted)), self.order.result)
+        with replacing(self.order.result) as scratch:
+            pq.write_table(pa.concat_tables(self._tables()).combine_chunks(), scratch)
 
-    def _predict(self, names: list[str], outlook: Outlook) -> None:
-        for name in names:
-            file = self.order.models.get(name)
-            fit: Fit = archive.load(self.desk.models / file) if file else UNFITTED
-            self.answers[name] = predict(
-                fit, self.desk.history(name), self.timeline, outlook, self.asked, self.levels
-            )
-            if fit.forecaster:
-                self.trails[name] = fit.forecaster.trail
-                self._refine(name, fit.forecaster.encoder, outlook)
+    def _predict(self, each: Each, series: list[Listed], outlook: Outlook) -> None:
+        has_feed = self.surroundings.feed is not None
+        tasks = [(s.name, self.order.models.get(s.name), has_feed and s.kind in FEEDING) for s in series]
+        for (name, *_), issued in zip(tasks, each(replace(self.issuer, outlook=outlook), tasks), strict=True):
+            self.issued[name], self.answers[name] = issued, issued.answers
             self.progress.advance()
-
-    def _refine(self, name: str, encoder: Encoder, outlook: Outlook) -> None:
-        if encoder.refiner and not (history := self.desk.history(name)).parent:
-            cutoff = self.order.cutoff  # the refiner reads the weather alone, as of each row's issue
-            encoded = encoder(
-                Backdrop(self.timeline, history, history.as_of(cutoff), outlook, cutoff), self.asked
-            )
-            refined, blind = encoder.refiner.predict(encoded.examples), encoded.blind()
-            self.refined[name] = {quantity: np.where(blind, np.nan, v) for quantity, v in refined.items()}
 
     def _fed_outlook(self) -> Outlook:
         outlook, feed = self.surroundings.outlook, self.surroundings.feed
         feeding = [s.name for s in self.order.series if s.kind in FEEDING and s.name in self.order.models]
         if not (feed and feeding):
             return outlook
-        forecasts = {
-            name: self.trails[name]
-            .track(self.timeline)
-            .then(Track.of(self.asked.target, self.asked.issued, self.answers[name].mean))
-            for name in feeding
-            if name in self.trails
-        }
+        forecasts = {name: track for name in feeding if (track := self.issued[name].track)}
         histories = {name: self.desk.history(name) for name in feeding}
         return outlook.plus(feed(Upstream(self.order.cutoff, self.timeline, outlook, histories, forecasts)))
 
@@ -120,16 +111,16 @@ class Issuing:
         wholes = sorted({s.name for s in self.order.series if s.parent is None} | set(self.site.stand_ins))
         for total, kinds in TOTALS.items():
             if names := [name for name in wholes if self.site.listed(name).kind in kinds]:
-                parts, trails = (
-                    [self.answers[n] for n in names],
-                    [self.trails[n] for n in names if n in self.trails],
-                )
+                parts = [self.answers[name] for name in names]
+                trails = [
+                    trail for name in names if name in self.issued and (trail := self.issued[name].trail)
+                ]
                 self.answers[total] = total_of(parts, trails, self.asked, self.timeline, self.levels)
 
-    def _tables(self, wanted: Flags) -> Iterator[pa.Table]:
+    def _tables(self) -> Iterator[pa.Table]:
         published = np.isin(self.levels.all, self.levels.published)
         for name, answers in sorted(self.answers.items()):
-            rows = wanted & np.isfinite(answers.mean)
+            rows = np.isfinite(answers.mean)
             quantiles = answers.quantiles[rows][:, published] + 0.0  # which turns -0.0 into 0.0
             yield pa.table(
                 {
@@ -140,7 +131,9 @@ class Issuing:
                     "quantiles": pa.FixedSizeListArray.from_arrays(quantiles.ravel(), quantiles.shape[1]),
                     "model": pa.array(answers.model[rows], pa.string()),
                     "fallback": pa.array(answers.fallback[rows], pa.string()),
-                    "refined_weather": _as_maps(self.refined.get(name, {}), rows),
+                    "refined_weather": _as_maps(
+                        self.issued[name].refined if name in self.issued else {}, rows
+                    ),
                 }
             )
 

@@ -1,10 +1,12 @@
 """From the warehouse's tables to the forecaster's arrays."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from energy_pipeline.forecast.arrays import Floats, Ints, latest_known, members
 from energy_pipeline.forecast.history import NEVER, History, Revisions, Stops
 from energy_pipeline.forecast.outlook import Outlook, Track
 from energy_pipeline.forecast.timeline import Timeline
@@ -15,20 +17,31 @@ from energy_pipeline.warehouse.database import Connection
 # Logged stops lower a forecast when they are announced, so they must not lower the availability as well.
 UNPLANNED = sorted(LOWERED - {"maintenance"})
 
-READINGS = """
-    select
-        series, quantity,
-        (epoch(starts_at)::bigint - $start) // $step as position,
-        coalesce(value, 'nan') as value,
-        coalesce(clean_value, 'nan') as repair,
-        ceil(epoch(known_at))::bigint as known_at,
-        coalesce(ceil(epoch(masked_at))::bigint, $never) as masked_at,
-        coalesce(ceil(epoch(repaired_at))::bigint, $never) as repaired_at,
-        coalesce(list_contains($unplanned, mask_reason), false) as lowered
-    from core_readings
-    where series in (select unnest($names))
+# The names of series and quantities stay in the warehouse: at a thousand meters they would cost the most.
+OWN = """
+    from core_readings join (
+        select unnest($series) as series, unnest($quantities) as quantity,
+            unnest(range(len($series))) as track
+    ) using (series, quantity)
+    where series between list_min($series) and list_max($series)
         and starts_at >= to_timestamp($start) and starts_at < to_timestamp($end)
 """
+POSITION = "(epoch_us(starts_at) // 1000000 - $start) // $step as position"
+READINGS = f"""
+    select track, {POSITION}, value, (epoch_us(known_at) + 999999) // 1000000 as known_at
+    {OWN} and value is not null
+"""
+REVISIONS = f"""
+    select
+        track, {POSITION},
+        coalesce(ceil(epoch(masked_at))::bigint, {NEVER}) as masked_at,
+        coalesce(ceil(epoch(repaired_at))::bigint, {NEVER}) as repaired_at,
+        coalesce(clean_value, 'nan') as repair,
+        coalesce(list_contains($unplanned, mask_reason), false) as lowered
+    {OWN} and (masked_at is not null or repaired_at is not null)
+    order by position
+"""
+QUANTITIES = "select series, quantity from core_coverage order by all"
 WEATHER = """
     select
         place, quantity,
@@ -68,25 +81,61 @@ def load_outlook(db: Connection, timeline: Timeline) -> Outlook:
 
 def load_histories(db: Connection, site: Site, series: pd.DataFrame, timeline: Timeline) -> list[History]:
     """For some rows of `forecast_series`."""
-    names = sorted({*series["series"], *series["parent"].dropna()})
-    parameters = _span(timeline) | {"names": names, "never": NEVER, "unplanned": UNPLANNED}
-    readings = db.execute(READINGS, parameters).df()
-    tracks = dict(iter(readings.groupby(["series", "quantity"])))
-    stops = db.execute(STOPS).df()
+    listed = [
+        History(name, kind, np.zeros(0), np.zeros(0, int), capacity, parent)
+        for name, kind, parent, capacity in series.astype(object).where(series.notna(), None).to_numpy()
+    ]
+    main = {history.place: site.listed(history.place).quantity for history in listed}
+    others = [
+        (name, quantity)
+        for name, quantity in db.execute(QUANTITIES).fetchall()
+        if main.get(name, quantity) != quantity
+    ]
+    tracks = _tracks(db, [(history.name, main[history.place]) for history in listed] + others, timeline)
+    sensors: dict[str, dict[str, History]] = {place: {} for place in main}
+    for name, quantity in others:
+        sensors[name][quantity] = History(name, "sensor", **tracks[name, quantity])
+    stops = {
+        name: Stops(*rows.iloc[:, 1:].to_numpy(np.int64).T)
+        for name, rows in db.execute(STOPS).df().groupby("series")
+    }
+    return [
+        replace(
+            h, **tracks[h.name, main[h.place]], sensors=sensors[h.place], stops=stops.get(h.name, Stops())
+        )
+        for h in listed
+    ]
 
-    histories = []
-    for name, kind, parent, capacity in series.astype(object).where(series.notna(), None).to_numpy():
-        blank = History(name, kind, np.zeros(0), np.zeros(0, int), capacity, parent)
-        main = site.listed(blank.place).quantity
-        sensors = {
-            quantity: _filled(History(owner, "sensor", blank.measured, blank.known_at), rows, timeline)
-            for (owner, quantity), rows in tracks.items()
-            if owner == blank.place and quantity != main
+
+def _tracks(db: Connection, keys: list[tuple[str, str]], timeline: Timeline) -> dict[tuple[str, str], Any]:
+    """By series and quantity, those fields of a History that come from core_readings."""
+    if not keys:
+        return {}
+    names, quantities = zip(*keys, strict=True)
+    parameters = _span(timeline) | {"series": list(names), "quantities": list(quantities)}
+    rows = db.execute(READINGS, parameters).fetchnumpy()
+    shape, cell = (len(keys), len(timeline)), rows["track"] * len(timeline) + rows["position"]
+    measured, known_at = np.full(shape, np.nan), np.zeros(shape, np.int64)
+    measured.flat[cell], known_at.flat[cell] = rows["value"], rows["known_at"]
+
+    changes = db.execute(REVISIONS, parameters | {"unplanned": UNPLANNED}).fetchnumpy()
+    revisions = {
+        track: Revisions(
+            *(
+                changes[column][own]
+                for column in ("position", "masked_at", "repaired_at", "repair", "lowered")
+            )
+        )
+        for track, own in members(changes["track"])
+    }
+    return {
+        key: {
+            "measured": measured[track],
+            "known_at": _with_gaps(known_at[track], measured[track], timeline),
+            "revisions": revisions.get(track, Revisions()),
         }
-        own_stops = Stops(*stops[stops["series"] == name].drop(columns="series").to_numpy(np.int64).T)
-        history = _filled(blank, tracks.get((name, main), readings[:0]), timeline)
-        histories.append(replace(history, sensors=sensors, stops=own_stops))
-    return histories
+        for track, key in enumerate(keys)
+    }
 
 
 def _span(timeline: Timeline) -> dict[str, object]:
@@ -97,21 +146,11 @@ def _span(timeline: Timeline) -> dict[str, object]:
     }
 
 
-def _filled(history: History, rows: pd.DataFrame, timeline: Timeline) -> History:
-    rows = rows.sort_values("position")
-    at = rows["position"].to_numpy()
-    ends = timeline.time(np.arange(len(timeline)) + 1)
-    measured, delay = np.full(len(timeline), np.nan), np.zeros(len(timeline), np.int64)
-    measured[at] = rows["value"]
-    delay[at] = rows["known_at"] - ends[at]
-    # A gap is known to be one when a reading would have come: as late as the last one did. Its own row
-    # cannot say when that is, because that row exists only once a later reading does.
-    delay = delay[np.maximum.accumulate(np.where(np.isfinite(measured), np.arange(len(timeline)), 0))]
-    revised = rows[np.minimum(rows["masked_at"], rows["repaired_at"]) < NEVER]
-    columns = ("position", "masked_at", "repaired_at", "repair", "lowered")
-    return replace(
-        history,
-        measured=measured,
-        known_at=np.maximum.accumulate(ends + np.maximum(delay, 0)),
-        revisions=Revisions(*(revised[column].to_numpy() for column in columns)),
-    )
+def _with_gaps(known_at: Ints, measured: Floats, timeline: Timeline) -> Ints:
+    """A gap is known to be one when a reading would have come: as late as the last one did.
+
+    Its own row cannot say when that is, because that row exists only once a later reading does.
+    """
+    ends, newest = timeline.time(np.arange(len(timeline)) + 1), latest_known(measured)
+    delay = np.where(newest >= 0, (known_at - ends)[newest], 0)
+    return np.maximum.accumulate(ends + np.maximum(delay, 0))
