@@ -10,6 +10,7 @@ from energy_pipeline.files import replacing
 from energy_pipeline.project import Project
 
 FORMAT = 1
+FILES = ("plan.json", "schedule.csv", "advice.csv")
 DECIMALS = 4
 
 _SUMMARY = "select * exclude (month) from out_plan_summaries order by issued_at desc limit 1"
@@ -28,12 +29,22 @@ _SCHEDULE = """
 
 
 def hand_over(project: Project) -> Path | None:
-    """Writes plan.json, schedule.csv and advice.csv, and returns their folder, once there is a plan."""
-    site, folder = project.site, project.home / "plan"
+    """Writes the files and returns their folder. Without a plan it removes them, so that none is followed."""
+    folder = project.home / "plan"
+    with project.warehouse.turn("plan"):
+        if project.site.plan and _write(project, folder):
+            return folder
+        for name in FILES:
+            (folder / name).unlink(missing_ok=True)
+    return None
+
+
+def _write(project: Project, folder: Path) -> bool:
+    site = project.site
     with project.warehouse.reading() as db:
         summary = db.execute(_SUMMARY).df()
         if summary.empty:
-            return None
+            return False
         issue, span = summary.issued_at[0], summary.starts_at[0]
         frames = {
             "advice": db.execute(_ADVICE, [issue]).df(),
@@ -48,7 +59,7 @@ def hand_over(project: Project) -> Path | None:
             plain.to_csv(scratch, index=False)
     with replacing(folder / "plan.json") as scratch:
         scratch.write_text(json.dumps(document, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
-    return folder
+    return True
 
 
 def _plain(frame: pd.DataFrame, zone: str) -> pd.DataFrame:

@@ -75,7 +75,7 @@ class PlanStage:
         return self._planners[month]
 
     def _plan_month(self, month: Month, issues: pd.DatetimeIndex) -> list[Planned]:
-        site, is_whole = self.scope.site, self.scope.at is None
+        site, is_whole, is_single = self.scope.site, self.scope.whole, self.scope.at is not None
         with self.warehouse.reading() as db:
             kept = [i for i, live in queries.planned_issues(db, month).items() if live or self.scope.live]
             if (due := issues[~issues.isin(kept)]).empty:
@@ -87,33 +87,31 @@ class PlanStage:
             first = due[0] - MARGIN if self.scope.live else month.start(site.timezone)
             standing = queries.stored_plans(db, min(first, month.start(site.timezone)), due[-1])
             finished = finished_with(db, "plan", str(month))
-        standing = standing[standing.live] if is_whole else standing
+        bounds = (due[0], due[0]) if is_single else self.scope.bounds(self.plan.forecast, month)
+        standing = standing[standing.live | (standing.issued_at < bounds[0])]
         known = list(outlooks(site, self.plan, forecasts, self.prices))
-        if not (known or is_whole):
+        if is_single and not known:
             when = f"{due[0].tz_convert(site.timezone):%Y-%m-%d %H:%M}"
             log.warning("The latest plan was due at %s, but no forecast was issued then.", when)
             return []
-        inputs = _digest(planner, known, measured.charge, measured.power, standing) if is_whole else ""
+        inputs = self._digest(known, planner.scales, measured.charge, measured.power, standing)
         if is_whole and inputs == finished:
             return []
         plans = list(planner.plan_each(known, measured, standing))
         tables = plan_tables(site, plans)
         with self.warehouse.transaction() as db:
-            self._write(db, month, tables, None if is_whole else due[0])
+            self._write(db, month, tables, bounds)
             _warn(db, month, plans)
-            finish(db, "plan", str(month), inputs)
+            finish(db, "plan", str(month), inputs if is_whole else "")
         return plans
 
     def _write(
-        self, db: Connection, month: Month, tables: dict[str, pd.DataFrame], only: pd.Timestamp | None
+        self, db: Connection, month: Month, tables: dict[str, pd.DataFrame], bounds: Sequence[pd.Timestamp]
     ) -> None:
-        """Replace the month's replayed plans, or `only` one. Another run may have issued one live since."""
+        """Replace the replayed plans issued within `bounds`. Another run may have issued one live since."""
         live = [issue for issue, is_live in queries.planned_issues(db, month).items() if is_live]
         for name in PLAN_TABLES:
-            replayed = (
-                f"delete from {name} where not live and month = ? and issued_at = coalesce(?, issued_at)"
-            )
-            db.execute(replayed, [month.first_day, only])
+            db.execute(f"delete from {name} where not live and issued_at between ? and ?", list(bounds))
             if len(rows := tables[name]):
                 new = rows[~rows.issued_at.isin(live)]
                 insert(db, name, new.assign(live=self.scope.live, month=month.first_day))
@@ -126,22 +124,24 @@ class PlanStage:
             if plans.empty and finished is None:
                 return
             happened = queries.happened(db, start, end + MARGIN)
-            planner = self._planner(db, month)
         spans = list(replays(plans, happened, self.prices))
-        inputs = _digest(planner, [outlook for outlook, _ in spans], np.array([kwh for _, kwh in spans]))
-        if inputs != finished:
-            rows = hindsight(planner, spans)
-            with self.warehouse.transaction() as db:
-                db.execute("delete from out_plan_hindsight where month = ?", [month.first_day])
-                insert(db, "out_plan_hindsight", rows.assign(month=month.first_day))
-                finish(db, "hindsight", str(month), inputs)
+        known = [outlook for outlook, _ in spans]
+        # The plans stand in for the scales that shaped them, which take a year of readings to work out.
+        inputs = self._digest(known, plans[plans.issued_at.isin([outlook.issued_at for outlook in known])])
+        if inputs == finished:
+            return
+        with self.warehouse.reading() as db:
+            planner = self._planner(db, month)
+        rows = hindsight(planner, spans)
+        with self.warehouse.transaction() as db:
+            db.execute("delete from out_plan_hindsight where month = ?", [month.first_day])
+            insert(db, "out_plan_hindsight", rows.assign(month=month.first_day))
+            finish(db, "hindsight", str(month), inputs)
 
-
-def _digest(planner: Planner, known: Iterable[Outlook], *others: object) -> str:
-    site = planner.site
-    parts = ((o.issued_at.value, o.starts[0].value, o.lacking, o.warnings, _arrays(o)) for o in known)
-    settings = PLANNER_VERSION, site.grid, site.tariff, planner.plan, planner.scales
-    return digest(settings, *(item for part in parts for item in part), *others)
+    def _digest(self, known: Iterable[Outlook], *others: object) -> str:
+        parts = ((o.issued_at.value, o.starts[0].value, o.lacking, o.warnings, _arrays(o)) for o in known)
+        settings = PLANNER_VERSION, self.scope.site.grid, self.scope.site.tariff, self.plan
+        return digest(settings, *(item for part in parts for item in part), *others)
 
 
 def _arrays(outlook: Outlook) -> np.ndarray:

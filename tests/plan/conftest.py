@@ -101,6 +101,10 @@ class Village:
     def backfill(self, *months):
         return self._run(Scope(self.project.site, months=tuple(map(Month.parse, months))))
 
+    def catch_up(self, first, last):
+        site, span = self.project.site, (self.local(first), self.local(last))
+        return self._run(Scope(site, months=(Month.of(span[0], site.timezone),), span=span))
+
     def run(self, at, *, live):
         return self._run(Scope(self.project.site, at=self.local(at), live=live))
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from energy_pipeline.plan import queries
 from energy_pipeline.plan.handover import hand_over
 
 BATTERY = {"capacity_kwh": 20, "power_kw": 5, "round_trip": 0.81}
@@ -142,6 +143,41 @@ def test_a_replay_redoes_only_what_changed_and_leaves_live_plans_as_issued(make_
     village.run("2024-05-01 12:00", live=False)
 
     assert village.rows().groupby("live").demand_kw.sum().to_dict() == {True: 240, False: 480}
+
+
+def test_catching_up_on_a_span_follows_on_from_the_months_other_plans_and_keeps_them(make_village):
+    issues = [f"2024-05-01 {hour}:00" for hour in ("00", "06", "12", "18")]
+    caught_up, whole = (make_village(PEAK, home, ROLLING, battery=BATTERY) for home in "ab")
+    for village in (caught_up, whole):
+        village.forecast(*issues)
+    caught_up.forecast(*issues[2:], total_demand=30, total_generation=0)
+    for village in (caught_up, whole):
+        village.backfill("2024-05")
+    caught_up.forecast(*issues[2:])
+
+    assert caught_up.catch_up(*issues[2:]).total() == 2
+    assert_frame_equal(caught_up.rows(), whole.rows(), check_exact=True)
+
+
+def test_a_run_with_nothing_new_does_not_read_the_past_year(make_village, monkeypatch):
+    village = make_village(battery=BATTERY)
+    village.measure("2024-04-27", "2024-05-03")
+    for issue in noons("2024-04-30", "2024-05-01"):
+        village.forecast(issue)
+        village.run(issue, live=True)
+    monkeypatch.delattr(queries, "scales")
+    village.run("2024-05-01 12:15", live=True)
+    assert len(village.rows("out_plan_hindsight")) == 2 * 24
+
+
+def test_files_for_a_controller_go_when_the_plan_leaves_the_site_file(make_village, make_project):
+    village = make_village()
+    village.forecast("2024-05-01 12:00")
+    village.backfill("2024-05")
+    folder = hand_over(village.project)
+    assert len(list(folder.iterdir())) == 3
+    assert hand_over(make_project()) is None
+    assert not list(folder.iterdir())
 
 
 def test_the_plans_own_issue_picks_among_the_forecasts(make_village):
