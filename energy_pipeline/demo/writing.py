@@ -8,22 +8,29 @@ from energy_pipeline.demo.climate import weather_runs
 from energy_pipeline.demo.faults import DAY, faulty_readings
 from energy_pipeline.demo.meters import ZONE
 from energy_pipeline.demo.noise import HOUR, hour_numbers
+from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing
 
 HISTORY = 150 * DAY
 WEATHER_DELAY = 6 * HOUR  # as in site.yaml
 SITE_FILE = Path(__file__).with_name("site.yaml")
+MARK = "SIMULATED"  # the file that shows a folder to be the demo's own
 STAMP = "%Y-%m-%d %H:%M"
 
 
 def write_demo_site(folder: Path, now: pd.Timestamp) -> None:
     """Write site.yaml and the data known at `now`. A later `now` moves the window and changes no value."""
+    if any(folder.glob("[!.]*")) and not (folder / MARK).exists():
+        raise InputError(
+            f"{folder}: this folder holds other files, which the demo might overwrite. Name a new one."
+        )
     end = now.tz_convert("UTC").floor("h")
     times = pd.date_range(end - HISTORY, end, freq=HOUR, inclusive="left", name="time")
     readings = faulty_readings(times)
     turbine = readings[["turbine", "wind_speed", "wind_direction", "temperature"]]
     issues = pd.date_range(times[0].floor("D") - DAY, end - WEATHER_DELAY, freq=DAY)
     texts = {
+        MARK: "All data here is simulated. The demo writes it anew each time.\n",
         "meters.csv": _meter_export(readings),
         "solar.csv": _csv(readings[["school_roof"]].rename(columns={"school_roof": "power_kw"}), 2),
         "turbine.csv": _csv(turbine.rename(columns={"turbine": "power_kw"}), 2),

@@ -3,6 +3,7 @@ import pytest
 
 from energy_pipeline.demo import write_demo_site
 from energy_pipeline.demo.climate import weather
+from energy_pipeline.errors import InputError
 from energy_pipeline.site.loading import load_site
 
 NOW = pd.Timestamp("2025-05-14 09:20", tz="Europe/Berlin")
@@ -49,3 +50,11 @@ def test_school_rests_at_weekends_and_its_roof_at_night(folder):
     roof = pd.read_csv(folder / "solar.csv", index_col=0, parse_dates=True)["power_kw"]
     assert roof.between_time("21:00", "02:00").eq(0).all()
     assert roof.between_time("10:00", "12:00").gt(0).all()
+
+
+def test_a_folder_is_written_again_only_if_it_is_the_demos_own(folder, tmp_path):
+    write_demo_site(folder, NOW)
+    (tmp_path / "meters.csv").write_text("mine")
+    with pytest.raises(InputError, match="holds other files"):
+        write_demo_site(tmp_path, NOW)
+    assert (tmp_path / "meters.csv").read_text() == "mine"

@@ -8,11 +8,8 @@ import click
 import pandas as pd
 
 from energy_pipeline.demo import write_demo_site
-from energy_pipeline.errors import InputError
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
-
-MARK = "SIMULATED"  # the file that shows a folder to be the demo's own
 
 
 @click.command("demo")
@@ -23,13 +20,8 @@ def command(folder: Path, home: Path | None) -> None:
     from energy_pipeline.defs.launch import backfill, run
     from energy_pipeline.web.portal.invitations import first_links
 
-    if folder.exists() and any(folder.iterdir()) and not (folder / MARK).exists():
-        raise InputError(
-            f"{folder}: this folder holds other files, which the demo might overwrite. Name a new one."
-        )
     now = pd.Timestamp.now("UTC")
     write_demo_site(folder, now)
-    (folder / MARK).write_text("All data here is simulated. The demo writes it anew each time.\n")
     project = Project.open(folder, home)
     running = Month.of(now, project.site.timezone)
     click.echo(f"Wrote a simulated site to {folder}. Issuing its latest forecast and plan.")
