@@ -3,6 +3,7 @@ from pathlib import Path
 import click
 import duckdb
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from energy_pipeline.cli.options import with_project
@@ -35,8 +36,7 @@ def command(project: Project, query: str, out: Path | None) -> None:
         raise InputError(str(error)) from None
 
     if out is None:
-        rows = table.to_pandas(types_mapper=pd.ArrowDtype)
-        click.echo(rows.to_string(index=False, na_rep="") if len(rows) else "No rows.")
+        click.echo(_shown(table) if len(table) else "No rows.")
         return
     with replacing(out) as scratch:
         if out.suffix.lower() == ".parquet":
@@ -44,3 +44,18 @@ def command(project: Project, query: str, out: Path | None) -> None:
         else:
             cells = zip(*(column.to_pylist() for column in table.columns), strict=True)
             scratch.write_text(csv_text([table.column_names, *cells]), encoding="utf-8", newline="")
+
+
+def _shown(table: pa.Table) -> str:
+    """A line for each row: pandas would spread a list, such as a forecast's quantiles, over several."""
+    for number, column in enumerate(table.columns):
+        if pa.types.is_nested(column.type):
+            texts = pa.array([_text(value) for value in column.to_pylist()], pa.string())
+            table = table.set_column(number, table.column_names[number], texts)
+    return table.to_pandas(types_mapper=pd.ArrowDtype).to_string(index=False, na_rep="")
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
