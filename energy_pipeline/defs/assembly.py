@@ -3,7 +3,9 @@
 import dagster as dg
 
 from energy_pipeline.defs import automation, publish
-from energy_pipeline.defs.partitions import monthly
+from energy_pipeline.defs.cluster import servers
+from energy_pipeline.defs.cluster.runs import celery_executor
+from energy_pipeline.defs.partitions import monthly, monthly_from
 from energy_pipeline.defs.sql_models import sql_assets
 from energy_pipeline.defs.stages import community, forecast, ingest, plan, quality, services, site, weather
 from energy_pipeline.project import Project
@@ -13,13 +15,31 @@ STAGES = (site, ingest, services, quality, forecast, weather, plan, community)
 
 
 def build_definitions(project: Project, since: Month | None = None) -> dg.Definitions:
-    months = monthly(project, since)
+    return _assembled(project, monthly(project, since))
+
+
+def rebuild_definitions(site: str, home: str, first: str, _run_id: str) -> dg.Definitions:
+    """For a worker, which may have no data file to find the first month in.
+
+    Dagster keeps the result for as long as the arguments stay the same. So each run reads site.yaml anew.
+    """
+    project = Project.open(site, home)
+    return _assembled(project, monthly_from(Month.parse(first), project.site))
+
+
+def _assembled(project: Project, months: dg.PartitionsDefinition) -> dg.Definitions:
     defs = dg.Definitions.merge(*(stage.definitions(project, months) for stage in STAGES))
     defs = dg.Definitions.merge(defs, dg.Definitions(assets=sql_assets(project.warehouse, _specs(defs))))
     defs = dg.Definitions.merge(defs, publish.definitions(project, _ends(_specs(defs))))
+    executor = dg.Definitions(executor=_executor(project, months))
+    return dg.Definitions.merge(defs, automation.definitions(project, _unpartitioned(defs)), executor)
+
+
+def _executor(project: Project, months: dg.PartitionsDefinition) -> dg.ExecutorDefinition:
+    if servers.are_named():
+        return celery_executor(project, months)
     # Steps take turns at the warehouse anyway, and a process for each would cost seconds of imports.
-    one_process = dg.Definitions(executor=dg.in_process_executor)
-    return dg.Definitions.merge(defs, automation.definitions(project, _unpartitioned(defs)), one_process)
+    return dg.in_process_executor
 
 
 def _assets(defs: dg.Definitions) -> list[dg.AssetsDefinition]:

@@ -1,4 +1,7 @@
 # The settings of a site's Dagster instance.
+instance_class:
+  module: energy_pipeline.defs.instance
+  class: SiteInstance
 telemetry:
   enabled: false
 nux:

@@ -1,4 +1,4 @@
-"""Running the pipeline in this process, recorded in the site's Dagster instance."""
+"""Running the pipeline from this process, recorded in the site's Dagster instance."""
 
 import shutil
 from collections.abc import Mapping
@@ -9,8 +9,13 @@ import pandas as pd
 from filelock import FileLock
 
 from energy_pipeline.defs.assembly import build_definitions
+from energy_pipeline.defs.cluster import servers
+from energy_pipeline.defs.cluster.runs import execute_on_workers, open_shared_instance
+from energy_pipeline.defs.instance import create_storage
+from energy_pipeline.defs.partitions import monthly
 from energy_pipeline.defs.runs import FORECAST_TAG, PIPELINE, issue_tags
 from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.files import replacing
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 
@@ -18,18 +23,16 @@ from energy_pipeline.site.clock import Month
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def run(project: Project, at: pd.Timestamp | None = None) -> dg.ExecuteInProcessResult:
+def run(project: Project, at: pd.Timestamp | None = None) -> None:
     """Each forecast's latest issue: live, or replayed as it would have been at `at`."""
     now = pd.Timestamp.now("UTC")
     if at is not None and at > now:
         raise InputError(f"{at.tz_convert(project.site.timezone):%Y-%m-%d %H:%M} has not come yet.")
     month = Month.of(at or now, project.site.timezone)
-    return launch(project, month, month, issue_tags(at or now, live=at is None))
+    launch(project, month, month, issue_tags(at or now, live=at is None))
 
 
-def backfill(
-    project: Project, first: Month, last: Month, forecast: str | None = None
-) -> dg.ExecuteInProcessResult:
+def backfill(project: Project, first: Month, last: Month, forecast: str | None = None) -> None:
     """Every issue of those months so far."""
     site = project.site
     running = Month.of(pd.Timestamp.now("UTC"), site.timezone)
@@ -39,25 +42,36 @@ def backfill(
         raise InputError(
             f'{site.file}: no forecast is named "{forecast}". {suggest(forecast, site.forecasts)}'
         )
-    return launch(project, first, min(last, running), {FORECAST_TAG: forecast} if forecast else {})
+    launch(project, first, min(last, running), {FORECAST_TAG: forecast} if forecast else {})
 
 
 def open_instance(project: Project) -> dg.DagsterInstance:
     """The site's Dagster instance. Its dagster.yaml is the operator's once it exists."""
+    if servers.are_named():
+        servers.check()
     folder = project.folder("dagster")
     with FileLock(folder / "setup.lock"):  # two first runs must not both create its tables
-        if not (folder / "dagster.yaml").exists():
-            shutil.copyfile(Path(__file__).with_name("dagster.yaml"), folder / "dagster.yaml")
+        if not (settings := folder / "dagster.yaml").exists():
+            create_storage(folder)
+            with replacing(settings) as scratch:
+                shutil.copyfile(Path(__file__).with_name(settings.name), scratch)
+        if servers.are_named():
+            return open_shared_instance(project, settings)
         instance = dg.DagsterInstance.from_config(str(folder))
         instance.get_runs(limit=1)
     return instance
 
 
-def launch(project: Project, first: Month, last: Month, tags: Mapping[str, str]) -> dg.ExecuteInProcessResult:
-    months = {
+def launch(project: Project, first: Month, last: Month, tags: Mapping[str, str]) -> None:
+    """One run over those months. It raises the error of the first step that fails."""
+    tags = {
         "dagster/asset_partition_range_start": str(first),
         "dagster/asset_partition_range_end": str(last),
+        **tags,
     }
     with open_instance(project) as instance:
-        job = build_definitions(project, since=first).resolve_job_def(PIPELINE)
-        return job.execute_in_process(instance=instance, run_config=QUIET, tags={**months, **tags})
+        if servers.are_named():
+            execute_on_workers(project, instance, monthly(project, since=first), QUIET, tags)
+        else:
+            job = build_definitions(project, since=first).resolve_job_def(PIPELINE)
+            job.execute_in_process(instance=instance, run_config=QUIET, tags=tags)

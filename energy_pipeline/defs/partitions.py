@@ -6,6 +6,7 @@ import pandas as pd
 from energy_pipeline.ingest.sources import first_month
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
+from energy_pipeline.site.settings import Site
 
 
 def monthly(project: Project, since: Month | None = None) -> dg.MonthlyPartitionsDefinition:
@@ -13,5 +14,8 @@ def monthly(project: Project, since: Month | None = None) -> dg.MonthlyPartition
     site = project.site
     running = Month.of(pd.Timestamp.now("UTC"), site.timezone)
     first = Month.parse(site.start) if site.start else first_month(project)
-    start = min(month for month in (first, since, running) if month)
-    return dg.MonthlyPartitionsDefinition(str(start), fmt="%Y-%m", timezone=site.timezone, end_offset=1)
+    return monthly_from(min(month for month in (first, since, running) if month), site)
+
+
+def monthly_from(first: Month, site: Site) -> dg.MonthlyPartitionsDefinition:
+    return dg.MonthlyPartitionsDefinition(str(first), fmt="%Y-%m", timezone=site.timezone, end_offset=1)

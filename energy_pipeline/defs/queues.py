@@ -3,7 +3,8 @@
 from typing import Any
 
 QUEUE_TAG = "dagster-celery/queue"
+WAREHOUSE = "warehouse"  # takes every step that names no other queue
 
-# Keyword arguments of `dg.op`, for steps that never open the warehouse and are safe to run twice.
+# Keyword arguments of `dg.op`, for steps that use only the shared folders, and are safe to run twice at once.
 FITTING: dict[str, Any] = {"tags": {QUEUE_TAG: "fitting"}}
 GPU: dict[str, Any] = {"tags": {QUEUE_TAG: "gpu"}}

@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 
 import click
@@ -25,4 +26,7 @@ def command(project: Project, port: int) -> None:
     os.chdir(project.home)
     python = [sys.executable, "-W", "ignore:Function `dev_command` is superseded"]
     dev = ["-m", "dagster", "dev", "--module-name", "energy_pipeline.definitions", "--port", str(port)]
+    # A script's `&` starts this with SIGINT ignored. Dagster would then ignore SIGTERM as well.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    click.echo(f"Dagster's UI will be at http://127.0.0.1:{port} (Ctrl+C stops it)")
     os.execve(sys.executable, [*python, *dev], environment)

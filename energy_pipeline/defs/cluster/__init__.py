@@ -1,0 +1,1 @@
+"""Running on several machines. Only `broker`, `executor` and `worker` import the optional libraries."""
