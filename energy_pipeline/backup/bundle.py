@@ -1,5 +1,6 @@
 """A backup as a file: a plain ZIP, whose manifest has a format stamp and a checksum of each member."""
 
+import errno
 import hashlib
 import json
 import re
@@ -87,7 +88,9 @@ def unpack(path: Path, folder: Path) -> Manifest:
                 with archive.open(name) as member, (folder / name).open("wb") as file:
                     if _copy(member, file) != promised:
                         raise ValueError(f"{name} does not match its checksum")
-    except DAMAGE as error:
+    except (*DAMAGE, OSError) as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise  # the disk's fault, unlike a bad stream or an offset before the file's start
         cause = str(error).strip('"').partition("\n")[0]
         raise InputError(
             f"{path}: damaged, or not a backup of energy-pipeline ({cause}). "

@@ -1,15 +1,21 @@
 """The entry point: finds the commands, shows progress, and turns bad input into a message."""
 
+import errno
 import gc
 import importlib
 import logging
+import os
 import pkgutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
 
 from energy_pipeline.cli import commands
-from energy_pipeline.errors import InputError
+from energy_pipeline.errors import InputError, explaining_full_disk
+
+STDERR = 2
 
 
 class Commands(click.Group):
@@ -25,9 +31,26 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with _stderr_put_back(), explaining_full_disk("The command's output"):
+                return super().invoke(ctx)
         except InputError as error:
             raise click.ClickException(str(error)) from None
+        except OSError as error:
+            if error.errno not in (errno.EACCES, errno.EROFS) or not error.filename:
+                raise
+            remedy = "Check who owns it and how its disk is mounted, or choose another folder."
+            raise click.ClickException(f"{error.filename}: {error.strerror}. {remedy}") from None
+
+
+@contextmanager
+def _stderr_put_back() -> Iterator[None]:
+    """Dagster sends it to a file during a run. On a full disk it leaves it so, and no error would be seen."""
+    terminal = os.dup(STDERR)
+    try:
+        yield
+    finally:
+        os.dup2(terminal, STDERR)
+        os.close(terminal)
 
 
 class Terminal(logging.Handler):
