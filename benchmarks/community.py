@@ -16,15 +16,14 @@ from pathlib import Path
 
 import yaml
 
+from benchmarks.stocked import build_models
 from energy_pipeline.community.closing import close_month
 from energy_pipeline.community.documents import as_excel, statement_html, statement_table
 from energy_pipeline.community.market_months import update_market
 from energy_pipeline.community.statements import statements
-from energy_pipeline.community.tables import load_community
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.warehouse.database import scalar
-from energy_pipeline.warehouse.sql_models import models
 
 MEMBERS, SECONDS, GIGABYTES = 1000, 60, 4
 MONTH = Month(2024, 7)
@@ -93,12 +92,7 @@ def timed(label: str) -> Iterator[None]:
 def work(project: Project) -> None:
     site, warehouse = project.site, project.warehouse
     with timed("sharing"), warehouse.transaction() as db:
-        load_community(db, site)
-        built = {"community_terms"}
-        for model in models():
-            if model.reads & built:
-                model.build(db)
-                built.add(model.name)
+        build_models(db, site)
     with timed("statements"):
         with warehouse.transaction() as db:
             close_month(db, site, MONTH, datetime.now(UTC))

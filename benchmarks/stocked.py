@@ -16,7 +16,9 @@ from energy_pipeline.community.tables import load_community
 from energy_pipeline.forecast.typical_days import set_names
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import ticks
+from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, insert
+from energy_pipeline.warehouse.marts import refresh_within
 from energy_pipeline.warehouse.sql_models import models
 
 ROOF_KW = 40
@@ -68,9 +70,17 @@ FILL = f"""
     from out_plans where planned_kw != demand_kw group by all;
 """
 
+VERSIONS = """
+    delete from core_versions;
+    insert into core_versions
+    select series, month, sum(hash(hash(reading))), min(starts_at), max(starts_at)
+    from core_readings as reading join stg_clock using (starts_at) group by series, month
+"""
+BEFORE_COMMUNITY = "core_reading_months"
+
 TYPICAL_DAYS = """
     insert into out_typical_days by name
-    select member, season, day_type, 1 as days, date '2024-01-01' as medoid_day, now() as known_at,
+    select member, day_set, season, day_type, 1 as days, date '2024-01-01' as medoid_day,
         [kw for slot in range(86400 // step_seconds)] as demand_kw
     from stg_member_meters join meters using (series), day_sets, site_settings where sign = 1;
 """
@@ -90,12 +100,18 @@ def stocked(
         insert(db, "site_settings", pd.DataFrame([settings]).assign(currency="EUR"))
         db.execute("insert into site_forecasts values ('day_ahead', false)")
         db.execute(FILL)
-        if members:
-            load_community(db, site)
-            db.execute(TYPICAL_DAYS)
-        for model in models():
-            model.build(db)
+        build_models(db, site)
+        db.execute(TYPICAL_DAYS)
     return project
+
+
+def build_models(db: Connection, site: Site) -> dict[str, int]:
+    """What a run does after the forecasts, for readings written directly. Returns the months built."""
+    db.execute(VERSIONS)
+    built = {model.name: refresh_within(db, model) for model in models() if model.name == BEFORE_COMMUNITY}
+    if site.community:
+        load_community(db, site)
+    return {model.name: refresh_within(db, model) for model in models() if model.name not in built} | built
 
 
 def _register(
@@ -118,4 +134,5 @@ def _register(
     db.register(
         "horizons", horizons.assign(planned=horizons.starts_at >= horizons.issued_at + timedelta(hours=12))
     )
-    db.register("day_sets", pd.DataFrame(set_names(None), columns=["season", "day_type"]))
+    day_sets = pd.DataFrame(set_names(None), columns=["season", "day_type"])
+    db.register("day_sets", day_sets.reset_index(names="day_set"))

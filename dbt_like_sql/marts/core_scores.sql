@@ -1,4 +1,6 @@
 -- One row per forecast, series and local month of issue, for each horizon and, where that is null, for all.
+-- @monthly out_forecasts
+-- @earlier core_last_readings
 select
     forecast,
     series,

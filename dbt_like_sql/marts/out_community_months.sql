@@ -3,9 +3,9 @@ with totals as (
     select
         month,
         count(*) as members,
-        sum(columns('(demand|generation|own|imported|exported)_kwh')) as '\0',
-        sum(supplied_kwh + exported_kwh) as pool_kwh,
-        sum(received_kwh) as shared_kwh
+        exact_sum(columns('(demand|generation|own|imported|exported)_kwh')) as '\0',
+        exact_sum(supplied_kwh + exported_kwh) as pool_kwh,
+        exact_sum(received_kwh) as shared_kwh
     from out_member_months
     group by month
 )

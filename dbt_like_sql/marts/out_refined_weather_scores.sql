@@ -1,4 +1,5 @@
 -- One row per forecast, turbine, quantity and local month of issue: the refined weather against the sensor.
+-- @monthly out_refined_weather
 with errors as (
     select
         forecast, series, quantity, month,

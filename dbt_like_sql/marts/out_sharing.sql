@@ -1,12 +1,13 @@
 -- One row per member and interval: where their energy came from and went. Their own generation covers
 -- their own demand first, the surpluses form the pool, and what no one takes is exported.
+-- @monthly community_intervals
 with metered as (
     select
         member,
         starts_at,
         key,
-        sum(greatest(drawn_kwh, 0)) as demand_kwh,
-        sum(greatest(-drawn_kwh, 0)) as generation_kwh,
+        exact_sum(greatest(drawn_kwh, 0)) as demand_kwh,
+        exact_sum(greatest(-drawn_kwh, 0)) as generation_kwh,
         bool_or(basis = 'estimated') as estimated,
         least(demand_kwh, generation_kwh) as own_kwh,
         demand_kwh - own_kwh as need_kwh,
@@ -16,7 +17,7 @@ with metered as (
 ),
 
 pools as (
-    select starts_at, sum(surplus_kwh) as pool_kwh from metered group by all
+    select starts_at, exact_sum(surplus_kwh) as pool_kwh from metered group by all
 ),
 
 keyed as not materialized (
@@ -34,9 +35,11 @@ keyed as not materialized (
 shares as (
     select
         starts_at,
-        least(sum(unmet_kwh), greatest(pool_kwh - sum(by_key_kwh), 0)) as by_need_kwh,
-        if(by_need_kwh > 0, by_need_kwh / sum(unmet_kwh), 0) as share_met,
-        if(pool_kwh > 0, least((sum(by_key_kwh) + by_need_kwh) / pool_kwh, 1), 0) as share_taken
+        exact_sum(by_key_kwh) as all_by_key_kwh,
+        exact_sum(unmet_kwh) as all_unmet_kwh,
+        least(all_unmet_kwh, greatest(pool_kwh - all_by_key_kwh, 0)) as by_need_kwh,
+        if(by_need_kwh > 0, by_need_kwh / all_unmet_kwh, 0) as share_met,
+        if(pool_kwh > 0, least((all_by_key_kwh + by_need_kwh) / pool_kwh, 1), 0) as share_taken
     from keyed
     group by starts_at, pool_kwh
 )

@@ -1,5 +1,6 @@
 -- One row per member and local month: their statement as the data now stands. Amounts are exact decimals;
 -- what the member pays is positive and what they are paid negative. A month that lacks a price has none.
+-- @monthly out_sharing
 with priced as (
     select
         member,

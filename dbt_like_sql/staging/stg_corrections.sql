@@ -4,9 +4,12 @@ with closed as (
     select distinct billed_in as month from closed_statements
 ),
 
--- A closed month whose readings or prices are gone is left as it was billed, not refunded.
+-- A closed month whose readings or prices are gone, or are now in another currency, is left as it was billed.
 comparable as (
-    select month from out_statements semi join closed using (month) where total_amount is not null group by month
+    select distinct month
+    from out_statements
+    semi join (from closed_statements where billed_in = month) using (month, currency)
+    where total_amount is not null
 ),
 
 next_open as (

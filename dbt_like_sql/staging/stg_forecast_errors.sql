@@ -1,22 +1,23 @@
 -- One row per forecast row that has a measured value, with what persistence would have said at its issue:
 -- the last known value at the same local time of day or, for a forecast of one step, the last known value.
-with measured as (
-    select series, starts_at, known_at, value
-    from core_readings
-    join core_series using (series)
-    where value is not null and quantity = if(kind = 'sensor', 'temperature', 'power')
+with carried as not materialized (
+    select *, known_at <= (select min(issued_at) from out_forecasts) as is_past from core_last_readings
 ),
 
-clock as (
-    select starts_at, timezone(zone, starts_at)::time as time_of_day
-    from (select distinct starts_at from measured), site_settings
+-- Of what was known before the first issue, only the last at each time of day matters.
+candidates as (
+    select series, time_of_day, known_at, starts_at, value from stg_actuals
+    union all
+    select series, time_of_day, known_at, starts_at, value from carried where not is_past
+    union all
+    select series, time_of_day, unnest(max({known_at: known_at, starts_at: starts_at, value: value}))
+    from carried where is_past group by series, time_of_day
 ),
 
 -- A forecast of one step looks back through all times of day, which here have the slot 24:00.
 known as (
     select series, if(one_step, time '24:00', time_of_day) as slot, known_at, arg_max(value, starts_at) as value
-    from measured
-    join clock using (starts_at)
+    from candidates
     cross join (select distinct one_step from site_forecasts)
     group by all
 ),
@@ -25,7 +26,7 @@ scored as (
     select
         forecast,
         series,
-        month,
+        out_forecasts.month,
         issued_at,
         starts_at,
         ceil((epoch(starts_at) + step_seconds - epoch(issued_at)) / 3600)::integer as horizon_hours,
@@ -42,9 +43,8 @@ scored as (
         -- Certain and right, as solar is at night: that says nothing about the intervals.
         quantiles[1] = quantiles[-1] and value = quantiles[1] as certain
     from out_forecasts
-    join measured using (series, starts_at)
-    join clock using (starts_at)
-    left join site_forecasts using (forecast)
+    join stg_actuals using (series, starts_at)
+    join site_forecasts using (forecast)
     cross join site_settings
 )
 

@@ -9,6 +9,8 @@ from energy_pipeline.errors import InputError
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, scalar
+from energy_pipeline.warehouse.marts import is_current
+from energy_pipeline.warehouse.sql_models import models
 
 
 def close_month(db: Connection, site: Site, month: Month, now: datetime) -> None:
@@ -16,6 +18,11 @@ def close_month(db: Connection, site: Site, month: Month, now: datetime) -> None
     if is_closed(db, month):
         raise InputError(f"{month} is closed already. What has changed since is billed as a correction.")
     require_current(db, site)
+    if not is_current(db, next(model for model in models() if model.name == "out_statements")):
+        raise InputError(
+            f"{month} cannot be closed now: the statements are behind the readings, as a run is under way "
+            "or was cut short. Let one finish:  energy-pipeline run SITE"
+        )
     _require_whole(db, site, month)
     values = {"month": month.first_day, "now": now}
     # The corrections go first: once the month is closed, they would fall due in the next.

@@ -6,10 +6,12 @@ from datetime import date
 import pandas as pd
 
 from energy_pipeline.community.market import Energy, Period, simulate
-from energy_pipeline.community.tables import Warnings, by_interval_and_member, community_of
+from energy_pipeline.community.tables import by_interval_and_member
 from energy_pipeline.progress import Progress
+from energy_pipeline.site.clock import midnight
 from energy_pipeline.site.community import Market
 from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.changes import readings_of, stamps
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert
 from energy_pipeline.warehouse.records import digest, finish, replace_warnings
 
@@ -19,28 +21,37 @@ STAGE = "market"
 
 # One row per member's meter and interval that has prices: the last forecast issued by its start.
 ORDERS = """
-    select member, series, starts_at, i.month, arg_max(sign * mean, issued_at) as drawn_kw
-    from out_forecasts
+    create or replace temp table orders as
+    select member, series, starts_at, arg_max(sign * mean, issued_at) as drawn_kw
+    from (from out_forecasts where forecast = $forecast and {month})
+    join (from community_intervals where month = $month and import_price is not null) using (starts_at)
     join stg_member_meters using (series)
-    join community_intervals as i using (starts_at)
-    where forecast = $forecast and day between first_day and last_day and import_price is not null
+    where day between first_day and last_day
     group by all
 """
 
-# One row per month with orders: a hash of its forecasts, readings and prices.
-INPUTS = f"""
-    select month, list(hashed order by part)
-    from (
-        select month, 'orders', bit_xor(hash(member, series, starts_at, drawn_kw))
-        from ({ORDERS}) group by all
-        union all
-        select month, 'readings', bit_xor(hash(member, starts_at, demand_kwh::float, generation_kwh::float))
-        from out_sharing group by all
-        union all
-        select month, 'prices', bit_xor(hash(starts_at, import_price, export_price))
-        from community_intervals group by all
-    ) as hashes (month, part, hashed)
-    group by month having count(*) = 3
+INTERVALS = """
+    select
+        starts_at,
+        import_price::double as import_price,
+        export_price::double as export_price,
+        coalesce(shared_kwh, 0) * (import_price - export_price)::double as saved_by_sharing
+    from community_intervals
+    semi join orders using (starts_at)
+    left join (
+        select starts_at, exact_sum(received_kwh) as shared_kwh from out_sharing where month = ? group by all
+    ) using (starts_at)
+    order by starts_at
+"""
+
+# One row per month: a hash of whose meters are whose in it.
+METERS = """
+    select month, sum(hash(hash(
+        member, series, sign, greatest(first_day, month), least(last_day, last_day(month))
+    )))
+    from stg_member_meters, (select distinct month from community_intervals)
+    where first_day <= last_day(month) and last_day >= month
+    group by month
 """
 
 UNFORECAST = """
@@ -53,31 +64,56 @@ UNFORECAST = """
 
 def update_market(warehouse: Warehouse, site: Site, market: Market) -> int:
     """Simulate the months whose inputs have changed, and return how many there were."""
-    with warehouse.transaction() as db:
-        hashes = db.execute(INPUTS, {"forecast": market.forecast}).fetchall()
-        inputs = {month: digest(hashed, market, community_of(site).terms) for month, hashed in hashes}
-        finished = db.execute(
-            "select part::date, inputs from log_finished where stage = ?", [STAGE]
-        ).fetchall()
-        for month, _ in finished:
-            if month not in inputs:
-                _forget(db, month)
-    due = sorted(month for month, _ in inputs.items() - set(finished))
-    progress = Progress("Months of the market", len(due))
-    for month in due:
-        with warehouse.reading() as db:
-            period, warnings = _read(db, site, market, month)
-        costs, auctions = simulate(period, market)
+    with warehouse.turn(STAGE):
         with warehouse.transaction() as db:
-            _forget(db, month)
-            insert(db, "out_market", costs.assign(month=month))
-            insert(db, "out_market_prices", auctions.assign(month=month))
-            replace_warnings(db, STAGE, str(month), warnings)
-            finish(db, STAGE, str(month), inputs[month])
-        for subject, message in warnings:
-            log.warning("%s: %s", subject, message)
-        progress.advance()
+            inputs = _inputs(db, site, market)
+            query = "select part::date, inputs from log_finished where stage = ?"
+            finished = db.execute(query, [STAGE]).fetchall()
+            for month, _ in finished:
+                if month not in inputs:
+                    _forget(db, month)
+        due = sorted(month for month, _ in inputs.items() - set(finished))
+        for month in Progress("Months of the market", len(due)).counting(due):
+            _simulate_month(warehouse, site, market, month, inputs[month])
     return len(due)
+
+
+def _inputs(db: Connection, site: Site, market: Market) -> dict[date, str]:
+    """For each month with shares that some forecast reaches, a hash of all that its market rests on."""
+    forecasts, intervals = stamps(db, "out_forecasts"), stamps(db, "community_intervals")
+    meters, inputs = dict(db.execute(METERS).fetchall()), {}
+    for month, shares in stamps(db, "out_sharing").items():
+        start = midnight(month, site.timezone)
+        issues = [s.digest for m, s in forecasts.items() if m <= month and s.last_at and s.last_at >= start]
+        if issues and month in intervals:
+            inputs[month] = digest(issues, shares.digest, intervals[month].digest, meters.get(month), market)
+    return inputs
+
+
+def _simulate_month(warehouse: Warehouse, site: Site, market: Market, month: date, inputs: str) -> None:
+    with warehouse.reading() as db:
+        orders = ORDERS.format(month=readings_of(month, site.timezone))
+        db.execute(orders, {"forecast": market.forecast, "month": month})
+        intervals = db.execute(INTERVALS, [month]).df()
+        period = _period(db, site, month, intervals)
+        unforecast = db.execute(UNFORECAST, {"month": month}).fetchall() if period else []
+    tables = {}
+    if period:
+        costs, auctions = simulate(period, market)
+        auctions["saved_by_sharing"] = intervals["saved_by_sharing"]
+        tables = {"out_market": costs, "out_market_prices": auctions}
+    warnings = [
+        (member, f'"{name}" has no forecast for {month:%Y-%m}, so the market has no orders for it.')
+        for member, name in unforecast
+    ]
+    with warehouse.transaction() as db:
+        _forget(db, month)
+        for table, rows in tables.items():
+            insert(db, table, rows.assign(month=month))
+        replace_warnings(db, STAGE, str(month), warnings)
+        finish(db, STAGE, str(month), inputs)
+    for subject, message in warnings:
+        log.warning("%s: %s", subject, message)
 
 
 def _forget(db: Connection, month: date) -> None:
@@ -87,30 +123,26 @@ def _forget(db: Connection, month: date) -> None:
         db.execute(f"delete from {table} where stage = ? and part = ?", [STAGE, str(month)])
 
 
-def _read(db: Connection, site: Site, market: Market, month: date) -> tuple[Period, Warnings]:
-    values = {"forecast": market.forecast, "month": month}
-    db.execute(f"create or replace temp table orders as from ({ORDERS}) where month = $month", values)
-    prices = db.execute("""
-        select starts_at, import_price::double as import_price, export_price::double as export_price
-        from community_intervals semi join orders using (starts_at) order by starts_at
-    """).df()
+def _period(db: Connection, site: Site, month: date, intervals: pd.DataFrame) -> Period | None:
+    """From the table of orders. None where there is no order, or no one to place it."""
+    if intervals.empty:
+        return None
     forecast = db.execute("""
-        select member, starts_at, sum(greatest(drawn_kw, 0)) as drawn, sum(greatest(-drawn_kw, 0)) as fed
-        from orders group by all
+        select member, starts_at,
+            exact_sum(greatest(drawn_kw, 0)) as drawn, exact_sum(greatest(-drawn_kw, 0)) as fed
+        from orders group by member, starts_at
     """).df()
     measured = db.execute(
         "select member, starts_at, demand_kwh, generation_kwh from out_sharing where month = ?", [month]
     ).df()
-    starts, members = pd.DatetimeIndex(prices["starts_at"]), sorted(measured["member"].unique())
-    period = Period(
+    if measured.empty:
+        return None
+    starts, members = pd.DatetimeIndex(intervals["starts_at"]), sorted(measured["member"].unique())
+    return Period(
         members,
         starts,
-        prices["import_price"].to_numpy(),
-        prices["export_price"].to_numpy(),
+        intervals["import_price"].to_numpy(),
+        intervals["export_price"].to_numpy(),
         measured=Energy(*by_interval_and_member(measured, starts, members)),
         forecast=Energy(*(kw * site.grid.hours for kw in by_interval_and_member(forecast, starts, members))),
     )
-    return period, [
-        (member, f'"{name}" has no forecast for {month:%Y-%m}, so the market has no orders for it.')
-        for member, name in db.execute(UNFORECAST, {"month": month}).fetchall()
-    ]

@@ -1,88 +1,168 @@
-"""Each member's typical days of demand, from the readings known at a time."""
+"""Each member's typical days of demand, from the last year of the readings known at a time."""
 
 import itertools
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from energy_pipeline.community.tables import STAGE, community_of
-from energy_pipeline.forecast.typical_days import TypicalDays, complete_days, set_names
+from energy_pipeline.community.tables import by_interval_and_member, community_of
+from energy_pipeline.forecast.typical_days import (
+    HOLIDAYS,
+    SETS,
+    TypicalDays,
+    complete_days,
+    day_tables,
+    lenders,
+    medoid,
+    set_names,
+    sets_of,
+)
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.database import Connection, Warehouse, insert, scalar
+from energy_pipeline.warehouse.changes import reading_days, readings_of
+from energy_pipeline.warehouse.database import Connection, Warehouse, insert
 from energy_pipeline.warehouse.records import digest, finish, finished_with
 
-BATCH = 100  # members read at once
+STAGE = "typical days"
+SPAN = timedelta(weeks=53)  # habits change, and a medoid's work grows with the square of its days
 
-# A member's demand, in the intervals before $today for which each of their demand meters has a value.
+# The days that count: those of the span that ends yesterday, or with the readings if that is earlier.
+DAYS = """
+    select distinct day from community_intervals where day < $today
+    qualify day > max(day) over () - $span order by day
+"""
+# A member's demand, in the intervals of $days for which each of their demand meters has a value.
 DEMAND = """
     with meters as (
         select *, count(*) over (partition by member, first_day) as meters
         from stg_member_meters where sign = 1 and member in (select unnest($members))
     )
-    select member, starts_at, sum(greatest(value, 0)) as kw
-    from readings_known_at($moment)
+    select member, starts_at, exact_sum(greatest(value, 0)) as kw
+    from (from readings_known_at($moment) where quantity = 'power' and ({months}))
+    join (from community_intervals where day in (select unnest($days))) using (starts_at)
     join meters using (series)
-    join community_intervals using (starts_at)
-    where quantity = 'power' and day between first_day and last_day and day < $today
+    where day between first_day and last_day
     group by member, starts_at, meters
     having count(value) = meters
 """
+METERS = """
+    select day, sum(hash(hash(member, series)))
+    from stg_member_meters, unnest(?::date[]) as days (day)
+    where sign = 1 and day between first_day and last_day group by day
+"""
 
 
-def typical_days_at(
-    warehouse: Warehouse, site: Site, members: Sequence[str], moment: datetime
-) -> dict[str, TypicalDays]:
-    """For those of `members` who had a complete day of demand by then."""
-    demand = warehouse.frame(DEMAND, _known(site, members, moment))
-    by_member = demand.set_index("starts_at").groupby("member")["kw"]
-    days = {str(member): complete_days(kw, site.grid) for member, kw in by_member}
-    return {member: TypicalDays.of(rows, site.country) for member, rows in days.items() if len(rows)}
-
-
-def update_typical_days(warehouse: Warehouse, site: Site, moment: datetime) -> None:
-    members = sorted(community_of(site).members)
+def typical_days_at(warehouse: Warehouse, site: Site, member: str, moment: datetime) -> TypicalDays | None:
+    """None if the member had no complete day of demand by then."""
     with warehouse.reading() as db:
-        # Rounded, because a sum's last bits depend on the order in which the threads add.
-        query = f"select bit_xor(hash(member, starts_at, round(kw, 9))) from ({DEMAND})"
-        inputs = digest(
-            scalar(db, query, _known(site, members, moment)), site.grid, site.country, site.latitude
+        demand = _demand(db, site, [member], _days(db, site, moment), moment)
+    days = complete_days(demand.set_index("starts_at")["kw"], site.grid) if len(demand) else demand
+    return TypicalDays.of(days, site.country) if len(days) else None
+
+
+def update_typical_days(warehouse: Warehouse, site: Site, moment: datetime) -> int:
+    """Find the medoids of the sets in which a day has changed, and return how many sets they were."""
+    members = sorted(community_of(site).members)
+    with warehouse.turn("typical-days"):
+        with warehouse.transaction() as db:
+            sets = _sets(db, site, moment)
+            due = [n for n, (_, inputs) in enumerate(sets) if finished_with(db, STAGE, str(n)) != inputs]
+        progress = Progress("Sets of typical days", len(due))
+        for number in progress.counting(due):
+            days, inputs = sets[number]
+            with warehouse.reading() as db:
+                demand = _demand(db, site, members, days, moment)
+            medoids = _medoids(demand, site, members, number)
+            with warehouse.transaction() as db:
+                db.execute("delete from core_medoids where day_set = ?", [number])
+                insert(db, "core_medoids", medoids)
+                finish(db, STAGE, str(number), inputs)
+        with warehouse.transaction() as db:
+            if finished_with(db, STAGE) != (inputs := digest(sets, set_names(site.latitude))):
+                _fill_every_set(db, site)
+                finish(db, STAGE, "", inputs)
+    return len(due)
+
+
+def stored_typical_days(db: Connection) -> dict[str, TypicalDays]:
+    """As the last run left them, by member. `TypicalDays.between` gives the profile of any dates."""
+    rows = db.execute("from out_typical_days order by member, day_set").fetchnumpy()
+    return {
+        rows["member"][own.start]: TypicalDays(
+            np.stack(rows["demand_kw"][own]),
+            tuple(rows["medoid_day"][own].astype("datetime64[D]").tolist()),
+            tuple(rows["days"][own].tolist()),
         )
-        if finished_with(db, STAGE, "typical days") == inputs:
-            return
-    found: dict[str, TypicalDays] = {}
-    progress = Progress("Members' typical days", len(members))
-    for first in range(0, len(members), BATCH):
-        batch = members[first : first + BATCH]
-        found |= typical_days_at(warehouse, site, batch, moment)
-        progress.advance(len(batch))
+        for own in (slice(first, first + SETS) for first in range(0, len(rows["member"]), SETS))
+    }
+
+
+def _days(db: Connection, site: Site, moment: datetime) -> list[date]:
+    today = pd.Timestamp(moment).tz_convert(site.timezone).date()
+    return [day for (day,) in db.execute(DAYS, {"today": today, "span": SPAN}).fetchall()]
+
+
+def _sets(db: Connection, site: Site, moment: datetime) -> list[tuple[list[date], str]]:
+    """Each set's days, with a hash of their meters and of what was known of them."""
+    days = _days(db, site, moment)
+    meters = dict(db.execute(METERS, [days]).fetchall())
+    readings = reading_days(db, site.timezone, days[0], days[-1]) if days else {}
+    known = {
+        day: (found.digest, min(found.settled_at, moment).timestamp()) for day, found in readings.items()
+    }
+    numbers = sets_of(days, site.country)
+    sets = [list(itertools.compress(days, numbers == number)) for number in range(SETS)]
+    return [(own, digest(site.grid, [(day, meters.get(day), known.get(day)) for day in own])) for own in sets]
+
+
+def _demand(
+    db: Connection, site: Site, members: Sequence[str], days: Sequence[date], moment: datetime
+) -> pd.DataFrame:
+    months = sorted({day.replace(day=1) for day in days})
+    condition = " or ".join(f"({readings_of(month, site.timezone)})" for month in months) or "false"
+    values = {"members": list(members), "days": list(days), "moment": moment}
+    return db.execute(DEMAND.format(months=condition), values).df()
+
+
+def _medoids(demand: pd.DataFrame, site: Site, members: list[str], number: int) -> pa.Table:
+    """Rows of core_medoids, from the demand on the days of one set."""
+    if demand.empty:
+        return pa.table({})
+    starts = pd.DatetimeIndex(demand["starts_at"].unique()).sort_values()
+    [power] = by_interval_and_member(demand, starts, members, absent=np.nan)
+    days, tables = day_tables(starts, power, site.grid)
+    rows = []
+    for member, table in zip(members, tables, strict=True):
+        if len(complete := np.flatnonzero(~np.isnan(table).any(axis=1))):
+            chosen = complete[medoid(table[complete], parallel=True)]
+            rows.append(
+                {"member": member, "day_set": number, "days": len(complete), "last_day": days[complete[-1]]}
+                | {"medoid_day": days[chosen], "demand_kw": table[chosen]}
+            )
+    return pa.Table.from_pylist(rows)
+
+
+def _fill_every_set(db: Connection, site: Site) -> None:
+    """A set that has no day borrows another's medoid."""
+    filled = db.execute(
+        "select member, list(day_set order by day_set), arg_max(day_set, last_day) filter (day_set != ?) "
+        "from core_medoids group by member",
+        [HOLIDAYS],
+    ).fetchall()
     names = set_names(site.latitude)
     rows = [
-        {"member": member, "season": season, "day_type": day_type, "known_at": moment}
-        | {"days": typical.sizes[i], "medoid_day": typical.medoid_days[i], "demand_kw": typical.profiles[i]}
-        for (member, typical), (i, (season, day_type)) in itertools.product(found.items(), enumerate(names))
+        (member, number, lender, *names[number])
+        for member, sets, latest in filled
+        for number, lender in enumerate(lenders(sets, latest or 0))
     ]
-    with warehouse.transaction() as db:
-        db.execute("delete from out_typical_days")
-        insert(db, "out_typical_days", pa.Table.from_pylist(rows))
-        finish(db, STAGE, "typical days", inputs)
-
-
-def stored_typical_days(db: Connection, site: Site) -> dict[str, TypicalDays]:
-    """As the last run left them, by member. `TypicalDays.between` gives the profile of any dates."""
-    numbers = {name: number for number, name in enumerate(set_names(site.latitude))}
-    query = "select member, season, day_type, demand_kw, medoid_day, days from out_typical_days"
-    rows = sorted(db.execute(query).fetchall(), key=lambda row: (row[0], numbers[row[1:3]]))
-    found = {}
-    for member, sets in itertools.groupby(rows, key=lambda row: row[0]):
-        *_, profiles, medoid_days, sizes = zip(*sets, strict=True)
-        found[member] = TypicalDays(np.array(profiles), medoid_days, sizes)
-    return found
-
-
-def _known(site: Site, members: Sequence[str], moment: datetime) -> dict[str, object]:
-    today = pd.Timestamp(moment).tz_convert(site.timezone).date()
-    return {"members": list(members), "moment": moment, "today": today}
+    db.execute("delete from out_typical_days")
+    db.register("lent", pd.DataFrame(rows, columns=["member", "day_set", "lender", "season", "day_type"]))
+    db.execute("""
+        insert into out_typical_days by name
+        select lent.* exclude (lender), if(lender = lent.day_set, days, 0) as days, medoid_day, demand_kw
+        from lent join core_medoids as found on found.member = lent.member::varchar and found.day_set = lender
+    """)
+    db.unregister("lent")

@@ -47,10 +47,10 @@ def load_community(db: Connection, site: Site) -> None:
     insert(db, "community_unbilled_masks", pa.table({"mask_reason": sorted(IMPOSSIBLE)}))
     insert(db, "community_terms", pa.Table.from_pylist([asdict(term) for term in community.terms]))
     spans = db.execute("""
-        select series, min(starts_at) as first_at, max(starts_at) as last_at from core_readings
+        select series, min(first_at) as first_at, max(last_at) as last_at from core_reading_months
         where quantity = 'power' and series in (select series from stg_member_meters) group by all
     """).df()
-    warnings = _silent_meters(site, spans.set_index("series")["last_at"])
+    warnings = _silent_meters(site, spans.set_index("series")["last_at"]) + _other_currencies(db, site)
     if len(spans):
         intervals = _calendar(
             site, site.grid.starts(spans["first_at"].min(), spans["last_at"].max() + site.step)
@@ -65,14 +65,15 @@ def load_community(db: Connection, site: Site) -> None:
 
 
 def by_interval_and_member(
-    rows: pd.DataFrame, starts: pd.DatetimeIndex, members: list[str]
+    rows: pd.DataFrame, starts: pd.DatetimeIndex, members: list[str], absent: float = 0.0
 ) -> list[np.ndarray]:
-    """Each other column of `rows`, with a row per interval and a column per member. Absent rows are zero."""
-    at = starts.get_indexer(rows["starts_at"]), pd.Index(members).get_indexer(rows["member"])
+    """Each other column of `rows`, with a row per interval and a column per member."""
+    codes, names = pd.factorize(rows["member"])
+    at = starts.get_indexer(rows["starts_at"]), pd.Index(members).get_indexer(names)[codes]
     kept = (at[0] >= 0) & (at[1] >= 0)
     arrays = []
     for column in rows.columns.drop(["starts_at", "member"]):
-        arrays.append(np.zeros((len(starts), len(members))))
+        arrays.append(np.full((len(starts), len(members)), absent))
         arrays[-1][at[0][kept], at[1][kept]] = rows[column].to_numpy()[kept]
     return arrays
 
@@ -117,6 +118,23 @@ def _prices(site: Site, intervals: pd.DataFrame) -> tuple[pd.DataFrame, Warnings
         shared = (found.import_ + found.export) / 2 if found.community is None else found.community
         prices.loc[column.index] = np.column_stack([found.import_, found.export, shared])
     return prices, warnings
+
+
+def _other_currencies(db: Connection, site: Site) -> Warnings:
+    if site.tariff is None:
+        return []
+    query = (
+        "select currency, max(billed_in) from closed_statements where currency != ? group by all order by 2"
+    )
+    return [
+        (
+            "tariff",
+            f"The currency is now {site.tariff.currency}, but months up to {last:%Y-%m} were closed in "
+            f"{currency}. They stay as they were billed, and get no corrections. "
+            f"If that was not meant, set  currency: {currency}  again.",
+        )
+        for currency, last in db.execute(query, [site.tariff.currency]).fetchall()
+    ]
 
 
 def _silent_meters(site: Site, last_readings: pd.Series) -> Warnings:

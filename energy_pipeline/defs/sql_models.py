@@ -6,6 +6,7 @@ import dagster as dg
 
 from energy_pipeline.defs.metadata import table_metadata
 from energy_pipeline.warehouse.database import Warehouse
+from energy_pipeline.warehouse.marts import refresh
 from energy_pipeline.warehouse.sql_models import SqlModel, models
 
 
@@ -24,14 +25,14 @@ def sql_assets(warehouse: Warehouse, upstream: Iterable[dg.AssetSpec]) -> list[d
 def _asset(warehouse: Warehouse, model: SqlModel, group: str) -> dg.AssetsDefinition:
     @dg.asset(
         name=model.name,
-        deps=sorted(model.reads),
+        deps=sorted(model.reads | {"site_settings"} if model.monthly else model.reads),  # months are local
         group_name=group,
         description=f"{model.description}\n\n```sql\n{model.sql}```",
         kinds={"sql", "duckdb"},
     )
     def build() -> dg.MaterializeResult:
-        with warehouse.transaction() as db:
-            model.build(db)
-        return dg.MaterializeResult(metadata=table_metadata(warehouse, model.name, count=not model.staging))
+        built = refresh(warehouse, model)
+        metadata = table_metadata(warehouse, model.name, count=not model.staging)
+        return dg.MaterializeResult(metadata=metadata | ({"months_built": built} if model.monthly else {}))
 
     return build

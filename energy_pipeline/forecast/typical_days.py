@@ -36,35 +36,42 @@ def sets_of(days: Iterable[date], country: str | None) -> np.ndarray:
     return set_numbers(*np.array(calendar, dtype=int).reshape(-1, 3).T)
 
 
+def day_tables(starts: pd.DatetimeIndex, power: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The local days on which the clocks do not change, and for each column of `power` a row per such day."""
+    which, days, slots = _on_the_clock(starts, grid)
+    tables = np.full((power.shape[1], len(days), DAY // grid.step), np.nan)
+    tables[:, which, slots] = power.T
+    usual = [midnight(day + DAY, grid.zone) - midnight(day, grid.zone) == DAY for day in days]
+    return days[usual], tables[:, usual]
+
+
 def complete_days(power: pd.Series, grid: Grid) -> pd.DataFrame:
     """A row for each local day with a value in every interval. Days on which the clocks change have none."""
-    power = power.dropna().sort_index()
-    which, days, slots = _on_the_clock(pd.DatetimeIndex(power.index), grid)
-    width = DAY // grid.step
-    table = np.full((len(days), width), np.nan)
-    table[which, slots] = power.to_numpy()
-    whole = [
-        count == width and midnight(day + DAY, grid.zone) - midnight(day, grid.zone) == DAY
-        for day, count in zip(days, np.bincount(which), strict=True)
-    ]
-    return pd.DataFrame(table, index=days).loc[whole]
+    power = power.sort_index()
+    days, [table] = day_tables(pd.DatetimeIndex(power.index), power.to_numpy()[:, None], grid)
+    return pd.DataFrame(table, index=days).dropna()
 
 
-def medoid(days: np.ndarray) -> int:
+def medoid(days: np.ndarray, *, parallel: bool = False) -> int:
     """The row with the least sum of dynamic time warping distances to the others; of equals, the last."""
     if len(days) <= 2:
         return len(days) - 1
-    distances = dtw.distance_matrix(np.array(days, dtype=float, order="C"), use_c=True, parallel=False)
+    distances = dtw.distance_matrix(np.array(days, dtype=float, order="C"), use_c=True, parallel=parallel)
     sums = distances.sum(axis=1)
     return int(np.flatnonzero(sums <= sums.min() * (1 + 1e-12))[-1])
+
+
+def lenders(filled: list[int], latest: int) -> list[int]:
+    """For each set, itself if it has days, or else the nearest that has. `latest` is the newest day's set."""
+    return [number if number in filled else _nearest(number, filled, latest // 7) for number in range(SETS)]
 
 
 def representatives(days: np.ndarray, sets: np.ndarray) -> np.ndarray:
     """For each set, the row that stands for it: its medoid, or the nearest set's. Rows go by date."""
     members = {int(number): np.flatnonzero(sets == number) for number in np.unique(sets)}
     medoids = {number: rows[medoid(days[rows])] for number, rows in members.items()}
-    latest_season = next((int(number) // 7 for number in sets[::-1] if number != HOLIDAYS), 0)
-    return np.array([medoids[_nearest(number, list(medoids), latest_season)] for number in range(SETS)])
+    latest = next((int(number) for number in sets[::-1] if number != HOLIDAYS), 0)
+    return np.array([medoids[lender] for lender in lenders(list(medoids), latest)])
 
 
 @dataclass(frozen=True)
@@ -113,7 +120,6 @@ def _nearest(wanted: int, filled: list[int], latest_season: int) -> int:
         (season, weekday), (its_season, its_weekday) = place(wanted), place(number)
         before = (season - its_season) % 4
         return (
-            number != wanted,
             (weekday >= SATURDAY) != (its_weekday >= SATURDAY),
             number == HOLIDAYS,
             min(before, 4 - before),

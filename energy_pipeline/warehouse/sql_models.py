@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -20,15 +21,19 @@ class SqlModel:
     sql: str
     staging: bool  # a staging model is a view, and a mart a table
     reads: frozenset[str]
+    monthly: str | None  # the table for each of whose months it is built; see marts.py
+    earlier: frozenset[str]  # the tables of which each month also reads the months before it
 
     @property
     def description(self) -> str:
         """The comment that the file opens with."""
-        comment = itertools.takewhile(lambda line: line.startswith("--"), self.sql.splitlines())
+        comment = itertools.takewhile(lambda line: re.match("--(?! @)", line), self.sql.splitlines())
         return " ".join(line.removeprefix("--").strip() for line in comment)
 
-    def build(self, db: duckdb.DuckDBPyConnection) -> None:
-        db.execute(f"create or replace {'view' if self.staging else 'table'} {self.name} as\n{self.sql}")
+    def build(self, db: duckdb.DuckDBPyConnection, *, empty: bool = False) -> None:
+        """All of it at once, or only its columns. A run goes through marts.py, which does less."""
+        query = f"from (\n{self.sql}) limit 0" if empty else self.sql
+        db.execute(f"create or replace {'view' if self.staging else 'table'} {self.name} as\n{query}")
 
 
 @cache
@@ -36,13 +41,17 @@ def models() -> tuple[SqlModel, ...]:
     """All models, each after those that it reads."""
     shipped = PACKAGE / "dbt_like_sql"
     folder = shipped if shipped.is_dir() else PACKAGE.parent / "dbt_like_sql"
-    found = {}
     with duckdb.connect() as parser:
-        for file in sorted(folder.glob("*/*.sql")):
-            sql = file.read_text(encoding="utf-8")
-            found[file.stem] = SqlModel(file.stem, sql, file.parent.name == "staging", _reads(parser, sql))
+        found = {file.stem: _model(parser, file) for file in sorted(folder.glob("*/*.sql"))}
     order = TopologicalSorter({name: sorted(model.reads) for name, model in found.items()}).static_order()
     return tuple(found[name] for name in order if name in found)
+
+
+def _model(parser: duckdb.DuckDBPyConnection, file: Path) -> SqlModel:
+    sql = file.read_text(encoding="utf-8")
+    monthly = next(iter(re.findall(r"^-- @monthly (\w+)$", sql, re.MULTILINE)), None)
+    earlier = frozenset(re.findall(r"^-- @earlier (\w+)$", sql, re.MULTILINE))
+    return SqlModel(file.stem, sql, file.parent.name == "staging", _reads(parser, sql), monthly, earlier)
 
 
 def _reads(parser: duckdb.DuckDBPyConnection, sql: str) -> frozenset[str]:

@@ -22,7 +22,7 @@ def publish(project: Project) -> Path:
         now = datetime.now(UTC)
         with project.warehouse.reading() as db:
             sections = draw_all(db, site)
-            files = readings.export(db, home) if site.community else {}
+            files = readings.export(db, home, site.timezone) if site.community else {}
             documents = list(gather(db, site, sections, files, now))
         snapshot.write(home, documents)
         readings.remove_all_but(home, files.values())

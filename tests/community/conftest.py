@@ -3,11 +3,10 @@ from dataclasses import dataclass
 import pandas as pd
 import pytest
 
-from energy_pipeline.community.tables import load_community
+from benchmarks.stocked import build_models
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse import versions
 from energy_pipeline.warehouse.database import Connection, connect, insert
-from energy_pipeline.warehouse.sql_models import models
 
 SITE = {
     "name": "Mill Lane",
@@ -25,20 +24,13 @@ SITE = {
 }
 
 
-def community_models():
-    names = {"community_terms"}
-    for model in models():
-        if model.reads & names:
-            names.add(model.name)
-            yield model
-
-
 @dataclass
 class Books:
     """A warehouse that is given hourly readings, where 1 kW is 1 kWh, and runs the community's models."""
 
     db: Connection
     site: Site | None = None
+    built: dict[str, int] | None = None  # by model, the months that the last run built
 
     def run(self, readings, members, sharing="static", start="2024-03-01", **keys):
         self.site = Site.model_validate(SITE | {"community": {"sharing": sharing, "members": members}} | keys)
@@ -65,9 +57,7 @@ class Books:
         return self.rebuild()
 
     def rebuild(self):
-        load_community(self.db, self.site)
-        for model in community_models():
-            model.build(self.db)
+        self.built = build_models(self.db, self.site)
         return self
 
     def frame(self, query):

@@ -78,7 +78,7 @@ def test_stored_typical_days_leave_out_a_day_that_one_meter_had_not_delivered(pr
     def next_thursday(moment):
         update_typical_days(project.warehouse, project.site, pd.Timestamp(moment))
         with project.warehouse.reading() as db:
-            [typical] = stored_typical_days(db, project.site).values()
+            [typical] = stored_typical_days(db).values()
         return typical.sizes[3], typical.between(
             date(2024, 2, 22), date(2024, 2, 22), project.site.grid, None
         ).mean()

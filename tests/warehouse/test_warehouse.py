@@ -71,6 +71,6 @@ def test_someone_elses_database_is_refused(warehouse):
 
 def test_a_sql_models_dependencies_are_its_tables_without_its_own_subqueries():
     by_name = {model.name: model for model in models()}
-    tables = {"core_readings", "core_series", "out_forecasts", "site_forecasts", "site_settings"}
-    assert by_name["stg_forecast_errors"].reads == tables
+    assert by_name["stg_actuals"].reads == {"core_readings", "stg_clock", "stg_sensors"}
+    assert by_name["out_sharing"].reads == {"stg_billed_readings", "community_intervals"}
     assert list(by_name).index("stg_forecast_errors") < list(by_name).index("out_metrics")

@@ -6,6 +6,7 @@ import dagster as dg
 import pandas as pd
 import pytest
 
+from benchmarks.stocked import build_models
 from energy_pipeline.defs.publish import definitions
 from energy_pipeline.site.forecasts import Forecast
 from energy_pipeline.warehouse.database import insert
@@ -104,24 +105,14 @@ def test_warnings_show_each_kind_of_fault_with_its_place(db, read):
     assert "Its charge is unknown." in text and "25 of 1,001 warnings" in text
 
 
-def test_warnings_of_a_section_that_left_the_site_file_are_not_shown(db, project):
-    db.execute(
-        """insert into raw_files (file_id, section, source, path, content_hash, row_count, absent_is_zero)
-        values (1, 'readings', 0, 'meter.csv', '', 0, false)"""
-    )
-    replace_warnings(db, "plan", "", [("battery", "Its charge is unknown.")])
-    assert "Its charge is unknown." in sections.draw("warnings", db, project.site)
-    without = project.site.model_copy(update={"plan": None})
-    assert "Its charge is unknown." not in sections.draw("warnings", db, without)
-
-
-def test_masks_are_counted_in_hours_and_in_separate_stretches(db, read):
+def test_masks_are_counted_in_hours_and_in_separate_stretches(db, project, read):
     db.execute("""
         update core_readings set mask_reason = 'frozen' where series in ('ada_meter', 'total_demand')
             and (starts_at between '2024-03-05 06:00Z' and '2024-03-05 09:00Z'
                 or starts_at = '2024-03-06 06:00Z');
         update core_readings set value = null where series = 'roof' and starts_at < '2024-02-19 15:00Z'
     """)
+    build_models(db, project.site)
     text = read("masks")
     assert re.search(r"Frozen \| [^|]+ \| 2 \| 5 \|", text)
     assert "ada_meter | Frozen | Tue 5 Mar 2024, 07:00 | 4 hours" in text

@@ -26,10 +26,10 @@ def command(project: Project, member: str, first: datetime, last: datetime) -> N
         raise InputError(f"--to {last.date()} is before --from {first.date()}.")
     with project.warehouse.reading() as db:
         require_current(db, site)
-    found = typical_days_at(project.warehouse, site, [member], midnight(first.date(), site.timezone))
-    if not found:
+    found = typical_days_at(project.warehouse, site, member, midnight(first.date(), site.timezone))
+    if found is None:
         raise InputError(
             f'"{member}" has no complete day of demand before {first.date()}. Choose a later --from.'
         )
-    profile = found[member].between(first.date(), last.date(), site.grid, site.country)
+    profile = found.between(first.date(), last.date(), site.grid, site.country)
     click.echo(profile.tz_convert(site.timezone).round(6).to_csv(lineterminator="\n"), nl=False)

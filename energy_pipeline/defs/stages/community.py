@@ -29,7 +29,7 @@ def definitions(project: Project, months: dg.PartitionsDefinition) -> dg.Definit
     if site.community is None:
         return dg.Definitions()
 
-    @dg.multi_asset(specs=_specs(SETTINGS, ["core_readings", "core_series"]))
+    @dg.multi_asset(specs=_specs(SETTINGS, ["core_reading_months", "core_series"]))
     def community_tables() -> Iterator[dg.MaterializeResult]:
         with warehouse.transaction() as db:
             load_community(db, site)

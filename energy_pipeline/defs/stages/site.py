@@ -6,6 +6,9 @@ import dagster as dg
 
 from energy_pipeline.defs.metadata import written
 from energy_pipeline.project import Project
+from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.leftovers import clear_leftovers
+from energy_pipeline.weather.loading import has_sensors
 
 
 def definitions(project: Project, months: dg.PartitionsDefinition) -> dg.Definitions:
@@ -28,6 +31,13 @@ def definitions(project: Project, months: dg.PartitionsDefinition) -> dg.Definit
             db.execute("insert into site_settings values (?, ?, ?, ?)", settings)
             for name, forecast in site.forecasts.items():
                 db.execute("insert into site_forecasts values (?, ?)", [name, forecast.horizon == site.step])
+            for section in _absent_sections(site):
+                clear_leftovers(db, section)
         yield from (written(warehouse, table) for table in tables)
 
     return dg.Definitions(assets=[site_tables])
+
+
+def _absent_sections(site: Site) -> list[str]:
+    sections = {"plan": site.plan, "community": site.community, "market": site.market}
+    return [name for name, found in (sections | {"sensors": has_sensors(site)}).items() if not found]

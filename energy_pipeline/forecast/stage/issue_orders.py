@@ -13,6 +13,7 @@ from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.changes import mark_changed
 from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.warehouse.records import digest, finish, finished_with
 
@@ -80,6 +81,7 @@ def record_issues(project: Project, scope: Scope, months: list[MonthDue]) -> int
         with project.warehouse.transaction() as db:
             if not _done(db, scope, month):  # another run may have been quicker
                 written += _replace(db, scope, month)
+                mark_changed(db, "out_forecasts", month.month.first_day)
     _warn_of_fallbacks(project, [str(order.result) for month in months for order in month.orders])
     return written
 

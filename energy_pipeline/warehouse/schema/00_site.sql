@@ -19,6 +19,23 @@ create table log_finished (
     inputs varchar not null
 );
 
+-- One row per month of each table that is written by the month: see changes.py.
+create table log_months (
+    name varchar not null,
+    month date not null,
+    digest varchar not null,         -- changes whenever the month's rows do
+    last_at timestamptz              -- their latest starts_at
+);
+
+-- One row per local day of core_readings that was asked about.
+create table log_days (
+    month date not null,
+    inputs varchar not null,         -- the state of the month when its days were hashed
+    day date not null,
+    digest varchar not null,
+    settled_at timestamptz not null
+);
+
 -- One row per warning that still holds. Each stage replaces its own.
 create table log_warnings (
     stage varchar not null,
@@ -26,3 +43,7 @@ create table log_warnings (
     subject varchar not null,
     message varchar not null
 );
+
+-- A sum that is the same in whatever order the rows come, as that of doubles is not. Each term is rounded
+-- to a multiple of 2^-64, which leaves all above 0.0003 as they are, and these are added as integers.
+create macro exact_sum(term) as sum((term * 2 ** 64)::hugeint)::double / 2 ** 64;

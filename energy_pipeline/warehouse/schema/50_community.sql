@@ -69,15 +69,25 @@ create table closed_intervals (
     community_price decimal(18, 9) not null
 );
 
+-- One row per member and set of days in which they have a complete one.
+create table core_medoids (
+    member varchar not null,
+    day_set integer not null,
+    days integer not null,
+    last_day date not null,
+    medoid_day date not null,
+    demand_kw double[] not null
+);
+
 -- One row per member and set of days: each weekday of each season, and the public holidays.
 create table out_typical_days (
     member varchar not null,
+    day_set integer not null,               -- from 0 to 28
     season varchar,                         -- null for the holidays
     day_type varchar not null,              -- Monday to Sunday, or holiday
     days integer not null,                  -- complete days in the set; with none, the medoid is borrowed
     medoid_day date not null,
-    demand_kw double[] not null,            -- for each step of the local clock, from midnight
-    known_at timestamptz not null
+    demand_kw double[] not null             -- for each step of the local clock, from midnight
 );
 
 -- One row per local month, supply and member: what they would have paid. A negative cost is an income.
@@ -100,5 +110,6 @@ create table out_market_prices (
     month date not null,
     starts_at timestamptz not null,
     price double,                           -- null where nothing was traded
-    traded_kwh double not null
+    traded_kwh double not null,
+    saved_by_sharing double not null        -- by the community's own rule, against having none
 );

@@ -57,7 +57,7 @@ def member_documents(
             member.reading_files[month] = reading_files[month]
     starts = pd.DatetimeIndex([start for day in days for start in day.starts_at], tz="UTC")
     ends = np.cumsum([len(day.starts_at) for day in days])
-    for name, typical in stored_typical_days(db, site).items() if days else ():
+    for name, typical in stored_typical_days(db).items() if days else ():
         profiles = np.split(typical.at(starts, site.grid, site.country).round(4), ends[:-1])
         members[name].typical_kw = {day.day: kw.tolist() for day, kw in zip(days, profiles, strict=True)}
     for statement in _statements(db):

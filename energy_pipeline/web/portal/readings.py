@@ -8,22 +8,32 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from energy_pipeline.files import replacing
+from energy_pipeline.warehouse.changes import readings_of
 from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.records import digest
 from energy_pipeline.web import snapshot
 
 # A meter that changed hands is each holder's only for their own days.
 OWN = """
     select
-        member, month, starts_at, series as meter, kind,
+        member, starts_at, series as meter, kind,
         round(value * step_seconds / 3600, 6) as measured_kwh,
         round(corrected_value * step_seconds / 3600, 6) as corrected_kwh,
         estimated, mask_reason
-    from core_readings
-    join community_intervals using (starts_at)
-    join (select member, unnest(series) as series, first_day, last_day from community_terms) using (series)
-    join core_series using (series)
+    from (from core_readings where quantity = 'power' and {month})
+    join (from core_billed_meters where month = $month) using (series)
     cross join site_settings
-    where quantity = 'power' and day between first_day and last_day
+    where starts_at between first_at and last_at
+    order by member, starts_at, meter
+"""
+
+# One row per month: a hash of all that its file is made from.
+INPUTS = """
+    select month, sum(hash(hash(member, series, kind, meters.first_at, meters.last_at, digest, step_seconds)))
+    from core_billed_meters as meters
+    join core_versions using (series, month)
+    cross join site_settings
+    group by month
 """
 
 
@@ -31,16 +41,13 @@ def _folder(home: Path) -> Path:
     return snapshot.folder(home) / "readings"
 
 
-def export(db: Connection, home: Path) -> dict[str, str]:
-    """The name of each month's file. A name holds a hash of the rows, so a file never changes."""
+def export(db: Connection, home: Path, zone: str) -> dict[str, str]:
+    """The name of each month's file. A name holds a hash of the rows' sources, so a file never changes."""
     files = {}
-    query = f"select month, bit_xor(hash(own)) from ({OWN}) as own group by month"
-    for month, hashed in db.execute(query).fetchall():
-        path = _folder(home) / f"{month:%Y-%m}.{hashed:016x}.parquet"
+    for month, hashed in db.execute(INPUTS).fetchall():
+        path = _folder(home) / f"{month:%Y-%m}.{digest(hashed, OWN)}.parquet"
         if not path.exists():
-            query = (
-                f"select * exclude month from ({OWN}) where month = $month order by member, starts_at, meter"
-            )
+            query = OWN.format(month=readings_of(month, zone))
             with replacing(path) as scratch:
                 db.execute(
                     f"copy ({query}) to $file (format parquet)", {"month": month, "file": str(scratch)}

@@ -29,12 +29,7 @@ AUCTIONS = """
         max(starts_at) as last_at,
         sum(traded_kwh) as traded_kwh,
         sum(price * traded_kwh) / nullif(sum(traded_kwh), 0) as price,
-        (
-            select sum(received_kwh * (import_price - export_price))
-            from out_sharing
-            join community_intervals using (starts_at)
-            semi join out_market_prices using (starts_at)
-        ) as saved_by_sharing
+        sum(saved_by_sharing) as saved_by_sharing
     from out_market_prices
 """
 

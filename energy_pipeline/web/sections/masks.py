@@ -15,18 +15,14 @@ from energy_pipeline.web.sections import MOST_ROWS, Section
 MOST_EXAMPLES = 4
 AROUND = timedelta(days=1)
 
-MEASURED = """(
-    from core_readings
-    join (select series, kind, role from core_series where role = 'measured') using (series)
-)"""
+MEASURED = "(select series, kind from core_series where role = 'measured')"
 
 BY_SERIES = f"""
-    select
-        series, quantity, count(*) * $hours as hours,
-        count(mask_reason) filter (value is not null) * $hours as masked,
-        count(*) filter (value is null) * $hours as missing,
-        count(*) filter (value is null and clean_value is not null) * $hours as filled
-    from {MEASURED} group by all
+    select series, quantity, columns('^(hours|masked|missing|filled)$') * $hours as '\\0'
+    from (
+        select series, quantity, sum(intervals) as hours, sum(columns('^(masked|missing|filled)$')) as '\\0'
+        from core_reading_months semi join {MEASURED} using (series) group by series, quantity
+    )
     order by masked + missing desc, series, quantity
 """
 
@@ -35,7 +31,7 @@ EPISODES = f"""
     with masked as (
         select *, epoch(starts_at) / $seconds
             - row_number() over (partition by series, quantity, mask_reason order by starts_at) as run
-        from {MEASURED} where mask_reason is not null and value is not null
+        from core_readings join {MEASURED} using (series) where mask_reason is not null and value is not null
     )
     select
         series, kind, quantity, mask_reason as reason, min(starts_at) as first_at, max(starts_at) as last_at,
@@ -44,10 +40,10 @@ EPISODES = f"""
     order by last_at desc, series, quantity
 """
 
-BY_MONTH = f"""
-    select series, date_trunc('month', timezone($zone, starts_at)) as month,
-        count(distinct starts_at) filter (value is null or mask_reason is not null) * $hours as hours
-    from {MEASURED} where series in $names group by all
+# Of a series with several quantities, the one with the most faults.
+BY_MONTH = """
+    select series, month, max(masked + missing) * $hours as hours
+    from core_reading_months where series in $names group by all
 """
 
 
@@ -75,7 +71,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
 
 
 def _by_month(db: Connection, site: Site, names: list[str]) -> Markup:
-    rows = db.execute(BY_MONTH, {"zone": site.timezone, "hours": site.grid.hours, "names": names}).df()
+    rows = db.execute(BY_MONTH, {"hours": site.grid.hours, "names": names}).df()
     table = rows.pivot(index="series", columns="month", values="hours").iloc[:, -12:].loc[names]
     title = f"Hours masked or missing, from {formats.month(table.columns[0])}"
     return charts.heat_grid(title, table.rename(columns=lambda month: f"{month:%b}"), colour="red")

@@ -16,9 +16,9 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     data = db.execute("""
         select
             count(distinct series) as series,
-            max(starts_at) filter (value is not null) as last_at,
-            avg((value is not null and mask_reason is null)::integer) as sound
-        from core_readings semi join (from core_series where role = 'measured') using (series)
+            max(last_measured_at) as last_at,
+            1 - sum(masked + missing) / sum(intervals) as sound
+        from core_reading_months semi join (from core_series where role = 'measured') using (series)
     """).df()
     if not data.series[0]:
         return None

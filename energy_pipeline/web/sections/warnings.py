@@ -1,9 +1,11 @@
 """What the operator should know, or mend."""
 
+from datetime import timedelta
 from typing import Any
 
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.database import Connection, scalar
+from energy_pipeline.warehouse.database import Connection, Parameters, scalar
+from energy_pipeline.web.issues import latest_issues
 from energy_pipeline.web.queries import records
 from energy_pipeline.web.sections import MOST_ROWS, Section
 
@@ -13,39 +15,39 @@ QUERIES = {
     "set_aside": """
         select distinct path, set_aside as reason from raw_files where set_aside is not null order by path
     """,
-    "fallbacks": """
-        select forecast, fallback, list(distinct series order by series) as names, max(issued_at) as last_at,
-            count(distinct issued_at) as issues
-        from out_forecasts
-        join (select forecast, max(issued_at) as latest from out_forecasts group by forecast) using (forecast)
-        where fallback is not null and issued_at > latest - interval 7 days
-        group by forecast, fallback order by last_at desc, forecast, fallback
-    """,
     "bad_cells": """
         from raw_bad_cells order by row_number() over (partition by path order by line, column_name), path
     """,
+    "logged": """
+        select subject, message, min(stage) as stage from log_warnings
+        where not exists (from raw_files where contains(message, set_aside))
+        group by subject, message
+        order by row_number() over (partition by min(stage) order by subject, message), stage
+    """,
 }
-LOGGED = """
-    select subject, message, min(stage) as stage from log_warnings
-    where not exists (from raw_files where contains(message, set_aside))
-        and stage not in ?::varchar[]
-    group by subject, message
-    order by row_number() over (partition by min(stage) order by subject, message), stage
+FALLBACKS = """
+    select forecast, fallback, list(distinct series order by series) as names, max(issued_at) as last_at,
+        count(distinct issued_at) as issues
+    from out_forecasts
+    join (select unnest($forecasts::varchar[]) as forecast, unnest($since::timestamptz[]) as since)
+        using (forecast)
+    where fallback is not null and issued_at > since and issued_at > list_min($since::timestamptz[])
+    group by forecast, fallback order by last_at desc, forecast, fallback
 """
+RECENT = timedelta(days=7)
 
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
     if not scalar(db, "select count(*) from raw_files"):
         return None
-    # A stage whose section has left site.yaml no longer runs, so it cannot take its warnings back.
-    dropped = [stage for stage in ("plan", "community", "market") if getattr(site, stage) is None]
     found = {name: _capped(db, query) for name, query in QUERIES.items()}
-    found["logged"] = _capped(db, LOGGED, dropped)
+    since = {issue.forecast: issue.issued_at - RECENT for issue in latest_issues(db, site)}
+    found["fallbacks"] = _capped(db, FALLBACKS, {"forecasts": list(since), "since": list(since.values())})
     timeless = scalar(db, "select exists (from core_weather where known_at is null)")
     return {**found, "timeless_weather": timeless, "all_well": not any(found.values())}
 
 
-def _capped(db: Connection, query: str, *parameters: object) -> list[dict[str, Any]]:
+def _capped(db: Connection, query: str, parameters: Parameters = None) -> list[dict[str, Any]]:
     return records(db, f"select *, count(*) over () as total from ({query}) limit {MOST_ROWS}", parameters)
 
 

@@ -1,0 +1,5 @@
+-- One row per series and interval with a measured value of the quantity that is forecast.
+select series, starts_at, month, time_of_day, known_at, value
+from core_readings
+join stg_clock using (starts_at)
+where value is not null and quantity = if(series in (from stg_sensors), 'temperature', 'power')

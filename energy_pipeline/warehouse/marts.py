@@ -1,0 +1,153 @@
+"""Keeping the SQL models up to date, by redoing only what rests on something that changed.
+
+A model whose opening comment says `-- @monthly TABLE` is built for each month of that table in turn. Its
+SELECT is unchanged, but each table with a `month` column shows it that month alone, or with `-- @earlier
+TABLE` the months before too. core_readings shows the month's intervals, and any later ones that the other
+tables' rows are about. A month is recorded with a hash of just what it was shown, so it cannot go stale.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+from datetime import date
+from zoneinfo import ZoneInfo
+
+from energy_pipeline.progress import Progress
+from energy_pipeline.site.clock import Month
+from energy_pipeline.warehouse import changes
+from energy_pipeline.warehouse.changes import READINGS, Stamp
+from energy_pipeline.warehouse.database import Connection, Warehouse, scalar
+from energy_pipeline.warehouse.records import digest, finish, finished_with
+from energy_pipeline.warehouse.sql_models import SqlModel, models
+
+TURN_SECONDS = 5  # after so long, finished months are committed and others may use the warehouse
+
+
+@dataclass(frozen=True)
+class Part:
+    """A month of a model that is due."""
+
+    month: date
+    inputs: str | None = None  # None, as is the query, for a month that has gone
+    query: str | None = None
+
+
+def refresh(warehouse: Warehouse, model: SqlModel) -> int:
+    """Bring a model up to date. Returns how many months were built or, for a whole table, 1 or 0."""
+    built, progress = 0, None
+    while True:
+        with warehouse.transaction() as db:
+            done, left = _work(db, model, deadline=time.monotonic() + TURN_SECONDS)
+        built += done
+        if left or progress:
+            progress = progress or Progress(f"Months of {model.name}", done + left)
+            progress.advance(done)
+        if not left:
+            return built
+
+
+def refresh_within(db: Connection, model: SqlModel) -> int:
+    """As `refresh`, all in the caller's transaction."""
+    return _work(db, model, deadline=math.inf)[0]
+
+
+def is_current(db: Connection, model: SqlModel) -> bool:
+    """Whether neither the model nor any that it rests on has anything to redo. Needs a transaction."""
+    sources = Sources(db, model)
+    return (
+        all(is_current(db, other) for other in models() if other.name in model.reads)
+        and finished_with(db, model.name) == sources.whole()
+        and not sources.months_due()
+    )
+
+
+def _work(db: Connection, model: SqlModel, deadline: float) -> tuple[int, int]:
+    """How many parts were built, at least one if any was due, and how many are left."""
+    sources = Sources(db, model)
+    if finished_with(db, model.name) != (inputs := sources.whole()):
+        db.execute("delete from log_finished where stage = ?", [model.name])
+        db.execute("delete from log_months where name = ?", [model.name])
+        model.build(db, empty=bool(model.monthly))
+        finish(db, model.name, "", inputs)
+        if not model.monthly:
+            return 1, 0
+    due = sources.months_due()
+    for done, part in enumerate(due, 1):
+        _replace_month(db, model.name, part)
+        if time.monotonic() > deadline:
+            return done, len(due) - done
+    return len(due), 0
+
+
+def _replace_month(db: Connection, table: str, part: Part) -> None:
+    db.execute(f"delete from {table} where month = ?", [part.month])
+    if part.inputs is None:
+        db.execute("delete from log_finished where stage = ? and part = ?", [table, str(part.month)])
+        db.execute("delete from log_months where name = ? and month = ?", [table, part.month])
+    else:
+        db.execute(f"insert into {table} {part.query}")
+        changes.mark_content(db, table, part.month)
+        finish(db, table, str(part.month), part.inputs)
+
+
+class Sources:
+    """What a model reads. Views of tables with months are looked through; any other counts as a table."""
+
+    def __init__(self, db: Connection, model: SqlModel) -> None:
+        self._db, self._model = db, model
+        names, views = set(model.reads), []
+        for view in reversed(models()):
+            if view.staging and view.name in names and self._reads_months(view):
+                names = (names - {view.name}) | view.reads
+                views.append(view)
+        self._views, self._tables = views[::-1], sorted(names)
+
+    def whole(self) -> str:
+        """A hash of all that makes the model start afresh: its SQL and, for a whole table, what it reads."""
+        hashed = () if self._model.staging or self._model.monthly else self._tables
+        sql = [model.sql for model in (*self._views, self._model)]
+        return digest(sql, [changes.table_digest(self._db, table) for table in hashed])
+
+    def months_due(self) -> list[Part]:
+        db, model = self._db, self._model
+        if not model.monthly:
+            return []
+        stamps = {table: changes.stamps(db, table) for table in self._tables if changes.has_months(db, table)}
+        others = [changes.table_digest(db, table) for table in self._tables if table not in stamps]
+        zone = scalar(db, "select zone from site_settings") or "UTC"
+        parts = [self._part(month, stamps, others, zone) for month in stamps[model.monthly]]
+        query = "select part::date, inputs from log_finished where stage = ? and part != '' order by part"
+        finished = dict(db.execute(query, [model.name]).fetchall())
+        gone = [Part(month) for month in finished if month not in stamps[model.monthly]]
+        return gone + [part for part in parts if finished.get(part.month) != part.inputs]
+
+    def _part(self, month: date, stamps: dict[str, dict[date, Stamp]], others: list[str], zone: str) -> Part:
+        shown, hashes = {}, []
+        for table, months in stamps.items():
+            earlier = table in self._model.earlier
+            shown[table] = f"month {'<=' if earlier else '='} '{month}'"
+            hashes.append({m: s.digest for m, s in months.items() if m == month or (earlier and m < month)})
+        overhang = {}
+        if READINGS in stamps:
+            ends = (months[month].last_at for months in stamps.values() if month in months)
+            last_at = max(filter(None, ends), default=None)
+            shown[READINGS] = changes.readings_of(month, zone, last_at)
+            after = (Month(month.year, month.month) + 1).first_day
+            if last_at and (last_day := last_at.astimezone(ZoneInfo(zone)).date()) >= after:
+                days = changes.reading_days(self._db, zone, after, last_day)
+                overhang = {day: found.digest for day, found in days.items()}
+        return Part(month, digest(shown, hashes, overhang, others), self._query(month, shown))
+
+    def _query(self, month: date, shown: dict[str, str]) -> str:
+        """The model, under common table expressions that take the names of what it reads."""
+        stand_ins = {table: f"from main.{table} where {condition}" for table, condition in shown.items()}
+        stand_ins |= {view.name: view.sql for view in self._views}
+        named = ",\n".join(f"{name} as not materialized (\n{sql}\n)" for name, sql in stand_ins.items())
+        return f"with {named}\nfrom (\n{self._model.sql}\n) where month = '{month}'"
+
+    def _reads_months(self, view: SqlModel) -> bool:
+        views = {model.name: model for model in models() if model.staging}
+        return any(
+            self._reads_months(views[name]) if name in views else changes.has_months(self._db, name)
+            for name in view.reads
+        )
