@@ -52,7 +52,7 @@ def restore(project: Project, backup: Path) -> Restored:
 
 def _refuse_during_a_run(home: Path) -> None:
     """It would write what it made of the old warehouse to the new one."""
-    for lock in (home / "dagster" / "running").glob("*.lock"):
+    for lock in home.glob("*/running/*.lock"):  # in the folder of either Dagster instance
         if is_held(lock):
             raise InputError(
                 f"{home}: run {lock.stem} is in progress. Let it end, or stop it, and restore again. "

@@ -6,7 +6,6 @@ dagster.yaml names it as `instance_class`, so it serves every run, however that 
 import shutil
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from energy_pipeline.errors import InputError, explaining_full_disk, full_disk
 from energy_pipeline.files import is_held, made_folder, scratch_folder
 
 Status = dg.DagsterRunStatus
-RUNNING = "running"  # the folder of the runs' locks
+RUNNING = "running"  # the folder of the runs' locks, at which `restore` looks too
 START_SECONDS = 900  # after which a run that was launched and has not started never will
 ENDS = {dg.DagsterEventType.RUN_SUCCESS, dg.DagsterEventType.RUN_FAILURE, dg.DagsterEventType.RUN_CANCELED}
 KILLED = "Its process was killed, or the machine went down. The next run takes up what it left unfinished."
@@ -117,9 +116,9 @@ def _clear_work(instance: dg.DagsterInstance) -> None:
     for folder in (Path(instance.root_directory).parent / "work").glob("*-*-*-*-*.*"):
         run_id = folder.name.partition(".")[0]
         lock = _lock(instance, run_id)
-        with suppress(OSError):
-            if not is_held(lock) and (lock.exists() or instance.has_run(run_id)):
-                shutil.rmtree(folder)
+        was_let_go = lock.exists() and not is_held(lock)  # on a full disk, the history may not open
+        if was_let_go or ((run := instance.get_run_by_id(run_id)) and run.is_finished):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _plainly(event: dg.EventLogEntry, home: Path) -> dg.EventLogEntry:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from energy_pipeline.errors import InputError, explaining_full_disk, newer_release
+from energy_pipeline.errors import FullDiskError, InputError, explaining_full_disk, newer_release
 
 # Raise this with any change to logins.sql after a release, and migrate the older formats in `_prepare`.
 FORMAT = 1
@@ -16,13 +16,15 @@ SCHEMA = Path(__file__).with_name("logins.sql")
 class Store:
     """One connection, which threads take in turn. Other processes may have the file open too."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, alone: bool = False) -> None:
+        """One that is `alone` keeps other processes out, and so needs no file of shared memory."""
         self._lock = threading.Lock()
         try:
             with explaining_full_disk(path):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.touch(mode=0o600)
                 self._db = sqlite3.connect(path, timeout=10, isolation_level=None, check_same_thread=False)
+                self._db.execute(f"pragma locking_mode = {'exclusive' if alone else 'normal'}")
                 self._prepare(path)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Choose another folder with --home.") from None
@@ -57,5 +59,9 @@ class Store:
 
 def copy_logins(source: Path, target: Path) -> None:
     """Replaces all that `target` holds in one transaction, so both files may be in use meanwhile."""
-    with closing(Store(source)) as read, closing(Store(target)) as written:
+    try:
+        read = Store(source)
+    except FullDiskError:  # a full disk is no time to go without a backup
+        read = Store(source, alone=True)
+    with closing(read), closing(Store(target)) as written:
         read._db.backup(written._db)
