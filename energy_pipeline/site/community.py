@@ -1,7 +1,6 @@
 """The `community` and `market` sections: who shares with whom, and how."""
 
 import itertools
-import math
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -158,10 +157,16 @@ def _refuse_overlaps(terms: list[Term]) -> None:
 
 
 def _refuse_keys_over_one(terms: list[Term]) -> None:
-    for day in sorted({term.first_day for term in terms}):
-        keys = {t.member: t.key for t in terms if t.key and t.first_day <= day <= t.last_day}
-        if (total := math.fsum(keys.values())) > 1 + ROUNDING:
-            listed = ", ".join(f"{member} {key:g}" for member, key in keys.items())
+    changes: dict[int, float] = defaultdict(float)
+    for term in terms:
+        changes[term.first_day.toordinal()] += term.key
+        changes[term.last_day.toordinal() + 1] -= term.key
+    total = 0.0
+    for ordinal, change in sorted(changes.items()):
+        if (total := total + change) > 1 + ROUNDING:
+            day = date.fromordinal(ordinal)
+            held = (term for term in terms if term.key and term.first_day <= day <= term.last_day)
+            listed = ", ".join(f"{term.member} {term.key:g}" for term in held)
             raise ValueError(
                 f"the keys add up to {total * 100:.10g}%{_on(day)}: {listed}. Lower them to 100% or less."
             )
