@@ -3,6 +3,7 @@
 import fnmatch
 import re
 from datetime import timedelta
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -22,6 +23,13 @@ from energy_pipeline.site.series import Series
 from energy_pipeline.site.services import OpenMeteo, Regional
 from energy_pipeline.site.sources import Source
 from energy_pipeline.site.tariff import Tariff
+from energy_pipeline.site.webhook import Webhook
+
+
+@cache
+def _globs(keys: tuple[str, ...]) -> list[str]:
+    """A large site may list a thousand series by name, which no other name need be tried against."""
+    return [key for key in keys if any(mark in key for mark in "*?[")]
 
 
 class Site(Settings):
@@ -53,6 +61,9 @@ class Site(Settings):
     plan: Plan | None = None
     community: Community | None = None
     market: Market | None = None
+
+    webhook: Webhook | None = None
+    keep: Duration = timedelta(days=30)  # run logs, and models that are not in use
 
     _file: Path = PrivateAttr(default=Path("site.yaml"))
 
@@ -132,8 +143,10 @@ class Site(Settings):
 
     def settings_of(self, name: str) -> Series | None:
         """A measured series' entry: under its own name, or else the first glob that matches it."""
-        matching = (entry for glob, entry in self.series.items() if fnmatch.fnmatchcase(name, glob))
-        return self.series.get(name) or next(matching, None)
+        if entry := self.series.get(name):
+            return entry
+        matching = (glob for glob in _globs(tuple(self.series)) if fnmatch.fnmatchcase(name, glob))
+        return next((self.series[glob] for glob in matching), None)
 
     @property
     def stand_ins(self) -> list[str]:

@@ -46,6 +46,12 @@ def test_a_backfill_goes_from_files_to_plans_and_a_report(project):
     assert "Made up" in (project.home / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_backfill_of_months_without_readings_says_why_it_has_no_scores(tmp_path):
+    result = cli("backfill", write_site(tmp_path, READINGS[:48]), "--from", "2022", "--to", "2022")
+    assert result.exit_code == 0
+    assert "The readings run from 2023-01 to 2023-01" in result.output
+
+
 def test_dagster_records_the_month_with_row_counts_and_columns(project):
     key = dg.AssetKey("out_forecasts")
     with open_instance(project) as instance:

@@ -14,10 +14,15 @@ from energy_pipeline.project import Project
     "--at", metavar="TIME", help="Replay that moment, like 2024-03-01T12:00. Local unless it has an offset."
 )
 def command(project: Project, at: str | None) -> None:
-    """Do what the schedule does: ingest, retrain if due, issue, plan and publish."""
+    """Do what the schedule does: ingest, retrain if due, issue, plan, publish and catch up."""
     from energy_pipeline.defs.launch import run
+    from energy_pipeline.defs.upkeep.commands import catch_up, looked_after
 
-    run(project, None if at is None else _moment(at, project.site.timezone))
+    moment = None if at is None else _moment(at, project.site.timezone)
+    with looked_after(project):
+        run(project, moment)
+        if moment is None:
+            catch_up(project)
 
 
 def _moment(text: str, zone: str) -> pd.Timestamp:

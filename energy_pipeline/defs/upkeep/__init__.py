@@ -1,0 +1,1 @@
+"""What keeps an unattended site going. The commands and the daemon's sensors share all of it."""

@@ -1,0 +1,49 @@
+"""Posting one message, whatever the receiver does."""
+
+import logging
+import threading
+from concurrent.futures import Future
+from typing import Any
+
+import httpx
+from pydantic import SecretStr
+
+from energy_pipeline.errors import InputError
+from energy_pipeline.site.webhook import address_of
+
+log = logging.getLogger(__name__)
+logging.getLogger("httpx").setLevel(logging.WARNING)  # below that, it logs each URL
+
+PATIENCE_SECONDS = 5.0
+
+
+def post(webhook: SecretStr, message: dict[str, Any]) -> bool:
+    """False if it is worth sending again: the message was surely not taken, and later it may be."""
+    status: Future[int] = Future()
+    # httpx's timeouts bound neither a name's look-up nor an answer that trickles in.
+    threading.Thread(target=_send, args=(webhook, message, status), daemon=True).start()
+    try:
+        code = status.result(timeout=2 * PATIENCE_SECONDS)
+    except InputError as error:
+        cause, again = str(error), True
+    except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError):
+        cause, again = "its server cannot be reached", True
+    except (TimeoutError, httpx.TransportError):
+        cause, again = "its server gave no answer", False
+    except Exception as error:  # whose text may hold the URL
+        cause, again = f"its address cannot be used ({type(error).__name__})", False
+    else:
+        if httpx.codes.is_success(code):
+            return True
+        cause = f"its server answered with status {code}"
+        again = httpx.codes.is_server_error(code) or code == httpx.codes.TOO_MANY_REQUESTS
+    log.warning("The webhook was not told of a failure: %s.%s", cause, " It will be tried again." * again)
+    return not again
+
+
+def _send(webhook: SecretStr, message: dict[str, Any], status: Future[int]) -> None:
+    try:
+        with httpx.stream("POST", address_of(webhook), json=message, timeout=PATIENCE_SECONDS) as response:
+            status.set_result(response.status_code)
+    except Exception as error:
+        status.set_exception(error)
