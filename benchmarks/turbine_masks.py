@@ -55,7 +55,7 @@ def turbines_of(site: Path, days: int) -> Iterator[Turbine]:
         project = Project.open(site, home)
         ingest(project)
         with project.warehouse.reading() as db:
-            channels = READINGS.channels(db, list(READINGS.holdings(db)))
+            channels = list(READINGS.channels(db, list(READINGS.holdings(db))))
     for name, own in itertools.groupby(channels, lambda channel: channel.name):
         rows = {c.quantity: resolve(c.rows[c.rows.start < c.rows.start.min() + days * DAY]).rows for c in own}
         settings = project.site.settings_of(name)

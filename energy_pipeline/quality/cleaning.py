@@ -99,11 +99,13 @@ def _measured(rows: Rows, links: Links, steps: Steps, quantity: str, corrected: 
     # More instants may come until the step has ended.
     due = steps.start(measured + 1) + links.least(rows.known - rows.end)
     value, known = links.mean(rows.value, quantity), np.maximum(links.greatest(rows.known), due)
-    added = np.array(sorted(corrected), np.int64)
-    added = added[~np.isin(added, measured)]
-    at = np.searchsorted(measured, added)
-    known = np.insert(known, at, np.append(known, NOT_YET)[at])
-    track = Track.of(steps, np.insert(measured, at, added), np.insert(value, at, np.nan), known)
+    numbers, added = measured, np.array(sorted(corrected), np.int64)
+    if len(added):
+        added = added[~np.isin(added, measured)]
+        at = np.searchsorted(measured, added)
+        numbers, value = np.insert(measured, at, added), np.insert(value, at, np.nan)
+        known = np.insert(known, at, np.append(known, NOT_YET)[at])
+    track = Track.of(steps, numbers, value, known)
     track.estimated = track.place(measured, links.greatest(rows.estimated), False)
     return track
 

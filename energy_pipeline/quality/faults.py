@@ -68,14 +68,15 @@ def _frozen(
     changed = np.abs(np.diff(rows.value)) > 1e-9 * np.abs(rows.value[1:])
     runs = Runs(np.append(True, changed))
     suspect = suspect[runs.first] & ~rows.spread
-    counted = suspect[runs.firsts]
-    repeated = counted & (runs.after[runs.firsts] - runs.firsts > 1)
-    earlier = np.cumsum(counted) - counted
-    chance = (np.cumsum(repeated) - repeated + 1) / (earlier + 2)
-    needed = np.where(earlier >= fewest_changes, np.log(FROZEN_BY_CHANCE) / np.log(chance), np.inf)
     lasted = rows.end - rows.start[runs.first]
-    shortest = np.broadcast_to(shortest, len(rows))[runs.first]
-    proof = suspect & (runs.count > np.maximum(needed, 3)[runs.run]) & (lasted >= shortest)
+    proof = suspect & (lasted >= (shortest[runs.first] if isinstance(shortest, np.ndarray) else shortest))
+    if (at := np.flatnonzero(proof)).size:
+        counted = np.flatnonzero(suspect[runs.firsts])
+        earlier = np.searchsorted(counted, runs.run[at])
+        repeated = np.searchsorted(counted[runs.lengths[counted] > 1], runs.run[at])
+        chance = (repeated + 1) / (earlier + 2)
+        needed = np.where(earlier >= fewest_changes, np.log(FROZEN_BY_CHANCE) / np.log(chance), np.inf)
+        proof[at] = runs.count[at] > np.maximum(needed, 3)
     if fewest_changes:
         _allow_set_points(rows, runs, lasted, proof)
     return runs.verdict("frozen", suspect, proof, rows.clock)
@@ -95,6 +96,8 @@ def _spikes(rows: Rows, peak: np.ndarray) -> Verdict:
     """A few rows at twice the usual peak, which come from and return to well under half their height."""
     size, index, never = np.abs(rows.value), np.arange(len(rows)), len(rows)
     high = size > np.maximum(2 * peak, SMALLEST_SPIKE_KW)
+    if not high.any():
+        return Verdict.clear("spike", rows.clock)
     runs = Runs.of_equal(high)
     beside = np.maximum(size[runs.first - 1], size[np.minimum(runs.after, never - 1)])
     brief = (runs.after - runs.first <= WIDEST_SPIKE) & (
@@ -121,6 +124,8 @@ def _temperature_spikes(rows: Rows) -> Verdict:
 def _dropouts(rows: Rows, usual: Usual) -> Verdict:
     """Next to nothing on a meter that has always drawn something. A home's is masked only if it soon ends."""
     nothing = np.abs(rows.value) <= 0.02 * usual.night
+    if not nothing.any():
+        return Verdict.clear("dropout", rows.clock)
     runs = Runs.of_equal(nothing)
     suspect = nothing & (usual.night > 0) & (usual.floor > 0.25 * usual.night)[runs.first]
     index, never = np.arange(len(rows)), len(rows)

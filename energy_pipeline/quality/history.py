@@ -1,6 +1,7 @@
 """What is usual for a series, from the days before each reading alone, and runs of readings."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -53,13 +54,12 @@ class Usual:
     @classmethod
     def before(cls, rows: Rows) -> Self:
         days = Runs.of_equal(rows.start // DAY)
-        firsts, day, size = days.firsts, days.run, np.abs(rows.value)
+        firsts, size = days.firsts, np.abs(rows.value)
         peak = Earlier(np.maximum.reduceat(size, firsts), RECENT_DAYS).high
-        means = Earlier(np.add.reduceat(size, firsts) / np.bincount(day), RECENT_DAYS)
+        means = Earlier(np.add.reduceat(size, firsts) / days.lengths, RECENT_DAYS)
         lows = Earlier(np.minimum.reduceat(rows.value, firsts), RECENT_DAYS)
-        return cls(
-            *(daily[day] for daily in (peak, np.fmax.accumulate(peak), means.median, lows.median, lows.low))
-        )
+        daily = peak, np.fmax.accumulate(peak), means.median, lows.median, lows.low
+        return cls(*(np.repeat(figure, days.lengths) for figure in daily))
 
 
 def same_time_of_day(track: Track, fewest_days: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -75,18 +75,32 @@ def same_time_of_day(track: Track, fewest_days: int) -> tuple[np.ndarray, np.nda
 
 def times_at(clock: np.ndarray, index: np.ndarray) -> np.ndarray:
     """When the readings at `index` were known; NEVER for those that have not come."""
-    return np.append(clock, NEVER)[np.minimum(index, len(clock))]
+    return np.append(clock, NEVER).take(index, mode="clip")
 
 
 class Runs:
-    """Stretches of consecutive readings. Arrays have one entry for each reading."""
+    """Stretches of consecutive readings. `firsts` and `lengths` are by run, the other arrays by reading."""
 
     def __init__(self, opens: np.ndarray) -> None:
-        self.firsts = np.flatnonzero(opens)
-        self.run = np.cumsum(opens) - 1
-        self.first = self.firsts[self.run]
-        self.after = np.append(self.firsts[1:], len(opens))[self.run]
-        self.count = np.arange(len(opens)) - self.first + 1  # so far
+        self._opens, self.firsts = opens, np.flatnonzero(opens)
+        self.lengths = np.diff(self.firsts, append=len(opens))
+
+    @cached_property
+    def run(self) -> np.ndarray:
+        return np.cumsum(self._opens) - 1
+
+    @cached_property
+    def first(self) -> np.ndarray:
+        return self.firsts[self.run]
+
+    @cached_property
+    def after(self) -> np.ndarray:
+        return (self.firsts + self.lengths)[self.run]
+
+    @cached_property
+    def count(self) -> np.ndarray:
+        """The run's readings so far."""
+        return np.arange(1, len(self._opens) + 1) - self.first
 
     @classmethod
     def of_equal(cls, values: np.ndarray) -> Self:
@@ -95,6 +109,8 @@ class Runs:
     def verdict(self, reason: str, suspect: np.ndarray, proof: np.ndarray, clock: np.ndarray) -> Verdict:
         """Mask a run's suspect readings from its first proof on. They are open to that until it ends."""
         index, never = np.arange(len(clock)), len(clock)
+        if not proof.any():
+            return Verdict.clear(reason, times_at(clock, np.where(suspect, self.after, index)))
         proven = np.minimum.reduceat(np.where(proof, index, never), self.firsts)[self.run]
         masked = np.where(suspect, np.maximum(proven, index), never)
         settled = np.where(suspect, np.minimum(masked, self.after), index)

@@ -27,8 +27,8 @@ def pattern_faults(track: Track, settings: Series) -> Iterator[Verdict]:
 
 
 def _mostly_large(track: Track) -> np.ndarray:
-    week = 7 * DAY // track.steps.length
-    return pd.Series(track.value > LARGE_KW).rolling(week).mean().to_numpy() > 0.5
+    week, count = 7 * DAY // track.steps.length, np.append(0, np.cumsum(track.value > LARGE_KW))
+    return np.append(np.zeros(min(week - 1, len(track)), bool), 2 * (count[week:] - count[:-week]) > week)
 
 
 def _surges(track: Track, large: np.ndarray) -> Verdict:

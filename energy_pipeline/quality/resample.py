@@ -57,13 +57,20 @@ class Links:
         if quantity.startswith("wind_direction"):
             angles = np.radians(values)
             return bearing(self.mean(np.sin(angles)), self.mean(np.cos(angles)))
-        return self._by_step(np.add, values[self.row] * self.share)
+        return self._by_step(np.add, self._linked(values) * self.share)
 
     def greatest(self, values: np.ndarray) -> np.ndarray:
-        return self._by_step(np.maximum, values[self.row])
+        return self._by_step(np.maximum, self._linked(values))
 
     def least(self, values: np.ndarray) -> np.ndarray:
-        return self._by_step(np.minimum, values[self.row])
+        return self._by_step(np.minimum, self._linked(values))
+
+    @cached_property
+    def _one_each(self) -> bool:
+        return np.array_equal(self.row, np.arange(len(self.row)))
+
+    def _linked(self, values: np.ndarray) -> np.ndarray:
+        return values[: len(self.row)] if self._one_each else values[self.row]
 
     def _by_step(self, combine: np.ufunc, linked: np.ndarray) -> np.ndarray:
         return linked if len(linked) == len(self._firsts) else combine.reduceat(linked, self._firsts)
@@ -76,6 +83,9 @@ def bearing(east: np.ndarray, north: np.ndarray) -> np.ndarray:
 
 def link(rows: Rows, steps: Steps, reach: int) -> Links:
     """How resolved rows make steps. Instants up to `reach` apart are always interpolated between."""
+    step = steps.holding(rows.start)
+    if (steps.start(step) == rows.start).all() and (rows.end - rows.start == steps.length).all():
+        return Links(np.arange(len(rows)), step, np.ones(len(rows)))
     is_instant = rows.start == rows.end
     intervals, instants = np.flatnonzero(~is_instant), np.flatnonzero(is_instant)
     parts = [(intervals, _covered(rows.start[intervals], rows.end[intervals], steps))]

@@ -1,6 +1,7 @@
 """One quantity on the site's steps, with when each value, mask and repair became known."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -31,6 +32,11 @@ class Verdict:
         """The verdict of a rule that needs no later reading."""
         return cls(reason, np.where(faulty, known, NEVER), known)
 
+    @classmethod
+    def clear(cls, reason: str, settled: np.ndarray) -> Self:
+        """The verdict of a rule that masks nothing."""
+        return cls(reason, np.full(len(settled), NEVER), settled)
+
 
 @dataclass
 class Track:
@@ -53,10 +59,12 @@ class Track:
         """Unmasked values at ascending step `numbers`. A gap is known with the reading that ends it."""
         number = np.arange(numbers[0], numbers[-1] + 1) if len(numbers) else numbers
         size, at = len(number), numbers - numbers[:1]
-        value = np.full(size, np.nan)
-        value[at] = values
-        when = np.minimum.accumulate(known[::-1])[::-1][np.searchsorted(numbers, number)]
-        when[at] = known
+        if size == len(numbers):
+            value, when = values.astype(float), known.copy()
+        else:
+            value = np.full(size, np.nan)
+            when = np.repeat(np.minimum.accumulate(known[::-1])[::-1], np.diff(at, prepend=-1))
+            value[at], when[at] = values, known
         return cls(
             steps,
             number,
@@ -78,13 +86,15 @@ class Track:
         steps, *arrays = (getattr(self, field.name) for field in fields(self))
         return type(self)(steps, *(array[part] for array in arrays))
 
-    @property
+    @cached_property
     def clock(self) -> np.ndarray:
         """When each step and all before it were known."""
         return np.maximum.accumulate(self.known)
 
     def place(self, numbers: np.ndarray, values: np.ndarray, elsewhere: float) -> np.ndarray:
         """`values` at those of the step `numbers` that the track has."""
+        if np.array_equal(numbers, self.number):
+            return values
         placed = np.full(len(self), elsewhere, values.dtype)
         if len(self):
             inside = (numbers >= self.number[0]) & (numbers <= self.number[-1])
@@ -93,10 +103,12 @@ class Track:
 
     def mask(self, verdict: Verdict) -> None:
         """A reading keeps the first mask that it got, so that its reason never changes either."""
-        when, code = np.maximum(verdict.masked, self.known), CODES[verdict.reason]
-        first = (when < self.masked) | ((when == self.masked) & (when < NEVER) & (code < self.reason))
-        self.masked[first], self.reason[first] = when[first], code
-        self.clean[first], self.repaired[first] = np.nan, NEVER
+        at, code = np.flatnonzero(verdict.masked < NEVER), CODES[verdict.reason]
+        when = np.maximum(verdict.masked[at], self.known[at])
+        first = (when < self.masked[at]) | ((when == self.masked[at]) & (code < self.reason[at]))
+        at = at[first]
+        self.masked[at], self.reason[at] = when[first], code
+        self.clean[at], self.repaired[at] = np.nan, NEVER
         self.settled = np.maximum(self.settled, verdict.settled)
 
     def correct(self, values: np.ndarray) -> None:
