@@ -3,7 +3,7 @@
 import dagster as dg
 import pandas as pd
 
-from energy_pipeline.ingest.sources import first_month
+from energy_pipeline.ingest.first_month import first_month
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site

@@ -1,8 +1,11 @@
 """What a file comes to: channels of intervals, in UTC and in the product's units."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,6 +19,7 @@ from energy_pipeline.ingest.table import BadCell
 NOTES = (None, "estimated", "spread")
 SPREAD = NOTES.index("spread")
 UTC = pa.timestamp("us", "UTC")
+BATCH_ROWS = 1_000_000
 SCHEMA = pa.schema(
     {
         "line": pa.int64(),
@@ -36,16 +40,29 @@ SCHEMA = pa.schema(
 class Channel:
     """One quantity of one series or place.
 
-    `rows` has line, start, end, value and note, with times in epoch seconds. It may have `issued`, and
+    The columns are line, start, end, value and note, with times in epoch seconds. There may be `issued`, and
     `known` where a row was sure only after its end. A counter's rows are its readings in kWh.
     """
 
     name: str
     quantity: str
-    rows: pd.DataFrame
+    columns: dict[str, np.ndarray]  # not a frame, which is too slow for a file with a thousand meters
     counter: bool = False
     register: str = ""  # which of the parts that add up to the series
     opens: float = np.inf  # the first start, counting rows without a value
+
+    def __len__(self) -> int:
+        return len(self.columns["line"])
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        return pd.DataFrame(self.columns, copy=False)
+
+    def with_rows(self, rows: pd.DataFrame, **changes: Any) -> Self:
+        return replace(self, columns={name: rows[name].to_numpy() for name in rows}, **changes)
+
+    def where(self, chosen: np.ndarray | slice) -> Self:
+        return replace(self, columns={name: values[chosen] for name, values in self.columns.items()})
 
     def latest(self) -> pd.DataFrame:
         """The rows in the order of time; of two for one time, the later."""
@@ -53,28 +70,6 @@ class Channel:
             return self.rows
         times = [column for column in ("issued", "start") if column in self.rows]
         return self.rows.drop_duplicates(times, keep="last").sort_values(times, ignore_index=True)
-
-    def batches(self, delay: float, *, always_known: bool) -> Iterable[pa.Table]:
-        """The rows as `SCHEMA`, a million at a time."""
-        for first in range(0, len(self.rows), 1_000_000):
-            rows = self.rows.iloc[first : first + 1_000_000]
-            absent = pa.nulls(len(rows), UTC)
-            known = rows.get("issued", None if always_known else rows.get("known", rows["end"]))
-            yield pa.table(
-                [
-                    rows["line"].to_numpy(np.int64),
-                    pa.repeat(self.name, len(rows)),
-                    pa.repeat(self.quantity, len(rows)),
-                    pa.repeat(pa.scalar(self.register if self.counter else None, pa.string()), len(rows)),
-                    _times(rows["issued"]) if "issued" in rows else absent,
-                    _times(rows["start"]),
-                    _times(rows["end"]),
-                    rows["value"].to_numpy(),
-                    absent if known is None else _times(known + delay),
-                    pa.array(NOTES, pa.string()).take(rows["note"].to_numpy()),
-                ],
-                schema=SCHEMA,
-            )
 
 
 @dataclass
@@ -87,11 +82,54 @@ class Reading:
 
     @property
     def last_stamp(self) -> float:
-        return max(channel.rows["end"].max() for channel in self.channels)
+        return max(channel.columns["end"].max() for channel in self.channels)
 
 
-def _times(seconds: pd.Series) -> pa.Array:
-    return pa.array(seconds.to_numpy().astype(np.int64) * 1_000_000, UTC)
+def batches(channels: Sequence[Channel], delay: timedelta, *, always_known: bool) -> Iterator[pa.Table]:
+    """The channels' rows as `SCHEMA`, in order and about a million at a time. There is always a table."""
+    batch: list[Channel] = []
+    size = 0
+    for channel in channels:
+        for first in range(0, len(channel), BATCH_ROWS):
+            if size >= BATCH_ROWS:
+                yield _table(batch, delay.total_seconds(), always_known)
+                batch, size = [], 0
+            batch.append(
+                channel.where(slice(first, first + BATCH_ROWS)) if len(channel) > BATCH_ROWS else channel
+            )
+            size += len(batch[-1])
+    yield _table(batch, delay.total_seconds(), always_known) if batch else SCHEMA.empty_table()
+
+
+def _table(channels: list[Channel], delay: float, always_known: bool) -> pa.Table:
+    owner = pa.array(np.repeat(np.arange(len(channels), dtype=np.int32), list(map(len, channels))))
+
+    def joined(name: str, otherwise: str = "end") -> np.ndarray:
+        return np.concatenate(
+            [each.columns[name if name in each.columns else otherwise] for each in channels]
+        )
+
+    def times(seconds: np.ndarray | None) -> pa.Array:
+        return (
+            pa.nulls(len(owner), UTC) if seconds is None else pa.array(seconds.astype(np.int64) * 10**6, UTC)
+        )
+
+    def texts(labels: Sequence[str | None], which: pa.Array | np.ndarray = owner) -> pa.Array:
+        return pa.array(labels, pa.string()).take(which)
+
+    issued = joined("issued") if "issued" in channels[0].columns else None
+    known = joined("known") if issued is None and not always_known else issued
+    columns = [
+        joined("line").astype(np.int64),
+        texts([channel.name for channel in channels]),
+        texts([channel.quantity for channel in channels]),
+        texts([channel.register if channel.counter else None for channel in channels]),
+        *map(times, (issued, joined("start"), joined("end"))),
+        joined("value"),
+        times(None if known is None else known + delay),
+        texts(NOTES, joined("note")),
+    ]
+    return pa.table(columns, schema=SCHEMA)
 
 
 def counted(counter: Channel) -> tuple[Channel, list[str]]:
@@ -117,7 +155,7 @@ def counted(counter: Channel) -> tuple[Channel, list[str]]:
         conflicts = len(counter.rows.drop_duplicates(["start", "value"])) - len(readings)
         message = f'A later row or file replaces {conflicts:,} of the counter readings of "{counter.name}".'
         faults += [message] if conflicts else []
-    return replace(counter, rows=rows, counter=False), faults
+    return counter.with_rows(rows, counter=False), faults
 
 
 def added_up(parts: list[Channel]) -> Channel:
@@ -137,7 +175,7 @@ def added_up(parts: list[Channel]) -> Channel:
         rows = rows.assign(start=edges[piece], end=edges[piece + 1])
     how = {column: "sum" if column == "value" else "max" for column in rows if column not in times}
     opens = min(part.opens for part in parts)
-    return replace(parts[0], rows=rows.groupby(times, as_index=False).agg(how), register="", opens=opens)
+    return parts[0].with_rows(rows.groupby(times, as_index=False).agg(how), register="", opens=opens)
 
 
 def settled(channels: list[Channel]) -> tuple[list[Channel], list[str]]:
@@ -151,7 +189,7 @@ def settled(channels: list[Channel]) -> tuple[list[Channel], list[str]]:
         parts = []
         for pieces in series.values():
             rows = pd.concat([piece.rows for piece in pieces], ignore_index=True)
-            part, found = counted(replace(pieces[0], rows=rows))
+            part, found = counted(pieces[0].with_rows(rows))
             parts.append(part)
             faults += found
         result.append(added_up(parts))

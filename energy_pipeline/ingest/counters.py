@@ -11,6 +11,7 @@ from energy_pipeline.ingest.stamps import DAY, HOUR
 ABSURD_JUMP = 200  # times the fastest rise before and after: another meter, not energy
 ABSURD_KW = 100  # a slower rise is believed at once
 SPIKE_READINGS = 12
+AT_ONCE = 1000  # readings
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class _Walk:
             elif rate > ABSURD_JUMP * self.peak and rate * HOUR > ABSURD_KW:
                 i = self._after_jump(i)
             else:
-                i = self._book(i, rise)
+                i = self._book_ordinary(self._book(i, rise))
         last = np.flatnonzero(self.since >= 0)
         sure_at = np.maximum.accumulate(self.sure_at)[last]
         return Rises(self.since[last], last, self.rise[last], sure_at, self.events)
@@ -63,6 +64,18 @@ class _Walk:
         self.peak = max(self.peak, rise / (self.times[i] - self.times[self.held]))
         self.since[i], self.rise[i], self.held = self.held, rise, i
         return i + 1
+
+    def _book_ordinary(self, i: int) -> int:
+        """Books at once the readings from here that `run` would book one by one."""
+        ahead = slice(i - 1, i + AT_ONCE)
+        rise = np.diff(self.kwh[ahead])
+        rate = rise / np.diff(self.times[ahead])
+        peak = np.maximum.accumulate(np.append(self.peak, rate))
+        odd = (rise < 0) | ((rate > ABSURD_JUMP * peak[:-1]) & (rate * HOUR > ABSURD_KW))
+        count = int(np.append(odd, True).argmax())
+        self.since[i : i + count], self.rise[i : i + count] = np.arange(i - 1, i + count - 1), rise[:count]
+        self.held, self.peak = i + count - 1, float(peak[count])
+        return i + count
 
     def _rebase(self, i: int, sure_at: int) -> int:
         """Go on from another meter's reading. What was used across the change is unknown."""

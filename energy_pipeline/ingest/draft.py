@@ -104,9 +104,13 @@ class Draft:
             + "  # from the files' times: put the site's own zone" * place.zone_is_a_guess
         )
         yield f"step: {step}  # of forecasts, plans and bills"
-        yield f'country: "{place.country}"' if place.country else "# country: DE  # for public holidays"
+        yield (
+            f'country: "{place.country}"'
+            if place.country
+            else "# country: DE  # put yours, for public holidays"
+        )
         if place.latitude is None:
-            yield "# latitude: 52.52  # for the sun's position and the weather"
+            yield "# latitude: 52.52  # put yours, for the sun's position and the weather"
             yield "# longitude: 13.40"
         else:
             yield f"latitude: {place.latitude:f}".rstrip("0").rstrip(".")

@@ -38,13 +38,15 @@ def read_table(path: Path, name: str | None = None) -> Table:
     return read_tables(path, name or str(path))[0]
 
 
-def read_tables(path: Path, name: str, sheet: str | None = None, encoding: str | None = None) -> list[Table]:
-    """Each table in a file: several for a workbook or an archive."""
+def read_tables(
+    path: Path, name: str, sheet: str | None = None, encoding: str | None = None, *, ends_only: bool = False
+) -> list[Table]:
+    """Each table in a file: several for a workbook or an archive. `ends_only` may leave out the middle."""
     tables: list[Table] = []
     refusals = []
     for member, data in unpack(path, name):
         try:
-            tables += map(lengthened, _tables(member, data, sheet, encoding))
+            tables += map(lengthened, _tables(member, data, sheet, encoding, ends_only))
         except InputError as error:
             refusals.append(error)
     if not tables:
@@ -53,7 +55,7 @@ def read_tables(path: Path, name: str, sheet: str | None = None, encoding: str |
     return tables
 
 
-def _tables(name: str, data: bytes, sheet: str | None, encoding: str | None) -> list[Table]:
+def _tables(name: str, data: bytes, sheet: str | None, encoding: str | None, ends_only: bool) -> list[Table]:
     if data.startswith(b"PAR1"):
         return [_parquet(name, data)]
     if data.startswith(WORKBOOKS):
@@ -64,7 +66,7 @@ def _tables(name: str, data: bytes, sheet: str | None, encoding: str | None) -> 
         return []
     if is_nem12(head):
         return [read_nem12(name, text.rows())]
-    header = _header(name, head)
+    header, text = _header(name, head), text.ends() if ends_only else text
     cells = text.cells(header.first_line, len(header.names))
     if (widest := cells.widths.max(initial=0)) > len(header.names) >= widest * 24 / 25 and find_slots(
         header.names

@@ -11,6 +11,7 @@ from energy_pipeline.ingest.stamps import EPOCH, looks_like_date
 HEAD_ROWS = 200
 HEADER_ROWS = 8
 UNIT_CELL = re.compile(r"[\[(].*[\])]|[kM]?(W|Wh|VA|var|varh)|V|A|Hz|°C?|%|m/s|W/m[2²]", re.IGNORECASE)
+PLAIN_NUMBER = re.compile(r"-?\d{1,6}(?:[.,]\d+)?")  # most cells, and surely no time
 STAMP_PATTERN = re.compile(r"[\[(].*|.*(yy|jj|aa|hh).*|", re.IGNORECASE)
 
 
@@ -55,6 +56,8 @@ def _kind(cell: str) -> str:
     """s for a date, e for what may be an epoch stamp, n for a number, t for text, a space for nothing."""
     if not cell:
         return " "
+    if PLAIN_NUMBER.fullmatch(cell):
+        return "n"
     cell = cell.strip("='\"")
     if looks_like_date(cell):
         return "s"

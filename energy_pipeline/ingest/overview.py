@@ -102,7 +102,7 @@ def _joined(pieces: list[Channel]) -> Channel:
     if len(pieces) == 1:
         return pieces[0]
     rows = pd.concat([piece.rows for piece in pieces], ignore_index=True)
-    return replace(pieces[0], rows=rows, opens=min(piece.opens for piece in pieces))
+    return pieces[0].with_rows(rows, opens=min(piece.opens for piece in pieces))
 
 
 def _read(table: Table, hints: Hints, overview: Overview) -> list[Summary]:
@@ -134,7 +134,7 @@ def _refuse_repeated_hour(name: str, channels: list[Channel]) -> None:
         if at_night.mean() > 0.5:
             raise UnsettledError(
                 f"{name}, line {repeated['line'][at_night].iloc[0]}: an hour comes twice, as on a local "
-                "clock in autumn, and the file names no time zone.\nIn site.yaml, timezone settles it.",
+                "clock in autumn, and the file names no time zone.",
                 "timezone",
                 "Europe/Berlin",
             )

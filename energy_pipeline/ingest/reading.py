@@ -67,6 +67,7 @@ class TableReader:
         self.reading = Reading(bad_cells=table.bad_cells + self.timing.bad_cells)
         self.good = self.bad = 0
         self._distinct: dict[str, tuple[list[str], np.ndarray]] = {}
+        self._last_times: tuple[object, dict[str, np.ndarray]] = None, {}
 
     def read(self) -> Reading:
         for value in self.source.values:
@@ -84,6 +85,12 @@ class TableReader:
         bad_cells, doubts = dict.fromkeys(self.reading.bad_cells), dict.fromkeys(self.reading.doubts)
         return Reading(self.reading.channels, sorted(bad_cells, key=lambda cell: cell.line), list(doubts))
 
+    def first_starts(self) -> list[float]:
+        """When the table's first row starts, whatever its values. Empty if no row has a time."""
+        marks = {value.marks or self.timing.marks for value in self.source.values}
+        starts = (self.timing.intervals(slice(None), each, self.lone_step)["start"] for each in marks)
+        return [float(np.nanmin(each)) for each in starts if not np.isnan(each).all()]
+
     def _channels(self, value: Value) -> Iterator[Channel]:
         parts: dict[str, list[Channel]] = defaultdict(list)
         groups = list(self._groups(value))
@@ -94,8 +101,8 @@ class TableReader:
             self.bad += int(numbers.bad.sum())
             for group in groups:
                 part = self._part(value, column, group, numbers.values[group.rows])
-                self.good += len(part.rows)
-                if len(part.rows):
+                self.good += len(part)
+                if len(part):
                     parts[group.name].append(part)
         for registers in parts.values():
             yield from (part for part in registers if part.counter)
@@ -103,7 +110,7 @@ class TableReader:
                 yield added_up(intervals)
 
     def _groups(self, value: Value) -> Iterator[Group]:
-        table, file = self.table, {"file": stem(self.table.name)}
+        table, file = self.table, {"file": self._stem}
         fields = [field for field in FIELD.findall(value.name) if field != "file"]
         columns = list(dict.fromkeys([*fields, *value.where]))
         if not columns:
@@ -117,9 +124,12 @@ class TableReader:
             codes[column] = np.array(same)[codes[column]]
         groups = codes.groupby(columns, sort=False)
         limits.at_most(limits.SERIES, groups.ngroups, "series", table.name)
-        for key, group in groups:
-            cells = {column: self._texts(column)[0][code] for column, code in zip(columns, key, strict=True)}
-            rows = chosen[group.index]
+        for key, members in sorted(groups.indices.items(), key=lambda group: group[1][0]):
+            cells = {
+                column: self._texts(column)[0][code]
+                for column, code in zip(columns, np.atleast_1d(key), strict=True)
+            }
+            rows = chosen[members]
             if blank := next((field for field in fields if not cells[field]), None):
                 self.reading.bad_cells += table.blame(
                     blank, table[blank], self._mask(rows), "names no series"
@@ -127,6 +137,10 @@ class TableReader:
             else:
                 register = " ".join(fold(cells[column]) for column in value.where)
                 yield Group(_filled(value.name, cells | file), register, rows)
+
+    @cached_property
+    def _stem(self) -> str:
+        return stem(self.table.name)
 
     def _texts(self, column: str) -> tuple[list[str], np.ndarray]:
         if column not in self._distinct:
@@ -161,20 +175,26 @@ class TableReader:
         amounts = unit.energy and value.quantity == "power"
         counter = amounts and self._is_counter(value, column, group.rows, values)
         marks = "instant" if counter else self._marks(value, column, amounts=amounts)
-        times = self.timing.intervals(group.rows, marks, self.lone_step)
+        times = self._intervals(group.rows, marks)
         if counter and self.timing.until:  # a reading for a period is taken at its end
-            times = dict.fromkeys(times, self.timing.intervals(group.rows, "start", self.lone_step)["end"])
+            times = dict.fromkeys(times, self._intervals(group.rows, "start")["end"])
         if amounts and not counter:
             values *= HOUR / (times["end"] - times["start"])
-        self._blame_skipped_hour(group.rows, np.isnan(times["start"]) & self.timed[group.rows])
         note = self.estimated[group.rows].astype(np.int8)
-        rows = pd.DataFrame(
-            {"line": self.table.lines[group.rows], **times, "value": values, "note": note}, copy=False
-        )
-        opens = rows["start"].min()
-        if np.isnan(values).any() or any(np.isnan(column).any() for column in times.values()):
-            rows = rows.dropna()
-        return Channel(group.name, value.quantity, rows, counter, f"{column} {group.register}".strip(), opens)
+        columns = {"line": self.table.lines[group.rows], **times, "value": values, "note": note}
+        register, opens = f"{column} {group.register}".strip(), np.fmin.reduce(times["start"])
+        part = Channel(group.name, value.quantity, columns, counter, register, opens)
+        if not (unusable := np.isnan(sum(times.values(), values))).any():
+            return part
+        self._blame_skipped_hour(group.rows, np.isnan(times["start"]) & self.timed[group.rows])
+        return part.where(~unusable)
+
+    def _intervals(self, rows: Rows, marks: Marks) -> dict[str, np.ndarray]:
+        """A file's meters mostly have the same stamps, so the intervals of the last one are kept."""
+        stamps = marks, self.timing.written(rows)
+        if stamps != self._last_times[0]:
+            self._last_times = stamps, self.timing.intervals(rows, marks, self.lone_step)
+        return self._last_times[1]
 
     @cached_property
     def _unit_columns(self) -> list[str]:

@@ -1,10 +1,9 @@
 """A source's files: finding them, noticing changes, and reading them without a warehouse."""
 
 import glob
-import json
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -12,11 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.errors import InputError, suggest
-from energy_pipeline.files import replacing
-from energy_pipeline.ingest.channels import SCHEMA, Reading, settled
+from energy_pipeline.ingest.channels import Reading, batches, settled
 from energy_pipeline.ingest.reading import read_file
-from energy_pipeline.project import Project
-from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
 from energy_pipeline.warehouse.records import digest
@@ -24,6 +20,7 @@ from energy_pipeline.warehouse.records import digest
 log = logging.getLogger(__name__)
 # Raise this when a file would be read differently, so that every file is read again.
 READER_VERSION = 1
+MOST_LOGGED = 5
 
 
 def matching(folder: Path, pattern: str) -> list[str]:
@@ -85,18 +82,22 @@ def read_source(site: Site, source: Source) -> pd.DataFrame:
     channels = []
     for name in sorted(readings, key=lambda name: (readings[name].last_stamp, name)):
         refusals += filter(None, [*readings[name].doubts, bad_cells_warning(readings[name])])
-        for channel in readings[name].channels:
-            channel.rows["path"] = name
-            channels.append(channel)
-    for warning in refusals:
-        log.warning("%s", warning)
+        channels += [channel.with_rows(channel.rows.assign(path=name)) for channel in readings[name].channels]
+    log_briefly(refusals, "")
     frames = []
     for channel in settled(channels)[0]:
-        batches = channel.batches(source.delay.total_seconds(), always_known=bool(source.values[0].place))
-        frame = pa.concat_tables([SCHEMA.empty_table(), *batches]).drop_columns("register").to_pandas()
-        frames.append(frame.assign(path=channel.rows["path"].to_numpy()))
+        rows = pa.concat_tables(batches([channel], source.delay, always_known=bool(source.values[0].place)))
+        frames.append(rows.drop_columns("register").to_pandas().assign(path=channel.columns["path"]))
     key = ["name", "quantity", "issued_at", "starts_at"]
     return pd.concat(frames).drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
+
+
+def log_briefly(messages: Sequence[str], where_listed: str, level: int = logging.WARNING) -> None:
+    """Logs the first few, since what is wrong with one meter's file is often wrong with a thousand."""
+    for message in messages[:MOST_LOGGED]:
+        log.log(level, "%s", message)
+    if len(messages) > MOST_LOGGED:
+        log.log(level, "%s", f"And {len(messages) - MOST_LOGGED:,} more. {where_listed}".rstrip())
 
 
 def no_readable_file(refusals: list[str]) -> InputError:
@@ -126,29 +127,3 @@ def files_fingerprint(site: Site) -> str:
     sections = (*site.readings, *site.weather, *site.regional, spot, site.maintenance)
     patterns = [pattern for section in sections if section for pattern in section.files]
     return digest(_states(site, filter(None, [site.file.name, site.positions, *site.corrections, *patterns])))
-
-
-def first_month(project: Project) -> Month | None:
-    """The local month of the earliest reading, or None without a readable file. It needs no warehouse."""
-    site, cache = project.site, project.home / "first_readings.json"
-    known: dict[str, float | None] = {}
-    with suppress(OSError, ValueError, TypeError):
-        known = dict(json.loads(cache.read_bytes()))
-    firsts = {}
-    for source in site.readings:
-        settings = settings_hash(site, source)  # holds the reader's version, and so the cache's
-        for name, state in _states(site, source.files).items():
-            key = digest(settings, name, state)
-            firsts[key] = known[key] if key in known else _first_start(site, source, name)
-    if firsts != known:
-        with suppress(OSError), replacing(cache) as scratch:
-            scratch.write_text(json.dumps(firsts), encoding="utf-8")
-    starts = [start for start in firsts.values() if start is not None]
-    return Month.of(pd.Timestamp(min(starts), unit="s", tz="UTC"), site.timezone) if starts else None
-
-
-def _first_start(site: Site, source: Source, name: str) -> float | None:
-    try:
-        return float(min(c.rows["start"].min() for c in read_site_file(site, source, name).channels))
-    except InputError:
-        return None

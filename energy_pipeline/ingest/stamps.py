@@ -7,6 +7,7 @@ they are read one by one and leniently.
 import re
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,7 @@ class Stamps:
     period: float | None = None  # the seconds that each row lasts, if rows are numbered periods
 
 
+@lru_cache(maxsize=4096)  # a site's files share their stamps
 def looks_like_date(text: str) -> bool:
     found = DATED.match(re.sub(CLOCK_FIRST, r"\2 \1", text[:80]))
     return found is not None and any(day_numbers([found["date"]], order)[0] > 0 for order in ("dmy", "mdy"))
@@ -63,7 +65,7 @@ def clock_part(text: str) -> str:
 
 def start_of_range(some: list[str]) -> bool:
     """Whether the cells are ranges, like 00:00-00:15. An offset looks the same, but hardly varies."""
-    ranges = [found for text in some if (found := re.match(RANGE, text[:80]))]
+    ranges = [found for text in some if not text.isdigit() and (found := re.match(RANGE, text[:80]))]
     varied = len({found[3] for found in ranges}) > 2
     return len(ranges) > len(some) / 2 and (varied or ranges[0][2].endswith(" ") or len(ranges[0][1]) <= 5)
 
@@ -144,9 +146,10 @@ def _spelt(
 
 def _counted(cells: pa.ChunkedArray) -> Stamps:
     """Seconds or smaller units since 1970 in UTC, or a spreadsheet's days on the local clock."""
-    cells = pc.replace_substring(cells, ",", ".")
-    numeric = pc.match_substring_regex(cells, r"^\d{1,20}(\.\d*)?([eE]\+?\d\d?)?$")
-    counts = pc.if_else(numeric, cells, None).cast(pa.float64()).to_numpy()
+    if not pc.all(pc.ascii_is_decimal(cells)).as_py():
+        cells = pc.replace_substring(cells, ",", ".")
+        cells = pc.if_else(pc.match_substring_regex(cells, r"^\d{1,20}(\.\d*)?([eE]\+?\d\d?)?$"), cells, None)
+    counts = cells.cast(pa.float64()).to_numpy()
     typical = 0 if np.isnan(counts).all() else np.nanmedian(counts)
     if typical < 1e5:
         return Stamps(np.round((counts - SPREADSHEET_EPOCH) * DAY))

@@ -103,7 +103,7 @@ class Table:
 def sample(cells: pa.ChunkedArray, count: int = 200) -> list[str]:
     def spread(among: pa.ChunkedArray) -> list[str]:
         rows = np.linspace(0, len(among) - 1, min(count, len(among))).astype(int)
-        return [text for row in rows if (text := among[row].as_py())]
+        return [text for row in rows.tolist() if (text := among[row].as_py())]
 
     found = spread(cells)
     return found if len(found) > count / 2 else spread(cells.filter(pc.not_equal(cells, "")))

@@ -114,6 +114,14 @@ class Timing:
             marks, doubt = find_marks(table, time.column or (time.issued or "",), at.stamps.clock)
         return cls(time, at, until, issued, marks, doubt, bad_cells)
 
+    def written(self, rows: Rows) -> list[bytes] | slice:
+        """Equal for two selections of rows whose intervals are the same."""
+        if isinstance(rows, slice):
+            return rows
+        used = filter(None, (self.at, self.until, self.issued))
+        columns = (column for each in used for column in (each.stamps.clock, each.stamps.offset, each.lead))
+        return [column[rows].tobytes() for column in columns if column is not None]
+
     def intervals(self, rows: Rows, marks: Marks, lone_step: float | None) -> dict[str, np.ndarray]:
         """The start, end and any issue time of one series' rows. A file's only row lasts `lone_step`."""
         period = self.at.stamps.period
@@ -172,6 +180,8 @@ class Timing:
 
 def _move_closing_midnights(clock: np.ndarray) -> None:
     """Some files end a day with 00:00 under its own date, for 24:00."""
+    if not (clock[1:] < clock[:-1]).any():
+        return
     moves = np.flatnonzero(np.r_[True, clock[1:] != clock[:-1], True])
     midnight = np.flatnonzero(clock[moves[1:-1]] % DAY == 0) + 1
     for first, after in zip(moves[midnight], moves[midnight + 1], strict=True):

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.errors import InputError, suggest
-from energy_pipeline.ingest.store import raw_tables_held
+from energy_pipeline.ingest.ledger import TURN
 from energy_pipeline.parallel import mapped
 from energy_pipeline.progress import Progress
 from energy_pipeline.project import Project
@@ -47,7 +47,7 @@ def update_readings(project: Project, now: pd.Timestamp | None = None) -> int:
 
     Each is cleaned whole, so that the result cannot depend on the order in which its readings came.
     """
-    with raw_tables_held(project):
+    with project.warehouse.turn(TURN):
         return _update(project, now)
 
 

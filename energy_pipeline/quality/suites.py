@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from energy_pipeline.errors import suggest
 from energy_pipeline.quality.coverage import near_thousand
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
@@ -63,15 +64,22 @@ def _schema(facts: Facts) -> pd.DataFrame:
         used.add(id(settings))
         needed = settings.quantity if settings else None
         if settings or not site.is_battery(name):
-            rows.append((name, needed, needed in set(quantities)))
+            rows.append(
+                (name, needed, needed in set(quantities), "" if needed else suggest(name, site.series))
+            )
     used |= {id(site.series[name]) for name in site.stand_ins}
-    rows += [(name, entry.quantity, False) for name, entry in site.series.items() if id(entry) not in used]
-    return pd.DataFrame(rows, columns=["subject", "needed", "measured"])
+    rows += [
+        (name, entry.quantity, False, "") for name, entry in site.series.items() if id(entry) not in used
+    ]
+    return pd.DataFrame(rows, columns=["subject", "needed", "measured", "hint"])
 
 
 def _explain_schema(row: Any) -> str:
     if pd.isna(row.needed):
-        return "It is read but not forecast. Give it a kind under series in site.yaml."
+        return (
+            "It is measured, but no key under series in site.yaml matches it, so it is not forecast or "
+            f'counted in a total. Add  "{row.subject}": {{kind: demand}}  or its true kind. {row.hint}'
+        ).rstrip()
     return f"It is listed under series in site.yaml, but has no readings of {row.needed}."
 
 
@@ -124,6 +132,11 @@ def _explain_units(row: Any) -> str:
     else:
         seen = f"It never exceeds {row.largest:.2g} kW, so it may be too low by a factor near 1000."
     return f"{seen} Check its unit in site.yaml: W, kW or MW."
+
+
+def _explain_freshness(row: Any) -> str:
+    age = "a day" if row.days_behind == 1 else f"{row.days_behind:,} days"
+    return f"Its last reading, of {row.last_day}, is over {age} old."
 
 
 def _totals(facts: Facts) -> pd.DataFrame:
@@ -202,6 +215,6 @@ _ALWAYS = (
         "Every series has a reading from the last day before the run, or before the site's newest reading.",
         lambda facts: facts.channels,
         _between("days_behind", max_value=0),
-        lambda row: f"Its last reading, of {row.last_day}, is over {24 * row.days_behind:,} hours behind.",
+        _explain_freshness,
     ),
 )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from energy_pipeline.ingest.ledger import TURN
 from energy_pipeline.project import Project
 from energy_pipeline.quality.limits import within_nature
 from energy_pipeline.quality.raw import WEATHER, Channel, batches, finish_parts, finished_parts, forget_parts
@@ -36,6 +37,11 @@ class Resampled:
 
 def update_weather(project: Project) -> int:
     """Resample the places whose raw rows have changed, and return how many they were."""
+    with project.warehouse.turn(TURN):
+        return _update(project)
+
+
+def _update(project: Project) -> int:
     warehouse, steps = project.warehouse, Steps.of(project.site.grid)
     with warehouse.reading() as db:
         state = digest(WEATHER.state(db), steps)
@@ -66,6 +72,7 @@ def _remove(db: Connection, places: list[str]) -> None:
     db.execute("delete from core_weather where place in (select unnest(?::varchar[]))", [places])
     db.execute("delete from log_warnings where stage = ? and part in ?::varchar[]", [PLACES, places])
     forget_parts(db, PLACES, places)
+    forget_parts(db, STAGE, [""])
 
 
 def resample_runs(channel: Channel, steps: Steps) -> Resampled:

@@ -7,7 +7,8 @@ import pytest
 
 from energy_pipeline.defs.stages.ingest import definitions
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.sources import files_fingerprint, first_month, read_source
+from energy_pipeline.ingest.first_month import first_month
+from energy_pipeline.ingest.sources import files_fingerprint, read_source
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.site.clock import Month
 
@@ -171,13 +172,6 @@ def test_file_that_reaches_further_wins_an_overlap(make_project, tmp_path):
     assert read_source(site, site.readings[0])["value"].tolist() == [1, 20, 30, 40]
 
 
-def test_series_that_site_yaml_does_not_list_is_named_in_a_warning(make_project, project):
-    ingest(make_project(readings=[source(series="hom")]))
-    [warning] = column(project, "select message from log_warnings")
-    assert '"hom" is measured' in warning
-    assert 'Did you mean "home"' in warning
-
-
 def test_weather_is_known_at_its_issue_plus_the_delay_or_always(make_project, project, tmp_path):
     (tmp_path / "coast.txt").write_text(
         "run,lead,t\n2024050100,1,283.15\n2024050100,2,284.15\n2024050112,1,285.15\n"
@@ -207,6 +201,25 @@ def test_first_month_needs_no_warehouse_and_survives_bad_files(make_project, tmp
     assert not project.warehouse.path.exists()
 
 
+def test_first_month_is_taken_from_a_files_ends_until_the_ingest_has_read_it_all(make_project, tmp_path):
+    project, (header, *rows) = make_project(readings=[source()]), hours(0, *[1] * 3000).splitlines(True)
+    (tmp_path / "a.csv").write_text("".join([header, *reversed(rows)]))
+    assert first_month(project) == Month(2024, 5)
+    (tmp_path / "b.csv").write_text("".join([header, *rows[:1500], "2024-02-10 00:00:00,1\n", *rows[1500:]]))
+    assert first_month(project) == Month(2024, 5)
+    ingest(project)
+    assert first_month(project) == Month(2024, 2)
+
+
+def test_a_fault_in_many_files_is_logged_a_few_times_and_listed_for_each(project, tmp_path, caplog):
+    for number in range(12):
+        (tmp_path / f"c{number}.csv").write_text(hours(9, 1, 2, "x"))
+    ingest(project)
+    logged = [record.message for record in caplog.records if record.levelname == "WARNING"]
+    assert (len(logged), logged[-1][:11]) == (6, "And 7 more.")
+    assert len(column(project, "select message from log_warnings")) == 12
+
+
 def test_fingerprint_changes_only_with_the_sites_files(project, tmp_path):
     before = files_fingerprint(project.site)
     (tmp_path / "notes.txt").write_text("unrelated")
@@ -227,13 +240,6 @@ def test_fingerprint_covers_every_file_that_the_site_names(make_project, tmp_pat
     before = files_fingerprint(site)
     (tmp_path / name).write_text("changed")
     assert files_fingerprint(site) != before
-
-
-def test_the_batterys_own_series_needs_no_entry(make_project, project):
-    plan = {"forecast": "day_ahead", "battery": {"capacity_kwh": 9, "power_kw": 3, "series": "store"}}
-    ingest(make_project(readings=[source(series="store", quantity="charge", unit="%")], plan=plan))
-    assert set(column(project, "select series from raw_readings")) == {"store"}
-    assert column(project, "select message from log_warnings") == []
 
 
 def test_assets_report_their_rows(project):

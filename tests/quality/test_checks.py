@@ -77,6 +77,18 @@ def test_repeated_rows_are_told_once_for_each_series_and_the_rest_are_counted(be
     assert "No time has two different values" in outcome.warnings[-1][1]
 
 
+def test_series_that_site_yaml_does_not_list_is_named_with_the_nearest_key(bench):
+    site = bench()
+    assert 'Did you mean "home"' in failures(site.put(site.rows([1, 2], series="hom")))["schema"]["hom"]
+
+
+def test_the_batterys_own_series_needs_no_entry(bench):
+    site = bench(
+        plan={"forecast": "day_ahead", "battery": {"capacity_kwh": 9, "power_kw": 3, "series": "store"}}
+    )
+    assert failures(site.put(site.rows([1, 2]), site.rows([50, 60], series="store", quantity="charge"))) == {}
+
+
 def test_balance_names_the_intervals_that_are_over_one_percent_off(bench):
     site = bench(balance=True, series={"home": {"kind": "demand"}, "diesel": {"kind": "generation"}})
     site.put(site.rows([101, 102, 99, nan, 50]), site.rows([100] * 5, series="diesel"))

@@ -26,7 +26,7 @@ def command(file: Path, hints: Hints, as_json: bool) -> None:
         with contained(str(file)):
             overview = look_at(file, str(file), hints)
     except UnsettledError as error:
-        raise InputError(f"{error}\nWith this command, add a flag like  {error.flag}") from None
+        raise InputError(f"{str(error).splitlines()[0]}\nAdd a flag like  {error.flag}") from None
     if as_json:
         energy = [summary for summary in overview.summaries if summary.total_kwh is not None]
         click.echo(json.dumps([_record(summary) for summary in energy or overview.summaries], indent=2))

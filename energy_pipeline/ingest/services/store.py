@@ -1,4 +1,4 @@
-"""The services' share of raw_files and raw_weather. Their file ids are negative; those of files are not."""
+"""A service's share of raw_files and raw_weather. Its file ids are negative; those of files are not."""
 
 from collections.abc import Sequence
 
@@ -15,18 +15,16 @@ def add(
     content_hash: str,
     last_stamp: pd.Timestamp | None,
     rows: pd.DataFrame,
-    source: int = 0,
-) -> int:
-    """Store weather rows as one more entry of raw_files, and return its file id."""
+) -> None:
+    """Store weather rows as one more entry of raw_files."""
     file_id = scalar(db, "select least(min(file_id), 0) - 1 from raw_files")
     db.execute(
         """insert into raw_files
             (file_id, section, source, path, content_hash, last_stamp, row_count, absent_is_zero)
-        values (?, ?, ?, ?, ?, ?, ?, false)""",
-        [file_id, section, source, path, content_hash, last_stamp, len(rows)],
+        values (?, ?, 0, ?, ?, ?, ?, false)""",
+        [file_id, section, path, content_hash, last_stamp, len(rows)],
     )
     insert(db, "raw_weather", rows.assign(file_id=file_id))
-    return file_id
 
 
 def remove(db: Connection, section: str, condition: str, parameters: Sequence[object] = ()) -> None:

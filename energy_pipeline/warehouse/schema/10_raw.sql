@@ -11,7 +11,9 @@ create table raw_files (
     set_aside varchar,               -- why its newest content was not taken; earlier rows stay
     unfinished boolean,              -- set aside because it seems to be still being written
     settings_hash varchar,
-    seen_hash varchar                -- as content_hash, for the newest content, taken or not
+    seen_hash varchar,               -- as content_hash, for the newest content, taken or not
+    tail_line bigint,                -- when the file grows, its rows from this line on are written again
+    head_hash varchar                -- of the rows before that line, which stay if they are the same
 );
 
 -- One row per value of a readings file, at the file's own resolution, in the product's units.

@@ -1,0 +1,104 @@
+"""Taking what was made of the files into the raw tables, in a few statements however many the files."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+
+import pandas as pd
+import pyarrow as pa
+
+from energy_pipeline.ingest.channels import SCHEMA
+from energy_pipeline.ingest.ledger import Changes, File
+from energy_pipeline.ingest.sources import log_briefly
+from energy_pipeline.warehouse.database import Connection, insert
+
+TAKE_READINGS = """
+    insert into raw_readings by name
+    select name as series, * exclude (name, register, issued_at) from scratch where register is null"""
+TAKE_COUNTERS = """
+    insert into raw_counters
+    select file_id, line, name, register, starts_at, value, note is not null
+    from scratch where register is not null"""
+TAKE_WEATHER = """
+    insert into raw_weather by name select name as place, * exclude (name, register, note) from scratch"""
+
+
+def write_changes(db: Connection, found: Changes, stage: str) -> None:
+    """`stage` is the one under which the files' warnings are kept."""
+    kept = [file for file in found.changed if file.set_aside and file.has_earlier_rows]
+    replaced = [file for file in found.changed if not (file.set_aside and file.has_earlier_rows)]
+    for file in kept:
+        db.execute(
+            "update raw_files set seen_hash = ?, set_aside = ?, unfinished = ? where file_id = ?",
+            [file.seen_hash, file.set_aside, file.unfinished, file.id],
+        )
+    _forget(db, dict.fromkeys(found.gone, 0) | {file.id: file.kept_lines for file in replaced})
+    insert(db, "raw_files", pa.Table.from_pylist([_entry(file) for file in replaced]))
+    cells = [{**cell._asdict(), "file_id": file.id} for file in replaced for cell in file.bad_cells]
+    insert(db, "raw_bad_cells", pd.DataFrame(cells))
+    _take(db, TAKE_READINGS, [file for file in replaced if file.section == "readings"])
+    _take(db, TAKE_COUNTERS, [file for file in replaced if file.has_counters])
+    _take(db, TAKE_WEATHER, [file for file in replaced if file.section != "readings"])
+    _warn(db, found, stage)
+
+
+def _entry(file: File) -> dict[str, object]:
+    return {
+        "file_id": file.id,
+        "section": file.section,
+        "source": file.index,
+        "path": file.path,
+        "content_hash": file.seen_hash,
+        "last_stamp": file.last_stamp,
+        "row_count": file.row_count,
+        "absent_is_zero": file.source.absent_rows == "zero" and file.section != "regional",
+        "set_aside": file.set_aside,
+        "unfinished": file.unfinished,
+        "settings_hash": file.settings_hash,
+        "seen_hash": file.seen_hash,
+        "tail_line": file.tail_line,
+        "head_hash": file.head_hash,
+    }
+
+
+def _forget(db: Connection, first_lines: Mapping[int, int]) -> None:
+    """Delete the entries of these file ids, and their rows from a line on."""
+    known = {file_id for (file_id,) in db.execute("select file_id from raw_files").fetchall()}
+    if not (ids := sorted(known & first_lines.keys())):
+        return
+    lines = [first_lines[file_id] for file_id in ids]
+    db.register("tails", pa.table({"file_id": ids, "line": lines}))
+    for table in ("raw_readings", "raw_counters", "raw_weather"):
+        db.execute(
+            f"""delete from {table} as r using tails
+            where r.file_id = tails.file_id and r.line >= tails.line and r.line >= ?""",
+            [min(lines)],
+        )
+    for table in ("raw_files", "raw_bad_cells"):
+        db.execute(f"delete from {table} where file_id in (select file_id from tails)")
+    db.unregister("tails")
+
+
+def _take(db: Connection, query: str, files: Sequence[File]) -> None:
+    schema = SCHEMA.append(pa.field("file_id", pa.int64()))
+
+    def rows() -> Iterator[pa.RecordBatch]:
+        for file in (file for file in files if file.scratch):
+            with pa.OSFile(str(file.scratch)) as stream:
+                for batch in pa.ipc.open_stream(stream):
+                    yield batch.append_column("file_id", pa.repeat(file.id, len(batch)))
+
+    if files:
+        db.register("scratch", pa.RecordBatchReader.from_batches(schema, rows()))
+        db.execute(query)
+        db.unregister("scratch")
+
+
+def _warn(db: Connection, found: Changes, stage: str) -> None:
+    parts = [str(file_id) for file_id in [*found.gone, *(file.id for file in found.changed)]]
+    db.execute("delete from log_warnings where stage = ? and part in ?::varchar[]", [stage, parts])
+    rows = [(stage, str(file.id), file.path, text) for file in found.changed for text in file.warnings]
+    insert(db, "log_warnings", pd.DataFrame(rows, columns=["stage", "part", "subject", "message"]))
+    log_briefly([text for *_, text in rows], "The table log_warnings lists them all.")
+    gone = sorted(was.path for was in found.gone.values())
+    removed = [f"{path} is no longer among the site's files: its rows are removed" for path in gone]
+    log_briefly(removed, "", logging.INFO)
