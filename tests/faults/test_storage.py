@@ -4,7 +4,7 @@ import resource
 import sqlite3
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
@@ -13,6 +13,7 @@ from energy_pipeline.errors import FullDiskError, InputError
 from energy_pipeline.files import replacing
 from energy_pipeline.forecast import archive
 from energy_pipeline.warehouse.database import Warehouse, connect
+from energy_pipeline.web.portal.store import Store
 
 NOISE = "insert into log_finished select 'test', md5(range::text), '' from range(?)"
 WRITER = """
@@ -118,3 +119,13 @@ def test_a_writer_clears_away_the_scratch_files_of_the_dead_but_not_of_the_livin
         other.kill()
     write_text(tmp_path / "b")
     assert was_spared and list(tmp_path.iterdir()) == [tmp_path / "b"]
+
+
+def test_logins_can_be_read_for_a_backup_when_there_is_no_room_for_their_shared_memory(tmp_path):
+    live = tmp_path / "logins.sqlite"
+    Store(live).close()
+    with no_file_beyond(1000):
+        with pytest.raises(FullDiskError):
+            Store(live)
+        with closing(Store(live, alone=True)) as store:
+            assert store.rows("select count(*) from logins") == [(0,)]

@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from energy_pipeline.errors import FullDiskError, InputError, explaining_full_disk, newer_release
@@ -20,12 +20,14 @@ class Store:
         """One that is `alone` keeps other processes out, and so needs no file of shared memory."""
         self._lock = threading.Lock()
         try:
-            with explaining_full_disk(path):
+            with explaining_full_disk(path), ExitStack() as on_failure:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.touch(mode=0o600)
                 self._db = sqlite3.connect(path, timeout=10, isolation_level=None, check_same_thread=False)
+                on_failure.callback(self.close)
                 self._db.execute(f"pragma locking_mode = {'exclusive' if alone else 'normal'}")
                 self._prepare(path)
+                on_failure.pop_all()
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Choose another folder with --home.") from None
         except sqlite3.DatabaseError as error:
