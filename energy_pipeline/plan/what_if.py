@@ -1,13 +1,12 @@
 """Past months planned again under other settings, from the stored forecasts."""
 
 import logging
-import tempfile
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import pandas as pd
 
 from energy_pipeline.errors import InputError
+from energy_pipeline.files import scratch_folder
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.queries import TOTAL_FORECASTS
 from energy_pipeline.plan.stage import PlanStage
@@ -27,8 +26,8 @@ def compare(
     project: Project, plan: Plan, variants: Mapping[str, Site], months: Sequence[Month]
 ) -> pd.DataFrame:
     """One row per variant. The pipeline's own steps make it, in a scratch warehouse."""
-    with tempfile.TemporaryDirectory() as folder:
-        scratch = Warehouse(Path(folder) / "what-if.duckdb")
+    with scratch_folder(project.home / "work") as folder:
+        scratch = Warehouse(folder / "what-if.duckdb")
         _copy_inputs(project, scratch, plan, months)
         rows = [_try(scratch, label, site, site.plan or plan, months) for label, site in variants.items()]
     if not any(row["hours"] for row in rows):
@@ -38,32 +37,32 @@ def compare(
 
 def _copy_inputs(project: Project, scratch: Warehouse, plan: Plan, months: Sequence[Month]) -> None:
     site, first, last = project.site, months[0], months[-1]
-    wanted = {
+    wanted: dict[str, tuple[str, dict[str, object]]] = {
         "out_forecasts": (
-            f"forecast = ? and month between ? and ? and {TOTAL_FORECASTS}",
-            [plan.forecast, first.first_day, last.first_day],
+            f"forecast = $forecast and month between $first and $last and {TOTAL_FORECASTS}",
+            {"forecast": plan.forecast, "first": first.first_day, "last": last.first_day},
         ),
-        "core_series": ("true", []),
+        "core_series": ("true", {}),
         "core_readings": (
-            "quantity = 'power' and starts_at between ? and ?",
-            [(first + -13).start(site.timezone), (last + 1).end(site.timezone)],
+            "quantity = 'power' and starts_at between $first and $last",
+            {"first": (first + -13).start(site.timezone), "last": (last + 1).end(site.timezone)},
         ),
     }
+    # Through files, because a large site's readings do not fit in memory.
+    files = {table: str(scratch.path.with_name(f"{table}.parquet")) for table in wanted}
     with project.warehouse.reading() as db:
-        tables = {
-            table: db.sql(f"from {table} where {condition}", params=values).to_arrow_table()
-            for table, (condition, values) in wanted.items()
-        }
-    if not len(tables["out_forecasts"]):
-        raise InputError(
-            f'No forecast "{plan.forecast}" is stored for these months. Make them first:\n'
-            f"  energy-pipeline backfill SITE --from {first} --to {last}"
-        )
+        for table, (condition, values) in wanted.items():
+            db.execute(f"copy (from {table} where {condition}) to $file", values | {"file": files[table]})
     with scratch.transaction() as db:
-        for table, rows in tables.items():
-            insert(db, table, rows)
+        for table, file in files.items():
+            db.execute(f"insert into {table} by name from read_parquet(?, hive_partitioning = false)", [file])
         settings = {"name": site.name, "zone": site.timezone, "step_seconds": site.grid.seconds}
         insert(db, "site_settings", pd.DataFrame([settings]))
+        if not scalar(db, "select count(*) from out_forecasts"):
+            raise InputError(
+                f'No forecast "{plan.forecast}" is stored for these months. Make them first:\n'
+                f"  energy-pipeline backfill SITE --from {first} --to {last}"
+            )
 
 
 def _try(

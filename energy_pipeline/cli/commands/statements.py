@@ -3,6 +3,7 @@ from pathlib import Path
 import click
 
 from energy_pipeline.cli.options import with_project
+from energy_pipeline.cli.output import write_file
 from energy_pipeline.community.documents import (
     as_csv,
     as_excel,
@@ -14,7 +15,6 @@ from energy_pipeline.community.documents import (
 from energy_pipeline.community.statements import Statement, is_closed, statement_intervals, statements
 from energy_pipeline.community.tables import require_current
 from energy_pipeline.errors import InputError, suggest
-from energy_pipeline.files import replacing
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 
@@ -45,7 +45,7 @@ def command(project: Project, month: str, out: Path, kind: str, member: str | No
     else:
         files = _with_intervals(project, found[member], stems[member], kind)
     for name, content in files.items():
-        _write(out / name, content)
+        write_file(out / name, content)
         click.echo(out / name)
     if chosen[0].closed_at is None:
         click.echo(f"{wanted} is not closed, so its statements are provisional.", err=True)
@@ -68,11 +68,3 @@ def _with_intervals(project: Project, statement: Statement, stem: str, kind: str
     if kind == "csv":
         return {f"{stem}.csv": as_csv(totals), f"{stem}.intervals.csv": as_csv(intervals)}
     return {f"{stem}.xlsx": as_excel({"Statement": totals, "Intervals": intervals})}
-
-
-def _write(path: Path, content: bytes) -> None:
-    try:
-        with replacing(path) as scratch:
-            scratch.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Choose another folder with --out.") from None

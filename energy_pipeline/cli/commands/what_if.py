@@ -4,8 +4,8 @@ import click
 import pandas as pd
 
 from energy_pipeline.cli.options import month_range, with_project
+from energy_pipeline.cli.output import write_file
 from energy_pipeline.errors import InputError
-from energy_pipeline.files import replacing
 from energy_pipeline.plan import variants
 from energy_pipeline.plan.what_if import compare
 from energy_pipeline.project import Project
@@ -67,12 +67,7 @@ def command(
 
 
 def _save(folder: Path, table: pd.DataFrame, page: str) -> Path:
-    try:
-        with replacing(folder / "what-if.csv") as scratch:
-            rows = table.round(4).astype(object).where(table.notna(), None).to_numpy().tolist()
-            scratch.write_text(csv_text([list(table.columns), *rows]), encoding="utf-8", newline="")
-        with replacing(folder / "what-if.html") as scratch:
-            scratch.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}. Choose another folder with --out.") from None
+    rows = table.round(4).astype(object).where(table.notna(), None).to_numpy().tolist()
+    write_file(folder / "what-if.csv", csv_text([list(table.columns), *rows]).encode())
+    write_file(folder / "what-if.html", page.encode())
     return folder / "what-if.html"
