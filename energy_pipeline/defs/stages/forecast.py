@@ -76,7 +76,7 @@ def _forecasting(project: Project, months: dg.PartitionsDefinition) -> dg.Assets
     )
     def order_work(context: dg.OpExecutionContext) -> Iterator[Any]:
         """Finds the models and issues that are missing or out of date, and writes their inputs to files."""
-        agenda = draw_up(project, scope_of(context, project.site), feed_of(project))
+        agenda = draw_up(project, scope_of(context, project.site), feed_of(project), context.run.run_id)
         fits = fit_orders(agenda)
         for number, batch in enumerate(fit_batches(agenda.desk, fits)):
             yield dg.DynamicOutput(batch, str(number), "networks" if needs_networks(batch) else "plain")

@@ -58,9 +58,9 @@ class Agenda:
     feed: Feed | None = None
 
 
-def draw_up(project: Project, scope: Scope, feed: Feed | None) -> Agenda:
+def draw_up(project: Project, scope: Scope, feed: Feed | None, run: str = "none") -> Agenda:
     """Reads the warehouse, and leaves on a desk all that the batches need."""
-    site, desk, periods = project.site, Desk.under(project.home), _periods(scope)
+    site, desk, periods = project.site, Desk.under(project.home, run), _periods(scope)
     with project.warehouse.reading() as db:
         series = forecast_series(db)
         first = scalar(db, "select min(starts_at) from core_readings")

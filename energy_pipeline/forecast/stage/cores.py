@@ -1,7 +1,8 @@
 """Using every core within one step."""
 
-import multiprocessing
 import os
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -9,9 +10,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from energy_pipeline.parallel import CORES
+
 MOST_THREADS = min(CORES, 8)  # beyond this the interpreter's lock and memory are the limit
-IDLE_SECONDS = 20  # after which a child process ends, even if its parent was killed
+IDLE_SECONDS = 20  # after which a child process ends, and frees its memory
 
 
 @contextmanager
@@ -33,10 +35,19 @@ def processes() -> Iterator[Callable[..., Iterable[Any]]]:
     """The same for hundreds of small tasks, which would queue for that lock. They must pickle."""
     from joblib import Parallel, delayed, parallel_config
 
-    if multiprocessing.current_process().daemon:  # which may have no children
-        with threads() as each:
-            yield each
-        return
     with parallel_config("loky", inner_max_num_threads=1, idle_worker_timeout=IDLE_SECONDS):
-        pool = Parallel(MOST_THREADS, return_as="generator", max_nbytes=None)
+        pool = Parallel(
+            MOST_THREADS, return_as="generator", max_nbytes=None, initializer=_follow, initargs=(os.getpid(),)
+        )
         yield lambda work, items: pool(map(delayed(work), items))
+
+
+def _follow(parent: int) -> None:
+    """Ends this child process when its parent ends, even by SIGKILL."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -34,8 +34,9 @@ class Desk:
     models: Path  # where model files are kept for good
 
     @classmethod
-    def under(cls, home: Path) -> Self:
-        return cls(Path(tempfile.mkdtemp(dir=made_folder(home / "work"))), home / "models")
+    def under(cls, home: Path, run: str) -> Self:
+        """A new desk, named for its run so that it can be cleared away if that is killed."""
+        return cls(Path(tempfile.mkdtemp(prefix=f"{run}.", dir=made_folder(home / "work"))), home / "models")
 
     def clear(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
