@@ -1,6 +1,8 @@
 """What a run has to fit and issue, and the hashes that say whether that was done already."""
 
+import itertools
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -13,6 +15,7 @@ from energy_pipeline.forecast.history import History
 from energy_pipeline.forecast.stage.desk import Desk, Surroundings
 from energy_pipeline.forecast.stage.loading import forecast_series, load_histories, load_outlook
 from energy_pipeline.forecast.timeline import DAY, Timeline, seconds
+from energy_pipeline.parallel import mapped
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
@@ -49,6 +52,16 @@ class Period:
 
 
 @dataclass(frozen=True)
+class Trace:
+    """What one series adds to a period."""
+
+    series: str
+    alive: Flags  # the issues at which it had lately reported
+    at_cutoff: str | None
+    at_end: str | None
+
+
+@dataclass(frozen=True)
 class Agenda:
     desk: Desk
     scope: Scope
@@ -78,15 +91,22 @@ def draw_up(project: Project, scope: Scope, feed: Feed | None, run: str = "none"
         surroundings = Surroundings(timeline, load_outlook(db, timeline), feed)
     desk.put(surroundings)
 
-    alive = [_has_weather(surroundings, seconds(period.issues)) for period in periods]
-    for start in range(0, len(series), SERIES_AT_ONCE):
+    def load(start: int) -> list[list[Trace]]:
         with project.warehouse.reading() as db:
             histories = load_histories(db, site, series[start : start + SERIES_AT_ONCE], timeline)
         for history in histories:
             desk.put(history)
-            _note(history, periods, alive)
-    for period, wanted in zip(periods, alive, strict=True):
-        period.issues = period.issues[wanted | (scope.at is not None)]
+        return [list(_traces(history, periods)) for history in histories]
+
+    # One thread hashes while the other reads.
+    traces = list(itertools.chain(*mapped(load, range(0, len(series), SERIES_AT_ONCE), 2)))
+    for period, found in zip(periods, zip(*traces, strict=True), strict=False):
+        period.at_cutoff = {trace.series: trace.at_cutoff for trace in found if trace.at_cutoff}
+        period.at_end = {trace.series: trace.at_end for trace in found if trace.at_end}
+        alive = np.any(
+            [_has_weather(surroundings, seconds(period.issues)), *(t.alive for t in found)], axis=0
+        )
+        period.issues = period.issues[alive | (scope.at is not None)]
     periods = [period for period in periods if len(period.issues) and period.at_end]
     for period in periods:
         last = period.issues[-1:]
@@ -117,18 +137,18 @@ def _has_weather(surroundings: Surroundings, issues: Ints) -> Flags:
     return found
 
 
-def _note(history: History, periods: list[Period], alive: list[Flags]) -> None:
-    """Adds the series' hashes to each period, and marks the issues at which it had lately reported."""
+def _traces(history: History, periods: list[Period]) -> Iterator[Trace]:
     newest, hash_at = latest_known(history.measured), cache(lambda moment: _hash(history, moment))
-    for period, wanted in zip(periods, alive, strict=True):
+    for period in periods:
         moments = np.append(seconds(period.issues), period.cutoff)
         last = history.last(moments)
         reading = np.where(last >= 0, newest[last], -1)
-        wanted |= ((reading >= 0) & (history.known_at[reading] > moments - SILENT_DAYS * DAY))[:-1]
-        if reading[-1] >= 0:
-            period.at_cutoff[history.name] = hash_at(period.cutoff)
-        if reading[-2] >= 0:
-            period.at_end[history.name] = hash_at(int(moments[-2]))
+        yield Trace(
+            history.name,
+            alive=((reading >= 0) & (history.known_at[reading] > moments - SILENT_DAYS * DAY))[:-1],
+            at_cutoff=hash_at(period.cutoff) if reading[-1] >= 0 else None,
+            at_end=hash_at(int(moments[-2])) if reading[-2] >= 0 else None,
+        )
 
 
 def _hash(history: History, moment: int) -> str:

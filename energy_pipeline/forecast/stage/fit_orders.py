@@ -1,6 +1,7 @@
 """Which model files a run needs, and which of them are still to be made."""
 
 import itertools
+import logging
 from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,9 +15,12 @@ from energy_pipeline.forecast.fitting import Brief
 from energy_pipeline.forecast.levels import Levels
 from energy_pipeline.forecast.pooling import FEWEST_SERIES, POOLED
 from energy_pipeline.forecast.stage.agenda import Agenda, Listed, Period
+from energy_pipeline.forecast.stage.cores import MOST_THREADS
 from energy_pipeline.forecast.stage.desk import Desk
+from energy_pipeline.parallel import mapped
 from energy_pipeline.warehouse.records import digest
 
+log = logging.getLogger(__name__)
 # Part of each model's hash. Raise it when a change to the method should refit what is stored.
 METHOD = 1
 LARGEST_POOL = 24
@@ -32,10 +36,6 @@ class FitOrder:
     brief: Brief
     files: dict[str, str]  # by series: the model's file, named for a hash of all that goes into it
     upstream: dict[str, str]  # the files of the series that feed these
-
-    def is_due(self, desk: Desk) -> bool:
-        """Whether a file is missing or damaged."""
-        return not all(is_sound(desk.models / file) for file in self.files.values())
 
     @property
     def share_of_batch(self) -> Fraction:
@@ -61,10 +61,21 @@ def files_by_cutoff(orders: list[FitOrder]) -> dict[tuple[str, int], dict[str, s
     return files
 
 
+def still_due(desk: Desk, orders: list[FitOrder]) -> list[FitOrder]:
+    """The orders with a missing or damaged file."""
+    sound = mapped(
+        lambda order: all(is_sound(desk.models / f) for f in order.files.values()), orders, MOST_THREADS
+    )
+    return [order for order, done in zip(orders, sound, strict=True) if not done]
+
+
 def fit_batches(desk: Desk, orders: list[FitOrder]) -> list[FitBatch]:
     """The orders that are due. A cutoff's orders stay together if one feeds another."""
     batches: list[list[FitOrder]] = []
-    for order in (order for order in orders if order.is_due(desk)):
+    for order in still_due(desk, orders):
+        for path in (desk.models / file for file in order.files.values()):
+            if path.exists() and not is_sound(path):
+                log.warning("%s is damaged, and is fitted again.", path)
         feeding = any(o.brief.feeds and o.cutoff == order.cutoff for o in batches[-1]) if batches else False
         if not batches or (sum(o.share_of_batch for o in batches[-1]) >= 1 and not feeding):
             batches.append([])

@@ -11,7 +11,7 @@ from energy_pipeline.forecast.fitting import fit_group, train_networks
 from energy_pipeline.forecast.outlook import Outlook, Source, Track
 from energy_pipeline.forecast.stage.cores import MOST_THREADS, processes, threads
 from energy_pipeline.forecast.stage.desk import Desk, Surroundings
-from energy_pipeline.forecast.stage.fit_orders import FitBatch, FitOrder
+from energy_pipeline.forecast.stage.fit_orders import FitBatch, FitOrder, still_due
 from energy_pipeline.progress import Progress
 
 
@@ -33,7 +33,7 @@ def train_batch(batch: FitBatch) -> None:
 
 def fit_batch(batch: FitBatch) -> None:
     desk, surroundings = batch.desk, batch.desk.surroundings()
-    due = [order for order in batch.orders if order.is_due(desk)]  # another run or worker may have begun it
+    due = still_due(desk, batch.orders)  # another run or worker may have begun it
     progress = Progress(f"Fitting models{batch.place}", sum(len(order.files) for order in due))
     for fed in (False, True):
         orders = [order for order in due if bool(order.upstream) == fed]

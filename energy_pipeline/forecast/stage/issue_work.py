@@ -34,7 +34,7 @@ def issue_batch(batch: IssueBatch) -> None:
     surroundings, sizes = batch.desk.surroundings(), [len(order.series) for order in batch.orders]
     progress = Progress("Forecasting", sum(sizes))
     # A large site's series run side by side, and a small one's cutoffs.
-    if max(sizes) > 2 * CROWD:
+    if max(sizes) > CROWD:
         with processes() as each:
             for order in batch.orders:
                 Issuing(batch, order, surroundings, progress).write(each)
