@@ -1,5 +1,6 @@
 """Real processes to kill, starve of disk or run side by side, and what must hold of a home afterwards."""
 
+import glob
 import multiprocessing
 import os
 import resource
@@ -34,10 +35,10 @@ KEYS = {
 
 
 class Child:
-    """`energy-pipeline` or `dagster` in a process of its own, which may write no file beyond `limit` bytes."""
+    """`energy-pipeline` or `dagster` in its own process, which may write no file beyond `limit` bytes."""
 
     def __init__(self, project: Project, *arguments: object, limit: int | None = None) -> None:
-        self._log = project.site.folder / f"{time.time_ns()}.log"
+        self._home, self._log = project.home, project.site.folder / f"{time.time_ns()}.log"
         self._process = PROCESSES.Process(
             target=_execute, args=(project.site.folder, project.home, arguments, self._log, limit)
         )
@@ -54,6 +55,9 @@ class Child:
 
     def finish(self) -> None:
         assert self.wait() == 0, self.output
+
+    def until_there_is(self, pattern: str) -> bool:
+        return self.until(lambda: glob.glob(pattern, root_dir=self._home))  # noqa: PTH207 (files come and go)
 
     def until(self, moment: Callable[[], object]) -> bool:
         """Waits for that moment, and tells whether the process lived to see it."""

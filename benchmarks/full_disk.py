@@ -40,7 +40,7 @@ def fill(disk: Path) -> Path:
 def starve(project: Project, disk: Path, moment: str) -> str:
     """The message of a backfill whose disk filled at that moment."""
     child = faults.backfill(project)
-    assert child.until(lambda: any(project.home.glob(moment))), f"{moment} never came"
+    assert child.until_there_is(moment), f"{moment} never came"
     filler = fill(disk)
     while child.until(lambda: shutil.disk_usage(disk).free):  # it may free some of its own
         fill(disk)

@@ -16,15 +16,22 @@ from energy_pipeline.project import Project
 
 KILLS_PER_ROUND = 3
 # A round's first kill comes just after one of these appears: such moments are too short for chance to find.
-LANDMARKS = ("dagster/setup.lock", "warehouse.lock", "models", "snapshot")
+LANDMARKS = (
+    "dagster/.scratch-*/history",
+    "dagster/running/*.lock",
+    ".scratch-*/warehouse.duckdb",
+    "warehouse.duckdb.wal",
+    "models",
+    "snapshot",
+)
 
 
 def kill_at_random(project: Project, chance: random.Random, seconds: float, landmark: str | None) -> bool:
     """Returns whether the backfill was still going."""
     child = faults.backfill(project)
     if landmark:
-        child.until((project.home / landmark).exists)
-    delay = chance.uniform(0, seconds / 50 if landmark else seconds)
+        child.until_there_is(landmark)
+    delay = chance.uniform(0, seconds / 100 if landmark else seconds)
     moment = time.monotonic() + delay
     if not child.until(lambda: time.monotonic() >= moment):
         child.finish()
