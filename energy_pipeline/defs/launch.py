@@ -13,7 +13,7 @@ from energy_pipeline.defs.cluster import servers
 from energy_pipeline.defs.cluster.runs import execute_on_workers, open_shared_instance
 from energy_pipeline.defs.instance import create_storage
 from energy_pipeline.defs.partitions import monthly
-from energy_pipeline.defs.runs import FORECAST_TAG, PIPELINE, issue_tags
+from energy_pipeline.defs.runs import FORECAST_TAG, PIPELINE, issue_tags, month_tags
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.files import replacing
 from energy_pipeline.project import Project
@@ -64,11 +64,7 @@ def open_instance(project: Project) -> dg.DagsterInstance:
 
 def launch(project: Project, first: Month, last: Month, tags: Mapping[str, str]) -> None:
     """One run over those months. It raises the error of the first step that fails."""
-    tags = {
-        "dagster/asset_partition_range_start": str(first),
-        "dagster/asset_partition_range_end": str(last),
-        **tags,
-    }
+    tags = {**month_tags(first, last), **tags}
     with open_instance(project) as instance:
         if servers.are_named():
             execute_on_workers(project, instance, monthly(project, since=first), QUIET, tags)

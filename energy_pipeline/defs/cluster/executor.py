@@ -28,7 +28,7 @@ from redis import RedisError
 from energy_pipeline.defs.cluster import servers
 from energy_pipeline.defs.cluster.broker import Broker
 from energy_pipeline.defs.cluster.origin import Origin
-from energy_pipeline.defs.cluster.runs import portable_repository
+from energy_pipeline.defs.cluster.portable import portable_repository
 from energy_pipeline.defs.runs import LIVE_TAG
 from energy_pipeline.errors import InputError
 from energy_pipeline.project import Project

@@ -10,13 +10,12 @@ from typing import Any
 
 import dagster as dg
 import yaml
-from dagster._core.code_pointer import CustomPointer, ModuleCodePointer
-from dagster._core.definitions.reconstruct import ReconstructableRepository
 from dagster._core.execution.api import execute_run
 from sqlalchemy.exc import DBAPIError
 
 from energy_pipeline.defs.cluster import servers
 from energy_pipeline.defs.cluster.origin import INSTANCE_FOLDER
+from energy_pipeline.defs.cluster.portable import portable_repository
 from energy_pipeline.defs.runs import PIPELINE
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing
@@ -50,15 +49,6 @@ def celery_executor(project: Project, months: dg.PartitionsDefinition) -> dg.Exe
         return Dispatcher(project, months)
 
     return executor
-
-
-def portable_repository(
-    project: Project, months: dg.PartitionsDefinition, run_id: str
-) -> ReconstructableRepository:
-    """Tells another process how to build the site's definitions."""
-    builder = ModuleCodePointer("energy_pipeline.defs.assembly", "rebuild_definitions", None)
-    arguments = [str(project.site.file), str(project.home), months.get_first_partition_key(), run_id]
-    return ReconstructableRepository(CustomPointer(builder, arguments, []))
 
 
 def execute_on_workers(
