@@ -23,6 +23,7 @@ from tests.made_up import ZONE, demand, hours, write_site
 PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload([__name__, "great_expectations", "lightgbm"])
 PATIENCE_SECONDS = 900
+HASHES = {"log_finished": ["inputs"], "log_months": ["digest"]}
 KEYS = {
     "core_readings": "series, quantity, starts_at",
     "core_models": "forecast, series, cutoff",
@@ -119,9 +120,10 @@ def tables(project: Project) -> dict[str, pd.DataFrame]:
 
 
 def assert_same_tables(project: Project, expected: dict[str, pd.DataFrame]) -> None:
-    """To nine digits, because DuckDB's threads add up in no fixed order."""
+    """To nine digits, and so without the hashes of results: DuckDB's threads add up in no fixed order."""
     for name, found in tables(project).items():
-        pd.testing.assert_frame_equal(found, expected[name], rtol=1e-9, atol=1e-9, obj=name)
+        columns = found.columns.drop(HASHES.get(name, []))
+        pd.testing.assert_frame_equal(found[columns], expected[name][columns], rtol=1e-9, atol=1e-9, obj=name)
 
 
 def doubled(project: Project) -> list[str]:
