@@ -34,10 +34,11 @@ scored as (
         value as actual,
         mean,
         quantiles[list_position(levels, 0.5)] as median,
-        list_avg([
-            greatest(levels[i] * (value - quantiles[i]), (levels[i] - 1) * (value - quantiles[i]))
-            for i in range(1, len(levels) + 1)
-        ]) as pinball,
+        -- Each level's loss is level * (value - quantile), plus the whole miss where the quantile is too high.
+        (
+            value * list_sum(levels) - list_dot_product(levels, quantiles)
+            + list_sum([greatest(quantile - value, 0) for quantile in quantiles])
+        ) / len(levels) as pinball,
         value between quantiles[list_position(levels, 0.1)] and quantiles[list_position(levels, 0.9)] as in_80,
         value between quantiles[list_position(levels, 0.025)] and quantiles[list_position(levels, 0.975)] as in_95,
         -- Certain and right, as solar is at night: that says nothing about the intervals.

@@ -137,7 +137,7 @@ def _medoids(demand: pd.DataFrame, site: Site, members: list[str], number: int) 
     rows = []
     for member, table in zip(members, tables, strict=True):
         if len(complete := np.flatnonzero(~np.isnan(table).any(axis=1))):
-            chosen = complete[medoid(table[complete], parallel=True)]
+            chosen = complete[medoid(table[complete])]
             rows.append(
                 {"member": member, "day_set": number, "days": len(complete), "last_day": days[complete[-1]]}
                 | {"medoid_day": days[chosen], "demand_kw": table[chosen]}

@@ -10,7 +10,14 @@ from pytest import approx
 from energy_pipeline.forecast.examples import Backdrop, Examples
 from energy_pipeline.forecast.models.typical_day import TypicalDay
 from energy_pipeline.forecast.timeline import Timeline
-from energy_pipeline.forecast.typical_days import TypicalDays, complete_days, medoid, set_names, sets_of
+from energy_pipeline.forecast.typical_days import (
+    TypicalDays,
+    complete_days,
+    medoid,
+    set_names,
+    sets_of,
+    warping_distances,
+)
 from energy_pipeline.site.clock import Grid
 
 GRID = Grid("Europe/Berlin", timedelta(hours=1))
@@ -40,6 +47,7 @@ def test_medoid_matches_a_plain_dynamic_time_warping(seed, size):
     days = np.random.default_rng(seed).exponential(size=(size, 12))
     sums = [sum(plain_dtw(day, other) for other in days) for day in days]
     assert sums[medoid(days)] == approx(min(sums))
+    assert warping_distances(days.T, days[::-1].T) == approx(list(map(plain_dtw, days, days[::-1])))
 
 
 def test_medoid_keeps_a_peak_that_moves_where_the_nearest_by_straight_distance_is_flat():

@@ -9,6 +9,7 @@ import pandas as pd
 
 from energy_pipeline.community.profiles import stored_typical_days
 from energy_pipeline.community.statements import ENTRIES, Statement, statements
+from energy_pipeline.forecast.typical_days import cells_of
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.community import Community
 from energy_pipeline.site.settings import Site
@@ -57,8 +58,9 @@ def member_documents(
             member.reading_files[month] = reading_files[month]
     starts = pd.DatetimeIndex([start for day in days for start in day.starts_at], tz="UTC")
     ends = np.cumsum([len(day.starts_at) for day in days])
+    cells = cells_of(starts, site.grid, site.country)
     for name, typical in stored_typical_days(db).items() if days else ():
-        profiles = np.split(typical.at(starts, site.grid, site.country).round(4), ends[:-1])
+        profiles = np.split(typical.profiles[cells].round(4), ends[:-1])
         members[name].typical_kw = {day.day: kw.tolist() for day, kw in zip(days, profiles, strict=True)}
     for statement in _statements(db):
         if statement.member in community.members:
