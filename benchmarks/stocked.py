@@ -4,7 +4,7 @@ Each demand meter draws a steady power. The series `roof` gives ROOF_KW from 10:
 Each noon's forecast is exact, and each plan asks for more from 11:00 to 14:00 and less from 18:00 to 20:00.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from energy_pipeline.site.clock import ticks
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, insert
 from energy_pipeline.warehouse.marts import refresh_within
-from energy_pipeline.warehouse.sql_models import models
+from energy_pipeline.warehouse.sql_models import SqlModel, models
 
 ROOF_KW = 40
 SITE = {
@@ -105,13 +105,15 @@ def stocked(
     return project
 
 
-def build_models(db: Connection, site: Site) -> dict[str, int]:
+def build_models(db: Connection, site: Site, wanted: Sequence[SqlModel] = models()) -> dict[str, int]:
     """What a run does after the forecasts, for readings written directly. Returns the months built."""
     db.execute(VERSIONS)
-    built = {model.name: refresh_within(db, model) for model in models() if model.name == BEFORE_COMMUNITY}
-    if site.community:
-        load_community(db, site)
-    return {model.name: refresh_within(db, model) for model in models() if model.name not in built} | built
+    built = {}
+    for model in sorted(wanted, key=lambda model: model.name != BEFORE_COMMUNITY):
+        built[model.name] = refresh_within(db, model)
+        if model.name == BEFORE_COMMUNITY and site.community:
+            load_community(db, site)
+    return built
 
 
 def _register(

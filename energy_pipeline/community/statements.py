@@ -119,22 +119,17 @@ ENTRIES = """
 """
 
 
-def statement(db: Connection, member: str, month: Month) -> Statement | None:
-    """A member's statement: as it was closed, or else as the data now stands. None if they have none."""
-    return next(iter(statements(db, month, member)), None)
-
-
-def statements(db: Connection, month: Month, member: str | None = None) -> list[Statement]:
-    """The month's statements of one member or of all, in the order of their names."""
+def statements(db: Connection, month: Month) -> list[Statement]:
+    """The month's statements by member's name: as they were closed, or else as the data now stands."""
     found = db.execute(
         f"""
         select entries.*, name as site, zone, site_settings.currency as currency_now
         from ({ENTRIES}) as entries, site_settings
-        where (month = $month or billed_in = $month) and ($member is null or member = $member)
+        where month = $month or billed_in = $month
         qualify bool_or(billed_in = $month) over (partition by member)
         order by member, month, billed_in
         """,
-        {"month": month.first_day, "member": member},
+        {"month": month.first_day},
     )
     names = [name for name, *_ in found.description]
     rows = (dict(zip(names, row, strict=True)) for row in found.fetchall())

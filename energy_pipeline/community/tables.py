@@ -115,8 +115,7 @@ def _prices(site: Site, intervals: pd.DataFrame) -> tuple[pd.DataFrame, Warnings
         if gap := found.gap(starts, site.timezone):
             warnings.append(("tariff", f"The statements for {month:%Y-%m} have no amounts: {gap}"))
             continue
-        shared = (found.import_ + found.export) / 2 if found.community is None else found.community
-        prices.loc[column.index] = np.column_stack([found.import_, found.export, shared])
+        prices.loc[column.index] = np.column_stack([found.import_, found.export, found.shared])
     return prices, warnings
 
 

@@ -23,6 +23,11 @@ class Prices:
     export: np.ndarray
     community: np.ndarray | None = None
 
+    @property
+    def shared(self) -> np.ndarray:
+        """What members pay each other: the community price, or else halfway between import and export."""
+        return (self.import_ + self.export) / 2 if self.community is None else self.community
+
     def paid(self, which: slice | np.ndarray) -> "Prices":
         """The connection's two prices, for some of the intervals."""
         return Prices(self.import_[which], self.export[which])

@@ -7,6 +7,7 @@ from benchmarks.stocked import build_models
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse import versions
 from energy_pipeline.warehouse.database import Connection, connect, insert
+from energy_pipeline.warehouse.sql_models import models
 
 SITE = {
     "name": "Mill Lane",
@@ -24,13 +25,21 @@ SITE = {
 }
 
 
+def community_models():
+    """The statements and the monthly figures, with all that they rest on."""
+    names = {"stg_corrections", "out_community_months"}
+    for model in reversed(models()):
+        if model.name in names:
+            names |= model.reads
+    return [model for model in models() if model.name in names]
+
+
 @dataclass
 class Books:
     """A warehouse that is given hourly readings, where 1 kW is 1 kWh, and runs the community's models."""
 
     db: Connection
     site: Site | None = None
-    built: dict[str, int] | None = None  # by model, the months that the last run built
 
     def run(self, readings, members, sharing="static", start="2024-03-01", **keys):
         self.site = Site.model_validate(SITE | {"community": {"sharing": sharing, "members": members}} | keys)
@@ -57,7 +66,7 @@ class Books:
         return self.rebuild()
 
     def rebuild(self):
-        self.built = build_models(self.db, self.site)
+        build_models(self.db, self.site, community_models())
         return self
 
     def frame(self, query):

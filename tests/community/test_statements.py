@@ -8,12 +8,16 @@ import pytest
 
 from energy_pipeline.community.closing import close_month
 from energy_pipeline.community.documents import as_csv, as_excel, file_stems, statement_html, statement_table
-from energy_pipeline.community.statements import statement, statement_intervals, statements
+from energy_pipeline.community.statements import statement_intervals, statements
 from energy_pipeline.errors import InputError
 from energy_pipeline.site.clock import Month
 
 JANUARY, FEBRUARY, MARCH = (Month(2024, number) for number in (1, 2, 3))
 PAIR = {"home": {"series": ["home"], "key": 1}, "roof": {"series": ["roof"]}}
+
+
+def statement(db, member, month):
+    return next((found for found in statements(db, month) if found.member == member), None)
 
 
 def close(books, month):

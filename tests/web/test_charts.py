@@ -65,7 +65,7 @@ def test_few_odd_or_no_values_give_a_figure_with_no_broken_number(values):
     for figure in (
         charts.time_series("T", [charts.Band("b", times, values, values)], zone="UTC", unit=""),
         charts.lines("T", [charts.Line("l", x, values, steps=True, filled=True)], x_label="", unit=""),
-        charts.scatter("T", [charts.Points("p", x, values)], x_label="", unit="", from_zero=False),
+        charts.lines("T", [charts.Points("p", x, values)], x_label="", unit="", from_zero=False),
         charts.columns("T", names, [charts.Bars("c", values)], unit=""),
         charts.bars("T", names, values),
         charts.heat_grid("T", pd.DataFrame({"a": values})),

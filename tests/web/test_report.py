@@ -76,6 +76,13 @@ def test_the_summary_adds_up_tomorrow_alone(read):
     assert "On Sun 31 Mar 2024 the site is expected to use 320 kWh and generate 160 kWh." in read("summary")
 
 
+def test_the_summary_says_when_the_forecast_rests_on_old_readings(db, project, read):
+    assert "newest reading" not in read("summary")
+    db.execute("delete from core_readings where starts_at > '2024-03-20 12:00Z'")
+    build_models(db, project.site)
+    assert "The newest reading is from Wed 20 Mar 2024" in read("summary")
+
+
 def test_accuracy_weighs_each_month_by_its_intervals(db, read):
     db.execute("delete from out_metrics")
     months = {"month": pd.to_datetime(["2024-02", "2024-03"]), "intervals": [100, 300], "mae": [1, 3]}

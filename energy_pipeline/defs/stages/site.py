@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import dagster as dg
 
 from energy_pipeline.defs.metadata import written
+from energy_pipeline.plan.handover import hand_over
 from energy_pipeline.project import Project
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.leftovers import clear_leftovers
@@ -33,6 +34,8 @@ def definitions(project: Project, months: dg.PartitionsDefinition) -> dg.Definit
                 db.execute("insert into site_forecasts values (?, ?)", [name, forecast.horizon == site.step])
             for section in _absent_sections(site):
                 clear_leftovers(db, section)
+        if site.plan is None:
+            hand_over(project)  # takes back the files of an earlier plan
         yield from (written(warehouse, table) for table in tables)
 
     return dg.Definitions(assets=[site_tables])

@@ -5,7 +5,7 @@ stretch with the page while text keeps its size, so one drawing serves a phone a
 """
 
 from energy_pipeline.web.charts.layers import Band, Bars, Colour, Layer, Line, Marker, Points, Span
-from energy_pipeline.web.charts.plots import columns, lines, scatter, time_series
+from energy_pipeline.web.charts.plots import columns, lines, time_series
 from energy_pipeline.web.charts.tables import bars, class_grid, heat_grid
 
 __all__ = [
@@ -22,6 +22,5 @@ __all__ = [
     "columns",
     "heat_grid",
     "lines",
-    "scatter",
     "time_series",
 ]

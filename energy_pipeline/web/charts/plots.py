@@ -49,13 +49,6 @@ def lines(
     return _plot(title, layers, None, x_label, unit, from_zero, height)
 
 
-def scatter(
-    title: str, layers: Sequence[Layer], *, x_label: str, unit: str, from_zero: bool = True, height: int = 280
-) -> Markup:
-    """Classes of `Points`, with any line or band that belongs among them."""
-    return _plot(title, layers, None, x_label, unit, from_zero, height)
-
-
 def columns(
     title: str, categories: Sequence[str], groups: Sequence[Bars], *, unit: str, stacked: bool = False
 ) -> Markup:

@@ -67,8 +67,7 @@ def _prices(site: Site, issue: Issue, starts: pd.DatetimeIndex) -> tuple[np.ndar
         spot, _ = PriceList.of(site).spot.expected(starts, pd.Timestamp(issue.issued_at))
         prices = tariff_prices(site, starts, spot)
         if site.tariff and not prices.gap(starts, site.timezone):
-            halfway = (prices.import_ + prices.export) / 2
-            return prices.import_, halfway if prices.community is None else prices.community
+            return prices.import_, prices.shared
     return np.ones(len(starts)), np.zeros(len(starts))
 
 

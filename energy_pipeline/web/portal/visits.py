@@ -1,6 +1,8 @@
 """Whether anyone looks: a count of pages for each member and local day, and nothing more."""
 
+import sqlite3
 from collections import defaultdict
+from contextlib import suppress
 from datetime import date
 from typing import NamedTuple
 
@@ -14,7 +16,8 @@ class Visits(NamedTuple):
 
 
 def count(store: Store, name: str, day: date) -> None:
-    with store.transaction(durable=False) as db:
+    # On a full disk, the page matters more than its count.
+    with suppress(sqlite3.OperationalError), store.transaction(durable=False) as db:
         db.execute(
             """insert into visits select name, ?, 1 from logins where name = ?
             on conflict do update set pages = pages + 1""",

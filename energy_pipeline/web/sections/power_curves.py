@@ -48,7 +48,7 @@ def _chart(turbine: str, curve: pd.DataFrame, points: pd.DataFrame) -> Markup:
         *masked,
         charts.Line("Curve", curve.wind_speed, curve.median_kw, "ink"),
     ]
-    return charts.scatter(turbine, layers, x_label="Wind speed, m/s", unit="kW")
+    return charts.lines(turbine, layers, x_label="Wind speed, m/s", unit="kW", height=280)
 
 
 SECTION = Section("Power curves", chapter="data", order=20, build=build)

@@ -1,5 +1,6 @@
 """The headline figures."""
 
+from datetime import timedelta
 from typing import Any
 
 from energy_pipeline.site.clock import midnight
@@ -10,6 +11,8 @@ from energy_pipeline.web import scores
 from energy_pipeline.web.catalogue import in_reading_order
 from energy_pipeline.web.issues import Issue, latest_issues
 from energy_pipeline.web.sections import Section
+
+OLD = timedelta(days=4)  # readings that come a day or two late are usual
 
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
@@ -26,6 +29,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     return {
         "data": next(data.itertuples()),
         "issue": issue,
+        "old_readings": issue and issue.issued_at - data.last_at[0] > OLD,
         "totals": _totals(db, site, issue) if issue else [],
         "scores": _scores(db, issue.forecast) if issue else [],
     }

@@ -5,6 +5,7 @@ from typing import Any
 
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, Parameters, scalar
+from energy_pipeline.web.catalogue import in_reading_order
 from energy_pipeline.web.issues import latest_issues
 from energy_pipeline.web.queries import records
 from energy_pipeline.web.sections import MOST_ROWS, Section
@@ -31,7 +32,8 @@ FALLBACKS = """
     from out_forecasts
     join (select unnest($forecasts::varchar[]) as forecast, unnest($since::timestamptz[]) as since)
         using (forecast)
-    where fallback is not null and issued_at > since and issued_at > list_min($since::timestamptz[])
+    where fallback is not null and series not in $repeats::varchar[]
+        and issued_at > since and issued_at > list_min($since::timestamptz[])  -- a constant skips old rows
     group by forecast, fallback order by last_at desc, forecast, fallback
 """
 RECENT = timedelta(days=7)
@@ -41,10 +43,18 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     if not scalar(db, "select count(*) from raw_files"):
         return None
     found = {name: _capped(db, query) for name, query in QUERIES.items()}
-    since = {issue.forecast: issue.issued_at - RECENT for issue in latest_issues(db, site)}
-    found["fallbacks"] = _capped(db, FALLBACKS, {"forecasts": list(since), "since": list(since.values())})
+    found["fallbacks"] = _fallbacks(db, site)
     timeless = scalar(db, "select exists (from core_weather where known_at is null)")
     return {**found, "timeless_weather": timeless, "all_well": not any(found.values())}
+
+
+def _fallbacks(db: Connection, site: Site) -> list[dict[str, Any]]:
+    since = {issue.forecast: issue.issued_at - RECENT for issue in latest_issues(db, site)}
+    names = [name for (name,) in db.execute("select series from core_series").fetchall()]
+    repeats = list(set(names) - {entry.name for entry in in_reading_order(db, names)})
+    return _capped(
+        db, FALLBACKS, {"forecasts": list(since), "since": list(since.values()), "repeats": repeats}
+    )
 
 
 def _capped(db: Connection, query: str, parameters: Parameters = None) -> list[dict[str, Any]]:
