@@ -1,6 +1,7 @@
 """The jobs, a schedule for each forecast, and the sensors."""
 
 from contextlib import suppress
+from datetime import timedelta
 
 import dagster as dg
 from dagster._core.remote_origin import GrpcServerCodeLocationOrigin
@@ -11,12 +12,13 @@ from energy_pipeline.defs.upkeep.rounds import do_rounds
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.sources import files_fingerprint
 from energy_pipeline.project import Project
-from energy_pipeline.site.clock import Month
+from energy_pipeline.site.clock import SECOND, Month, ticks
 from energy_pipeline.site.loading import load_site
 from energy_pipeline.site.settings import Site
 
 REFRESH = "refresh"
 RELOADED = "reloaded "
+SOON = timedelta(hours=1)
 RUNNING = dg.DefaultSensorStatus.RUNNING
 
 
@@ -36,21 +38,22 @@ def definitions(project: Project, unpartitioned: list[dg.AssetsDefinition]) -> d
 
 def _schedule(site: Site, forecast: str) -> dg.ScheduleDefinition:
     """Of the ticks that a stopped daemon missed, Dagster evaluates only the last. A sensor does the rest."""
+    name, cron = f"issue_{forecast}", site.forecasts[forecast].issue
 
     @dg.schedule(
-        name=f"issue_{forecast}",
-        cron_schedule=site.forecasts[forecast].issue,
+        name=name,
+        cron_schedule=cron,
         execution_timezone=site.timezone,
         job_name=PIPELINE,
         default_status=dg.DefaultScheduleStatus.RUNNING,
         description=f"Issues the {forecast} forecast live, unless that issue is there already.",
     )
     def issue(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        if context.instance_ref and under_way(
-            context.instance, {"dagster/schedule_name": f"issue_{forecast}"}
-        ):
-            return dg.SkipReason("The run of an earlier tick has not ended. What is missed will be replayed.")
         at = context.scheduled_execution_time
+        # A rare tick must not be lost to the run of the one before, which a restart has only just begun.
+        places = 1 if len(ticks(cron, site.timezone, at + SECOND, at + SOON + SECOND)) else 2
+        if context.instance_ref and under_way(context.instance, {"dagster/schedule_name": name}) >= places:
+            return dg.SkipReason("The run of an earlier tick has not ended. What is missed will be replayed.")
         tags = issue_tags(at, live=True) | {FORECAST_TAG: forecast}
         return dg.RunRequest(partition_key=str(Month.of(at, site.timezone)), tags=tags)
 

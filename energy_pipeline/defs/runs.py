@@ -43,10 +43,10 @@ def span_of(tags: Mapping[str, str]) -> tuple[pd.Timestamp, pd.Timestamp]:
     return pd.Timestamp(first), pd.Timestamp(last)
 
 
-def under_way(instance: dg.DagsterInstance, tags: Mapping[str, str] | None = None) -> bool:
-    """Whether a run with these tags is waiting or running. A killed one is not."""
+def under_way(instance: dg.DagsterInstance, tags: Mapping[str, str] | None = None) -> int:
+    """How many runs with these tags are waiting or running. A killed one is neither."""
     fail_abandoned(instance)
-    return instance.get_runs_count(dg.RunsFilter(statuses=UNFINISHED, tags=tags)) > 0
+    return instance.get_runs_count(dg.RunsFilter(statuses=UNFINISHED, tags=tags))
 
 
 def scope_of(context: dg.AssetExecutionContext | dg.OpExecutionContext, site: Site) -> Scope:

@@ -170,14 +170,17 @@ def test_a_gap_is_given_up_after_a_replay_that_left_it_or_three_that_failed(daem
     assert gaps(project, daemon.instance) == []
 
 
-def test_runs_do_not_pile_up_behind_a_slow_one(tmp_path):
-    project = write_site(tmp_path, READINGS[:48])
+@pytest.mark.parametrize(("cron", "most"), [("*/15 * * * *", 1), ("0 12 * * *", 2)])
+def test_runs_do_not_pile_up_behind_a_slow_one(tmp_path, cron, most):
+    project = write_site(tmp_path, READINGS[:48], forecasts={"day_ahead": {"issue": cron, "horizon": "1h"}})
     with open_instance(project) as instance:
         daemon = Daemon(project, instance)
-        slow = [
-            daemon.record(tags, dg.DagsterRunStatus.STARTING)
-            for tags in ({"dagster/schedule_name": "issue_day_ahead"}, {"dagster/sensor_name": "new_files"})
-        ]
+        slow = [daemon.record({"dagster/sensor_name": "new_files"}, dg.DagsterRunStatus.STARTING)]
+        for _ in range(most):
+            assert len(daemon.tick(AFTER)) == 1
+            slow.append(
+                daemon.record({"dagster/schedule_name": "issue_day_ahead"}, dg.DagsterRunStatus.STARTING)
+            )
         assert (daemon.tick(AFTER), daemon.sense("new_files")) == ([], [])
         for run in slow:
             instance.report_run_failed(run)

@@ -1,6 +1,7 @@
 """What the webhook is told. It is read from Dagster's record of each run, wherever the steps ran."""
 
 import json
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -114,13 +115,18 @@ def _checks(instance: dg.DagsterInstance, run: dg.DagsterRun) -> dict[str, list[
 
 
 def _cause(instance: dg.DagsterInstance, run: dg.DagsterRun) -> str:
-    """The first step's error without Dagster's wrapping, or else the run's own."""
-    kinds = {dg.DagsterEventType.STEP_FAILURE, dg.DagsterEventType.RUN_FAILURE}
-    for entry in instance.all_logs(run.run_id, of_type=kinds):
+    """The first error, without Dagster's wrapping. That of a site.yaml is an engine's event."""
+    kind = dg.DagsterEventType
+    text = "No cause was recorded."
+    for entry in instance.all_logs(
+        run.run_id, of_type={kind.STEP_FAILURE, kind.ENGINE_EVENT, kind.RUN_FAILURE}
+    ):
         event = entry.get_dagster_event()
-        error = getattr(event.event_specific_data, "error", None)
-        while error and error.cause and (error.cls_name or "").startswith("Dagster"):
-            error = error.cause
-        text = error.message if error else event.message or ""
-        return (text.partition("InputError: ")[2] or text).strip()[:MOST_LETTERS] or "No cause was given."
-    return "No cause was recorded."
+        if error := getattr(event.event_specific_data, "error", None):
+            while error.cause and (error.cls_name or "").startswith("Dagster"):
+                error = error.cause
+            text = re.sub(r"^energy_pipeline\.[\w.]+: ", "", error.message)
+            break
+        if event.is_job_failure:
+            text = event.message or text
+    return text.strip()[:MOST_LETTERS]
