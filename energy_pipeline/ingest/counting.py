@@ -14,19 +14,20 @@ from energy_pipeline.warehouse.records import replace_warnings
 
 BATCH_ROWS = 1_000_000
 _OWN = "from raw_counters join raw_files using (file_id) where source = $source"
-_READINGS = """
+_NAMED = "series between $names[1] and $names[-1] and series in $names"  # a range is scanned faster
+_READINGS = f"""
     with files as (select file_id, rank() over (order by last_stamp, path) as rank from raw_files)
     select list_position($registers, (series, register)) - 1 as register, rank, file_id, line,
         epoch(read_at) as start, epoch(read_at) as "end", kwh as value, estimated::tinyint as note
     from (from raw_counters semi join (from raw_files where source = $source) using (file_id))
-    join files using (file_id) where series in $names"""
+    join files using (file_id) where {_NAMED}"""
 _COLUMNS = "file_id, line, series, starts_at, ends_at, value, known_at, note"
 _DIFFERING = f"""
     create or replace temp table differing as
     with stored as (
         select rowid as stored_row, {_COLUMNS} from raw_readings
-        semi join (select distinct file_id, series {_OWN} and series in $names) using (file_id, series)
-        where quantity = 'power' and series in $names
+        semi join (select distinct file_id, series {_OWN} and {_NAMED}) using (file_id, series)
+        where quantity = 'power' and {_NAMED}
     )
     select stored_row, derived.* from stored full join derived
     on {" and ".join(f"stored.{c} is not distinct from derived.{c}" for c in _COLUMNS.split(", "))}

@@ -1,8 +1,10 @@
 """Finding, among a file's first rows, where the data starts and what its columns are called."""
 
+import itertools
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import lru_cache
 
 from energy_pipeline.ingest.delimited import Row
 from energy_pipeline.ingest.numbers import is_blank, looks_like_number
@@ -52,6 +54,7 @@ def find_header(head: list[Row]) -> Header:
     return Header(start, _names(block, anchor), labels, [cells for _, cells in rows[:last]])
 
 
+@lru_cache(maxsize=4096)
 def _kind(cell: str) -> str:
     """s for a date, e for what may be an epoch stamp, n for a number, t for text, a space for nothing."""
     if not cell:
@@ -67,7 +70,9 @@ def _kind(cell: str) -> str:
 def _data_rows(kinds: list[str]) -> tuple[int, list[bool]]:
     """The column that most rows have a stamp in, or else a number, and which rows do."""
     for letter in "sen":
-        columns = Counter(i for kind in kinds for i, found in enumerate(kind) if found == letter)
+        columns = Counter(
+            found.start() for found in itertools.chain(*map(re.compile(letter).finditer, kinds))
+        )
         if columns:
             anchor, count = columns.most_common(1)[0]
             if letter == "n" or count > len(kinds) / 10:

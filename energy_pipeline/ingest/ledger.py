@@ -213,7 +213,7 @@ def _find_kept_lines(file: File, channels: list[Channel]) -> None:
 
 def _head_hash(channels: Iterable[Channel], tail_line: int) -> str:
     hashed = hashlib.sha256()
-    for channel in channels:
+    for channel in channels if tail_line else ():
         if head := channel.where(channel.columns["line"] < tail_line):
             label = head.name, head.quantity, head.counter, head.register, len(head), list(head.columns)
             hashed.update(repr(label).encode())

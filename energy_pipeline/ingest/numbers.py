@@ -1,6 +1,7 @@
 """Numbers as people and programs spell them."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,10 +61,11 @@ def read_numbers(
 
 
 def _plain(cells: pa.ChunkedArray) -> np.ndarray | None:
-    try:
+    with suppress(pa.ArrowInvalid):
+        return cells.cast(pa.float64()).to_numpy()
+    with suppress(pa.ArrowInvalid):
         return pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64()).to_numpy()
-    except pa.ArrowInvalid:
-        return None
+    return None
 
 
 def _in_another_unit(cells: pa.ChunkedArray) -> np.ndarray:

@@ -201,8 +201,7 @@ class TableReader:
         return clues.unit_columns(self.table)
 
     def _unit(self, value: Value, column: str, rows: Rows) -> Unit:
-        fitting = units_of(value.quantity)
-        if value.unit or not fitting:
+        if value.unit or not (fitting := units_of(value.quantity)):
             return UNITS.get(value.unit or "", AS_WRITTEN)
         name = clues.stated_unit(self.table, column) or clues.implied_unit(
             self.table, column, rows, self._unit_columns

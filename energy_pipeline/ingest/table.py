@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -102,11 +103,22 @@ class Table:
 
 def sample(cells: pa.ChunkedArray, count: int = 200) -> list[str]:
     def spread(among: pa.ChunkedArray) -> list[str]:
-        rows = np.linspace(0, len(among) - 1, min(count, len(among))).astype(int)
-        return [text for row in rows.tolist() if (text := among[row].as_py())]
+        rows = _evenly(len(among), count)
+        # To take from several chunks, Arrow first joins them.
+        few = (
+            among.take(rows).to_pylist()
+            if among.num_chunks == 1
+            else (among[i].as_py() for i in rows.to_pylist())
+        )
+        return list(filter(None, few))
 
     found = spread(cells)
     return found if len(found) > count / 2 else spread(cells.filter(pc.not_equal(cells, "")))
+
+
+@lru_cache
+def _evenly(length: int, count: int) -> pa.Array:
+    return pa.array(np.linspace(0, length - 1, min(count, length)).astype(int))
 
 
 def distinct(cells: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:

@@ -73,8 +73,10 @@ class RawTable:
 
     def channels(self, db: Connection, names: list[str]) -> Iterator[Channel]:
         """By name and quantity. They are sorted as they are taken, which needs no connection."""
-        own = f"from {self.table} as raw where raw.{self.name} in $names and isfinite(value)"
-        found = db.sql(f"select distinct quantity {own} order by 1", params={"names": names}).fetchall()
+        # The range lets the warehouse skip most rows unread, which the list alone does not.
+        own = f"from {self.table} where {self.name} between $first and $last and {self.name} in $names"
+        chosen = {"names": names, "first": min(names), "last": max(names)}
+        found = db.execute(f"select distinct quantity {own} order by 1", chosen).fetchall()
         quantities = [quantity for (quantity,) in found]
         table = db.sql(
             f"""
@@ -85,9 +87,9 @@ class RawTable:
                 value, coalesce(epoch_us(known_at), $always) as known,
                 coalesce({self.note} = 'spread', false) as spread, {self.note} is not null as estimated,
                 absent_is_zero, coalesce(epoch_us({self.issued}), $always) as issued
-            from ({own}) join files using (file_id)
+            from ({own} and isfinite(value)) join files using (file_id)
             """,
-            params={"names": names, "quantities": quantities, "always": ALWAYS},
+            params={**chosen, "quantities": quantities, "always": ALWAYS},
         ).to_arrow_table()
         return _sorted_out({name: table[name].to_numpy() for name in table.column_names}, names, quantities)
 
@@ -100,7 +102,8 @@ def _sorted_out(columns: dict[str, np.ndarray], names: list[str], quantities: li
     edges = np.flatnonzero(np.diff(channel[order], prepend=-1, append=-1))
     for first, end in itertools.pairwise(edges):
         own = order[first:end]
-        own = own[np.lexsort((rows.start[own], position[own]))]
+        if not (np.diff(position[own]) > 0).all():
+            own = own[np.lexsort((rows.start[own], position[own]))]
         name, quantity = divmod(channel[own[0]], len(quantities))
         yield Channel(names[name], quantities[quantity], rows[own], issued[own])
 

@@ -7,6 +7,7 @@ next run, and the table stays in order of month and then series, which keeps sca
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
@@ -67,7 +68,9 @@ def difference(tracks: Mapping[str, Mapping[str, Track]], stored: Sequence[Versi
             if version in stale:
                 stale.remove(version)
             else:
-                fresh[version] = pa.concat_tables(readings_table(series, *each) for each in pieces.items())
+                # A view of one month would keep the whole series in memory until it is written.
+                tables = (readings_table(series, name, deepcopy(piece)) for name, piece in pieces.items())
+                fresh[version] = pa.concat_tables(tables)
     return Difference(sorted(stale), fresh)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.ingest import ledger
+from energy_pipeline.ingest import counting, ledger
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
 from energy_pipeline.quality import raw, readings
@@ -95,6 +95,7 @@ class Files:
 @pytest.fixture
 def project(make_project, monkeypatch):
     monkeypatch.setattr(ledger, "HEAD_LINES", 16)
+    monkeypatch.setattr(counting, "BATCH_ROWS", 500)
     return make_project(**SITE)
 
 

@@ -124,8 +124,8 @@ class Feed:
 
     def _months(self, db: Connection) -> list[Month]:
         """The UTC months of the runs that serve the readings and the issues, newest first."""
-        days = db.execute("select distinct starts_at::date from raw_readings").fetchall()
-        times = [pd.Timestamp(day, tz="UTC") for (day,) in days]
+        days = db.execute("select distinct epoch_us(starts_at) // 86400000000 from raw_readings").fetchall()
+        times = [pd.Timestamp(day, unit="D", tz="UTC") for (day,) in days]
         for forecast in self.scope.forecasts:
             times += [
                 t for issues in self.scope.issues(forecast).values() for t in issues.floor("D").unique()
