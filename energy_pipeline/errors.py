@@ -19,6 +19,10 @@ class InputError(Exception):
     """Something the operator can mend. The message names the place, the cause and the way out."""
 
 
+class ArgumentError(InputError):
+    """A mistake in the command as it was typed, which is no failure of the site."""
+
+
 class FullDiskError(InputError):
     """A write was refused for want of room."""
 

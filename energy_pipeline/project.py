@@ -9,6 +9,11 @@ from energy_pipeline.site.loading import load_site
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Warehouse
 
+# In the home folder, and known to more than one package.
+MODELS, WORK, LOGINS = "models", "work", "logins.sqlite"
+RUNNING = "running"  # in the folder of each Dagster instance: the locks of its runs
+RESTORED = "restored"  # a file as old as the last restore
+
 
 @dataclass(frozen=True)
 class Project:
@@ -24,6 +29,10 @@ class Project:
     @property
     def warehouse(self) -> Warehouse:
         return Warehouse(self.home / "warehouse.duckdb")
+
+    @property
+    def models(self) -> Path:
+        return self.home / MODELS
 
     def folder(self, name: str = "") -> Path:
         """A folder under the home, made if need be."""

@@ -5,6 +5,7 @@ import zoneinfo
 from datetime import datetime, timedelta
 from functools import cache
 from typing import Annotated, Any
+from urllib.parse import urlsplit
 
 from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
@@ -67,9 +68,21 @@ def _check_cron(line: str) -> str:
     raise ValueError(f'"{line}" is not a cron line of five fields. Noon each day is "0 12 * * *".')
 
 
+def listed(given: Any) -> Any:
+    """One item may stand for a list of it."""
+    return given if given is None or isinstance(given, list | tuple) else [given]
+
+
+def is_url(text: str) -> bool:
+    try:
+        parts = urlsplit(text)
+        reachable = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
+    return reachable and text.isprintable() and " " not in text
+
+
 Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
 Zone = Annotated[str, AfterValidator(check_zone)]
 Cron = Annotated[str, AfterValidator(_check_cron)]
-Globs = Annotated[
-    tuple[str, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
-]
+Texts = Annotated[tuple[str, ...], BeforeValidator(listed)]

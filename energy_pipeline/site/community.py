@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, field_validator, model_validator
 
 from energy_pipeline.errors import suggest
-from energy_pipeline.site.base import Globs, Settings
+from energy_pipeline.site.base import Settings, Texts, listed
 from energy_pipeline.site.series import TOTALS
 
 Rule = Literal["static", "pro_rata", "hybrid"]
@@ -34,10 +34,6 @@ def _from_the_start(given: Any) -> Any:
     return given if isinstance(given, dict) else {date.min: given}
 
 
-def _listed(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else [given]
-
-
 Day = Annotated[date, BeforeValidator(_read_day)]
 Key = Annotated[float, AfterValidator(_check_key)]
 
@@ -45,7 +41,7 @@ Key = Annotated[float, AfterValidator(_check_key)]
 class Membership(Settings):
     """A member's meters and keys over some local days, `from` and `to` both included."""
 
-    series: Annotated[Globs, Field(min_length=1)]
+    series: Annotated[Texts, Field(min_length=1)]
     key: Annotated[dict[Day, Key], BeforeValidator(_from_the_start)] = Field(
         default_factory=dict
     )  # by the day from which it holds
@@ -80,7 +76,7 @@ class Community(Settings):
         default_factory=lambda: _from_the_start("static")
     )
     members: Annotated[
-        dict[str, Annotated[tuple[Membership, ...], BeforeValidator(_listed), Field(min_length=1)]],
+        dict[str, Annotated[tuple[Membership, ...], BeforeValidator(listed), Field(min_length=1)]],
         Field(min_length=1),
     ]
 

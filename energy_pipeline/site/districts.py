@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from energy_pipeline.errors import suggest
-from energy_pipeline.site.base import Globs, Settings
+from energy_pipeline.site.base import Settings, Texts
 from energy_pipeline.site.series import TOTALS
 
 Position = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
@@ -15,7 +15,7 @@ Position = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(
 class District(Settings):
     position: Position | None = None  # latitude and longitude
     outline: Annotated[tuple[Position, ...], Field(min_length=3)] | None = None
-    series: Globs = ()
+    series: Texts = ()
     yearly_kwh: PositiveFloat | None = None
 
     @model_validator(mode="after")

@@ -3,6 +3,7 @@
 from datetime import timedelta
 from typing import Annotated, Any, Literal
 
+import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
@@ -44,6 +45,11 @@ class Forecast(Settings):
             return issues + self.horizon
         which, days = pd.factorize(issues.tz_convert(zone).date)
         return pd.DatetimeIndex([midnight(day + timedelta(days=2), zone) for day in days], tz="UTC")[which]
+
+    def cutoff_of(self, issues: np.ndarray, month: Month, zone: str) -> np.ndarray:
+        """The cutoff whose models serve each of a month's issues. Both are in epoch seconds."""
+        cutoffs = self.cutoffs(month, zone).as_unit("s").asi8
+        return cutoffs[np.searchsorted(cutoffs, issues, side="right") - 1]
 
     def cutoffs(self, month: Month, zone: str) -> pd.DatetimeIndex:
         """When models are fitted: at the month's start, and at each multiple of `retrain` after it."""

@@ -1,5 +1,6 @@
 """Reading site.yaml, with errors that name the line."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from energy_pipeline.errors import InputError
 from energy_pipeline.site.settings import Site
 
 LARGEST_BYTES = 5_000_000
+TEXT = "tag:yaml.org,2002:str"
 
 
 def load_site(path: Path) -> Site:
@@ -34,7 +36,7 @@ def _parse(file: Path) -> tuple[yaml.Node, object]:
         root = loader.get_single_node()
         if not isinstance(root, yaml.MappingNode):
             raise InputError(f"{file}: expected settings such as  name: My site")
-        _read_keys_strictly(file, root, set())
+        _read_strictly(file, root, set())
         return root, loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
@@ -46,8 +48,10 @@ def _parse(file: Path) -> tuple[yaml.Node, object]:
         raise InputError(f"{file}: cannot be read: {error}.") from None
 
 
-def _read_keys_strictly(file: Path, node: yaml.Node, visited: set[int]) -> None:
-    """Makes each key text and refuses one given twice. Plain YAML reads 007 as 7, and lets the later win."""
+def _read_strictly(file: Path, node: yaml.Node, visited: set[int]) -> None:
+    """Makes keys and names like 007 text, and refuses a key given twice. Plain YAML lets the later win."""
+    if isinstance(node, yaml.ScalarNode) and re.fullmatch(r"0\d+", node.value):
+        node.tag = TEXT
     if id(node) in visited or isinstance(node, yaml.ScalarNode):
         return
     visited.add(id(node))
@@ -60,8 +64,8 @@ def _read_keys_strictly(file: Path, node: yaml.Node, visited: set[int]) -> None:
                 raise InputError(f'{file}, line {line}: "{key.value}" is given twice. Keep one of them.')
             seen.add(str(key.value))
             if isinstance(key, yaml.ScalarNode) and key.value != "<<":
-                key.tag = "tag:yaml.org,2002:str"
-        _read_keys_strictly(file, child, visited)
+                key.tag = TEXT
+        _read_strictly(file, child, visited)
 
 
 def _causes(details: list[ErrorDetails]) -> list[ErrorDetails]:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
-from energy_pipeline.site.base import Globs, Settings
+from energy_pipeline.site.base import Settings, Texts
 from energy_pipeline.site.series import TOTALS
 
 
@@ -29,7 +29,7 @@ class Balance(Settings):
 class Maintenance(Settings):
     """The log of stops. A path, or a list of paths, is short for `files`."""
 
-    files: Globs
+    files: Texts
 
     @model_validator(mode="before")
     @classmethod

@@ -2,14 +2,13 @@
 
 from datetime import timedelta
 from typing import Annotated, Any, Self
-from urllib.parse import urlsplit
 
 from pydantic import Field, ModelWrapValidatorHandler, PositiveFloat, field_validator, model_validator
 
 from energy_pipeline.errors import suggest
-from energy_pipeline.site.base import Duration, Settings
+from energy_pipeline.site.base import Duration, Settings, Texts, is_url
 from energy_pipeline.site.series import TOTALS
-from energy_pipeline.site.sources import Source, Texts
+from energy_pipeline.site.sources import Source
 
 
 class OpenMeteo(Settings):
@@ -29,9 +28,7 @@ class OpenMeteo(Settings):
     def _check_url(cls, url: str | None) -> str | None:
         if url is None:
             return None
-        parts = urlsplit(url)
-        plain = url.isprintable() and not any(mark in url for mark in " ?#@")
-        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0 or not plain:
+        if not is_url(url) or any(mark in url for mark in "?#@"):
             raise ValueError("give the server's address alone, like http://localhost:8080.")
         return url.rstrip("/").removesuffix("/v1/forecast")
 

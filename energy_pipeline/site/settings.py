@@ -9,8 +9,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from energy_pipeline.errors import InputError, suggest
-from energy_pipeline.site.base import Duration, Globs, Settings, Zone
+from energy_pipeline.errors import ArgumentError, InputError, suggest
+from energy_pipeline.site.base import Duration, Settings, Texts, Zone
 from energy_pipeline.site.clock import Grid, Month
 from energy_pipeline.site.community import Community, Market
 from energy_pipeline.site.districts import District
@@ -45,7 +45,7 @@ class Site(Settings):
     weather: tuple[Source, ...] = ()
     open_meteo: OpenMeteo | None = None
     regional: tuple[Regional, ...] = ()
-    corrections: Globs = ()
+    corrections: Texts = ()
     maintenance: Maintenance | None = None
     balance: Balance | None = None
 
@@ -152,6 +152,12 @@ class Site(Settings):
     def stand_ins(self) -> list[str]:
         """The series for which a regional forecast serves while they have no readings."""
         return [name for region in self.regional for name in region.stands_in_for]
+
+    def require_forecast(self, name: str | None) -> None:
+        if name is not None and name not in self.forecasts:
+            raise ArgumentError(
+                f'{self.file}: no forecast is named "{name}". {suggest(name, self.forecasts)}'
+            )
 
     def is_battery(self, name: str) -> bool:
         """Whether this series is the planned battery's own meter, which needs no kind."""

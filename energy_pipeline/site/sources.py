@@ -3,15 +3,12 @@
 from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from energy_pipeline.site.base import Duration, Globs, Settings, Zone
+from energy_pipeline.site.base import Duration, Settings, Texts, Zone
 from energy_pipeline.site.units import check_unit, unit_named
 
 Marks = Literal["start", "end", "instant"]
-Texts = Annotated[
-    tuple[str, ...], BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
-]
 
 
 class Time(Settings):
@@ -79,7 +76,7 @@ class Value(Settings):
 
 
 class Source(Settings):
-    files: Annotated[Globs, Field(min_length=1)]
+    files: Annotated[Texts, Field(min_length=1)]
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, model_validator
 
 from energy_pipeline.errors import suggest
-from energy_pipeline.site.base import Globs, Settings
-from energy_pipeline.site.sources import Source, Texts, Time, Value
+from energy_pipeline.site.base import Settings, Texts
+from energy_pipeline.site.sources import Source, Time, Value
 
 DAY_MINUTES = 24 * 60
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -117,7 +117,7 @@ Lines = Annotated[tuple[Line, ...], BeforeValidator(_lines), AfterValidator(_che
 class Spot(Settings):
     """Files of day-ahead prices. A day's prices are known from `published`, on the day before."""
 
-    files: Annotated[Globs, Field(min_length=1)]
+    files: Annotated[Texts, Field(min_length=1)]
     sheet: str | None = None
     time: Time = Time()
     column: str

@@ -66,9 +66,13 @@ def unit_named(name: str) -> Unit:
     return SPELLINGS[name.strip().casefold()]
 
 
+def without_height(quantity: str) -> str:
+    return re.sub(r"_\d+m$", "", quantity)
+
+
 def units_of(quantity: str) -> list[str]:
     """The units that fit a quantity: none for a free name, which takes any."""
-    inside = MEASURED_IN.get(re.sub(r"_\d+m$", "", quantity), ())
+    inside = MEASURED_IN.get(without_height(quantity), ())
     return [name for name, unit in UNITS.items() if unit.inside in inside]
 
 

@@ -3,11 +3,11 @@
 import os
 import re
 from typing import Annotated
-from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, SecretStr
 
 from energy_pipeline.errors import InputError
+from energy_pipeline.site.base import is_url
 
 VARIABLE = re.compile(r"\$(\w+)|\$\{(\w+)\}", re.ASCII)
 
@@ -17,23 +17,14 @@ def address_of(webhook: SecretStr) -> str:
     if not (named := VARIABLE.fullmatch(webhook.get_secret_value())):
         return webhook.get_secret_value()
     variable = named[1] or named[2]
-    if not _is_url(url := os.environ.get(variable, "").strip()):
+    if not is_url(url := os.environ.get(variable, "").strip()):
         raise InputError(f"the environment variable {variable} holds no http:// or https:// address")
     return url
 
 
-def _is_url(text: str) -> bool:
-    try:
-        parts = urlsplit(text)
-        reachable = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
-    except ValueError:
-        return False
-    return reachable and text.isprintable() and " " not in text
-
-
 def _check(webhook: SecretStr) -> SecretStr:
     text = webhook.get_secret_value()
-    if not (VARIABLE.fullmatch(text) or _is_url(text)):
+    if not (VARIABLE.fullmatch(text) or is_url(text)):
         raise ValueError(
             "give an http:// or https:// address, or an environment variable that holds one, like $ALERT_URL."
         )

@@ -44,6 +44,13 @@ def scalar(db: Connection, query: str, parameters: Parameters = None) -> Any:
     return row[0] if row else None
 
 
+def records(db: Connection, query: str, parameters: Parameters = None) -> list[dict[str, Any]]:
+    """One dict for each row, with None for null and aware times."""
+    result = db.execute(query, parameters)
+    names = [column[0] for column in result.description]
+    return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+
 @dataclass(frozen=True)
 class Warehouse:
     """Any open connection locks other processes out, so hold one only to read or write, never to compute."""

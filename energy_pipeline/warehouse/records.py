@@ -1,7 +1,7 @@
 """The two things that every stage records: what it has finished, and what the operator should know."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,22 @@ def finish(db: Connection, stage: str, part: str, inputs: str) -> None:
     """Record finished work. Call it in the transaction that writes the work."""
     db.execute("delete from log_finished where stage = ? and part = ?", [stage, part])
     db.execute("insert into log_finished values (?, ?, ?)", [stage, part, inputs])
+
+
+def finished_parts(db: Connection, stage: str) -> dict[str, str]:
+    return dict(db.execute("select part, inputs from log_finished where stage = ?", [stage]).fetchall())
+
+
+def forget_parts(db: Connection, stage: str, parts: list[str]) -> None:
+    db.execute("delete from log_finished where stage = ? and part in ?::varchar[]", [stage, parts])
+
+
+def finish_parts(db: Connection, stage: str, inputs: Mapping[str, str]) -> None:
+    """As `finish`, in two statements however many the parts."""
+    forget_parts(db, stage, list(inputs))
+    insert(
+        db, "log_finished", pd.DataFrame({"stage": stage, "part": list(inputs), "inputs": inputs.values()})
+    )
 
 
 def replace_warnings(db: Connection, stage: str, part: str, warnings: Iterable[tuple[str, str]]) -> None:

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from energy_pipeline.errors import InputError
@@ -74,3 +76,4 @@ def test_percentiles_add_to_the_standard_levels(tmp_path):
 
 def test_a_name_that_looks_like_a_number_stays_as_written(tmp_path):
     assert list(load(tmp_path, SITE.replace("h*:", "007:")).series) == ["home", "007"]
+    assert load(tmp_path, re.sub(r"(?m)^name: .*", "name: 0123", SITE)).name == "0123"

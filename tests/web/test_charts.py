@@ -80,7 +80,7 @@ def test_every_text_in_a_chart_stays_text(markup):
         charts.lines(markup, layers, x_label=markup, unit=markup),
         charts.columns(markup, [markup], [charts.Bars(markup, [1])], unit=markup),
         charts.bars(markup, [markup], [1], text=lambda value: markup),
-        charts.class_grid(markup, pd.DataFrame({markup: {markup: markup}}), names={markup: markup}),
+        charts.class_grid(markup, pd.DataFrame({markup: {markup: markup}})),
     ):
         assert "&lt;img" in figure and "<img" not in figure
 

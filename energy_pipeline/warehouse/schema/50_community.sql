@@ -69,6 +69,18 @@ create table closed_intervals (
     community_price decimal(18, 9) not null
 );
 
+-- One row per closed month and meter: when its first interval in that month ended. Only ever added to.
+create table closed_meters (
+    month date not null,
+    series varchar not null,
+    first_ends_at timestamptz not null
+);
+
+-- One row per closed month from which a meter's readings have gone, as when old files are deleted.
+create table community_frozen_months (
+    month date not null
+);
+
 -- One row per member and set of days in which they have a complete one.
 create table core_medoids (
     member varchar not null,

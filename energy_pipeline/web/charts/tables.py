@@ -1,6 +1,6 @@
 """Charts that are tables underneath, so that long names wrap and a screen reader finds every value."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,13 +43,7 @@ def bars(
     return render("charts/bars.html", title=title, rows=rows)
 
 
-def heat_grid(
-    title: str,
-    values: pd.DataFrame,
-    *,
-    text: Callable[[float], str] = formats.number,
-    colour: Colour = "blue",
-) -> Markup:
+def heat_grid(title: str, values: pd.DataFrame, *, colour: Colour = "blue") -> Markup:
     """A frame's numbers under its own row and column names, shaded more as they rise."""
     numbers = values.to_numpy(dtype=float, na_value=np.nan)
     known = numbers[np.isfinite(numbers)]
@@ -60,15 +54,13 @@ def heat_grid(
         if not np.isfinite(value):
             return formats.MISSING, "blank"
         shade = min(int((value - known.min()) / (np.ptp(known) or 1) * SHADES), SHADES - 1)
-        return text(value), f"{colour} shade-{shade}"
+        return formats.number(value), f"{colour} shade-{shade}"
 
-    return _grid(title, values, [[cell(value) for value in row] for row in numbers], {})
+    return _grid(title, values, [[cell(value) for value in row] for row in numbers])
 
 
-def class_grid(
-    title: str, classes: pd.DataFrame, *, names: Mapping[str, str] | None = None, faint: Any = None
-) -> Markup:
-    """A frame of short texts, each in its own colour. `names` explains them; `faint` cells are pale."""
+def class_grid(title: str, classes: pd.DataFrame, *, faint: Any = None) -> Markup:
+    """A frame of short texts, each in its own colour. `faint` cells are pale."""
     texts = classes.fillna("").to_numpy(dtype=str)
     colours = {text: PALETTE[i % len(PALETTE)] for i, text in enumerate(sorted(set(texts.ravel()) - {""}))}
     pale = np.zeros(texts.shape, dtype=bool) if faint is None else np.asarray(faint, dtype=bool)
@@ -79,12 +71,9 @@ def class_grid(
         ]
         for row, dims in zip(texts, pale, strict=True)
     ]
-    legend = {name: f"band strong {colours[text]}" for text, name in (names or {}).items() if text in colours}
-    return _grid(title, classes, cells, legend)
+    return _grid(title, classes, cells)
 
 
-def _grid(
-    title: str, frame: pd.DataFrame, cells: list[list[tuple[str, str]]], legend: dict[str, str]
-) -> Markup:
+def _grid(title: str, frame: pd.DataFrame, cells: list[list[tuple[str, str]]]) -> Markup:
     rows = list(zip(frame.index, cells, strict=True))
-    return render("charts/grid.html", title=title, columns=list(frame.columns), rows=rows, legend=legend)
+    return render("charts/grid.html", title=title, columns=list(frame.columns), rows=rows)

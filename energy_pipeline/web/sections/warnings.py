@@ -4,10 +4,9 @@ from datetime import timedelta
 from typing import Any
 
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.database import Connection, Parameters, scalar
+from energy_pipeline.warehouse.database import Connection, Parameters, records, scalar
 from energy_pipeline.web.catalogue import in_reading_order
 from energy_pipeline.web.issues import latest_issues
-from energy_pipeline.web.queries import records
 from energy_pipeline.web.sections import MOST_ROWS, Section
 
 # Each is cut to MOST_ROWS, and `total` says how many there were. Stages and files take turns,

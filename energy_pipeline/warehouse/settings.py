@@ -1,0 +1,18 @@
+"""What the SQL models need to know of site.yaml."""
+
+from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.leftovers import clear_leftovers
+
+
+def store_settings(db: Connection, site: Site, *, has_sensors: bool) -> None:
+    """Also clears away what was made for a section that has gone."""
+    db.execute("delete from site_settings; delete from site_forecasts")
+    settings = [site.name, site.timezone, site.grid.seconds, site.tariff.currency if site.tariff else None]
+    db.execute("insert into site_settings values (?, ?, ?, ?)", settings)
+    for name, forecast in site.forecasts.items():
+        db.execute("insert into site_forecasts values (?, ?)", [name, forecast.horizon == site.step])
+    sections = {"plan": site.plan, "community": site.community, "market": site.market, "sensors": has_sensors}
+    for name, found in sections.items():
+        if not found:
+            clear_leftovers(db, name)
