@@ -50,7 +50,7 @@ def read_tables(
         except InputError as error:
             refusals.append(error)
     if not tables:
-        raise refusals[0] if refusals else InputError(f"{name}: the file is empty. Fetch it again.")
+        raise refusals[0] if refusals else UnfinishedError(name, "the file is empty")
     tables[0].bad_cells.extend(BadCell(name, 0, None, "", str(error)) for error in refusals)
     return tables
 

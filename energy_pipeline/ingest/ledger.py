@@ -5,6 +5,7 @@ to a scratch Arrow file, without the leading ones if the warehouse already has e
 """
 
 import hashlib
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -31,7 +32,7 @@ from energy_pipeline.ingest.table import BadCell
 from energy_pipeline.ingest.unpacking import UnfinishedError
 from energy_pipeline.parallel import mapped
 from energy_pipeline.progress import Progress
-from energy_pipeline.project import Project
+from energy_pipeline.project import WORK, Project
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
 from energy_pipeline.warehouse.records import digest
@@ -121,7 +122,7 @@ class Changes:
 def changes(project: Project, sections: Sequence[str], reader: Reader = read_site_file) -> Iterator[Changes]:
     """Reads what has changed in these sections of site.yaml. Other runs wait until the block has ended."""
     site = project.site
-    with project.warehouse.turn(TURN), scratch_folder(project.folder("work")) as scratch:
+    with project.warehouse.turn(TURN), scratch_folder(project.folder(WORK)) as scratch:
         stored = _stored(project, sections)
         files = list(
             mapped(lambda file: _compared(site, file, stored), _listed(site, sections), MOST_THREADS)
@@ -184,6 +185,8 @@ def _read(site: Site, file: File, reader: Reader, folder: Path) -> None:
     except InputError as error:
         file.set_aside, file.unfinished = str(error), isinstance(error, UnfinishedError)
         file.warnings = [f"Set aside{', and its earlier rows kept' * file.has_earlier_rows}. {error}"]
+        if isinstance(error.__cause__, MemoryError):  # no fault of the file's, so the next run tries again
+            file.seen_hash = digest(file.seen_hash, time.time())
         return
     channels = reading.channels
     file.row_count, file.has_counters = sum(map(len, channels)), any(each.counter for each in channels)

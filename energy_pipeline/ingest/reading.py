@@ -44,8 +44,8 @@ def read_file(path: Path, name: str, source: Source, zone: str, lone_step: float
 
 
 def stem(name: str) -> str:
-    """A file's name without its extensions."""
-    return re.sub(r"(\.(?!\d+(\.|$))[A-Za-z0-9]{1,7})+(\[.*\])?$", "", PurePath(name).name)
+    """A file's name without its extension, and that of its packing."""
+    return re.sub(r"(?i)(\.[a-z][a-z0-9]{0,6})?(\.gz|\.zip)?(\[.*\])?$", "", PurePath(name).name)
 
 
 class Group(NamedTuple):
@@ -82,6 +82,7 @@ class TableReader:
         if not self.reading.channels:
             empty = f"{self.table.name}: the columns that are read hold no value. Check them in site.yaml."
             raise InputError("\n".join(self.reading.doubts) or empty)
+        self._doubt_mixed_series()
         bad_cells, doubts = dict.fromkeys(self.reading.bad_cells), dict.fromkeys(self.reading.doubts)
         return Reading(self.reading.channels, sorted(bad_cells, key=lambda cell: cell.line), list(doubts))
 
@@ -90,6 +91,14 @@ class TableReader:
         marks = {value.marks or self.timing.marks for value in self.source.values}
         starts = (self.timing.intervals(slice(None), each, self.lone_step)["start"] for each in marks)
         return [float(np.nanmin(each)) for each in starts if not np.isnan(each).all()]
+
+    def _doubt_mixed_series(self) -> None:
+        powers = [channel for channel in self.reading.channels if channel.quantity == "power"]
+        for name in sorted({c.name for c in powers if c.counter} & {c.name for c in powers if not c.counter}):
+            self.reading.doubts.append(
+                f'{self.table.name}: "{name}" has both a counter and values per interval. '
+                "Only the counter is used. To use both, read them as two sources in site.yaml."
+            )
 
     def _channels(self, value: Value) -> Iterator[Channel]:
         parts: dict[str, list[Channel]] = defaultdict(list)
@@ -211,12 +220,20 @@ class TableReader:
         return UNITS[name]
 
     def _is_counter(self, value: Value, column: str, rows: Rows, values: np.ndarray) -> bool:
-        if value.cumulative is not None or value.place:
+        if value.cumulative is False or value.place or (value.cumulative and value.scale > 0):
             return bool(value.cumulative)
-        order = np.argsort(self.timing.at.stamps.clock[rows][:100_000], kind="stable")
-        verdict = clues.counts_up(values[order], column)
+        values = values[np.argsort(self.timing.at.stamps.clock[rows][:100_000], kind="stable")]
         # A unit written in site.yaml means energy per interval unless the values leave no doubt.
-        counter = verdict == "surely" or (verdict == "likely" and not value.unit)
+        enough = ("surely",) if value.unit and not value.cumulative else ("surely", "likely")
+        if value.scale < 0 and clues.counts_up(-values, column) in enough:
+            raise InputError(
+                f'{self.table.name}: column "{column}" is a counter, and a negative scale makes it fall. '
+                "Leave out the minus, and give what is fed in a series of its own, of a generating kind."
+            )
+        if value.cumulative:
+            return True
+        verdict = clues.counts_up(values, column)
+        counter = verdict in enough
         if verdict != "no":
             self.reading.doubts.append(
                 f'{self.table.name}: column "{column}" keeps rising, like a counter. It is read as '

@@ -16,6 +16,7 @@ from energy_pipeline.ingest.stamps import DAY, HOUR, Stamps, parse_stamps
 from energy_pipeline.ingest.steps import row_lengths
 from energy_pipeline.ingest.table import BadCell, Rows, Table, distinct
 from energy_pipeline.ingest.time_columns import complete, find_marks
+from energy_pipeline.ingest.unpacking import UnfinishedError
 from energy_pipeline.ingest.zones import to_utc
 from energy_pipeline.site.sources import Marks, Time
 
@@ -90,7 +91,7 @@ class Timing:
     def of(cls, table: Table, given: Time, zone: str) -> Self:
         """`zone` applies where neither the settings nor the file name one."""
         if not len(table):
-            raise InputError(f"{table.name}: there are no rows under the header. Fetch it again.")
+            raise UnfinishedError(table.name, "there are no rows under the header")
         time = complete(table, given)
         zone, issued, bad_cells = time.zone or zone, None, []
         if time.issued:

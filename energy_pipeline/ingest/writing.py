@@ -50,7 +50,7 @@ def _entry(file: File) -> dict[str, object]:
         "content_hash": file.seen_hash,
         "last_stamp": file.last_stamp,
         "row_count": file.row_count,
-        "absent_is_zero": file.source.absent_rows == "zero" and file.section != "regional",
+        "absent_is_zero": file.source.absent_rows == "zero" and file.section == "readings",
         "set_aside": file.set_aside,
         "unfinished": file.unfinished,
         "settings_hash": file.settings_hash,
@@ -99,6 +99,6 @@ def _warn(db: Connection, found: Changes, stage: str) -> None:
     rows = [(stage, str(file.id), file.path, text) for file in found.changed for text in file.warnings]
     insert(db, "log_warnings", pd.DataFrame(rows, columns=["stage", "part", "subject", "message"]))
     log_briefly([text for *_, text in rows], "The table log_warnings lists them all.")
-    gone = sorted(was.path for was in found.gone.values())
+    gone = sorted({was.path for was in found.gone.values()} - {file.path for file in found.files})
     removed = [f"{path} is no longer among the site's files: its rows are removed" for path in gone]
     log_briefly(removed, "", logging.INFO)

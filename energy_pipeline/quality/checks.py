@@ -40,7 +40,8 @@ def run_checks(project: Project, at: pd.Timestamp | None = None) -> list[Outcome
         facts = Facts(site, _coverage(db, site.timezone, at), db)
         files = [source.files for source in site.readings]
         described = [(check.description, check.expectations) for check in checks]
-        inputs = digest(finished_with(db, readings.STAGE), facts.coverage[["days_behind"]], files, described)
+        settings = files, described, site.stand_ins, site.plan and site.plan.battery
+        inputs = digest(finished_with(db, readings.STAGE), facts.coverage[["days_behind"]], settings)
         if finished_with(db, STAGE) == inputs:
             return [_stored(db, check) for check in checks]
         frames = [check.rows(facts) for check in checks]

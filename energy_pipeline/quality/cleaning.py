@@ -50,8 +50,8 @@ def clean_series(raw: Mapping[str, Rows], meter: Meter, steps: Steps, now: int) 
     cleaned = Cleaned()
     for quantity, given in raw.items():
         resolved = resolve(given)
-        opening = steps.start(steps.holding(resolved.rows.start[:1]))[0]
-        cleaned.rows[quantity] = fill_absent(resolved.rows, opening, now)
+        rows, opening = resolved.rows, steps.start(steps.holding(resolved.rows.start[:1]))[0]
+        cleaned.rows[quantity] = fill_absent(rows, opening, now) if quantity == "power" else rows
         cleaned.conflicts[quantity] = resolved.conflicts
     speeds = sorted(quantity for quantity in raw if quantity.startswith("wind_speed"))
     if meter.settings and meter.settings.kind == "wind" and "power" in raw and speeds:

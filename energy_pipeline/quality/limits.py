@@ -1,10 +1,9 @@
 """The values that a quantity can truly have."""
 
-import re
-
 import numpy as np
 
 from energy_pipeline.site.series import TOTALS, Series
+from energy_pipeline.site.units import without_height
 
 # In the product's units, with room for a sensor's own error.
 NATURE = {
@@ -26,7 +25,7 @@ UNKNOWN_SIZE_KW = 100
 
 
 def within_nature(quantity: str, values: np.ndarray) -> np.ndarray:
-    lowest, highest = NATURE.get(re.sub(r"_\d+m$", "", quantity), (-np.inf, np.inf))
+    lowest, highest = NATURE.get(without_height(quantity), (-np.inf, np.inf))
     return (values >= lowest) & (values <= highest)
 
 

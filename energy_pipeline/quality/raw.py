@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from energy_pipeline.quality.rows import ALWAYS, Rows
-from energy_pipeline.warehouse.database import Connection, insert, scalar
+from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.warehouse.records import digest
 
 # Raise this with any change to what the package computes, so that stored rows are made again.
@@ -125,19 +124,3 @@ def batches(names: Iterable[str], holdings: Mapping[str, Holding], step: int) ->
         total += size
     if batch:
         yield batch
-
-
-def finished_parts(db: Connection, stage: str) -> dict[str, str]:
-    return dict(db.execute("select part, inputs from log_finished where stage = ?", [stage]).fetchall())
-
-
-def forget_parts(db: Connection, stage: str, parts: list[str]) -> None:
-    db.execute("delete from log_finished where stage = ? and part in ?::varchar[]", [stage, parts])
-
-
-def finish_parts(db: Connection, stage: str, inputs: Mapping[str, str]) -> None:
-    """As `records.finish`, in two statements however many the parts."""
-    forget_parts(db, stage, list(inputs))
-    insert(
-        db, "log_finished", pd.DataFrame({"stage": stage, "part": list(inputs), "inputs": inputs.values()})
-    )

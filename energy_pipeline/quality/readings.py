@@ -24,7 +24,15 @@ from energy_pipeline.quality.versions import Difference, difference, stored_vers
 from energy_pipeline.site.clock import Grid
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert, scalar
-from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
+from energy_pipeline.warehouse.records import (
+    digest,
+    finish,
+    finish_parts,
+    finished_parts,
+    finished_with,
+    forget_parts,
+    replace_warnings,
+)
 
 STAGE, SERIES = "cleaning", "cleaned_series"
 MOST_THREADS = 4
@@ -61,7 +69,7 @@ def _update(project: Project, now: pd.Timestamp | None) -> int:
         state = digest(state, _reached(clock, last_filled, corrections))
         if finished_with(db, STAGE) == state:
             return 0
-        holdings, done, stored = READINGS.holdings(db), raw.finished_parts(db, SERIES), stored_versions(db)
+        holdings, done, stored = READINGS.holdings(db), finished_parts(db, SERIES), stored_versions(db)
     meters = {
         name: Meter(
             site.settings_of(name), *([p for p in of if p.names(name)] for of in (corrections, stops))
@@ -185,6 +193,6 @@ def _write(db: Connection, updates: Sequence[Update], inputs: Mapping[str, str])
     for update in updates:
         for table, rows in update.others.items():
             insert(db, table, rows)
-    raw.forget_parts(db, SERIES, names)
-    raw.finish_parts(db, SERIES, {name: inputs[name] for name in names if name in inputs})
-    raw.forget_parts(db, STAGE, [""])
+    forget_parts(db, SERIES, names)
+    finish_parts(db, SERIES, {name: inputs[name] for name in names if name in inputs})
+    forget_parts(db, STAGE, [""])

@@ -9,12 +9,20 @@ import pyarrow as pa
 from energy_pipeline.ingest.ledger import TURN
 from energy_pipeline.project import Project
 from energy_pipeline.quality.limits import within_nature
-from energy_pipeline.quality.raw import WEATHER, Channel, batches, finish_parts, finished_parts, forget_parts
+from energy_pipeline.quality.raw import WEATHER, Channel, batches
 from energy_pipeline.quality.resample import Steps, link
 from energy_pipeline.quality.rows import DAY, HOUR, resolve
 from energy_pipeline.quality.tables import times
 from energy_pipeline.warehouse.database import Connection, insert
-from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
+from energy_pipeline.warehouse.records import (
+    digest,
+    finish,
+    finish_parts,
+    finished_parts,
+    finished_with,
+    forget_parts,
+    replace_warnings,
+)
 
 STAGE, PLACES = "weather_resampling", "weather_places"
 REACH = 6 * HOUR  # the widest spacing of weather models' output

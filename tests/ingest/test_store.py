@@ -4,7 +4,9 @@ import os
 import dagster as dg
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
+from energy_pipeline.cli.main import main
 from energy_pipeline.defs.stages.ingest import definitions
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.first_month import first_month
@@ -250,3 +252,53 @@ def test_assets_report_their_rows(project):
         if m.asset_key.path == ["raw_readings"]
     ]
     assert readings.metadata["dagster/row_count"].value == 6
+
+
+@pytest.mark.parametrize("cumulative", [True, None])
+def test_a_counter_is_not_turned_upside_down_by_its_scale(make_project, tmp_path, cumulative):
+    (tmp_path / "a.csv").write_text(hours(0, *range(500_000, 500_096), 500_100))
+    with pytest.raises(InputError, match="negative scale makes it fall"):
+        ingest(make_project(readings=[source(unit="kWh", scale=-1, cumulative=cumulative)]))
+
+
+def test_files_that_differ_after_a_dot_are_different_meters(make_project, tmp_path):
+    (tmp_path / "meter.north.csv").write_text(hours(0, 1, 2))
+    (tmp_path / "meter.south.csv.gz").write_bytes(gzip.compress(hours(0, 3, 4).encode()))
+    ingest(project := make_project(readings=[source("meter*", series="{file}")]))
+    assert column(project, "select distinct series from raw_readings order by 1") == [
+        "meter.north",
+        "meter.south",
+    ]
+
+
+@pytest.mark.parametrize("begun", ["", "time,kw\n"])
+def test_the_only_file_keeps_its_rows_while_it_is_written_again(make_project, tmp_path, begun):
+    (tmp_path / "a.csv").write_text(hours(0, 1, 2))
+    ingest(project := make_project(readings=[source()]))
+    (tmp_path / "a.csv").write_text(begun)
+    assert ingest(project)["readings"]["files set aside"] == 1
+    assert values(project) == [1, 2]
+
+
+def test_a_file_for_which_memory_ran_out_is_tried_again(project, tmp_path, monkeypatch):
+    (tmp_path / "c.csv").write_text(hours(6, 7, 8))
+    with monkeypatch.context() as patch:
+        patch.setattr("energy_pipeline.ingest.sources.read_file", lambda *_: bytearray(2**62))
+        assert ingest(project)["readings"]["files set aside"] == 1
+    ingest(project)
+    assert values(project) == [1, 2, 3, 4, 5, 6, 7, 8]
+
+
+def test_a_series_with_a_counter_and_a_power_in_one_file_is_warned_of(make_project, tmp_path):
+    (tmp_path / "a.csv").write_text(hours(0, 1, 2, 3))
+    both = source()
+    both["values"] += source(unit="kWh", cumulative=True)["values"]
+    ingest(project := make_project(readings=[both]))
+    assert "Only the counter is used" in column(project, "select message from log_warnings")[0]
+
+
+def test_sql_shows_and_writes_a_duration(project, tmp_path):
+    query = ["sql", str(tmp_path), "select max(ends_at - starts_at) as step, 1 as one from raw_readings"]
+    assert CliRunner().invoke(main, query).output.split() == ["step", "one", "01:00:00", "1"]
+    CliRunner().invoke(main, [*query, "--out", str(tmp_path / "out.parquet")])
+    assert pd.read_parquet(tmp_path / "out.parquet")["step"].tolist() == ["01:00:00"]

@@ -72,6 +72,14 @@ def test_absent_rows_are_zero_for_a_day_and_then_missing(bench):
     assert_allclose(values, [5, *[0] * 24, *[nan] * 6, 6, *[0] * 24])
 
 
+def test_an_absent_temperature_is_not_zero(bench):
+    site = bench()
+    site.put(site.rows([5, nan, 6], quantity="temperature"), absent_is_zero=True)
+    update_readings(site.project)
+    found = site.project.warehouse.frame("from core_readings where series = 'home' order by starts_at")
+    assert_allclose(found.value, [5, nan, 6])
+
+
 def test_absent_rows_are_filled_up_to_the_present_as_it_moves(bench):
     site = bench()
     site.put(site.rows([5]), absent_is_zero=True)

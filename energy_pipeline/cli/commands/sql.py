@@ -31,7 +31,7 @@ def command(project: Project, query: str, out: Path | None) -> None:
         with project.warehouse.reading() as db:
             if (result := db.sql(query)) is None:
                 raise InputError("That is not a query. Try  show tables")
-            table = result.to_arrow_table()
+            table = _with_durations_as_text(result).to_arrow_table()
     except duckdb.Error as error:
         raise InputError(str(error)) from None
 
@@ -44,6 +44,14 @@ def command(project: Project, query: str, out: Path | None) -> None:
         else:
             cells = zip(*(column.to_pylist() for column in table.columns), strict=True)
             scratch.write_text(csv_text([table.column_names, *cells]), encoding="utf-8", newline="")
+
+
+def _with_durations_as_text(result: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:
+    """Neither pandas nor Parquet has DuckDB's kind of interval."""
+    casts = ["::varchar" * ("INTERVAL" in str(kind)) for kind in result.types]
+    names = (name.replace('"', '""') for name in result.columns)
+    columns = (f'#{n}{cast} as "{name}"' for n, (cast, name) in enumerate(zip(casts, names, strict=True), 1))
+    return result.project(", ".join(columns)) if any(casts) else result
 
 
 def _shown(table: pa.Table) -> str:
