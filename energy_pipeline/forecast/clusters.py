@@ -13,6 +13,7 @@ from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.moments import Moments
 
 MONTH_COUNTS, WEEKDAY_COUNTS = (2, 3, 4, 6), (2, 3)
+ROUNDING = 1e-5  # of the profiles: a smaller distance is an artefact, and mean shift fails with it
 FEWEST_DAYS = 10  # for a month to count as seen
 PENALTY = 3.0  # in readings, of a cluster's own coefficients against the shared ones
 WORTHWHILE = 0.01  # the share of the squared error that each further cluster must save
@@ -93,8 +94,11 @@ def _groupings(profiles: Floats, counts: tuple[int, ...]) -> Iterator[tuple[str,
     distinct = len(np.unique(profiles.round(9), axis=0))
     if distinct < 2:
         return
-    algorithms = [("affinity propagation", cluster.AffinityPropagation(random_state=0))]
-    if bandwidth := cluster.estimate_bandwidth(profiles, quantile=0.5):
+    algorithms = []
+    if len(profiles) > 2:
+        algorithms.append(("affinity propagation", cluster.AffinityPropagation(random_state=0)))
+    bandwidth = cluster.estimate_bandwidth(profiles, quantile=0.5)
+    if bandwidth > ROUNDING * np.abs(profiles).max():
         algorithms.append(("mean shift", cluster.MeanShift(bandwidth=bandwidth)))
     for count in (count for count in counts if count <= distinct):
         algorithms.append(("k-means", cluster.KMeans(count, n_init=3, random_state=0)))

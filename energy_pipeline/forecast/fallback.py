@@ -9,7 +9,7 @@ from energy_pipeline.forecast.arrays import Flags, Floats, fill_forward, first_k
 from energy_pipeline.forecast.examples import Backdrop
 from energy_pipeline.forecast.features.encoder import recipe_of
 from energy_pipeline.forecast.features.past import Past
-from energy_pipeline.forecast.features.temperature import USUAL_DAYS, weather_at
+from energy_pipeline.forecast.features.temperature import USUAL_DAYS
 
 PROFILE = "profile"
 SPREAD_DAYS = 28
@@ -34,7 +34,7 @@ def profile_forecast(backdrop: Backdrop, past: Past, levels: Floats) -> tuple[Fl
 def _corrected(backdrop: Backdrop, past: Past, quantity: str) -> tuple[Floats, Floats]:
     history, timeline = backdrop.history, backdrop.timeline
     intervals = np.arange(len(timeline))
-    before = weather_at(backdrop.outlook, history.place, quantity, intervals, timeline.time(intervals + 1))
+    before = backdrop.outlook.at(history.place, quantity, intervals, timeline.time(intervals + 1))
     errors = replace(past, values=past.values - before)
     error, spread = _profile(errors, USUAL_DAYS)
     days = first_known(errors.read(np.cumsum(np.isfinite(errors.table), axis=0)), 0)
@@ -49,7 +49,7 @@ def _carried_on(backdrop: Backdrop, weather: Past, quantity: str) -> Floats:
     found, moments = np.full(len(weather.target), np.nan), history.known_at[weather.last]
     for back in range(timeline.steps(CARRIED_HOURS) + 1):
         earlier = replace(weather, target=np.maximum(weather.target - back, 0))
-        value = weather_at(backdrop.outlook, history.place, quantity, earlier.target, moments)
+        value = backdrop.outlook.at(history.place, quantity, earlier.target, moments)
         found = first_known(found, value + first_known(weather.read(shape) - earlier.read(shape), 0))
         if np.isfinite(found).all():
             break

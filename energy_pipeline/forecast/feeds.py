@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self
 
 from energy_pipeline.forecast.history import History
 from energy_pipeline.forecast.outlook import Outlook, Source, Track
@@ -21,12 +21,13 @@ class Upstream:
     timeline: Timeline
     outlook: Outlook
     histories: Mapping[str, History]
-    forecasts: Mapping[
-        str, Track
-    ]  # known from their issue: out-of-fold before the cutoff, as issued after it
+    forecasts: Mapping[str, Track]  # known from their issue: out-of-fold before the cutoff, as issued after
 
 
 class Feed(Protocol):
     """Turns upstream forecasts into more weather. It is pickled, and its repr says all that it depends on."""
 
     def __call__(self, upstream: Upstream) -> dict[Source, Track]: ...
+
+    def as_of(self, moment: int) -> Self:
+        """Without what it has learnt since, so that later data changes no earlier model's hash."""

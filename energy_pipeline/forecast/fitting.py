@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
+from energy_pipeline.forecast.archive import load, stored
 from energy_pipeline.forecast.arrays import Floats, drawn_by_lot, group_means, ratio
 from energy_pipeline.forecast.contest import (
     Ensemble,
@@ -63,6 +64,11 @@ class Trained:
 class Networks:
     trained: tuple[Trained, ...] = ()
     refinement: Refinement | None = None  # offered to every candidate, if the two-stage model is one
+
+
+def load_fit(path: Path) -> Fit:
+    """Here, because a process can restore only classes that it has imported, and fitting imports them all."""
+    return load(path)
 
 
 def train_networks(backdrop: Backdrop, brief: Brief) -> Networks:

@@ -1,12 +1,13 @@
 """The weather, as it was expected at any moment."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, Ints, take
+from energy_pipeline.forecast.arrays import Floats, Ints, known_mean, take
 
 SPAN = 2**33  # more epoch seconds than there will be for two centuries
 
@@ -61,6 +62,15 @@ class Outlook:
 
     def track(self, source: Source) -> Track:
         return self.tracks.get(source) or Track(np.zeros(0, np.int64), np.zeros(0))
+
+    def at(self, place: str, stem: str, interval: Ints, moment: Ints) -> Floats:
+        """A quantity, of any height, as expected at each moment: at that place, or else on average."""
+        sources = [source for source in sorted(self.tracks) if re.fullmatch(rf"{stem}(_\d+m)?", source[1])]
+        found = np.full(len(interval), np.nan)
+        for among in ([source for source in sources if source[0] == place], sources):
+            if among and (rows := np.isnan(found)).any():
+                found[rows] = known_mean([self.tracks[s].at(interval[rows], moment[rows]) for s in among])
+        return found
 
     def known(self, moment: int, before: int) -> "Outlook":
         cropped = {source: track.known(moment, before) for source, track in sorted(self.tracks.items())}

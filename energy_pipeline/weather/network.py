@@ -1,7 +1,7 @@
 """A site's sensors and districts, and what is settled about them at a cutoff."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -36,6 +36,9 @@ class Network:
             tracks[LOCAL_TEMPERATURE] = as_track(keys, survey.kriged(values))
         return tracks
 
+    def as_of(self, moment: int) -> Self:
+        return replace(self, shares={time: shares for time, shares in self.shares.items() if time <= moment})
+
     def survey(self, upstream: Upstream, modelled: Collection[str]) -> "Survey | None":
         """From what was known at the cutoff alone. None before any sensor has reported."""
         cutoff = upstream.cutoff
@@ -49,7 +52,7 @@ class Network:
         window = Window.before(cutoff, sensors, upstream.timeline, upstream.outlook)
         given = dict.fromkeys(window.names, (0.0, 0.0)) if self.positions is None else self.positions
         positions = {name: given[name] for name in window.names if name in given}
-        since = max((time for time in self.shares if time <= cutoff), default=None)
+        since = max(self.as_of(cutoff).shares, default=None)
         shares = np.ones(len(self.districts) or 1) if since is None else np.array(self.shares[since])
         return Survey.of(window, positions, modelled, self._areas(positions), shares / shares.sum())
 

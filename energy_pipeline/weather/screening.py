@@ -7,7 +7,6 @@ from typing import Literal, Self
 import numpy as np
 
 from energy_pipeline.forecast.arrays import Flags, Floats, Ints, first_known, ratio, take
-from energy_pipeline.forecast.features.temperature import weather_at
 from energy_pipeline.forecast.history import History
 from energy_pipeline.forecast.outlook import Outlook
 from energy_pipeline.forecast.timeline import Sun, Timeline
@@ -51,7 +50,7 @@ class Window:
         readings, ends = clean[times], timeline.time(times + 1)
 
         def weather(stem: str, place: str = "") -> Floats:
-            return weather_at(outlook, place, stem, times, ends)
+            return outlook.at(place, stem, times, ends)
 
         repeats = [
             np.isclose(s.measured[times], take(s.measured, times - 1)) & (s.known_at[times] <= cutoff)

@@ -7,17 +7,21 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.forecast import archive
 from energy_pipeline.forecast.effort import Lineup
 from energy_pipeline.forecast.feeds import FEEDING, Upstream
-from energy_pipeline.forecast.fitting import Brief
+from energy_pipeline.forecast.fitting import Brief, load_fit
 from energy_pipeline.forecast.history import History
 from energy_pipeline.forecast.levels import Levels
 from energy_pipeline.forecast.outlook import Track
 from energy_pipeline.forecast.questions import Questions
-from energy_pipeline.forecast.stage.agenda import MARGIN
-from energy_pipeline.forecast.stage.loading import forecast_series, load_histories, load_outlook
-from energy_pipeline.forecast.timeline import Timeline, seconds, timestamps
+from energy_pipeline.forecast.stage.loading import (
+    first_reading,
+    forecast_series,
+    load_histories,
+    load_outlook,
+    timeline_between,
+)
+from energy_pipeline.forecast.timeline import timestamps
 from energy_pipeline.progress import Progress
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import SECOND, Month
@@ -31,7 +35,6 @@ from energy_pipeline.weather.trials import try_temperatures
 
 STAGE, TRIALS = "weather", "weather trials"
 TOTAL = "total_demand"
-NEVER = 2**40  # epoch seconds
 
 MODELS = """
     select epoch(cutoff)::bigint as cutoff, series, kind, file, fallback is null as fitted
@@ -101,38 +104,38 @@ class WeatherStage:
                     "end": part.month.end(self.site.timezone),
                 }
                 models = db.execute(MODELS, {"forecast": part.forecast} | span).df()
-                inputs = digest(self.network, models, part.within, scalar(db, FINGERPRINT, part.within))
+                network = self.network.as_of(int(part.last.timestamp()))
+                inputs = digest(network, models, part.within, scalar(db, FINGERPRINT, part.within))
                 # Trials fit models, so single issues renew them only once a day.
-                tried = digest(inputs, finished_with(db, "forecast", str(part)))
-                tried = (
-                    tried
-                    if part == part.whole(self.site.timezone)
-                    else digest(self.network, part.last.date())
-                )
-                due = [
-                    finished_with(db, STAGE, str(part)) != inputs,
-                    finished_with(db, TRIALS, str(part)) != tried,
-                ]
-            if due[0]:
+                if part == part.whole(self.site.timezone):
+                    tried = digest(inputs, finished_with(db, "forecast", str(part)))
+                else:
+                    tried = digest(network, part.last.date())
+                fields_due = finished_with(db, STAGE, str(part)) != inputs
+                trials_due = finished_with(db, TRIALS, str(part)) != tried and self._are_kept(models)
+            if fields_due:
                 self._store_fields(part, models, inputs)
-            if due[1]:
+            if trials_due:
                 self._store_trials(part, models, tried)
-            worked += any(due)
+            worked += fields_due or trials_due
             progress.advance()
         return worked
 
+    def _are_kept(self, models: pd.DataFrame) -> bool:
+        """A replay of single issues does not bring back the pruned models of the month's other cutoffs."""
+        return all((self.project.models / file).exists() for file in models["file"])
+
     def _store_fields(self, part: Part, models: pd.DataFrame, inputs: str) -> None:
         issued, rows = self._issued(part), defaultdict(list)
-        cutoffs = seconds(self.site.forecasts[part.forecast].cutoffs(part.month, self.site.timezone))
-        for cutoff, forecasts in issued.groupby(
-            cutoffs[np.searchsorted(cutoffs, issued["issued"], "right") - 1]
-        ):
+        forecast = self.site.forecasts[part.forecast]
+        cutoffs = forecast.cutoff_of(issued["issued"].to_numpy(), part.month, self.site.timezone)
+        for cutoff, forecasts in issued.groupby(cutoffs):
             upstream = self._upstream(int(cutoff), forecasts)
             fitted = set(models.loc[(models["cutoff"] == cutoff) & models["fitted"], "series"])
             if survey := self.network.survey(upstream, fitted):
                 for table, frame in rows_of(survey, upstream, placed=self.network.positions is not None):
                     rows[table].append(frame)
-        served = replace(part, first=timestamps(cutoffs[cutoffs <= part.first.timestamp()])[-1])
+        served = replace(part, first=min([part.first, *timestamps(np.unique(cutoffs))]))
         with self.warehouse.transaction() as db:
             for table in BY_CUTOFF:
                 _replace(db, table, served, rows[table], "cutoff")
@@ -157,13 +160,14 @@ class WeatherStage:
         sensors, demands = (
             set(models.loc[models["kind"].isin(k), "cutoff"]) for k in (["sensor"], ["demand", "net"])
         )
-        cutoff = min(sensors & demands, default=NEVER)
-        if cutoff == NEVER or (issued := self._issued(part).query("issued >= @cutoff")).empty:
+        cutoff = min(sensors & demands, default=None)
+        if cutoff is None or (issued := self._issued(part).query("issued >= @cutoff")).empty:
             return []
         upstream, forecasts = self._upstream(cutoff, issued), {}
         for model in models[(models["cutoff"] == cutoff) & models["kind"].isin(FEEDING)].itertuples():
-            trail = archive.load(self.project.home / "models" / model.file).forecaster.trail
-            forecasts[model.series] = trail.track(upstream.timeline).then(upstream.forecasts[model.series])
+            if forecaster := load_fit(self.project.models / model.file).forecaster:
+                before = forecaster.trail.track(upstream.timeline)
+                forecasts[model.series] = before.then(upstream.forecasts[model.series])
         upstream = replace(upstream, forecasts=forecasts)
         survey = self.network.survey(upstream, forecasts)
         if not (survey and survey.kept):
@@ -192,8 +196,8 @@ class WeatherStage:
         zone, last = self.site.timezone, max(part.month for part in self.parts)
         ends = [f.ends(pd.DatetimeIndex([last.end(zone)]), zone)[0] for f in self.site.forecasts.values()]
         with self.warehouse.reading() as db:
-            first = scalar(db, "select min(starts_at) from core_readings")
-        timeline = Timeline.of(self.site, Month.of(first, zone).start(zone), max(ends) + MARGIN)
+            first = first_reading(db)
+        timeline = timeline_between(self.site, first, max(ends))
         with self.warehouse.reading() as db:
             series = forecast_series(db)
             histories = load_histories(db, self.site, series[series["kind"].isin(FEEDING)], timeline)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.forecast.arrays import Floats, Ints
-from energy_pipeline.forecast.features.temperature import weather_at
 from energy_pipeline.forecast.feeds import Upstream
 from energy_pipeline.forecast.outlook import SPAN
 from energy_pipeline.forecast.timeline import Timeline, timestamps
@@ -30,7 +29,7 @@ def rows_of(survey: Survey, upstream: Upstream, *, placed: bool) -> Iterator[tup
 
     names = list(survey.verdicts)
     keys, values = side_by_side([upstream.forecasts[name] for name in names])
-    weather = [weather_at(upstream.outlook, name, "temperature", keys // SPAN, keys % SPAN) for name in names]
+    weather = [upstream.outlook.at(name, "temperature", keys // SPAN, keys % SPAN) for name in names]
     at_sensors = {"weather_degc": np.column_stack(weather)}
     if survey.kept:
         values = values[:, [names.index(name) for name in survey.kept]]

@@ -1,10 +1,13 @@
 """Each of very many similar series gets a lean model, and they are spread over processes."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.forecast import effort
+from energy_pipeline.forecast import archive, effort
 from energy_pipeline.forecast.effort import CROWD, Lineup
 from energy_pipeline.forecast.stage import fit_work, issue_series, issue_work
 from tests.made_up import HOUR, demand, forecasts, hours, replay, sunshine, utc, weather_runs, write_site
@@ -52,6 +55,12 @@ def test_a_live_run_in_child_processes_gives_the_forecast_of_a_backfill(backfill
     monkeypatch.setattr(issue_work, "CROWD", 0)
     live = lean_forecasts(tmp_path, until=ISSUE - HOUR, at=ISSUE, live=True)
     pd.testing.assert_frame_equal(the_issue(live), the_issue(backfilled), check_exact=True)
+
+
+def test_a_child_that_only_forecasts_can_open_every_kind_of_model():
+    program = f"import {issue_series.__name__}, {archive.__name__} as archive; print(*archive.CLASSES)"
+    known = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert {model.lean().__name__ for model in effort.SENSOR_MODELS.values()} <= set(known)
 
 
 def test_no_input_reaches_past_the_days_that_it_looks_back(backfilled, tmp_path, monkeypatch):

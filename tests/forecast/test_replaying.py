@@ -93,3 +93,8 @@ def test_retrain_adds_cutoffs_within_the_month(quick):
     replay(project, "2023-03")
     cutoffs = project.warehouse.frame("select cutoff from core_models order by 1")["cutoff"]
     assert cutoffs.tolist() == [utc("2023-02-28 23:00"), utc("2023-03-14 23:00"), utc("2023-03-28 22:00")]
+
+    monthly = quick(READINGS[["home"]], forecasts={"daily": {"issue": "0 6 * * *", "horizon": "6h"}})
+    replay(monthly, "2023-03")
+    assert monthly.home == project.home
+    assert monthly.warehouse.frame("from core_models")["cutoff"].tolist() == [utc("2023-02-28 23:00")]

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from energy_pipeline.cli.options import with_project
-from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.errors import InputError
 from energy_pipeline.project import Project
 
 
@@ -21,9 +21,6 @@ def command(project: Project, series: str, out: Path, forecast: str | None) -> N
     site = project.site
     if not site.forecasts:
         raise InputError(f"{site.file}: there is no forecast, and so no model. Add one under  forecasts:")
-    if forecast is not None and forecast not in site.forecasts:
-        raise InputError(
-            f'{site.file}: there is no forecast "{forecast}". {suggest(forecast, site.forecasts)}'
-        )
+    site.require_forecast(forecast)
     for file in export(project, series, forecast or next(iter(site.forecasts)), out):
         click.echo(file)

@@ -6,17 +6,18 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.errors import InputError, suggest
-from energy_pipeline.forecast import archive
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Backdrop, Examples
 from energy_pipeline.forecast.export.estimators import can_export
 from energy_pipeline.forecast.fallback import PROFILE, dark
+from energy_pipeline.forecast.fitting import load_fit
 from energy_pipeline.forecast.forecaster import Fit, Forecaster
 from energy_pipeline.forecast.levels import Levels
 from energy_pipeline.forecast.models.registry import MODELS
 from energy_pipeline.forecast.predicting import limits_of, predict, running_share
 from energy_pipeline.forecast.questions import Questions
 from energy_pipeline.forecast.stage.agenda import draw_up
+from energy_pipeline.forecast.stage.issue_series import looks_back_to
 from energy_pipeline.project import Project
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.warehouse.database import Connection, scalar
@@ -57,7 +58,7 @@ def newest_model(project: Project, series: str, forecast: str) -> Stored:
             raise InputError(_why_none(db, series, forecast))
         cutoff, file = newest
         issue = scalar(db, ISSUE, [forecast, series, cutoff])
-    fit: Fit = archive.load(project.home / "models" / file)
+    fit = load_fit(project.models / file)
     if fit.forecaster is None:
         raise InputError(
             f"{series} has no fitted model to export: with {fit.summary.fallback}, its forecast is its "
@@ -89,7 +90,7 @@ def _why_none(db: Connection, series: str, forecast: str) -> str:
 def worked_example(project: Project, model: Stored) -> WorkedExample:
     """The model's issue, made again from what was known then."""
     site, forecaster, moment = project.site, model.forecaster, int(model.issue.timestamp())
-    agenda = draw_up(project, Scope(site, at=model.issue, only=model.forecast), None)
+    agenda = draw_up(project, Scope(site, at=model.issue, only=model.forecast), None, only=model.series)
     try:
         if not any(model.series in period.at_end for period in agenda.periods):
             raise InputError(f"The readings that the model of {model.series} rests on are gone. {FIT_ONE}")
@@ -100,9 +101,11 @@ def worked_example(project: Project, model: Stored) -> WorkedExample:
     asked = Questions.at(
         pd.DatetimeIndex([model.issue]), site.forecasts[model.forecast], site.timezone, timeline
     )
-    backdrop = Backdrop(timeline, history, history.as_of(moment), outlook, moment)
+    first = looks_back_to(forecaster, history, timeline, int(model.cutoff.timestamp()))
+    backdrop = Backdrop(timeline, history, history.as_of(moment), outlook, moment, first)
     encoded = forecaster.encoder(backdrop, asked)
-    answers = predict(model.fit, history, timeline, outlook, asked, Levels.of(site.levels(model.forecast)))
+    levels = Levels.of(site.levels(model.forecast))
+    answers = predict(model.fit, history, timeline, outlook, asked, levels, first)
     return WorkedExample(
         encoded.examples,
         running=running_share(history, timeline, asked) * ~dark(backdrop, encoded.past),

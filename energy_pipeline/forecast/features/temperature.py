@@ -1,10 +1,8 @@
 """Inputs for a temperature sensor (Nespoli et al. 2019, section 1.4.2)."""
 
-import re
-
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, Ints, first_known, known_mean
+from energy_pipeline.forecast.arrays import Floats, first_known, known_mean
 from energy_pipeline.forecast.features.past import Past
 from energy_pipeline.forecast.features.recipe import (
     Columns,
@@ -17,7 +15,6 @@ from energy_pipeline.forecast.features.recipe import (
     time_of_day,
 )
 from energy_pipeline.forecast.features.sky import Sky
-from energy_pipeline.forecast.outlook import Outlook
 
 USUAL_DAYS = 45
 FADING_HOURS = 4.0  # in which an error of the weather forecast loses two thirds of its meaning
@@ -82,16 +79,6 @@ def _recent_errors(errors: Past, usual: Floats, expected: Floats) -> Columns:
         "trend:72h": errors.mean(surprise, 72) * LASTING,
     }
     return {name: expected + np.nan_to_num(move) for name, move in moves.items()}
-
-
-def weather_at(outlook: Outlook, place: str, stem: str, interval: Ints, moment: Ints) -> Floats:
-    """A quantity, of any height, as expected at each moment: at that place, or else on average."""
-    sources = [source for source in sorted(outlook.tracks) if re.fullmatch(rf"{stem}(_\d+m)?", source[1])]
-    found = np.full(len(interval), np.nan)
-    for among in ([source for source in sources if source[0] == place], sources):
-        if among and (rows := np.isnan(found)).any():
-            found[rows] = known_mean([outlook.tracks[s].at(interval[rows], moment[rows]) for s in among])
-    return found
 
 
 TEMPERATURE = Recipe(

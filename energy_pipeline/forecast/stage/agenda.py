@@ -13,18 +13,22 @@ from energy_pipeline.forecast.arrays import Flags, Ints, latest_known
 from energy_pipeline.forecast.feeds import Feed
 from energy_pipeline.forecast.history import History
 from energy_pipeline.forecast.stage.desk import Desk, Surroundings
-from energy_pipeline.forecast.stage.loading import forecast_series, load_histories, load_outlook
-from energy_pipeline.forecast.timeline import DAY, Timeline, seconds
+from energy_pipeline.forecast.stage.loading import (
+    first_reading,
+    forecast_series,
+    load_histories,
+    load_outlook,
+    timeline_between,
+)
+from energy_pipeline.forecast.timeline import DAY, seconds
 from energy_pipeline.parallel import mapped
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.series import Kind
-from energy_pipeline.warehouse.database import scalar
 from energy_pipeline.warehouse.records import digest
 
 SILENT_DAYS = 7  # after which a site with no readings and no weather is not replayed
-MARGIN = pd.Timedelta(days=2)  # of weather and calendar that inputs read around a target
 SERIES_AT_ONCE = 100
 
 
@@ -71,22 +75,25 @@ class Agenda:
     feed: Feed | None = None
 
 
-def draw_up(project: Project, scope: Scope, feed: Feed | None, run: str = "none") -> Agenda:
-    """Reads the warehouse, and leaves on a desk all that the batches need."""
+def draw_up(
+    project: Project, scope: Scope, feed: Feed | None, run: str = "none", only: str | None = None
+) -> Agenda:
+    """Reads the warehouse, and leaves on a desk all that the batches need: of every series, or `only` one."""
     site, desk, periods = project.site, Desk.under(project.home, run), _periods(scope)
     with project.warehouse.reading() as db:
-        series = forecast_series(db)
-        first = scalar(db, "select min(starts_at) from core_readings")
+        series, first = forecast_series(db), first_reading(db)
+    if only is not None:
+        series = series[series["series"] == only]
     listed = [
         Listed(*row)
         for row in series[["series", "kind", "parent"]].astype(object).where(series.notna(), None).to_numpy()
     ]
-    periods = [period for period in periods if first is not None and period.issues[-1] > first]
+    periods = [period for period in periods if period.issues[-1] > first]
     if not periods:
         return Agenda(desk, scope, listed, [])
 
     end = max(site.forecasts[p.forecast].ends(p.issues[-1:], site.timezone)[0] for p in periods)
-    timeline = Timeline.of(site, Month.of(first, site.timezone).start(site.timezone), end + MARGIN)
+    timeline = timeline_between(site, first, end)
     with project.warehouse.reading() as db:
         surroundings = Surroundings(timeline, load_outlook(db, timeline), feed)
     desk.put(surroundings)
@@ -123,8 +130,7 @@ def _periods(scope: Scope) -> list[Period]:
     periods = []
     for name in scope.forecasts:
         for month, issues in scope.issues(name).items():
-            cutoffs = seconds(scope.site.forecasts[name].cutoffs(month, scope.site.timezone))
-            latest = cutoffs[np.searchsorted(cutoffs, seconds(issues), side="right") - 1]
+            latest = scope.site.forecasts[name].cutoff_of(seconds(issues), month, scope.site.timezone)
             periods += [Period(name, month, int(c), issues[latest == c]) for c in np.unique(latest)]
     return periods
 

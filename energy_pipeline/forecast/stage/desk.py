@@ -14,6 +14,7 @@ from energy_pipeline.forecast.feeds import Feed
 from energy_pipeline.forecast.history import History
 from energy_pipeline.forecast.outlook import Outlook
 from energy_pipeline.forecast.timeline import DAY, Timeline
+from energy_pipeline.project import MODELS, WORK
 from energy_pipeline.warehouse.records import digest
 
 
@@ -36,7 +37,7 @@ class Desk:
     @classmethod
     def under(cls, home: Path, run: str) -> Self:
         """A new desk, named for its run so that it can be cleared away if that is killed."""
-        return cls(Path(tempfile.mkdtemp(prefix=f"{run}.", dir=made_folder(home / "work"))), home / "models")
+        return cls(Path(tempfile.mkdtemp(prefix=f"{run}.", dir=made_folder(home / WORK))), home / MODELS)
 
     def clear(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

@@ -85,7 +85,7 @@ def fit_batches(desk: Desk, orders: list[FitOrder]) -> list[FitBatch]:
 
 
 def _orders(agenda: Agenda, period: Period) -> list[FitOrder]:
-    site = agenda.scope.site
+    site, feed = agenda.scope.site, agenda.feed and agenda.feed.as_of(period.cutoff)
     setting = (site.timezone, site.step, site.latitude, site.longitude, site.country, agenda.start)
     common = digest(METHOD, setting, period.cutoff, period.weather_at_cutoff)
     levels = Levels.of(site.levels(period.forecast))
@@ -94,12 +94,10 @@ def _orders(agenda: Agenda, period: Period) -> list[FitOrder]:
     feeding: dict[str, str] = {}
     for lineup, group in _groups(agenda, period):
         kind = group[0].kind
-        feeds, fed = (bool(agenda.feed) and kind in kinds for kinds in (FEEDING, FED))
+        feeds, fed = (bool(feed) and kind in kinds for kinds in (FEEDING, FED))
         brief = Brief(site.forecasts[period.forecast], site.timezone, levels, lineup, feeds)
         upstream = dict(feeding) if fed else {}
-        key = digest(
-            common, brief, [period.at_cutoff[s.name] for s in group], fed and (agenda.feed, upstream)
-        )
+        key = digest(common, brief, [period.at_cutoff[s.name] for s in group], fed and (feed, upstream))
         files = {series.name: f"{folder}/{digest(key, series.name)}.npz" for series in group}
         orders.append(FitOrder(period.forecast, period.cutoff, brief, files, upstream))
         feeding |= files if feeds else {}
@@ -116,8 +114,9 @@ def _groups(agenda: Agenda, period: Period) -> list[tuple[Lineup, list[Listed]]]
                 series
             )
     groups = []
-    for (asked, *_), alike in similar.items():
-        lineup = asked.among(len(alike))
+    for (asked, kind, _), alike in similar.items():
+        # A fed model learns from every out-of-fold forecast of its feeders, which lean ones do not make.
+        lineup = asked if agenda.feed and kind in FEEDING else asked.among(len(alike))
         pooled = POOLED in lineup.names and len(alike) >= FEWEST_SERIES
         count = -(-len(alike) // LARGEST_POOL) if pooled else len(alike)
         edges = [len(alike) * i // count for i in range(count + 1)]

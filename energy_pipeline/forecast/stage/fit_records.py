@@ -1,22 +1,26 @@
 """Writing what was fitted to the warehouse."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.forecast import archive
+from energy_pipeline.forecast.fitting import load_fit
 from energy_pipeline.forecast.forecaster import Summary
 from energy_pipeline.forecast.stage.fit_orders import FitOrder, files_by_cutoff
+from energy_pipeline.forecast.timeline import seconds
 from energy_pipeline.project import Project
+from energy_pipeline.site.clock import Month
+from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import insert
 
 TABLES = ("core_clusters", "core_inputs", "core_contest", "core_models")
+Key = tuple[str, int]  # a forecast and a cutoff
 
 
 def record_fits(project: Project, orders: list[FitOrder]) -> None:
-    """Replaces the rows of each cutoff whose models are not those on record."""
+    """Replaces the rows of each cutoff whose models are not those on record, and drops former cutoffs."""
     files = files_by_cutoff(orders)
     with project.warehouse.reading() as db:
         listed = "select forecast, epoch(cutoff)::bigint, list(file) from core_models group by all"
@@ -25,17 +29,31 @@ def record_fits(project: Project, orders: list[FitOrder]) -> None:
         }
 
     changed = [key for key, named in files.items() if recorded.get(key) != set(named.values())]
+    dropped = _dropped(project.site, recorded.keys(), files.keys())
     rows: dict[str, list[dict[str, Any]]] = {table: [] for table in TABLES}
     for forecast, cutoff in changed:
         for series, file in files[forecast, cutoff].items():
             key = {"forecast": forecast, "series": series, "cutoff": pd.Timestamp(cutoff, unit="s", tz="UTC")}
-            for table, row in _rows(file, archive.load(project.home / "models" / file).summary):
+            for table, row in _rows(file, load_fit(project.models / file).summary):
                 rows[table].append(key | row)
     with project.warehouse.transaction() as db:
         for table in TABLES:
-            for key_values in changed:
+            for key_values in changed + dropped:
                 db.execute(f"delete from {table} where forecast = ? and cutoff = to_timestamp(?)", key_values)
             insert(db, table, pd.DataFrame(rows[table]))
+
+
+def _dropped(site: Site, recorded: Iterable[Key], fitted: Iterable[Key]) -> list[Key]:
+    """The recorded cutoffs, in the months of those fitted, that are no longer cutoffs."""
+
+    def month_of(cutoff: int) -> Month:
+        return Month.of(pd.Timestamp(cutoff, unit="s", tz="UTC"), site.timezone)
+
+    months = {(forecast, month_of(cutoff)) for forecast, cutoff in fitted}
+    current = {(f, m): seconds(site.forecasts[f].cutoffs(m, site.timezone)) for f, m in months}
+    return [
+        (f, cutoff) for f, cutoff in recorded if cutoff not in current.get((f, month_of(cutoff)), [cutoff])
+    ]
 
 
 def _rows(file: str, summary: Summary) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -7,7 +7,7 @@ from energy_pipeline.forecast import archive
 from energy_pipeline.forecast.effort import CROWD
 from energy_pipeline.forecast.examples import Backdrop
 from energy_pipeline.forecast.feeds import Upstream
-from energy_pipeline.forecast.fitting import fit_group, train_networks
+from energy_pipeline.forecast.fitting import fit_group, load_fit, train_networks
 from energy_pipeline.forecast.outlook import Outlook, Source, Track
 from energy_pipeline.forecast.stage.cores import MOST_THREADS, processes, threads
 from energy_pipeline.forecast.stage.desk import Desk, Surroundings
@@ -83,7 +83,7 @@ def _fed_tracks(desk: Desk, order: FitOrder, surroundings: Surroundings) -> dict
     outlook, timeline = surroundings.known(order.cutoff, order.cutoff), surroundings.timeline
     if not surroundings.feed:
         return {}
-    fitted = {name: archive.load(desk.models / file).forecaster for name, file in order.upstream.items()}
+    fitted = {name: load_fit(desk.models / file).forecaster for name, file in order.upstream.items()}
     forecasts = {name: forecaster.trail.track(timeline) for name, forecaster in fitted.items() if forecaster}
     histories = {name: desk.history(name) for name in order.upstream}
     return surroundings.feed(Upstream(order.cutoff, timeline, outlook, histories, forecasts))

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from energy_pipeline.forecast import archive
 from energy_pipeline.forecast.arrays import Flags, Floats, latest_known
 from energy_pipeline.forecast.examples import Backdrop
 from energy_pipeline.forecast.features.encoder import Encoder
-from energy_pipeline.forecast.forecaster import UNFITTED, Fit, Trail
+from energy_pipeline.forecast.fitting import load_fit
+from energy_pipeline.forecast.forecaster import UNFITTED, Forecaster, Trail
 from energy_pipeline.forecast.history import History
 from energy_pipeline.forecast.levels import Levels
 from energy_pipeline.forecast.outlook import Outlook, Track
@@ -42,13 +42,13 @@ class Issuer:
         """From a series' name, its model's file, and whether it feeds others."""
         name, file, feeds = task
         history, timeline = self.desk.history(name), self.timeline
-        fit: Fit = archive.load(self.desk.models / file) if file else UNFITTED
+        fit = load_fit(self.desk.models / file) if file else UNFITTED
         if not (forecaster := fit.forecaster):
             return Issued(predict(fit, history, timeline, self.outlook, self.asked[self.wanted], self.levels))
 
         # Intervals follow the errors since the cutoff, so even a live run goes through the earlier issues.
         rows = self.wanted | feeds | forecaster.watches(timeline, self.asked.target)
-        asked, first = self.asked[rows], self._recent(history) if forecaster.lean else 0
+        asked, first = self.asked[rows], looks_back_to(forecaster, history, timeline, self.cutoff)
         answers = predict(fit, history, timeline, self.outlook, asked, self.levels, first)
         since = Track.of(asked.target, asked.issued, answers.mean)
         return Issued(
@@ -58,11 +58,6 @@ class Issuer:
             forecaster.trail.track(timeline).then(since) if feeds else None,
         )
 
-    def _recent(self, history: History) -> int:
-        """From which interval on the history matters. It depends on nothing that came after the cutoff."""
-        newest = latest_known(history.as_of(self.cutoff))[-1]
-        return max(0, int(newest) - self.timeline.steps(24 * LOOK_BACK_DAYS))
-
     def _refined(self, history: History, encoder: Encoder) -> dict[str, Floats]:
         if not encoder.refiner or history.parent:
             return {}
@@ -71,3 +66,10 @@ class Issuer:
         encoded = encoder(backdrop, self.asked[self.wanted])
         refined, blind = encoder.refiner.predict(encoded.examples), encoded.blind()
         return {quantity: np.where(blind, np.nan, values) for quantity, values in refined.items()}
+
+
+def looks_back_to(forecaster: Forecaster, history: History, timeline: Timeline, cutoff: int) -> int:
+    """From which interval on the history matters. It depends on nothing that came after the cutoff."""
+    if not forecaster.lean:
+        return 0
+    return max(0, int(latest_known(history.as_of(cutoff))[-1]) - timeline.steps(24 * LOOK_BACK_DAYS))

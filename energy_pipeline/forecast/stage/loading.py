@@ -11,9 +11,11 @@ from energy_pipeline.forecast.history import NEVER, History, Revisions, Stops
 from energy_pipeline.forecast.outlook import Outlook, Track
 from energy_pipeline.forecast.timeline import Timeline
 from energy_pipeline.quality.reasons import LOWERED
+from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.database import Connection, scalar
 
+MARGIN = pd.Timedelta(days=2)  # of weather and calendar that inputs read around a target
 # Logged stops lower a forecast when they are announced, so they must not lower the availability as well.
 UNPLANNED = sorted(LOWERED - {"maintenance"})
 
@@ -68,6 +70,16 @@ def forecast_series(db: Connection) -> pd.DataFrame:
         order by series
         """
     ).df()
+
+
+def first_reading(db: Connection) -> pd.Timestamp:
+    """NaT without any."""
+    return pd.Timestamp(scalar(db, "select min(starts_at) from core_readings"))
+
+
+def timeline_between(site: Site, first: pd.Timestamp, end: pd.Timestamp) -> Timeline:
+    """From the month of the first reading until a little after the last interval that is forecast."""
+    return Timeline.of(site, Month.of(first, site.timezone).start(site.timezone), end + MARGIN)
 
 
 def load_outlook(db: Connection, timeline: Timeline) -> Outlook:
