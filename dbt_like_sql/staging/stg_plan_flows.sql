@@ -1,7 +1,19 @@
 -- One row per replayed plan, scenario and interval: the power at the connection, had that scenario been
 -- followed on the day as it really was. The scenarios are no_plan, battery (the plan's battery, with no
 -- demand shifted), plan, and the same two with perfect foresight.
-with scenarios as (
+-- Months are replayed apart, so a month's first plan may overlap the last one's, and is then left out. Where
+-- the clocks go forward two plans may share an hour, which counts once.
+with in_turn as (
+    select issued_at from out_plan_hindsight group by issued_at
+    qualify coalesce(min(starts_at) > lag(max(starts_at)) over (order by issued_at) - interval 1 hour, true)
+),
+
+past as (
+    from out_plan_hindsight semi join in_turn using (issued_at)
+    qualify issued_at = max(issued_at) over (partition by starts_at)
+),
+
+scenarios as (
     select
         past.*,
         unnest([
@@ -11,7 +23,7 @@ with scenarios as (
             {scenario: 'foresight_battery', shift_kw: 0, battery_kw: past.foresight_battery_alone_kw},
             {scenario: 'foresight', shift_kw: past.foresight_shift_kw, battery_kw: past.foresight_battery_kw}
         ], recursive := true)
-    from out_plan_hindsight as past
+    from past
     join out_plans as plans using (issued_at, starts_at)
 ),
 

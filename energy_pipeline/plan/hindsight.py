@@ -1,5 +1,6 @@
 """Each plan's span as it really went, and the schedule that perfect foresight would have chosen for it."""
 
+import operator
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,8 +16,6 @@ from energy_pipeline.plan.solving import solve
 from energy_pipeline.plan.tables import stacked
 from energy_pipeline.site.clock import Month
 
-OVERLAP = 0.05  # of a span: lets plans of 24 hours follow each other across a day of 23
-
 Replay = tuple[Outlook, float]  # the outlook of one who knows what will happen, and the starting charge
 
 
@@ -31,9 +30,11 @@ def replays(plans: pd.DataFrame, happened: pd.DataFrame, prices: PriceList) -> I
     down, up = ((plans[bound] - plans.demand_kw).to_numpy() for bound in ("lower_kw", "upper_kw"))
     for issue, rows in plans.groupby("issued_at").indices.items():
         starts = times[rows]
-        if free_from is not None and starts[0] < free_from:
+        # By the local clock too, so that plans of 24 hours follow each other across a day of 23.
+        begins = starts[0].tz_localize(None), starts[0].tz_convert(site.timezone).tz_localize(None)
+        if free_from and all(map(operator.lt, begins, free_from)):
             continue
-        free_from = starts[0] + (1 - OVERLAP) * len(starts) * site.step
+        free_from = [time + len(starts) * site.step for time in begins]
         paid = final.paid(rows)
         if (places[rows] >= 0).all() and not paid.gap(starts, site.timezone):
             demand, generation = truth[places[rows]].T

@@ -117,20 +117,29 @@ def scales(db: Connection, prices: PriceList, month: Month) -> Scales | None:
 def measured(db: Connection, site: Site, plan: Plan, month: Month) -> Measured:
     """Empty but for what this site's plans use, so that other readings do not count as changed inputs."""
     start, end = month.start(site.timezone), month.end(site.timezone)
-    series, has_peak = (
-        plan.battery.series if plan.battery else None,
-        bool(site.tariff and site.tariff.peak_charge),
-    )
+    series = plan.battery.series if plan.battery else None
+    has_peak = bool(site.tariff and site.tariff.peak_charge) and _is_metered(db, site)
     return Measured(
         charge=db.execute(_CHARGE, {"series": series, "first": start - MARGIN, "end": end}).df(),
         power=db.execute(_NET_POWER, {"wanted": has_peak, "first": start, "end": end}).df(),
     )
 
 
-def happened(db: Connection, first: datetime, end: datetime) -> pd.DataFrame:
+def happened(db: Connection, site: Site, first: datetime, end: datetime) -> pd.DataFrame:
     """Total demand and generation by interval start, for the intervals that every meter covers."""
-    chosen = {"first": first, "end": end, "impossible": sorted(IMPOSSIBLE)}
+    chosen = {
+        "first": first,
+        "end": end if _is_metered(db, site) else first,
+        "impossible": sorted(IMPOSSIBLE),
+    }
     return db.execute(_HAPPENED, chosen).df().set_index("starts_at")
+
+
+def _is_metered(db: Connection, site: Site) -> bool:
+    """With a plant for which a regional forecast stands in, the meters do not add up to the site's flow."""
+    return set(site.stand_ins) <= {
+        name for (name,) in db.execute("select series from core_series").fetchall()
+    }
 
 
 def stored_plans(db: Connection, first: datetime, end: datetime) -> pd.DataFrame:

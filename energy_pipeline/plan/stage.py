@@ -123,7 +123,7 @@ class PlanStage:
             plans, finished = queries.stored_plans(db, start, end), finished_with(db, "hindsight", str(month))
             if plans.empty and finished is None:
                 return
-            happened = queries.happened(db, start, end + MARGIN)
+            happened = queries.happened(db, site, start, end + MARGIN)
         spans = list(replays(plans, happened, self.prices))
         known = [outlook for outlook, _ in spans]
         # The plans stand in for the scales that shaped them, which take a year of readings to work out.

@@ -11,7 +11,7 @@ from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.queries import TOTAL_FORECASTS
 from energy_pipeline.plan.stage import PlanStage
 from energy_pipeline.plan.worth import total_worth
-from energy_pipeline.project import Project
+from energy_pipeline.project import WORK, Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.plan import Plan
 from energy_pipeline.site.scope import Scope
@@ -26,7 +26,7 @@ def compare(
     project: Project, plan: Plan, variants: Mapping[str, Site], months: Sequence[Month]
 ) -> pd.DataFrame:
     """One row per variant. The pipeline's own steps make it, in a scratch warehouse."""
-    with scratch_folder(project.home / "work") as folder:
+    with scratch_folder(project.home / WORK) as folder:
         scratch = Warehouse(folder / "what-if.duckdb")
         _copy_inputs(project, scratch, plan, months)
         rows = [_try(scratch, label, site, site.plan or plan, months) for label, site in variants.items()]

@@ -6,7 +6,7 @@ from energy_pipeline.warehouse.database import Connection
 
 _TOTALS = """
     select scenario, sum(cost) as cost, sum(used_kwh) / nullif(sum(produced_kwh), 0) as self_consumption,
-        max(peak_kw) as peak_kw, sum(curtailed_kwh) as curtailed_kwh, sum(replayed_hours) as hours
+        max(peak_kw) as peak_kw, sum(replayed_hours) as hours
     from out_plan_worth_monthly group by scenario
 """
 

@@ -114,3 +114,33 @@ def test_what_if_compares_batteries_and_tariffs_and_leaves_the_warehouse_alone(r
 def test_what_if_names_what_it_cannot_compare(make_village, options, message):
     result = what_if(make_village(), *options)
     assert (result.exit_code, message in result.output) == (1, True), result.output
+
+
+@pytest.mark.parametrize(
+    ("cron", "horizon", "issues", "hours"),
+    [
+        ("0 0 * * *", "48h", pd.date_range("2024-04-30", "2024-05-03"), 2 * 48),  # over a month's end
+        ("0 * * * *", "24h", pd.date_range("2024-05-01", "2024-05-02", freq="h"), 2 * 24),
+        ("0 0 * * *", "24h", pd.date_range("2024-03-31", "2024-04-01"), 23 + 24),  # the clocks go forward
+        ("0 12 * * *", "24h", pd.date_range("2023-03-25 12:00", periods=2), 23 + 24),
+    ],
+)
+def test_no_hour_counts_twice_in_what_the_plans_were_worth(make_village, cron, horizon, issues, hours):
+    village = make_village(site={"forecasts": {"day_ahead": {"issue": cron, "horizon": horizon}}})
+    village.measure(issues[0], issues[-1] + pd.Timedelta("3D"))
+    village.forecast(*issues)
+    village.backfill(*issues.strftime("%Y-%m").unique())
+    village.build_models()
+    assert village.rows("out_plan_worth_monthly").query("scenario == 'plan'").replayed_hours.sum() == hours
+
+
+def test_no_plan_is_replayed_while_a_plant_has_no_meter(make_village):
+    time, value = {"column": "time", "marks": "start"}, {"column": "mw", "unit": "MW", "place": "region"}
+    region = {"files": "region.csv", "time": time, "values": [value], "capacity_kw": 1e6}
+    series = {"home": {"kind": "demand"}, "roof": {"kind": "solar", "capacity_kw": 20}}
+    village = make_village(site={"series": series, "regional": [region | {"stands_in_for": ["roof"]}]})
+    village.forecast("2024-05-01 12:00")
+    for meter, hours in (("home", 0), ("roof", 24)):
+        village.measure("2024-05-01", "2024-05-04", **{meter: 5})
+        village.backfill("2024-05")
+        assert len(village.rows("out_plan_hindsight")) == hours
