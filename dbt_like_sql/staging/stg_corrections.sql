@@ -9,6 +9,7 @@ comparable as (
     select distinct month
     from out_statements
     semi join (from closed_statements where billed_in = month) using (month, currency)
+    anti join community_frozen_months using (month)
     where total_amount is not null
 ),
 

@@ -24,6 +24,8 @@ def close_month(db: Connection, site: Site, month: Month, now: datetime) -> None
             "or was cut short. Let one finish:  energy-pipeline run SITE"
         )
     _require_whole(db, site, month)
+    if now < month.end(site.timezone):
+        raise InputError(f"{month} cannot be closed before it has ended.")
     values = {"month": month.first_day, "now": now}
     # The corrections go first: once the month is closed, they would fall due in the next.
     db.execute(
@@ -43,6 +45,15 @@ def close_month(db: Connection, site: Site, month: Month, now: datetime) -> None
     )
     intervals = f"from ({INTERVALS_NOW}) where month = ? order by member, starts_at"
     db.execute(f"insert into closed_intervals by name {intervals}", [month.first_day])
+    db.execute(
+        """
+        insert into closed_meters
+        select month, series, first_at + ? from core_reading_months
+        semi join core_billed_meters using (series, month)
+        where quantity = 'power' and month = ?
+        """,
+        [site.step, month.first_day],
+    )
 
 
 def _require_whole(db: Connection, site: Site, month: Month) -> None:

@@ -92,7 +92,7 @@ def stored_typical_days(db: Connection) -> dict[str, TypicalDays]:
     rows = db.execute("from out_typical_days order by member, day_set").fetchnumpy()
     return {
         rows["member"][own.start]: TypicalDays(
-            np.stack(rows["demand_kw"][own]),
+            np.stack(list(rows["demand_kw"][own])),
             tuple(rows["medoid_day"][own].astype("datetime64[D]").tolist()),
             tuple(rows["days"][own].tolist()),
         )

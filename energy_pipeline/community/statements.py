@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from energy_pipeline.site.clock import Month
-from energy_pipeline.warehouse.database import Connection, scalar
+from energy_pipeline.warehouse.database import Connection, records, scalar
 
 NO_KWH, NO_MONEY = Decimal("0.000"), Decimal("0.00")
 
@@ -121,7 +121,8 @@ ENTRIES = """
 
 def statements(db: Connection, month: Month) -> list[Statement]:
     """The month's statements by member's name: as they were closed, or else as the data now stands."""
-    found = db.execute(
+    rows = records(
+        db,
         f"""
         select entries.*, name as site, zone, site_settings.currency as currency_now
         from ({ENTRIES}) as entries, site_settings
@@ -131,8 +132,6 @@ def statements(db: Connection, month: Month) -> list[Statement]:
         """,
         {"month": month.first_day},
     )
-    names = [name for name, *_ in found.description]
-    rows = (dict(zip(names, row, strict=True)) for row in found.fetchall())
     return [_assemble(month.first_day, list(own)) for _, own in groupby(rows, itemgetter("member"))]
 
 

@@ -22,6 +22,20 @@ STAGE = "community"
 PRICES = ["import_price", "export_price", "community_price"]
 LATE = pd.Timedelta(days=2)  # a meter this far behind the others has stopped, and is not merely slow
 
+# A mistyped date in one meter's file must not bill everyone into the future.
+SPANS = """
+    select series, min(first_at) as first_at, least(max(last_at), $now) as last_at from core_reading_months
+    where quantity = 'power' and first_at <= $now and series in (select series from stg_member_meters)
+    group by series
+"""
+# One row per closed month in which a meter that is still listed now starts later, with one such meter.
+CUT_SHORT = """
+    select month, min(series) from closed_meters
+    left join (from core_reading_months where quantity = 'power') using (series, month)
+    where series in (select unnest(series) from community_terms) and coalesce(first_at >= first_ends_at, true)
+    group by month order by month
+"""
+
 Warnings = list[tuple[str, str]]
 
 
@@ -42,15 +56,18 @@ def require_current(db: Connection, site: Site) -> None:
 
 def load_community(db: Connection, site: Site) -> None:
     community = community_of(site)
-    for table in ("community_unbilled_masks", "community_terms", "community_intervals"):
+    for table in (
+        "community_unbilled_masks",
+        "community_terms",
+        "community_intervals",
+        "community_frozen_months",
+    ):
         db.execute(f"delete from {table}")
     insert(db, "community_unbilled_masks", pa.table({"mask_reason": sorted(IMPOSSIBLE)}))
     insert(db, "community_terms", pa.Table.from_pylist([asdict(term) for term in community.terms]))
-    spans = db.execute("""
-        select series, min(first_at) as first_at, max(last_at) as last_at from core_reading_months
-        where quantity = 'power' and series in (select series from stg_member_meters) group by all
-    """).df()
+    spans = db.execute(SPANS, {"now": site.grid.floor(pd.Timestamp.now("UTC"))}).df()
     warnings = _silent_meters(site, spans.set_index("series")["last_at"]) + _other_currencies(db, site)
+    warnings += _freeze_months(db)
     if len(spans):
         intervals = _calendar(
             site, site.grid.starts(spans["first_at"].min(), spans["last_at"].max() + site.step)
@@ -117,6 +134,20 @@ def _prices(site: Site, intervals: pd.DataFrame) -> tuple[pd.DataFrame, Warnings
             continue
         prices.loc[column.index] = np.column_stack([found.import_, found.export, found.shared])
     return prices, warnings
+
+
+def _freeze_months(db: Connection) -> Warnings:
+    """Without this, deleting an old download would refund what it had measured."""
+    found = db.execute(CUT_SHORT).fetchall()
+    insert(db, "community_frozen_months", pa.table({"month": [month for month, _ in found]}))
+    return [
+        (
+            series,
+            f"Readings that were billed for {month:%Y-%m} are gone. That closed month stays as it was, "
+            "and gets no corrections until the files are back.",
+        )
+        for month, series in found[-1:]  # the latest, which is the likeliest to be corrected
+    ]
 
 
 def _other_currencies(db: Connection, site: Site) -> Warnings:

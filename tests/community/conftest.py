@@ -92,7 +92,9 @@ def shared_books():
 
 @pytest.fixture
 def books(shared_books):
-    shared_books.db.execute("delete from closed_statements; delete from closed_intervals")
+    shared_books.db.execute(
+        "delete from closed_statements; delete from closed_intervals; delete from closed_meters"
+    )
     return shared_books
 
 

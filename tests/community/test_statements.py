@@ -1,6 +1,6 @@
 import csv
 import io
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal as D
 
 import openpyxl
@@ -118,6 +118,20 @@ def test_closed_month_whose_files_are_gone_is_not_refunded(books):
     books.run({"home": [1], "roof": [2]}, PAIR, start="2024-02-01")
     assert statement(books.db, "home", JANUARY).amount_due == D("9.60")
     assert statement(books.db, "home", FEBRUARY).corrections == ()
+
+
+def test_closed_month_of_which_only_the_last_hours_are_left_is_not_refunded(books):
+    close(winter(books, 1), JANUARY)
+    books.run({"home": [1] * 4, "roof": [2] * 4}, PAIR, start="2024-01-31 22:00")
+    assert statement(books.db, "home", FEBRUARY).corrections == ()
+    assert any("billed for 2024-01 are gone" in warning for warning in books.warnings())
+    assert not winter(books, 1).warnings()
+
+
+def test_a_reading_dated_in_the_future_bills_no_one_until_then(books):
+    today = datetime.now(UTC).date()
+    books.run({"home": [1] * 24 * 50, "roof": [2] * 24}, PAIR, start=str(today - timedelta(days=3)))
+    assert books.frame("from out_sharing").starts_at.max() <= datetime.now(UTC)
 
 
 def test_month_is_closed_only_once_and_only_when_it_is_whole(books):

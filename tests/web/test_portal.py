@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 import yaml
 
+from benchmarks.stocked import VERSIONS
 from energy_pipeline.web.portal.best_times import Expected, best_times
 from energy_pipeline.web.publish import publish
 
@@ -183,6 +184,7 @@ def test_the_portal_answers_while_a_run_holds_the_warehouse_and_swaps_the_snapsh
 
     with warehouse.transaction() as db:
         db.execute("update core_readings set value = 5 where series = 'ada_meter'")
+        db.execute(VERSIONS)
         assert ada.get("/").status_code == 200
         assert readings() == {2}
     with ThreadPoolExecutor(1) as pool:
@@ -201,6 +203,7 @@ def test_only_a_changed_months_readings_are_written_again_and_old_files_go(proje
     for value in (5, 6):
         with project.warehouse.transaction() as db:
             db.execute("update core_readings set value = ? where starts_at = '2024-03-05 00:00Z'", [value])
+            db.execute(VERSIONS)
         publish(project)
     assert min(files().items()) == february
     assert sorted(name[:7] for name in files()) == ["2024-02", "2024-03", "2024-03"]

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from datetime import date
 from urllib.parse import quote
 
 import pytest
@@ -10,6 +11,7 @@ from markupsafe import escape
 
 from energy_pipeline.project import Project
 from energy_pipeline.web.portal.app import PAGES
+from energy_pipeline.web.portal.members import held_throughout
 from energy_pipeline.web.portal.routes import api
 from energy_pipeline.web.publish import publish
 from energy_pipeline.web.sections import CHAPTERS
@@ -134,6 +136,17 @@ def test_a_meter_that_changed_hands_is_each_holders_for_their_own_days(make_port
     assert dora.get("/api/v1/me/readings/2024-03").json()[0]["starts_at"] == "2024-03-10T00:00:00+01:00"
     assert dora.get("/readings.csv?month=2024-02").status_code == 404
     assert [who.get("/api/v1/forecasts/day_ahead/ada_meter").status_code for who in (ada, dora)] == [404, 200]
+
+
+def test_no_one_sees_a_meter_whose_forecasts_are_from_both_sides_of_a_handover(make_project):
+    members = {
+        "Ada": {"series": ["home"], "to": "2024-03-09"},
+        "Dora": {"series": ["home"], "from": "2024-03-10"},
+    }
+    community = make_project(community={"sharing": "pro_rata", "members": members}).site.community
+    before, after = date(2024, 3, 9), date(2024, 3, 10)
+    assert held_throughout(community, [before, after]) == []
+    assert held_throughout(community, [after, after]) == [("Dora", "home")]
 
 
 def test_markup_in_a_name_stays_text(portal, markup):

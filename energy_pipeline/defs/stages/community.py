@@ -17,6 +17,7 @@ SETTINGS = {
     "community_unbilled_masks": "The masks under which an estimate is billed in place of the reading.",
     "community_terms": "Each member's meters and key, by date.",
     "community_intervals": "The calendar, the sharing rule and the prices of each interval that is billed.",
+    "community_frozen_months": "The closed months that get no corrections, because their readings are gone.",
 }
 MARKET = {
     "out_market": "Each member's cost with no market, with true values and with forecasts.",

@@ -4,13 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.database import Connection, records
 from energy_pipeline.web.issues import Issue, latest_issues
 from energy_pipeline.web.portal import privacy
 from energy_pipeline.web.portal.documents import About, Chapter, Part, Plans, SeriesForecast, SeriesNames
 from energy_pipeline.web.portal.members import member_documents
 from energy_pipeline.web.portal.outlook import outlook
-from energy_pipeline.web.queries import records
 from energy_pipeline.web.sections import Drawn
 from energy_pipeline.web.snapshot import Row, row
 
@@ -56,8 +55,8 @@ def gather(
     yield row(_plans(db) if site.plan else Plans(plans=[]))
     yield row(coming := outlook(db, site, issues[0] if issues else None))
     if site.community:
-        today = issues[0].day(site.timezone) if issues else now.date()
-        yield from member_documents(db, site, site.community, today, coming.days, reading_files)
+        issue_days = [issue.day(site.timezone) for issue in issues] or [now.date()]
+        yield from member_documents(db, site, site.community, issue_days, coming.days, reading_files)
 
 
 def _forecasts(db: Connection, issue: Issue) -> Iterator[Row]:

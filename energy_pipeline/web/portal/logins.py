@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Literal
 
 from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.project import LOGINS
 from energy_pipeline.web.portal import passwords
 from energy_pipeline.web.portal.store import Store
 
@@ -51,7 +52,7 @@ def digest(secret: str) -> str:
 
 class Logins:
     def __init__(self, home: Path, clock: Callable[[], float] = time.time) -> None:
-        self.store, self.clock = Store(home / "logins.sqlite"), clock
+        self.store, self.clock = Store(home / LOGINS), clock
 
     def close(self) -> None:
         self.store.close()

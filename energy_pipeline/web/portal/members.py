@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from energy_pipeline.forecast.typical_days import cells_of
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.community import Community
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.database import Connection, records
 from energy_pipeline.web.portal.documents import (
     Day,
     Member,
@@ -23,7 +23,6 @@ from energy_pipeline.web.portal.documents import (
     StatementSummary,
 )
 from energy_pipeline.web.portal.privacy import FEWEST_MEMBERS
-from energy_pipeline.web.queries import records
 from energy_pipeline.web.snapshot import Row, row
 
 # A withheld figure is left out here, so that no page or route can show it by mistake.
@@ -42,15 +41,14 @@ def member_documents(
     db: Connection,
     site: Site,
     community: Community,
-    today: date,
+    issue_days: Sequence[date],
     days: Sequence[Day],
     reading_files: Mapping[str, str],
 ) -> Iterator[Row]:
     members: defaultdict[str, Member] = defaultdict(Member)
     parts = dict(db.execute("select parent, list(series) from core_series group by parent").fetchall())
-    for term in community.terms:
-        if term.first_day <= today <= term.last_day:
-            members[term.member].series = [name for own in term.series for name in (own, *parts.get(own, []))]
+    for holder, meter in held_throughout(community, issue_days):
+        members[holder].series += [meter, *parts.get(meter, [])]
     for found in records(db, MONTHS, [FEWEST_MEMBERS]):
         member, month = members[found["member"]], f"{found['month']:%Y-%m}"
         member.months.append(MemberMonth.model_validate(found))
@@ -60,6 +58,8 @@ def member_documents(
     ends = np.cumsum([len(day.starts_at) for day in days])
     cells = cells_of(starts, site.grid, site.country)
     for name, typical in stored_typical_days(db).items() if days else ():
+        if typical.profiles.shape[1] * site.step != timedelta(days=1):
+            continue  # the step was changed, and the next full run makes them again
         profiles = np.split(typical.profiles[cells].round(4), ends[:-1])
         members[name].typical_kw = {day.day: kw.tolist() for day, kw in zip(days, profiles, strict=True)}
     for statement in _statements(db):
@@ -70,6 +70,20 @@ def member_documents(
     yield row(
         Roster(members={name: next(reversed(members[name].months), None) for name in community.members})
     )
+
+
+def held_throughout(community: Community, days: Sequence[date]) -> list[tuple[str, str]]:
+    """Members and their meters. Around a handover, a forecast would show one holder the other's use."""
+    held = [
+        dict.fromkeys(
+            (term.member, meter)
+            for term in community.terms
+            if term.first_day <= day <= term.last_day
+            for meter in term.series
+        )
+        for day in days
+    ]
+    return [pair for pair in held[0] if all(pair in then for then in held)]
 
 
 def _statements(db: Connection) -> Iterator[Statement]:

@@ -16,8 +16,11 @@ SCHEMA = Path(__file__).with_name("logins.sql")
 class Store:
     """One connection, which threads take in turn. Other processes may have the file open too."""
 
-    def __init__(self, path: Path, *, alone: bool = False) -> None:
-        """One that is `alone` keeps other processes out, and so needs no file of shared memory."""
+    def __init__(self, path: Path, *, alone: bool = False, checked: bool = False) -> None:
+        """One that is `alone` keeps other processes out, and so needs no file of shared memory.
+
+        One that is `checked` is first read from end to end.
+        """
         self._lock = threading.Lock()
         try:
             with explaining_full_disk(path), ExitStack() as on_failure:
@@ -27,6 +30,8 @@ class Store:
                 on_failure.callback(self.close)
                 self._db.execute(f"pragma locking_mode = {'exclusive' if alone else 'normal'}")
                 self._prepare(path)
+                if checked and self.rows("pragma quick_check") != [("ok",)]:
+                    raise sqlite3.DatabaseError("the file is damaged")
                 on_failure.pop_all()
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Choose another folder with --home.") from None
@@ -62,8 +67,8 @@ class Store:
 def copy_logins(source: Path, target: Path) -> None:
     """Replaces all that `target` holds in one transaction, so both files may be in use meanwhile."""
     try:
-        read = Store(source)
+        read = Store(source, checked=True)
     except FullDiskError:  # a full disk is no time to go without a backup
-        read = Store(source, alone=True)
+        read = Store(source, alone=True, checked=True)
     with closing(read), closing(Store(target)) as written:
         read._db.backup(written._db)
