@@ -16,9 +16,10 @@ from pydantic import AwareDatetime, BaseModel, NonNegativeInt
 
 from energy_pipeline.errors import InputError, newer_release
 from energy_pipeline.files import replacing
+from energy_pipeline.project import LOGINS, MODELS
 
 FORMAT = 1
-MANIFEST, WAREHOUSE, LOGINS, MODELS = "manifest.json", "warehouse.duckdb", "logins.sqlite", "models"
+MANIFEST, WAREHOUSE = "manifest.json", "warehouse.duckdb"
 # No part of a model's path starts with a dot or holds a separator, so none can leave the folder.
 MODEL = re.compile(rf"{MODELS}(/[^./\\:\0][^/\\:\0]*)+\.npz")
 CHUNK_BYTES = 1 << 20

@@ -14,10 +14,10 @@ from zoneinfo import ZoneInfo
 
 import duckdb
 
-from energy_pipeline.backup.bundle import LOGINS, WAREHOUSE, Manifest, unpack
+from energy_pipeline.backup.bundle import WAREHOUSE, Manifest, unpack
 from energy_pipeline.errors import FullDiskError, InputError, explaining_full_disk
 from energy_pipeline.files import is_held, made_folder, replacing, scratch_folder, sync
-from energy_pipeline.project import Project
+from energy_pipeline.project import LOGINS, RESTORED, RUNNING, Project
 from energy_pipeline.warehouse.copying import settle
 from energy_pipeline.warehouse.database import Warehouse, connect
 from energy_pipeline.web.portal.store import Store, copy_logins
@@ -43,7 +43,15 @@ def restore(project: Project, backup: Path) -> Restored:
             _refuse_during_a_run(home)
             stamp = f"{datetime.now(ZoneInfo(project.site.timezone)):%Y-%m-%d-%H%M%S}-"
             kept = Path(tempfile.mkdtemp(prefix=stamp, dir=made_folder(home / "replaced")))
+            reopened = _closed_months(project.warehouse.path) - _closed_months(new / WAREHOUSE)
+            (home / RESTORED).touch()
             _swap(project, manifest, new, kept)
+    if reopened:
+        log.warning(
+            "Closed after the backup, and now open again: %s. The statements as they were billed are in %s",
+            ", ".join(sorted(reopened)),
+            kept,
+        )
     for folder in (kept, kept.parent):
         with suppress(OSError):
             folder.rmdir()  # if empty
@@ -52,7 +60,7 @@ def restore(project: Project, backup: Path) -> Restored:
 
 def _refuse_during_a_run(home: Path) -> None:
     """It would write what it made of the old warehouse to the new one."""
-    for lock in home.glob("*/running/*.lock"):  # in the folder of either Dagster instance
+    for lock in home.glob(f"*/{RUNNING}/*.lock"):  # in the folder of either Dagster instance
         if is_held(lock):
             raise InputError(
                 f"{home}: run {lock.stem} is in progress. Let it end, or stop it, and restore again. "
@@ -60,12 +68,20 @@ def _refuse_during_a_run(home: Path) -> None:
             )
 
 
+def _closed_months(warehouse: Path) -> set[str]:
+    """None for a file that is missing or damaged."""
+    with suppress(duckdb.Error), connect(warehouse, read_only=True) as db:
+        found = db.execute("select distinct strftime(billed_in, '%Y-%m') from closed_statements").fetchall()
+        return {month for (month,) in found}
+    return set()
+
+
 def _verified(backup: Path, folder: Path) -> Manifest:
     manifest = unpack(backup, folder)
     try:
         settle(folder / WAREHOUSE, known_as=backup / WAREHOUSE)
         if LOGINS in manifest.files:
-            Store(folder / LOGINS).close()
+            Store(folder / LOGINS, checked=True).close()
     except InputError as error:
         cause = str(error).replace(str(folder), str(backup))
         raise InputError(f"{backup}: cannot be restored, and nothing was changed. {cause}") from None

@@ -18,9 +18,9 @@ from filelock import FileLock
 
 from energy_pipeline.errors import InputError, explaining_full_disk, full_disk
 from energy_pipeline.files import is_held, made_folder, scratch_folder
+from energy_pipeline.project import RUNNING, WORK
 
 Status = dg.DagsterRunStatus
-RUNNING = "running"  # the folder of the runs' locks, at which `restore` looks too
 START_SECONDS = 900  # after which a run that was launched and has not started never will
 ENDS = {dg.DagsterEventType.RUN_SUCCESS, dg.DagsterEventType.RUN_FAILURE, dg.DagsterEventType.RUN_CANCELED}
 KILLED = "Its process was killed, or the machine went down. The next run takes up what it left unfinished."
@@ -95,6 +95,15 @@ def fail_abandoned(instance: dg.DagsterInstance) -> None:
                 instance.report_run_failed(record.dagster_run, KILLED)
 
 
+def cancel_unserved(instance: dg.DagsterInstance) -> None:
+    """Ends the runs left in the queue of a daemon that has gone for good. They would hold up the pruning."""
+    beats = [beat.timestamp for beat in instance.get_daemon_heartbeats().values()]
+    if max(beats, default=0) < time.time() - START_SECONDS:
+        for record in instance.get_run_records(dg.RunsFilter(statuses=[Status.QUEUED])):
+            if record.update_timestamp.timestamp() < time.time() - START_SECONDS:
+                instance.report_run_canceled(record.dagster_run, "No daemon serves the queue.")
+
+
 def create_storage(folder: Path) -> None:
     """Dagster's SQLite files, whole or not at all. Dagster makes them table by table."""
     with explaining_full_disk(folder), scratch_folder(folder) as scratch:
@@ -113,7 +122,7 @@ def _lock(instance: dg.DagsterInstance, run_id: str) -> Path:
 
 def _clear_work(instance: dg.DagsterInstance) -> None:
     """Removes what failed and killed runs left in the home's work folder, under names like RUN_ID.xyz."""
-    for folder in (Path(instance.root_directory).parent / "work").glob("*-*-*-*-*.*"):
+    for folder in (Path(instance.root_directory).parent / WORK).glob("*-*-*-*-*.*"):
         run_id = folder.name.partition(".")[0]
         lock = _lock(instance, run_id)
         was_let_go = lock.exists() and not is_held(lock)  # on a full disk, the history may not open

@@ -14,7 +14,7 @@ from energy_pipeline.defs.cluster.runs import execute_on_workers, open_shared_in
 from energy_pipeline.defs.instance import create_storage
 from energy_pipeline.defs.partitions import monthly
 from energy_pipeline.defs.runs import FORECAST_TAG, PIPELINE, issue_tags, month_tags
-from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.errors import ArgumentError
 from energy_pipeline.files import replacing
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
@@ -27,7 +27,7 @@ def run(project: Project, at: pd.Timestamp | None = None) -> None:
     """Each forecast's latest issue: live, or replayed as it would have been at `at`."""
     now = pd.Timestamp.now("UTC")
     if at is not None and at > now:
-        raise InputError(f"{at.tz_convert(project.site.timezone):%Y-%m-%d %H:%M} has not come yet.")
+        raise ArgumentError(f"{at.tz_convert(project.site.timezone):%Y-%m-%d %H:%M} has not come yet.")
     month = Month.of(at or now, project.site.timezone)
     launch(project, month, month, issue_tags(at or now, live=at is None))
 
@@ -37,11 +37,8 @@ def backfill(project: Project, first: Month, last: Month, forecast: str | None =
     site = project.site
     running = Month.of(pd.Timestamp.now("UTC"), site.timezone)
     if first > running:
-        raise InputError(f"{first} has not begun. A backfill replays the past.")
-    if forecast is not None and forecast not in site.forecasts:
-        raise InputError(
-            f'{site.file}: no forecast is named "{forecast}". {suggest(forecast, site.forecasts)}'
-        )
+        raise ArgumentError(f"{first} has not begun. A backfill replays the past.")
+    site.require_forecast(forecast)
     launch(project, first, min(last, running), {FORECAST_TAG: forecast} if forecast else {})
 
 

@@ -248,6 +248,27 @@ def test_a_spoiled_backup_is_refused_and_nothing_changes(project, backup, tmp_pa
     assert contents(tmp_path) == before
 
 
+def test_damaged_logins_do_not_replace_a_good_backup(project, backup):
+    before = backup.read_bytes()
+    Logins(project.home).close()  # which folds their journal in
+    with (project.home / "logins.sqlite").open("r+b") as file:
+        file.seek(4096)
+        file.write(b"\xff" * 4096)
+    with pytest.raises(InputError, match="logins cannot be read"):
+        back_up(project, backup)
+    assert backup.read_bytes() == before
+
+
+def test_a_restore_names_the_months_that_it_opens_again(project, backup, caplog):
+    with project.warehouse.transaction() as db:
+        db.execute(
+            "insert into closed_statements by name "
+            "select *, month as billed_in, now() as closed_at from out_statements"
+        )
+    restore(project, backup)
+    assert "now open again: 2024-03." in caplog.text
+
+
 def test_a_restore_is_refused_while_a_run_is_in_progress(project, backup):
     with FileLock(project.folder("dagster/running") / "1234.lock"):
         assert "run 1234 is in progress" in cli("restore", project, backup).output

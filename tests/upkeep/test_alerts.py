@@ -13,7 +13,7 @@ from energy_pipeline.defs.runs import LIVE_TAG
 from energy_pipeline.defs.upkeep import webhook
 from energy_pipeline.defs.upkeep.commands import looked_after
 from energy_pipeline.defs.upkeep.rounds import do_rounds
-from energy_pipeline.errors import InputError
+from energy_pipeline.errors import ArgumentError, FullDiskError, InputError
 
 
 def run_with(instance, stale=(), *, live=True, error=None):
@@ -110,10 +110,11 @@ def test_a_dead_webhook_is_only_a_warning(make_project, receiver, monkeypatch, c
 
 
 def test_a_failure_that_dagster_could_not_record_is_reported_too(make_project, receiver):
-    with pytest.raises(OSError), looked_after(make_project(webhook=receiver.url)):
-        raise OSError(28, "No space left on device")
-    [told] = receiver.messages
-    assert (told["run_id"], told["error"]) == (None, "OSError: [Errno 28] No space left on device")
+    for error in (OSError(5, "Input/output error"), FullDiskError("Full."), ArgumentError("A typo.")):
+        with pytest.raises(type(error)), looked_after(make_project(webhook=receiver.url)):
+            raise error
+    told = [(message["run_id"], message["error"]) for message in receiver.messages]
+    assert told == [(None, "OSError: [Errno 5] Input/output error"), (None, "Full.")]
 
 
 @pytest.mark.parametrize(

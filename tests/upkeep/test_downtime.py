@@ -5,12 +5,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from dagster._core.remote_origin import RegisteredCodeLocationOrigin, RemoteRepositoryOrigin
 
+from energy_pipeline.backup.restoring import restore
+from energy_pipeline.backup.saving import back_up
 from energy_pipeline.cli.main import main
 from energy_pipeline.defs.assembly import build_definitions
 from energy_pipeline.defs.launch import open_instance
 from energy_pipeline.defs.runs import scope_of
 from energy_pipeline.defs.upkeep.catching_up import gaps
+from energy_pipeline.defs.upkeep.rounds import do_rounds
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.stage import PlanStage
 from energy_pipeline.site.clock import Month
@@ -168,6 +172,28 @@ def test_a_gap_is_given_up_after_a_replay_that_left_it_or_three_that_failed(daem
     assert list(gap.issues) == [AFTER + DAY]
     daemon.record(gap.tags, dg.DagsterRunStatus.SUCCESS)
     assert gaps(project, daemon.instance) == []
+
+
+def test_what_a_restore_took_away_is_caught_up_again(daemon_after_downtime, tmp_path):
+    project, daemon = daemon_after_downtime
+    back_up(project, tmp_path / "backup.zip")
+    [gap] = gaps(project, daemon.instance)
+    daemon.record(gap.tags, dg.DagsterRunStatus.SUCCESS)
+    assert gaps(project, daemon.instance) == []
+    restore(project, tmp_path / "backup.zip")
+    assert list(gaps(project, daemon.instance)[0].issues) == MISSED
+
+
+def test_a_run_left_in_the_queue_of_a_stopped_daemon_is_cancelled(tmp_path, monkeypatch):
+    project = write_site(tmp_path, READINGS[:48])
+    with open_instance(project) as instance:
+        place = RemoteRepositoryOrigin(RegisteredCodeLocationOrigin("site"), "repository")
+        queued = {"status": dg.DagsterRunStatus.QUEUED, "remote_job_origin": place.get_job_origin("pipeline")}
+        run = instance.add_run(dg.DagsterRun("pipeline", **queued))
+        for patience, status in ((900, "QUEUED"), (-5, "CANCELED")):
+            monkeypatch.setattr("energy_pipeline.defs.instance.START_SECONDS", patience)
+            do_rounds(project, instance)
+            assert instance.get_run_by_id(run.run_id).status.value == status
 
 
 @pytest.mark.parametrize(("cron", "most"), [("*/15 * * * *", 1), ("0 12 * * *", 2)])

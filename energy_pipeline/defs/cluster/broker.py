@@ -16,6 +16,7 @@ from energy_pipeline.defs.cluster import servers
 from energy_pipeline.defs.queues import WAREHOUSE
 
 TICKET_SECONDS = 300  # for which a ticket outlives a run that was killed
+SILENCE_SECONDS = 60  # after which Redis counts as gone
 CELERY_SETTINGS = {
     "task_default_queue": WAREHOUSE,
     "worker_prefetch_multiplier": 1,  # a busy worker keeps no step from an idle one
@@ -31,7 +32,7 @@ class Broker:
 
     def __init__(self, home: Path) -> None:
         self._home, self._url = home, servers.url_in(servers.REDIS)
-        self._redis = redis.from_url(self._url, socket_timeout=60, socket_keepalive=True)
+        self._redis = redis.from_url(self._url, socket_timeout=SILENCE_SECONDS, socket_keepalive=True)
 
     @property
     def celery_arguments(self) -> dict[str, Any]:
@@ -44,7 +45,7 @@ class Broker:
         """Lasts until it is closed, or this process ends."""
         subscription = self._redis.pubsub()
         subscription.subscribe(*map(self.name, queues_or_tasks))
-        subscription.get_message(timeout=None)  # the confirmation
+        subscription.get_message(timeout=SILENCE_SECONDS)  # the confirmation
         return subscription
 
     def is_attended(self, queue_or_task: str) -> bool:

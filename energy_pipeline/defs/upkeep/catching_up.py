@@ -1,12 +1,13 @@
 """Finding the issues and plans that were missed between live ones."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 import dagster as dg
 import pandas as pd
 
 from energy_pipeline.defs.runs import FORECAST_TAG, span_of, span_tags, under_way
-from energy_pipeline.project import Project
+from energy_pipeline.project import RESTORED, Project
 from energy_pipeline.site.clock import SECOND, Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.settings import Site
@@ -49,7 +50,7 @@ class Gap:
 def gaps(project: Project, instance: dg.DagsterInstance) -> list[Gap]:
     """Those to replay now. What a replay could not make, or failed at three times, is not asked for again."""
     idle = [name for name in project.site.forecasts if not under_way(instance, {CATCH_UP_TAG: name})]
-    tried = {name: _tried_through(instance, name) for name in idle}
+    tried = {name: _tried_through(project, instance, name) for name in idle}
     found = []
     with project.warehouse.transaction() as db:
         for forecast in idle:
@@ -88,9 +89,13 @@ def _lacking(due: dict[Month, pd.DatetimeIndex], stored: pd.DataFrame) -> set[pd
     return {issue for issues in due.values() for issue in issues} - set(stored["issued_at"])
 
 
-def _tried_through(instance: dg.DagsterInstance, forecast: str) -> pd.Timestamp:
+def _tried_through(project: Project, instance: dg.DagsterInstance, forecast: str) -> pd.Timestamp:
     """The last issue that a successful run has covered, or each of the last three runs."""
-    runs = instance.get_runs(dg.RunsFilter(tags={CATCH_UP_TAG: forecast}), limit=MOST_TRIES)
+    mark = project.home / RESTORED  # what earlier runs made may have gone with the old warehouse
+    since = datetime.fromtimestamp(mark.stat().st_mtime, UTC) if mark.exists() else None
+    runs = instance.get_runs(
+        dg.RunsFilter(tags={CATCH_UP_TAG: forecast}, updated_after=since), limit=MOST_TRIES
+    )
     ends = [span_of(run.tags)[1] for run in runs]
     succeeded = [end for end, run in zip(ends, runs, strict=True) if run.is_success]
     return max([min(ends) if len(runs) == MOST_TRIES else EPOCH, *succeeded])

@@ -12,7 +12,7 @@ from energy_pipeline.defs.upkeep.alerts import message
 from energy_pipeline.defs.upkeep.catching_up import gaps
 from energy_pipeline.defs.upkeep.rounds import do_rounds
 from energy_pipeline.defs.upkeep.webhook import post
-from energy_pipeline.errors import InputError
+from energy_pipeline.errors import ArgumentError, InputError
 from energy_pipeline.project import Project
 
 log = logging.getLogger(__name__)
@@ -36,8 +36,9 @@ def looked_after(project: Project) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if project.site.webhook and not (isinstance(error, InputError) or _failed_since(project, began)):
-            post(project.site.webhook, message(project.site, f"{type(error).__name__}: {error}", []))
+        if project.site.webhook and not (isinstance(error, ArgumentError) or _failed_since(project, began)):
+            cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            post(project.site.webhook, message(project.site, cause, []))
         raise
     finally:
         try:

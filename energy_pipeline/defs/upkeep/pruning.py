@@ -13,7 +13,7 @@ from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
 
 from energy_pipeline.defs.runs import FINISHED, under_way
 from energy_pipeline.files import sweep
-from energy_pipeline.project import Project
+from energy_pipeline.project import WORK, Project
 from energy_pipeline.site.clock import Month
 
 HOUR = 3600  # seconds
@@ -32,7 +32,7 @@ def prune(project: Project, instance: dg.DagsterInstance) -> None:
     if (stamp.exists() and not _is_older(stamp, now - min(keep, HOUR))) or under_way(instance):
         return
     _prune_models(project, now - keep)
-    for folder in (project.home / "work").glob("[!.]*/"):
+    for folder in (project.home / WORK).glob("[!.]*/"):
         if _is_older(folder, now - HOUR):  # `export` has one for a moment, outside any run
             shutil.rmtree(folder, ignore_errors=True)
     for state in instance.all_instigator_state():
@@ -53,7 +53,7 @@ def _is_older(path: Path, moment: float) -> bool:
 
 def _prune_models(project: Project, before: float) -> None:
     """A backfill fits again what it needs of these. Younger files may be those of one that was cut short."""
-    site, folder = project.site, project.home / "models"
+    site, folder = project.site, project.models
     old = {file for file in folder.glob("*/*/*.npz") if _is_older(file, before)}
     if not old:
         return

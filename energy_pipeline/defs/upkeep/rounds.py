@@ -3,7 +3,7 @@
 import dagster as dg
 from filelock import FileLock
 
-from energy_pipeline.defs.instance import fail_abandoned
+from energy_pipeline.defs.instance import cancel_unserved, fail_abandoned
 from energy_pipeline.defs.upkeep.alerts import tell_of_failures
 from energy_pipeline.defs.upkeep.pruning import prune
 from energy_pipeline.project import Project
@@ -15,5 +15,6 @@ def do_rounds(project: Project, instance: dg.DagsterInstance) -> None:
     """One process at a time, so that no failure is reported twice."""
     with FileLock(project.home / "upkeep.lock", timeout=LONGEST_WAIT_SECONDS):
         fail_abandoned(instance)
+        cancel_unserved(instance)
         tell_of_failures(project, instance)
         prune(project, instance)
