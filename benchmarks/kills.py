@@ -15,6 +15,10 @@ from benchmarks import faults
 from energy_pipeline.project import Project
 
 KILLS_PER_ROUND = 3
+BILLED = {
+    "tariff": {"currency": "EUR", "import": 0.3, "export": 0.1},
+    "community": {"sharing": "pro_rata", "members": {"flat": {"series": ["home"]}}},
+}
 # A round's first kill comes just after one of these appears: such moments are too short for chance to find.
 LANDMARKS = (
     "dagster/.scratch-*/history",
@@ -42,7 +46,7 @@ def kill_at_random(project: Project, chance: random.Random, seconds: float, land
 
 
 def main(folder: Path, rounds: int, chance: random.Random) -> None:
-    undisturbed = faults.small_site(folder, community={"members": {"flat": {"series": ["home"]}}})
+    undisturbed = faults.small_site(folder, **BILLED)
     faults.Child(undisturbed, "backfill", "--help").finish()  # the imports, which are not to be timed
     started = time.monotonic()
     faults.backfill(undisturbed).finish()
