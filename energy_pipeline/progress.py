@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 log = logging.getLogger(__name__)
-QUIET_SECONDS = 3.0
+QUIET_SECONDS, QUIET_SHARE = 3.0, 0.2  # between two lines: at least that, and of the time spent so far
 Item = TypeVar("Item")
 
 
@@ -31,7 +31,7 @@ class Progress:
             now = time.monotonic()
             if self._done >= self._total:
                 log.info("%s: %d done in %s", self._label, self._total, _spoken(now - self._started))
-            elif now - self._reported >= QUIET_SECONDS:
+            elif now - self._reported >= max(QUIET_SECONDS, QUIET_SHARE * (now - self._started)):
                 left = (now - self._started) * (self._total - self._done) / self._done
                 log.info("%s: %d of %d, about %s left", self._label, self._done, self._total, _spoken(left))
                 self._reported = now

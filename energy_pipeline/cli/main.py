@@ -1,7 +1,6 @@
 """The entry point: finds the commands, shows progress, and turns bad input into a message."""
 
 import errno
-import gc
 import importlib
 import logging
 import os
@@ -14,6 +13,7 @@ import click
 
 from energy_pipeline.cli import commands
 from energy_pipeline.errors import InputError, explaining_full_disk
+from energy_pipeline.tuning import tune_process
 
 STDERR = 2
 
@@ -66,7 +66,7 @@ TERMINAL = Terminal()
 @click.version_option(package_name="energy-pipeline")
 def main() -> None:
     """Checked data, forecasts, plans and bills from a folder of meter and weather files."""
-    gc.set_threshold(100_000)  # by default it spends seconds looking for garbage among the libraries' objects
+    tune_process()
     log = logging.getLogger("energy_pipeline")
     log.setLevel(logging.INFO)
     log.addHandler(TERMINAL)

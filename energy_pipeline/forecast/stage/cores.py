@@ -11,6 +11,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from energy_pipeline.parallel import CORES
+from energy_pipeline.tuning import tune_process
 
 MOST_THREADS = min(CORES, 8)  # beyond this the interpreter's lock and memory are the limit
 IDLE_SECONDS = 20  # after which a child process ends, and frees its memory
@@ -37,17 +38,18 @@ def processes() -> Iterator[Callable[..., Iterable[Any]]]:
 
     with parallel_config("loky", inner_max_num_threads=1, idle_worker_timeout=IDLE_SECONDS):
         pool = Parallel(
-            MOST_THREADS, return_as="generator", max_nbytes=None, initializer=_follow, initargs=(os.getpid(),)
+            MOST_THREADS, return_as="generator", max_nbytes=None, initializer=_begin, initargs=(os.getpid(),)
         )
         yield lambda work, items: pool(map(delayed(work), items))
 
 
-def _follow(parent: int) -> None:
-    """Ends this child process when its parent ends, even by SIGKILL."""
+def _begin(parent: int) -> None:
+    """A child process ends when its parent does, even by SIGKILL."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(1)
         os._exit(1)
 
+    tune_process()
     threading.Thread(target=watch, daemon=True).start()
