@@ -57,7 +57,7 @@ def _coverage(db: Connection, zone: str, at: pd.Timestamp | None) -> pd.DataFram
     return db.execute(
         """
         select core_coverage.*, case when quantity = 'power' then capacity_kw end as capacity_kw,
-            strftime(timezone($zone, last_known_at), '%Y-%m-%d') as last_day,
+            strftime(timezone($zone, last_known_at - interval 1 second), '%Y-%m-%d') as last_day,
             greatest(coalesce($at, max(epoch_us(last_known_at)) over ()) - epoch_us(last_known_at) - 1, 0)
                 // 86400000000 as days_behind
         from core_coverage left join core_series using (series) order by series, quantity

@@ -100,6 +100,13 @@ def test_balance_needs_both_sides(bench):
         bench(balance={"tolerance": 0.02})
 
 
+def test_a_reading_that_ends_at_midnight_is_of_the_day_before(bench):
+    site = bench()
+    midnight = pd.Timestamp("2024-06-03", tz=site.project.site.timezone).tz_convert("UTC")
+    found = failures(site.put(site.rows(VARIED[:24], start=midnight)), midnight + pd.Timedelta("60h"))
+    assert found["freshness"]["home"] == "Its last reading, of 2024-06-03, is over a day old."
+
+
 def test_a_live_run_finds_that_all_meters_are_late_until_they_report(bench):
     site = bench()
     at = site.start + pd.Timedelta("30h")
