@@ -86,6 +86,15 @@ def test_months_with_no_data_have_no_rows(quick):
     assert replay(quick(), "2022-11", "2023-06") == (0, 0)
 
 
+def test_what_a_killed_fit_left_goes_even_if_nothing_is_due(quick):
+    replay(project := quick(READINGS[["home"]]), at=ISSUE)
+    [folder] = project.models.glob("*/*")
+    (folder / ".scratch-killed").mkdir()
+    (folder / ".scratch-killed.lock").touch()
+    assert replay(project, at=ISSUE)[0] == 0
+    assert [path.suffix for path in folder.iterdir()] == [".npz"]
+
+
 def test_retrain_adds_cutoffs_within_the_month(quick):
     project = quick(
         READINGS[["home"]], forecasts={"daily": {"issue": "0 6 * * *", "horizon": "6h", "retrain": "14d"}}

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import pandas as pd
 
+from energy_pipeline.files import sweep
 from energy_pipeline.forecast.archive import is_sound
 from energy_pipeline.forecast.effort import Lineup
 from energy_pipeline.forecast.feeds import FED, FEEDING
@@ -71,6 +72,8 @@ def still_due(desk: Desk, orders: list[FitOrder]) -> list[FitOrder]:
 
 def fit_batches(desk: Desk, orders: list[FitOrder]) -> list[FitBatch]:
     """The orders that are due. A cutoff's orders stay together if one feeds another."""
+    for folder in {(desk.models / file).parent for order in orders for file in order.files.values()}:
+        sweep(folder)  # after a kill just as its last model was stored, no later write would
     batches: list[list[FitOrder]] = []
     for order in still_due(desk, orders):
         for path in (desk.models / file for file in order.files.values()):
