@@ -28,7 +28,7 @@ def finished_with(db: Connection, stage: str, part: str = "") -> str | None:
 
 def finish(db: Connection, stage: str, part: str, inputs: str) -> None:
     """Record finished work. Call it in the transaction that writes the work."""
-    db.execute("delete from log_finished where stage = ? and part = ?", [stage, part])
+    forget_parts(db, stage, [part])
     db.execute("insert into log_finished values (?, ?, ?)", [stage, part, inputs])
 
 
