@@ -8,7 +8,7 @@ from pathlib import Path
 from energy_pipeline.backup.bundle import MODEL, WAREHOUSE, Manifest, Packer, packing
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import scratch_folder
-from energy_pipeline.forecast.archive import is_sound
+from energy_pipeline.forecast.archive import is_intact
 from energy_pipeline.project import LOGINS, MODELS, Project
 from energy_pipeline.warehouse.copying import copy_between_writes, settle
 from energy_pipeline.warehouse.database import Warehouse
@@ -45,7 +45,7 @@ def _add_models(packer: Packer, home: Path) -> list[Path]:
     for file in _model_files(home / MODELS):
         name = file.relative_to(home).as_posix()
         if MODEL.fullmatch(name) and name not in packer.manifest.files:
-            if is_sound(file):
+            if is_intact(file):
                 with suppress(FileNotFoundError):
                     _add(packer, home, name)
             elif file.exists():

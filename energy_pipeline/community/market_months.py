@@ -7,13 +7,14 @@ import pandas as pd
 
 from energy_pipeline.community.market import Energy, Period, simulate
 from energy_pipeline.community.tables import by_interval_and_member
+from energy_pipeline.hashing import digest
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.clock import midnight
 from energy_pipeline.site.community import Market
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.changes import readings_of, stamps
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert
-from energy_pipeline.warehouse.records import digest, finish, replace_warnings
+from energy_pipeline.warehouse.records import finish, replace_warnings
 
 log = logging.getLogger(__name__)
 

@@ -20,11 +20,12 @@ from energy_pipeline.forecast.typical_days import (
     set_names,
     sets_of,
 )
+from energy_pipeline.hashing import digest
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.changes import reading_days, readings_of
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert
-from energy_pipeline.warehouse.records import digest, finish, finished_with
+from energy_pipeline.warehouse.records import finish, finished_with
 
 STAGE = "typical days"
 SPAN = timedelta(weeks=53)  # habits change, and a medoid's work grows with the square of its days

@@ -8,13 +8,14 @@ import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.errors import InputError
+from energy_pipeline.hashing import digest
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.quality.reasons import IMPOSSIBLE
 from energy_pipeline.site.community import Community
 from energy_pipeline.site.holidays import holidays_in
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, insert
-from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
+from energy_pipeline.warehouse.records import finish, finished_with, replace_warnings
 
 log = logging.getLogger(__name__)
 

@@ -1,33 +1,26 @@
 """Fitted models as files of plain numbers and text.
 
-A file is a NumPy .npz: its arrays, and a JSON outline of the dataclasses that hold them. Unlike a
-pickle it runs no code when opened, and it does not depend on any library's internals.
+A file is a NumPy .npz: its arrays, and a JSON outline of the dataclasses that hold them, each under its
+`stable_id`. Unlike a pickle it runs no code when opened, and it does not depend on any library's internals.
 """
 
 import json
 import zipfile
 import zlib
-from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from energy_pipeline.errors import InputError
+from energy_pipeline.errors import InputError, newer_release
 from energy_pipeline.files import replacing
+from energy_pipeline.stable_ids import CLASSES, IDS, fields_of
 
-# The names of stored classes and of their fields are part of the format. A new field needs a default.
 FORMAT = 1
-DAMAGE = (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
-CLASSES: dict[str, type] = {}
-T = TypeVar("T", bound=type)
-
-
-def stored(cls: T) -> T:
-    """Lets a dataclass of arrays, numbers, text, tuples, dicts and other such classes be saved."""
-    if CLASSES.setdefault(cls.__name__, cls) is not cls:
-        raise TypeError(f"two stored classes are named {cls.__name__}")
-    return cls
+DAMAGE = (
+    *(OSError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error),
+    *(ValueError, KeyError, TypeError),  # from an outline with unknown classes or missing fields
+)
 
 
 def save(path: Path, content: Any) -> None:
@@ -38,18 +31,15 @@ def save(path: Path, content: Any) -> None:
 
 
 def load(path: Path) -> Any:
+    """The classes in the file must have been imported. `fitting.load_fit` sees to that."""
     try:
-        with np.load(path) as arrays:
-            outline = json.loads(arrays["outline"].tobytes())
-            if outline["format"] > FORMAT:
-                raise InputError(f"{path}: written by a newer release. Upgrade energy-pipeline.")
-            return _restore(outline["content"], arrays)
+        return _read(path)
     except DAMAGE as error:
         remedy = "Run or backfill that month again to refit it."
         raise InputError(f"{path}: the model file is missing or damaged ({error}). {remedy}") from None
 
 
-def is_sound(path: Path) -> bool:
+def is_intact(path: Path) -> bool:
     """Whether the file is there and its checksums hold."""
     try:
         with zipfile.ZipFile(path) as file:
@@ -58,13 +48,30 @@ def is_sound(path: Path) -> bool:
         return False
 
 
+def can_load(path: Path) -> bool:
+    """Whether `load` would succeed. A file of a newer release raises, so that it is not overwritten."""
+    try:
+        _read(path)
+    except DAMAGE:
+        return False
+    return True
+
+
+def _read(path: Path) -> Any:
+    with path.open("rb") as file, np.load(file) as arrays:
+        outline = json.loads(arrays["outline"].tobytes())
+        if outline["format"] > FORMAT:
+            raise newer_release(path, outline["format"], FORMAT)
+        return _restore(outline["content"], arrays)
+
+
 def _outline(item: Any, arrays: dict[str, Any]) -> Any:
     if isinstance(item, np.ndarray):
         arrays[key := f"a{len(arrays)}"] = item
         return {"array": key}
-    if type(item) in CLASSES.values():
-        parts = {field.name: _outline(getattr(item, field.name), arrays) for field in fields(item)}
-        return {"class": type(item).__name__, "fields": parts}
+    if (kind := type(item)) in IDS:
+        parts = {id_: _outline(getattr(item, name), arrays) for id_, name in fields_of(kind).items()}
+        return {"class": IDS[kind], "fields": parts}
     if isinstance(item, dict):
         return {"dict": {key: _outline(value, arrays) for key, value in item.items()}}
     if isinstance(item, tuple):
@@ -76,8 +83,9 @@ def _restore(outline: Any, arrays: Any) -> Any:
     match outline:
         case {"array": key}:
             return arrays[key]
-        case {"class": name, "fields": parts}:
-            return CLASSES[name](**{key: _restore(value, arrays) for key, value in parts.items()})
+        case {"class": class_id, "fields": parts}:
+            names = fields_of(CLASSES[class_id])
+            return CLASSES[class_id](**{names[id_]: _restore(value, arrays) for id_, value in parts.items()})
         case {"dict": entries}:
             return {key: _restore(value, arrays) for key, value in entries.items()}
         case list():

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Flags, Floats, Ints, first_known, group_means
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.moments import Moments
+from energy_pipeline.stable_ids import stable_id
 
 MONTH_COUNTS, WEEKDAY_COUNTS = (2, 3, 4, 6), (2, 3)
 ROUNDING = 1e-5  # of the profiles: a smaller distance is an artefact, and mean shift fails with it
@@ -19,7 +19,7 @@ PENALTY = 3.0  # in readings, of a cluster's own coefficients against the shared
 WORTHWHILE = 0.01  # the share of the squared error that each further cluster must save
 
 
-@stored
+@stable_id("Clusters")
 @dataclass(frozen=True)
 class Clusters:
     labels: Ints  # by month and weekday

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats, drawn_by_lot, members
 from energy_pipeline.forecast.examples import BANDS, Examples
 from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.stable_ids import stable_id
 
 BLEND = "blend"
 MOST_BLENDED = 4
@@ -19,7 +19,7 @@ HEAT_ROWS = 12_000
 CLEAR_LEAD = 2.5
 
 
-@stored
+@stable_id("Member")
 @dataclass(frozen=True)
 class Member:
     """A fitted candidate."""
@@ -41,7 +41,7 @@ class Entry:
     refit: Callable[[], Member]  # on all rows, called only if the candidate is used
 
 
-@stored
+@stable_id("Ensemble")
 @dataclass(frozen=True)
 class Ensemble:
     members: tuple[Member, ...]

@@ -13,6 +13,7 @@ from energy_pipeline.forecast.pooling import POOLED
 from energy_pipeline.site.modelling import Effort
 from energy_pipeline.site.series import Series
 from energy_pipeline.site.settings import Site
+from energy_pipeline.stable_ids import stable_id
 
 CANDIDATES = {
     "fast": ("naive", "linear"),
@@ -33,6 +34,7 @@ MOST_ROWS = {"fast": 25_000, "standard": 50_000, "thorough": 80_000}
 CROWD, LEAN_ROWS = 48, 20_000
 
 
+@stable_id("Lineup")
 @dataclass(frozen=True)
 class Lineup:
     effort: Effort = "standard"

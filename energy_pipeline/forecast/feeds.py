@@ -25,7 +25,7 @@ class Upstream:
 
 
 class Feed(Protocol):
-    """Turns upstream forecasts into more weather. It is pickled, and its repr says all that it depends on."""
+    """Turns upstream forecasts into more weather. It is pickled, and goes into cache keys."""
 
     def __call__(self, upstream: Upstream) -> dict[Source, Track]: ...
 

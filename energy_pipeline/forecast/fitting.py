@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import load, stored
+from energy_pipeline.forecast.archive import load
 from energy_pipeline.forecast.arrays import Floats, drawn_by_lot, group_means, ratio
 from energy_pipeline.forecast.contest import (
     Ensemble,
@@ -30,12 +30,14 @@ from energy_pipeline.forecast.networks.refiner import Refinement
 from energy_pipeline.forecast.pooling import FEWEST_SERIES, POOLED, Each, pooled_entries
 from energy_pipeline.forecast.preparation import NothingToLearn, Prepared, prepare
 from energy_pipeline.site.forecasts import Forecast
+from energy_pipeline.stable_ids import stable_id
 
 TRAIL_ROWS, LEAN_TRAIL_ROWS = 20_000, 4_000
 PROBE_ROWS = 2_000
 LEAST_WIDENING = 1.15
 
 
+@stable_id("Brief")
 @dataclass(frozen=True)
 class Brief:
     """What all fits of a group have in common."""
@@ -47,7 +49,7 @@ class Brief:
     feeds: bool = False  # another model will learn from its out-of-fold forecasts, and needs them all
 
 
-@stored
+@stable_id("Trained")
 @dataclass(frozen=True)
 class Trained:
     """A network's entry, made in a step of its own."""
@@ -59,7 +61,7 @@ class Trained:
         return Entry(self.member.name, self.out_of_fold, lambda: self.member)
 
 
-@stored
+@stable_id("Networks")
 @dataclass(frozen=True)
 class Networks:
     trained: tuple[Trained, ...] = ()

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Flags, Floats, Ints, lottery
 from energy_pipeline.forecast.clusters import Clusters
 from energy_pipeline.forecast.contest import Ensemble
@@ -14,11 +13,12 @@ from energy_pipeline.forecast.features.encoder import Encoder, recipe_of
 from energy_pipeline.forecast.intervals import ErrorForest
 from energy_pipeline.forecast.outlook import Track
 from energy_pipeline.forecast.timeline import Timeline
+from energy_pipeline.stable_ids import stable_id
 
 LEAN_WATCHED = 24  # intervals a day
 
 
-@stored
+@stable_id("Trail")
 @dataclass(frozen=True)
 class Trail:
     """Out-of-fold forecasts of rehearsed issues, in the series' own unit. Times are epoch seconds."""
@@ -33,7 +33,7 @@ class Trail:
         return Track.of(timeline.index(self.starts), self.issued, self.mean)
 
 
-@stored
+@stable_id("Forecaster")
 @dataclass(frozen=True)
 class Forecaster:
     encoder: Encoder
@@ -57,7 +57,7 @@ class Forecaster:
         return lottery(timeline.time(target)) <= self.watched(timeline)
 
 
-@stored
+@stable_id("Summary")
 @dataclass(frozen=True)
 class Summary:
     """What the tables and the report say about a fit."""
@@ -71,7 +71,7 @@ class Summary:
     won: dict[str, float] = field(default_factory=dict)
 
 
-@stored
+@stable_id("Fit")
 @dataclass(frozen=True)
 class Fit:
     """The content of a model file."""

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.trees import Trees
+from energy_pipeline.stable_ids import stable_id
 
 LEAF_ROWS = 150
 # The trees, and the rows that grow each. Its leaves are then filled from all rows.
@@ -15,7 +15,7 @@ SIZE, LEAN_SIZE = (16, 12_000), (8, 4_000)
 SHAPE_LEVELS = (0.03, 0.12, 0.3, 0.5, 0.7, 0.88, 0.97)
 
 
-@stored
+@stable_id("ErrorForest")
 @dataclass(frozen=True)
 class ErrorForest:
     """Cells of similar cases, each with its errors' quantiles.

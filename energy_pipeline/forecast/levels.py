@@ -7,8 +7,10 @@ from typing import Self
 import numpy as np
 
 from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.stable_ids import stable_id
 
 
+@stable_id("Levels")
 @dataclass(frozen=True)
 class Levels:
     """Those to publish, and always the median and the 80% interval, by which widths are judged."""

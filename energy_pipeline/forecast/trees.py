@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats, Ints
+from energy_pipeline.stable_ids import stable_id
 
 AT_ONCE = 30_000  # pairs of tree and row: enough to be worth a NumPy call, and few enough for the cache
 
 
-@stored
+@stable_id("Trees")
 @dataclass(frozen=True)
 class Trees:
     """The nodes of all trees, numbered through. A leaf is its own child."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing
+from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.formats import read_tables
 from energy_pipeline.ingest.ledger import File
 from energy_pipeline.ingest.reading import TableReader
@@ -19,7 +20,6 @@ from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
-from energy_pipeline.warehouse.records import digest
 
 CACHE = "first_readings.json"
 OPENING_BYTES = 1024  # a file that opens with the same bytes has most likely only grown

@@ -19,6 +19,7 @@ import pyarrow as pa
 
 from energy_pipeline.errors import InputError, explaining_full_disk
 from energy_pipeline.files import scratch_folder
+from energy_pipeline.hashing import digest
 from energy_pipeline.ingest import limits
 from energy_pipeline.ingest.channels import SCHEMA, Channel, Reading, batches
 from energy_pipeline.ingest.sources import (
@@ -35,7 +36,6 @@ from energy_pipeline.progress import Progress
 from energy_pipeline.project import WORK, Project
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
-from energy_pipeline.warehouse.records import digest
 
 TURN = "readings"  # taken to fill the raw tables from files, and to clean them
 HEAD_LINES = 1024  # a file's head grows by this many lines at a time, and the rest is its tail

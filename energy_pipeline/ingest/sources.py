@@ -11,11 +11,11 @@ import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.channels import Reading, batches, settled
 from energy_pipeline.ingest.reading import read_file
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
-from energy_pipeline.warehouse.records import digest
 
 log = logging.getLogger(__name__)
 # Raise this when a file would be read differently, so that every file is read again.

@@ -11,10 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from energy_pipeline.site.plan import Battery
+from energy_pipeline.stable_ids import stable_id
 
 INDICATORS = ("cost", "renewables", "stability")
 
 
+@stable_id("Scales")
 @dataclass(frozen=True)
 class Scales:
     """The indicators' usual sizes, by which each is divided so that weights can compare them."""

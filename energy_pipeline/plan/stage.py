@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from energy_pipeline.hashing import digest
 from energy_pipeline.plan import queries
 from energy_pipeline.plan.hindsight import hindsight, replays
 from energy_pipeline.plan.ledger import MARGIN
@@ -20,7 +21,7 @@ from energy_pipeline.site.clock import SECOND, Month, latest_tick, ticks
 from energy_pipeline.site.plan import Plan
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert
-from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
+from energy_pipeline.warehouse.records import finish, finished_with, replace_warnings
 
 log = logging.getLogger(__name__)
 # Raise this when the same inputs would be planned differently, so that replayed months are redone.

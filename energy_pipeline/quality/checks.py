@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from energy_pipeline.hashing import digest
 from energy_pipeline.project import Project
 from energy_pipeline.quality import readings
 from energy_pipeline.quality.expectations import Validator
 from energy_pipeline.quality.suites import Check, Facts, checks_of
 from energy_pipeline.warehouse.database import Connection, insert
-from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
+from energy_pipeline.warehouse.records import finish, finished_with, replace_warnings
 
 STAGE = "checks"
 MOST_FAILURES = 1000

@@ -15,12 +15,14 @@ from energy_pipeline.quality.rows import ALWAYS, DAY, HOUR, NEVER, Rows, fill_ab
 from energy_pipeline.quality.track import Track, Verdict
 from energy_pipeline.quality.turbine import Judged, judge
 from energy_pipeline.site.series import Series
+from energy_pipeline.stable_ids import stable_id
 
 REACH = HOUR
 EARLIEST_CORRECTION = 366 * DAY  # before the first reading
 NOT_YET = int(np.datetime64("2200-01-01", "us").astype(np.int64))  # for a correction after the last reading
 
 
+@stable_id("Meter")
 @dataclass(frozen=True)
 class Meter:
     """All that is said about one series, beside its readings."""

@@ -9,6 +9,7 @@ from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest.handwritten import Handwritten, Layout
 from energy_pipeline.ingest.sources import find_files
 from energy_pipeline.site.settings import Site
+from energy_pipeline.stable_ids import stable_id
 
 REQUIRED = ("series", "from", "to")
 OTHER_NAMES = {"turbine": "series", "announced_at": "announced"}
@@ -22,6 +23,7 @@ CORRECTIONS = Layout(
 STOPS = Layout(REQUIRED, ("note", "announced"), OTHER_NAMES, times=("from", "to", "announced"))
 
 
+@stable_id("Period")
 @dataclass(frozen=True)
 class Period:
     """Times are microseconds since 1970."""

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from energy_pipeline.hashing import digest
 from energy_pipeline.quality.rows import ALWAYS, Rows
+from energy_pipeline.stable_ids import stable_id
 from energy_pipeline.warehouse.database import Connection, scalar
-from energy_pipeline.warehouse.records import digest
 
 # Raise this with any change to what the package computes, so that stored rows are made again.
 METHOD = 1
 BATCH_ROWS = 2_000_000
 
 
+@stable_id("Holding")
 @dataclass(frozen=True)
 class Holding:
     """What a raw table has of one series or place."""

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.ledger import TURN
 from energy_pipeline.parallel import mapped
 from energy_pipeline.progress import Progress
@@ -25,7 +26,6 @@ from energy_pipeline.site.clock import Grid
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert, scalar
 from energy_pipeline.warehouse.records import (
-    digest,
     finish,
     finish_parts,
     finished_parts,

@@ -8,8 +8,10 @@ import numpy as np
 
 from energy_pipeline.quality.rows import DAY, SECOND, Rows, expand, usual_spacing
 from energy_pipeline.site.clock import Grid
+from energy_pipeline.stable_ids import stable_id
 
 
+@stable_id("Steps")
 @dataclass(frozen=True)
 class Steps:
     """The site's intervals, numbered from 1970."""

@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from energy_pipeline.hashing import digest
 from energy_pipeline.quality.resample import Steps
 from energy_pipeline.quality.rows import NEVER
 from energy_pipeline.quality.track import Track, Verdict
 from energy_pipeline.quality.versions import Version, difference, stored_versions, write_differences
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.warehouse.database import Connection
-from energy_pipeline.warehouse.records import digest, finish_parts, finished_parts
+from energy_pipeline.warehouse.records import finish_parts, finished_parts
 
 # Whole numbers add up to the same in any order, and so on any number of threads.
 _SUMS = """

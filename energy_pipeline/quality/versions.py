@@ -19,9 +19,11 @@ import pyarrow as pa
 
 from energy_pipeline.quality.tables import readings_table, times
 from energy_pipeline.quality.track import Track
+from energy_pipeline.stable_ids import stable_id
 from energy_pipeline.warehouse.database import Connection, insert
 
 
+@stable_id("Version")
 class Version(NamedTuple):
     """A row of core_versions."""
 

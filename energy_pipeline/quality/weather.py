@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.ledger import TURN
 from energy_pipeline.project import Project
 from energy_pipeline.quality.limits import within_nature
@@ -15,7 +16,6 @@ from energy_pipeline.quality.rows import DAY, HOUR, resolve
 from energy_pipeline.quality.tables import times
 from energy_pipeline.warehouse.database import Connection, insert
 from energy_pipeline.warehouse.records import (
-    digest,
     finish,
     finish_parts,
     finished_parts,

@@ -11,6 +11,7 @@ import pandas as pd
 from cronsim import CronSim
 
 from energy_pipeline.errors import InputError
+from energy_pipeline.stable_ids import stable_id
 
 SECOND = pd.Timedelta(seconds=1)
 
@@ -61,6 +62,7 @@ class Month:
         return [self + i for i in range((last.year - self.year) * 12 + last.number - self.number + 1)]
 
 
+@stable_id("Grid")
 @dataclass(frozen=True)
 class Grid:
     """The site's intervals. They start on the local clock's hours, even in a zone like UTC+5:30."""

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, fie
 from energy_pipeline.errors import suggest
 from energy_pipeline.site.base import Settings, Texts, listed
 from energy_pipeline.site.series import TOTALS
+from energy_pipeline.stable_ids import stable_id
 
 Rule = Literal["static", "pro_rata", "hybrid"]
 
@@ -59,6 +60,7 @@ class Membership(Settings):
         return self
 
 
+@stable_id("Term")
 @dataclass(frozen=True)
 class Term:
     """Days over which a member's meters and key stay the same."""
@@ -168,6 +170,7 @@ def _refuse_keys_over_one(terms: list[Term]) -> None:
             )
 
 
+@stable_id("Limits")
 class Limits(Settings):
     """A member's own limit prices, per kWh. One that is left out is drawn."""
 
@@ -175,6 +178,7 @@ class Limits(Settings):
     ask: float | None = None  # the least that they accept
 
 
+@stable_id("Market")
 class Market(Settings):
     forecast: str
     seed: NonNegativeInt = 0

@@ -8,10 +8,12 @@ from pydantic import Field, PositiveFloat, model_validator
 from energy_pipeline.errors import suggest
 from energy_pipeline.site.base import Settings, Texts
 from energy_pipeline.site.series import TOTALS
+from energy_pipeline.stable_ids import stable_id
 
 Position = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
 
 
+@stable_id("District")
 class District(Settings):
     position: Position | None = None  # latitude and longitude
     outline: Annotated[tuple[Position, ...], Field(min_length=3)] | None = None

@@ -9,12 +9,14 @@ from pydantic import Field, field_validator
 
 from energy_pipeline.site.base import Cron, Duration, Settings, parse_duration
 from energy_pipeline.site.clock import Month, midnight
+from energy_pipeline.stable_ids import stable_id
 
 STANDARD_LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 PERCENTILES = tuple(round(i / 100, 2) for i in range(1, 100))
 LONGEST_HORIZON = timedelta(days=16)
 
 
+@stable_id("Forecast")
 class Forecast(Settings):
     issue: Cron
     horizon: timedelta | Literal["tomorrow"]

@@ -8,10 +8,12 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, mo
 
 from energy_pipeline.site.base import Cron, Settings
 from energy_pipeline.site.clock import ticks
+from energy_pipeline.stable_ids import stable_id
 
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
+@stable_id("Weights")
 class Weights(Settings):
     """How much each aim counts. Only their ratios matter."""
 
@@ -26,6 +28,7 @@ class Weights(Settings):
         return self
 
 
+@stable_id("Battery")
 class Battery(Settings):
     capacity_kwh: PositiveFloat
     power_kw: PositiveFloat  # each way, on the grid side
@@ -55,6 +58,7 @@ class Battery(Settings):
         return self.ceiling * self.capacity_kwh
 
 
+@stable_id("Plan")
 class Plan(Settings):
     forecast: str
     issue: Cron | None = None

@@ -6,6 +6,7 @@ from pydantic import PositiveFloat
 
 from energy_pipeline.site.base import Settings
 from energy_pipeline.site.modelling import Effort, ModelNames
+from energy_pipeline.stable_ids import stable_id
 
 Kind = Literal["demand", "net", "solar", "wind", "generation", "sensor"]
 
@@ -15,6 +16,7 @@ TOTALS: dict[str, tuple[Kind, ...]] = {
 }
 
 
+@stable_id("Series")
 class Series(Settings):
     kind: Kind
     capacity_kw: PositiveFloat | None = None

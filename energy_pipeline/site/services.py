@@ -9,6 +9,7 @@ from energy_pipeline.errors import suggest
 from energy_pipeline.site.base import Duration, Settings, Texts, is_url
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.site.sources import Source
+from energy_pipeline.stable_ids import stable_id
 
 
 class OpenMeteo(Settings):
@@ -37,6 +38,7 @@ class OpenMeteo(Settings):
             raise ValueError(f"{key} needs the site's position. Add its latitude and longitude.")
 
 
+@stable_id("Regional")
 class Regional(Source):
     """A forecast of one region's wind or solar power."""
 

@@ -7,10 +7,12 @@ from pydantic import Field, field_validator, model_validator
 
 from energy_pipeline.site.base import Duration, Settings, Texts, Zone
 from energy_pipeline.site.units import check_unit, unit_named
+from energy_pipeline.stable_ids import stable_id
 
 Marks = Literal["start", "end", "instant"]
 
 
+@stable_id("Time")
 class Time(Settings):
     """Where a file's stamps are and what they mean. What is left out is read from the file."""
 
@@ -39,6 +41,7 @@ class Time(Settings):
         return self
 
 
+@stable_id("Value")
 class Value(Settings):
     """One quantity in a file. Several columns, or several registers under `where`, are added up."""
 

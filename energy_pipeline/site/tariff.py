@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, m
 from energy_pipeline.errors import suggest
 from energy_pipeline.site.base import Settings, Texts
 from energy_pipeline.site.sources import Source, Time, Value
+from energy_pipeline.stable_ids import stable_id
 
 DAY_MINUTES = 24 * 60
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -72,6 +73,7 @@ def _months(given: Any) -> list[int]:
     return sorted({position + 1 for item in named for position in _positions(item, MONTHS)})
 
 
+@stable_id("Line")
 class Line(Settings):
     """A price per kWh and when it holds, by the local clock. With `spot`, that multiple of it is added."""
 
@@ -114,6 +116,7 @@ def _check_whole_week(lines: tuple[Line, ...]) -> tuple[Line, ...]:
 Lines = Annotated[tuple[Line, ...], BeforeValidator(_lines), AfterValidator(_check_whole_week)]
 
 
+@stable_id("Spot")
 class Spot(Settings):
     """Files of day-ahead prices. A day's prices are known from `published`, on the day before."""
 
@@ -140,6 +143,7 @@ def _currency(given: str) -> str:
     return code
 
 
+@stable_id("Tariff")
 class Tariff(Settings):
     currency: Annotated[str, AfterValidator(_currency)] = "EUR"
     import_: Lines = Field(alias="import")

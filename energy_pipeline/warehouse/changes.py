@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 
+from energy_pipeline.hashing import digest
 from energy_pipeline.site.clock import Month
 from energy_pipeline.warehouse.database import Connection, scalar
-from energy_pipeline.warehouse.records import digest
 
 READINGS = "core_readings"
 # Of rows in any order. DuckDB ends a row's hash with an exclusive or, which the second hash mixes in.

@@ -12,12 +12,13 @@ from dataclasses import dataclass
 from datetime import date
 from zoneinfo import ZoneInfo
 
+from energy_pipeline.hashing import digest
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.clock import Month
 from energy_pipeline.warehouse import changes
 from energy_pipeline.warehouse.changes import READINGS, Stamp
 from energy_pipeline.warehouse.database import Connection, Warehouse, scalar
-from energy_pipeline.warehouse.records import digest, finish, finished_with
+from energy_pipeline.warehouse.records import finish, finished_with
 from energy_pipeline.warehouse.sql_models import SqlModel, models
 
 TURN_SECONDS = 5  # after so long, finished months are committed and others may use the warehouse

@@ -1,24 +1,10 @@
 """The two things that every stage records: what it has finished, and what the operator should know."""
 
-import hashlib
 from collections.abc import Iterable, Mapping
 
-import numpy as np
 import pandas as pd
 
 from energy_pipeline.warehouse.database import Connection, insert, scalar
-
-
-def digest(*inputs: object) -> str:
-    """A hash of arrays, frames, and anything whose repr is the same in every process."""
-    hashed = hashlib.sha256()
-    for item in inputs:
-        if isinstance(item, pd.DataFrame):
-            hashed.update(repr(list(item.columns)).encode())
-            item = pd.util.hash_pandas_object(item, index=False).to_numpy()
-        data = item.tobytes() if isinstance(item, np.ndarray) else repr(item).encode()
-        hashed.update(len(data).to_bytes(8, "big") + data)
-    return hashed.hexdigest()[:32]
 
 
 def finished_with(db: Connection, stage: str, part: str = "") -> str | None:

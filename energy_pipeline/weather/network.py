@@ -10,6 +10,7 @@ from energy_pipeline.forecast.arrays import Floats, Ints, first_known, ratio
 from energy_pipeline.forecast.feeds import Upstream
 from energy_pipeline.forecast.outlook import Source, Track
 from energy_pipeline.site.districts import District, Position
+from energy_pipeline.stable_ids import stable_id
 from energy_pipeline.weather.geometry import distances, within
 from energy_pipeline.weather.kriging import Field
 from energy_pipeline.weather.screening import Verdict, Window, screen
@@ -20,6 +21,7 @@ WHOLE_SITE = "whole site"
 NEW = Verdict("new", "It has too little history for a model of its own.")
 
 
+@stable_id("Network")
 @dataclass(frozen=True)
 class Network:
     """The feed: from the sensors' and the solar forecasts to two more inputs of the demand forecast."""

@@ -22,13 +22,14 @@ from energy_pipeline.forecast.stage.loading import (
     timeline_between,
 )
 from energy_pipeline.forecast.timeline import timestamps
+from energy_pipeline.hashing import digest
 from energy_pipeline.progress import Progress
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import SECOND, Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.series import Series
 from energy_pipeline.warehouse.database import Connection, insert, scalar
-from energy_pipeline.warehouse.records import digest, finish, finished_with, replace_warnings
+from energy_pipeline.warehouse.records import finish, finished_with, replace_warnings
 from energy_pipeline.weather.loading import network_of
 from energy_pipeline.weather.tables import BY_CUTOFF, BY_ISSUE, rows_of
 from energy_pipeline.weather.trials import try_temperatures

@@ -139,7 +139,7 @@ def test_a_restore_mends_a_home_in_which_everything_is_damaged(project, backup):
         (project.home / name).write_bytes(b"damaged" * 1000)
     kept = restore(project, backup).kept
     assert (notes(project.home), names(project.home)) == (["before"], ["Ada"])
-    assert archive.is_sound(project.home / MODEL)
+    assert archive.is_intact(project.home / MODEL)
     assert all((kept / name).read_bytes() == b"damaged" * 1000 for name in damaged)
 
 

@@ -10,7 +10,7 @@ from energy_pipeline.backup.restoring import restore
 from energy_pipeline.backup.saving import back_up
 from energy_pipeline.defs.instance import KILLED
 from energy_pipeline.defs.launch import open_instance
-from energy_pipeline.forecast.archive import is_sound
+from energy_pipeline.forecast.archive import is_intact
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +67,7 @@ def test_a_live_run_a_backfill_a_materialization_and_a_backup_at_once_double_no_
         child.finish()
     restore(restored := replace(project, home=tmp_path / "restored"), tmp_path / "backup.zip")
     models = restored.warehouse.frame("from core_models")["file"]
-    assert len(models) and all(is_sound(restored.home / "models" / file) for file in models)
+    assert len(models) and all(is_intact(restored.home / "models" / file) for file in models)
 
     assert faults.doubled(project) == faults.doubled(restored) == []
     last_month = f"from out_forecasts where month = '{faults.month(1)}-01' and not live order by all"

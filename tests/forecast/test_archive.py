@@ -28,6 +28,6 @@ def test_a_file_of_a_newer_format_is_refused(tmp_path, monkeypatch):
 
 def test_a_damaged_file_says_so(tmp_path):
     (tmp_path / "m.npz").write_bytes(b"PK\x03\x04 cut short")
-    assert not archive.is_sound(tmp_path / "m.npz")
+    assert not archive.is_intact(tmp_path / "m.npz")
     with pytest.raises(InputError, match="damaged"):
         archive.load(tmp_path / "m.npz")

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from energy_pipeline.hashing import digest
 from energy_pipeline.quality.readings import update_readings
 from energy_pipeline.warehouse.database import insert
-from energy_pipeline.warehouse.records import digest
 
 START = pd.Timestamp("2024-06-03", tz="UTC")
 

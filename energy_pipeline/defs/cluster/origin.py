@@ -9,8 +9,8 @@ from typing import Self
 from energy_pipeline.defs.queues import WAREHOUSE
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import made_folder
+from energy_pipeline.hashing import digest
 from energy_pipeline.project import MODELS, WORK
-from energy_pipeline.warehouse.records import digest
 
 INSTANCE_FOLDER = "cluster"  # in which Dagster keeps what one step hands to the next
 SHARED_FOLDERS = (INSTANCE_FOLDER, MODELS, WORK)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Flags, Ints, take
 from energy_pipeline.forecast.examples import Backdrop, Examples
 from energy_pipeline.forecast.features.demand import DEMAND
@@ -17,6 +16,7 @@ from energy_pipeline.forecast.features.wind import WIND
 from energy_pipeline.forecast.history import History
 from energy_pipeline.forecast.networks.refiner import Refiner, with_refined
 from energy_pipeline.forecast.questions import Questions
+from energy_pipeline.stable_ids import stable_id
 
 LATE_HOURS = 2
 RECIPES = {"solar": SOLAR, "wind": WIND, "sensor": TEMPERATURE}
@@ -53,7 +53,7 @@ class Encoded:
         return self.sky.missing([q for q in map(self.sky.places.highest, needs) if q])
 
 
-@stored
+@stable_id("Encoder")
 @dataclass(frozen=True)
 class Encoder:
     """What is settled at the cutoff, before any model is fitted."""

@@ -6,16 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Flags, Floats, Ints, known_mean, take
 from energy_pipeline.forecast.outlook import Outlook
 from energy_pipeline.forecast.questions import Questions
 from energy_pipeline.forecast.timeline import Timeline
+from energy_pipeline.stable_ids import stable_id
 
 MOST_PLACES = 10
 
 
-@stored
+@stable_id("Places")
 @dataclass(frozen=True)
 class Places:
     """Where a series takes each quantity from."""

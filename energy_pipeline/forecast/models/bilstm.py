@@ -3,18 +3,18 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.networks.descent import Schedule
 from energy_pipeline.forecast.networks.horizon import HorizonNetwork
+from energy_pipeline.stable_ids import stable_id
 
 UNITS = 16
 SCHEDULE = Schedule(steps=480, batch=512, pace=0.5, decay=1.0)
 
 
-@stored
+@stable_id("BiLstm")
 @dataclass(frozen=True)
 class BiLstm(Estimator):
     """A bidirectional LSTM over an issue's horizon, with a masked loss (De Grève et al. 2020)."""

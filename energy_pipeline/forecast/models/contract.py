@@ -6,15 +6,15 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.stable_ids import stable_id
 
 BOUND = 6.0  # standard deviations
 
 
 class Estimator(ABC):
-    """A fitted model: a frozen, `stored` dataclass.
+    """A fitted model: a frozen dataclass with a `stable_id`.
 
     - The same examples give the same model, in any thread.
     - Nothing is learnt from a row of weight 0. In a sequence, its `x` may still inform its neighbours.
@@ -51,7 +51,7 @@ class Estimator(ABC):
         return cls
 
 
-@stored
+@stable_id("Standardiser")
 @dataclass(frozen=True)
 class Standardiser:
     """Columns to mean 0 and spread 1."""

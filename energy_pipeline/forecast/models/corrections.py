@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples, input_of
 from energy_pipeline.forecast.models.contract import Estimator, Standardiser
 from energy_pipeline.forecast.models.kernels import Bumps
 from energy_pipeline.forecast.models.sampling import sample
+from energy_pipeline.stable_ids import stable_id
 
 ALWAYS_THERE = (
     "temperature",
@@ -25,7 +25,7 @@ MOST_ROWS = 900
 PENALTY, TUBE, GAMMA = 0.5, 0.3, 0.2  # for an error, and for all columns together, of variance 1
 
 
-@stored
+@stable_id("BiasCorrection")
 @dataclass(frozen=True)
 class BiasCorrection(Estimator):
     """The weather forecast plus its mean error of the last weeks at that time of day."""
@@ -41,7 +41,7 @@ class BiasCorrection(Estimator):
         return examples.column("usual_error").astype(float)
 
 
-@stored
+@stable_id("WeatherSupportVectors")
 @dataclass(frozen=True)
 class WeatherSupportVectors(Estimator):
     """Support vectors on the weather forecast and the sun alone (Nespoli et al. 2019, equation 3).

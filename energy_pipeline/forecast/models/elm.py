@@ -3,12 +3,12 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.kernels import Space
 from energy_pipeline.forecast.models.sampling import held_out, in_batches, sample, squared_error
+from energy_pipeline.stable_ids import stable_id
 
 MOST_ROWS = 30_000
 UNITS = 256
@@ -17,7 +17,7 @@ GAINS, PENALTIES = (0.5, 1.5), (0.1, 3.0, 100.0, 3000.0)
 BATCH = 4_000
 
 
-@stored
+@stable_id("ExtremeLearningMachine")
 @dataclass(frozen=True)
 class ExtremeLearningMachine(Estimator):
     """A hidden layer that stays as it was drawn, and a ridge regression on it (Huang et al. 2006)."""

@@ -4,19 +4,19 @@ from itertools import product
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.kernels import Bumps, Space, Trend, squared_distances
 from energy_pipeline.forecast.models.sampling import best_of, held_out, sample
+from energy_pipeline.stable_ids import stable_id
 
 MOST_ROWS, TRIAL_ROWS = 3_000, 1_200  # time grows with the cube of the rows, and memory with the square
 DIMENSIONS = 16
 NOISES, GAMMAS = (0.1, 1.0, 10.0), (0.3, 1.5)  # the noise's variance is a multiple of the signal's
 
 
-@stored
+@stable_id("GaussianProcess")
 @dataclass(frozen=True)
 class GaussianProcess(Estimator):
     """The posterior mean of a Gaussian process with a linear prior mean (Rasmussen and Williams 2006)."""

@@ -2,19 +2,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.kernels import BATCH, Space, squared_distances
 from energy_pipeline.forecast.models.sampling import best_of, held_out, in_batches, sample
+from energy_pipeline.stable_ids import stable_id
 
 MOST_ROWS, TRIAL_ROWS = 5_000, 1_500
 DIMENSIONS = 12
 GAMMAS = (3.0, 6.0, 12.0, 25.0, 50.0)
 
 
-@stored
+@stable_id("KernelRegression")
 @dataclass(frozen=True)
 class KernelRegression(Estimator):
     """The mean of past cases, each weighed by a Gaussian kernel of its distance (Nadaraya 1964)."""

@@ -5,18 +5,18 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Standardiser
 from energy_pipeline.forecast.models.sampling import in_batches, sample
+from energy_pipeline.stable_ids import stable_id
 
 RANKING_ROWS = 4_000
 TREND_PENALTY = 30.0  # in rows
 BATCH = 128  # rows, so that a batch's kernel values stay in the processor's cache
 
 
-@stored
+@stable_id("Space")
 @dataclass(frozen=True)
 class Space:
     """Columns stretched by how much they say about y, along their main axes, with a total variance of 1.
@@ -43,7 +43,7 @@ class Space:
         return self.standardiser.bounded(examples.x) @ self.axes
 
 
-@stored
+@stable_id("Trend")
 @dataclass(frozen=True)
 class Trend:
     """A ridge regression on all rows. A kernel model can afford few, and spends them on what this leaves."""
@@ -65,7 +65,7 @@ class Trend:
         return examples.x @ self.slopes + self.intercept
 
 
-@stored
+@stable_id("Bumps")
 @dataclass(frozen=True)
 class Bumps:
     """A sum of Gaussian kernels."""

@@ -3,11 +3,11 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats, Ints, first_known, members, take
 from energy_pipeline.forecast.examples import BANDS, Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.sampling import in_batches, sample
+from energy_pipeline.stable_ids import stable_id
 
 MOST_ROWS = 20_000
 FOLDS = 5
@@ -16,7 +16,7 @@ NEWEST = 24  # lags that are all kept where the step is under 15 minutes, and th
 BATCH = 4_000
 
 
-@stored
+@stable_id("Lasso")
 @dataclass(frozen=True)
 class Lasso(Estimator):
     """A sparse regression on the week of readings before the target (Kostmann and Härdle 2019).

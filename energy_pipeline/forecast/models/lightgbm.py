@@ -2,10 +2,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.stable_ids import stable_id
 
 # One thread each: fits run side by side, and the result does not depend on the machine's cores.
 REPEATABLE = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbose": -1}
@@ -23,7 +23,7 @@ NOWCAST = {"extra_trees": False, "num_iterations": 120, "feature_fraction": 0.4}
 LEAF_READINGS = 30
 
 
-@stored
+@stable_id("LightGbm")
 @dataclass(frozen=True)
 class LightGbm(Estimator):
     """Gradient-boosted trees, shared by all clusters and horizons, which they take as inputs."""
@@ -58,7 +58,7 @@ class LightGbm(Estimator):
         return LeanLightGbm
 
 
-@stored
+@stable_id("LeanLightGbm")
 class LeanLightGbm(LightGbm):
     """A few trees, in long steps."""
 

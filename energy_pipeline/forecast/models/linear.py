@@ -3,11 +3,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats, Ints, members
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator, Standardiser
 from energy_pipeline.forecast.moments import Moments
+from energy_pipeline.stable_ids import stable_id
 
 # Ridge penalties, in readings: a group with fewer than this mostly keeps the coefficients it inherits.
 SHARED_PENALTY = 100.0
@@ -21,7 +21,7 @@ NOT_LINEAR = frozenset(
 )
 
 
-@stored
+@stable_id("Linear")
 @dataclass(frozen=True)
 class Linear(Estimator):
     """A ridge regression for all rows, then shrunken corrections by horizon, hour, and cluster and horizon.
@@ -64,7 +64,7 @@ class Linear(Estimator):
         return LeanLinear
 
 
-@stored
+@stable_id("LeanLinear")
 class LeanLinear(Linear):
     """Without the corrections."""
 

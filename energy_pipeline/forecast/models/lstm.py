@@ -3,7 +3,6 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats, first_known, take
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator, Standardiser
@@ -12,6 +11,7 @@ from energy_pipeline.forecast.networks.backends import NumPy
 from energy_pipeline.forecast.networks.descent import Lesson, Schedule, descend
 from energy_pipeline.forecast.networks.layouts import Weights, new_reader, reader
 from energy_pipeline.forecast.networks.scaling import OutputScale
+from energy_pipeline.stable_ids import stable_id
 
 FRAMES, FRAME_HOURS = 14, 12  # a week, read half a day at a step
 NEWEST = 4  # readings that the head also sees directly
@@ -21,7 +21,7 @@ SCHEDULE = Schedule(steps=720, batch=128, decay=0.5)
 BATCH = 2_000
 
 
-@stored
+@stable_id("Lstm")
 @dataclass(frozen=True)
 class Lstm(Estimator):
     """An LSTM on the last week's readings, with weekend and holiday flags (Kostmann and Härdle 2019).

@@ -1,18 +1,18 @@
 from dataclasses import dataclass
 from typing import Self
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.networks.descent import Schedule
 from energy_pipeline.forecast.networks.perceptron import Perceptron
+from energy_pipeline.stable_ids import stable_id
 
 CHOICES = (((64,), 3.0), ((64,), 1.0), ((16, 16), 0.1))  # hidden layers, and the decay of the weights
 STEPS, BATCH = 900, 256
 
 
-@stored
+@stable_id("Mlp")
 @dataclass(frozen=True)
 class Mlp(Estimator):
     """A multilayer perceptron with one or two tanh layers (Kolokas et al. 2021)."""

@@ -3,15 +3,15 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import BANDS, Examples
 from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.stable_ids import stable_id
 
 CHOICES = ("same_time", "latest")
 
 
-@stored
+@stable_id("Naive")
 @dataclass(frozen=True)
 class Naive(Estimator):
     """The last value at the same time of day or the latest of all, whichever did better at that horizon."""

@@ -1,12 +1,12 @@
 from dataclasses import dataclass
 from itertools import product
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.kernels import Space
 from energy_pipeline.forecast.models.sampling import best_of, held_out, in_batches, sample
+from energy_pipeline.stable_ids import stable_id
 
 MOST_ROWS, TRIAL_ROWS = 12_000, 1_000
 DIMENSIONS = 8  # in many more, a search tree is no quicker than looking at every row
@@ -14,7 +14,7 @@ COUNTS = (10, 30, 100)
 BATCH = 10_000
 
 
-@stored
+@stable_id("NearestNeighbours")
 @dataclass(frozen=True)
 class NearestNeighbours(Estimator):
     """The mean of the most similar past cases, weighed alike or by nearness (Kolokas et al. 2021)."""

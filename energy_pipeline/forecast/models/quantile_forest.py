@@ -4,13 +4,13 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats, Ints
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.kernels import Trend
 from energy_pipeline.forecast.models.sampling import sample
 from energy_pipeline.forecast.trees import Trees
+from energy_pipeline.stable_ids import stable_id
 
 TREES = 16
 MOST_ROWS = 2_500
@@ -20,7 +20,7 @@ BINS = 32
 EVEN_LEVELS = np.linspace(0.025, 0.975, 20)
 
 
-@stored
+@stable_id("QuantileForest")
 @dataclass(frozen=True)
 class QuantileForest(Estimator):
     """A quantile regression forest (Meinshausen 2006): each leaf keeps the distribution of its rows.

@@ -3,19 +3,19 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.sampling import best_of, held_out, sample
 from energy_pipeline.forecast.trees import Trees
+from energy_pipeline.stable_ids import stable_id
 
 TREES, TRIAL_TREES = 60, 12
 TREE_ROWS, TRIAL_ROWS = 8_000, 4_000  # each tree draws its own
 LEAF_ROWS = (5, 20)
 
 
-@stored
+@stable_id("RandomForest")
 @dataclass(frozen=True)
 class RandomForest(Estimator):
     """The mean of trees that each saw other rows and columns (Breiman 2001)."""

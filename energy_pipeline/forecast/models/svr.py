@@ -1,12 +1,12 @@
 from dataclasses import dataclass, replace
 from itertools import product
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.kernels import Bumps, Space, Trend
 from energy_pipeline.forecast.models.sampling import best_of, held_out, sample
+from energy_pipeline.stable_ids import stable_id
 
 MOST_ROWS, TRIAL_ROWS = 4_000, 1_500
 DIMENSIONS = 16
@@ -14,7 +14,7 @@ PENALTIES, GAMMAS = (0.1, 1.0, 5.0), (0.3, 1.5)
 TUBE = 0.3  # errors within this many standard deviations cost nothing
 
 
-@stored
+@stable_id("SupportVectors")
 @dataclass(frozen=True)
 class SupportVectors(Estimator):
     """Support vector regression (Drucker et al. 1997) with a Gaussian kernel, around a linear trend."""

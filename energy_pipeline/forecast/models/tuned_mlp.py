@@ -1,19 +1,19 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.networks.descent import Schedule
 from energy_pipeline.forecast.networks.perceptron import Perceptron
+from energy_pipeline.stable_ids import stable_id
 
 TRIALS, RANDOM_TRIALS = 10, 4
 STEPS, TRIAL_STEPS = 900, 240
 BATCH = 256
 
 
-@stored
+@stable_id("TunedMlp")
 @dataclass(frozen=True)
 class TunedMlp(Estimator):
     """A perceptron whose settings a tree-structured Parzen estimator chose (De Grève et al. 2020)."""

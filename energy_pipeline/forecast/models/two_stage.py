@@ -3,7 +3,6 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import ClassVar, Self
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
@@ -20,12 +19,13 @@ from energy_pipeline.forecast.networks.refiner import (
     sensed,
 )
 from energy_pipeline.forecast.networks.solvers import SOLVERS
+from energy_pipeline.stable_ids import stable_id
 
 MOST_ROWS = 8_000  # of the second stage
 Choices = Sequence[tuple[str, int]]  # training algorithms and hidden sizes
 
 
-@stored
+@stable_id("TwoStage")
 @dataclass(frozen=True)
 class TwoStage(Estimator):
     """An LSTM refines a turbine's weather, and a small network turns that into power (Pîrjan et al. 2018).
@@ -79,7 +79,7 @@ class TwoStage(Estimator):
         return QuickTwoStage
 
 
-@stored
+@stable_id("QuickTwoStage")
 class QuickTwoStage(TwoStage):
     """Without the contests, by the algorithms that won the study's."""
 

@@ -3,15 +3,15 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats, Ints
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.timeline import Timeline
 from energy_pipeline.forecast.typical_days import SETS, representatives, set_numbers
+from energy_pipeline.stable_ids import stable_id
 
 
-@stored
+@stable_id("TypicalDay")
 @dataclass(frozen=True)
 class TypicalDay(Estimator):
     """The medoid of past days of the same season and weekday, or of holidays (De Grève et al. 2020)."""

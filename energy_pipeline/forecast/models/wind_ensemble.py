@@ -3,7 +3,6 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.bilstm import BiLstm
@@ -11,11 +10,12 @@ from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.lightgbm import LightGbm
 from energy_pipeline.forecast.models.random_forest import RandomForest
 from energy_pipeline.forecast.models.tuned_mlp import TunedMlp
+from energy_pipeline.stable_ids import stable_id
 
 MEMBERS: tuple[type[Estimator], ...] = (RandomForest, LightGbm, TunedMlp, BiLstm)
 
 
-@stored
+@stable_id("WindEnsemble")
 @dataclass(frozen=True)
 class WindEnsemble(Estimator):
     """The mean of the four day-ahead models of De Grève et al. (2020, section 2.1.1)."""

@@ -7,18 +7,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Flags, Floats
 from energy_pipeline.forecast.models.contract import Standardiser
 from energy_pipeline.forecast.networks.backends import STARTING, Tensor, tensorflow
 from energy_pipeline.forecast.networks.scaling import OutputScale
 from energy_pipeline.forecast.networks.solvers import SOLVERS
+from energy_pipeline.stable_ids import stable_id
 
 # A step without the curvature costs a fraction of one with it, and gains less.
 MOST_STEPS = {"levenberg_marquardt": 40, "bayesian_regularisation": 40, "scaled_conjugate_gradient": 200}
 
 
-@stored
+@stable_id("FitNet")
 @dataclass(frozen=True)
 class FitNet:
     standardiser: Standardiser

@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats, Ints
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Standardiser
@@ -14,6 +13,7 @@ from energy_pipeline.forecast.networks.backends import NumPy
 from energy_pipeline.forecast.networks.descent import Lesson, Schedule, descend
 from energy_pipeline.forecast.networks.layouts import Weights, both_ways, new_both_ways
 from energy_pipeline.forecast.networks.scaling import OutputScale
+from energy_pipeline.stable_ids import stable_id
 
 FEWEST_SEQUENCES = 4  # in a batch
 
@@ -37,7 +37,7 @@ class Sequences:
         return table
 
 
-@stored
+@stable_id("HorizonNetwork")
 @dataclass(frozen=True)
 class HorizonNetwork:
     standardiser: Standardiser

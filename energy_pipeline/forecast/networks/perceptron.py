@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.models.contract import Standardiser
@@ -15,9 +14,10 @@ from energy_pipeline.forecast.networks.backends import NumPy
 from energy_pipeline.forecast.networks.descent import Lesson, Schedule, descend
 from energy_pipeline.forecast.networks.layouts import Weights, new_perceptron, perceptron
 from energy_pipeline.forecast.networks.scaling import OutputScale
+from energy_pipeline.stable_ids import stable_id
 
 
-@stored
+@stable_id("Perceptron")
 @dataclass(frozen=True)
 class Perceptron:
     standardiser: Standardiser

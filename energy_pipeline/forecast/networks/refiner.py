@@ -7,13 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats, first_known, ratio, take
 from energy_pipeline.forecast.examples import Examples
 from energy_pipeline.forecast.features.sky import Places, Sky
 from energy_pipeline.forecast.networks.descent import Schedule
 from energy_pipeline.forecast.networks.horizon import HorizonNetwork
 from energy_pipeline.forecast.questions import Questions
+from energy_pipeline.stable_ids import stable_id
 
 REFINED = re.compile(r"(temperature|wind_speed|wind_direction)(_\d+m)?")
 USUAL = ("adam", 16)  # the optimiser, and the units in each direction
@@ -22,7 +22,7 @@ BATCH = 512
 LEAST_COVER = 0.25  # the share of the rows that a sensor must have measured
 
 
-@stored
+@stable_id("Area")
 @dataclass(frozen=True)
 class Area:
     """The area's weather at each row's target, as it was expected at that row's issue."""
@@ -55,7 +55,7 @@ class Area:
         return first_known(self.read(examples), self.fill)
 
 
-@stored
+@stable_id("Refiner")
 @dataclass(frozen=True)
 class Refiner:
     """An LSTM over an issue's horizon, whose outputs are what the series' own sensors will measure."""
@@ -105,7 +105,7 @@ class Refiner:
         return refined
 
 
-@stored
+@stable_id("Refinement")
 @dataclass(frozen=True)
 class Refinement:
     """A refiner, and what a later model may learn from: its weather for days that it had not seen."""

@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.archive import stored
 from energy_pipeline.forecast.arrays import Floats
 from energy_pipeline.forecast.networks.backends import Tensor
+from energy_pipeline.stable_ids import stable_id
 
 
-@stored
+@stable_id("OutputScale")
 @dataclass(frozen=True)
 class OutputScale:
     """By output, from a network's units to the real ones. A constant is given back exactly."""

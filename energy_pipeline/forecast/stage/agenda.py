@@ -21,12 +21,12 @@ from energy_pipeline.forecast.stage.loading import (
     timeline_between,
 )
 from energy_pipeline.forecast.timeline import DAY, seconds
+from energy_pipeline.hashing import digest
 from energy_pipeline.parallel import mapped
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.series import Kind
-from energy_pipeline.warehouse.records import digest
 
 SILENT_DAYS = 7  # after which a site with no readings and no weather is not replayed
 SERIES_AT_ONCE = 100

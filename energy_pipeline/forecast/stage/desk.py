@@ -14,8 +14,8 @@ from energy_pipeline.forecast.feeds import Feed
 from energy_pipeline.forecast.history import History
 from energy_pipeline.forecast.outlook import Outlook
 from energy_pipeline.forecast.timeline import DAY, Timeline
+from energy_pipeline.hashing import digest
 from energy_pipeline.project import MODELS, WORK
-from energy_pipeline.warehouse.records import digest
 
 
 @dataclass(frozen=True)

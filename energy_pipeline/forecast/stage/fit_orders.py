@@ -9,7 +9,7 @@ from fractions import Fraction
 import pandas as pd
 
 from energy_pipeline.files import sweep
-from energy_pipeline.forecast.archive import is_sound
+from energy_pipeline.forecast.archive import can_load
 from energy_pipeline.forecast.effort import Lineup
 from energy_pipeline.forecast.feeds import FED, FEEDING
 from energy_pipeline.forecast.fitting import Brief
@@ -18,8 +18,8 @@ from energy_pipeline.forecast.pooling import FEWEST_SERIES, POOLED
 from energy_pipeline.forecast.stage.agenda import Agenda, Listed, Period
 from energy_pipeline.forecast.stage.cores import MOST_THREADS
 from energy_pipeline.forecast.stage.desk import Desk
+from energy_pipeline.hashing import digest
 from energy_pipeline.parallel import mapped
-from energy_pipeline.warehouse.records import digest
 
 log = logging.getLogger(__name__)
 # Part of each model's hash. Raise it when a change to the method should refit what is stored.
@@ -65,7 +65,7 @@ def files_by_cutoff(orders: list[FitOrder]) -> dict[tuple[str, int], dict[str, s
 def still_due(desk: Desk, orders: list[FitOrder]) -> list[FitOrder]:
     """The orders with a missing or damaged file."""
     sound = mapped(
-        lambda order: all(is_sound(desk.models / f) for f in order.files.values()), orders, MOST_THREADS
+        lambda order: all(can_load(desk.models / f) for f in order.files.values()), orders, MOST_THREADS
     )
     return [order for order, done in zip(orders, sound, strict=True) if not done]
 
@@ -77,7 +77,7 @@ def fit_batches(desk: Desk, orders: list[FitOrder]) -> list[FitBatch]:
     batches: list[list[FitOrder]] = []
     for order in still_due(desk, orders):
         for path in (desk.models / file for file in order.files.values()):
-            if path.exists() and not is_sound(path):
+            if path.exists() and not can_load(path):
                 log.warning("%s is damaged, and is fitted again.", path)
         feeding = any(o.brief.feeds and o.cutoff == order.cutoff for o in batches[-1]) if batches else False
         if not batches or (sum(o.share_of_batch for o in batches[-1]) >= 1 and not feeding):

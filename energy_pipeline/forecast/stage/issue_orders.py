@@ -9,13 +9,14 @@ import pandas as pd
 from energy_pipeline.forecast.stage.agenda import Agenda, Listed, Period, by_month
 from energy_pipeline.forecast.stage.desk import Desk
 from energy_pipeline.forecast.stage.fit_orders import FitOrder, files_by_cutoff
+from energy_pipeline.hashing import digest
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.changes import mark_changed
 from energy_pipeline.warehouse.database import Connection, scalar
-from energy_pipeline.warehouse.records import digest, finish, finished_with
+from energy_pipeline.warehouse.records import finish, finished_with
 
 log = logging.getLogger(__name__)
 STAGE = "forecast"

@@ -12,6 +12,7 @@ from functools import partial
 
 import pandas as pd
 
+from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.services import runs, store
 from energy_pipeline.ingest.services.client import Client
 from energy_pipeline.ingest.services.replies import QUANTITIES, ServiceError
@@ -20,7 +21,7 @@ from energy_pipeline.progress import Progress
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.warehouse.database import Connection, Warehouse, scalar
-from energy_pipeline.warehouse.records import digest, replace_warnings
+from energy_pipeline.warehouse.records import replace_warnings
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from energy_pipeline.files import replacing
+from energy_pipeline.hashing import digest
 from energy_pipeline.warehouse.changes import readings_of
 from energy_pipeline.warehouse.database import Connection
-from energy_pipeline.warehouse.records import digest
 from energy_pipeline.web import snapshot
 
 # A meter that changed hands is each holder's only for their own days.
