@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 from energy_pipeline.project import Project
-from energy_pipeline.quality.readings import update_readings
+from energy_pipeline.quality.masks.readings import update_readings
 
 MOST_GB = 2.0
 QUARTERS = 365 * 96

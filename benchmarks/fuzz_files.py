@@ -20,11 +20,11 @@ import numpy as np
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.channels import settled
-from energy_pipeline.ingest.draft import Draft, Place
-from energy_pipeline.ingest.folder import find_meters
-from energy_pipeline.ingest.overview import look_at
-from energy_pipeline.ingest.reading import read_file
-from energy_pipeline.ingest.survey import Hints
+from energy_pipeline.ingest.inference.draft import Draft, Place
+from energy_pipeline.ingest.inference.meters import find_meters
+from energy_pipeline.ingest.inference.overview import inspect_file
+from energy_pipeline.ingest.inference.schema import Hints
+from energy_pipeline.ingest.reader import read_file
 from energy_pipeline.site.loading import load_site
 from energy_pipeline.site.sources import Source
 from tests.ingest.shapes import CONTAINERS, NEM12, SHAPES, zipped
@@ -107,7 +107,7 @@ def check(path: Path, chance: random.Random) -> None:
     zone = chance.choice(ZONES)
     if chance.random() < 0.1:
         read_file(path, path.name, LOOSE, zone, 900)
-    overview = look_at(path, path.name, Hints(timezone=zone, unit=chance.choice((None, None, "kWh"))))
+    overview = inspect_file(path, path.name, Hints(timezone=zone, unit=chance.choice((None, None, "kWh"))))
     draft = Draft(path.parent, Place("Fuzz", zone), find_meters({path.name: overview}), {})
     (path.parent / "site.yaml").write_text(draft.text(), encoding="utf-8")
     try:

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from energy_pipeline.defs.cluster.origin import SHARED_FOLDERS
-from energy_pipeline.defs.cluster.servers import POSTGRES, REDIS
+from energy_pipeline.defs.distributed.origin import SHARED_FOLDERS
+from energy_pipeline.defs.distributed.servers import POSTGRES, REDIS
 from energy_pipeline.project import Project
 
 HOST = "127.0.0.1"

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.rehearsal import Checked, nrmse
-from energy_pipeline.forecast.arrays import fill_forward
+from energy_pipeline.forecast.data.arrays import fill_forward
 from energy_pipeline.forecast.models.registry import MODELS
-from energy_pipeline.forecast.stage.cores import threads
+from energy_pipeline.forecast.pipeline.cores import threads
 from energy_pipeline.site.clock import Month
 
 FIRST, HOMES_MONTH = Month(2016, 8), Month(2021, 9)
@@ -36,12 +36,12 @@ def families(folder: Path, count: int) -> None:
 def next_step(folder: Path, count: int) -> None:
     checked = Checked.read(folder, "next_step", HOMES_MONTH)
     homes = [history for history in checked.histories.values() if history.kind == "demand"][:count]
-    asked = checked.questions(HOMES_MONTH)
+    index = checked.questions(HOMES_MONTH)
     print(f"MASE of the next quarter-hour in {HOMES_MONTH}, averaged over {len(homes)} homes:")
     for name in ("lasso", "lstm", "linear", "lightgbm"):
         scores = []
         for home in homes:
-            actual, latest = home.measured[asked.target], fill_forward(home.measured)[home.last(asked.issued)]
+            actual, latest = home.measured[index.target], fill_forward(home.measured)[home.last(index.issued)]
             errors = np.nanmean(
                 np.abs([*checked.published(home, HOMES_MONTH, name), latest] - actual), axis=1
             )

@@ -13,14 +13,14 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.plan.ledger import Measured
-from energy_pipeline.plan.outlooks import outlooks
+from energy_pipeline.plan.carried_state import Measured
+from energy_pipeline.plan.inputs import plan_inputs
 from energy_pipeline.plan.planner import Planner
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.scales import usual_scales
 from energy_pipeline.plan.tables import plan_tables
 from energy_pipeline.site.clock import Month, ticks
-from energy_pipeline.site.plan import Battery, Plan
+from energy_pipeline.site.plan import Battery, PlanSettings
 from energy_pipeline.site.settings import Site
 
 CASES = {
@@ -68,14 +68,14 @@ def simulated_forecasts(month: Month, random: np.random.Generator) -> pd.DataFra
     )
 
 
-def plan_months(plan: Plan, forecasts: dict[Month, pd.DataFrame]) -> Counter[str]:
+def plan_months(plan: PlanSettings, forecasts: dict[Month, pd.DataFrame]) -> Counter[str]:
     prices, year = PriceList.of(SITE), pd.concat(forecasts.values())
     paid = prices.final(pd.DatetimeIndex(year.starts_at)).import_
     scales = usual_scales(year.demand_kw.to_numpy(), year.generation_kw.to_numpy(), paid)
     unmeasured, no_plans = Measured(pd.DataFrame(), pd.DataFrame()), pd.DataFrame(columns=["issued_at"])
     statuses: Counter[str] = Counter()
     for month, rows in forecasts.items():
-        known = list(outlooks(SITE, plan, rows, prices))
+        known = list(plan_inputs(SITE, plan, rows, prices))
         plans = list(Planner(SITE, plan, month, scales).plan_each(known, unmeasured, no_plans))
         statuses.update(plan_tables(SITE, plans)["out_plan_summaries"].status)
     return statuses
@@ -90,7 +90,7 @@ def main() -> None:
     }
     for name, (battery, year_target) in CASES.items():
         wall, cpu = time.perf_counter(), time.process_time()
-        statuses = plan_months(Plan(forecast="day_ahead", battery=battery), forecasts)
+        statuses = plan_months(PlanSettings(forecast="day_ahead", battery=battery), forecasts)
         wall, cpu, target = time.perf_counter() - wall, time.process_time() - cpu, year_target * count / 12
         print(f"{statuses.total()} plans {name}: {wall:.2f} s ({cpu:.2f} s of CPU), {dict(statuses)}")
         print(f"  target of {target:.3g} s: {'met' if wall < target else 'NOT met'}")

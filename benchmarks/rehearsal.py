@@ -8,21 +8,21 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.effort import MOST_ROWS, Lineup
-from energy_pipeline.forecast.examples import Backdrop, Examples
-from energy_pipeline.forecast.fitting import Brief, fit_group, train_networks
-from energy_pipeline.forecast.history import History
-from energy_pipeline.forecast.levels import Levels
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples, ForecastContext
+from energy_pipeline.forecast.data.history import History
+from energy_pipeline.forecast.data.index import ForecastIndex
+from energy_pipeline.forecast.data.levels import Levels
 from energy_pipeline.forecast.models.contract import Estimator
-from energy_pipeline.forecast.predicting import predict
-from energy_pipeline.forecast.preparation import filled, prepare
-from energy_pipeline.forecast.questions import Questions
-from energy_pipeline.forecast.stage.agenda import draw_up
-from energy_pipeline.forecast.stage.desk import Surroundings
+from energy_pipeline.forecast.pipeline.run_plan import plan_run
+from energy_pipeline.forecast.pipeline.scratch import SharedInputs
+from energy_pipeline.forecast.prediction.predicting import predict
+from energy_pipeline.forecast.training.candidates import MOST_ROWS, Candidates
+from energy_pipeline.forecast.training.fitting import TrainingConfig, fit_group, train_networks
+from energy_pipeline.forecast.training.preparation import filled, prepare
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
-from energy_pipeline.quality.readings import update_readings
+from energy_pipeline.quality.masks.readings import update_readings
 from energy_pipeline.quality.weather import update_weather
 from energy_pipeline.site.clock import Month, ticks
 from energy_pipeline.site.scope import Scope
@@ -35,7 +35,7 @@ class Checked:
 
     site: Site
     forecast: str
-    surroundings: Surroundings
+    shared: SharedInputs
     histories: dict[str, History]
 
     @classmethod
@@ -45,37 +45,43 @@ class Checked:
             ingest(project)
             update_readings(project)
             update_weather(project)
-            agenda = draw_up(project, Scope(project.site, (last,), only=forecast), None)
-            histories = {series.name: agenda.desk.history(series.name) for series in agenda.series}
-            return cls(project.site, forecast, agenda.desk.surroundings(), histories)
+            plan = plan_run(project, Scope(project.site, (last,), only=forecast), None)
+            histories = {series.name: plan.scratch.history(series.name) for series in plan.series}
+            return cls(project.site, forecast, plan.scratch.shared(), histories)
 
-    def backdrop(self, history: History, month: Month) -> Backdrop:
+    def context(self, history: History, month: Month) -> ForecastContext:
         """What was known when the month began."""
-        cutoff, around = int(month.start(self.site.timezone).timestamp()), self.surroundings
-        return Backdrop(around.timeline, history, history.as_of(cutoff), around.known(cutoff, cutoff), cutoff)
+        cutoff, around = int(month.start(self.site.timezone).timestamp()), self.shared
+        return ForecastContext(
+            around.timeline, history, history.as_of(cutoff), around.known(cutoff, cutoff), cutoff
+        )
 
-    def questions(self, month: Month) -> Questions:
+    def questions(self, month: Month) -> ForecastIndex:
         forecast, zone = self.site.forecasts[self.forecast], self.site.timezone
         issues = ticks(forecast.issue, zone, month.start(zone), month.end(zone))
-        return Questions.at(issues, forecast, zone, self.surroundings.timeline)
+        return ForecastIndex.at(issues, forecast, zone, self.shared.timeline)
 
     def published(self, history: History, month: Month, model: str) -> tuple[Floats, Floats]:
         """The means and medians that a backfill gives with `models: [model]`."""
-        site, around, backdrop = self.site, self.surroundings, self.backdrop(history, month)
+        site, around, context = self.site, self.shared, self.context(history, month)
         levels = Levels.of(site.levels(self.forecast))
-        brief = Brief(site.forecasts[self.forecast], site.timezone, levels, Lineup(named=(model,)))
-        (fit,) = fit_group([backdrop], brief, {history.name: train_networks(backdrop, brief)})
-        answers = predict(fit, history, around.timeline, around.outlook, self.questions(month), levels)
-        return answers.mean, levels.at(answers.quantiles, 0.5)
+        config = TrainingConfig(
+            site.forecasts[self.forecast], site.timezone, levels, Candidates(named=(model,))
+        )
+        (fit,) = fit_group([context], config, {history.name: train_networks(context, config)})
+        predictions = predict(
+            fit, history, around.timeline, around.weather_forecasts, self.questions(month), levels
+        )
+        return predictions.mean, levels.at(predictions.quantiles, 0.5)
 
     def trial(self, history: History, month: Month) -> "Trial":
-        backdrop, asked = self.backdrop(history, month), self.questions(month)
+        context, index = self.context(history, month), self.questions(month)
         forecast, zone = self.site.forecasts[self.forecast], self.site.timezone
-        prepared = prepare(backdrop, forecast, zone, MOST_ROWS["thorough"])
+        prepared = prepare(context, forecast, zone, MOST_ROWS["thorough"])
         learnt, tested = prepared.selected, []
-        for rows, values in history.versions(asked.issued):
-            then = replace(backdrop, values=values, outlook=self.surroundings.outlook)
-            examples = prepared.encoder(then, asked[rows]).examples.with_columns(prepared.examples.names)
+        for rows, values in history.versions(index.issued):
+            then = replace(context, values=values, weather_forecasts=self.shared.weather_forecasts)
+            examples = prepared.encoder(then, index[rows]).examples.with_columns(prepared.examples.names)
             tested.append(filled(examples, prepared.fill).with_columns(learnt.names))
         return Trial(learnt, tested)
 
@@ -95,7 +101,7 @@ class Trial:
 
     @property
     def measured(self) -> Floats:
-        return self.gather(lambda rows: rows.backdrop.history.measured[rows.target])
+        return self.gather(lambda rows: rows.context.history.measured[rows.target])
 
 
 def nrmse(forecast: Floats, actual: Floats) -> float:

@@ -22,8 +22,8 @@ import pandas as pd
 
 from benchmarks.commands import energy_pipeline
 from benchmarks.loopback import COMMAND, PATIENCE_SECONDS, Worker, running, servers, start_worker, wait_for
-from energy_pipeline.defs.cluster.origin import SHARED_FOLDERS
-from energy_pipeline.defs.cluster.servers import POSTGRES, REDIS
+from energy_pipeline.defs.distributed.origin import SHARED_FOLDERS
+from energy_pipeline.defs.distributed.servers import POSTGRES, REDIS
 from energy_pipeline.defs.launch import open_instance
 from energy_pipeline.project import Project
 from tests.made_up import demand, hours, sunshine, write_site

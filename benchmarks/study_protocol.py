@@ -18,13 +18,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.rehearsal import Checked
-from energy_pipeline.forecast.arrays import Floats, Ints, drawn_by_lot, members
-from energy_pipeline.forecast.contest import cross_validate, judge, survivors
-from energy_pipeline.forecast.effort import Lineup
-from energy_pipeline.forecast.examples import FOLDS, Backdrop, Examples
+from energy_pipeline.forecast.data.arrays import Floats, Ints, group_indices, sample_rows
+from energy_pipeline.forecast.data.examples import FOLDS, Examples, ForecastContext
 from energy_pipeline.forecast.models.typical_day import TypicalDay
-from energy_pipeline.forecast.preparation import prepare
-from energy_pipeline.forecast.stage.cores import threads
+from energy_pipeline.forecast.pipeline.cores import threads
+from energy_pipeline.forecast.training.candidates import Candidates
+from energy_pipeline.forecast.training.model_selection import cross_validate, screen_candidates, select_model
+from energy_pipeline.forecast.training.preparation import prepare
 from energy_pipeline.site.clock import Month
 
 STUDY, SECONDS = 0.4108, 600
@@ -32,11 +32,11 @@ LAST = Month(2017, 6)
 EVERY_ISSUE = 10**9  # rows
 
 
-def cut(backdrop: Backdrop, way: str) -> Ints:
+def cut(context: ForecastContext, way: str) -> Ints:
     """The fold of each interval."""
-    measured = np.flatnonzero(np.isfinite(backdrop.history.measured))
-    folds, random = np.zeros(len(backdrop.timeline), int), np.random.default_rng(0)
-    for _, index in members(backdrop.timeline.month[measured]):
+    measured = np.flatnonzero(np.isfinite(context.history.measured))
+    folds, random = np.zeros(len(context.timeline), int), np.random.default_rng(0)
+    for _, index in group_indices(context.timeline.month[measured]):
         order = random.permutation(index) if way == "shuffled" else index
         folds[measured[order]] = np.arange(len(order)) * FOLDS // len(order)
     return folds
@@ -50,12 +50,12 @@ def with_folds(examples: Examples, folds: Ints) -> Examples:
     return Cut(**vars(examples))
 
 
-def contest(checked: Checked, way: str, lineup: Lineup) -> float:
-    backdrop = checked.backdrop(checked.histories["marina"], LAST + 1)
-    prepared = prepare(backdrop, checked.site.forecasts["hourly"], checked.site.timezone, EVERY_ISSUE)
-    examples, measured = with_folds(prepared.selected, cut(backdrop, way)), backdrop.history.measured
+def contest(checked: Checked, way: str, candidates: Candidates) -> float:
+    context = checked.context(checked.histories["marina"], LAST + 1)
+    prepared = prepare(context, checked.site.forecasts["hourly"], checked.site.timezone, EVERY_ISSUE)
+    examples, measured = with_folds(prepared.selected, cut(context, way)), context.history.measured
     # Every issue is tested, and as many are learnt from as the effort allows.
-    learnt = drawn_by_lot(examples.issued, lineup.most_rows)
+    learnt = sample_rows(examples.issued, candidates.most_rows)
     examples = replace(examples, weight=examples.weight * learnt)
 
     def score(prediction: Floats) -> float:
@@ -63,8 +63,10 @@ def contest(checked: Checked, way: str, lineup: Lineup) -> float:
         return float(np.sqrt(np.nanmean(errors**2)) / np.nanstd(measured))
 
     # The typical day learns from whole days, which these folds cut through.
-    models = [m for n in (False, True) for m in lineup.models(examples, networks=n) if m is not TypicalDay]
-    models = survivors(models, examples[learnt]) if lineup.has_heat else models
+    models = [
+        m for n in (False, True) for m in candidates.models(examples, networks=n) if m is not TypicalDay
+    ]
+    models = screen_candidates(models, examples[learnt]) if candidates.screens else models
     with threads() as each:
         entries = list(each(lambda model: cross_validate(model, examples), models))
     tested = np.isfinite(measured[examples.target]).sum() / (24 * np.isfinite(measured).sum())
@@ -72,7 +74,7 @@ def contest(checked: Checked, way: str, lineup: Lineup) -> float:
     print(f"  {'persistence':20} {score(examples.column('latest')):.4f}")
     for entry in entries:
         print(f"  {entry.name:20} {score(entry.out_of_fold):.4f}")
-    return score(judge(entries, examples, int(prepared.clusters.labels.max()) + 1).out_of_fold)
+    return score(select_model(entries, examples, int(prepared.clusters.labels.max()) + 1).out_of_fold)
 
 
 def main() -> None:
@@ -84,7 +86,7 @@ def main() -> None:
     checked = Checked.read(given.samso, "hourly", LAST)
     for way in [given.folds] if given.folds else ["consecutive", "shuffled"]:
         started, cpu = time.perf_counter(), time.process_time()
-        nrmse = contest(checked, way, Lineup("thorough", given.models))
+        nrmse = contest(checked, way, Candidates("thorough", given.models))
         seconds, cpu = time.perf_counter() - started, time.process_time() - cpu
         verdict = "met" if nrmse < STUDY and seconds < SECONDS else "MISSED"
         print(f"  {'the contest':20} {nrmse:.4f} in {seconds:.0f} s ({cpu:.0f} CPU seconds)")

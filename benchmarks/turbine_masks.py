@@ -18,27 +18,28 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.stats import norm, weibull_min
 
+from energy_pipeline.durations import DAY_US, HOUR_US
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
-from energy_pipeline.quality.cleaning import Meter, clean_series
+from energy_pipeline.quality.masks.cleaning import SeriesRules, clean_series
+from energy_pipeline.quality.masks.gridded import CODES, UNMASKED
 from energy_pipeline.quality.raw import READINGS
 from energy_pipeline.quality.resample import Steps
-from energy_pipeline.quality.rows import DAY, HOUR, NEVER, Rows, resolve
-from energy_pipeline.quality.track import CODES, UNMASKED
+from energy_pipeline.quality.rows import NEVER, Rows, resolve
 from energy_pipeline.site.series import Series
 
 KINDS = ("stopped", "curtailed", "stuck_at_top", "scattered")
 LEAST_FOUND, MOST_LOST = 0.95, 0.03
 SOUND_DAYS = 14  # before the first fault
 LEAST_CHANGE = 0.05  # of capacity; a reading moved by less is neither a fault nor good
-TEN_MINUTES = HOUR // 6
+TEN_MINUTES = HOUR_US // 6
 
 Turbine = tuple[Rows, Rows, float]  # power, wind speed and capacity
 
 
 def simulated(days: int, random: np.random.Generator, capacity: float = 2000) -> Turbine:
     """Weibull wind that persists for hours, seen by an anemometer with an error of 3%."""
-    start = np.arange(0, days * DAY, TEN_MINUTES)
+    start = np.arange(0, days * DAY_US, TEN_MINUTES)
     memory = 0.985
     weather = lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.normal(size=len(start)))
     speed = weibull_min.ppf(norm.cdf(weather), 2, scale=8)
@@ -57,7 +58,9 @@ def turbines_of(site: Path, days: int) -> Iterator[Turbine]:
         with project.warehouse.reading() as db:
             channels = list(READINGS.channels(db, list(READINGS.holdings(db))))
     for name, own in itertools.groupby(channels, lambda channel: channel.name):
-        rows = {c.quantity: resolve(c.rows[c.rows.start < c.rows.start.min() + days * DAY]).rows for c in own}
+        rows = {
+            c.quantity: resolve(c.rows[c.rows.start < c.rows.start.min() + days * DAY_US]).rows for c in own
+        }
         settings = project.site.settings_of(name)
         if settings and settings.capacity_kw and {"power", "wind_speed"} <= rows.keys():
             yield rows["power"], rows["wind_speed"], settings.capacity_kw
@@ -66,10 +69,12 @@ def turbines_of(site: Path, days: int) -> Iterator[Turbine]:
 def plant(power: Rows, capacity: float, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The power with an episode of one kind in every day, and each reading's kind."""
     value, kind = power.value.copy(), np.full(len(power), "good", object)
-    days = np.arange(power.start[0] + SOUND_DAYS * DAY, power.start[-1] - DAY, DAY)
+    days = np.arange(power.start[0] + SOUND_DAYS * DAY_US, power.start[-1] - DAY_US, DAY_US)
     for day, fault in zip(days, itertools.cycle(KINDS)):
-        opens = day + random.integers(16 * HOUR)
-        rows = np.arange(*np.searchsorted(power.start, [opens, opens + random.integers(HOUR, 8 * HOUR)]))
+        opens = day + random.integers(16 * HOUR_US)
+        rows = np.arange(
+            *np.searchsorted(power.start, [opens, opens + random.integers(HOUR_US, 8 * HOUR_US)])
+        )
         rows = rows[:: 4 if fault == "scattered" else 1]
         true, jitter = value[rows] / capacity, random.normal(0, 0.003, len(rows))
         away = random.choice([-1, 1], len(rows)) * random.uniform(0.15, 0.5, len(rows))
@@ -91,7 +96,7 @@ def trial(turbine: Turbine, random: np.random.Generator) -> pd.DataFrame:
     value, kind = plant(power, capacity, random)
     steps, meter = (
         Steps(int(np.median(power.end - power.start))),
-        Meter(Series(kind="wind", capacity_kw=capacity)),
+        SeriesRules(Series(kind="wind", capacity_kw=capacity)),
     )
     raw = {"power": replace(power, value=value), "wind_speed": wind}
     track = clean_series(raw, meter, steps, NEVER).tracks["power"]

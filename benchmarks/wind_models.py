@@ -14,14 +14,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.rehearsal import Checked, Trial, nrmse
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.history import NEVER, History, Revisions
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.history import NEVER, History, Revisions
 from energy_pipeline.forecast.models.lightgbm import LightGbm
 from energy_pipeline.forecast.models.linear import Linear
 from energy_pipeline.forecast.models.two_stage import TwoStage
 from energy_pipeline.forecast.models.wind_ensemble import WindEnsemble
 from energy_pipeline.forecast.networks.refiner import Refiner, with_refined
-from energy_pipeline.forecast.stage.cores import threads
+from energy_pipeline.forecast.pipeline.cores import threads
 from energy_pipeline.site.clock import Month
 
 FIRST = Month(2015, 9)
@@ -49,9 +49,9 @@ def ensemble(trial: Trial) -> Iterator[Result]:
 def refining(trial: Trial, two_stage: TwoStage) -> Iterator[Result]:
     learnt, refiner = trial.learnt, two_stage.weather
     assert isinstance(refiner, Refiner)
-    bare = replace(learnt.backdrop, history=replace(learnt.backdrop.history, sensors={}))
+    bare = replace(learnt.context, history=replace(learnt.context.history, sensors={}))
     yield "two_stage", trial.forecast(two_stage), trial.measured
-    second_alone = TwoStage.fit(replace(learnt, backdrop=bare))
+    second_alone = TwoStage.fit(replace(learnt, context=bare))
     yield "its second stage on the area's weather", trial.forecast(second_alone), trial.measured
 
     tested = [with_refined(part, refiner.predict(part)) for part in trial.tested]
@@ -73,7 +73,7 @@ def weather(trial: Trial, refiner: Refiner) -> Iterator[Result]:
         "wind_speed": area["wind_speed_100m"],
         "wind_direction": np.degrees(np.arctan2(-area["wind_east_100m"], -area["wind_north_100m"])),
     }
-    for quantity, sensor in trial.learnt.backdrop.history.sensors.items():
+    for quantity, sensor in trial.learnt.context.history.sensors.items():
         actual = sensor.as_of(NEVER - 1)[trial.gather(lambda rows: rows.target)]
         refined = np.concatenate([refiner.predict(part)[quantity] for part in trial.tested])
         for label, values in {"the area's": raw[quantity], "refined": refined}.items():

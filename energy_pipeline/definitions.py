@@ -7,8 +7,8 @@ import pandas as pd
 
 from energy_pipeline.defs.assembly import build_definitions
 from energy_pipeline.demo import write_demo_site
+from energy_pipeline.memory_settings import apply_memory_settings
 from energy_pipeline.project import Project
-from energy_pipeline.tuning import tune_process
 
 
 def _site() -> Path:
@@ -20,5 +20,5 @@ def _site() -> Path:
     return demo
 
 
-tune_process()
+apply_memory_settings()
 defs = build_definitions(Project.open(_site(), os.environ.get("ENERGY_PIPELINE_HOME")))

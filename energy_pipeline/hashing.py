@@ -28,7 +28,7 @@ def digest(*inputs: object) -> str:
 
 def _as_text(item: object) -> str:
     """Python's own notation, with ids in place of the names of classes and fields."""
-    kind = type(item)
+    kind: type = type(item)
     if kind in LITERALS:
         return repr(item)
     if kind in IDS:

@@ -12,7 +12,9 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def mapped(function: Callable[[Item], Result], items: Iterable[Item], most_threads: int) -> Iterator[Result]:
+def parallel_map(
+    function: Callable[[Item], Result], items: Iterable[Item], most_threads: int
+) -> Iterator[Result]:
     """As `map`. It works only a few items ahead of its reader, so that memory stays bounded."""
     threads = min(CORES, most_threads)
     pool, pending = ThreadPoolExecutor(threads), deque[Future[Result]]()

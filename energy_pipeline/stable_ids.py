@@ -31,7 +31,7 @@ def stable_id(class_id: str, /, **field_ids: str) -> Callable[[T], T]:
     return register
 
 
-@cache
+@cache  # hashing asks for each instance
 def fields_of(cls: type) -> dict[str, str]:
     """A registered class's attribute names, by field id and in order of declaration."""
     if dataclasses.is_dataclass(cls):

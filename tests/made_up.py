@@ -4,18 +4,10 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from energy_pipeline.forecast.stage.agenda import draw_up
-from energy_pipeline.forecast.stage.fit_orders import fit_batches, fit_orders
-from energy_pipeline.forecast.stage.fit_records import record_fits
-from energy_pipeline.forecast.stage.fit_work import fit_batch, train_batch
-from energy_pipeline.forecast.stage.issue_orders import issue_batches, months_due, record_issues
-from energy_pipeline.forecast.stage.issue_work import issue_batch
-from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
-from energy_pipeline.quality.readings import update_readings
-from energy_pipeline.quality.weather import update_weather
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
+from energy_pipeline.steps import update_data, update_forecasts
 
 ZONE = "Europe/Berlin"
 HOUR = pd.Timedelta("1h")
@@ -93,22 +85,8 @@ def write_site(folder, readings, weather=None, delay="0h", **keys):
 
 def replay(project, *months, at=None, live=False):
     """Ingests, fits and issues. Returns how many series were fitted and how many rows written."""
-    ingest(project)
-    update_readings(project)
-    update_weather(project)
-    scope = Scope(project.site, tuple(map(Month.parse, months)), at=at, live=live)
-    agenda = draw_up(project, scope, None)
-    orders = fit_orders(agenda)
-    batches = fit_batches(agenda.desk, orders)
-    for batch in batches:
-        train_batch(batch)
-        fit_batch(batch)
-    record_fits(project, orders)
-    due = months_due(project, agenda, orders)
-    for batch in issue_batches(agenda, due):
-        issue_batch(batch)
-    fitted = sum(len(order.files) for batch in batches for order in batch.orders)
-    return fitted, record_issues(project, scope, due)
+    update_data(project)
+    return update_forecasts(project, Scope(project.site, tuple(map(Month.parse, months)), at=at, live=live))
 
 
 def forecasts(project, where="true"):

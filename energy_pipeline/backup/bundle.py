@@ -27,7 +27,7 @@ CHUNK_BYTES = 1 << 20
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError)
 
 
-class Member(BaseModel):
+class PackedFile(BaseModel):
     bytes: NonNegativeInt
     sha256: str
 
@@ -36,7 +36,7 @@ class Manifest(BaseModel):
     format: int = FORMAT
     site: str
     made_at: AwareDatetime
-    files: dict[str, Member] = {}  # by their path in the home folder
+    files: dict[str, PackedFile] = {}  # by their path in the home folder
 
     @property
     def models(self) -> list[str]:
@@ -114,10 +114,10 @@ def _manifest(archive: zipfile.ZipFile, path: Path) -> Manifest:
     return manifest
 
 
-def _copy(source: IO[bytes], target: IO[bytes]) -> Member:
+def _copy(source: IO[bytes], target: IO[bytes]) -> PackedFile:
     hashed, size = hashlib.sha256(), 0
     while chunk := source.read(CHUNK_BYTES):
         hashed.update(chunk)
         size += len(chunk)
         target.write(chunk)
-    return Member(bytes=size, sha256=hashed.hexdigest())
+    return PackedFile(bytes=size, sha256=hashed.hexdigest())

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from energy_pipeline.ingest.survey import Hints
+from energy_pipeline.ingest.inference.schema import Hints
 from energy_pipeline.site.base import check_zone
 from energy_pipeline.site.units import check_unit, unit_named
 

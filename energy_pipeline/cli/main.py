@@ -13,7 +13,7 @@ import click
 
 from energy_pipeline.cli import commands
 from energy_pipeline.errors import InputError, explaining_full_disk
-from energy_pipeline.tuning import tune_process
+from energy_pipeline.memory_settings import apply_memory_settings
 
 STDERR = 2
 
@@ -66,7 +66,7 @@ TERMINAL = Terminal()
 @click.version_option(package_name="energy-pipeline")
 def main() -> None:
     """Checked data, forecasts, plans and bills from a folder of meter and weather files."""
-    tune_process()
+    apply_memory_settings()
     log = logging.getLogger("energy_pipeline")
     log.setLevel(logging.INFO)
     log.addHandler(TERMINAL)

@@ -25,7 +25,7 @@ class Energy:
 
 
 @dataclass(frozen=True)
-class Period:
+class MarketPeriod:
     members: list[str]
     starts: pd.DatetimeIndex
     import_price: np.ndarray
@@ -40,7 +40,7 @@ class Period:
         return with_utility + (np.nan_to_num(market.price) @ market.trades if market else 0)
 
 
-def limit_prices(period: Period, market: Market) -> tuple[np.ndarray, np.ndarray]:
+def limit_prices(period: MarketPeriod, market: Market) -> tuple[np.ndarray, np.ndarray]:
     """Bids and asks: a member's own, or else drawn evenly between the export and the import price.
 
     Where export pays more than import costs, both sides keep to the utility's price, and nothing is traded.
@@ -58,7 +58,7 @@ def limit_prices(period: Period, market: Market) -> tuple[np.ndarray, np.ndarray
     return bids, asks
 
 
-def simulate(period: Period, market: Market) -> tuple[pd.DataFrame, pd.DataFrame]:
+def simulate(period: MarketPeriod, market: Market) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The costs by supply and member, and each interval's auction with the actual supply."""
     book = OrderBook(*limit_prices(period, market))
     demand, generation = period.measured.demand.sum(), period.measured.generation.sum()

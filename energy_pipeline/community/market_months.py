@@ -5,7 +5,7 @@ from datetime import date
 
 import pandas as pd
 
-from energy_pipeline.community.market import Energy, Period, simulate
+from energy_pipeline.community.market import Energy, MarketPeriod, simulate
 from energy_pipeline.community.tables import by_interval_and_member
 from energy_pipeline.hashing import digest
 from energy_pipeline.progress import Progress
@@ -65,7 +65,7 @@ UNFORECAST = """
 
 def update_market(warehouse: Warehouse, site: Site, market: Market) -> int:
     """Simulate the months whose inputs have changed, and return how many there were."""
-    with warehouse.turn(STAGE):
+    with warehouse.lock(STAGE):
         with warehouse.transaction() as db:
             inputs = _inputs(db, site, market)
             query = "select part::date, inputs from log_finished where stage = ?"
@@ -124,7 +124,7 @@ def _forget(db: Connection, month: date) -> None:
         db.execute(f"delete from {table} where stage = ? and part = ?", [STAGE, str(month)])
 
 
-def _period(db: Connection, site: Site, month: date, intervals: pd.DataFrame) -> Period | None:
+def _period(db: Connection, site: Site, month: date, intervals: pd.DataFrame) -> MarketPeriod | None:
     """From the table of orders. None where there is no order, or no one to place it."""
     if intervals.empty:
         return None
@@ -139,7 +139,7 @@ def _period(db: Connection, site: Site, month: date, intervals: pd.DataFrame) ->
     if measured.empty:
         return None
     starts, members = pd.DatetimeIndex(intervals["starts_at"]), sorted(measured["member"].unique())
-    return Period(
+    return MarketPeriod(
         members,
         starts,
         intervals["import_price"].to_numpy(),

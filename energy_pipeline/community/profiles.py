@@ -67,7 +67,7 @@ def typical_days_at(warehouse: Warehouse, site: Site, member: str, moment: datet
 def update_typical_days(warehouse: Warehouse, site: Site, moment: datetime) -> int:
     """Find the medoids of the sets in which a day has changed, and return how many sets they were."""
     members = sorted(community_of(site).members)
-    with warehouse.turn("typical-days"):
+    with warehouse.lock("typical-days"):
         with warehouse.transaction() as db:
             sets = _sets(db, site, moment)
             due = [n for n, (_, inputs) in enumerate(sets) if finished_with(db, STAGE, str(n)) != inputs]

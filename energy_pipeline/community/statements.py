@@ -24,7 +24,7 @@ INTERVALS_NOW = """
 
 
 @dataclass(frozen=True)
-class Line:
+class StatementLine:
     label: str
     kwh: Decimal
     amount: Decimal | None
@@ -73,13 +73,15 @@ class Figures:
         return self.received_amount + self.supplied_amount
 
     @property
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[StatementLine]:
         return [
-            Line("From your own plant", self.own_kwh, None if self.total_amount is None else NO_MONEY),
-            Line("From the community", self.received_kwh, self.received_amount),
-            Line("From the grid", self.imported_kwh, self.imported_amount),
-            Line("To the community", self.supplied_kwh, self.supplied_amount),
-            Line("To the grid", self.exported_kwh, self.exported_amount),
+            StatementLine(
+                "From your own plant", self.own_kwh, None if self.total_amount is None else NO_MONEY
+            ),
+            StatementLine("From the community", self.received_kwh, self.received_amount),
+            StatementLine("From the grid", self.imported_kwh, self.imported_amount),
+            StatementLine("To the community", self.supplied_kwh, self.supplied_amount),
+            StatementLine("To the grid", self.exported_kwh, self.exported_amount),
         ]
 
 

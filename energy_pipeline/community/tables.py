@@ -10,7 +10,7 @@ import pyarrow as pa
 from energy_pipeline.errors import InputError
 from energy_pipeline.hashing import digest
 from energy_pipeline.plan.prices import PriceList
-from energy_pipeline.quality.reasons import IMPOSSIBLE
+from energy_pipeline.quality.masks.reasons import IMPOSSIBLE
 from energy_pipeline.site.community import Community
 from energy_pipeline.site.holidays import holidays_in
 from energy_pipeline.site.settings import Site

@@ -2,12 +2,22 @@
 
 import dagster as dg
 
-from energy_pipeline.defs import automation, publish
-from energy_pipeline.defs.cluster import servers
-from energy_pipeline.defs.cluster.runs import celery_executor
+from energy_pipeline.defs import automation
+from energy_pipeline.defs.assets import (
+    community,
+    forecast,
+    ingest,
+    plan,
+    publish,
+    quality,
+    services,
+    site,
+    weather,
+)
+from energy_pipeline.defs.assets.sql_models import sql_assets
+from energy_pipeline.defs.distributed import servers
+from energy_pipeline.defs.distributed.runs import celery_executor
 from energy_pipeline.defs.partitions import monthly, monthly_from
-from energy_pipeline.defs.sql_models import sql_assets
-from energy_pipeline.defs.stages import community, forecast, ingest, plan, quality, services, site, weather
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 

@@ -6,13 +6,14 @@ from datetime import timedelta
 import dagster as dg
 from dagster._core.remote_origin import GrpcServerCodeLocationOrigin
 
+from energy_pipeline.defs.maintenance.catching_up import gaps
+from energy_pipeline.defs.maintenance.routine import run_maintenance
 from energy_pipeline.defs.runs import FORECAST_TAG, LIVE_TAG, PIPELINE, issue_tags, month_tags, under_way
-from energy_pipeline.defs.upkeep.catching_up import gaps
-from energy_pipeline.defs.upkeep.rounds import do_rounds
+from energy_pipeline.durations import SECOND
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.sources import files_fingerprint
+from energy_pipeline.ingest.sources.files import files_fingerprint
 from energy_pipeline.project import Project
-from energy_pipeline.site.clock import SECOND, Month, ticks
+from energy_pipeline.site.clock import Month, ticks
 from energy_pipeline.site.loading import load_site
 from energy_pipeline.site.settings import Site
 
@@ -108,7 +109,7 @@ def _upkeep(project: Project) -> dg.SensorDefinition:
     @dg.sensor(minimum_interval_seconds=60, default_status=RUNNING)
     def upkeep(context: dg.SensorEvaluationContext) -> dg.SkipReason:
         """Marks killed runs as failed, tells the webhook of failures, and prunes old logs and models."""
-        do_rounds(project, context.instance)
+        run_maintenance(project, context.instance)
         return dg.SkipReason("Done. This sensor starts no runs.")
 
     return upkeep

@@ -9,8 +9,8 @@ import pandas as pd
 from filelock import FileLock
 
 from energy_pipeline.defs.assembly import build_definitions
-from energy_pipeline.defs.cluster import servers
-from energy_pipeline.defs.cluster.runs import execute_on_workers, open_shared_instance
+from energy_pipeline.defs.distributed import servers
+from energy_pipeline.defs.distributed.runs import execute_on_workers, open_shared_instance
 from energy_pipeline.defs.instance import create_storage
 from energy_pipeline.defs.partitions import monthly
 from energy_pipeline.defs.runs import FORECAST_TAG, PIPELINE, issue_tags, month_tags

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.demo.noise import HOUR, drift, hour_numbers
+from energy_pipeline.demo.noise import drift, hour_numbers
+from energy_pipeline.durations import HOUR
 
 LATITUDE, LONGITUDE = 54.5, 9.5  # as in site.yaml
 REACH_HOURS = 72

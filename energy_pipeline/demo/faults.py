@@ -7,9 +7,9 @@ import pandas as pd
 
 from energy_pipeline.demo.climate import weather
 from energy_pipeline.demo.meters import TURBINE_KW, idle_kw, true_readings
-from energy_pipeline.demo.noise import EPOCH, HOUR, hour_numbers, white
+from energy_pipeline.demo.noise import EPOCH, hour_numbers, white
+from energy_pipeline.durations import DAY, HOUR
 
-DAY = pd.Timedelta(days=1)
 CYCLE = 75 * DAY
 
 

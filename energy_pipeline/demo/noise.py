@@ -5,9 +5,10 @@ import zlib
 import numpy as np
 import pandas as pd
 
+from energy_pipeline.durations import HOUR
+
 BLOCK = 2048  # values drawn from one seed
 EPOCH = pd.Timestamp(0, tz="UTC")
-HOUR = pd.Timedelta(hours=1)
 
 
 def hour_numbers(times: pd.DatetimeIndex) -> np.ndarray:

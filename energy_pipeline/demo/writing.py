@@ -5,9 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 from energy_pipeline.demo.climate import weather_runs
-from energy_pipeline.demo.faults import DAY, faulty_readings
+from energy_pipeline.demo.faults import faulty_readings
 from energy_pipeline.demo.meters import ZONE
-from energy_pipeline.demo.noise import HOUR, hour_numbers
+from energy_pipeline.demo.noise import hour_numbers
+from energy_pipeline.durations import DAY, HOUR
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing
 

@@ -1,11 +1,11 @@
 """Inputs and models in plain words, for the report."""
 
-from energy_pipeline.forecast.contest import BLEND
-from energy_pipeline.forecast.effort import SENSOR_MODELS
-from energy_pipeline.forecast.fallback import PROFILE
-from energy_pipeline.forecast.pooling import POOLED
-from energy_pipeline.forecast.stand_in import REGIONAL
-from energy_pipeline.forecast.totals import SUM
+from energy_pipeline.forecast.features.fallback import PROFILE
+from energy_pipeline.forecast.prediction.stand_in import REGIONAL
+from energy_pipeline.forecast.prediction.totals import SUM
+from energy_pipeline.forecast.training.candidates import SENSOR_MODELS
+from energy_pipeline.forecast.training.model_selection import BLEND
+from energy_pipeline.forecast.training.pooling import POOLED
 
 INPUTS = {
     "latest": "the latest reading",
@@ -23,7 +23,7 @@ INPUTS = {
     "clearness": "how clear the sky has been",
     "level": "the last weeks' level",
     "spread": "how much this time of day varies",
-    "unrest": "how unsettled the last hours were",
+    "volatility": "how unsettled the last hours were",
     "horizon": "how far ahead it is",
     "cluster": "the kind of day",
     "holiday": "public holidays",

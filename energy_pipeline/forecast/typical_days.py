@@ -16,7 +16,6 @@ WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", 
 SATURDAY, SUNDAY = 5, 6
 HOLIDAYS = len(SEASONS) * len(WEEKDAYS)  # the last set; the others are numbered season * 7 + weekday
 SETS = HOLIDAYS + 1
-DAY = timedelta(days=1)
 
 
 def set_names(latitude: float | None) -> list[tuple[str | None, str]]:
@@ -38,9 +37,12 @@ def sets_of(days: Iterable[date], country: str | None) -> np.ndarray:
 def day_tables(starts: pd.DatetimeIndex, power: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """The local days on which the clocks do not change, and for each column of `power` a row per such day."""
     which, days, slots = _on_the_clock(starts, grid)
-    tables = np.full((power.shape[1], len(days), DAY // grid.step), np.nan)
+    tables = np.full((power.shape[1], len(days), timedelta(days=1) // grid.step), np.nan)
     tables[:, which, slots] = power.T
-    usual = [midnight(day + DAY, grid.zone) - midnight(day, grid.zone) == DAY for day in days]
+    usual = [
+        midnight(day + timedelta(days=1), grid.zone) - midnight(day, grid.zone) == timedelta(days=1)
+        for day in days
+    ]
     return days[usual], tables[:, usual]
 
 
@@ -115,7 +117,7 @@ class TypicalDays:
 
     def between(self, first: date, last: date, grid: Grid, country: str | None) -> pd.Series:
         """The profile from one local day through another."""
-        starts = grid.starts(midnight(first, grid.zone), midnight(last + DAY, grid.zone))
+        starts = grid.starts(midnight(first, grid.zone), midnight(last + timedelta(days=1), grid.zone))
         return pd.Series(self.at(starts, grid, country), index=starts.rename("starts_at"), name="demand_kw")
 
 

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.ingest.counters import rises
-from energy_pipeline.ingest.stamps import HOUR
-from energy_pipeline.ingest.steps import row_lengths
-from energy_pipeline.ingest.table import BadCell
+from energy_pipeline.ingest.parsing.steps import row_lengths
+from energy_pipeline.ingest.parsing.table import BadCell
 
 NOTES = (None, "estimated", "spread")
 SPREAD = NOTES.index("spread")
@@ -73,7 +73,7 @@ class Channel:
 
 
 @dataclass
-class Reading:
+class ParsedFile:
     """All that was made of one file."""
 
     channels: list[Channel] = field(default_factory=list)
@@ -140,7 +140,7 @@ def counted(counter: Channel) -> tuple[Channel, list[str]]:
     start, end = times[found.first], times[found.last]
     steps = row_lengths(times, ends=True)[found.last] if len(times) > 1 else end
     rows = readings.iloc[found.last].assign(
-        start=start, end=end, value=found.kwh * HOUR / (end - start), known=times[found.sure_at]
+        start=start, end=end, value=found.kwh * HOUR_SECONDS / (end - start), known=times[found.sure_at]
     )
     rows["note"] = np.where(end - start > steps, SPREAD, rows["note"])
     when = defaultdict(list)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from energy_pipeline.ingest.stamps import DAY, HOUR
+from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 
 ABSURD_JUMP = 200  # times the fastest rise before and after: another meter, not energy
 ABSURD_KW = 100  # a slower rise is believed at once
@@ -49,7 +49,7 @@ class _Walk:
             rise, rate = self.kwh[i] - self.kwh[self.held], self._rate(self.held, i)
             if rise < 0:
                 i = self._after_fall(i)
-            elif rate > ABSURD_JUMP * self.peak and rate * HOUR > ABSURD_KW:
+            elif rate > ABSURD_JUMP * self.peak and rate * HOUR_SECONDS > ABSURD_KW:
                 i = self._after_jump(i)
             else:
                 i = self._book_ordinary(self._book(i, rise))
@@ -71,7 +71,7 @@ class _Walk:
         rise = np.diff(self.kwh[ahead])
         rate = rise / np.diff(self.times[ahead])
         peak = np.maximum.accumulate(np.append(self.peak, rate))
-        odd = (rise < 0) | ((rate > ABSURD_JUMP * peak[:-1]) & (rate * HOUR > ABSURD_KW))
+        odd = (rise < 0) | ((rate > ABSURD_JUMP * peak[:-1]) & (rate * HOUR_SECONDS > ABSURD_KW))
         count = int(np.append(odd, True).argmax())
         self.since[i : i + count], self.rise[i : i + count] = np.arange(i - 1, i + count - 1), rise[:count]
         self.held, self.peak = i + count - 1, float(peak[count])
@@ -103,7 +103,7 @@ class _Walk:
     def _after_fall(self, i: int) -> int:
         """A wobble is passed over. After a deep fall, the counter either jumps back or climbs from there."""
         before, now = self.kwh[self.held], self.kwh[i]
-        if now > before / 2 and before - now <= max(self.peak * 6 * HOUR, before / 10_000, 0.5):
+        if now > before / 2 and before - now <= max(self.peak * 6 * HOUR_SECONDS, before / 10_000, 0.5):
             return i + 1
         if self._restarts_daily(i):
             return self._book(i, now)
@@ -120,9 +120,11 @@ class _Walk:
     def _restarts_daily(self, i: int) -> bool:
         """Whether the counter fell to almost nothing from what it had gathered within a day."""
         before, now = self.kwh[self.held], self.kwh[i]
-        day_ago = bisect.bisect_left(self.times, self.times[self.held] - DAY)
+        day_ago = bisect.bisect_left(self.times, self.times[self.held] - DAY_SECONDS)
         gathered = self.rise[day_ago:i].sum()
-        was_dropout = now == 0 and i + 1 < self.count and self.kwh[i + 1] >= before > 2 * self.peak * HOUR
+        was_dropout = (
+            now == 0 and i + 1 < self.count and self.kwh[i + 1] >= before > 2 * self.peak * HOUR_SECONDS
+        )
         return 0 <= now <= before / 5 and gathered >= 0.8 * before and not was_dropout
 
     def _start_again(self, i: int, sure_at: int) -> int:

@@ -12,10 +12,10 @@ import pandas as pd
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing
 from energy_pipeline.hashing import digest
-from energy_pipeline.ingest.formats import read_tables
-from energy_pipeline.ingest.ledger import File
-from energy_pipeline.ingest.reading import TableReader
-from energy_pipeline.ingest.sources import contained, matching, settings_hash
+from energy_pipeline.ingest.parsing.formats import read_tables
+from energy_pipeline.ingest.reader import TableReader
+from energy_pipeline.ingest.sources.files import contained, matching, settings_hash
+from energy_pipeline.ingest.sources.manifest import File
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site

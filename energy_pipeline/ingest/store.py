@@ -1,10 +1,10 @@
 """Keeping the raw tables in step with the files that site.yaml names, in one transaction for all."""
 
-from energy_pipeline.ingest import limits
 from energy_pipeline.ingest.counting import count_again
 from energy_pipeline.ingest.first_month import note_first_starts
-from energy_pipeline.ingest.ledger import Changes, changes
-from energy_pipeline.ingest.services.store import forget_unused
+from energy_pipeline.ingest.parsing import limits
+from energy_pipeline.ingest.sources.manifest import Changes, changes
+from energy_pipeline.ingest.sources.open_meteo.store import forget_unused
 from energy_pipeline.ingest.writing import write_changes
 from energy_pipeline.project import Project
 from energy_pipeline.warehouse.database import scalar

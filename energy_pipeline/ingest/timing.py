@@ -8,22 +8,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest import limits, vocabulary
-from energy_pipeline.ingest.numbers import read_numbers
-from energy_pipeline.ingest.periods import with_time_of_day
-from energy_pipeline.ingest.stamps import DAY, HOUR, Stamps, parse_stamps
-from energy_pipeline.ingest.steps import row_lengths
-from energy_pipeline.ingest.table import BadCell, Rows, Table, distinct
-from energy_pipeline.ingest.time_columns import complete, find_marks
-from energy_pipeline.ingest.unpacking import UnfinishedError
-from energy_pipeline.ingest.zones import to_utc
+from energy_pipeline.ingest.inference.time_columns import complete, find_marks
+from energy_pipeline.ingest.parsing import limits, vocabulary
+from energy_pipeline.ingest.parsing.numbers import read_numbers
+from energy_pipeline.ingest.parsing.stamps import Stamps, parse_stamps
+from energy_pipeline.ingest.parsing.steps import row_lengths
+from energy_pipeline.ingest.parsing.table import BadCell, Rows, Table, distinct
+from energy_pipeline.ingest.parsing.time_of_day import with_time_of_day
+from energy_pipeline.ingest.parsing.unpacking import UnfinishedError
+from energy_pipeline.ingest.parsing.zones import to_utc
 from energy_pipeline.site.sources import Marks, Time
 
-YEAR = 365.25 * DAY
+YEAR = 365.25 * DAY_SECONDS
 LONGEST_LEAD_HOURS = 9000
 FOOTER_ROWS = 20
-LAST_MINUTES = (240, 540, 840, 1740, 3540, DAY - 60)  # an end written as 00:14 for 00:15
+LAST_MINUTES = (240, 540, 840, 1740, 3540, DAY_SECONDS - 60)  # an end written as 00:14 for 00:15
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class Timing:
             leads = read_numbers(table, time.lead_hours)
             bad_cells += leads.bad_cells
             hours = np.where(np.abs(leads.values) < LONGEST_LEAD_HOURS, leads.values, np.nan)
-            at = replace(issued, lead=(hours * HOUR).round())
+            at = replace(issued, lead=(hours * HOUR_SECONDS).round())
         else:
             at = Times.of(table, time.column, time, zone)
             bad_cells += _unusable(at)
@@ -162,16 +163,18 @@ class Timing:
         NaN for a row that sums up others, such as a day's total among its quarter-hours.
         """
         written = until.stamps.clock[rows] - self.at.stamps.clock[rows]
-        written[(written <= -DAY / 2) & (written > -DAY)] += DAY  # 23:45 to 00:00, with one date
+        written[(written <= -DAY_SECONDS / 2) & (written > -DAY_SECONDS)] += (
+            DAY_SECONDS  # 23:45 to 00:00, with one date
+        )
         written += (written % 60 == 59) + 60 * np.isin(written, LAST_MINUTES)
-        inferred = self._lengths(at, "start", HOUR)
-        shifted = np.abs(written - inferred) == HOUR
+        inferred = self._lengths(at, "start", HOUR_SECONDS)
+        shifted = np.abs(written - inferred) == HOUR_SECONDS
         if shifted.any():
             offset = self.at.stamps.clock[rows] - at
             order = np.argsort(at)
             later = order[np.searchsorted(at[order], at + inferred).clip(max=len(at) - 1)]
             shifted &= (offset[later] != offset) | (written < 0)
-        lengths = np.where((written > 0) & (written < YEAR + 2 * DAY) & ~shifted, written, inferred)
+        lengths = np.where((written > 0) & (written < YEAR + 2 * DAY_SECONDS) & ~shifted, written, inferred)
         if not self.issued and (lengths > 2 * inferred).any():
             starts = np.unique(at)
             inside = np.searchsorted(starts, at + lengths) - np.searchsorted(starts, at)
@@ -184,11 +187,11 @@ def _move_closing_midnights(clock: np.ndarray) -> None:
     if not (clock[1:] < clock[:-1]).any():
         return
     moves = np.flatnonzero(np.r_[True, clock[1:] != clock[:-1], True])
-    midnight = np.flatnonzero(clock[moves[1:-1]] % DAY == 0) + 1
+    midnight = np.flatnonzero(clock[moves[1:-1]] % DAY_SECONDS == 0) + 1
     for first, after in zip(moves[midnight], moves[midnight + 1], strict=True):
-        day_goes_on = after < len(clock) and 0 < clock[after] - clock[first] < DAY
-        if DAY - HOUR <= clock[first - 1] - clock[first] < DAY and not day_goes_on:
-            clock[first:after] += DAY
+        day_goes_on = after < len(clock) and 0 < clock[after] - clock[first] < DAY_SECONDS
+        if DAY_SECONDS - HOUR_SECONDS <= clock[first - 1] - clock[first] < DAY_SECONDS and not day_goes_on:
+            clock[first:after] += DAY_SECONDS
 
 
 def _unusable(times: Times) -> list[BadCell]:

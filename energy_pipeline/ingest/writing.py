@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.ingest.channels import SCHEMA
-from energy_pipeline.ingest.ledger import Changes, File
-from energy_pipeline.ingest.sources import log_briefly
+from energy_pipeline.ingest.sources.files import log_briefly
+from energy_pipeline.ingest.sources.manifest import Changes, File
 from energy_pipeline.warehouse.database import Connection, insert
 
 TAKE_READINGS = """

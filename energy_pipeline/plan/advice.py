@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from energy_pipeline.plan.problem import Schedule
-from energy_pipeline.plan.solving import Outcome
+from energy_pipeline.plan.solving import SolverResult
 
 IDLE = 1e-3  # of the problem's size: less power than this is no instruction
 MINOR = 0.02  # of an action's energy in the plan: a stretch with less is not worth a sentence
@@ -59,7 +59,7 @@ def advise(schedule: Schedule, edges: Sequence[datetime], currency: str | None) 
     return sorted(advice, key=lambda step: step.starts_at.timestamp())
 
 
-def headline(outcome: Outcome, edges: Sequence[datetime], currency: str | None) -> str:
+def headline(outcome: SolverResult, edges: Sequence[datetime], currency: str | None) -> str:
     """The whole plan in a sentence or two or, where there is none, the cause."""
     span, schedule = _span(edges[0], edges[-1]), outcome.schedule
     if schedule is None:

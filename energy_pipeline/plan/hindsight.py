@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.plan.outlooks import Outlook
+from energy_pipeline.plan.inputs import PlanInputs
 from energy_pipeline.plan.planner import Planner
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.problem import Problem, Schedule
@@ -16,7 +16,7 @@ from energy_pipeline.plan.solving import solve
 from energy_pipeline.plan.tables import stacked
 from energy_pipeline.site.clock import Month
 
-Replay = tuple[Outlook, float]  # the outlook of one who knows what will happen, and the starting charge
+Replay = tuple[PlanInputs, float]  # the outlook of one who knows what will happen, and the starting charge
 
 
 def replays(plans: pd.DataFrame, happened: pd.DataFrame, prices: PriceList) -> Iterator[Replay]:
@@ -38,7 +38,9 @@ def replays(plans: pd.DataFrame, happened: pd.DataFrame, prices: PriceList) -> I
         paid = final.paid(rows)
         if (places[rows] >= 0).all() and not paid.gap(starts, site.timezone):
             demand, generation = truth[places[rows]].T
-            outlook = Outlook(issue, starts, demand, demand + down[rows], demand + up[rows], generation, paid)
+            outlook = PlanInputs(
+                issue, starts, demand, demand + down[rows], demand + up[rows], generation, paid
+            )
             yield outlook, plans.start_kwh.iloc[rows[0]]
 
 

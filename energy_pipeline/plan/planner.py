@@ -7,35 +7,35 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from energy_pipeline.plan.ledger import Ledger, Measured
-from energy_pipeline.plan.outlooks import Outlook
+from energy_pipeline.plan.carried_state import CarriedState, Measured
+from energy_pipeline.plan.inputs import PlanInputs
 from energy_pipeline.plan.problem import INDICATORS, Connection, Problem, Scales
 from energy_pipeline.plan.scales import usual_scales
-from energy_pipeline.plan.solving import Outcome, solve
+from energy_pipeline.plan.solving import SolverResult, solve
 from energy_pipeline.site.clock import Month
-from energy_pipeline.site.plan import Plan
+from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.settings import Site
 
 
 @dataclass(frozen=True)
 class Planned:
-    outlook: Outlook
-    outcome: Outcome
+    outlook: PlanInputs
+    outcome: SolverResult
     warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Planner:
     site: Site
-    plan: Plan
+    plan: PlanSettings
     month: Month
     scales: Scales | None  # None where too little was known as the month began
 
     def plan_each(
-        self, outlooks: Sequence[Outlook], measured: Measured, standing: pd.DataFrame
+        self, outlooks: Sequence[PlanInputs], measured: Measured, standing: pd.DataFrame
     ) -> Iterator[Planned]:
         """`standing` holds the rows of out_plans that stay as they are, and that these follow on from."""
-        ledger = Ledger(self.site, self.month, measured)
+        ledger = CarriedState(self.site, self.month, measured)
         waiting = deque(standing.groupby("issued_at"))
         for outlook in outlooks:
             while waiting and waiting[0][0] < outlook.issued_at:
@@ -48,7 +48,7 @@ class Planner:
                 )
             yield planned
 
-    def problem(self, outlook: Outlook, start_kwh: float, peak_kw: float) -> Problem:
+    def problem(self, outlook: PlanInputs, start_kwh: float, peak_kw: float) -> Problem:
         return Problem(
             hours=self.site.grid.hours,
             demand=outlook.demand,
@@ -62,9 +62,9 @@ class Planner:
             start_kwh=start_kwh,
         )
 
-    def _plan(self, outlook: Outlook, ledger: Ledger) -> Planned:
+    def _plan(self, outlook: PlanInputs, ledger: CarriedState) -> Planned:
         if outlook.lacking:
-            return Planned(outlook, Outcome("failed", cause=outlook.lacking), outlook.warnings)
+            return Planned(outlook, SolverResult("failed", cause=outlook.lacking), outlook.warnings)
         battery, tariff, warnings = self.plan.battery, self.site.tariff, outlook.warnings
         start_kwh, is_measured = ledger.charge_kwh(battery, outlook) if battery else (0.0, False)
         if battery and battery.series and not is_measured:
@@ -84,7 +84,7 @@ class Planner:
         }
         return {name: weight / sum(given.values()) for name, weight in given.items()}
 
-    def _connection(self, outlook: Outlook, peak_kw: float) -> Connection:
+    def _connection(self, outlook: PlanInputs, peak_kw: float) -> Connection:
         tariff, prices, zone = self.site.tariff, outlook.prices, self.site.timezone
         if tariff is None:
             return Connection(prices.import_, prices.export)

@@ -10,7 +10,7 @@ import pandas as pd
 from energy_pipeline.plan.spot import SpotPrices, read_spot
 from energy_pipeline.site.holidays import holidays_in
 from energy_pipeline.site.settings import Site
-from energy_pipeline.site.tariff import HOLIDAY, Line
+from energy_pipeline.site.tariff import HOLIDAY, TariffLine
 
 DECIMALS = 10  # so that str() of a price gives its decimal, with no binary noise
 
@@ -74,7 +74,7 @@ def tariff_prices(site: Site, starts: pd.DatetimeIndex, spot: np.ndarray) -> Pri
     local = starts.tz_convert(site.timezone).tz_localize(None).to_numpy().astype("datetime64[m]")
     minutes = local[:, None] + np.arange(0, step, piece).astype("timedelta64[m]")
 
-    def priced(lines: tuple[Line, ...]) -> np.ndarray:
+    def priced(lines: tuple[TariffLine, ...]) -> np.ndarray:
         return _first_match(lines, minutes, spot[:, None], site.country).mean(axis=1).round(DECIMALS)
 
     community = priced(tariff.community) if tariff.community else None
@@ -82,7 +82,7 @@ def tariff_prices(site: Site, starts: pd.DatetimeIndex, spot: np.ndarray) -> Pri
 
 
 def _first_match(
-    lines: tuple[Line, ...], times: np.ndarray, spot: np.ndarray, country: str | None
+    lines: tuple[TariffLine, ...], times: np.ndarray, spot: np.ndarray, country: str | None
 ) -> np.ndarray:
     """At each local time, the price of the first line that holds. A spot line needs its spot price."""
     day = times.astype("datetime64[D]")

@@ -4,13 +4,13 @@ from datetime import datetime, timedelta
 
 import pandas as pd
 
-from energy_pipeline.plan.ledger import MARGIN, Measured
+from energy_pipeline.plan.carried_state import MARGIN, Measured
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.problem import Scales
 from energy_pipeline.plan.scales import usual_scales
-from energy_pipeline.quality.reasons import IMPOSSIBLE
+from energy_pipeline.quality.masks.reasons import IMPOSSIBLE
 from energy_pipeline.site.clock import Month
-from energy_pipeline.site.plan import Plan
+from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
@@ -88,7 +88,7 @@ _HAPPENED = f"""
 """
 
 
-def forecasts(db: Connection, plan: Plan, issues: pd.DatetimeIndex) -> pd.DataFrame:
+def forecasts(db: Connection, plan: PlanSettings, issues: pd.DatetimeIndex) -> pd.DataFrame:
     """The totals that were forecast at some issues, of which there is at least one."""
     lower, upper = plan.levels
     chosen = {
@@ -114,7 +114,7 @@ def scales(db: Connection, prices: PriceList, month: Month) -> Scales | None:
     return usual_scales(past.demand_kw.to_numpy(float), past.generation_kw.to_numpy(float), import_price)
 
 
-def measured(db: Connection, site: Site, plan: Plan, month: Month) -> Measured:
+def measured(db: Connection, site: Site, plan: PlanSettings, month: Month) -> Measured:
     """Empty but for what this site's plans use, so that other readings do not count as changed inputs."""
     start, end = month.start(site.timezone), month.end(site.timezone)
     series = plan.battery.series if plan.battery else None

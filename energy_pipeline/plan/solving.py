@@ -17,36 +17,36 @@ SLACK = 1e-8  # of the problem's size: a limit that is passed by less is kept
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolverResult:
     status: Status
     schedule: Schedule | None = None
     cause: str = ""  # why there is no schedule
     interval: int | None = None  # where that shows first
 
 
-def solve(problem: Problem) -> Outcome:
+def solve(problem: Problem) -> SolverResult:
     if is_separable(problem):
-        return Outcome("optimal", Schedule(problem, shift(problem), np.zeros_like(problem.demand)))
+        return SolverResult("optimal", Schedule(problem, shift(problem), np.zeros_like(problem.demand)))
     if impossible := _impossible_interval(problem):
         return impossible
     try:
         return _solve_programme(Formulation(problem))
     except Infeasible:
-        return Outcome("infeasible", cause=_too_little_room(problem))
+        return SolverResult("infeasible", cause=_too_little_room(problem))
     except Unsolved as error:
-        return Outcome("failed", cause=f"the solver stopped without an answer ({error}).")
+        return SolverResult("failed", cause=f"the solver stopped without an answer ({error}).")
 
 
-def _solve_programme(model: Formulation) -> Outcome:
+def _solve_programme(model: Formulation) -> SolverResult:
     """First as if both directions could be used at once. Mostly that gains nothing, which proves the plan."""
     programme = model.programme
     relaxed = programme.solve()
     schedule = model.schedule(relaxed.values)
     if _attains(model, schedule, relaxed):
-        return Outcome("optimal", schedule)
+        return SolverResult("optimal", schedule)
     if not model.problem.curvature:
         use_first, proven = programme.choose_sides()
-        return Outcome(
+        return SolverResult(
             "optimal" if proven else "not_proven", model.schedule(programme.solve(use_first).values)
         )
     values = model.values(schedule)
@@ -54,7 +54,7 @@ def _solve_programme(model: Formulation) -> Outcome:
         fixed = programme.solve(values[programme.first] > values[programme.second])
     except Infeasible:
         fixed = programme.solve(programme.choose_sides()[0])
-    return Outcome("not_proven", model.schedule(fixed.values))
+    return SolverResult("not_proven", model.schedule(fixed.values))
 
 
 def _attains(model: Formulation, schedule: Schedule, bound: Solution) -> bool:
@@ -62,7 +62,7 @@ def _attains(model: Formulation, schedule: Schedule, bound: Solution) -> bool:
     return within and model.programme.objective(model.values(schedule)) <= bound.objective + GAP * model.count
 
 
-def _impossible_interval(problem: Problem) -> Outcome | None:
+def _impossible_interval(problem: Problem) -> SolverResult | None:
     """The first interval that breaks a limit whatever is done in the others."""
     terms = problem.connection
     sides = (
@@ -75,7 +75,7 @@ def _impossible_interval(problem: Problem) -> Outcome | None:
             cause = (
                 f"the site must {name} at least {least[over[0]]:,.1f} kW, above its limit of {limit:,g} kW."
             )
-            return Outcome("infeasible", cause=cause, interval=int(over[0]))
+            return SolverResult("infeasible", cause=cause, interval=int(over[0]))
     return None
 
 

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.sources import read_source
+from energy_pipeline.ingest.sources.files import read_source
 from energy_pipeline.quality.resample import Steps, link
 from energy_pipeline.quality.rows import Rows, resolve
 from energy_pipeline.site.settings import Site
 
 LONGEST_GUESS_DAYS = 21  # beyond the longest horizon
-DAY = np.timedelta64(1, "D")
 TIME = "datetime64[us]"
 
 
@@ -40,7 +39,7 @@ class SpotPrices:
         for days in range(1, LONGEST_GUESS_DAYS + 1):
             if not known.any() or not (missing := np.isnan(prices)).any():
                 break
-            prices[missing] = self._look_up(times[missing] - days * DAY, known)
+            prices[missing] = self._look_up(times[missing] - days * np.timedelta64(1, "D"), known)
         return prices, guessed
 
     def _look_up(self, times: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -64,7 +63,7 @@ def read_spot(site: Site) -> SpotPrices:
     rows, steps = resolve(Rows.of(start, end, table.value.to_numpy(), end)).rows, Steps.of(site.grid)
     links = link(rows, steps, reach=0)
     starts = pd.to_datetime(steps.start(links.steps), unit="us", utc=True)
-    day_before = starts.tz_convert(site.timezone).tz_localize(None).normalize() - DAY
+    day_before = starts.tz_convert(site.timezone).tz_localize(None).normalize() - np.timedelta64(1, "D")
     published = (day_before + pd.Timedelta(minutes=spot.published)).tz_localize(
         site.timezone, ambiguous=np.zeros(len(starts), bool), nonexistent="shift_forward"
     )

@@ -8,17 +8,18 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from energy_pipeline.durations import SECOND
 from energy_pipeline.hashing import digest
 from energy_pipeline.plan import queries
+from energy_pipeline.plan.carried_state import MARGIN
 from energy_pipeline.plan.hindsight import hindsight, replays
-from energy_pipeline.plan.ledger import MARGIN
-from energy_pipeline.plan.outlooks import Outlook, outlooks
+from energy_pipeline.plan.inputs import PlanInputs, plan_inputs
 from energy_pipeline.plan.planner import Planned, Planner
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.tables import PLAN_TABLES, plan_tables
 from energy_pipeline.progress import Progress
-from energy_pipeline.site.clock import SECOND, Month, latest_tick, ticks
-from energy_pipeline.site.plan import Plan
+from energy_pipeline.site.clock import Month, latest_tick, ticks
+from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert
 from energy_pipeline.warehouse.records import finish, finished_with, replace_warnings
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 PLANNER_VERSION = 2
 
 
-def plan_issues(scope: Scope, plan: Plan) -> dict[Month, pd.DatetimeIndex]:
+def plan_issues(scope: Scope, plan: PlanSettings) -> dict[Month, pd.DatetimeIndex]:
     """The forecast's issues that the plan's own `issue` picks. With `scope.at`, the latest of them."""
     zone, issues = scope.site.timezone, scope.issues(plan.forecast)
     if plan.issue is None or not issues:
@@ -45,7 +46,7 @@ def plan_issues(scope: Scope, plan: Plan) -> dict[Month, pd.DatetimeIndex]:
 class PlanStage:
     warehouse: Warehouse
     scope: Scope
-    plan: Plan
+    plan: PlanSettings
     prices: PriceList
     _planners: dict[Month, Planner] = field(default_factory=dict, init=False)
 
@@ -90,7 +91,7 @@ class PlanStage:
             finished = finished_with(db, "plan", str(month))
         bounds = (due[0], due[0]) if is_single else self.scope.bounds(self.plan.forecast, month)
         standing = standing[standing.live | (standing.issued_at < bounds[0])]
-        known = list(outlooks(site, self.plan, forecasts, self.prices))
+        known = list(plan_inputs(site, self.plan, forecasts, self.prices))
         if is_single and not known:
             when = f"{due[0].tz_convert(site.timezone):%Y-%m-%d %H:%M}"
             log.warning("The latest plan was due at %s, but no forecast was issued then.", when)
@@ -139,13 +140,13 @@ class PlanStage:
             insert(db, "out_plan_hindsight", rows.assign(month=month.first_day))
             finish(db, "hindsight", str(month), inputs)
 
-    def _digest(self, known: Iterable[Outlook], *others: object) -> str:
+    def _digest(self, known: Iterable[PlanInputs], *others: object) -> str:
         parts = ((o.issued_at.value, o.starts[0].value, o.lacking, o.warnings, _arrays(o)) for o in known)
         settings = PLANNER_VERSION, self.scope.site.grid, self.scope.site.tariff, self.plan
         return digest(settings, *(item for part in parts for item in part), *others)
 
 
-def _arrays(outlook: Outlook) -> np.ndarray:
+def _arrays(outlook: PlanInputs) -> np.ndarray:
     prices = outlook.prices
     return np.array(
         [outlook.demand, outlook.lower, outlook.upper, outlook.generation, prices.import_, prices.export]

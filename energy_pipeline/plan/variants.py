@@ -10,7 +10,7 @@ import yaml
 from pydantic import ValidationError
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.site.plan import Battery, Plan, Weights
+from energy_pipeline.site.plan import Battery, PlanSettings, Weights
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.tariff import Tariff
 
@@ -20,7 +20,7 @@ USUAL_HOURS = 2  # in which a battery fills, where neither the option nor the si
 Change = tuple[str, str, Any]  # a label; the key, of the plan or `tariff`; and its new value
 
 
-def variants(site: Site, plan: Plan, *choices: Sequence[Change]) -> dict[str, Site]:
+def variants(site: Site, plan: PlanSettings, *choices: Sequence[Change]) -> dict[str, Site]:
     """By label: the site as it is, then each combination of one change from each of `choices`."""
     # A battery that might have been has no meter, so none of those compared starts from a measured charge.
     plan = plan.model_copy(
@@ -37,7 +37,7 @@ def variants(site: Site, plan: Plan, *choices: Sequence[Change]) -> dict[str, Si
     return found
 
 
-def battery_change(plan: Plan, text: str) -> Change:
+def battery_change(plan: PlanSettings, text: str) -> Change:
     """From KWH or KWH:KW. All else, and without KW the ratio of the two, is as in the site's battery."""
     own = plan.battery
     try:
@@ -61,9 +61,9 @@ def weights_change(text: str) -> Change:
     return text, "weights", weights
 
 
-def flexibility_change(plan: Plan, text: str) -> Change:
+def flexibility_change(plan: PlanSettings, text: str) -> Change:
     with _explained(f"--flexibility {text}"):
-        checked = Plan(forecast=plan.forecast, flexibility=yaml.safe_load(text))
+        checked = PlanSettings(forecast=plan.forecast, flexibility=yaml.safe_load(text))
     return f"flexibility {text}", "flexibility", checked.flexibility
 
 

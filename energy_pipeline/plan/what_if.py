@@ -13,7 +13,7 @@ from energy_pipeline.plan.stage import PlanStage
 from energy_pipeline.plan.worth import total_worth
 from energy_pipeline.project import WORK, Project
 from energy_pipeline.site.clock import Month
-from energy_pipeline.site.plan import Plan
+from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Warehouse, insert, scalar
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 def compare(
-    project: Project, plan: Plan, variants: Mapping[str, Site], months: Sequence[Month]
+    project: Project, plan: PlanSettings, variants: Mapping[str, Site], months: Sequence[Month]
 ) -> pd.DataFrame:
     """One row per variant. The pipeline's own steps make it, in a scratch warehouse."""
     with scratch_folder(project.home / WORK) as folder:
@@ -35,7 +35,7 @@ def compare(
     return pd.DataFrame(rows)
 
 
-def _copy_inputs(project: Project, scratch: Warehouse, plan: Plan, months: Sequence[Month]) -> None:
+def _copy_inputs(project: Project, scratch: Warehouse, plan: PlanSettings, months: Sequence[Month]) -> None:
     site, first, last = project.site, months[0], months[-1]
     wanted: dict[str, tuple[str, dict[str, object]]] = {
         "out_forecasts": (
@@ -66,7 +66,7 @@ def _copy_inputs(project: Project, scratch: Warehouse, plan: Plan, months: Seque
 
 
 def _try(
-    scratch: Warehouse, label: str, site: Site, plan: Plan, months: Sequence[Month]
+    scratch: Warehouse, label: str, site: Site, plan: PlanSettings, months: Sequence[Month]
 ) -> dict[str, object]:
     log.info("Planning: %s", label)
     PlanStage(scratch, Scope(site, months=tuple(months)), plan, PriceList.of(site)).run()

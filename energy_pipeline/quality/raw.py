@@ -18,7 +18,7 @@ BATCH_ROWS = 2_000_000
 
 @stable_id("Holding")
 @dataclass(frozen=True)
-class Holding:
+class RawContent:
     """What a raw table has of one series or place."""
 
     content: str
@@ -30,7 +30,7 @@ class Holding:
 
 
 @dataclass(frozen=True)
-class Channel:
+class RawChannel:
     """One quantity of one series or place. Of overlapping rows, the one that wins is last."""
 
     name: str
@@ -55,7 +55,7 @@ class RawTable:
         ).fetchall()
         return digest(METHOD, files, scalar(db, f"select count(*) from {self.table}"))
 
-    def holdings(self, db: Connection) -> dict[str, Holding]:
+    def holdings(self, db: Connection) -> dict[str, RawContent]:
         found = db.execute(f"""
             with by_file as (
                 select {self.name} as name, file_id, count(*) as size,
@@ -70,9 +70,9 @@ class RawTable:
                 bool_or(absent_is_zero), list(distinct source order by source)
             from by_file join raw_files using (file_id) group by name order by name
         """).fetchall()
-        return {name: Holding(digest(METHOD, content), *rest) for name, content, *rest in found}
+        return {name: RawContent(digest(METHOD, content), *rest) for name, content, *rest in found}
 
-    def channels(self, db: Connection, names: list[str]) -> Iterator[Channel]:
+    def channels(self, db: Connection, names: list[str]) -> Iterator[RawChannel]:
         """By name and quantity. They are sorted as they are taken, which needs no connection."""
         # The range lets the warehouse skip most rows unread, which the list alone does not.
         own = f"from {self.table} where {self.name} between $first and $last and {self.name} in $names"
@@ -95,7 +95,9 @@ class RawTable:
         return _sorted_out({name: table[name].to_numpy() for name in table.column_names}, names, quantities)
 
 
-def _sorted_out(columns: dict[str, np.ndarray], names: list[str], quantities: list[str]) -> Iterator[Channel]:
+def _sorted_out(
+    columns: dict[str, np.ndarray], names: list[str], quantities: list[str]
+) -> Iterator[RawChannel]:
     """The rows come nearly in order, so NumPy sorts them several times faster than the warehouse would."""
     channel = columns.pop("name") * len(quantities) + columns.pop("quantity")
     position, issued = columns.pop("position"), columns.pop("issued")
@@ -106,14 +108,14 @@ def _sorted_out(columns: dict[str, np.ndarray], names: list[str], quantities: li
         if not (np.diff(position[own]) > 0).all():
             own = own[np.lexsort((rows.start[own], position[own]))]
         name, quantity = divmod(channel[own[0]], len(quantities))
-        yield Channel(names[name], quantities[quantity], rows[own], issued[own])
+        yield RawChannel(names[name], quantities[quantity], rows[own], issued[own])
 
 
 READINGS = RawTable("raw_readings", "series", issued="null::timestamptz", note="note")
 WEATHER = RawTable("raw_weather", "place", issued="issued_at", note="null::varchar")
 
 
-def batches(names: Iterable[str], holdings: Mapping[str, Holding], step: int) -> Iterator[list[str]]:
+def batches(names: Iterable[str], holdings: Mapping[str, RawContent], step: int) -> Iterator[list[str]]:
     """Groups of names whose rows, raw or resampled, fit in memory together."""
     batch: list[str] = []
     total = 0

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.quality.rows import DAY, SECOND, Rows, expand, usual_spacing
+from energy_pipeline.durations import DAY_US, SECOND_US
+from energy_pipeline.quality.rows import Rows, expand, usual_spacing
 from energy_pipeline.site.clock import Grid
 from energy_pipeline.stable_ids import stable_id
 
@@ -21,7 +22,7 @@ class Steps:
 
     @classmethod
     def of(cls, grid: Grid) -> Self:
-        return cls(grid.seconds * SECOND, grid.origin * SECOND)
+        return cls(grid.seconds * SECOND_US, grid.origin * SECOND_US)
 
     def holding(self, times: np.ndarray) -> np.ndarray:
         return (times - self.origin) // self.length
@@ -122,7 +123,7 @@ def _interpolated(times: np.ndarray, steps: Steps, reach: int) -> Links:
     """The value at each step's middle, between instants that are near or at their usual spacing."""
     spacing = np.diff(times)
     usual = np.append(spacing[:1], usual_spacing(times)[1:-1])
-    bridged = spacing <= np.clip(usual * 3 // 2, reach, DAY)
+    bridged = spacing <= np.clip(usual * 3 // 2, reach, DAY_US)
     half = steps.length // 2
     after = steps.holding(times - half) + 1  # the first step whose middle is after each instant
     central = steps.start(after - 1) + half == times

@@ -6,14 +6,13 @@ from typing import Self
 
 import numpy as np
 
+from energy_pipeline.durations import DAY_US
+
 # Times are microseconds since 1970, as the warehouse keeps them.
-SECOND = 1_000_000
-HOUR = 3600 * SECOND
-DAY = 24 * HOUR
 NEVER = np.iinfo(np.int64).max
 ALWAYS = np.iinfo(np.int64).min
 
-ABSENT_IS_ZERO_FOR = DAY
+ABSENT_IS_ZERO_FOR = DAY_US
 
 
 @dataclass(frozen=True)

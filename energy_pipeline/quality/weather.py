@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from energy_pipeline.durations import DAY_US, HOUR_US
 from energy_pipeline.hashing import digest
-from energy_pipeline.ingest.ledger import TURN
+from energy_pipeline.ingest.sources.manifest import READINGS_LOCK
 from energy_pipeline.project import Project
 from energy_pipeline.quality.limits import within_nature
-from energy_pipeline.quality.raw import WEATHER, Channel, batches
+from energy_pipeline.quality.masks.tables import times
+from energy_pipeline.quality.raw import WEATHER, RawChannel, batches
 from energy_pipeline.quality.resample import Steps, link
-from energy_pipeline.quality.rows import DAY, HOUR, resolve
-from energy_pipeline.quality.tables import times
+from energy_pipeline.quality.rows import resolve
 from energy_pipeline.warehouse.database import Connection, insert
 from energy_pipeline.warehouse.records import (
     finish,
@@ -25,7 +26,7 @@ from energy_pipeline.warehouse.records import (
 )
 
 STAGE, PLACES = "weather_resampling", "weather_places"
-REACH = 6 * HOUR  # the widest spacing of weather models' output
+REACH = 6 * HOUR_US  # the widest spacing of weather models' output
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Resampled:
 
 def update_weather(project: Project) -> int:
     """Resample the places whose raw rows have changed, and return how many they were."""
-    with project.warehouse.turn(TURN):
+    with project.warehouse.lock(READINGS_LOCK):
         return _update(project)
 
 
@@ -83,14 +84,14 @@ def _remove(db: Connection, places: list[str]) -> None:
     forget_parts(db, STAGE, [""])
 
 
-def resample_runs(channel: Channel, steps: Steps) -> Resampled:
+def resample_runs(channel: RawChannel, steps: Steps) -> Resampled:
     """The runs are laid end to end, days apart, so that one pass does them all."""
     rows = channel.rows
     issues, run = np.unique(channel.issued, return_inverse=True)
     first, last = np.full(len(issues), rows.start.max()), np.full(len(issues), rows.end.min())
     np.minimum.at(first, run, rows.start)
     np.maximum.at(last, run, rows.end)
-    room = steps.holding(last + 2 * DAY) - steps.holding(first)
+    room = steps.holding(last + 2 * DAY_US) - steps.holding(first)
     opens = np.cumsum(room) - room
     shift = (opens - steps.holding(first)) * steps.length
     possible = within_nature(channel.quantity, rows.value)

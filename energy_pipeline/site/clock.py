@@ -10,10 +10,9 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 from cronsim import CronSim
 
+from energy_pipeline.durations import SECOND
 from energy_pipeline.errors import InputError
 from energy_pipeline.stable_ids import stable_id
-
-SECOND = pd.Timedelta(seconds=1)
 
 
 def midnight(day: date, zone: str) -> pd.Timestamp:

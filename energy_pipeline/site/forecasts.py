@@ -17,7 +17,7 @@ LONGEST_HORIZON = timedelta(days=16)
 
 
 @stable_id("Forecast")
-class Forecast(Settings):
+class ForecastSettings(Settings):
     issue: Cron
     horizon: timedelta | Literal["tomorrow"]
     retrain: Annotated[Duration, Field(ge=timedelta(hours=1))] | None = None

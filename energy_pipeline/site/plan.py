@@ -59,7 +59,7 @@ class Battery(Settings):
 
 
 @stable_id("Plan")
-class Plan(Settings):
+class PlanSettings(Settings):
     forecast: str
     issue: Cron | None = None
     interval: Annotated[float, Field(gt=0, le=0.9999)] = 0.95

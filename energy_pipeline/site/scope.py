@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from energy_pipeline.site.clock import SECOND, Month, latest_tick, ticks
+from energy_pipeline.durations import SECOND
+from energy_pipeline.site.clock import Month, latest_tick, ticks
 from energy_pipeline.site.settings import Site
 
 

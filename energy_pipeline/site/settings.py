@@ -14,10 +14,10 @@ from energy_pipeline.site.base import Duration, Settings, Texts, Zone
 from energy_pipeline.site.clock import Grid, Month
 from energy_pipeline.site.community import Community, Market
 from energy_pipeline.site.districts import District
-from energy_pipeline.site.forecasts import Forecast
+from energy_pipeline.site.forecasts import ForecastSettings
 from energy_pipeline.site.holidays import check_country
 from energy_pipeline.site.modelling import Effort, ModelNames
-from energy_pipeline.site.plan import Plan
+from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.quality import Balance, Maintenance
 from energy_pipeline.site.series import Series
 from energy_pipeline.site.services import OpenMeteo, Regional
@@ -53,12 +53,12 @@ class Site(Settings):
     positions: str | None = None
     districts: dict[str, District] = Field(default_factory=dict)
 
-    forecasts: dict[str, Forecast] = Field(default_factory=dict)
+    forecasts: dict[str, ForecastSettings] = Field(default_factory=dict)
     effort: Effort = "standard"
     models: ModelNames | None = None
 
     tariff: Tariff | None = None
-    plan: Plan | None = None
+    plan: PlanSettings | None = None
     community: Community | None = None
     market: Market | None = None
 
@@ -94,7 +94,9 @@ class Site(Settings):
 
     @field_validator("forecasts")
     @classmethod
-    def _check_forecasts(cls, forecasts: dict[str, Forecast], info: ValidationInfo) -> dict[str, Forecast]:
+    def _check_forecasts(
+        cls, forecasts: dict[str, ForecastSettings], info: ValidationInfo
+    ) -> dict[str, ForecastSettings]:
         for name, forecast in forecasts.items():
             if not re.fullmatch(r"[A-Za-z0-9_]+", name):
                 raise ValueError(f'"{name}" cannot name a forecast. Use letters, digits and underscores.')
@@ -106,7 +108,7 @@ class Site(Settings):
 
     @field_validator("plan", "market")
     @classmethod
-    def _check_named_forecast(cls, section: Plan | Market | None, info: ValidationInfo) -> Any:
+    def _check_named_forecast(cls, section: PlanSettings | Market | None, info: ValidationInfo) -> Any:
         forecasts = info.data.get("forecasts")
         if section and forecasts is not None and section.forecast not in forecasts:
             raise ValueError(

@@ -74,7 +74,7 @@ def _months(given: Any) -> list[int]:
 
 
 @stable_id("Line")
-class Line(Settings):
+class TariffLine(Settings):
     """A price per kWh and when it holds, by the local clock. With `spot`, that multiple of it is added."""
 
     price: float = 0.0
@@ -100,7 +100,7 @@ def _lines(given: Any) -> Any:
     return [given if isinstance(given, dict) else {"price": given}]
 
 
-def _check_whole_week(lines: tuple[Line, ...]) -> tuple[Line, ...]:
+def _check_whole_week(lines: tuple[TariffLine, ...]) -> tuple[TariffLine, ...]:
     edges = sorted({0, *(edge % DAY_MINUTES for line in lines for span in line.hours for edge in span)})
     for month, day, minute in itertools.product(range(1, 13), range(7), edges):
         spans = (span for line in lines if month in line.months and day in line.days for span in line.hours)
@@ -113,7 +113,7 @@ def _check_whole_week(lines: tuple[Line, ...]) -> tuple[Line, ...]:
     return lines
 
 
-Lines = Annotated[tuple[Line, ...], BeforeValidator(_lines), AfterValidator(_check_whole_week)]
+Lines = Annotated[tuple[TariffLine, ...], BeforeValidator(_lines), AfterValidator(_check_whole_week)]
 
 
 @stable_id("Spot")
@@ -147,7 +147,7 @@ def _currency(given: str) -> str:
 class Tariff(Settings):
     currency: Annotated[str, AfterValidator(_currency)] = "EUR"
     import_: Lines = Field(alias="import")
-    export: Lines = (Line(price=0.0),)
+    export: Lines = (TariffLine(price=0.0),)
     community: Lines | None = None
     spot: Spot | None = None
     peak_charge: NonNegativeFloat = 0.0  # per kW of each local month's highest import
@@ -155,7 +155,7 @@ class Tariff(Settings):
     export_limit_kw: NonNegativeFloat | None = None
 
     @property
-    def lines(self) -> tuple[Line, ...]:
+    def lines(self) -> tuple[TariffLine, ...]:
         return (*self.import_, *self.export, *(self.community or ()))
 
     @model_validator(mode="after")

@@ -80,7 +80,7 @@ class Warehouse:
             return db.execute(query, parameters).df()
 
     @contextmanager
-    def turn(self, name: str) -> Iterator[None]:
+    def lock(self, name: str) -> Iterator[None]:
         """Runs take turns at work that reads, computes and then writes, so that older never replaces newer.
 
         The warehouse itself stays free meanwhile. Take a turn before a connection, never inside one.

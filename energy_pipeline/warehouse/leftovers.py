@@ -8,7 +8,7 @@ from energy_pipeline.warehouse.sql_models import models
 
 
 @dataclass(frozen=True)
-class Made:
+class StageOutput:
     """All of it can be made again. Live plans and closed statements cannot, so they are never cleared."""
 
     stages: tuple[str, ...]  # as named in log_finished and log_warnings
@@ -16,18 +16,18 @@ class Made:
     partly_live: tuple[str, ...] = ()
 
 
-MADE = {
-    "plan": Made(
+STAGE_OUTPUTS = {
+    "plan": StageOutput(
         ("plan", "hindsight"),
         ("out_plan_hindsight",),
         ("out_plans", "out_plan_summaries", "out_plan_indicators", "out_plan_advice"),
     ),
-    "community": Made(
+    "community": StageOutput(
         ("community", "typical days"),
         ("community_terms", "community_intervals", "core_medoids", "out_typical_days"),
     ),
-    "market": Made(("market",), ("out_market", "out_market_prices")),
-    "sensors": Made(
+    "market": StageOutput(("market",), ("out_market", "out_market_prices")),
+    "sensors": StageOutput(
         ("weather", "weather trials"),
         ("core_sensors", "core_fields", "out_field", "out_district_temperatures", "out_demand_trials"),
     ),
@@ -35,7 +35,7 @@ MADE = {
 
 
 def clear_leftovers(db: Connection, section: str) -> None:
-    made = MADE[section]
+    made = STAGE_OUTPUTS[section]
     db.execute("delete from log_warnings where stage in ?", [made.stages])
     if not scalar(db, "delete from log_finished where stage in ?", [made.stages]):
         return

@@ -25,7 +25,7 @@ TURN_SECONDS = 5  # after so long, finished months are committed and others may 
 
 
 @dataclass(frozen=True)
-class Part:
+class DueMonth:
     """A month of a model that is due."""
 
     month: date
@@ -80,7 +80,7 @@ def _work(db: Connection, model: SqlModel, deadline: float) -> tuple[int, int]:
     return len(due), 0
 
 
-def _replace_month(db: Connection, table: str, part: Part) -> None:
+def _replace_month(db: Connection, table: str, part: DueMonth) -> None:
     db.execute(f"delete from {table} where month = ?", [part.month])
     if part.inputs is None:
         db.execute("delete from log_finished where stage = ? and part = ?", [table, str(part.month)])
@@ -109,7 +109,7 @@ class Sources:
         sql = [model.sql for model in (*self._views, self._model)]
         return digest(sql, [changes.table_digest(self._db, table) for table in hashed])
 
-    def months_due(self) -> list[Part]:
+    def months_due(self) -> list[DueMonth]:
         db, model = self._db, self._model
         if not model.monthly:
             return []
@@ -119,10 +119,12 @@ class Sources:
         parts = [self._part(month, stamps, others, zone) for month in stamps[model.monthly]]
         query = "select part::date, inputs from log_finished where stage = ? and part != '' order by part"
         finished = dict(db.execute(query, [model.name]).fetchall())
-        gone = [Part(month) for month in finished if month not in stamps[model.monthly]]
+        gone = [DueMonth(month) for month in finished if month not in stamps[model.monthly]]
         return gone + [part for part in parts if finished.get(part.month) != part.inputs]
 
-    def _part(self, month: date, stamps: dict[str, dict[date, Stamp]], others: list[str], zone: str) -> Part:
+    def _part(
+        self, month: date, stamps: dict[str, dict[date, Stamp]], others: list[str], zone: str
+    ) -> DueMonth:
         shown, hashes = {}, []
         for table, months in stamps.items():
             earlier = table in self._model.earlier
@@ -137,7 +139,7 @@ class Sources:
             if last_at and (last_day := last_at.astimezone(ZoneInfo(zone)).date()) >= after:
                 days = changes.reading_days(self._db, zone, after, last_day)
                 overhang = {day: found.digest for day, found in days.items()}
-        return Part(month, digest(shown, hashes, overhang, others), self._query(month, shown))
+        return DueMonth(month, digest(shown, hashes, overhang, others), self._query(month, shown))
 
     def _query(self, month: date, shown: dict[str, str]) -> str:
         """The model, under common table expressions that take the names of what it reads."""

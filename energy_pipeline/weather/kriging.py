@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, Ints, drawn_by_lot, members
+from energy_pipeline.forecast.data.arrays import Floats, Ints, group_indices, sample_rows
 from energy_pipeline.weather.geometry import distances
 
 FITTING_TIMES = 96
@@ -34,11 +34,11 @@ class Field:
         values = values[np.isfinite(values).sum(axis=1) >= FEWEST_SENSORS]
         if not len(values):
             return cls()
-        values = values[drawn_by_lot(np.arange(len(values)), FITTING_TIMES)]
+        values = values[sample_rows(np.arange(len(values)), FITTING_TIMES)]
         apart, freedom = distances(sensors, sensors), np.isfinite(values).sum() - len(values)
-        squares, volumes = np.array([_evidence(_kinship(apart, km), values) for km in LENGTHS_KM]).swapaxes(
-            0, 1
-        )
+        squares, volumes = np.array(
+            [_evidence(_correlation(apart, km), values) for km in LENGTHS_KM]
+        ).swapaxes(0, 1)
         variances = np.maximum(squares / freedom, LEAST_VARIANCE)
         best = np.unravel_index((freedom * np.log(variances) + volumes).argmin(), variances.shape)
         variance = float(variances[best])
@@ -70,7 +70,7 @@ class Field:
         return found
 
     def _covariance(self, some: Floats, others: Floats) -> Floats:
-        return self.variance * _kinship(distances(some, others), self.length_km)
+        return self.variance * _correlation(distances(some, others), self.length_km)
 
     def _systems(self, sensors: Floats, values: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
         """A missing sensor only drops out of the equations. Their last makes the weights sum to 1."""
@@ -81,7 +81,7 @@ class Field:
             yield times, present, system
 
 
-def _kinship(km: Floats, length_km: float) -> Floats:
+def _correlation(km: Floats, length_km: float) -> Floats:
     return np.exp(-0.5 * (km / length_km) ** 2)
 
 
@@ -94,18 +94,18 @@ def _patterns(values: Floats) -> Iterator[tuple[Ints, Ints]]:
     """The times at which the same sensors have a value, with those sensors."""
     known = np.isfinite(values)
     _, pattern = np.unique(np.packbits(known, axis=1), axis=0, return_inverse=True)
-    for _, times in members(pattern):
+    for _, times in group_indices(pattern):
         if known[times[0]].any():
             yield times, np.flatnonzero(known[times[0]])
 
 
-def _evidence(kinship: Floats, values: Floats) -> Floats:
+def _evidence(correlation: Floats, values: Floats) -> Floats:
     """For each noise ratio, the two terms of the likelihood: the squared errors and the log determinants.
 
     One decomposition serves every ratio. The mean and each missing value are unknown coefficients,
     and are integrated out alike.
     """
-    spectrum, axes = np.linalg.eigh(kinship)
+    spectrum, axes = np.linalg.eigh(correlation)
     scales = spectrum.clip(0) + NOISE_RATIOS[:, None]
     precision = (axes / scales[:, None, :]) @ axes.T  # by ratio, sensor and sensor
     sums = precision.sum(axis=2)
@@ -116,7 +116,7 @@ def _evidence(kinship: Floats, values: Floats) -> Floats:
     squares = (pulls * centred.T).sum(axis=(1, 2))
     volumes = len(values) * (np.log(scales).sum(axis=1) + np.log(total))
     for times, present in _patterns(values):
-        absent = np.setdiff1d(np.arange(len(kinship)), present)
+        absent = np.setdiff1d(np.arange(len(correlation)), present)
         block, pull = precision[:, absent[:, None], absent], pulls[:, absent[:, None], times]
         squares -= (pull * np.linalg.solve(block, pull)).sum(axis=(1, 2))
         volumes += len(times) * np.linalg.slogdet(block)[1]

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.formats import read_table
-from energy_pipeline.ingest.numbers import read_numbers
+from energy_pipeline.ingest.parsing.formats import read_table
+from energy_pipeline.ingest.parsing.numbers import read_numbers
 from energy_pipeline.project import Project
 from energy_pipeline.site.districts import Position
 from energy_pipeline.site.settings import Site

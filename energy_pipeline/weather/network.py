@@ -6,19 +6,19 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, Ints, first_known, ratio
-from energy_pipeline.forecast.feeds import Upstream
-from energy_pipeline.forecast.outlook import Source, Track
+from energy_pipeline.forecast.data.arrays import Floats, Ints, first_known, ratio
+from energy_pipeline.forecast.data.feeds import Upstream
+from energy_pipeline.forecast.data.weather import Vintages, WeatherKey
 from energy_pipeline.site.districts import District, Position
 from energy_pipeline.stable_ids import stable_id
 from energy_pipeline.weather.geometry import distances, within
 from energy_pipeline.weather.kriging import Field
-from energy_pipeline.weather.screening import Verdict, Window, screen
+from energy_pipeline.weather.screening import ScreeningWindow, SensorVerdict, screen
 
-LOCAL_TEMPERATURE: Source = ("site", "local_temperature")
-SOLAR_FORECAST: Source = ("site", "solar_forecast")
+LOCAL_TEMPERATURE: WeatherKey = ("site", "local_temperature")
+SOLAR_FORECAST: WeatherKey = ("site", "solar_forecast")
 WHOLE_SITE = "whole site"
-NEW = Verdict("new", "It has too little history for a model of its own.")
+NEW = SensorVerdict("new", "It has too little history for a model of its own.")
 
 
 @stable_id("Network")
@@ -30,7 +30,7 @@ class Network:
     districts: dict[str, District] = field(default_factory=dict)
     shares: dict[int, tuple[float, ...]] = field(default_factory=dict)  # of consumption, from each time on
 
-    def __call__(self, upstream: Upstream) -> dict[Source, Track]:
+    def __call__(self, upstream: Upstream) -> dict[WeatherKey, Vintages]:
         survey = self.survey(upstream, modelled=upstream.forecasts)
         tracks = solar_forecast(upstream)
         if survey and survey.kept:
@@ -41,7 +41,7 @@ class Network:
     def as_of(self, moment: int) -> Self:
         return replace(self, shares={time: shares for time, shares in self.shares.items() if time <= moment})
 
-    def survey(self, upstream: Upstream, modelled: Collection[str]) -> "Survey | None":
+    def survey(self, upstream: Upstream, modelled: Collection[str]) -> "FittedNetwork | None":
         """From what was known at the cutoff alone. None before any sensor has reported."""
         cutoff = upstream.cutoff
         sensors = [
@@ -51,12 +51,12 @@ class Network:
         ]
         if not sensors:
             return None
-        window = Window.before(cutoff, sensors, upstream.timeline, upstream.outlook)
+        window = ScreeningWindow.before(cutoff, sensors, upstream.timeline, upstream.weather_forecasts)
         given = dict.fromkeys(window.names, (0.0, 0.0)) if self.positions is None else self.positions
         positions = {name: given[name] for name in window.names if name in given}
         since = max(self.as_of(cutoff).shares, default=None)
         shares = np.ones(len(self.districts) or 1) if since is None else np.array(self.shares[since])
-        return Survey.of(window, positions, modelled, self._areas(positions), shares / shares.sum())
+        return FittedNetwork.of(window, positions, modelled, self._areas(positions), shares / shares.sum())
 
     def _areas(self, positions: Mapping[str, Position]) -> dict[str, Floats]:
         areas = {name: within(district.corners) for name, district in self.districts.items()}
@@ -64,10 +64,10 @@ class Network:
 
 
 @dataclass(frozen=True)
-class Survey:
+class FittedNetwork:
     """Its methods take the kept sensors' temperatures, by time and sensor."""
 
-    verdicts: dict[str, Verdict]
+    verdicts: dict[str, SensorVerdict]
     positions: dict[str, Position]
     kept: tuple[str, ...]
     field: Field
@@ -77,7 +77,7 @@ class Survey:
     @classmethod
     def of(
         cls,
-        window: Window,
+        window: ScreeningWindow,
         positions: dict[str, Position],
         modelled: Collection[str],
         areas: dict[str, Floats],
@@ -113,7 +113,7 @@ class Survey:
         return self.shares @ np.array(means)
 
 
-def solar_forecast(upstream: Upstream) -> dict[Source, Track]:
+def solar_forecast(upstream: Upstream) -> dict[WeatherKey, Vintages]:
     """The sum over the plants. Where some have no forecast, the rest are scaled up by their usual share."""
     plants = [name for name in sorted(upstream.forecasts) if upstream.histories[name].kind == "solar"]
     if not plants:
@@ -124,7 +124,7 @@ def solar_forecast(upstream: Upstream) -> dict[Source, Track]:
     return {SOLAR_FORECAST: as_track(keys, ratio(np.nansum(values, axis=1), covered))}
 
 
-def side_by_side(tracks: Sequence[Track]) -> tuple[Ints, Floats]:
+def side_by_side(tracks: Sequence[Vintages]) -> tuple[Ints, Floats]:
     """Each pair of interval and issue that any of the tracks has, and their values by pair and track."""
     keys = np.unique(np.concatenate([track.keys for track in tracks]))
     values = np.full((len(keys), len(tracks)), np.nan)
@@ -133,9 +133,9 @@ def side_by_side(tracks: Sequence[Track]) -> tuple[Ints, Floats]:
     return keys, values
 
 
-def as_track(keys: Ints, values: Floats) -> Track:
+def as_track(keys: Ints, values: Floats) -> Vintages:
     known = np.isfinite(values)
-    return Track(keys[known], values[known])
+    return Vintages(keys[known], values[known])
 
 
 def _mean(values: Floats) -> Floats:

@@ -6,10 +6,10 @@ from typing import Literal, Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Flags, Floats, Ints, first_known, ratio, take
-from energy_pipeline.forecast.history import History
-from energy_pipeline.forecast.outlook import Outlook
-from energy_pipeline.forecast.timeline import Sun, Timeline
+from energy_pipeline.forecast.data.arrays import Flags, Floats, Ints, first_known, ratio, take
+from energy_pipeline.forecast.data.history import History
+from energy_pipeline.forecast.data.timeline import Sun, Timeline
+from energy_pipeline.forecast.data.weather import WeatherForecasts
 from energy_pipeline.site.districts import Position
 from energy_pipeline.weather.geometry import distances
 
@@ -26,13 +26,13 @@ Code = Literal["kept", "no_position", "missing", "frozen", "sunlit", "outlier", 
 
 
 @dataclass(frozen=True)
-class Verdict:
+class SensorVerdict:
     code: Code
     reason: str
 
 
 @dataclass(frozen=True)
-class Window:
+class ScreeningWindow:
     """Tables by time and sensor, as they stood at the cutoff."""
 
     names: tuple[str, ...]
@@ -44,13 +44,15 @@ class Window:
     sunshine: Floats  # by time, in any unit
 
     @classmethod
-    def before(cls, cutoff: int, sensors: Sequence[History], timeline: Timeline, outlook: Outlook) -> Self:
+    def before(
+        cls, cutoff: int, sensors: Sequence[History], timeline: Timeline, weather_forecasts: WeatherForecasts
+    ) -> Self:
         clean = np.column_stack([sensor.as_of(cutoff) for sensor in sensors])
         times = np.flatnonzero(np.isfinite(clean).any(axis=1))[-timeline.steps(24 * WINDOW_DAYS) :]
         readings, ends = clean[times], timeline.time(times + 1)
 
         def weather(stem: str, place: str = "") -> Floats:
-            return outlook.at(place, stem, times, ends)
+            return weather_forecasts.at(place, stem, times, ends)
 
         repeats = [
             np.isclose(s.measured[times], take(s.measured, times - 1)) & (s.known_at[times] <= cutoff)
@@ -76,10 +78,12 @@ class Window:
         )
 
 
-def screen(window: Window, positions: Mapping[str, Position]) -> dict[str, Verdict]:
+def screen(window: ScreeningWindow, positions: Mapping[str, Position]) -> dict[str, SensorVerdict]:
     """A verdict on each sensor."""
     verdicts = {
-        name: _absence(window, column) if name in positions else Verdict("no_position", "It has no position.")
+        name: _absence(window, column)
+        if name in positions
+        else SensorVerdict("no_position", "It has no position.")
         for column, name in enumerate(window.names)
     }
     judged = [column for column, name in enumerate(window.names) if verdicts[name].code == "kept"]
@@ -94,21 +98,23 @@ def screen(window: Window, positions: Mapping[str, Position]) -> dict[str, Verdi
     return verdicts
 
 
-def _absence(window: Window, column: int) -> Verdict:
+def _absence(window: ScreeningWindow, column: int) -> SensorVerdict:
     absent, repeats = np.isnan(window.readings[:, column]), window.repeats[:, column]
     if not len(absent):
-        return Verdict("missing", "The network has no usable reading yet.")
+        return SensorVerdict("missing", "The network has no usable reading yet.")
     share = f"{absent.mean():.0%} of the times at which the network reported"
     if repeats[-24 * window.steps_per_hour :].all():
-        return Verdict("frozen", "It has repeated its last value for a day or more.")
+        return SensorVerdict("frozen", "It has repeated its last value for a day or more.")
     if absent.mean() <= MOST_MISSING:
-        return Verdict("kept", f"It has a reading at {1 - absent.mean():.0%} of the times, and no fault.")
+        return SensorVerdict(
+            "kept", f"It has a reading at {1 - absent.mean():.0%} of the times, and no fault."
+        )
     if repeats.sum() > absent.sum() / 2:
-        return Verdict("frozen", f"It missed {share}, mostly by repeating its last value.")
-    return Verdict("missing", f"It missed {share}.")
+        return SensorVerdict("frozen", f"It missed {share}, mostly by repeating its last value.")
+    return SensorVerdict("missing", f"It missed {share}.")
 
 
-def _departures(window: Window, columns: list[int], positions: list[Position]) -> Floats:
+def _departures(window: ScreeningWindow, columns: list[int], positions: list[Position]) -> Floats:
     """Each sensor's error against the weather forecast, less the median error around it.
 
     What the forecast knows, such as a hill, or gets wrong everywhere is then no sensor's fault.
@@ -139,7 +145,7 @@ def _clearness(readings: Floats, dates: Ints) -> Floats:
     return np.sqrt(ranges / (ranges.max() or 1))[day]
 
 
-def _sunlit(window: Window, departure: Floats) -> Verdict | None:
+def _sunlit(window: ScreeningWindow, departure: Floats) -> SensorVerdict | None:
     """Whether, in some sector of the sky, it reads too warm in sunshine, and the more so the brighter.
 
     Twilight gives each sector its dull hours, also in a month without a cloud.
@@ -162,12 +168,14 @@ def _sunlit(window: Window, departure: Floats) -> Verdict | None:
     if worst is None or excess[worst] < SUNLIT_DEGREES:
         return None
     side = COMPASS[round((worst + 0.5) * SECTOR_DEGREES / 45) % 8]
-    return Verdict("sunlit", f"It reads {excess[worst]:.1f} °C too warm when the sun shines from the {side}.")
+    return SensorVerdict(
+        "sunlit", f"It reads {excess[worst]:.1f} °C too warm when the sun shines from the {side}."
+    )
 
 
-def _outlier(size: float, usual: float) -> Verdict | None:
+def _outlier(size: float, usual: float) -> SensorVerdict | None:
     if size > max(OUTLIER_DEGREES, OUTLIER_FACTOR * usual):
-        return Verdict(
+        return SensorVerdict(
             "outlier", f"It is typically {size:.1f} °C away from what is measured or expected around it."
         )
     return None

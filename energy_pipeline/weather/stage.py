@@ -7,25 +7,26 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.forecast.effort import Lineup
-from energy_pipeline.forecast.feeds import FEEDING, Upstream
-from energy_pipeline.forecast.fitting import Brief, load_fit
-from energy_pipeline.forecast.history import History
-from energy_pipeline.forecast.levels import Levels
-from energy_pipeline.forecast.outlook import Track
-from energy_pipeline.forecast.questions import Questions
-from energy_pipeline.forecast.stage.loading import (
+from energy_pipeline.durations import SECOND
+from energy_pipeline.forecast.data.feeds import FEEDING, Upstream
+from energy_pipeline.forecast.data.history import History
+from energy_pipeline.forecast.data.index import ForecastIndex
+from energy_pipeline.forecast.data.levels import Levels
+from energy_pipeline.forecast.data.timeline import timestamps
+from energy_pipeline.forecast.data.weather import Vintages
+from energy_pipeline.forecast.pipeline.loading import (
     first_reading,
     forecast_series,
     load_histories,
     load_outlook,
     timeline_between,
 )
-from energy_pipeline.forecast.timeline import timestamps
+from energy_pipeline.forecast.training.candidates import Candidates
+from energy_pipeline.forecast.training.fitting import TrainingConfig, load_fit
 from energy_pipeline.hashing import digest
 from energy_pipeline.progress import Progress
 from energy_pipeline.project import Project
-from energy_pipeline.site.clock import SECOND, Month
+from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.series import Series
 from energy_pipeline.warehouse.database import Connection, insert, scalar
@@ -58,7 +59,7 @@ LEFT_OUT = """
 
 
 @dataclass(frozen=True)
-class Part:
+class ForecastMonth:
     """One forecast's month, from a `first` to a `last` issue."""
 
     forecast: str
@@ -77,7 +78,7 @@ class Part:
     def within(self) -> dict[str, object]:
         return self.key | {"first": self.first, "last": self.last}
 
-    def whole(self, zone: str) -> "Part":
+    def whole(self, zone: str) -> "ForecastMonth":
         return replace(self, first=self.month.start(zone), last=self.month.end(zone) - SECOND)
 
 
@@ -90,7 +91,7 @@ class WeatherStage:
             network_of(project),
         )
         self.parts = [
-            Part(forecast, month, *scope.bounds(forecast, month))
+            ForecastMonth(forecast, month, *scope.bounds(forecast, month))
             for forecast in scope.forecasts
             for month in scope.issues(forecast)
         ]
@@ -126,7 +127,7 @@ class WeatherStage:
         """A replay of single issues does not bring back the pruned models of the month's other cutoffs."""
         return all((self.project.models / file).exists() for file in models["file"])
 
-    def _store_fields(self, part: Part, models: pd.DataFrame, inputs: str) -> None:
+    def _store_fields(self, part: ForecastMonth, models: pd.DataFrame, inputs: str) -> None:
         issued, rows = self._issued(part), defaultdict(list)
         forecast = self.site.forecasts[part.forecast]
         cutoffs = forecast.cutoff_of(issued["issued"].to_numpy(), part.month, self.site.timezone)
@@ -149,14 +150,14 @@ class WeatherStage:
             replace_warnings(db, STAGE, "", left_out)
             finish(db, STAGE, str(part), inputs)
 
-    def _store_trials(self, part: Part, models: pd.DataFrame, inputs: str) -> None:
+    def _store_trials(self, part: ForecastMonth, models: pd.DataFrame, inputs: str) -> None:
         part = part.whole(self.site.timezone)
         rows = self._trials(part, models[models["fitted"]])
         with self.warehouse.transaction() as db:
             _replace(db, "out_demand_trials", part, rows, "issued_at")
             finish(db, TRIALS, str(part), inputs)
 
-    def _trials(self, part: Part, models: pd.DataFrame) -> list[pd.DataFrame]:
+    def _trials(self, part: ForecastMonth, models: pd.DataFrame) -> list[pd.DataFrame]:
         """From the month's first cutoff at which both a sensor and a demand had a model."""
         sensors, demands = (
             set(models.loc[models["kind"].isin(k), "cutoff"]) for k in (["sensor"], ["demand", "net"])
@@ -167,18 +168,18 @@ class WeatherStage:
         upstream, forecasts = self._upstream(cutoff, issued), {}
         for model in models[(models["cutoff"] == cutoff) & models["kind"].isin(FEEDING)].itertuples():
             if forecaster := load_fit(self.project.models / model.file).forecaster:
-                before = forecaster.trail.track(upstream.timeline)
+                before = forecaster.hindcast.track(upstream.timeline)
                 forecasts[model.series] = before.then(upstream.forecasts[model.series])
         upstream = replace(upstream, forecasts=forecasts)
         survey = self.network.survey(upstream, forecasts)
         if not (survey and survey.kept):
             return []
         forecast, zone = self.site.forecasts[part.forecast], self.site.timezone
-        brief = Brief(forecast, zone, Levels.of([0.5]), Lineup("fast", named=("linear",)))
-        asked = Questions.at(timestamps(np.unique(issued["issued"])), forecast, zone, upstream.timeline)
-        return [try_temperatures(self._demand, survey, upstream, brief, asked)]
+        config = TrainingConfig(forecast, zone, Levels.of([0.5]), Candidates("fast", named=("linear",)))
+        index = ForecastIndex.at(timestamps(np.unique(issued["issued"])), forecast, zone, upstream.timeline)
+        return [try_temperatures(self._demand, survey, upstream, config, index)]
 
-    def _issued(self, part: Part) -> pd.DataFrame:
+    def _issued(self, part: ForecastMonth) -> pd.DataFrame:
         return self.warehouse.frame(FORECASTS, part.within)
 
     def _upstream(self, cutoff: int, issued: pd.DataFrame) -> Upstream:
@@ -188,7 +189,7 @@ class WeatherStage:
             starts, moments, mean = (
                 rows.get(name, issued[:0])[c].to_numpy() for c in ("starts", "issued", "mean")
             )
-            forecasts[name] = Track.of(known.timeline.index(starts), moments, mean)
+            forecasts[name] = Vintages.of(known.timeline.index(starts), moments, mean)
         return replace(known, cutoff=cutoff, forecasts=forecasts)
 
     @cached_property
@@ -216,7 +217,7 @@ class WeatherStage:
             return load_histories(db, site, listed, timeline)[0]
 
 
-def _replace(db: Connection, table: str, part: Part, rows: list[pd.DataFrame], column: str) -> None:
+def _replace(db: Connection, table: str, part: ForecastMonth, rows: list[pd.DataFrame], column: str) -> None:
     within = f"forecast = $forecast and month = $month and {column} between $first and $last"
     db.execute(f"delete from {table} where {within}", part.within)
     if rows:

@@ -6,17 +6,17 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.forecast.arrays import Floats, Ints
-from energy_pipeline.forecast.feeds import Upstream
-from energy_pipeline.forecast.outlook import SPAN
-from energy_pipeline.forecast.timeline import Timeline, timestamps
-from energy_pipeline.weather.network import Survey, side_by_side
+from energy_pipeline.forecast.data.arrays import Floats, Ints
+from energy_pipeline.forecast.data.feeds import Upstream
+from energy_pipeline.forecast.data.timeline import Timeline, timestamps
+from energy_pipeline.forecast.data.weather import SPAN
+from energy_pipeline.weather.network import FittedNetwork, side_by_side
 
 BY_CUTOFF = ("core_sensors", "core_fields")
 BY_ISSUE = ("out_field", "out_district_temperatures")
 
 
-def rows_of(survey: Survey, upstream: Upstream, *, placed: bool) -> Iterator[tuple[str, pd.DataFrame]]:
+def rows_of(survey: FittedNetwork, upstream: Upstream, *, placed: bool) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each table with its rows. `placed` says whether the survey's positions are real."""
     cutoff = pd.Timestamp(upstream.cutoff, unit="s", tz="UTC")
     positions = survey.positions if placed else {}
@@ -29,7 +29,9 @@ def rows_of(survey: Survey, upstream: Upstream, *, placed: bool) -> Iterator[tup
 
     names = list(survey.verdicts)
     keys, values = side_by_side([upstream.forecasts[name] for name in names])
-    weather = [upstream.outlook.at(name, "temperature", keys // SPAN, keys % SPAN) for name in names]
+    weather = [
+        upstream.weather_forecasts.at(name, "temperature", keys // SPAN, keys % SPAN) for name in names
+    ]
     at_sensors = {"weather_degc": np.column_stack(weather)}
     if survey.kept:
         values = values[:, [names.index(name) for name in survey.kept]]
@@ -46,7 +48,7 @@ def rows_of(survey: Survey, upstream: Upstream, *, placed: bool) -> Iterator[tup
     yield "out_field", _long(upstream.timeline, keys, "series", names, at_sensors)
 
 
-def _field_at(survey: Survey, names: list[str], values: Floats) -> dict[str, Floats]:
+def _field_at(survey: FittedNetwork, names: list[str], values: Floats) -> dict[str, Floats]:
     mean, sd = np.full((2, len(values), len(names)), np.nan)
     placed = [names.index(name) for name in survey.positions]
     positions = np.array(list(survey.positions.values()))

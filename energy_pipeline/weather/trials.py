@@ -3,18 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.forecast.examples import Backdrop
-from energy_pipeline.forecast.feeds import Upstream
-from energy_pipeline.forecast.fitting import Brief, fit_group
-from energy_pipeline.forecast.history import History
-from energy_pipeline.forecast.predicting import predict
-from energy_pipeline.forecast.questions import Questions
-from energy_pipeline.forecast.timeline import timestamps
-from energy_pipeline.weather.network import LOCAL_TEMPERATURE, Survey, as_track, side_by_side, solar_forecast
+from energy_pipeline.forecast.data.examples import ForecastContext
+from energy_pipeline.forecast.data.feeds import Upstream
+from energy_pipeline.forecast.data.history import History
+from energy_pipeline.forecast.data.index import ForecastIndex
+from energy_pipeline.forecast.data.timeline import timestamps
+from energy_pipeline.forecast.prediction.predicting import predict
+from energy_pipeline.forecast.training.fitting import TrainingConfig, fit_group
+from energy_pipeline.weather.network import (
+    LOCAL_TEMPERATURE,
+    FittedNetwork,
+    as_track,
+    side_by_side,
+    solar_forecast,
+)
 
 
 def try_temperatures(
-    demand: History, survey: Survey, upstream: Upstream, brief: Brief, asked: Questions
+    demand: History, survey: FittedNetwork, upstream: Upstream, config: TrainingConfig, index: ForecastIndex
 ) -> pd.DataFrame:
     """The forecasts of three models that are fitted at the cutoff and differ only in their temperature."""
     timeline, cutoff = upstream.timeline, upstream.cutoff
@@ -24,18 +30,20 @@ def try_temperatures(
         "corrected": {LOCAL_TEMPERATURE: as_track(keys, survey.unsmoothed(values))},
         "kriged": {LOCAL_TEMPERATURE: as_track(keys, survey.kriged(values))},
     }
-    shared, trials = upstream.outlook.plus(solar_forecast(upstream)), []
+    shared, trials = upstream.weather_forecasts.plus(solar_forecast(upstream)), []
     for name, tracks in offers.items():
-        outlook = shared.plus(tracks)
-        known = outlook.known(cutoff, int(timeline.index(np.array(cutoff))) + timeline.steps(24))
-        [fit] = fit_group([Backdrop(timeline, demand, demand.as_of(cutoff), known, cutoff)], brief, {})
+        weather_forecasts = shared.plus(tracks)
+        known = weather_forecasts.known(cutoff, int(timeline.index(np.array(cutoff))) + timeline.steps(24))
+        [fit] = fit_group(
+            [ForecastContext(timeline, demand, demand.as_of(cutoff), known, cutoff)], config, {}
+        )
         if fit.forecaster is None:
             return pd.DataFrame()
         rows = {
             "temperature": name,
-            "issued_at": timestamps(asked.issued),
-            "starts_at": timestamps(timeline.time(asked.target)),
-            "mean_kw": predict(fit, demand, timeline, outlook, asked, brief.levels).mean,
+            "issued_at": timestamps(index.issued),
+            "starts_at": timestamps(timeline.time(index.target)),
+            "mean_kw": predict(fit, demand, timeline, weather_forecasts, index, config.levels).mean,
         }
         trials.append(pd.DataFrame(rows).dropna())
     return pd.concat(trials)

@@ -15,7 +15,7 @@ PARTS = {"base": "base load", "controllable": "controllable load", "produced": "
 
 
 @dataclass(frozen=True)
-class Entry:
+class ListedSeries:
     name: str
     kind: str | None
     role: str
@@ -46,12 +46,13 @@ class Entry:
         return "blue" if self.is_power else "teal"
 
 
-def in_reading_order(db: Connection, names: Iterable[str]) -> list[Entry]:
+def in_reading_order(db: Connection, names: Iterable[str]) -> list[ListedSeries]:
     """Totals first and derived parts last. A total of one series that is there itself only repeats it."""
     known = {
-        row[0]: Entry(*row) for row in db.execute("select series, kind, role from core_series").fetchall()
+        row[0]: ListedSeries(*row)
+        for row in db.execute("select series, kind, role from core_series").fetchall()
     }
-    entries = {name: known.get(name, Entry(name, None, "measured")) for name in names}
+    entries = {name: known.get(name, ListedSeries(name, None, "measured")) for name in names}
     for total, kinds in TOTALS.items():
         parts = [entry.name for entry in known.values() if entry.role == "measured" and entry.kind in kinds]
         if len(parts) == 1 and parts[0] in entries:
@@ -59,7 +60,7 @@ def in_reading_order(db: Connection, names: Iterable[str]) -> list[Entry]:
     return sorted(entries.values(), key=lambda entry: (ROLES.index(entry.role), _natural(entry.name)))
 
 
-def measured_line(db: Connection, entry: Entry, first: datetime, last: datetime) -> Line:
+def measured_line(db: Connection, entry: ListedSeries, first: datetime, last: datetime) -> Line:
     rows = db.execute(
         """select starts_at, value from core_readings
         where series = ? and quantity = ? and starts_at between ? and ? order by starts_at""",

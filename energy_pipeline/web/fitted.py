@@ -7,17 +7,17 @@ import pandas as pd
 
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
-from energy_pipeline.web.catalogue import Entry, in_reading_order
+from energy_pipeline.web.catalogue import ListedSeries, in_reading_order
 from energy_pipeline.web.issues import latest_issues
 
 
 @dataclass(frozen=True)
 class Fitted:
     forecast: str
-    entries: list[Entry]
+    entries: list[ListedSeries]
     rows: pd.DataFrame
 
-    def of(self, entry: Entry) -> pd.DataFrame:
+    def of(self, entry: ListedSeries) -> pd.DataFrame:
         return self.rows[self.rows.series == entry.name]
 
 

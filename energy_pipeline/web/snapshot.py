@@ -42,7 +42,7 @@ def write(home: Path, rows: Iterable[Row]) -> None:
         db.commit()
 
 
-class Edition:
+class Snapshot:
     """One snapshot, held in memory: it never changes, and keeps no file open for a writer to wait on."""
 
     def __init__(self, content: bytes) -> None:
@@ -60,21 +60,21 @@ class Edition:
         return kind.model_validate_json(found[0]) if found else None
 
 
-class Snapshot:
+class SnapshotFile:
     """Follows the file as runs replace it."""
 
     def __init__(self, home: Path) -> None:
         self._file, self._lock = _file(home), threading.Lock()
         self._stamp: tuple[int, int] | None = None
-        self._edition: Edition | None = None
+        self._edition: Snapshot | None = None
 
-    def current(self) -> Edition | None:
+    def current(self) -> Snapshot | None:
         """None until a run has published one that this release can read."""
         with self._lock:
             try:
                 status = self._file.stat()
                 if (stamp := (status.st_ino, status.st_mtime_ns)) != self._stamp:
-                    self._edition = Edition(self._file.read_bytes()) if status.st_size else None
+                    self._edition = Snapshot(self._file.read_bytes()) if status.st_size else None
                     self._stamp = stamp
             except (FileNotFoundError, sqlite3.DatabaseError):
                 self._stamp = self._edition = None

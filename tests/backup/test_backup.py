@@ -20,7 +20,7 @@ from energy_pipeline.backup.restoring import restore
 from energy_pipeline.backup.saving import back_up
 from energy_pipeline.cli.main import main
 from energy_pipeline.errors import InputError
-from energy_pipeline.forecast import archive
+from energy_pipeline.forecast.training import archive
 from energy_pipeline.project import Project
 from energy_pipeline.warehouse import copying
 from energy_pipeline.warehouse.database import Warehouse, connect

@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import arrays
 from pytest import approx
 
 from energy_pipeline.community.auction import OrderBook
-from energy_pipeline.community.market import Energy, Period, limit_prices, simulate
+from energy_pipeline.community.market import Energy, MarketPeriod, limit_prices, simulate
 from energy_pipeline.community.market_months import update_market
 from energy_pipeline.site.community import Market
 
@@ -29,7 +29,7 @@ def period(measured, forecast, members=None, import_price=0.30, export_price=0.1
     steps, size = np.shape(measured)
     starts = pd.date_range("2024-03-01", periods=steps, freq="15min", tz="UTC")
     prices = np.full(steps, import_price), np.full(steps, export_price)
-    return Period(members or list("abcdefgh"[:size]), starts, *prices, *energies)
+    return MarketPeriod(members or list("abcdefgh"[:size]), starts, *prices, *energies)
 
 
 def test_order_book_clears_at_the_last_matched_bid():
@@ -128,7 +128,9 @@ def test_drawn_limits_fill_the_tariff_and_depend_on_the_seed_but_not_on_the_peri
     bids, _ = limit_prices(long, DRAWN)
     assert np.quantile(bids, [0, 0.5, 1]) == approx([0.10, 0.20, 0.30], abs=0.01)
     assert not np.array_equal(bids, limit_prices(long, Market(forecast="next", seed=1))[0])
-    part = Period(["b"], long.starts[7::2], long.import_price[7::2], long.export_price[7::2], None, None)
+    part = MarketPeriod(
+        ["b"], long.starts[7::2], long.import_price[7::2], long.export_price[7::2], None, None
+    )
     assert np.array_equal(limit_prices(part, DRAWN)[0][:, 0], bids[7::2, 1])
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.forecast import archive, effort
-from energy_pipeline.forecast.effort import CROWD, Lineup
-from energy_pipeline.forecast.stage import fit_work, issue_series, issue_work
+from energy_pipeline.forecast.pipeline import forecast_work, series_predictor, training_work
+from energy_pipeline.forecast.training import archive, candidates
+from energy_pipeline.forecast.training.candidates import CROWD, Candidates
 from tests.made_up import HOUR, demand, forecasts, hours, replay, sunshine, utc, weather_runs, write_site
 
 TIMES = hours("2023-01-01", "2023-06-01")
@@ -23,7 +23,7 @@ def lean_forecasts(folder, *months, until=None, **scope):
     """At half-hourly steps, so that intervals adapt to a sample of the errors."""
     project = write_site(folder, READINGS[:until], WEATHER, step="30min")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(effort, "CROWD", 0)
+        patch.setattr(candidates, "CROWD", 0)
         replay(project, *months, **scope)
     return forecasts(project)
 
@@ -38,9 +38,9 @@ def backfilled(tmp_path_factory):
 
 
 def test_only_a_crowd_that_asked_for_nothing_special_is_lean():
-    assert Lineup().among(CROWD + 1).names == ("naive", "linear", "lightgbm")
-    assert "pooled" in Lineup().among(CROWD).names
-    for special in (Lineup("thorough"), Lineup(named=("lasso",)), Lineup(sensor=True)):
+    assert Candidates().among(CROWD + 1).names == ("naive", "linear", "lightgbm")
+    assert "pooled" in Candidates().among(CROWD).names
+    for special in (Candidates("thorough"), Candidates(named=("lasso",)), Candidates(sensor=True)):
         assert special.among(1000) == special
 
 
@@ -51,18 +51,18 @@ def test_a_lean_model_comes_near_the_noise_and_its_intervals_hold(backfilled):
 
 
 def test_a_live_run_in_child_processes_gives_the_forecast_of_a_backfill(backfilled, tmp_path, monkeypatch):
-    monkeypatch.setattr(fit_work, "CROWD", 0)
-    monkeypatch.setattr(issue_work, "CROWD", 0)
+    monkeypatch.setattr(training_work, "CROWD", 0)
+    monkeypatch.setattr(forecast_work, "CROWD", 0)
     live = lean_forecasts(tmp_path, until=ISSUE - HOUR, at=ISSUE, live=True)
     pd.testing.assert_frame_equal(the_issue(live), the_issue(backfilled), check_exact=True)
 
 
 def test_a_child_that_only_forecasts_can_open_every_kind_of_model():
-    program = f"import {issue_series.__name__}, {archive.__name__} as archive; print(*archive.CLASSES)"
+    program = f"import {series_predictor.__name__}, {archive.__name__} as archive; print(*archive.CLASSES)"
     known = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert {model.lean().__name__ for model in effort.SENSOR_MODELS.values()} <= set(known)
+    assert {model.lean().__name__ for model in candidates.SENSOR_MODELS.values()} <= set(known)
 
 
 def test_no_input_reaches_past_the_days_that_it_looks_back(backfilled, tmp_path, monkeypatch):
-    monkeypatch.setattr(issue_series, "LOOK_BACK_DAYS", 1000)
+    monkeypatch.setattr(series_predictor, "LOOK_BACK_DAYS", 1000)
     pd.testing.assert_frame_equal(the_issue(lean_forecasts(tmp_path, at=ISSUE)), the_issue(backfilled))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.ingest.services.regional import update_regional
+from energy_pipeline.ingest.sources.regional import update_regional
 from tests.made_up import HOUR, demand, forecasts, hours, replay, sunshine, utc, weather_runs, write_site
 
 TIMES = hours("2023-01-01", "2023-04-01")

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.forecast.history import NEVER, History
-from energy_pipeline.forecast.outlook import Track
+from energy_pipeline.forecast.data.history import NEVER, History
+from energy_pipeline.forecast.data.weather import Vintages
 from tests.made_up import (
     HOUR,
     WEATHER_DELAY,
@@ -82,8 +82,8 @@ def leak_a_mask(monkeypatch):
 
 
 def leak_a_weather_run(monkeypatch):
-    at = Track.at
-    monkeypatch.setattr(Track, "at", lambda self, interval, moment: at(self, interval, moment + 86400))
+    at = Vintages.at
+    monkeypatch.setattr(Vintages, "at", lambda self, interval, moment: at(self, interval, moment + 86400))
 
 
 @pytest.mark.parametrize("leak", [leak_a_reading, leak_a_mask, leak_a_weather_run])

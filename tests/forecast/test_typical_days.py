@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from energy_pipeline.forecast.examples import Backdrop, Examples
+from energy_pipeline.forecast.data.examples import Examples, ForecastContext
+from energy_pipeline.forecast.data.timeline import Timeline
 from energy_pipeline.forecast.models.typical_day import TypicalDay
-from energy_pipeline.forecast.timeline import Timeline
 from energy_pipeline.forecast.typical_days import (
     TypicalDays,
     complete_days,
@@ -109,7 +109,7 @@ def test_model_forecasts_the_typical_day_of_the_days_that_it_may_learn_from(make
         scale=2 * ones,
         weight=1.0 * learnt,
         target=target,
-        backdrop=Backdrop(timeline, history=None, values=values, outlook=None, cutoff=0),
+        context=ForecastContext(timeline, history=None, values=values, weather_forecasts=None, cutoff=0),
     )
     forecast = 1 + 2 * TypicalDay.fit(examples[::5]).predict(examples)
     known = TypicalDays.of(complete_days(pd.Series(values, starts)[learnt], GRID), "DE")

@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest import limits
-from energy_pipeline.ingest.formats import read_table
-from energy_pipeline.ingest.overview import look_at
-from energy_pipeline.ingest.reading import read_file, stem
-from energy_pipeline.ingest.steps import row_lengths
-from energy_pipeline.ingest.survey import Hints
+from energy_pipeline.ingest.inference.overview import inspect_file
+from energy_pipeline.ingest.inference.schema import Hints
+from energy_pipeline.ingest.parsing import limits
+from energy_pipeline.ingest.parsing.formats import read_table
+from energy_pipeline.ingest.parsing.steps import row_lengths
+from energy_pipeline.ingest.reader import read_file, stem
 from energy_pipeline.site.sources import Source
 
 ZONE = "Europe/Berlin"
@@ -239,7 +239,7 @@ def test_file_past_a_limit_is_refused(tmp_path, monkeypatch, limit, size, conten
     monkeypatch.setattr(limits, limit, size)
     (path := tmp_path / "big").write_bytes(content)
     with pytest.raises(InputError, match=f"big: more than {words}"):
-        look_at(path, path.name, Hints())
+        inspect_file(path, path.name, Hints())
 
 
 @settings(max_examples=80)
@@ -294,6 +294,6 @@ def test_series_reads_back_the_same_in_any_spelling(
     path = tmp_path_factory.getbasetemp() / "spelt.csv"
     path.write_text(case(title + "\n".join([header, *lines[::order], ""])), encoding=encoding)
 
-    [summary] = look_at(path, path.name, Hints(timezone=ZONE)).summaries
+    [summary] = inspect_file(path, path.name, Hints(timezone=ZONE)).summaries
     assert summary.rows["start"].tolist() == seconds(starts)
     assert summary.rows["value"].to_numpy() == pytest.approx(kw, abs=1e-6)

@@ -7,13 +7,13 @@ import pytest
 from click.testing import CliRunner
 
 from energy_pipeline.cli.main import main
-from energy_pipeline.ingest.overview import look_at
-from energy_pipeline.ingest.survey import Hints
+from energy_pipeline.ingest.inference.overview import inspect_file
+from energy_pipeline.ingest.inference.schema import Hints
 from tests.ingest.shapes import CONTAINERS, KWH, NEM12, SHAPES, STARTS, ZONE
 
 
 def channels_like_the_series(path):
-    overview = look_at(path, path.name, Hints(timezone=ZONE))
+    overview = inspect_file(path, path.name, Hints(timezone=ZONE))
     assert overview.bad_cells == []
     return [
         summary
@@ -41,14 +41,14 @@ def test_numbered_hours_count_on_through_a_change_of_the_clocks(day, hours, layo
         lines = ["kWh", "Fecha;" + ";".join(f"H{h + 1}" for h in range(24))]
         lines += [f"{d:%F}" + ";2" * count for d, count in days.items()]
     (path := tmp_path / "hours.csv").write_text("\n".join(lines) + "\n")
-    [summary] = look_at(path, path.name, Hints(timezone="Europe/Madrid")).summaries
+    [summary] = inspect_file(path, path.name, Hints(timezone="Europe/Madrid")).summaries
     expected = pd.date_range(min(days), periods=48 + hours, freq="h", tz="Europe/Madrid")
     assert summary.rows["start"].tolist() == expected.as_unit("s").asi8.tolist()
 
 
 def test_nem12_is_in_market_time_and_keeps_its_quality_flags(tmp_path):
     (path := tmp_path / "nem.csv").write_text(NEM12)
-    [summary] = look_at(path, path.name, Hints(timezone="Australia/Sydney")).summaries
+    [summary] = inspect_file(path, path.name, Hints(timezone="Australia/Sydney")).summaries
     assert summary.first_start == pd.Timestamp("2023-12-31 14:00Z")
     assert summary.total_kwh == 23
     assert summary.rows["note"].tolist() == [0] * 44 + [1] * 2

@@ -7,10 +7,10 @@ import pytest
 from click.testing import CliRunner
 
 from energy_pipeline.cli.main import main
-from energy_pipeline.defs.stages.ingest import definitions
+from energy_pipeline.defs.assets.ingest import definitions
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.first_month import first_month
-from energy_pipeline.ingest.sources import files_fingerprint, read_source
+from energy_pipeline.ingest.sources.files import files_fingerprint, read_source
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.site.clock import Month
 
@@ -283,7 +283,7 @@ def test_the_only_file_keeps_its_rows_while_it_is_written_again(make_project, tm
 def test_a_file_for_which_memory_ran_out_is_tried_again(project, tmp_path, monkeypatch):
     (tmp_path / "c.csv").write_text(hours(6, 7, 8))
     with monkeypatch.context() as patch:
-        patch.setattr("energy_pipeline.ingest.sources.read_file", lambda *_: bytearray(2**62))
+        patch.setattr("energy_pipeline.ingest.sources.files.read_file", lambda *_: bytearray(2**62))
         assert ingest(project)["readings"]["files set aside"] == 1
     ingest(project)
     assert values(project) == [1, 2, 3, 4, 5, 6, 7, 8]

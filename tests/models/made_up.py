@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from energy_pipeline.forecast.arrays import take
-from energy_pipeline.forecast.examples import Backdrop, Examples
-from energy_pipeline.forecast.history import History
+from energy_pipeline.forecast.data.arrays import take
+from energy_pipeline.forecast.data.examples import Examples, ForecastContext
+from energy_pipeline.forecast.data.history import History
+from energy_pipeline.forecast.data.timeline import Timeline
+from energy_pipeline.forecast.data.weather import Vintages, WeatherForecasts
 from energy_pipeline.forecast.models.registry import MODELS
-from energy_pipeline.forecast.outlook import Outlook, Track
-from energy_pipeline.forecast.timeline import Timeline
 from energy_pipeline.site.settings import Site
 from tests.conftest import SMALL_SITE
 
@@ -47,7 +47,7 @@ def examples_of(series, columns=None, *, horizon=24, weather=None, scale=1.0):
     line, values = timeline(), series.measured
     target = HOURS[7 * 24 :]
     last = target // horizon * horizon - 1
-    tracks = {("area", name): Track.of(HOURS, 0 * HOURS, v) for name, v in (weather or {}).items()}
+    tracks = {("area", name): Vintages.of(HOURS, 0 * HOURS, v) for name, v in (weather or {}).items()}
     x = {"latest": values[last] / scale, "same_time": values[target - 24] / scale, "fixed": 0.0 * target}
     x |= {name: column[target] for name, column in (columns or {}).items()}
     return Examples(
@@ -64,7 +64,9 @@ def examples_of(series, columns=None, *, horizon=24, weather=None, scale=1.0):
         hour=target % 24,
         cluster=0 * target,
         series=0 * target,
-        backdrop=Backdrop(line, series, values, Outlook(tracks).with_wind(), int(line.time(HOURS[-1] + 1))),
+        context=ForecastContext(
+            line, series, values, WeatherForecasts(tracks).with_wind(), int(line.time(HOURS[-1] + 1))
+        ),
     )
 
 
@@ -118,8 +120,8 @@ def fitted(name):
 
 
 def with_history(examples, **changes):
-    backdrop = examples.backdrop
-    return replace(examples, backdrop=replace(backdrop, history=replace(backdrop.history, **changes)))
+    context = examples.context
+    return replace(examples, context=replace(context, history=replace(context.history, **changes)))
 
 
 def nrmse(prediction, actual):

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from energy_pipeline.forecast import archive
 from energy_pipeline.forecast.models.registry import MODELS
+from energy_pipeline.forecast.training import archive
 from tests.models.made_up import fitted, nrmse, rows
 
 each_model = pytest.mark.parametrize("name", MODELS)
@@ -51,31 +51,29 @@ def test_issue_gets_the_same_answer_alone_as_among_others(name):
 def test_prediction_reads_nothing_measured_after_the_issue(name):
     tested = rows()[1]
     one = tested[tested.issued == tested.issued[100]]
-    backdrop = one.backdrop
+    context = one.context
 
     def cut(values):
         return np.where(np.arange(len(values)) > one.last[0], 1e6, values)
 
-    sensors = {q: replace(s, measured=cut(s.measured)) for q, s in backdrop.history.sensors.items()}
-    history = replace(backdrop.history, measured=cut(backdrop.values), sensors=sensors)
-    blind = replace(
-        one, y=one.y * np.nan, backdrop=replace(backdrop, history=history, values=history.measured)
-    )
+    sensors = {q: replace(s, measured=cut(s.measured)) for q, s in context.history.sensors.items()}
+    history = replace(context.history, measured=cut(context.values), sensors=sensors)
+    blind = replace(one, y=one.y * np.nan, context=replace(context, history=history, values=history.measured))
     np.testing.assert_array_equal(fitted(name).predict(blind), fitted(name).predict(one))
 
 
 @each_model
 def test_a_few_rows_that_never_vary_are_learnt_without_failing(name):
     few = rows()[0].usable()[np.arange(6)]
-    backdrop = replace(few.backdrop, values=np.zeros_like(few.backdrop.values))
-    few = replace(few, x=0 * few.x, y=np.zeros(len(few)), backdrop=backdrop)
+    context = replace(few.context, values=np.zeros_like(few.context.values))
+    few = replace(few, x=0 * few.x, y=np.zeros(len(few)), context=context)
     np.testing.assert_allclose(MODELS[name].quick().fit(few).predict(few), 0, atol=1e-6)
 
 
 PREDICTING = """
 import sys
 import numpy as np
-from energy_pipeline.forecast import archive
+from energy_pipeline.forecast.training import archive
 from energy_pipeline.forecast.models import registry
 from tests.models.made_up import split, turbine
 

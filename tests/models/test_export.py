@@ -13,15 +13,15 @@ from click.testing import CliRunner
 
 from energy_pipeline.cli.main import main
 from energy_pipeline.defs.launch import run
-from energy_pipeline.forecast.contest import Ensemble, Member
-from energy_pipeline.forecast.effort import Lineup
-from energy_pipeline.forecast.examples import BANDS
+from energy_pipeline.forecast.data.examples import BANDS
 from energy_pipeline.forecast.export.estimators import can_export
 from energy_pipeline.forecast.export.interface import as_onnx, inputs_of
 from energy_pipeline.forecast.models.corrections import BiasCorrection, WeatherSupportVectors
 from energy_pipeline.forecast.models.linear import Linear
 from energy_pipeline.forecast.models.registry import MODELS
 from energy_pipeline.forecast.models.two_stage import TwoStage
+from energy_pipeline.forecast.training.candidates import Candidates
+from energy_pipeline.forecast.training.model_selection import Ensemble, FittedCandidate
 from energy_pipeline.project import Project
 from tests.conftest import SMALL_SITE
 from tests.models.made_up import CAPACITY, fitted, rows, wandering, with_history
@@ -47,7 +47,7 @@ def exported(ensemble, examples, limits=NO_LIMITS, availability=1.0):
 
 
 def alone(model, examples):
-    return Ensemble((Member(model.name, model, examples.names),), np.ones((BANDS, 1)), ())
+    return Ensemble((FittedCandidate(model.name, model, examples.names),), np.ones((BANDS, 1)), ())
 
 
 def one_issue():
@@ -62,7 +62,7 @@ def assert_exports(model, examples):
 
 def test_the_default_efforts_models_and_the_two_stage_model_can_be_exported():
     for sensor in (False, True):
-        assert all(map(can_export, Lineup(sensor=sensor).models(rows()[0], networks=False)))
+        assert all(map(can_export, Candidates(sensor=sensor).models(rows()[0], networks=False)))
     assert can_export(TwoStage)
 
 
@@ -96,8 +96,8 @@ def test_each_cell_has_its_own_blend_and_unknown_inputs_are_filled():
     tested = replace(tested, cluster=tested.target // 24 % 2)
     few = ("north", "wind")
     members = (
-        Member("linear", fitted("linear"), tested.names),
-        Member("pooled", MODELS["lightgbm"].fit(rows()[0].with_columns(few)), few),
+        FittedCandidate("linear", fitted("linear"), tested.names),
+        FittedCandidate("pooled", MODELS["lightgbm"].fit(rows()[0].with_columns(few)), few),
     )
     ensemble = Ensemble(members, np.random.default_rng(0).dirichlet([1, 1], 2 * BANDS), ())
     unknown = np.random.default_rng(1).random(tested.x.shape) < 0.2

@@ -8,10 +8,10 @@ import pytest
 from scipy.optimize import approx_fprime
 from sklearn.linear_model import BayesianRidge
 
-from energy_pipeline.forecast.networks import layouts
+from energy_pipeline.forecast.networks import architectures
 from energy_pipeline.forecast.networks.backends import NumPy, TensorFlow, tensorflow
-from energy_pipeline.forecast.networks.descent import Lesson, Schedule, descend
 from energy_pipeline.forecast.networks.fitnet import FitNet, Residuals
+from energy_pipeline.forecast.networks.gradient_descent import Dataset, TrainingSchedule, train
 from energy_pipeline.forecast.networks.optimisers import OPTIMISERS
 from energy_pipeline.forecast.networks.solvers import SOLVERS, bayesian_regularisation
 
@@ -22,15 +22,15 @@ def line(ops, weights, x):
 
 def line_lesson(slopes):
     x = np.random.default_rng(0).normal(size=(200, 3))
-    return Lesson((x,), x @ slopes, np.ones((200, 1)), np.arange(200)[:, None] % 5 == 0)
+    return Dataset((x,), x @ slopes, np.ones((200, 1)), np.arange(200)[:, None] % 5 == 0)
 
 
 @pytest.mark.parametrize("optimiser", OPTIMISERS)
 def test_optimiser_finds_the_slopes_of_a_plane_whose_masked_points_are_wrong(optimiser):
     slopes = np.array([[0.5], [-1.0], [0.25]])
-    lesson = line_lesson(slopes)
-    lesson.y[::3], lesson.weight[::3] = 1000, 0
-    (found,), error = descend(line, (0 * slopes,), lesson, Schedule(1200, 32, optimiser, decay=0))
+    dataset = line_lesson(slopes)
+    dataset.y[::3], dataset.weight[::3] = 1000, 0
+    (found,), error = train(line, (0 * slopes,), dataset, TrainingSchedule(1200, 32, optimiser, decay=0))
     np.testing.assert_allclose(found, slopes, atol=0.005)
     assert error < 1e-4
 
@@ -51,8 +51,10 @@ def test_optimiser_makes_its_papers_first_two_moves(optimiser, moves):
 
 def test_networks_trained_side_by_side_are_those_trained_alone():
     def trained(slope):
-        start = layouts.new_perceptron(np.random.default_rng(0), 3, [4])
-        return descend(layouts.perceptron, start, line_lesson(np.full((3, 1), slope)), Schedule(240, 32))[1]
+        start = architectures.new_perceptron(np.random.default_rng(0), 3, [4])
+        return train(
+            architectures.perceptron, start, line_lesson(np.full((3, 1), slope)), TrainingSchedule(240, 32)
+        )[1]
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(trained, range(8))) == list(map(trained, range(8)))
@@ -125,17 +127,20 @@ def test_fitting_networks_derivatives_in_tensorflow_match_finite_differences_in_
     np.testing.assert_allclose(problem.curvature(weights), expected.curvature(weights), 1e-5)
 
 
-@pytest.mark.parametrize("layout", ["perceptron", "reader", "both_ways"])
+@pytest.mark.parametrize("layout", ["perceptron", "lstm_network", "bidirectional_lstm"])
 def test_numpy_and_tensorflow_agree(layout):
     random = np.random.default_rng(0)
     rows, sequences = (random.normal(size=shape).astype(np.float32) for shape in [(4, 5), (4, 7, 3)])
     start, inputs = {
-        "perceptron": (layouts.new_perceptron(random, 5, [6, 4]), [rows]),
-        "reader": (layouts.new_reader(random, 3, 5, 6), [sequences, rows]),
-        "both_ways": (layouts.new_both_ways(random, 3, 6, 2), [sequences, np.array([7, 1, 4, 6])]),
+        "perceptron": (architectures.new_perceptron(random, 5, [6, 4]), [rows]),
+        "lstm_network": (architectures.new_lstm_network(random, 3, 5, 6), [sequences, rows]),
+        "bidirectional_lstm": (
+            architectures.new_bidirectional_lstm(random, 3, 6, 2),
+            [sequences, np.array([7, 1, 4, 6])],
+        ),
     }[layout]
     weights = [random.normal(size=w.shape).astype(np.float32) for w in start]
-    forward, constant = getattr(layouts, layout), tensorflow().constant
+    forward, constant = getattr(architectures, layout), tensorflow().constant
     theirs = forward(TensorFlow(), list(map(constant, weights)), *map(constant, inputs))
     np.testing.assert_allclose(forward(NumPy(), weights, *inputs), theirs, atol=1e-5)
 

@@ -46,7 +46,7 @@ def test_contest_passes_over_a_refiner_too_small_for_the_job():
 
 def test_out_of_fold_weather_is_the_same_whatever_the_sensors_read_in_that_fold():
     learnt = split(turbine())[0]
-    fold, anemometer = learnt.folds() == 0, learnt.backdrop.history.sensors["wind_speed"]
+    fold, anemometer = learnt.folds() == 0, learnt.context.history.sensors["wind_speed"]
     wrong = anemometer.measured.copy()
     wrong[learnt.target[fold]] += 20
     refiner = replace(contested().weather, units=2)
@@ -60,7 +60,7 @@ def test_out_of_fold_weather_is_the_same_whatever_the_sensors_read_in_that_fold(
 
 def test_sensor_readings_that_arrive_after_the_cutoff_are_not_learnt_from():
     examples = turbine()
-    anemometer = examples.backdrop.history.sensors["wind_speed"]
+    anemometer = examples.context.history.sensors["wind_speed"]
     late = replace(anemometer, known_at=anemometer.known_at + 48 * 3600)
     speed = sensed(with_history(examples, sensors={"wind_speed": late}))["wind_speed"]
     assert np.isnan(speed[-48:]).all()

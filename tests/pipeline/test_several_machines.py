@@ -15,8 +15,8 @@ from click.testing import CliRunner
 from benchmarks.loopback import free_port, redis_server, running, wait_for
 from energy_pipeline.cli.main import main
 from energy_pipeline.defs.assembly import build_definitions, rebuild_definitions
-from energy_pipeline.defs.cluster.origin import Origin
-from energy_pipeline.defs.cluster.servers import POSTGRES, REDIS
+from energy_pipeline.defs.distributed.origin import Origin
+from energy_pipeline.defs.distributed.servers import POSTGRES, REDIS
 from energy_pipeline.defs.queues import FITTING, QUEUE_TAG
 from energy_pipeline.errors import InputError
 from energy_pipeline.project import Project
@@ -35,7 +35,7 @@ def redis_url(tmp_path_factory):
 
 @pytest.fixture
 def broker(redis_url, tmp_path, monkeypatch):
-    from energy_pipeline.defs.cluster.broker import Broker
+    from energy_pipeline.defs.distributed.broker import Broker
 
     monkeypatch.setenv(REDIS, redis_url)
     return Broker(tmp_path / ".energy-pipeline")
@@ -147,7 +147,7 @@ def test_a_message_that_is_handed_out_again_finds_no_ticket(broker):
 
 def test_a_queue_is_served_for_as_long_as_its_worker_lives(broker, tmp_path):
     script = (
-        "import sys, pathlib; from energy_pipeline.defs.cluster.worker import serve; "
+        "import sys, pathlib; from energy_pipeline.defs.distributed.worker import serve; "
         "serve(pathlib.Path(sys.argv[1]), ['gpu'])"
     )
     with running([sys.executable, "-c", script, tmp_path / ".energy-pipeline"], tmp_path / "log") as worker:
@@ -159,7 +159,7 @@ def test_a_queue_is_served_for_as_long_as_its_worker_lives(broker, tmp_path):
 
 
 def one_step_job(site):
-    from energy_pipeline.defs.cluster.executor import Dispatcher
+    from energy_pipeline.defs.distributed.executor import Dispatcher
 
     months = dg.StaticPartitionsDefinition(["2023-01"])
     executor = dg.executor(name="celery")(lambda _: Dispatcher(Project.open(site), months))

@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from energy_pipeline.plan import queries
-from energy_pipeline.plan.handover import hand_over
+from energy_pipeline.plan.controller_files import write_plan_files
 
 BATTERY = {"capacity_kwh": 20, "power_kw": 5, "round_trip": 0.81}
 ROLLING = {"forecasts": {"day_ahead": {"issue": "0 */6 * * *", "horizon": "24h"}}}
@@ -174,9 +174,9 @@ def test_files_for_a_controller_go_when_the_plan_leaves_the_site_file(make_villa
     village = make_village()
     village.forecast("2024-05-01 12:00")
     village.backfill("2024-05")
-    folder = hand_over(village.project)
+    folder = write_plan_files(village.project)
     assert len(list(folder.iterdir())) == 3
-    assert hand_over(make_project()) is None
+    assert write_plan_files(make_project()) is None
     assert not list(folder.iterdir())
 
 
@@ -231,14 +231,14 @@ def test_a_plant_with_no_demand_stores_its_output_for_the_better_price(make_vill
 def test_a_month_without_forecasts_has_no_rows_and_no_files(make_village):
     village = make_village(battery=BATTERY)
     assert village.backfill("2024-05").total() == 0
-    assert hand_over(village.project) is None
+    assert write_plan_files(village.project) is None
 
 
 def test_an_infeasible_issue_has_a_status_and_a_cause_but_no_numbers(make_village):
     village = make_village({"import": 0.2, "import_limit_kw": 12})
     village.forecast("2024-05-01 12:00", total_demand=lambda t: 10 + 5 * (t.hour == 18), total_generation=0)
     village.backfill("2024-05")
-    document = json.loads((hand_over(village.project) / "plan.json").read_text())
+    document = json.loads((write_plan_files(village.project) / "plan.json").read_text())
     assert village.rows().empty
     assert (document["status"], document["saving"], document["schedule"]) == ("infeasible", None, [])
     assert list(village.rows("log_warnings").message) == [document["text"]]
@@ -255,7 +255,7 @@ def test_advice_says_when_how_much_and_what_it_saves(make_village):
     village.forecast(*noons("2024-05-01", "2024-05-02"), total_demand=10, total_generation=0)
     village.backfill("2024-05")
 
-    folder = hand_over(village.project)
+    folder = write_plan_files(village.project)
 
     document = json.loads((folder / "plan.json").read_text())
     assert document["text"] == (

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.hashing import digest
-from energy_pipeline.quality.readings import update_readings
+from energy_pipeline.quality.masks.readings import update_readings
 from energy_pipeline.warehouse.database import insert
 
 START = pd.Timestamp("2024-06-03", tz="UTC")

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.ingest import counting, ledger
+from energy_pipeline.ingest import counting
+from energy_pipeline.ingest.sources import manifest
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
-from energy_pipeline.quality import raw, readings
-from energy_pipeline.quality.readings import update_readings
+from energy_pipeline.quality import raw
+from energy_pipeline.quality.masks import readings
+from energy_pipeline.quality.masks.readings import update_readings
 
 HOURS = pd.date_range("2024-09-20", periods=24 * 60, freq="h", tz="Europe/Berlin")  # with a 25-hour day
 LOCAL = {"column": "time", "marks": "start"}
@@ -94,7 +96,7 @@ class Files:
 
 @pytest.fixture
 def project(make_project, monkeypatch):
-    monkeypatch.setattr(ledger, "HEAD_LINES", 16)
+    monkeypatch.setattr(manifest, "HEAD_LINES", 16)
     monkeypatch.setattr(counting, "BATCH_ROWS", 500)
     return make_project(**SITE)
 

@@ -4,11 +4,11 @@ import pandas as pd
 import pytest
 from numpy import nan
 
-from energy_pipeline.defs.stages.quality import definitions
+from energy_pipeline.defs.assets.quality import definitions
 from energy_pipeline.errors import InputError
-from energy_pipeline.quality import checks
-from energy_pipeline.quality.checks import run_checks
-from energy_pipeline.quality.readings import update_readings
+from energy_pipeline.quality.checks import validation
+from energy_pipeline.quality.checks.validation import run_checks
+from energy_pipeline.quality.masks.readings import update_readings
 from energy_pipeline.web.sections import draw
 
 VARIED = np.random.default_rng(0).uniform(2, 4, 24 * 14)
@@ -118,7 +118,7 @@ def test_a_live_run_finds_that_all_meters_are_late_until_they_report(bench):
 def test_unchanged_readings_are_not_validated_again(bench, monkeypatch):
     site = bench()
     first = failures(site.put(site.rows([1, -2])))
-    monkeypatch.delattr(checks, "Validator")
+    monkeypatch.delattr(validation, "Validator")
     assert failures(site) == first
     assert set(first) == {"range"}
 

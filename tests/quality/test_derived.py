@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.quality import raw
-from energy_pipeline.quality.readings import update_readings
+from energy_pipeline.quality.masks.readings import update_readings
 
 SPLIT = {"home": {"kind": "demand", "split_controllable": True}}
 

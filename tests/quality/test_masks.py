@@ -6,13 +6,14 @@ import pytest
 from numpy import nan
 from numpy.testing import assert_allclose
 
-from energy_pipeline.quality.cleaning import Meter, clean_series
+from energy_pipeline.durations import HOUR_US
+from energy_pipeline.quality.masks.cleaning import SeriesRules, clean_series
+from energy_pipeline.quality.masks.gridded import CODES, UNMASKED
 from energy_pipeline.quality.resample import Steps
-from energy_pipeline.quality.rows import HOUR, NEVER, Rows
-from energy_pipeline.quality.track import CODES, UNMASKED
+from energy_pipeline.quality.rows import NEVER, Rows
 from energy_pipeline.site.series import Series
 
-QUARTER = HOUR // 4
+QUARTER = HOUR_US // 4
 HOURS = np.arange(30 * 96) / 4
 DAY = np.sin(2 * np.pi * (HOURS - 6) / 24)
 NOISE = np.random.default_rng(0).normal(size=len(HOURS))
@@ -31,7 +32,7 @@ HEALTHY = {
 def cleaned(name, values, **flags):
     settings, start = HEALTHY[name][0], np.arange(len(values)) * QUARTER
     rows = replace(Rows.of(start, start + QUARTER, values, start + QUARTER), **flags)[~np.isnan(values)]
-    return clean_series({settings.quantity: rows}, Meter(settings), Steps(QUARTER), NEVER).tracks[
+    return clean_series({settings.quantity: rows}, SeriesRules(settings), Steps(QUARTER), NEVER).tracks[
         settings.quantity
     ]
 

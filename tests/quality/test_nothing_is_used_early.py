@@ -8,16 +8,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from energy_pipeline.quality.cleaning import Meter, clean_series
-from energy_pipeline.quality.periods import Period
-from energy_pipeline.quality.readings import update_readings
-from energy_pipeline.quality.reasons import REASONS
+from energy_pipeline.durations import DAY_US, HOUR_US
+from energy_pipeline.quality.masks.cleaning import SeriesRules, clean_series
+from energy_pipeline.quality.masks.gridded import CODES, GriddedSeries
+from energy_pipeline.quality.masks.readings import update_readings
+from energy_pipeline.quality.masks.reasons import REASONS
+from energy_pipeline.quality.operator_periods import OperatorPeriod
 from energy_pipeline.quality.resample import Steps
-from energy_pipeline.quality.rows import DAY, HOUR, NEVER, Rows
-from energy_pipeline.quality.track import CODES, Track
+from energy_pipeline.quality.rows import NEVER, Rows
 from energy_pipeline.site.series import Series
 
-MINUTE = HOUR // 60
+MINUTE = HOUR_US // 60
 DAYS = 16
 KINDS = {
     "home": Series(kind="demand", split_controllable=True),
@@ -57,24 +58,26 @@ def spoil(values, per_hour, random):
 
 def scenario(name, every, instants, delay, absent_is_zero, seed):
     random = np.random.default_rng(seed)
-    start = np.arange(0, DAYS * DAY, every)
+    start = np.arange(0, DAYS * DAY_US, every)
     end = start if instants else start + every
     raw = {}
-    for quantity, values in healthy(name, start / HOUR, random).items():
-        rows = Rows.of(start, end, spoil(values, HOUR // every, random), end + delay)
+    for quantity, values in healthy(name, start / HOUR_US, random).items():
+        rows = Rows.of(start, end, spoil(values, HOUR_US // every, random), end + delay)
         raw[quantity] = replace(rows, absent_is_zero=np.full(len(rows), absent_is_zero))[~np.isnan(values)]
-    hours = random.integers(24, DAYS * 24, 6) * HOUR
+    hours = random.integers(24, DAYS * 24, 6) * HOUR_US
     corrections = [
-        Period(name, at, at + HOUR, value=value) for at, value in zip(hours, [None, 3.0], strict=False)
+        OperatorPeriod(name, at, at + HOUR_US, value=value)
+        for at, value in zip(hours, [None, 3.0], strict=False)
     ]
     stops = [
-        Period(name, at, at + 2 * HOUR, announced=at + random.integers(-3, 9) * HOUR) for at in hours[2:]
+        OperatorPeriod(name, at, at + 2 * HOUR_US, announced=at + random.integers(-3, 9) * HOUR_US)
+        for at in hours[2:]
     ]
-    return raw, Meter(KINDS[name], corrections, stops)
+    return raw, SeriesRules(KINDS[name], corrections, stops)
 
 
 def tracks(raw, meter, step):
-    cleaned = clean_series(raw, meter, Steps(step), (DAYS + 2) * DAY)
+    cleaned = clean_series(raw, meter, Steps(step), (DAYS + 2) * DAY_US)
     return cleaned.tracks | cleaned.parts
 
 
@@ -138,13 +141,13 @@ def test_the_scenarios_reach_every_rule():
 
 
 def test_a_repair_dated_before_its_evidence_is_caught(monkeypatch):
-    repair = Track.repair
+    repair = GriddedSeries.repair
 
     def hasty(track, quantity="power"):
         repair(track, quantity)
         track.repaired = np.where(track.repaired < NEVER, track.known, NEVER)
 
-    monkeypatch.setattr(Track, "repair", hasty)
+    monkeypatch.setattr(GriddedSeries, "repair", hasty)
     with pytest.raises(AssertionError):
         for seed in range(40):
             assert_no_leak(*scenario("works", 15 * MINUTE, False, 0, False, seed), 15 * MINUTE, seed)

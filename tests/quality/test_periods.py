@@ -6,7 +6,7 @@ from numpy import nan
 from numpy.testing import assert_allclose
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.quality.periods import read_corrections, read_stops
+from energy_pipeline.quality.operator_periods import read_corrections, read_stops
 
 HOUR = pd.Timedelta("1h")
 

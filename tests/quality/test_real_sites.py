@@ -3,7 +3,7 @@ import pytest
 
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
-from energy_pipeline.quality.readings import update_readings
+from energy_pipeline.quality.masks.readings import update_readings
 from energy_pipeline.quality.weather import update_weather
 
 

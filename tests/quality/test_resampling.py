@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_allclose
 
-from energy_pipeline.quality.readings import update_readings
+from energy_pipeline.quality.masks.readings import update_readings
 from energy_pipeline.quality.resample import Steps, link
 from energy_pipeline.quality.rows import Rows, resolve
 from energy_pipeline.quality.weather import update_weather

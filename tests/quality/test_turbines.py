@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import turbine_masks
-from energy_pipeline.quality.power_curve import PowerCurve
-from energy_pipeline.quality.rows import HOUR
-from energy_pipeline.quality.track import CODES, UNMASKED
-from energy_pipeline.quality.turbine import judge
+from energy_pipeline.durations import HOUR_US
+from energy_pipeline.quality.masks.gridded import CODES, UNMASKED
+from energy_pipeline.quality.masks.power_curve import PowerCurve
+from energy_pipeline.quality.masks.turbine import mask_turbine
 from energy_pipeline.web.sections import draw
 
 
@@ -36,7 +36,11 @@ def test_a_stop_is_a_fault_in_good_wind_but_not_in_a_calm_or_a_storm():
         replace(rows, value=np.append(rows.value[:-3], last))
         for rows, last in [(power, [-3, -3, -3]), (wind, [2, 9, 26])]
     )
-    assert list(judge(power, wind, capacity, HOUR).reasons[-3:]) == [UNMASKED, CODES["stopped"], UNMASKED]
+    assert list(mask_turbine(power, wind, capacity, HOUR_US).reasons[-3:]) == [
+        UNMASKED,
+        CODES["stopped"],
+        UNMASKED,
+    ]
 
 
 def test_a_stop_of_ten_minutes_masks_its_hour_and_is_drawn_in_the_report(bench):
@@ -57,12 +61,12 @@ def test_a_stop_of_ten_minutes_masks_its_hour_and_is_drawn_in_the_report(bench):
 def test_an_anemometer_that_reads_nothing_for_a_week_does_not_spoil_the_curve():
     power, wind, capacity = turbine_masks.simulated(120, np.random.default_rng(0))
     wind.value[20 * 144 : 27 * 144] = 0
-    assert (judge(power, wind, capacity, HOUR).reasons[28 * 144 :] != UNMASKED).mean() < 0.02
+    assert (mask_turbine(power, wind, capacity, HOUR_US).reasons[28 * 144 :] != UNMASKED).mean() < 0.02
 
 
 def test_the_curve_follows_a_new_anemometer():
     power, wind, capacity = turbine_masks.simulated(220, np.random.default_rng(0))
     wind.value[154 * 144 :] *= 1.25
-    masked = judge(power, wind, capacity, HOUR).reasons != UNMASKED
+    masked = mask_turbine(power, wind, capacity, HOUR_US).reasons != UNMASKED
     assert masked[154 * 144 : 182 * 144].mean() > 0.1
     assert masked[182 * 144 :].mean() < 0.03

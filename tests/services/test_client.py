@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.services.client import Client, address
-from energy_pipeline.ingest.services.replies import ServiceError, hourly_table
+from energy_pipeline.ingest.sources.open_meteo.client import Client, address
+from energy_pipeline.ingest.sources.open_meteo.replies import ServiceError, hourly_table
 from energy_pipeline.site.services import OpenMeteo
 
 DAY = pd.Timestamp("2025-03-30", tz="UTC")
@@ -50,7 +50,7 @@ def test_lasting_refusal_gives_its_reason_and_is_not_retried(server, status, rea
 
 def test_server_that_never_answers_times_out(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr("energy_pipeline.ingest.services.client.ATTEMPTS", 1)
+    monkeypatch.setattr("energy_pipeline.ingest.sources.open_meteo.client.ATTEMPTS", 1)
     with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(ServiceError, match="ReadTimeout"):
         fetch(f"http://127.0.0.1:{silent.getsockname()[1]}", [], timeout="1s")
 

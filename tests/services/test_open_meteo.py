@@ -4,10 +4,10 @@ import dagster as dg
 import pandas as pd
 import pytest
 
+from energy_pipeline.defs.assets.services import definitions
 from energy_pipeline.defs.partitions import monthly
-from energy_pipeline.defs.stages.services import definitions
-from energy_pipeline.ingest.services.client import Client
-from energy_pipeline.ingest.services.open_meteo import Feed
+from energy_pipeline.ingest.sources.open_meteo.client import Client
+from energy_pipeline.ingest.sources.open_meteo.fetching import OpenMeteoSync
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.quality.weather import update_weather
 from energy_pipeline.site.clock import Month
@@ -35,7 +35,7 @@ def update(server):
         site, server.now = project.site, now
         scope = Scope(site, (Month.parse(month),)) if month else Scope(site, at=now, live=True)
         client = Client(site.open_meteo, site.latitude, site.longitude, sleep=lambda _: None)
-        return Feed(project.warehouse, replace(scope, now=now), client, lambda: now).update()
+        return OpenMeteoSync(project.warehouse, replace(scope, now=now), client, lambda: now).update()
 
     return update
 

@@ -1,7 +1,7 @@
 import pytest
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.services.regional import update_regional
+from energy_pipeline.ingest.sources.regional import update_regional
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.quality.weather import update_weather
 

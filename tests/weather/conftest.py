@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.forecast.feeds import Upstream
-from energy_pipeline.forecast.history import History
-from energy_pipeline.forecast.outlook import Outlook, Track
-from energy_pipeline.forecast.timeline import Timeline
+from energy_pipeline.forecast.data.feeds import Upstream
+from energy_pipeline.forecast.data.history import History
+from energy_pipeline.forecast.data.timeline import Timeline
+from energy_pipeline.forecast.data.weather import Vintages, WeatherForecasts
 from tests.weather.town import LATITUDE, LONGITUDE, SENSORS
 
 
@@ -21,12 +21,12 @@ def upstream_of(make_project):
             values, kind = table[name].to_numpy(), "sensor" if name in SENSORS else "solar"
             histories[name] = History(name, kind, values, timeline.time(at + 1))
             known = at[np.isfinite(values)]
-            forecasts[name] = Track.of(known, timeline.time(known), values[known])
+            forecasts[name] = Vintages.of(known, timeline.time(known), values[known])
         quantities = {"model": "temperature", "irradiance": "irradiance"}
         tracks = {
-            ("valley", quantities[name]): Track.of(at, 0 * at, table[name].to_numpy()) for name in weather
+            ("valley", quantities[name]): Vintages.of(at, 0 * at, table[name].to_numpy()) for name in weather
         }
         moment = int(pd.Timestamp(cutoff, tz="UTC").timestamp())
-        return Upstream(moment, timeline, Outlook(tracks), histories, forecasts)
+        return Upstream(moment, timeline, WeatherForecasts(tracks), histories, forecasts)
 
     return make

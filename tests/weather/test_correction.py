@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.forecast.effort import Lineup
-from energy_pipeline.forecast.examples import Backdrop
-from energy_pipeline.forecast.fitting import Brief, fit_group
-from energy_pipeline.forecast.levels import Levels
+from energy_pipeline.forecast.data.examples import ForecastContext
+from energy_pipeline.forecast.data.index import ForecastIndex
+from energy_pipeline.forecast.data.levels import Levels
 from energy_pipeline.forecast.models.quantile_forest import QuantileForest
-from energy_pipeline.forecast.predicting import predict
-from energy_pipeline.forecast.preparation import prepare
-from energy_pipeline.forecast.questions import Questions
-from energy_pipeline.site.forecasts import Forecast
+from energy_pipeline.forecast.prediction.predicting import predict
+from energy_pipeline.forecast.training.candidates import Candidates
+from energy_pipeline.forecast.training.fitting import TrainingConfig, fit_group
+from energy_pipeline.forecast.training.preparation import prepare
+from energy_pipeline.site.forecasts import ForecastSettings
 from tests.weather.town import simulate
 
-FORECAST, LEVELS = Forecast(issue="0 12 * * *", horizon="tomorrow"), Levels.of([0.5])
+FORECAST, LEVELS = ForecastSettings(issue="0 12 * * *", horizon="tomorrow"), Levels.of([0.5])
 
 
 @pytest.fixture
@@ -28,20 +28,26 @@ def town():
 
 def backdrop_of(upstream):
     history = upstream.histories["s_mill"]
-    return Backdrop(
-        upstream.timeline, history, history.as_of(upstream.cutoff), upstream.outlook, upstream.cutoff
+    return ForecastContext(
+        upstream.timeline,
+        history,
+        history.as_of(upstream.cutoff),
+        upstream.weather_forecasts,
+        upstream.cutoff,
     )
 
 
 def forecast(upstream, models=None):
     """The fit, and its answers for three weeks of March with their targets."""
-    backdrop, issues = backdrop_of(upstream), pd.date_range("2023-03-05 12:00", periods=21, tz="UTC")
-    [fit] = fit_group([backdrop], Brief(FORECAST, "UTC", LEVELS, Lineup(named=models, sensor=True)), {})
-    asked = Questions.at(issues, FORECAST, "UTC", upstream.timeline)
+    context, issues = backdrop_of(upstream), pd.date_range("2023-03-05 12:00", periods=21, tz="UTC")
+    [fit] = fit_group(
+        [context], TrainingConfig(FORECAST, "UTC", LEVELS, Candidates(named=models, sensor=True)), {}
+    )
+    index = ForecastIndex.at(issues, FORECAST, "UTC", upstream.timeline)
     return (
         fit,
-        predict(fit, backdrop.history, upstream.timeline, upstream.outlook, asked, LEVELS),
-        asked.target,
+        predict(fit, context.history, upstream.timeline, upstream.weather_forecasts, index, LEVELS),
+        index.target,
     )
 
 
@@ -55,24 +61,24 @@ def test_each_learnt_correction_beats_the_plain_bias_correction(town, upstream_o
 @pytest.mark.parametrize("model", ["svr", "quantile_forest"])
 def test_silent_sensor_keeps_its_correction_and_says_that_it_is_silent(town, upstream_of, model):
     silent = town.assign(s_mill=town["s_mill"][:"2023-03-01"])
-    _, answers, target = forecast(upstream_of(silent), (model,))
-    assert set(answers.fallback) == {"late readings"}
-    assert np.abs(answers.mean - town["s_mill"].to_numpy()[target]).mean() < 0.3
+    _, predictions, target = forecast(upstream_of(silent), (model,))
+    assert set(predictions.fallback) == {"late readings"}
+    assert np.abs(predictions.mean - town["s_mill"].to_numpy()[target]).mean() < 0.3
 
 
 def test_new_sensor_gets_the_weather_forecast_and_ever_more_of_its_error(town, upstream_of):
-    _, answers, target = forecast(upstream_of(town.assign(s_mill=town["model"]["2023-03-03":] + 2)))
-    assert set(answers.fallback) == {"too little history"}
-    added = answers.mean - town["model"].to_numpy()[target]
+    _, predictions, target = forecast(upstream_of(town.assign(s_mill=town["model"]["2023-03-03":] + 2)))
+    assert set(predictions.fallback) == {"too little history"}
+    added = predictions.mean - town["model"].to_numpy()[target]
     assert added[[0, -1]] == pytest.approx([2 * 2 / (2 + 3), 2 * 22 / (22 + 3)])
 
 
 def test_weather_forecast_that_stops_short_is_carried_on_from_its_last_value(town, upstream_of):
     days = np.cos(2 * np.pi * town.index.hour / 24) + 8 * (town.index >= "2023-03-26")
     town = town.assign(s_mill=days + 2, model=np.where(town.index < "2023-03-26 20:00", days, np.nan))
-    _, answers, target = forecast(upstream_of(town))
-    assert list(answers.fallback[-5:]) == [None] + 4 * ["missing weather"]
-    assert answers.mean[-4:] == pytest.approx(town["s_mill"].to_numpy()[target[-4:]], abs=0.15)
+    _, predictions, target = forecast(upstream_of(town))
+    assert list(predictions.fallback[-5:]) == [None] + 4 * ["missing weather"]
+    assert predictions.mean[-4:] == pytest.approx(town["s_mill"].to_numpy()[target[-4:]], abs=0.15)
 
 
 def test_forests_quantiles_follow_a_spread_that_depends_on_an_input(town, upstream_of):

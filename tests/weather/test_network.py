@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from energy_pipeline.forecast.history import NEVER, Revisions
+from energy_pipeline.forecast.data.history import NEVER, Revisions
 from energy_pipeline.site.districts import District
 from energy_pipeline.weather.network import LOCAL_TEMPERATURE, SOLAR_FORECAST, Network
 from tests.weather.town import SENSORS, position, simulate

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from energy_pipeline.defs.stages.weather import definitions
+from energy_pipeline.defs.assets.weather import definitions
 from energy_pipeline.errors import InputError
 from energy_pipeline.warehouse.database import insert
 from energy_pipeline.weather.loading import feed_of

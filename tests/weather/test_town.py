@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.defs.launch import backfill, run
-from energy_pipeline.forecast.stage.agenda import draw_up
-from energy_pipeline.forecast.stage.fit_orders import fit_batches, fit_orders
-from energy_pipeline.forecast.stage.fit_work import fit_batch
-from energy_pipeline.forecast.stage.issue_orders import issue_batches, months_due
-from energy_pipeline.forecast.stage.issue_work import issue_batch
+from energy_pipeline.forecast.pipeline.forecast_tasks import forecast_batches, months_due
+from energy_pipeline.forecast.pipeline.forecast_work import issue_batch
+from energy_pipeline.forecast.pipeline.run_plan import plan_run
+from energy_pipeline.forecast.pipeline.training_tasks import training_batches, training_tasks
+from energy_pipeline.forecast.pipeline.training_work import fit_batch
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.weather.stage import WeatherStage
@@ -39,11 +39,11 @@ def error_against_no_sensors(project, table):
     def rmse(rows):
         return np.sqrt(((rows["mean"] - table["town"].reindex(rows["starts_at"]).to_numpy()) ** 2).mean())
 
-    agenda = draw_up(project, Scope(project.site, (MARCH,)), feed=None)
-    agenda.series[:] = [series for series in agenda.series if series.name == "town"]
-    [fits] = fit_batches(agenda.desk, fit_orders(agenda))
+    plan = plan_run(project, Scope(project.site, (MARCH,)), feed=None)
+    plan.series[:] = [series for series in plan.series if series.name == "town"]
+    [fits] = training_batches(plan.scratch, training_tasks(plan))
     fit_batch(fits)
-    [issues] = issue_batches(agenda, months_due(project, agenda, fits.orders))
+    [issues] = forecast_batches(plan, months_due(project, plan, fits.orders))
     issue_batch(issues)
     without = pd.read_parquet(issues.orders[0].result).query("series == 'town'")
     return rmse(project.warehouse.frame("from out_forecasts where series = 'town'")) / rmse(without)

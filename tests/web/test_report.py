@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from benchmarks.stocked import build_models
-from energy_pipeline.defs.publish import definitions
-from energy_pipeline.site.forecasts import Forecast
+from energy_pipeline.defs.assets.publish import definitions
+from energy_pipeline.site.forecasts import ForecastSettings
 from energy_pipeline.warehouse.database import insert
 from energy_pipeline.warehouse.records import replace_warnings
 from energy_pipeline.web import sections
@@ -167,7 +167,7 @@ def test_series_sort_by_number_and_a_total_of_one_series_is_left_out(db):
 
 
 def test_a_forecast_of_one_step_is_listed_after_the_one_that_people_plan_by(db, project):
-    forecasts = {"at_once": Forecast(issue="0 * * * *", horizon="1h"), **project.site.forecasts}
+    forecasts = {"at_once": ForecastSettings(issue="0 * * * *", horizon="1h"), **project.site.forecasts}
     site = project.site.model_copy(update={"forecasts": forecasts, "plan": None})
     db.execute("""
         insert into out_forecasts

@@ -17,10 +17,10 @@ log = logging.getLogger(__name__)
 def command(project: Project, first: str, last: str, forecast: str | None) -> None:
     """Replay past months as they would have been forecast and planned."""
     from energy_pipeline.defs.launch import backfill
-    from energy_pipeline.defs.upkeep.commands import looked_after
+    from energy_pipeline.defs.maintenance.commands import with_maintenance
 
     months = month_range(first, last)
-    with looked_after(project):
+    with with_maintenance(project):
         backfill(project, months[0], months[-1], forecast)
     _warn_if_unmeasured(project, months[0], months[-1])
 

@@ -10,13 +10,13 @@ import click
 from energy_pipeline.cli.hints import TYPES, with_hints
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing
-from energy_pipeline.ingest.draft import Draft, Place, zone_from_files
-from energy_pipeline.ingest.folder import find_meters
-from energy_pipeline.ingest.overview import Overview, look_at
-from energy_pipeline.ingest.sources import contained, matching
-from energy_pipeline.ingest.survey import Hints
-from energy_pipeline.ingest.table import UnsettledError
-from energy_pipeline.ingest.unpacking import may_hold_data
+from energy_pipeline.ingest.inference.draft import Draft, Place, zone_from_files
+from energy_pipeline.ingest.inference.meters import find_meters
+from energy_pipeline.ingest.inference.overview import Overview, inspect_file
+from energy_pipeline.ingest.inference.schema import Hints
+from energy_pipeline.ingest.parsing.table import UnsettledError
+from energy_pipeline.ingest.parsing.unpacking import may_hold_data
+from energy_pipeline.ingest.sources.files import contained, matching
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.holidays import check_country
 from energy_pipeline.site.loading import load_site
@@ -121,7 +121,7 @@ def _look_at_all(
     for name in names:
         try:
             with contained(name):
-                overviews[name] = look_at(folder / name, name, hints)
+                overviews[name] = inspect_file(folder / name, name, hints)
         except UnsettledError as error:
             unsettled[name] = str(error).removeprefix(name)
         except InputError as error:
@@ -133,7 +133,7 @@ def _look_at_all(
 def _settle(folder: Path, name: str, hints: Hints) -> tuple[Overview, Hints]:
     try:
         with contained(name):
-            return look_at(folder / name, name, hints), hints
+            return inspect_file(folder / name, name, hints), hints
     except UnsettledError as error:
         if getattr(hints, error.option):
             raise

@@ -7,10 +7,10 @@ import click
 
 from energy_pipeline.cli.hints import with_hints
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.overview import Overview, Summary, look_at
-from energy_pipeline.ingest.sources import contained
-from energy_pipeline.ingest.survey import Hints
-from energy_pipeline.ingest.table import UnsettledError
+from energy_pipeline.ingest.inference.overview import ChannelSummary, Overview, inspect_file
+from energy_pipeline.ingest.inference.schema import Hints
+from energy_pipeline.ingest.parsing.table import UnsettledError
+from energy_pipeline.ingest.sources.files import contained
 
 log = logging.getLogger(__name__)
 SHOWN_BAD_CELLS = 10
@@ -24,7 +24,7 @@ def command(file: Path, hints: Hints, as_json: bool) -> None:
     """Show how one meter or weather file is understood."""
     try:
         with contained(str(file)):
-            overview = look_at(file, str(file), hints)
+            overview = inspect_file(file, str(file), hints)
     except UnsettledError as error:
         raise InputError(f"{str(error).splitlines()[0]}\nAdd a flag like  {error.flag}") from None
     if as_json:
@@ -40,7 +40,7 @@ def command(file: Path, hints: Hints, as_json: bool) -> None:
         log.warning("%d more cells were left out.", len(overview.bad_cells) - SHOWN_BAD_CELLS)
 
 
-def _record(summary: Summary) -> dict[str, Any]:
+def _record(summary: ChannelSummary) -> dict[str, Any]:
     return {
         "channel": summary.channel.name,
         "intervals": len(summary.rows),
@@ -69,7 +69,7 @@ def _described(overview: Overview, zone: str | None) -> str:
     return "\n".join(lines)
 
 
-def _row(summary: Summary, zone: str) -> list[str]:
+def _row(summary: ChannelSummary, zone: str) -> list[str]:
     value, span = summary.value, (summary.last_end - summary.first_start).total_seconds()
     holds = {True: "counter", False: "energy", None: value.quantity}[value.cumulative]
     covered = summary.lengths.sum()

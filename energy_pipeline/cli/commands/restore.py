@@ -13,7 +13,7 @@ from energy_pipeline.project import Project
 def command(project: Project, file: Path) -> None:
     """Put a backup's warehouse, models and logins in place, and keep what they replace."""
     from energy_pipeline.backup.restoring import restore
-    from energy_pipeline.plan.handover import hand_over
+    from energy_pipeline.plan.controller_files import write_plan_files
     from energy_pipeline.web.publish import publish
 
     restored = restore(project, file)
@@ -21,5 +21,5 @@ def command(project: Project, file: Path) -> None:
     click.echo(f"Restored {restored.manifest}, as of {made_at:%Y-%m-%d %H:%M}.")
     if restored.kept:
         click.echo(f"What they replaced is kept in {restored.kept}")
-    hand_over(project)
+    write_plan_files(project)
     click.echo(f"The report is at {publish(project)}")

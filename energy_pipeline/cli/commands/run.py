@@ -16,10 +16,10 @@ from energy_pipeline.project import Project
 def command(project: Project, at: str | None) -> None:
     """Do what the schedule does: ingest, retrain if due, issue, plan, publish and catch up."""
     from energy_pipeline.defs.launch import run
-    from energy_pipeline.defs.upkeep.commands import catch_up, looked_after
+    from energy_pipeline.defs.maintenance.commands import catch_up, with_maintenance
 
     moment = None if at is None else _moment(at, project.site.timezone)
-    with looked_after(project):
+    with with_maintenance(project):
         run(project, moment)
         if moment is None:
             catch_up(project)

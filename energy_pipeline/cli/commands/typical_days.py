@@ -9,14 +9,16 @@ from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import midnight
 
-DAY = click.DateTime(["%Y-%m-%d"])
+DATE_TYPE = click.DateTime(["%Y-%m-%d"])
 
 
 @click.command("typical-days")
 @with_project
 @click.option("--member", required=True, metavar="NAME")
-@click.option("--from", "first", required=True, type=DAY, metavar="DAY", help="Like 2024-03-18.")
-@click.option("--to", "last", required=True, type=DAY, metavar="DAY", help="The last day, itself included.")
+@click.option("--from", "first", required=True, type=DATE_TYPE, metavar="DAY", help="Like 2024-03-18.")
+@click.option(
+    "--to", "last", required=True, type=DATE_TYPE, metavar="DAY", help="The last day, itself included."
+)
 def command(project: Project, member: str, first: datetime, last: datetime) -> None:
     """Print a member's typical demand between two dates as CSV, from the days known before the first."""
     site, members = project.site, community_of(project.site).members

@@ -16,9 +16,9 @@ from energy_pipeline.project import Project
 )
 def command(project: Project, queues: tuple[str, ...]) -> None:
     """Take steps from a queue, one at a time, when the site runs on several machines."""
-    from energy_pipeline.defs.cluster import servers
+    from energy_pipeline.defs.distributed import servers
 
     servers.check()
-    from energy_pipeline.defs.cluster.worker import serve
+    from energy_pipeline.defs.distributed.worker import serve
 
     serve(project.home, queues)

@@ -6,16 +6,16 @@ from functools import singledispatch
 import numpy as np
 from onnx import TensorProto
 
-from energy_pipeline.forecast.examples import BAND_HOURS, BANDS
+from energy_pipeline.forecast.data.examples import BAND_HOURS, BANDS
 from energy_pipeline.forecast.export.forests import boosted_trees, sum_of_trees
-from energy_pipeline.forecast.export.graph import Value
+from energy_pipeline.forecast.export.graph import GraphValue
 from energy_pipeline.forecast.models.bilstm import BiLstm
 from energy_pipeline.forecast.models.contract import BOUND, Estimator, Standardiser
 from energy_pipeline.forecast.models.corrections import BiasCorrection, WeatherSupportVectors
 from energy_pipeline.forecast.models.elm import ExtremeLearningMachine
 from energy_pipeline.forecast.models.gaussian_process import GaussianProcess
 from energy_pipeline.forecast.models.kernel_regression import KernelRegression
-from energy_pipeline.forecast.models.kernels import Bumps, Space, Trend
+from energy_pipeline.forecast.models.kernels import RadialBasis, Space, Trend
 from energy_pipeline.forecast.models.lightgbm import LightGbm
 from energy_pipeline.forecast.models.linear import Linear
 from energy_pipeline.forecast.models.mlp import Mlp
@@ -26,36 +26,36 @@ from energy_pipeline.forecast.models.svr import SupportVectors
 from energy_pipeline.forecast.models.tuned_mlp import TunedMlp
 from energy_pipeline.forecast.models.two_stage import TwoStage
 from energy_pipeline.forecast.models.wind_ensemble import WindEnsemble
+from energy_pipeline.forecast.networks.architectures import bidirectional_lstm, perceptron
 from energy_pipeline.forecast.networks.horizon import HorizonNetwork
-from energy_pipeline.forecast.networks.layouts import both_ways, perceptron
 from energy_pipeline.forecast.networks.refiner import Refiner, is_angle, is_speed
 
 
 @dataclass(frozen=True)
-class Rows:
+class GraphExamples:
     """What `Examples` is to a model in Python."""
 
     names: tuple[str, ...]
-    x: Value
-    anchor: Value
-    scale: Value
-    hours_ahead: Value
-    hour: Value
-    cluster: Value
-    weather: Value | None = None  # for the two-stage model
+    x: GraphValue
+    anchor: GraphValue
+    scale: GraphValue
+    hours_ahead: GraphValue
+    hour: GraphValue
+    cluster: GraphValue
+    weather: GraphValue | None = None  # for the two-stage model
 
     @property
-    def band(self) -> Value:
+    def band(self) -> GraphValue:
         beyond = self.hours_ahead.apply("Greater", np.array(BAND_HOURS, float))
         return beyond.apply("Cast", to=TensorProto.INT64).row_sums()
 
     @property
-    def cell(self) -> Value:
+    def cell(self) -> GraphValue:
         return self.cluster * BANDS + self.band
 
 
 @singledispatch
-def prediction(model: Estimator, rows: Rows) -> Value:
+def prediction(model: Estimator, rows: GraphExamples) -> GraphValue:
     raise NotImplementedError(model.name)
 
 
@@ -64,13 +64,13 @@ def can_export(model: type[Estimator]) -> bool:
 
 
 @prediction.register
-def _naive(model: Naive, rows: Rows) -> Value:
+def _naive(model: Naive, rows: GraphExamples) -> GraphValue:
     choices = rows.x.columns([rows.names.index(name) for name in CHOICES])
     return (choices * rows.band.pick(np.eye(len(CHOICES))[model.choice])).row_sums()
 
 
 @prediction.register
-def _linear(model: Linear, rows: Rows) -> Value:
+def _linear(model: Linear, rows: GraphExamples) -> GraphValue:
     hours = rows.hours_ahead.apply("Ceil").apply("Cast", to=TensorProto.INT64)
     stages = [hours * 0, hours.apply("Min", hours / 24 + 46), rows.hour, rows.cell]
     picked = [g.apply("Min", len(t) - 1).pick(t) for g, t in zip(stages, model.coefficients, strict=False)]
@@ -79,17 +79,17 @@ def _linear(model: Linear, rows: Rows) -> Value:
 
 
 @prediction.register
-def _lightgbm(model: LightGbm, rows: Rows) -> Value:
+def _lightgbm(model: LightGbm, rows: GraphExamples) -> GraphValue:
     return sum_of_trees(rows.x, *boosted_trees(model.booster))
 
 
 @prediction.register
-def _random_forest(model: RandomForest, rows: Rows) -> Value:
+def _random_forest(model: RandomForest, rows: GraphExamples) -> GraphValue:
     return sum_of_trees(rows.x, model.trees, model.values / len(model.trees.roots))
 
 
 @prediction.register
-def _quantile_forest(model: QuantileForest, rows: Rows) -> Value:
+def _quantile_forest(model: QuantileForest, rows: GraphExamples) -> GraphValue:
     counted = model.counts.cumsum(axis=1, dtype=np.float32)
     below = sum_of_trees(rows.x, model.trees, counted / np.maximum(counted[:, -1:], 1)) / float(
         len(model.trees.roots)
@@ -101,51 +101,51 @@ def _quantile_forest(model: QuantileForest, rows: Rows) -> Value:
 
 
 @prediction.register
-def _bumps_on_a_trend(model: SupportVectors | GaussianProcess, rows: Rows) -> Value:
-    return _trend(rows.x, model.trend) + _bumps(_placed(rows.x, model.space), model.bumps)
+def _bumps_on_a_trend(model: SupportVectors | GaussianProcess, rows: GraphExamples) -> GraphValue:
+    return _trend(rows.x, model.trend) + _bumps(_placed(rows.x, model.space), model.basis)
 
 
 @prediction.register
-def _bumps_on_the_weather(model: WeatherSupportVectors, rows: Rows) -> Value:
-    return _bumps(_bounded(rows.x, model.standardiser) * model.stretch, model.bumps) + model.offset
+def _bumps_on_the_weather(model: WeatherSupportVectors, rows: GraphExamples) -> GraphValue:
+    return _bumps(_bounded(rows.x, model.standardiser) * model.stretch, model.basis) + model.offset
 
 
 @prediction.register
-def _bias_correction(model: BiasCorrection, rows: Rows) -> Value:
+def _bias_correction(model: BiasCorrection, rows: GraphExamples) -> GraphValue:
     return rows.x.columns([rows.names.index("usual_error")])
 
 
 @prediction.register
-def _kernel_regression(model: KernelRegression, rows: Rows) -> Value:
+def _kernel_regression(model: KernelRegression, rows: GraphExamples) -> GraphValue:
     distances = _squared_distances(_placed(rows.x, model.space), model.points)
     return (distances * -model.gamma + np.log(model.weight)).apply("Softmax") @ model.y[:, None]
 
 
 @prediction.register
-def _elm(model: ExtremeLearningMachine, rows: Rows) -> Value:
+def _elm(model: ExtremeLearningMachine, rows: GraphExamples) -> GraphValue:
     hidden = (_placed(rows.x, model.space) @ model.slopes + model.biases).apply("Tanh")
     return hidden @ model.readout[:-1, None] + model.readout[-1]
 
 
 @prediction.register
-def _perceptron(model: Mlp | TunedMlp, rows: Rows) -> Value:
+def _perceptron(model: Mlp | TunedMlp, rows: GraphExamples) -> GraphValue:
     network = model.perceptron
     outputs = perceptron(rows.x.graph, network.weights, _bounded(rows.x, network.standardiser))
     return network.scale.restore(outputs)
 
 
 @prediction.register
-def _bilstm(model: BiLstm, rows: Rows) -> Value:
+def _bilstm(model: BiLstm, rows: GraphExamples) -> GraphValue:
     return _over_horizon(rows.x, model.horizon)
 
 
 @prediction.register
-def _wind_ensemble(model: WindEnsemble, rows: Rows) -> Value:
+def _wind_ensemble(model: WindEnsemble, rows: GraphExamples) -> GraphValue:
     return rows.x.graph.node("Mean", *(prediction(member, rows) for member in model.members))
 
 
 @prediction.register
-def _two_stage(model: TwoStage, rows: Rows) -> Value:
+def _two_stage(model: TwoStage, rows: GraphExamples) -> GraphValue:
     assert rows.weather
     x, curve = rows.weather.filled(model.area.fill), model.curve
     x = _refined(x, model.weather) if isinstance(model.weather, Refiner) else x
@@ -154,7 +154,7 @@ def _two_stage(model: TwoStage, rows: Rows) -> Value:
     return (value - rows.anchor) / rows.scale
 
 
-def _refined(area: Value, refiner: Refiner) -> Value:
+def _refined(area: GraphValue, refiner: Refiner) -> GraphValue:
     outputs, parts, column = _over_horizon(area, refiner.horizon), [], 0
     for quantity in refiner.quantities:
         width = 1 + is_angle(quantity)
@@ -166,29 +166,31 @@ def _refined(area: Value, refiner: Refiner) -> Value:
     return area.graph.node("Concat", *parts, axis=1)
 
 
-def _over_horizon(x: Value, network: HorizonNetwork) -> Value:
-    return network.scale.restore(both_ways(x.graph, network.weights, _bounded(x, network.standardiser), None))
+def _over_horizon(x: GraphValue, network: HorizonNetwork) -> GraphValue:
+    return network.scale.restore(
+        bidirectional_lstm(x.graph, network.weights, _bounded(x, network.standardiser), None)
+    )
 
 
-def _standardised(x: Value, standardiser: Standardiser) -> Value:
+def _standardised(x: GraphValue, standardiser: Standardiser) -> GraphValue:
     return (x - standardiser.mean) * (1 / standardiser.spread)
 
 
-def _bounded(x: Value, standardiser: Standardiser) -> Value:
+def _bounded(x: GraphValue, standardiser: Standardiser) -> GraphValue:
     return _standardised(x, standardiser).apply("Clip", -BOUND, BOUND)
 
 
-def _placed(x: Value, space: Space) -> Value:
+def _placed(x: GraphValue, space: Space) -> GraphValue:
     return _bounded(x, space.standardiser) @ space.axes
 
 
-def _squared_distances(points: Value, centres: np.ndarray) -> Value:
+def _squared_distances(points: GraphValue, centres: np.ndarray) -> GraphValue:
     return points @ (-2 * centres.T) + (points * points).row_sums() + (centres**2).sum(axis=1)
 
 
-def _trend(x: Value, trend: Trend) -> Value:
+def _trend(x: GraphValue, trend: Trend) -> GraphValue:
     return x @ trend.slopes[:, None] + trend.intercept
 
 
-def _bumps(points: Value, bumps: Bumps) -> Value:
-    return (_squared_distances(points, bumps.centres) * -bumps.gamma).apply("Exp") @ bumps.heights[:, None]
+def _bumps(points: GraphValue, basis: RadialBasis) -> GraphValue:
+    return (_squared_distances(points, basis.centres) * -basis.gamma).apply("Exp") @ basis.heights[:, None]

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.errors import InputError, suggest
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Backdrop, Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples, ForecastContext
+from energy_pipeline.forecast.data.index import ForecastIndex
+from energy_pipeline.forecast.data.levels import Levels
 from energy_pipeline.forecast.export.estimators import can_export
-from energy_pipeline.forecast.fallback import PROFILE, dark
-from energy_pipeline.forecast.fitting import load_fit
-from energy_pipeline.forecast.forecaster import Fit, Forecaster
-from energy_pipeline.forecast.levels import Levels
+from energy_pipeline.forecast.features.fallback import PROFILE, dark
 from energy_pipeline.forecast.models.registry import MODELS
-from energy_pipeline.forecast.predicting import limits_of, predict, running_share
-from energy_pipeline.forecast.questions import Questions
-from energy_pipeline.forecast.stage.agenda import draw_up
-from energy_pipeline.forecast.stage.issue_series import looks_back_to
+from energy_pipeline.forecast.pipeline.run_plan import plan_run
+from energy_pipeline.forecast.pipeline.series_predictor import looks_back_to
+from energy_pipeline.forecast.prediction.predicting import limits_of, predict, running_share
+from energy_pipeline.forecast.training.fitting import load_fit
+from energy_pipeline.forecast.training.forecaster import Fit, Forecaster
 from energy_pipeline.project import Project
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.warehouse.database import Connection, scalar
@@ -32,7 +32,7 @@ ISSUE = """
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredModel:
     forecast: str
     series: str
     cutoff: pd.Timestamp
@@ -49,7 +49,7 @@ class WorkedExample:
     mean: Floats  # by the pipeline's own code; NaN where that has no use for the model
 
 
-def newest_model(project: Project, series: str, forecast: str) -> Stored:
+def newest_model(project: Project, series: str, forecast: str) -> StoredModel:
     """Raises InputError, with the cause, unless there is one that can be exported."""
     if not project.warehouse.path.exists():
         raise InputError(f"{project.home}: there is no model yet. {FIT_ONE}")
@@ -74,7 +74,7 @@ def newest_model(project: Project, series: str, forecast: str) -> Stored:
         raise InputError(
             f"The newest model of {series} has issued no forecast yet. Finish the run that fitted it."
         )
-    return Stored(forecast, series, pd.Timestamp(cutoff), pd.Timestamp(issue), fit, fit.forecaster)
+    return StoredModel(forecast, series, pd.Timestamp(cutoff), pd.Timestamp(issue), fit, fit.forecaster)
 
 
 def _why_none(db: Connection, series: str, forecast: str) -> str:
@@ -87,28 +87,28 @@ def _why_none(db: Connection, series: str, forecast: str) -> str:
     return f'No series "{series}" has a model. {suggest(series, fitted)}'
 
 
-def worked_example(project: Project, model: Stored) -> WorkedExample:
+def worked_example(project: Project, model: StoredModel) -> WorkedExample:
     """The model's issue, made again from what was known then."""
     site, forecaster, moment = project.site, model.forecaster, int(model.issue.timestamp())
-    agenda = draw_up(project, Scope(site, at=model.issue, only=model.forecast), None, only=model.series)
+    plan = plan_run(project, Scope(site, at=model.issue, only=model.forecast), None, only=model.series)
     try:
-        if not any(model.series in period.at_end for period in agenda.periods):
+        if not any(model.series in period.at_end for period in plan.periods):
             raise InputError(f"The readings that the model of {model.series} rests on are gone. {FIT_ONE}")
-        history, surroundings = agenda.desk.history(model.series), agenda.desk.surroundings()
-        timeline, outlook = surroundings.timeline, surroundings.outlook
+        history, shared = plan.scratch.history(model.series), plan.scratch.shared()
+        timeline, weather_forecasts = shared.timeline, shared.weather_forecasts
     finally:
-        agenda.desk.clear()
-    asked = Questions.at(
+        plan.scratch.clear()
+    index = ForecastIndex.at(
         pd.DatetimeIndex([model.issue]), site.forecasts[model.forecast], site.timezone, timeline
     )
     first = looks_back_to(forecaster, history, timeline, int(model.cutoff.timestamp()))
-    backdrop = Backdrop(timeline, history, history.as_of(moment), outlook, moment, first)
-    encoded = forecaster.encoder(backdrop, asked)
+    context = ForecastContext(timeline, history, history.as_of(moment), weather_forecasts, moment, first)
+    encoded = forecaster.encoder(context, index)
     levels = Levels.of(site.levels(model.forecast))
-    answers = predict(model.fit, history, timeline, outlook, asked, levels, first)
+    predictions = predict(model.fit, history, timeline, weather_forecasts, index, levels, first)
     return WorkedExample(
         encoded.examples,
-        running=running_share(history, timeline, asked) * ~dark(backdrop, encoded.past),
+        running=running_share(history, timeline, index) * ~dark(context, encoded.past),
         limits=limits_of(history, forecaster),
-        mean=np.where(answers.model == PROFILE, np.nan, answers.mean),
+        mean=np.where(predictions.model == PROFILE, np.nan, predictions.mean),
     )

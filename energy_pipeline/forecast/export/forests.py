@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.export.graph import Value
-from energy_pipeline.forecast.trees import Trees
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.export.graph import GraphValue
+from energy_pipeline.forecast.models.trees import Trees
 
 
-def sum_of_trees(x: Value, trees: Trees, values: Floats) -> Value:
+def sum_of_trees(x: GraphValue, trees: Trees, values: Floats) -> GraphValue:
     """The sum of the `values`, by node and perhaps by column, of the leaves that each row reaches."""
     values = values.reshape(len(values), -1)
     nodes = np.arange(len(trees.column))

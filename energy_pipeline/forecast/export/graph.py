@@ -8,7 +8,7 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
-from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.data.arrays import Floats
 
 # Those of ONNX 1.12, from 2022, so that older runtimes can read the file.
 IR_VERSION, OPSETS = 8, {"": 17, "ai.onnx.ml": 3}
@@ -16,7 +16,7 @@ ROWS = "rows"
 
 
 @dataclass(frozen=True)
-class Value:
+class GraphValue:
     """A tensor in a graph. Numbers and arrays that meet it become constants."""
 
     graph: "Graph"
@@ -24,7 +24,7 @@ class Value:
 
     __array_ufunc__ = None  # so that NumPy leaves `array + value` to this class
 
-    def apply(self, operator: str, *others: Any, **attributes: Any) -> "Value":
+    def apply(self, operator: str, *others: Any, **attributes: Any) -> "GraphValue":
         return self.graph.node(operator, self, *others, **attributes)
 
     __add__ = __radd__ = partialmethod(apply, "Add")
@@ -33,17 +33,17 @@ class Value:
     __truediv__ = partialmethod(apply, "Div")
     __matmul__ = partialmethod(apply, "MatMul")
 
-    def columns(self, index: list[int]) -> "Value":
+    def columns(self, index: list[int]) -> "GraphValue":
         return self.apply("Gather", np.array(index), axis=1)
 
-    def row_sums(self) -> "Value":
+    def row_sums(self) -> "GraphValue":
         return self.apply("ReduceSum", np.array([1]), keepdims=1)
 
-    def pick(self, table: np.ndarray) -> "Value":
+    def pick(self, table: np.ndarray) -> "GraphValue":
         """From a column of whole numbers, those rows of `table`."""
         return self.graph.node("GatherND", table, self)
 
-    def filled(self, fill: Floats) -> "Value":
+    def filled(self, fill: Floats) -> "GraphValue":
         unknown = self.apply("IsNaN").apply("Or", self.apply("IsInf"))
         return unknown.apply("Where", fill, self)
 
@@ -59,18 +59,18 @@ class Graph:
         self._constants: list[onnx.TensorProto] = []
         self._nodes: list[onnx.NodeProto] = []
 
-    def input(self, name: str, like: np.ndarray) -> Value:
+    def input(self, name: str, like: np.ndarray) -> GraphValue:
         kind = helper.np_dtype_to_tensor_dtype(like.dtype)
         self._inputs.append(helper.make_tensor_value_info(name, kind, [ROWS, like.shape[1]]))
-        return Value(self, name)
+        return GraphValue(self, name)
 
-    def node(self, operator: str, *inputs: Any, **attributes: Any) -> Value:
-        names = [given.name if isinstance(given, Value) else self._constant(given) for given in inputs]
+    def node(self, operator: str, *inputs: Any, **attributes: Any) -> GraphValue:
+        names = [given.name if isinstance(given, GraphValue) else self._constant(given) for given in inputs]
         result = f"{operator.lower()}_{len(self._nodes)}"
         self._nodes.append(helper.make_node(operator, names, [result], **attributes))
-        return Value(self, result)
+        return GraphValue(self, result)
 
-    def model(self, name: str, output: Value) -> onnx.ModelProto:
+    def model(self, name: str, output: GraphValue) -> onnx.ModelProto:
         """With one column as its output, under that name."""
         nodes = [*self._nodes, helper.make_node("Identity", [output.name], [name])]
         result = helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [ROWS, 1])
@@ -83,10 +83,10 @@ class Graph:
         onnx.checker.check_model(model, full_check=True)
         return model
 
-    def tanh(self, x: Value) -> Value:
+    def tanh(self, x: GraphValue) -> GraphValue:
         return x.apply("Tanh")
 
-    def lstm(self, x: Value, kernel: Floats, bias: Floats) -> Value:
+    def lstm(self, x: GraphValue, kernel: Floats, bias: Floats) -> GraphValue:
         units = len(bias) // 4
         order = np.arange(4 * units).reshape(4, units)[[0, 3, 2, 1]].ravel()  # ONNX's order of the gates
         inward, recurrent = (part.T[None] for part in np.split(kernel[:, order], [-units]))
@@ -96,7 +96,7 @@ class Graph:
         )
         return states.apply("Squeeze", np.array([1, 2]))
 
-    def reverse(self, x: Value, lengths: None) -> Value:
+    def reverse(self, x: GraphValue, lengths: None) -> GraphValue:
         start, end, axis, step = np.array([[-1], [np.iinfo(np.int64).min], [0], [-1]])
         return x.apply("Slice", start, end, axis, step)
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import onnx
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
-from energy_pipeline.forecast.export.estimators import Rows, prediction
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
+from energy_pipeline.forecast.export.estimators import GraphExamples, prediction
 from energy_pipeline.forecast.export.graph import Graph
-from energy_pipeline.forecast.forecaster import Forecaster
 from energy_pipeline.forecast.models.two_stage import TwoStage
+from energy_pipeline.forecast.training.forecaster import Forecaster
 
 OUTPUT = "mean"
 
@@ -55,7 +55,7 @@ def as_onnx(forecaster: Forecaster, inputs: dict[str, Input], limits: tuple[floa
     graph, ensemble, names = Graph(), forecaster.ensemble, tuple(inputs["x"].fills)
     values = {name: graph.input(name, given.values) for name, given in inputs.items()}
     running, x = values.pop("running"), values.pop("x").filled(np.array(list(inputs["x"].fills.values())))
-    rows = Rows(names, x, **values)
+    rows = GraphExamples(names, x, **values)
     predictions = [
         prediction(
             m.estimator, replace(rows, names=m.columns, x=x.columns(list(map(names.index, m.columns))))

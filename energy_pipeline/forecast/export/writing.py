@@ -8,12 +8,12 @@ import numpy as np
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing
-from energy_pipeline.forecast.examples import input_of
-from energy_pipeline.forecast.export.finding import Stored, WorkedExample, newest_model, worked_example
+from energy_pipeline.forecast.data.examples import input_of
+from energy_pipeline.forecast.data.timeline import timestamps
+from energy_pipeline.forecast.export.finding import StoredModel, WorkedExample, newest_model, worked_example
 from energy_pipeline.forecast.export.graph import ROWS
 from energy_pipeline.forecast.export.interface import OUTPUT, Input, as_onnx, inputs_of
 from energy_pipeline.forecast.labels import input_label
-from energy_pipeline.forecast.timeline import timestamps
 from energy_pipeline.project import Project
 
 FORMAT = 1
@@ -42,14 +42,16 @@ def export(project: Project, series: str, forecast: str, folder: Path) -> list[P
     return list(contents)
 
 
-def _description(project: Project, model: Stored, worked: WorkedExample, inputs: dict[str, Input]) -> Any:
+def _description(
+    project: Project, model: StoredModel, worked: WorkedExample, inputs: dict[str, Input]
+) -> Any:
     site, forecaster = project.site, model.forecaster
-    unit = "degC" if worked.examples.backdrop.history.kind == "sensor" else "kW"
+    unit = "degC" if worked.examples.context.history.kind == "sensor" else "kW"
     output = {"type": "float32", "shape": [ROWS, 1], "meaning": f"The interval's expected mean, in {unit}."}
     return {
         "format": FORMAT,
         "series": model.series,
-        "kind": worked.examples.backdrop.history.kind,
+        "kind": worked.examples.context.history.kind,
         "forecast": model.forecast,
         "cutoff": model.cutoff.isoformat(),
         "timezone": site.timezone,
@@ -77,8 +79,8 @@ def _input(given: Input) -> Any:
     return facts | {"columns": columns} if columns else facts
 
 
-def _example(model: Stored, worked: WorkedExample, inputs: dict[str, Input]) -> Any:
-    starts = timestamps(worked.examples.backdrop.timeline.time(worked.examples.target))
+def _example(model: StoredModel, worked: WorkedExample, inputs: dict[str, Input]) -> Any:
+    starts = timestamps(worked.examples.context.timeline.time(worked.examples.target))
     return {
         "issued_at": model.issue.isoformat(),
         "starts_at": [start.isoformat() for start in starts],

@@ -2,26 +2,33 @@
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, first_known, known_mean, latest_known, take, trailing_mean
-from energy_pipeline.forecast.features.past import Past
-from energy_pipeline.forecast.features.recipe import (
+from energy_pipeline.forecast.data.arrays import (
+    Floats,
+    first_known,
+    known_mean,
+    latest_known,
+    take,
+    trailing_mean,
+)
+from energy_pipeline.forecast.features.feature_set import (
     Columns,
-    Ingredients,
-    Inputs,
-    Recipe,
+    Features,
+    FeatureSet,
+    FeatureSources,
     fading,
     other_places,
     remaining_weather,
     sun_position,
     time_of_day,
 )
+from energy_pipeline.forecast.features.past import PastReadings
 
 WEEK_HOURS = 168
 FELT = ("temperature", "local_temperature", "irradiance", "solar_forecast", "wind_speed")
 HEATING_BELOW, COOLING_ABOVE = 14.0, 20.0  # degC
 
 
-def inputs(given: Ingredients) -> Inputs:
+def inputs(given: FeatureSources) -> Features:
     """Deviations from the last week's daily profile, over the last week's level."""
     past = given.past
     week = past.profile(7)
@@ -40,15 +47,15 @@ def inputs(given: Ingredients) -> Inputs:
     setting: Columns = {
         "level": anchor / scale,
         "spread": np.sqrt(past.read_around(trailing_mean(past.tabled(surprise**2), 28), 0.5)) / scale,
-        "unrest": past.mean(np.abs(surprise), 24) / scale,
-        "unrest:now": past.mean(np.abs(np.diff(past.values, prepend=np.nan)), 2) / scale,
+        "volatility": past.mean(np.abs(surprise), 24) / scale,
+        "volatility:now": past.mean(np.abs(np.diff(past.values, prepend=np.nan)), 2) / scale,
     }
     if given.nowcast:
         setting |= _appliances(past, given.size)
-    return Inputs(anchor, scale, readings, _weather(given), setting | time_of_day(past) | _calendar(past))
+    return Features(anchor, scale, readings, _weather(given), setting | time_of_day(past) | _calendar(past))
 
 
-def _levels(given: Ingredients, week: Floats) -> Columns:
+def _levels(given: FeatureSources, week: Floats) -> Columns:
     """Other guesses at the target's value."""
     past, month = given.past, given.past.profile(28)
     days = np.sort([past.read(past.table, past.day - back) for back in range(7)], axis=0)
@@ -70,7 +77,7 @@ def _levels(given: Ingredients, week: Floats) -> Columns:
     }
 
 
-def _changes(given: Ingredients, surprise: Floats) -> Columns:
+def _changes(given: FeatureSources, surprise: Floats) -> Columns:
     """How readings have lately differed from the profile."""
     past = given.past
     table = past.tabled(surprise)
@@ -91,7 +98,7 @@ def _changes(given: Ingredients, surprise: Floats) -> Columns:
     }
 
 
-def _appliances(past: Past, size: float) -> Columns:
+def _appliances(past: PastReadings, size: float) -> Columns:
     """The last readings and switchings, by which trees can tell what is running and for how long it has."""
     values = past.values / size
     steps = np.diff(values, prepend=np.nan)
@@ -114,7 +121,7 @@ def _weekly(table: Floats) -> Floats:
     return means
 
 
-def _calendar(past: Past) -> Columns:
+def _calendar(past: PastReadings) -> Columns:
     timeline, target = past.timeline, past.target
     weekday, holiday = timeline.weekday[target], timeline.holiday.astype(float)
     working_holiday = holiday * (timeline.weekday < 5)
@@ -130,7 +137,7 @@ def _calendar(past: Past) -> Columns:
     }
 
 
-def _weather(given: Ingredients) -> Columns:
+def _weather(given: FeatureSources) -> Columns:
     past, sky = given.past, given.sky
     columns = sun_position(past)
     if past.timeline.sun:
@@ -157,7 +164,7 @@ def _weather(given: Ingredients) -> Columns:
     return columns | remaining_weather(sky, columns)
 
 
-def _against_last_week(past: Past, name: str, now: Floats, before: Floats) -> Columns:
+def _against_last_week(past: PastReadings, name: str, now: Floats, before: Floats) -> Columns:
     """The weather in the same terms as the readings, so that a model can tell what it explains of them."""
     table = past.tabled(before)
     week = trailing_mean(table, 7)
@@ -171,10 +178,13 @@ def _against_last_week(past: Past, name: str, now: Floats, before: Floats) -> Co
     }
 
 
-def _usual(past: Past, values: Floats) -> Floats:
+def _usual(past: PastReadings, values: Floats) -> Floats:
     return past.read(trailing_mean(past.tabled(values), 7))
 
 
-DEMAND = Recipe(
-    inputs, risks=("level", "spread", "unrest", "unrest:now", "latest"), follows_people=True, seasonal=True
+DEMAND = FeatureSet(
+    inputs,
+    risks=("level", "spread", "volatility", "volatility:now", "latest"),
+    follows_people=True,
+    seasonal=True,
 )

@@ -4,35 +4,35 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Flags, Ints, take
-from energy_pipeline.forecast.examples import Backdrop, Examples
+from energy_pipeline.forecast.data.arrays import Flags, Ints, take
+from energy_pipeline.forecast.data.examples import Examples, ForecastContext
+from energy_pipeline.forecast.data.history import History
+from energy_pipeline.forecast.data.index import ForecastIndex
 from energy_pipeline.forecast.features.demand import DEMAND
-from energy_pipeline.forecast.features.past import Past
-from energy_pipeline.forecast.features.recipe import Ingredients, Inputs, Recipe
-from energy_pipeline.forecast.features.sky import Places, Sky
+from energy_pipeline.forecast.features.feature_set import Features, FeatureSet, FeatureSources
+from energy_pipeline.forecast.features.past import PastReadings
+from energy_pipeline.forecast.features.series_weather import Places, SeriesWeather
 from energy_pipeline.forecast.features.solar import SOLAR
 from energy_pipeline.forecast.features.temperature import TEMPERATURE
 from energy_pipeline.forecast.features.wind import WIND
-from energy_pipeline.forecast.history import History
 from energy_pipeline.forecast.networks.refiner import Refiner, with_refined
-from energy_pipeline.forecast.questions import Questions
 from energy_pipeline.stable_ids import stable_id
 
 LATE_HOURS = 2
-RECIPES = {"solar": SOLAR, "wind": WIND, "sensor": TEMPERATURE}
+FEATURE_SETS = {"solar": SOLAR, "wind": WIND, "sensor": TEMPERATURE}
 
 
-def recipe_of(history: History) -> Recipe:
-    return RECIPES.get(history.kind, DEMAND)
+def feature_set_of(history: History) -> FeatureSet:
+    return FEATURE_SETS.get(history.kind, DEMAND)
 
 
-def look_back(backdrop: Backdrop, asked: Questions) -> Past:
+def look_back(context: ForecastContext, index: ForecastIndex) -> PastReadings:
     """Its intervals are numbered from the backdrop's `first`."""
-    history, first = backdrop.history, backdrop.first
-    timeline = backdrop.timeline.since(first)
-    clock = timeline.local if recipe_of(history).follows_people else timeline.steady
-    due = Past(
-        timeline, clock, backdrop.values[first:], history.last(asked.issued) - first, asked.target - first
+    history, first = context.history, context.first
+    timeline = context.timeline.since(first)
+    clock = timeline.local if feature_set_of(history).follows_people else timeline.steady
+    due = PastReadings(
+        timeline, clock, context.values[first:], history.last(index.issued) - first, index.target - first
     )
     # A file that comes a little after the issue is normal, and the reading before it is nearly as good.
     return replace(
@@ -43,13 +43,13 @@ def look_back(backdrop: Backdrop, asked: Questions) -> Past:
 @dataclass(frozen=True)
 class Encoded:
     examples: Examples  # with NaN for an unknown input
-    inputs: Inputs
-    past: Past
-    sky: Sky
+    inputs: Features
+    past: PastReadings
+    sky: SeriesWeather
 
     def blind(self) -> Flags:
         """The rows that lack the weather which their kind of series cannot do without."""
-        needs = recipe_of(self.examples.backdrop.history).needs
+        needs = feature_set_of(self.examples.context.history).needs
         return self.sky.missing([q for q in map(self.sky.places.highest, needs) if q])
 
 
@@ -64,20 +64,20 @@ class Encoder:
     nowcast: bool = False
     refiner: Refiner | None = None
 
-    def __call__(self, backdrop: Backdrop, asked: Questions) -> Encoded:
-        timeline, past = backdrop.timeline, look_back(backdrop, asked)
-        sky = Sky(timeline, backdrop.outlook, self.places, asked, backdrop.first)
-        noon = np.clip(past.clock.interval[:, timeline.steps(12)] + backdrop.first, 0, len(timeline) - 1)
+    def __call__(self, context: ForecastContext, index: ForecastIndex) -> Encoded:
+        timeline, past = context.timeline, look_back(context, index)
+        sky = SeriesWeather(timeline, context.weather_forecasts, self.places, index, context.first)
+        noon = np.clip(past.clock.interval[:, timeline.steps(12)] + context.first, 0, len(timeline) - 1)
         cluster_of_day = self.clusters[timeline.month[noon], timeline.weekday[noon]]
-        inputs = recipe_of(backdrop.history).inputs(
-            Ingredients(past, sky, self.size, cluster_of_day, self.nowcast)
+        inputs = feature_set_of(context.history).inputs(
+            FeatureSources(past, sky, self.size, cluster_of_day, self.nowcast)
         )
 
-        hours_ahead, cluster = asked.hours_ahead(timeline), cluster_of_day[past.clock.day[past.target]]
+        hours_ahead, cluster = index.hours_ahead(timeline), cluster_of_day[past.clock.day[past.target]]
         # The size is the same in each of a series' rows. It lets a pooled model tell the series apart.
-        place = {"horizon": hours_ahead, "cluster": cluster, "cluster:size": np.full(len(asked), self.size)}
+        place = {"horizon": hours_ahead, "cluster": cluster, "cluster:size": np.full(len(index), self.size)}
         columns = inputs.setting | place | inputs.readings | inputs.weather
-        y = (take(backdrop.values, asked.target) - inputs.anchor) / inputs.scale
+        y = (take(context.values, index.target) - inputs.anchor) / inputs.scale
         examples = Examples(
             names=tuple(columns),
             x=np.array(list(columns.values()), np.float32).T,
@@ -85,14 +85,14 @@ class Encoder:
             weight=np.isfinite(y).astype(float),
             anchor=inputs.anchor,
             scale=inputs.scale,
-            issued=asked.issued,
-            last=past.last + backdrop.first,
-            target=asked.target,
+            issued=index.issued,
+            last=past.last + context.first,
+            target=index.target,
             hours_ahead=hours_ahead,
             hour=past.slot // timeline.steps(1),
             cluster=cluster,
-            series=np.zeros(len(asked), int),
-            backdrop=backdrop,
+            series=np.zeros(len(index), int),
+            context=context,
         )
         if self.refiner:
             examples = with_refined(examples, self.refiner.predict(examples))

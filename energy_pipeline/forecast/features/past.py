@@ -5,21 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import (
+from energy_pipeline.forecast.data.arrays import (
     Floats,
     Ints,
     fill_forward,
+    group_indices,
     known_mean,
     latest_known,
-    members,
     take,
     trailing_mean,
 )
-from energy_pipeline.forecast.timeline import Clock, Timeline
+from energy_pipeline.forecast.data.timeline import Clock, Timeline
 
 
 @dataclass(frozen=True)
-class Past:
+class PastReadings:
     """Each method gives a value for each row, that is for each pair of `last` and `target`."""
 
     timeline: Timeline
@@ -86,7 +86,7 @@ class Past:
     def within(self, cluster_of_day: Ints, table: Floats, days: int) -> Floats:
         """The mean of a table over the last `days` known days of the target's own cluster."""
         found = np.full(len(self.target), np.nan)
-        for cluster, rows in members(cluster_of_day[self.clock.day[self.target]]):
+        for cluster, rows in group_indices(cluster_of_day[self.clock.day[self.target]]):
             own_days = np.flatnonzero(cluster_of_day == cluster)
             newest = np.searchsorted(own_days, self.day[rows], side="right") - 1
             found[rows] = _cells(trailing_mean(table[own_days], days), newest, self.slot[rows])

@@ -3,25 +3,25 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from energy_pipeline.forecast.arrays import Floats, fill_forward, first_known, ratio, trailing_mean
-from energy_pipeline.forecast.features.past import Past
-from energy_pipeline.forecast.features.recipe import (
+from energy_pipeline.forecast.data.arrays import Floats, fill_forward, first_known, ratio, trailing_mean
+from energy_pipeline.forecast.features.feature_set import (
     Columns,
-    Ingredients,
-    Inputs,
-    Recipe,
+    Features,
+    FeatureSet,
+    FeatureSources,
     fading,
     other_places,
     remaining_weather,
     sun_position,
     time_of_day,
 )
+from energy_pipeline.forecast.features.past import PastReadings
 
 CLEAR_DAYS = 21  # long enough to hold a clear day, short enough to follow the season
 OUTSIDE_THE_AIR = 1361  # W/m2
 
 
-def inputs(given: Ingredients) -> Inputs:
+def inputs(given: FeatureSources) -> Features:
     """Shares of what the plant has given under a clear sky, so that no tilt or shade need be known."""
     past, size = given.past, given.size
     # Past days are compared per unit of the sun's height, which carries them into the target's season.
@@ -55,12 +55,12 @@ def inputs(given: Ingredients) -> Inputs:
     readings: Columns = {name: (level - anchor) / scale for name, level in levels.items()}
     readings |= {f"clearness:{hours}h": clearness(hours) * clear / scale for hours in (0, 3, 12, 24, 72)}
     readings |= fading(past, "clearness", readings["clearness:0h"])
-    setting = {"level": anchor / scale, "level:clear": clear / size, "unrest": clearness(3)}
+    setting = {"level": anchor / scale, "level:clear": clear / size, "volatility": clearness(3)}
     setting |= time_of_day(past) | sun_position(past)
-    return Inputs(anchor, scale, readings, _weather(given, anchor, scale), setting)
+    return Features(anchor, scale, readings, _weather(given, anchor, scale), setting)
 
 
-def _sun_height(past: Past) -> Floats:
+def _sun_height(past: PastReadings) -> Floats:
     """On the timeline: the sine of the elevation, plus a little for dusk. With no position, 1."""
     sun = past.timeline.sun
     return np.sin(np.radians(np.maximum(sun.elevation, 0))) + 0.05 if sun else np.ones(len(past.values))
@@ -73,7 +73,7 @@ def _most(table: Floats) -> Floats:
     return fill_forward(np.where(np.isfinite(most), most, np.nan))
 
 
-def _weather(given: Ingredients, anchor: Floats, scale: Floats) -> Columns:
+def _weather(given: FeatureSources, anchor: Floats, scale: Floats) -> Columns:
     past, sky = given.past, given.sky
     columns: Columns = {}
     if light := sky.places.highest("irradiance"):
@@ -101,9 +101,9 @@ def _weather(given: Ingredients, anchor: Floats, scale: Floats) -> Columns:
     return columns | remaining_weather(sky, columns)
 
 
-SOLAR = Recipe(
+SOLAR = FeatureSet(
     inputs,
-    risks=("level", "level:clear", "unrest", "irradiance:index_hours"),
+    risks=("level", "level:clear", "volatility", "irradiance:index_hours"),
     follows_people=False,
     needs=("irradiance", "cloud_cover"),
     profile_days=14,

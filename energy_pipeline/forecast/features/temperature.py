@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, first_known, known_mean
-from energy_pipeline.forecast.features.past import Past
-from energy_pipeline.forecast.features.recipe import (
+from energy_pipeline.forecast.data.arrays import Floats, first_known, known_mean
+from energy_pipeline.forecast.features.feature_set import (
     Columns,
-    Ingredients,
-    Inputs,
-    Recipe,
+    Features,
+    FeatureSet,
+    FeatureSources,
     other_places,
     remaining_weather,
     sun_position,
     time_of_day,
 )
-from energy_pipeline.forecast.features.sky import Sky
+from energy_pipeline.forecast.features.past import PastReadings
+from energy_pipeline.forecast.features.series_weather import SeriesWeather
 
 USUAL_DAYS = 45
 FADING_HOURS = 4.0  # in which an error of the weather forecast loses two thirds of its meaning
@@ -22,7 +22,7 @@ LASTING = 0.15  # about the share of one day's surprise that returns the next
 AROUND = range(-12, 13, 3)  # hours
 
 
-def inputs(given: Ingredients) -> Inputs:
+def inputs(given: FeatureSources) -> Features:
     """Deviations, in degrees, from the weather forecast or, without one, from the last week's profile."""
     past, sky = given.past, given.sky
     setting = time_of_day(past) | sun_position(past)
@@ -34,14 +34,14 @@ def inputs(given: Ingredients) -> Inputs:
         setting |= _course_of_the_day(sky, quantity, setting)
     weather = remaining_weather(sky, {quantity or "": anchor})
 
-    errors = Past(past.timeline, past.clock, error, past.last, past.target)
+    errors = PastReadings(past.timeline, past.clock, error, past.last, past.target)
     usual = errors.profile(USUAL_DAYS)
     setting["usual_error"] = first_known(errors.read(usual), errors.lasting_mean(error, 24), 0)
     readings = _recent_errors(errors, usual, setting["usual_error"])
-    return Inputs(anchor, np.ones(len(anchor)), readings, weather, setting)
+    return Features(anchor, np.ones(len(anchor)), readings, weather, setting)
 
 
-def _course_of_the_day(sky: Sky, quantity: str, setting: Columns) -> Columns:
+def _course_of_the_day(sky: SeriesWeather, quantity: str, setting: Columns) -> Columns:
     """A place departs most from the forecast on clear, calm days, which a wide daily swing gives away.
 
     The swing and the day's mean are not offered on their own: they have one value a day, from which
@@ -67,7 +67,7 @@ def _course_of_the_day(sky: Sky, quantity: str, setting: Columns) -> Columns:
     return columns
 
 
-def _recent_errors(errors: Past, usual: Floats, expected: Floats) -> Columns:
+def _recent_errors(errors: PastReadings, usual: Floats, expected: Floats) -> Columns:
     """Guesses at the error: the `expected` one, moved by the last surprises. A silent sensor has none."""
     surprise = errors.values - errors.the_day_before(usual)
     fading = np.exp(-(errors.target - errors.last) / errors.timeline.steps(FADING_HOURS))
@@ -81,7 +81,7 @@ def _recent_errors(errors: Past, usual: Floats, expected: Floats) -> Columns:
     return {name: expected + np.nan_to_num(move) for name, move in moves.items()}
 
 
-TEMPERATURE = Recipe(
+TEMPERATURE = FeatureSet(
     inputs,
     risks=("temperature:night_swing", "temperature:above_mean"),
     follows_people=False,

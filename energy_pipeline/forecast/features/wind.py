@@ -3,24 +3,24 @@
 import numpy as np
 from scipy.special import expit
 
-from energy_pipeline.forecast.arrays import Floats, first_known, known_mean
-from energy_pipeline.forecast.features.recipe import (
+from energy_pipeline.forecast.data.arrays import Floats, first_known, known_mean
+from energy_pipeline.forecast.features.feature_set import (
     Columns,
-    Ingredients,
-    Inputs,
-    Recipe,
+    Features,
+    FeatureSet,
+    FeatureSources,
     fading,
     other_places,
     remaining_weather,
     time_of_day,
 )
-from energy_pipeline.forecast.features.sky import Sky
+from energy_pipeline.forecast.features.series_weather import SeriesWeather
 
 WINDS = ("wind_east", "wind_north")
 KNEES = (3, 5, 7, 9, 12)  # m/s: steps from which a linear model can build any power curve
 
 
-def inputs(given: Ingredients) -> Inputs:
+def inputs(given: FeatureSources) -> Features:
     past, sky, size = given.past, given.sky, given.size
     latest = past.lag(past.values) / size
     readings = {
@@ -39,12 +39,12 @@ def inputs(given: Ingredients) -> Inputs:
         readings |= {f"surprise:{hours}h": past.mean(surprise, hours) for hours in (2, 24)}
     readings |= fading(past, "latest", latest - expected)
     anchor, scale = np.zeros(len(latest)), np.full(len(latest), size)
-    return Inputs(
+    return Features(
         anchor, scale, readings, weather | remaining_weather(sky, weather, but=WINDS), time_of_day(past)
     )
 
 
-def _directions(sky: Sky, speed: str) -> Columns:
+def _directions(sky: SeriesWeather, speed: str) -> Columns:
     sides = {side: speed.replace("speed", side) for side in ("east", "north")}
     if not all(part in sky.places.local for part in sides.values()):
         return {}
@@ -61,7 +61,7 @@ def _directions(sky: Sky, speed: str) -> Columns:
     }
 
 
-def _speeds(sky: Sky, speed: str) -> Columns:
+def _speeds(sky: SeriesWeather, speed: str) -> Columns:
     """A weather model often has the right wind at the wrong hour or place, so its neighbours count too."""
     now = sky.at(speed)
     near = {hours: first_known(sky.at(speed, hours), now) for hours in range(-4, 5)}
@@ -97,7 +97,7 @@ def _rough_curve(speed: Floats) -> Floats:
     return expit((speed - 7.5) / 1.8)
 
 
-WIND = Recipe(
+WIND = FeatureSet(
     inputs,
     risks=("gustiness", *(f"wind_speed*:{detail}" for detail in ("close", "east", "north", "mean"))),
     follows_people=False,

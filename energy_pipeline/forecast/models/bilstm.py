@@ -3,15 +3,15 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
-from energy_pipeline.forecast.networks.descent import Schedule
+from energy_pipeline.forecast.networks.gradient_descent import TrainingSchedule
 from energy_pipeline.forecast.networks.horizon import HorizonNetwork
 from energy_pipeline.stable_ids import stable_id
 
 UNITS = 16
-SCHEDULE = Schedule(steps=480, batch=512, pace=0.5, decay=1.0)
+SCHEDULE = TrainingSchedule(steps=480, batch=512, pace=0.5, decay=1.0)
 
 
 @stable_id("BiLstm")

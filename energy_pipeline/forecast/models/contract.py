@@ -6,8 +6,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.stable_ids import stable_id
 
 BOUND = 6.0  # standard deviations

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples, input_of
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples, input_of
 from energy_pipeline.forecast.models.contract import Estimator, Standardiser
-from energy_pipeline.forecast.models.kernels import Bumps
+from energy_pipeline.forecast.models.kernels import RadialBasis
 from energy_pipeline.forecast.models.sampling import sample
 from energy_pipeline.stable_ids import stable_id
 
@@ -41,7 +41,7 @@ class BiasCorrection(Estimator):
         return examples.column("usual_error").astype(float)
 
 
-@stable_id("WeatherSupportVectors")
+@stable_id("WeatherSupportVectors", basis="bumps")
 @dataclass(frozen=True)
 class WeatherSupportVectors(Estimator):
     """Support vectors on the weather forecast and the sun alone (Nespoli et al. 2019, equation 3).
@@ -55,7 +55,7 @@ class WeatherSupportVectors(Estimator):
 
     standardiser: Standardiser
     stretch: Floats  # by column; 0 for one that it does not read
-    bumps: Bumps
+    basis: RadialBasis
     offset: float
 
     @classmethod
@@ -68,9 +68,9 @@ class WeatherSupportVectors(Estimator):
         points, spread = standardiser.bounded(rows.x) * stretch, float(rows.y.std()) or 1.0
         svr = SVR(C=PENALTY, gamma=GAMMA, epsilon=TUBE)
         svr.fit(points, rows.y / spread, rows.weight / rows.weight.mean())
-        bumps = Bumps(svr.support_vectors_, svr.dual_coef_[0] * spread, GAMMA)
+        basis = RadialBasis(svr.support_vectors_, svr.dual_coef_[0] * spread, GAMMA)
         # The tube centres on the median error, and a forecast is of the mean.
-        return cls(standardiser, stretch, bumps, float((rows.y - bumps(points)).mean()))
+        return cls(standardiser, stretch, basis, float((rows.y - basis(points)).mean()))
 
     def predict(self, examples: Examples) -> Floats:
-        return self.bumps(self.standardiser.bounded(examples.x) * self.stretch) + self.offset
+        return self.basis(self.standardiser.bounded(examples.x) * self.stretch) + self.offset

@@ -4,10 +4,10 @@ from itertools import product
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
-from energy_pipeline.forecast.models.kernels import Bumps, Space, Trend, squared_distances
+from energy_pipeline.forecast.models.kernels import RadialBasis, Space, Trend, squared_distances
 from energy_pipeline.forecast.models.sampling import best_of, held_out, sample
 from energy_pipeline.stable_ids import stable_id
 
@@ -16,7 +16,7 @@ DIMENSIONS = 16
 NOISES, GAMMAS = (0.1, 1.0, 10.0), (0.3, 1.5)  # the noise's variance is a multiple of the signal's
 
 
-@stable_id("GaussianProcess")
+@stable_id("GaussianProcess", basis="bumps")
 @dataclass(frozen=True)
 class GaussianProcess(Estimator):
     """The posterior mean of a Gaussian process with a linear prior mean (Rasmussen and Williams 2006)."""
@@ -26,7 +26,7 @@ class GaussianProcess(Estimator):
 
     trend: Trend
     space: Space
-    bumps: Bumps
+    basis: RadialBasis
 
     @classmethod
     def fit(cls, examples: Examples) -> "GaussianProcess":
@@ -37,7 +37,7 @@ class GaussianProcess(Estimator):
             covariance = np.exp(-gamma * squared_distances(points, points))
             covariance[np.diag_indices(len(rows))] += noise * rows.weight.mean() / rows.weight
             heights = cho_solve(cho_factor(covariance, overwrite_a=True), rows.y - trend(rows))
-            return cls(trend, space, Bumps(points, heights, gamma))
+            return cls(trend, space, RadialBasis(points, heights, gamma))
 
         held = held_out(examples)
         learnt, tested = sample(examples[~held], TRIAL_ROWS), sample(examples[held], TRIAL_ROWS)
@@ -45,4 +45,4 @@ class GaussianProcess(Estimator):
         return fitted(sample(examples, MOST_ROWS), *choice)
 
     def predict(self, examples: Examples) -> Floats:
-        return self.trend(examples) + self.bumps(self.space(examples))
+        return self.trend(examples) + self.basis(self.space(examples))

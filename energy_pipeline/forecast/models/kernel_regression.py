@@ -2,8 +2,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.kernels import BATCH, Space, squared_distances
 from energy_pipeline.forecast.models.sampling import best_of, held_out, in_batches, sample

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Standardiser
 from energy_pipeline.forecast.models.sampling import in_batches, sample
 from energy_pipeline.stable_ids import stable_id
@@ -67,7 +67,7 @@ class Trend:
 
 @stable_id("Bumps")
 @dataclass(frozen=True)
-class Bumps:
+class RadialBasis:
     """A sum of Gaussian kernels."""
 
     centres: Floats

@@ -3,8 +3,8 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, Ints, first_known, members, take
-from energy_pipeline.forecast.examples import BANDS, Examples
+from energy_pipeline.forecast.data.arrays import Floats, Ints, first_known, group_indices, take
+from energy_pipeline.forecast.data.examples import BANDS, Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.sampling import in_batches, sample
 from energy_pipeline.stable_ids import stable_id
@@ -34,11 +34,11 @@ class Lasso(Estimator):
 
     @classmethod
     def fit(cls, examples: Examples) -> Self:
-        rows, timeline = sample(examples, MOST_ROWS), examples.backdrop.timeline
+        rows, timeline = sample(examples, MOST_ROWS), examples.context.timeline
         stride = max(1, timeline.steps(0.25))
         lags = np.union1d(np.arange(1, NEWEST + 1), np.arange(stride, timeline.steps(168) + 1, stride))
         slopes, intercepts = np.zeros((BANDS, len(lags))), np.zeros(BANDS)
-        for band, index in members(rows.band):
+        for band, index in group_indices(rows.band):
             part = rows[index]
             fitted = sparsest_fit(_lagged(part, lags), part.y + part.anchor / part.scale, part.weight)
             slopes[band:], intercepts[band:] = fitted  # also for the later bands, if they have no rows
@@ -53,10 +53,10 @@ class Lasso(Estimator):
 
 
 def _lagged(rows: Examples, lags: Ints) -> Floats:
-    day = rows.backdrop.timeline.steps(24)
+    day = rows.context.timeline.steps(24)
     wanted = rows.target[:, None] - lags
     days_early = np.maximum(-((rows.last[:, None] - wanted) // day), 0)
-    values = take(rows.backdrop.values, wanted - day * days_early)
+    values = take(rows.context.values, wanted - day * days_early)
     return first_known(values, rows.anchor[:, None]) / rows.scale[:, None]
 
 

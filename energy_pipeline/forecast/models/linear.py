@@ -3,10 +3,10 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, Ints, members
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats, Ints, group_indices
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator, Standardiser
-from energy_pipeline.forecast.moments import Moments
+from energy_pipeline.forecast.models.moments import Moments
 from energy_pipeline.stable_ids import stable_id
 
 # Ridge penalties, in readings: a group with fewer than this mostly keeps the coefficients it inherits.
@@ -17,7 +17,16 @@ CAUTION = 2.0
 
 # These say where a row is, or how uncertain. Only a model that can branch on them has any use for them.
 NOT_LINEAR = frozenset(
-    {"cluster", "horizon", "time_of_day", "weekday", "sun_position:azimuth", "spread", "unrest", "unrest:now"}
+    {
+        "cluster",
+        "horizon",
+        "time_of_day",
+        "weekday",
+        "sun_position:azimuth",
+        "spread",
+        "volatility",
+        "volatility:now",
+    }
 )
 
 
@@ -48,7 +57,7 @@ class Linear(Estimator):
             penalty = CAUTION * _best_penalty(moments) if stage else SHARED_PENALTY * repeats
             table = np.zeros((groups.max() + 2, x.shape[1]))
             table[found] = moments.solve_all(penalty)
-            for label, index in members(groups):
+            for label, index in group_indices(groups):
                 left[index] -= x[index] @ table[label]
             coefficients.append(table)
         return cls(standardiser, tuple(coefficients))

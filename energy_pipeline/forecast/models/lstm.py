@@ -3,13 +3,13 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, first_known, take
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats, first_known, take
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator, Standardiser
 from energy_pipeline.forecast.models.sampling import held_out, in_batches, sample
+from energy_pipeline.forecast.networks.architectures import Weights, lstm_network, new_lstm_network
 from energy_pipeline.forecast.networks.backends import NumPy
-from energy_pipeline.forecast.networks.descent import Lesson, Schedule, descend
-from energy_pipeline.forecast.networks.layouts import Weights, new_reader, reader
+from energy_pipeline.forecast.networks.gradient_descent import Dataset, TrainingSchedule, train
 from energy_pipeline.forecast.networks.scaling import OutputScale
 from energy_pipeline.stable_ids import stable_id
 
@@ -17,7 +17,7 @@ FRAMES, FRAME_HOURS = 14, 12  # a week, read half a day at a step
 NEWEST = 4  # readings that the head also sees directly
 MOST_ROWS, MOST_READINGS = 24_000, 16_000_000
 UNITS = 16
-SCHEDULE = Schedule(steps=720, batch=128, decay=0.5)
+SCHEDULE = TrainingSchedule(steps=720, batch=128, decay=0.5)
 BATCH = 2_000
 
 
@@ -40,27 +40,29 @@ class Lstm(Estimator):
 
     @classmethod
     def fit(cls, examples: Examples) -> Self:
-        week = examples.backdrop.timeline.steps(FRAMES * FRAME_HOURS)
+        week = examples.context.timeline.steps(FRAMES * FRAME_HOURS)
         rows = sample(examples, min(MOST_ROWS, MOST_READINGS // week))
         past, x = _week(rows), _situation(rows)
         standardiser, scale = Standardiser.fit(x), OutputScale.fit(rows.y[:, None])
         y, weight, held = scale.shrink(rows.y[:, None]), rows.weight[:, None], held_out(rows)[:, None]
-        start = new_reader(np.random.default_rng(0), past.shape[2], x.shape[1], UNITS)
-        weights, _ = descend(
-            reader, start, Lesson((past, standardiser.bounded(x)), y, weight, held), SCHEDULE
+        start = new_lstm_network(np.random.default_rng(0), past.shape[2], x.shape[1], UNITS)
+        weights, _ = train(
+            lstm_network, start, Dataset((past, standardiser.bounded(x)), y, weight, held), SCHEDULE
         )
         return cls(standardiser, weights, scale)
 
     def predict(self, examples: Examples) -> Floats:
         def batch(rows: Examples) -> Floats:
-            return reader(NumPy(), self.weights, _week(rows), self.standardiser.bounded(_situation(rows)))
+            return lstm_network(
+                NumPy(), self.weights, _week(rows), self.standardiser.bounded(_situation(rows))
+            )
 
         return self.scale.restore(in_batches(batch, examples, BATCH))[:, 0]
 
 
 def _week(rows: Examples) -> Floats:
     """By row and frame: the readings around their usual level, and the flags of the frame's end."""
-    size = rows.backdrop.timeline.steps(FRAME_HOURS)
+    size = rows.context.timeline.steps(FRAME_HOURS)
     # Like the study's logarithm, this tames peaks. Unlike it, it takes 0 and less.
     readings = np.nan_to_num(np.arcsinh(rows.recent(FRAMES * size)) - np.arcsinh(1), copy=False)
     ends = rows.last[:, None] - size * np.arange(FRAMES)[::-1]
@@ -75,5 +77,5 @@ def _situation(rows: Examples) -> Floats:
 
 
 def _flags(rows: Examples, intervals: np.ndarray) -> list[Floats]:
-    timeline = rows.backdrop.timeline
+    timeline = rows.context.timeline
     return [np.nan_to_num(take(days * 1.0, intervals)) for days in (timeline.weekday >= 5, timeline.holiday)]

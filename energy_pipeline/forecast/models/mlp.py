@@ -1,10 +1,10 @@
 from dataclasses import dataclass
 from typing import Self
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
-from energy_pipeline.forecast.networks.descent import Schedule
+from energy_pipeline.forecast.networks.gradient_descent import TrainingSchedule
 from energy_pipeline.forecast.networks.perceptron import Perceptron
 from energy_pipeline.stable_ids import stable_id
 
@@ -25,7 +25,9 @@ class Mlp(Estimator):
 
     @classmethod
     def fit(cls, examples: Examples) -> Self:
-        trials = (Perceptron.fit(examples, hidden, Schedule(STEPS, BATCH, decay=d)) for hidden, d in CHOICES)
+        trials = (
+            Perceptron.fit(examples, hidden, TrainingSchedule(STEPS, BATCH, decay=d)) for hidden, d in CHOICES
+        )
         return cls(min(trials, key=lambda trial: trial.error))
 
     def predict(self, examples: Examples) -> Floats:

@@ -3,8 +3,8 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import BANDS, Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import BANDS, Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.stable_ids import stable_id
 

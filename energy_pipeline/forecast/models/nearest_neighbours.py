@@ -1,8 +1,8 @@
 from dataclasses import dataclass
 from itertools import product
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.kernels import Space
 from energy_pipeline.forecast.models.sampling import best_of, held_out, in_batches, sample

@@ -4,12 +4,12 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, Ints
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats, Ints
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.kernels import Trend
 from energy_pipeline.forecast.models.sampling import sample
-from energy_pipeline.forecast.trees import Trees
+from energy_pipeline.forecast.models.trees import Trees
 from energy_pipeline.stable_ids import stable_id
 
 TREES = 16

@@ -3,11 +3,11 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.sampling import best_of, held_out, sample
-from energy_pipeline.forecast.trees import Trees
+from energy_pipeline.forecast.models.trees import Trees
 from energy_pipeline.stable_ids import stable_id
 
 TREES, TRIAL_TREES = 60, 12

@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Flags, Floats, drawn_by_lot
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Flags, Floats, sample_rows
+from energy_pipeline.forecast.data.examples import Examples
 
 HELD_OUT = 5  # one day in so many
 T = TypeVar("T")
@@ -16,13 +16,13 @@ Rows = TypeVar("Rows", Examples, np.ndarray)
 def sample(examples: Examples, most: int) -> Examples:
     """About `most` of the usable rows, from as many different issues and intervals as chance gives."""
     rows = examples.usable()
-    return rows[drawn_by_lot(rows.issued * len(rows.backdrop.timeline) + rows.target, most)]
+    return rows[sample_rows(rows.issued * len(rows.context.timeline) + rows.target, most)]
 
 
 def held_out(examples: Examples) -> Flags:
     """The rows of every fifth day that has usable ones. Of fewer days, every fifth interval."""
     usable = examples.weight > 0
-    unit = examples.backdrop.timeline.date[examples.target]
+    unit = examples.context.timeline.date[examples.target]
     if len(np.unique(unit[usable])) < HELD_OUT:
         unit = examples.target
     return np.isin(unit, np.unique(unit[usable])[1::HELD_OUT])

@@ -1,10 +1,10 @@
 from dataclasses import dataclass, replace
 from itertools import product
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
-from energy_pipeline.forecast.models.kernels import Bumps, Space, Trend
+from energy_pipeline.forecast.models.kernels import RadialBasis, Space, Trend
 from energy_pipeline.forecast.models.sampling import best_of, held_out, sample
 from energy_pipeline.stable_ids import stable_id
 
@@ -14,7 +14,7 @@ PENALTIES, GAMMAS = (0.1, 1.0, 5.0), (0.3, 1.5)
 TUBE = 0.3  # errors within this many standard deviations cost nothing
 
 
-@stable_id("SupportVectors")
+@stable_id("SupportVectors", basis="bumps")
 @dataclass(frozen=True)
 class SupportVectors(Estimator):
     """Support vector regression (Drucker et al. 1997) with a Gaussian kernel, around a linear trend."""
@@ -24,7 +24,7 @@ class SupportVectors(Estimator):
 
     trend: Trend
     space: Space
-    bumps: Bumps
+    basis: RadialBasis
 
     @classmethod
     def fit(cls, examples: Examples) -> "SupportVectors":
@@ -37,10 +37,10 @@ class SupportVectors(Estimator):
             spread = float(left.std()) or 1.0
             svr = SVR(C=penalty, gamma=gamma, epsilon=TUBE)
             svr.fit(points, left / spread, rows.weight / rows.weight.mean())
-            bumps = Bumps(svr.support_vectors_, svr.dual_coef_[0] * spread, gamma)
+            basis = RadialBasis(svr.support_vectors_, svr.dual_coef_[0] * spread, gamma)
             # In place of its own intercept, which centres on the median: a forecast is of the mean.
-            offset = float((left - bumps(points)).mean())
-            return cls(replace(trend, intercept=trend.intercept + offset), space, bumps)
+            offset = float((left - basis(points)).mean())
+            return cls(replace(trend, intercept=trend.intercept + offset), space, basis)
 
         held = held_out(examples)
         learnt, tested = sample(examples[~held], TRIAL_ROWS), sample(examples[held], TRIAL_ROWS)
@@ -48,4 +48,4 @@ class SupportVectors(Estimator):
         return fitted(sample(examples, MOST_ROWS), *choice)
 
     def predict(self, examples: Examples) -> Floats:
-        return self.trend(examples) + self.bumps(self.space(examples))
+        return self.trend(examples) + self.basis(self.space(examples))

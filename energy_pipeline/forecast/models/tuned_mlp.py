@@ -1,10 +1,10 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
-from energy_pipeline.forecast.networks.descent import Schedule
+from energy_pipeline.forecast.networks.gradient_descent import TrainingSchedule
 from energy_pipeline.forecast.networks.perceptron import Perceptron
 from energy_pipeline.stable_ids import stable_id
 
@@ -32,7 +32,7 @@ class TunedMlp(Estimator):
             hidden = [trial.suggest_int("units", 8, 64, log=True)] * trial.suggest_int("layers", 1, 2)
             pace = trial.suggest_float("pace", 0.2, 2, log=True)
             decay = trial.suggest_float("decay", 0.1, 3, log=True)
-            return Perceptron.fit(examples, hidden, Schedule(steps, BATCH, pace=pace, decay=decay))
+            return Perceptron.fit(examples, hidden, TrainingSchedule(steps, BATCH, pace=pace, decay=decay))
 
         optuna.logging.set_verbosity(optuna.logging.WARNING)
         study = optuna.create_study(
@@ -49,4 +49,4 @@ class TunedMlp(Estimator):
 
     @classmethod
     def suits(cls, examples: Examples) -> bool:
-        return examples.backdrop.history.kind == "wind"
+        return examples.context.history.kind == "wind"

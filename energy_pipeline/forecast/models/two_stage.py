@@ -3,8 +3,8 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import ClassVar, Self
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.sampling import held_out, sample
 from energy_pipeline.forecast.networks.fitnet import FitNet
@@ -72,7 +72,7 @@ class TwoStage(Estimator):
 
     @classmethod
     def suits(cls, examples: Examples) -> bool:
-        return _has_anemometer(examples) and bool(examples.backdrop.outlook.tracks)
+        return _has_anemometer(examples) and bool(examples.context.weather_forecasts.tracks)
 
     @classmethod
     def quick(cls) -> type[Estimator]:

@@ -3,10 +3,10 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, Ints
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats, Ints
+from energy_pipeline.forecast.data.examples import Examples
+from energy_pipeline.forecast.data.timeline import Timeline
 from energy_pipeline.forecast.models.contract import Estimator
-from energy_pipeline.forecast.timeline import Timeline
 from energy_pipeline.forecast.typical_days import SETS, representatives, set_numbers
 from energy_pipeline.stable_ids import stable_id
 
@@ -24,12 +24,12 @@ class TypicalDay(Estimator):
     @classmethod
     def fit(cls, examples: Examples) -> Self:
         """The rows may be a sample of the issues, so they only say which days may be learnt from."""
-        rows, timeline = examples.usable(), examples.backdrop.timeline
+        rows, timeline = examples.usable(), examples.context.timeline
         clock = timeline.local
         slots = clock.interval.shape[1]
         days = np.unique(clock.day[rows.target])
         intervals = clock.interval[days[np.bincount(clock.day)[days] == slots]]
-        values = examples.backdrop.values[intervals]
+        values = examples.context.values[intervals]
         complete = np.isfinite(values).all(axis=1)
         if not complete.any():
             return cls(np.full((SETS, slots), np.mean(rows.anchor + rows.scale * rows.y, dtype=float)))
@@ -37,13 +37,13 @@ class TypicalDay(Estimator):
         return cls(values[representatives(values, sets)])
 
     def predict(self, examples: Examples) -> Floats:
-        timeline = examples.backdrop.timeline
+        timeline = examples.context.timeline
         typical = self.profiles[_sets(timeline, examples.target), timeline.local.slot[examples.target]]
         return (typical - examples.anchor) / examples.scale
 
     @classmethod
     def suits(cls, examples: Examples) -> bool:
-        return examples.backdrop.history.kind in ("demand", "net")
+        return examples.context.history.kind in ("demand", "net")
 
 
 def _sets(timeline: Timeline, intervals: Ints) -> Ints:

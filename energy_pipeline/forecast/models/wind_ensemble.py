@@ -3,8 +3,8 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.bilstm import BiLstm
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.lightgbm import LightGbm
@@ -35,4 +35,4 @@ class WindEnsemble(Estimator):
 
     @classmethod
     def suits(cls, examples: Examples) -> bool:
-        return examples.backdrop.history.kind == "wind"
+        return examples.context.history.kind == "wind"

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Flags, Floats
+from energy_pipeline.forecast.data.arrays import Flags, Floats
 from energy_pipeline.forecast.models.contract import Standardiser
 from energy_pipeline.forecast.networks.backends import STARTING, Tensor, tensorflow
 from energy_pipeline.forecast.networks.scaling import OutputScale

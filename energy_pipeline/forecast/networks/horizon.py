@@ -5,13 +5,17 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, Ints
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats, Ints
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Standardiser
 from energy_pipeline.forecast.models.sampling import held_out
+from energy_pipeline.forecast.networks.architectures import (
+    Weights,
+    bidirectional_lstm,
+    new_bidirectional_lstm,
+)
 from energy_pipeline.forecast.networks.backends import NumPy
-from energy_pipeline.forecast.networks.descent import Lesson, Schedule, descend
-from energy_pipeline.forecast.networks.layouts import Weights, both_ways, new_both_ways
+from energy_pipeline.forecast.networks.gradient_descent import Dataset, TrainingSchedule, train
 from energy_pipeline.forecast.networks.scaling import OutputScale
 from energy_pipeline.stable_ids import stable_id
 
@@ -46,26 +50,26 @@ class HorizonNetwork:
     error: float  # mean squared, on the held-out days, over the variance
 
     @classmethod
-    def fit(cls, examples: Examples, x: Floats, y: Floats, units: int, schedule: Schedule) -> Self:
+    def fit(cls, examples: Examples, x: Floats, y: Floats, units: int, schedule: TrainingSchedule) -> Self:
         """`y` is by row and output, and the schedule's batch is in rows.
 
         A row of weight 0, or a NaN in `y`, stays in its sequence and out of the loss.
         """
         usable, sequences = examples.weight > 0, Sequences.of(examples)
         standardiser, scale = Standardiser.fit(x[usable]), OutputScale.fit(y[usable])
-        lesson = Lesson(
+        dataset = Dataset(
             (sequences.padded(standardiser.bounded(x)), sequences.lengths),
             sequences.padded(scale.shrink(y)),
             sequences.padded(examples.weight[:, None] * np.isfinite(y)),
             sequences.padded(held_out(examples)[:, None]),
         )
         batch = max(FEWEST_SEQUENCES, schedule.batch // int(sequences.lengths.max()))
-        start = new_both_ways(np.random.default_rng(0), x.shape[1], units, y.shape[1])
-        weights, error = descend(both_ways, start, lesson, replace(schedule, batch=batch))
+        start = new_bidirectional_lstm(np.random.default_rng(0), x.shape[1], units, y.shape[1])
+        weights, error = train(bidirectional_lstm, start, dataset, replace(schedule, batch=batch))
         return cls(standardiser, weights, scale, error)
 
     def __call__(self, examples: Examples, x: Floats) -> Floats:
         sequences = Sequences.of(examples)
         table = sequences.padded(self.standardiser.bounded(x))
-        outputs = both_ways(NumPy(), self.weights, table, sequences.lengths)
+        outputs = bidirectional_lstm(NumPy(), self.weights, table, sequences.lengths)
         return self.scale.restore(outputs[sequences.line, sequences.step])

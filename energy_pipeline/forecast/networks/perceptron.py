@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats
-from energy_pipeline.forecast.examples import Examples
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Standardiser
 from energy_pipeline.forecast.models.sampling import held_out
+from energy_pipeline.forecast.networks.architectures import Weights, new_perceptron, perceptron
 from energy_pipeline.forecast.networks.backends import NumPy
-from energy_pipeline.forecast.networks.descent import Lesson, Schedule, descend
-from energy_pipeline.forecast.networks.layouts import Weights, new_perceptron, perceptron
+from energy_pipeline.forecast.networks.gradient_descent import Dataset, TrainingSchedule, train
 from energy_pipeline.forecast.networks.scaling import OutputScale
 from energy_pipeline.stable_ids import stable_id
 
@@ -26,13 +26,13 @@ class Perceptron:
     error: float  # mean squared, on the held-out days, over the variance
 
     @classmethod
-    def fit(cls, examples: Examples, hidden: Sequence[int], schedule: Schedule) -> Self:
+    def fit(cls, examples: Examples, hidden: Sequence[int], schedule: TrainingSchedule) -> Self:
         rows = examples.usable()
         standardiser, scale = Standardiser.fit(rows.x), OutputScale.fit(rows.y[:, None])
         y, weight, held = scale.shrink(rows.y[:, None]), rows.weight[:, None], held_out(rows)[:, None]
         start = new_perceptron(np.random.default_rng(0), rows.x.shape[1], hidden)
-        lesson = Lesson((standardiser.bounded(rows.x),), y, weight, held)
-        weights, error = descend(perceptron, start, lesson, schedule)
+        dataset = Dataset((standardiser.bounded(rows.x),), y, weight, held)
+        weights, error = train(perceptron, start, dataset, schedule)
         return cls(standardiser, weights, scale, error)
 
     def __call__(self, x: Floats) -> Floats:

@@ -7,12 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats, first_known, ratio, take
-from energy_pipeline.forecast.examples import Examples
-from energy_pipeline.forecast.features.sky import Places, Sky
-from energy_pipeline.forecast.networks.descent import Schedule
+from energy_pipeline.forecast.data.arrays import Floats, first_known, ratio, take
+from energy_pipeline.forecast.data.examples import Examples
+from energy_pipeline.forecast.data.index import ForecastIndex
+from energy_pipeline.forecast.features.series_weather import Places, SeriesWeather
+from energy_pipeline.forecast.networks.gradient_descent import TrainingSchedule
 from energy_pipeline.forecast.networks.horizon import HorizonNetwork
-from energy_pipeline.forecast.questions import Questions
 from energy_pipeline.stable_ids import stable_id
 
 REFINED = re.compile(r"(temperature|wind_speed|wind_direction)(_\d+m)?")
@@ -32,9 +32,11 @@ class Area:
 
     @classmethod
     def fit(cls, examples: Examples) -> Self:
-        rows, backdrop = examples.usable(), examples.backdrop
-        asked, actual = Questions(rows.issued, rows.target), rows.anchor + rows.scale * rows.y
-        area = cls(Places.choose(backdrop.history.place, backdrop.outlook, asked, actual), np.zeros(0))
+        rows, context = examples.usable(), examples.context
+        index, actual = ForecastIndex(rows.issued, rows.target), rows.anchor + rows.scale * rows.y
+        area = cls(
+            Places.choose(context.history.place, context.weather_forecasts, index, actual), np.zeros(0)
+        )
         x = area.read(rows)
         return replace(area, fill=np.nan_to_num(ratio(np.nansum(x, axis=0), np.isfinite(x).sum(axis=0))))
 
@@ -44,9 +46,12 @@ class Area:
 
     def read(self, examples: Examples) -> Floats:
         """By row and column, with NaN where no weather run reached."""
-        backdrop, angle = examples.backdrop, examples.hour * np.pi / 12
-        sky = Sky(
-            backdrop.timeline, backdrop.outlook, self.places, Questions(examples.issued, examples.target)
+        context, angle = examples.context, examples.hour * np.pi / 12
+        sky = SeriesWeather(
+            context.timeline,
+            context.weather_forecasts,
+            self.places,
+            ForecastIndex(examples.issued, examples.target),
         )
         weather = [sky.at(quantity) for quantity in self.places.local]
         return np.column_stack([*weather, np.sin(angle), np.cos(angle), examples.hours_ahead])
@@ -74,7 +79,7 @@ class Refiner:
 
         def trained(choice: tuple[str, int], steps: int) -> HorizonNetwork:
             optimiser, units = choice
-            return HorizonNetwork.fit(examples, x, y, units, Schedule(steps, BATCH, optimiser))
+            return HorizonNetwork.fit(examples, x, y, units, TrainingSchedule(steps, BATCH, optimiser))
 
         best = min(choices, key=lambda c: trained(c, TRIAL_STEPS).error) if len(choices) > 1 else choices[0]
         return cls(area, tuple(measured), trained(best, STEPS), *best)
@@ -116,10 +121,10 @@ class Refinement:
 
 def sensed(examples: Examples) -> dict[str, Floats]:
     """By quantity that can be refined: the clean reading at each row's target, as known at the cutoff."""
-    backdrop, usable = examples.backdrop, examples.weight > 0
+    context, usable = examples.context, examples.weight > 0
     readings = {
-        quantity: take(sensor.as_of(backdrop.cutoff), examples.target)
-        for quantity, sensor in sorted(backdrop.history.sensors.items())
+        quantity: take(sensor.as_of(context.cutoff), examples.target)
+        for quantity, sensor in sorted(context.history.sensors.items())
         if REFINED.fullmatch(quantity)
     }
     return {q: v for q, v in readings.items() if np.isfinite(v[usable]).sum() > LEAST_COVER * usable.sum()}

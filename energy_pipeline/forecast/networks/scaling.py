@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.data.arrays import Floats
 from energy_pipeline.forecast.networks.backends import Tensor
 from energy_pipeline.stable_ids import stable_id
 

@@ -5,13 +5,13 @@ from typing import Protocol
 
 import numpy as np
 
-from energy_pipeline.forecast.arrays import Floats
+from energy_pipeline.forecast.data.arrays import Floats
 
 FIRST_DAMPING, MOST_DAMPING = 5e-3, 1e10
 FLAT = 1e-10  # a gradient shorter than this is none
 
 
-class Problem(Protocol):
+class LeastSquares(Protocol):
     @property
     def rows(self) -> int: ...
 
@@ -22,7 +22,7 @@ class Problem(Protocol):
         """The residuals' Jacobian, transposed, times itself."""
 
 
-def levenberg_marquardt(problem: Problem, weights: Floats) -> Iterator[Floats]:
+def levenberg_marquardt(problem: LeastSquares, weights: Floats) -> Iterator[Floats]:
     """Gauss-Newton steps, damped until they lower the error (Hagan and Menhaj 1994)."""
     damping = FIRST_DAMPING
     while step := _damped_step(problem, weights, problem.curvature(weights), damping, penalty=0.0):
@@ -30,7 +30,7 @@ def levenberg_marquardt(problem: Problem, weights: Floats) -> Iterator[Floats]:
         yield weights
 
 
-def bayesian_regularisation(problem: Problem, weights: Floats) -> Iterator[Floats]:
+def bayesian_regularisation(problem: LeastSquares, weights: Floats) -> Iterator[Floats]:
     """Levenberg-Marquardt with the weight penalty that the data make likeliest (Foresee and Hagan 1997)."""
     damping, penalty, curvature = FIRST_DAMPING, 0.01, problem.curvature(weights)
     while step := _damped_step(problem, weights, curvature, damping, penalty):
@@ -44,7 +44,7 @@ def bayesian_regularisation(problem: Problem, weights: Floats) -> Iterator[Float
 
 
 def _damped_step(
-    problem: Problem, weights: Floats, curvature: Floats, damping: float, penalty: float
+    problem: LeastSquares, weights: Floats, curvature: Floats, damping: float, penalty: float
 ) -> tuple[Floats, float] | None:
     """Weights of a lower penalised error and the damping to try next, or None if there are none."""
     error, gradient = problem.measure(weights)
@@ -57,7 +57,7 @@ def _damped_step(
     return None
 
 
-def scaled_conjugate_gradient(problem: Problem, weights: Floats) -> Iterator[Floats]:
+def scaled_conjugate_gradient(problem: LeastSquares, weights: Floats) -> Iterator[Floats]:
     """Conjugate directions, with step lengths from a damped parabola and no line search (Møller 1993)."""
     error, gradient = problem.measure(weights)
     direction, damping, taken = -gradient, 1e-6, 0
@@ -87,7 +87,7 @@ def scaled_conjugate_gradient(problem: Problem, weights: Floats) -> Iterator[Flo
             yield weights
 
 
-Solver = Callable[[Problem, Floats], Iterator[Floats]]
+Solver = Callable[[LeastSquares, Floats], Iterator[Floats]]
 SOLVERS: dict[str, Solver] = {
     "levenberg_marquardt": levenberg_marquardt,
     "bayesian_regularisation": bayesian_regularisation,

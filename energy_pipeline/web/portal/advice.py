@@ -10,19 +10,19 @@ from energy_pipeline.web.portal.documents import Day, Outlook, Window
 
 
 @dataclass(frozen=True)
-class Advice:
+class MemberAdvice:
     label: str  # Today, Tomorrow, or the date of a day that is neither
     sentence: str
     day: Day
 
 
-def advise(outlook: Outlook, now: datetime, zone: str) -> list[Advice]:
+def advise(outlook: Outlook, now: datetime, zone: str) -> list[MemberAdvice]:
     """For today and tomorrow or, once the forecast has run out, for its last two days."""
     today = now.astimezone(ZoneInfo(zone)).date()
     labels = {today: "Today", today + timedelta(days=1): "Tomorrow"}
     days = [day for day in outlook.days if day.day in labels] or outlook.days[-2:]
     return [
-        Advice(labels.get(day.day, formats.day(day.day)), _sentence(day, today, now, zone), day)
+        MemberAdvice(labels.get(day.day, formats.day(day.day)), _sentence(day, today, now, zone), day)
         for day in days
     ]
 

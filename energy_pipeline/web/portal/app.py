@@ -12,10 +12,10 @@ from energy_pipeline.project import Project
 from energy_pipeline.web.portal.documents import About
 from energy_pipeline.web.portal.logins import Logins
 from energy_pipeline.web.portal.routes import account, api, entry, member, operator, public
-from energy_pipeline.web.portal.shield import Shield
+from energy_pipeline.web.portal.security import SecurityMiddleware
 from energy_pipeline.web.portal.visitor import Portal, Visitor
 from energy_pipeline.web.rendering import environment
-from energy_pipeline.web.snapshot import Snapshot
+from energy_pipeline.web.snapshot import SnapshotFile
 
 PAGES = (public.router, entry.router, account.router, member.router, operator.router)
 TITLES = {403: "Not allowed", 404: "Nothing here", 503: "Not ready yet"}
@@ -44,12 +44,12 @@ def create_app(project: Project, clock: Callable[[], float] = time.time) -> Fast
         lifespan=lifespan,
     )
     unpublished = About(name=site.name, zone=site.timezone, community=site.community is not None)
-    app.state.portal = Portal(project.home, unpublished, Snapshot(project.home), logins)
+    app.state.portal = Portal(project.home, unpublished, SnapshotFile(project.home), logins)
     app.include_router(api.router)
     for router in PAGES:
         app.include_router(router, include_in_schema=False)
     app.exception_handler(HTTPException)(_explain)
-    app.add_middleware(Shield)
+    app.add_middleware(SecurityMiddleware)
     return app
 
 

@@ -22,7 +22,7 @@ class About(BaseModel):
     chapters: list[str] = []
 
 
-class Part(BaseModel):
+class ChapterPart(BaseModel):
     name: str
     title: str
     html: str
@@ -31,7 +31,7 @@ class Part(BaseModel):
 class Chapter(BaseModel):
     """The report's sections on one of the operator's pages. The key is the chapter's name."""
 
-    sections: list[Part]
+    sections: list[ChapterPart]
 
 
 class Window(BaseModel, frozen=True):

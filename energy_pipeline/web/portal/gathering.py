@@ -7,7 +7,14 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, records
 from energy_pipeline.web.issues import Issue, latest_issues
 from energy_pipeline.web.portal import privacy
-from energy_pipeline.web.portal.documents import About, Chapter, Part, Plans, SeriesForecast, SeriesNames
+from energy_pipeline.web.portal.documents import (
+    About,
+    Chapter,
+    ChapterPart,
+    Plans,
+    SeriesForecast,
+    SeriesNames,
+)
 from energy_pipeline.web.portal.members import member_documents
 from energy_pipeline.web.portal.outlook import outlook
 from energy_pipeline.web.sections import Drawn
@@ -48,7 +55,9 @@ def gather(
         )
     )
     for chapter in chapters:
-        parts = [Part(name=s.name, title=s.title, html=s.html) for s in sections if s.chapter == chapter]
+        parts = [
+            ChapterPart(name=s.name, title=s.title, html=s.html) for s in sections if s.chapter == chapter
+        ]
         yield row(Chapter(sections=parts), chapter)
     for issue in issues:
         yield from _forecasts(db, issue)

@@ -9,7 +9,7 @@ from fastapi import HTTPException
 from energy_pipeline.community.statements import Statement
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.web.portal import readings
-from energy_pipeline.web.portal.advice import Advice, advise
+from energy_pipeline.web.portal.advice import MemberAdvice, advise
 from energy_pipeline.web.portal.documents import Member, MemberStatement, Outlook
 from energy_pipeline.web.portal.logins import Login
 from energy_pipeline.web.portal.visitor import Visitor
@@ -38,7 +38,7 @@ class User:
     def sees(self, series: str) -> bool:
         return self.sees_totals if series in TOTALS else self.login.operator or series in self.own.series
 
-    def advice(self) -> list[Advice]:
+    def advice(self) -> list[MemberAdvice]:
         """Where totals are withheld, the times remain and the generation goes."""
         visitor = self.visitor
         found = advise(visitor.need(Outlook), visitor.now, visitor.about.zone)

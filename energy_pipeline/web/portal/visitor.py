@@ -15,7 +15,7 @@ from fastapi.responses import HTMLResponse
 from energy_pipeline.web.portal.documents import About
 from energy_pipeline.web.portal.logins import SESSION_LIFE, Login, Logins
 from energy_pipeline.web.rendering import render
-from energy_pipeline.web.snapshot import Document, Snapshot
+from energy_pipeline.web.snapshot import Document, SnapshotFile
 
 UNPUBLISHED = "Nothing has been published yet. The figures appear after the pipeline's next run."
 
@@ -24,7 +24,7 @@ UNPUBLISHED = "Nothing has been published yet. The figures appear after the pipe
 class Portal:
     home: Path
     unpublished: About  # what pages say of the site until there is a snapshot
-    snapshot: Snapshot
+    snapshot: SnapshotFile
     logins: Logins
 
 

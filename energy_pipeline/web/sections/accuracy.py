@@ -8,7 +8,7 @@ from markupsafe import Markup
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats, scores
-from energy_pipeline.web.catalogue import Entry, in_reading_order
+from energy_pipeline.web.catalogue import ListedSeries, in_reading_order
 from energy_pipeline.web.issues import latest_issues
 from energy_pipeline.web.sections import MOST_CHARTS, MOST_ROWS, Section
 
@@ -49,7 +49,7 @@ def _forecast(db: Connection, name: str) -> dict[str, Any] | None:
     }
 
 
-def _by_horizon(entry: Entry, rows: pd.DataFrame) -> Markup:
+def _by_horizon(entry: ListedSeries, rows: pd.DataFrame) -> Markup:
     if len(rows) < 2:
         return Markup()
     layers = [
@@ -61,7 +61,7 @@ def _by_horizon(entry: Entry, rows: pd.DataFrame) -> Markup:
     )
 
 
-def _by_month(entry: Entry, rows: pd.DataFrame) -> Markup:
+def _by_month(entry: ListedSeries, rows: pd.DataFrame) -> Markup:
     if len(rows) < 2:
         return Markup()
     groups = [

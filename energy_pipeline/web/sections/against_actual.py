@@ -8,7 +8,7 @@ from markupsafe import Markup
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.web import charts, formats
-from energy_pipeline.web.catalogue import Entry, in_reading_order, measured_line
+from energy_pipeline.web.catalogue import ListedSeries, in_reading_order, measured_line
 from energy_pipeline.web.issues import Issue, bands, latest_issues
 from energy_pipeline.web.sections import Section
 
@@ -27,7 +27,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     return {"forecast": issue.forecast, "charts": drawn} if drawn else None
 
 
-def _chart(db: Connection, site: Site, issue: Issue, entry: Entry) -> Markup | None:
+def _chart(db: Connection, site: Site, issue: Issue, entry: ListedSeries) -> Markup | None:
     """The week up to the series' last reading or the latest issue, whichever is earlier."""
     last = scalar(
         db,

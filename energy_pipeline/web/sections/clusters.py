@@ -9,7 +9,7 @@ from markupsafe import Markup
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats
-from energy_pipeline.web.catalogue import Entry
+from energy_pipeline.web.catalogue import ListedSeries
 from energy_pipeline.web.fitted import in_use
 from energy_pipeline.web.sections import MOST_CHARTS, Section
 
@@ -29,7 +29,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     }
 
 
-def _grid(entry: Entry, rows: pd.DataFrame) -> Markup:
+def _grid(entry: ListedSeries, rows: pd.DataFrame) -> Markup:
     rows = rows.sort_values(["month", "weekday"])
     numbers, groups = pd.factorize(rows.cluster)
     table = rows.assign(group=(numbers + 1).astype(str)).pivot(index="weekday", columns="month")

@@ -5,11 +5,11 @@ from typing import Any
 
 from markupsafe import Markup
 
-from energy_pipeline.quality.reasons import REASONS
+from energy_pipeline.quality.masks.reasons import REASONS
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats
-from energy_pipeline.web.catalogue import Entry, measured_line
+from energy_pipeline.web.catalogue import ListedSeries, measured_line
 from energy_pipeline.web.sections import MOST_ROWS, Section
 
 MOST_EXAMPLES = 4
@@ -78,7 +78,7 @@ def _by_month(db: Connection, site: Site, names: list[str]) -> Markup:
 
 
 def _example(db: Connection, site: Site, episode: Any) -> Markup:
-    entry, label = Entry(episode.series, episode.kind, "measured"), formats.words(episode.reason)
+    entry, label = ListedSeries(episode.series, episode.kind, "measured"), formats.words(episode.reason)
     margin = max(AROUND, (episode.last_at - episode.first_at) / 2)
     layers: list[charts.Layer] = [
         charts.Span(label, episode.first_at - site.step / 2, episode.last_at + site.step / 2, "red"),

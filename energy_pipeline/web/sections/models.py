@@ -9,7 +9,7 @@ from energy_pipeline.forecast.labels import input_label, model_label
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats
-from energy_pipeline.web.catalogue import Entry
+from energy_pipeline.web.catalogue import ListedSeries
 from energy_pipeline.web.fitted import in_use
 from energy_pipeline.web.sections import MOST_CHARTS, MOST_ROWS, Section
 
@@ -46,7 +46,7 @@ def _result(rows: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _errors(entry: Entry, rows: pd.DataFrame) -> Markup:
+def _errors(entry: ListedSeries, rows: pd.DataFrame) -> Markup:
     rows = rows.sort_values(["nrmse", "candidate"])
     return charts.bars(
         "Error in the trials (shorter is better)",
@@ -57,7 +57,7 @@ def _errors(entry: Entry, rows: pd.DataFrame) -> Markup:
     )
 
 
-def _inputs(entry: Entry, rows: pd.DataFrame) -> Markup:
+def _inputs(entry: ListedSeries, rows: pd.DataFrame) -> Markup:
     rows = rows[rows.selected & (rows.importance >= 0.0005)].nlargest(MOST_INPUTS, "importance")
     if rows.empty:
         return Markup()

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts
-from energy_pipeline.web.catalogue import Entry, in_reading_order, measured_line
+from energy_pipeline.web.catalogue import ListedSeries, in_reading_order, measured_line
 from energy_pipeline.web.issues import Issue, bands, latest_issues
 from energy_pipeline.web.sections import MOST_ROWS, Section
 
@@ -43,7 +43,7 @@ def _forecast(db: Connection, site: Site, issue: Issue) -> dict[str, Any]:
     }
 
 
-def _chart(db: Connection, site: Site, issue: Issue, entry: Entry, rows: pd.DataFrame) -> Markup:
+def _chart(db: Connection, site: Site, issue: Issue, entry: ListedSeries, rows: pd.DataFrame) -> Markup:
     layers: list[charts.Layer] = [
         *bands(rows, entry.colour),
         measured_line(db, entry, issue.issued_at - LEAD_IN, rows.starts_at.max()),
@@ -55,7 +55,7 @@ def _chart(db: Connection, site: Site, issue: Issue, entry: Entry, rows: pd.Data
     )
 
 
-def _peak(entry: Entry, rows: pd.DataFrame) -> dict[str, Any]:
+def _peak(entry: ListedSeries, rows: pd.DataFrame) -> dict[str, Any]:
     peak = rows.loc[[rows["mean"].idxmax()]]
     return {
         "mean": rows["mean"].mean(),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from energy_pipeline.site.plan import Plan
+from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts
@@ -47,7 +47,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     }
 
 
-def _charts(site: Site, plan: Plan, rows: pd.DataFrame) -> list[Markup]:
+def _charts(site: Site, plan: PlanSettings, rows: pd.DataFrame) -> list[Markup]:
     times, zone = rows.starts_at, site.timezone
     demand: list[Any] = [
         charts.Band("Room to shift", times, rows.lower_kw, rows.upper_kw),

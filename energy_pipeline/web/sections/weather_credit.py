@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from energy_pipeline.ingest.services.open_meteo import PLACE
+from energy_pipeline.ingest.sources.open_meteo.fetching import PLACE
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web.sections import Section

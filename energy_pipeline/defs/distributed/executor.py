@@ -1,0 +1,149 @@
+"""Dagster's Celery executor, which here also repeats a step whose worker died, and warns of an idle queue."""
+
+import shlex
+import sys
+import time
+import uuid
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+
+import dagster as dg
+from celery import Celery
+from celery.exceptions import OperationalError, TaskRevokedError
+from celery.result import AsyncResult
+from dagster._core.execution.context.system import PlanOrchestrationContext
+from dagster._core.execution.plan.objects import StepFailureData, StepRetryData
+from dagster._core.execution.plan.plan import ExecutionPlan
+from dagster._core.execution.plan.state import KnownExecutionState
+from dagster._core.execution.plan.step import ExecutionStep
+from dagster._core.execution.retries import RetryMode
+from dagster._grpc.types import ExecuteStepArgs
+from dagster._serdes import pack_value, serialize_value
+from dagster._utils.error import SerializableErrorInfo, serializable_error_info_from_exc_info
+from dagster_celery.config import TASK_EXECUTE_PLAN_NAME
+from dagster_celery.core_execution_loop import core_celery_execution_loop
+from dagster_celery.executor import CeleryExecutor
+from redis import RedisError
+
+from energy_pipeline.defs.distributed import servers
+from energy_pipeline.defs.distributed.broker import Broker
+from energy_pipeline.defs.distributed.origin import Origin
+from energy_pipeline.defs.distributed.portable import portable_repository
+from energy_pipeline.defs.runs import LIVE_TAG
+from energy_pipeline.errors import InputError
+from energy_pipeline.project import Project
+
+MOST_ATTEMPTS = 3
+WARN_EVERY_SECONDS = 600
+URGENT, ORDINARY = 0, 6  # priorities in Redis: a live issue does not wait behind a backfill's batches
+
+
+class Dispatcher(CeleryExecutor):
+    def __init__(self, project: Project, months: dg.PartitionsDefinition) -> None:
+        self.project, self.months, self.redis = project, months, Broker(project.home)
+        self._warned_at: dict[str, float] = {}
+        super().__init__(RetryMode.ENABLED, **self.redis.celery_arguments)
+
+    def execute(
+        self, plan_context: PlanOrchestrationContext, execution_plan: ExecutionPlan
+    ) -> Iterator[dg.DagsterEvent]:
+        Origin.here().mark_shared_folders(self.project.home)
+        with servers.explaining(servers.REDIS, RedisError, OperationalError):
+            yield from core_celery_execution_loop(plan_context, execution_plan, self._submit)
+
+    def _submit(
+        self,
+        app: Celery,
+        context: PlanOrchestrationContext,
+        step: ExecutionStep,
+        queue: str,
+        _priority: int,
+        known: KnownExecutionState,
+    ) -> "SentStep":
+        repository = portable_repository(self.project, self.months, context.run_id)
+        job, task = context.reconstructable_job._replace(repository=repository), str(uuid.uuid4())
+        arguments = ExecuteStepArgs(
+            job_origin=job.get_python_origin(),
+            run_id=context.run_id,
+            step_keys_to_execute=[step.key],
+            instance_ref=context.instance.get_ref(),
+            retry_mode=self.retries.for_inner_plan(),
+            known_state=known,
+        )
+        self.redis.issue_ticket(task)
+        result = app.send_task(
+            TASK_EXECUTE_PLAN_NAME,
+            kwargs={"execute_step_args_packed": pack_value(arguments), "executable_dict": job.to_dict()},
+            headers={"run_origin": asdict(Origin.here()), "step_queue": queue, "step": step.key},
+            task_id=task,
+            queue=self.redis.name(queue),
+            priority=URGENT if context.has_tag(LIVE_TAG) else ORDINARY,
+        )
+        return SentStep(
+            self, context, step, queue, known.get_retry_state().get_attempt_count(step.key) + 1, result
+        )
+
+    def warn_if_unserved(self, context: PlanOrchestrationContext, queue: str) -> None:
+        due = queue not in self._warned_at or time.monotonic() > self._warned_at[queue] + WARN_EVERY_SECONDS
+        if due and not self.redis.is_attended(queue):
+            self._warned_at[queue] = time.monotonic()
+            command = ["worker", self.project.site.file, "--home", self.project.home, "--queue", queue]
+            context.log.warning(
+                f"No worker serves the {queue} queue, so the run waits. Start one with  "
+                f"energy-pipeline {shlex.join(map(str, command))}"
+            )
+
+
+@dataclass
+class SentStep:
+    """Stands in for Celery's result in Dagster's loop, which would wait for a lost step for ever."""
+
+    dispatcher: Dispatcher
+    context: PlanOrchestrationContext
+    step: ExecutionStep
+    queue: str
+    attempt: int
+    result: AsyncResult
+    revoked: bool = False
+
+    def revoke(self) -> None:
+        """A step that has begun runs to its end, but the run does not wait for it."""
+        self.dispatcher.redis.redeem_ticket(self.result.id)
+        self.revoked = True
+
+    def ready(self) -> bool:
+        if self.dispatcher.redis.renew_ticket(self.result.id):
+            self.dispatcher.warn_if_unserved(self.context, self.queue)
+            return False
+        return self.revoked or not self.dispatcher.redis.is_attended(self.result.id)
+
+    def get(self) -> list[str]:
+        """The step's events, serialized."""
+        if self.revoked:
+            raise TaskRevokedError
+        if not self.result.ready():
+            return [serialize_value(self._lost())]
+        try:
+            return self.result.get()
+        except InputError as error:
+            return [serialize_value(self._failed(_plain(str(error))))]
+        except Exception:  # in the worker, but outside the step
+            return [serialize_value(self._failed(serializable_error_info_from_exc_info(sys.exc_info())))]
+        finally:
+            self.result.forget()
+
+    def _lost(self) -> dg.DagsterEvent:
+        lost = f"A worker of the {self.queue} queue was lost during {self.step.key}"
+        if self.attempt >= MOST_ATTEMPTS:
+            remedy = "See in the workers' logs whether they ran out of memory."
+            return self._failed(_plain(f"{lost}, {self.attempt} times over. {remedy}"))
+        self.context.log.warning(f"{lost}. The step will be repeated.")
+        return dg.DagsterEvent.step_retry_event(self.context.for_step(self.step), StepRetryData(_plain(lost)))
+
+    def _failed(self, error: SerializableErrorInfo) -> dg.DagsterEvent:
+        failure = StepFailureData(error, user_failure_data=None)
+        return dg.DagsterEvent.step_failure_event(self.context.for_step(self.step), failure)
+
+
+def _plain(message: str) -> SerializableErrorInfo:
+    return SerializableErrorInfo(message, stack=[], cls_name=InputError.__name__)

@@ -1,0 +1,104 @@
+"""Handing a run to the workers, and following it from a terminal."""
+
+import logging
+import threading
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+import yaml
+from dagster._core.execution.api import execute_run
+from sqlalchemy.exc import DBAPIError
+
+from energy_pipeline.defs.distributed import servers
+from energy_pipeline.defs.distributed.origin import INSTANCE_FOLDER
+from energy_pipeline.defs.distributed.portable import portable_repository
+from energy_pipeline.defs.runs import PIPELINE
+from energy_pipeline.errors import InputError
+from energy_pipeline.files import replacing
+from energy_pipeline.project import Project
+
+log = logging.getLogger(__name__)
+POLL_SECONDS = 1
+
+
+def open_shared_instance(project: Project, operators_file: Path) -> dg.DagsterInstance:
+    """With the operator's settings, but stored in PostgreSQL. Dagster's UI reads them only from a file."""
+    folder, settings = project.folder(INSTANCE_FOLDER), yaml.safe_load(operators_file.read_bytes()) or {}
+    settings["storage"] = {"postgres": {"postgres_url": {"env": servers.POSTGRES}}}
+    with replacing(folder / operators_file.name) as scratch:
+        heading = f"# Each command writes this anew. Make changes in {operators_file}\n"
+        scratch.write_text(heading + yaml.safe_dump(settings), encoding="utf-8")
+    with servers.explaining(servers.POSTGRES, DBAPIError):
+        return dg.DagsterInstance.from_config(str(folder))
+
+
+def celery_executor(project: Project, months: dg.PartitionsDefinition) -> dg.ExecutorDefinition:
+    """It has no run config, which the UI would show: the servers' addresses stay in the environment."""
+
+    @dg.executor(name="celery", requirements=dg.multiple_process_executor_requirements())
+    def executor(context: dg.InitExecutorContext) -> dg.Executor:
+        servers.check()
+        if context.instance.root_directory != str(project.home / INSTANCE_FOLDER):
+            raise InputError("On several machines, start Dagster's UI with  energy-pipeline ui SITE")
+        from energy_pipeline.defs.distributed.executor import Dispatcher
+
+        return Dispatcher(project, months)
+
+    return executor
+
+
+def execute_on_workers(
+    project: Project,
+    instance: dg.DagsterInstance,
+    months: dg.PartitionsDefinition,
+    run_config: Mapping[str, Any],
+    tags: Mapping[str, str],
+) -> None:
+    """Logs and raises as a run in this process would."""
+    run_id = str(uuid.uuid4())
+    job = portable_repository(project, months, run_id).get_reconstructable_job(PIPELINE)
+    run = instance.create_run_for_job(job.get_definition(), run_id=run_id, run_config=run_config, tags=tags)
+    try:
+        with _logs_relayed(instance, run_id):
+            result = execute_run(job, run, instance, raise_on_error=True)
+    except dg.DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None
+    if not result.success:
+        raise _first_failure(instance, run_id)
+
+
+@contextmanager
+def _logs_relayed(instance: dg.DagsterInstance, run_id: str) -> Iterator[None]:
+    ended = threading.Event()
+
+    def relay() -> None:
+        cursor, last_round = None, False
+        while not last_round:
+            last_round = ended.wait(POLL_SECONDS)
+            news = instance.get_records_for_run(run_id, cursor)
+            cursor = news.cursor
+            for entry in (record.event_log_entry for record in news.records):
+                # Errors are Dagster's own lines, one for each step after a failed one.
+                if not entry.is_dagster_event and entry.level in (logging.INFO, logging.WARNING):
+                    log.log(entry.level, "%s", entry.user_message)
+
+    thread = threading.Thread(target=relay, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
+
+
+def _first_failure(instance: dg.DagsterInstance, run_id: str) -> Exception:
+    for entry in instance.all_logs(run_id, of_type=dg.DagsterEventType.STEP_FAILURE):
+        failure = entry.get_dagster_event().step_failure_data
+        if failure.error and failure.error.cls_name == InputError.__name__:
+            return InputError(failure.error.message)
+        return RuntimeError(f"{entry.step_key} failed on its worker.\n{failure.error}")
+    return RuntimeError(f"Run {run_id} failed. Dagster's UI shows why.")

@@ -1,0 +1,1 @@
+"""Prediction intervals: quantiles of past errors, adjusted for drift."""

@@ -1,0 +1,1 @@
+"""The arrays that forecasting works on: time, readings, weather and examples."""

@@ -1,0 +1,36 @@
+"""The quantile levels that a forecast is worked out at."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.stable_ids import stable_id
+
+
+@stable_id("Levels")
+@dataclass(frozen=True)
+class Levels:
+    """Those to publish, and always the median and the 80% interval, by which widths are judged."""
+
+    published: tuple[float, ...]
+
+    @classmethod
+    def of(cls, published: Iterable[float]) -> Self:
+        return cls(tuple(sorted(published)))
+
+    @property
+    def all(self) -> Floats:
+        return np.union1d(self.published, (0.1, 0.5, 0.9))
+
+    def at(self, quantiles: Floats, level: float) -> Floats:
+        return quantiles[:, np.searchsorted(self.all, level)]
+
+    def width(self, quantiles: Floats) -> Floats:
+        return self.at(quantiles, 0.9) - self.at(quantiles, 0.1)
+
+    def widened(self, quantiles: Floats, factor: Floats) -> Floats:
+        median = self.at(quantiles, 0.5)[:, None]
+        return median + (quantiles - median) * factor[:, None]

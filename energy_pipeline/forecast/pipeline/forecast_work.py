@@ -1,0 +1,159 @@
+"""Issuing a batch: files in, files out."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from energy_pipeline.durations import SECOND
+from energy_pipeline.files import replacing
+from energy_pipeline.forecast.data.arrays import Flags, Floats
+from energy_pipeline.forecast.data.feeds import FED, FEEDING, Upstream
+from energy_pipeline.forecast.data.index import ForecastIndex
+from energy_pipeline.forecast.data.levels import Levels
+from energy_pipeline.forecast.data.timeline import seconds, timestamps
+from energy_pipeline.forecast.data.weather import WeatherForecasts
+from energy_pipeline.forecast.pipeline.cores import processes, threads
+from energy_pipeline.forecast.pipeline.forecast_tasks import ForecastBatch, ForecastTask
+from energy_pipeline.forecast.pipeline.run_plan import ModelledSeries
+from energy_pipeline.forecast.pipeline.scratch import SharedInputs
+from energy_pipeline.forecast.pipeline.series_predictor import SeriesPredictions, SeriesPredictor
+from energy_pipeline.forecast.prediction.predicting import Predictions
+from energy_pipeline.forecast.prediction.stand_in import stand_in
+from energy_pipeline.forecast.prediction.totals import split_agreeing, total_of, turbine_agreeing
+from energy_pipeline.forecast.training.candidates import CROWD
+from energy_pipeline.forecast.training.pooling import Mapper
+from energy_pipeline.progress import Progress
+from energy_pipeline.site.clock import ticks
+from energy_pipeline.site.series import TOTALS
+
+
+def issue_batch(batch: ForecastBatch) -> None:
+    shared, sizes = batch.scratch.shared(), [len(order.series) for order in batch.orders]
+    progress = Progress("Forecasting", sum(sizes))
+    # A large site's series run side by side, and a small one's cutoffs.
+    if max(sizes) > CROWD:
+        with processes() as each:
+            for order in batch.orders:
+                Issuing(batch, order, shared, progress).write(each)
+    else:
+        with threads() as each:
+            list(each(lambda order: Issuing(batch, order, shared, progress).write(map), batch.orders))
+
+
+class Issuing:
+    """The forecasts of every series, part and total for one cutoff."""
+
+    def __init__(
+        self, batch: ForecastBatch, order: ForecastTask, shared: SharedInputs, progress: Progress
+    ) -> None:
+        self.site, self.scratch, self.order, self.progress = batch.site, batch.scratch, order, progress
+        self.shared, self.timeline = shared, shared.timeline
+        self.levels = Levels.of(self.site.levels(order.forecast))
+        forecast, zone = self.site.forecasts[order.forecast], self.site.timezone
+        since = ticks(
+            forecast.issue, zone, pd.Timestamp(order.cutoff, unit="s", tz="UTC"), order.issues[-1] + SECOND
+        )
+        index = ForecastIndex.at(since, forecast, zone, self.timeline)
+        wanted = np.isin(index.issued, seconds(order.issues))
+        self.issuer = SeriesPredictor(
+            self.scratch, order.cutoff, self.timeline, shared.weather_forecasts, index, wanted, self.levels
+        )
+        self.index = index[wanted]
+        self.issued: dict[str, SeriesPredictions] = {}
+        self.predictions: dict[str, Predictions] = {}
+
+    def write(self, each: Mapper) -> None:
+        self._predict(
+            each, [s for s in self.order.series if s.kind not in FED], self.shared.weather_forecasts
+        )
+        self._predict(each, [s for s in self.order.series if s.kind in FED], self._fed_outlook())
+        self._agree_parts()
+        self._stand_in()
+        self._add_totals()
+        with replacing(self.order.result) as scratch:
+            pq.write_table(pa.concat_tables(self._tables()).combine_chunks(), scratch)
+
+    def _predict(
+        self, each: Mapper, series: list[ModelledSeries], weather_forecasts: WeatherForecasts
+    ) -> None:
+        has_feed = self.shared.feed is not None
+        tasks = [(s.name, self.order.models.get(s.name), has_feed and s.kind in FEEDING) for s in series]
+        for (name, *_), issued in zip(
+            tasks, each(replace(self.issuer, weather_forecasts=weather_forecasts), tasks), strict=True
+        ):
+            self.issued[name], self.predictions[name] = issued, issued.predictions
+            self.progress.advance()
+
+    def _fed_outlook(self) -> WeatherForecasts:
+        weather_forecasts, feed = self.shared.weather_forecasts, self.shared.feed
+        feeding = [s.name for s in self.order.series if s.kind in FEEDING and s.name in self.order.models]
+        if not (feed and feeding):
+            return weather_forecasts
+        forecasts = {name: track for name in feeding if (track := self.issued[name].track)}
+        histories = {name: self.scratch.history(name) for name in feeding}
+        return weather_forecasts.plus(
+            feed(Upstream(self.order.cutoff, self.timeline, weather_forecasts, histories, forecasts))
+        )
+
+    def _agree_parts(self) -> None:
+        found = self.predictions
+        for name in {series.parent for series in self.order.series if series.parent} & found.keys():
+            base, controllable, own_use = (f"{name}.{part}" for part in ("base", "controllable", "own_use"))
+            if base in found and controllable in found:
+                found[base], found[controllable] = split_agreeing(
+                    found[name], found[base], found[controllable]
+                )
+            if own_use in found:
+                found[f"{name}.produced"], found[own_use] = turbine_agreeing(found[name], found[own_use])
+
+    def _stand_in(self) -> None:
+        for name in self.site.stand_ins:
+            capacity = self.site.listed(name).capacity_kw or 0.0
+            regional = stand_in(name, capacity, self.shared.weather_forecasts, self.index, self.levels)
+            self.predictions[name] = (
+                self.predictions[name].otherwise(regional) if name in self.predictions else regional
+            )
+
+    def _add_totals(self) -> None:
+        wholes = sorted({s.name for s in self.order.series if s.parent is None} | set(self.site.stand_ins))
+        for total, kinds in TOTALS.items():
+            if names := [name for name in wholes if self.site.listed(name).kind in kinds]:
+                parts = [self.predictions[name] for name in names]
+                hindcasts = [
+                    hindcast
+                    for name in names
+                    if name in self.issued and (hindcast := self.issued[name].hindcast)
+                ]
+                self.predictions[total] = total_of(parts, hindcasts, self.index, self.timeline, self.levels)
+
+    def _tables(self) -> Iterator[pa.Table]:
+        published = np.isin(self.levels.all, self.levels.published)
+        for name, predictions in sorted(self.predictions.items()):
+            rows = np.isfinite(predictions.mean)
+            quantiles = predictions.quantiles[rows][:, published] + 0.0  # which turns -0.0 into 0.0
+            yield pa.table(
+                {
+                    "series": pa.repeat(name, len(quantiles)),
+                    "issued_at": timestamps(self.index.issued[rows]),
+                    "starts_at": timestamps(self.timeline.time(self.index.target[rows])),
+                    "mean": predictions.mean[rows] + 0.0,
+                    "quantiles": pa.FixedSizeListArray.from_arrays(quantiles.ravel(), quantiles.shape[1]),
+                    "model": pa.array(predictions.model[rows], pa.string()),
+                    "fallback": pa.array(predictions.fallback[rows], pa.string()),
+                    "refined_weather": _as_maps(
+                        self.issued[name].refined if name in self.issued else {}, rows
+                    ),
+                }
+            )
+
+
+def _as_maps(columns: dict[str, Floats], rows: Flags) -> pa.Array:
+    count, values = int(rows.sum()), np.ravel([column[rows] for column in columns.values()], "F")
+    keys = pa.array(list(columns) * count, pa.string())
+    return pa.MapArray.from_arrays(
+        np.arange(count + 1) * len(columns), keys, pa.array(values, from_pandas=True)
+    )

@@ -1,0 +1,1 @@
+"""Forecasts from a fitted model, for single series and their totals."""

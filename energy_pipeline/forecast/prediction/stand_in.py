@@ -1,0 +1,26 @@
+"""A regional forecast in place of a plant that has no meter (De Grève et al. 2020, section 2.1.1)."""
+
+import numpy as np
+from scipy.special import betaincinv
+
+from energy_pipeline.forecast.data.index import ForecastIndex
+from energy_pipeline.forecast.data.levels import Levels
+from energy_pipeline.forecast.data.weather import WeatherForecasts
+from energy_pipeline.forecast.prediction.predicting import Predictions
+
+REGIONAL = "regional"
+# With no meter there are no errors to learn from, so the interval is assumed: a beta distribution that
+# at half power has a standard deviation of a sixth of the capacity.
+CONCENTRATION = 8.0
+
+
+def stand_in(
+    name: str, capacity: float, weather_forecasts: WeatherForecasts, index: ForecastIndex, levels: Levels
+) -> Predictions:
+    share = weather_forecasts.track((name, "regional_share")).at(index.target, index.issued).clip(0, 1)
+    inside = share.clip(1e-6, 1 - 1e-6)[:, None]
+    quantiles = (
+        betaincinv(CONCENTRATION * inside, CONCENTRATION * (1 - inside), levels.all) * (share > 0)[:, None]
+    )
+    model, reason = (np.full(len(index), text, object) for text in (REGIONAL, "no meter"))
+    return Predictions(capacity * share, capacity * quantiles, model, reason)

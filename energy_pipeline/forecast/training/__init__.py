@@ -1,0 +1,1 @@
+"""Clustering, feature selection, model selection and the stored model."""

@@ -1,0 +1,84 @@
+"""What `effort` and `models` in site.yaml mean for a series' contest."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.forecast.data.examples import Examples
+from energy_pipeline.forecast.models.contract import Estimator
+from energy_pipeline.forecast.models.corrections import BiasCorrection, WeatherSupportVectors
+from energy_pipeline.forecast.models.quantile_forest import QuantileForest
+from energy_pipeline.forecast.models.registry import MODELS
+from energy_pipeline.forecast.training.pooling import POOLED
+from energy_pipeline.site.modelling import Effort
+from energy_pipeline.site.series import Series
+from energy_pipeline.site.settings import Site
+from energy_pipeline.stable_ids import stable_id
+
+CANDIDATES = {
+    "fast": ("naive", "linear"),
+    "standard": ("naive", "linear", "lightgbm", POOLED),
+    "thorough": (*MODELS, POOLED),
+}
+SENSOR_MODELS = MODELS | {
+    model.name: model for model in (BiasCorrection, WeatherSupportVectors, QuantileForest)
+}
+SENSOR_CANDIDATES = {
+    "fast": ("bias_correction", "linear"),
+    "standard": ("bias_correction", "linear", "svr", "quantile_forest"),
+    "thorough": (*SENSOR_MODELS, POOLED),
+}
+MOST_ROWS = {"fast": 25_000, "standard": 50_000, "thorough": 80_000}
+# More series of a kind than this each get a small model of their own. One pooled model would be no
+# quicker, and it is worse: every home has its own habits and appliances.
+CROWD, LEAN_ROWS = 48, 20_000
+
+
+@stable_id("Lineup")
+@dataclass(frozen=True)
+class Candidates:
+    effort: Effort = "standard"
+    named: tuple[str, ...] | None = None  # the operator's own choice, of which none is dropped early
+    sensor: bool = False
+    lean: bool = False  # small models, on a sample of the rows, without clusters or a pool
+
+    @classmethod
+    def of(cls, site: Site, series: Series) -> Self:
+        named, sensor = series.models or (None if series.effort else site.models), series.kind == "sensor"
+        known = cls("thorough", sensor=sensor).names
+        for name in named or ():
+            if name not in known:
+                raise InputError(f'{site.file}: no model is named "{name}". {suggest(name, known)}')
+        return cls(series.effort or site.effort, named, sensor)
+
+    def among(self, alike: int) -> Self:
+        """For each of that many similar series. What the operator asked for by name is never cut."""
+        cut = alike > CROWD and self.effort != "thorough" and not (self.named or self.sensor)
+        return replace(self, lean=cut)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        usual = (SENSOR_CANDIDATES if self.sensor else CANDIDATES)[self.effort]
+        return self.named or tuple(name for name in usual if not (self.lean and name == POOLED))
+
+    @property
+    def most_rows(self) -> int:
+        return LEAN_ROWS if self.lean else MOST_ROWS[self.effort]
+
+    @property
+    def screens(self) -> bool:
+        """Whether hopeless candidates are dropped before the contest."""
+        return self.effort == "thorough" and not self.named
+
+    @property
+    def has_networks(self) -> bool:
+        return any(MODELS[name].network for name in self.names if name in MODELS)
+
+    def models(self, examples: Examples, *, networks: bool) -> list[type[Estimator]]:
+        known = SENSOR_MODELS if self.sensor else MODELS
+        listed = [known[name] for name in dict.fromkeys(self.names) if name in known]
+        listed = listed if self.effort == "thorough" else [model.quick() for model in listed]
+        listed = [model.lean() for model in listed] if self.lean else listed
+        return [
+            model for model in listed if model.network == networks and (self.named or model.suits(examples))
+        ]

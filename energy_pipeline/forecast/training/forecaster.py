@@ -1,0 +1,93 @@
+"""All that is fitted for one series at one cutoff."""
+
+import fnmatch
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from energy_pipeline.forecast.calibration.error_forest import ErrorForest
+from energy_pipeline.forecast.data.arrays import Flags, Floats, Ints, uniform_hash
+from energy_pipeline.forecast.data.examples import Examples
+from energy_pipeline.forecast.data.timeline import Timeline
+from energy_pipeline.forecast.data.weather import Vintages
+from energy_pipeline.forecast.features.encoder import Encoder, feature_set_of
+from energy_pipeline.forecast.training.clustering import Clusters
+from energy_pipeline.forecast.training.model_selection import Ensemble
+from energy_pipeline.stable_ids import stable_id
+
+LEAN_WATCHED = 24  # intervals a day
+
+
+@stable_id("Trail")
+@dataclass(frozen=True)
+class OutOfFoldPredictions:
+    """Out-of-fold forecasts of rehearsed issues, in the series' own unit. Times are epoch seconds."""
+
+    issued: Ints
+    starts: Ints
+    mean: Floats
+    error: Floats  # NaN where nothing clean was measured
+    width: Floats  # of the 80% interval
+
+    def track(self, timeline: Timeline) -> Vintages:
+        return Vintages.of(timeline.index(self.starts), self.issued, self.mean)
+
+
+@stable_id("Forecaster", hindcast="trail")
+@dataclass(frozen=True)
+class Forecaster:
+    encoder: Encoder
+    columns: tuple[str, ...]
+    fill: Floats  # by column, for an unknown value
+    ensemble: Ensemble
+    errors: ErrorForest
+    usual_miss: float  # see drift.misses
+    without_readings: Floats  # by band of horizons: the factor on the interval when readings are late ...
+    without_weather: Floats  # ... or the weather is missing
+    availability: float  # the share of its possible energy that the plant has delivered
+    lowest: float
+    hindcast: OutOfFoldPredictions
+    lean: bool = False  # see Lineup. It also adapts its intervals to a sample of its errors.
+
+    def watched(self, timeline: Timeline) -> float:
+        """The share of intervals whose errors adapt the later intervals."""
+        return min(1.0, LEAN_WATCHED / timeline.steps(24)) if self.lean else 1.0
+
+    def watches(self, timeline: Timeline, target: Ints) -> Flags:
+        return uniform_hash(timeline.time(target)) <= self.watched(timeline)
+
+
+@stable_id("Summary")
+@dataclass(frozen=True)
+class FitSummary:
+    """What the tables and the report say about a fit."""
+
+    examples: int = 0
+    nrmse: float | None = None
+    fallback: str | None = None
+    clusters: Clusters = field(default_factory=Clusters.single)
+    inputs: dict[str, float | None] = field(default_factory=dict)  # importance, or None if not selected
+    scores: dict[str, float | None] = field(default_factory=dict)  # NRMSE, or None if dropped early
+    won: dict[str, float] = field(default_factory=dict)
+
+
+@stable_id("Fit")
+@dataclass(frozen=True)
+class Fit:
+    """The content of a model file."""
+
+    summary: FitSummary
+    forecaster: Forecaster | None = None
+
+
+UNFITTED = Fit(FitSummary(fallback="too little history"))
+
+
+def cases(examples: Examples, prediction: Floats) -> Floats:
+    """What makes two forecasts alike in their errors."""
+    patterns = feature_set_of(examples.context.history).risks
+    risks = [
+        examples.column(name) for pattern in patterns for name in fnmatch.filter(examples.names, pattern)
+    ]
+    level = prediction + examples.anchor / examples.scale
+    return np.column_stack([level, prediction, examples.cluster, examples.hours_ahead, examples.hour, *risks])

@@ -1,0 +1,136 @@
+"""All that precedes a series' contest: its rehearsed issues, clusters and inputs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from energy_pipeline.durations import DAY_SECONDS
+from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecast.data.examples import FOLDS, Examples, ForecastContext, input_of
+from energy_pipeline.forecast.data.index import ForecastIndex
+from energy_pipeline.forecast.features.encoder import Encoded, Encoder, feature_set_of
+from energy_pipeline.forecast.features.fallback import dark
+from energy_pipeline.forecast.features.series_weather import Places
+from energy_pipeline.forecast.models.naive import CHOICES
+from energy_pipeline.forecast.networks.refiner import Refinement, as_columns, with_refined
+from energy_pipeline.forecast.training.clustering import Clusters, find_clusters
+from energy_pipeline.forecast.training.feature_selection import select_inputs
+from energy_pipeline.site.forecasts import ForecastSettings
+
+FEWEST_DAYS = 10
+LEARNT_DAYS = 3 * 365 + 1
+THINNING = 10  # neighbouring rows say much the same, so a lean model takes a few from each of more issues
+HALF_LIFE_DAYS = 730  # of a row's weight
+# Rows from the time of year that the model will serve count up to four times.
+SEASON_BONUS, SEASON_DAYS, SERVING_DAYS, YEAR_DAYS = 3, 45, 30, 365.25
+
+
+class NothingToLearn(Exception):
+    """The series gets the fallback. The message says why."""
+
+
+@dataclass(frozen=True)
+class Prepared:
+    encoder: Encoder
+    clusters: Clusters
+    examples: Examples  # with every candidate input
+    fill: Floats  # by column, for an unknown value
+    readings: tuple[str, ...]  # the columns that rest on the series' own readings ...
+    weather: tuple[str, ...]  # ... and on the weather
+    importance: dict[str, float]  # of the selected inputs
+
+    @property
+    def selected(self) -> Examples:
+        wanted = {*self.importance, *CHOICES}
+        return self.examples.with_columns(
+            [n for n in self.examples.names if input_of(n) in self.importance or n in wanted]
+        )
+
+
+def prepare(
+    context: ForecastContext,
+    forecast: ForecastSettings,
+    zone: str,
+    most_rows: int,
+    refinement: Refinement | None = None,
+    *,
+    lean: bool = False,
+) -> Prepared:
+    timeline, values = context.timeline, context.values
+    measured = np.isfinite(values)
+    if measured.sum() < FEWEST_DAYS * timeline.steps(24):
+        raise NothingToLearn("too little history")
+    measured &= timeline.date > timeline.date[measured][-1] - LEARNT_DAYS
+    if np.ptp(values[measured]) == 0:
+        raise NothingToLearn("constant readings")
+
+    index = ForecastIndex.hindcast(forecast, zone, timeline, measured, most_rows * (THINNING if lean else 1))
+    index = index.thinned(most_rows) if lean else index
+    index = index[timeline.time(index.target) < context.cutoff]
+    answered = index[measured[index.target]]
+    if not len(answered):
+        raise NothingToLearn("too little history")
+    places = Places.choose(
+        context.history.place, context.weather_forecasts, answered, values[answered.target]
+    )
+    encoder = Encoder(_size(context, values[measured]), places, nowcast=forecast.is_nowcast)
+
+    encoded = encoder(context, index)
+    weekdays = feature_set_of(context.history).follows_people
+    clusters = Clusters.single() if lean else find_clusters(_weighed(encoded), weekdays=weekdays)
+    if clusters.labels.any():
+        encoder = replace(encoder, clusters=clusters.labels)
+        encoded = encoder(context, index)
+    examples, inputs = _weighed(encoded), encoded.inputs
+    weather = tuple(inputs.weather)
+    if refinement:
+        encoder = replace(encoder, refiner=refinement.refiner)
+        examples = with_refined(examples, refinement.out_of_fold)
+        weather += tuple(as_columns(refinement.out_of_fold))
+    fill = _typical(examples.usable().x)
+    examples = filled(examples, fill)
+    kept = {
+        input_of(name) for name in (*inputs.setting, "horizon", "cluster", *(inputs.readings if lean else ()))
+    }
+    importance = select_inputs(examples, kept)
+    return Prepared(encoder, clusters, examples, fill, tuple(inputs.readings), weather, importance)
+
+
+def filled(examples: Examples, fill: Floats) -> Examples:
+    return replace(examples, x=np.where(np.isfinite(examples.x), examples.x, fill))
+
+
+def _size(context: ForecastContext, values: Floats) -> float:
+    magnitude = np.abs(values)
+    usual = (
+        magnitude.mean() if feature_set_of(context.history).follows_people else np.quantile(magnitude, 0.995)
+    )
+    return float(usual or magnitude.max())
+
+
+def _weighed(encoded: Encoded) -> Examples:
+    """Recent rows count for more. Those at night, or without the weather they need, count for nothing."""
+    examples = encoded.examples
+    feature_set, age = (
+        feature_set_of(examples.context.history),
+        (examples.context.cutoff - examples.issued) / DAY_SECONDS,
+    )
+    weight = examples.weight * 0.5 ** ((age - age.min()) / HALF_LIFE_DAYS)
+    weight *= ~dark(examples.context, encoded.past) & ~encoded.blind()
+    if feature_set.seasonal:
+        apart = (age + SERVING_DAYS / 2 + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2
+        weight *= 1 + SEASON_BONUS * np.exp(-((apart / SEASON_DAYS) ** 2) / 2)
+    if not feature_set.follows_people:
+        # A quiet month of demand teaches as much as a busy one, but a plant's dusk less than its noon.
+        weight *= np.nan_to_num(examples.scale / np.nanmax(examples.scale)) ** 2
+    answerable = np.isfinite(examples.anchor + examples.scale) & (encoded.past.newest >= 0)
+    examples = replace(examples, weight=weight)[answerable]
+    if len(np.unique(examples.folds()[examples.weight > 0])) < FOLDS:
+        raise NothingToLearn("too little history")
+    return examples
+
+
+def _typical(x: Floats) -> Floats:
+    sample = np.sort(x[:: 1 + len(x) // 4000], axis=0)
+    middle = np.take_along_axis(sample, np.isfinite(sample).sum(axis=0)[None] // 2, axis=0)[0]
+    return np.nan_to_num(middle)

@@ -1,0 +1,152 @@
+"""How one file is understood without a site: its channels, their totals, and the doubts."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.durations import HOUR_SECONDS
+from energy_pipeline.errors import InputError
+from energy_pipeline.ingest.channels import Channel, settled
+from energy_pipeline.ingest.inference.schema import Hints, InferredSchema, infer_schema
+from energy_pipeline.ingest.parsing.formats import read_tables
+from energy_pipeline.ingest.parsing.table import BadCell, Table, UnsettledError
+from energy_pipeline.ingest.reader import TableReader
+from energy_pipeline.site.sources import Value
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelSummary:
+    """A channel, and the entry of site.yaml that reads it."""
+
+    value: Value
+    channel: Channel
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        return self.channel.latest()
+
+    @cached_property
+    def first_start(self) -> pd.Timestamp:
+        """Of the first row, even if its value is blank."""
+        return pd.Timestamp(min(self.channel.opens, self.rows["start"].min()), unit="s", tz="UTC")
+
+    @cached_property
+    def last_end(self) -> pd.Timestamp:
+        return pd.Timestamp(self.rows["end"].max(), unit="s", tz="UTC")
+
+    @cached_property
+    def lengths(self) -> pd.Series:
+        return self.rows["end"] - self.rows["start"]
+
+    @property
+    def steps(self) -> list[int]:
+        """The seconds that more than a few rows last, the commonest first."""
+        lengths = self.lengths if self.lengths.any() else self.rows["start"].diff().dropna()
+        shares = lengths.value_counts(normalize=True)
+        return [int(step) for step in shares.index[: max(1, min(3, (shares > 0.02).sum()))]]
+
+    @property
+    def total_kwh(self) -> float | None:
+        return (
+            float(self.rows["value"] @ self.lengths) / HOUR_SECONDS
+            if self.channel.quantity == "power"
+            else None
+        )
+
+    def contradicts(self, other: "ChannelSummary") -> bool:
+        """Whether the two mostly differ where they overlap, as two meters do and two downloads do not."""
+        if self.last_end <= other.first_start or other.last_end <= self.first_start:
+            return False
+        both = self.rows.merge(other.rows, on="start").query("value_x != 0 or value_y != 0")
+        return len(both) > 2 and (~np.isclose(both["value_x"], both["value_y"], rtol=0.01)).mean() > 0.5
+
+
+@dataclass
+class Overview:
+    surveys: list[InferredSchema] = field(default_factory=list)  # one for each table that could be read
+    summaries: list[ChannelSummary] = field(default_factory=list)
+    bad_cells: list[BadCell] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    tables_clash: bool = False
+
+
+def inspect_file(path: Path, name: str, hints: Hints) -> Overview:
+    overview, refusals = Overview(), []
+    channels: dict[str, list[ChannelSummary]] = {}
+    for table in sorted(read_tables(path, name), key=len, reverse=True):
+        try:
+            summaries = _read(table, hints, overview)
+        except InputError as error:
+            refusals.append(error)
+            continue
+        for summary in summaries:
+            label = summary.channel.name
+            if any(summary.contradicts(other) for other in channels.get(label, [])[:3]):
+                label, overview.tables_clash = f"{table.name.removeprefix(name)} {label}".lstrip("/"), True
+            channels.setdefault(label, []).append(summary)
+    if not channels:
+        raise refusals[0] if refusals else InputError(f"{name}: a counter needs two readings or more.")
+    overview.doubts += [f"Left out: {error}" for error in refusals]
+    for label, pieces in channels.items():
+        pieces.sort(key=lambda piece: piece.last_end)
+        joined, faults = settled([replace(_joined([piece.channel for piece in pieces]), name=label)])
+        overview.doubts += faults
+        if len(joined[0].rows):
+            overview.summaries.append(ChannelSummary(pieces[0].value, joined[0]))
+    if not overview.summaries:
+        raise InputError(f"{name}: a counter needs two readings or more. Fetch a longer period.")
+    overview.doubts += filter(None, [_repeats(name, overview.summaries)])
+    return overview
+
+
+def _joined(pieces: list[Channel]) -> Channel:
+    if len(pieces) == 1:
+        return pieces[0]
+    rows = pd.concat([piece.rows for piece in pieces], ignore_index=True)
+    return pieces[0].with_rows(rows, opens=min(piece.opens for piece in pieces))
+
+
+def _read(table: Table, hints: Hints, overview: Overview) -> list[ChannelSummary]:
+    found = infer_schema(table, hints)
+    reading = TableReader(table, found.source, hints.timezone or "UTC").read()
+    if not (found.zone_known or hints.timezone):
+        _refuse_repeated_hour(table.name, reading.channels)
+        reading.doubts.append(
+            f"{table.name}: the file names no time zone, so UTC is assumed. Give --timezone."
+        )
+    overview.surveys.append(found)
+    overview.bad_cells += reading.bad_cells
+    overview.doubts += found.doubts + reading.doubts
+    # A counter of one register stays a counter, so that it can continue in another table.
+    names = [channel.name for channel in reading.channels]
+    summed, faults = settled([channel for channel in reading.channels if names.count(channel.name) > 1])
+    overview.doubts += faults
+    values = {value.name: value for value in found.source.values}
+    single = [channel for channel in reading.channels if names.count(channel.name) == 1]
+    return [ChannelSummary(values[channel.name], channel) for channel in single + summed if len(channel.rows)]
+
+
+def _refuse_repeated_hour(name: str, channels: list[Channel]) -> None:
+    """Read as UTC, the hour that a local clock repeats would be lost from the total."""
+    for channel in channels:
+        repeated = channel.rows[channel.rows.duplicated("start")]
+        times = pd.to_datetime(repeated["start"], unit="s").dt
+        at_night = (times.day_of_week == 6) & (times.hour < 4) & times.month.isin([4, 10, 11])
+        if at_night.mean() > 0.5:
+            raise UnsettledError(
+                f"{name}, line {repeated['line'][at_night].iloc[0]}: an hour comes twice, as on a local "
+                "clock in autumn, and the file names no time zone.",
+                "timezone",
+                "Europe/Berlin",
+            )
+
+
+def _repeats(name: str, summaries: list[ChannelSummary]) -> str | None:
+    worst = max(summaries, key=lambda summary: len(summary.channel.rows) - len(summary.rows))
+    if not (repeats := len(worst.channel.rows) - len(worst.rows)):
+        return None
+    differing = len(worst.channel.rows.drop_duplicates(["start", "value"])) - len(worst.rows)
+    return f"{name}: {repeats:,} rows repeat a time, {differing:,} with another value. The later row counts."

@@ -1,0 +1,155 @@
+"""Which columns hold a table's time, in which zone, and whether they mark starts or ends."""
+
+import re
+import zoneinfo
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from energy_pipeline.durations import DAY_SECONDS
+from energy_pipeline.errors import InputError
+from energy_pipeline.ingest.inference.units import unit_in
+from energy_pipeline.ingest.parsing import vocabulary
+from energy_pipeline.ingest.parsing.stamps import (
+    EPOCH,
+    clock_part,
+    looks_like_date,
+    read_clock,
+    start_of_range,
+)
+from energy_pipeline.ingest.parsing.table import Table, distinct
+from energy_pipeline.site.sources import Marks, Time
+
+Columns = tuple[str, ...]
+CLOCK = re.compile(r"\d\d?[:h]\d\d|\d\d? ?[AaPp][Mm]")
+DOTTED_CLOCK = re.compile(r"[0-2]\d\.[0-5][05](\.00)?")
+
+
+def complete(table: Table, given: Time) -> Time:
+    """The settings with the columns and zone that they leave to the file."""
+    found: dict[str, object] = {}
+    if table.time:
+        found = table.time.model_dump(exclude_none=True, include={"column", "until", "marks", "step"})
+    elif not (given.column or given.issued):
+        found["column"], found["until"] = _start_and_end(table)
+        if found["until"] and given.marks != "instant":
+            found["marks"] = "start"
+    time = given.model_copy(update=found)
+    zone = given.zone or (table.time and table.time.zone) or _stated_zone(table, time.column)
+    return time.model_copy(update={"zone": zone})
+
+
+def kind_of(table: Table, name: str) -> str | None:
+    """stamp, date, clock or period (the number of an hour, say); None for a column that is no time."""
+    texts = table.sample(name, 40)
+
+    def most(test: Callable[[str], object]) -> bool:
+        return sum(bool(test(text)) for text in texts) > len(texts) / 2
+
+    if unit_in(name) and not vocabulary.TIME(name):
+        return None
+    if most(looks_like_date):
+        return "stamp" if any(read_clock(clock_part(text))[0] > 0 for text in texts) else "date"
+    if most(CLOCK.match) or (vocabulary.PERIOD(name) and most(DOTTED_CLOCK.fullmatch)):
+        return "clock"
+    if most(EPOCH.fullmatch) and len(set(texts)) > 1:
+        return "stamp" if vocabulary.TIME(name) or name == next(iter(table.columns)) else None
+    if vocabulary.TIME(name) and most(lambda text: re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text)):
+        return "date" if all(text.isdigit() for text in texts) else "stamp"
+    timely = vocabulary.PERIOD(name) and len(set(texts)) > 1
+    return "period" if timely and most(lambda text: re.fullmatch(r"\d{1,4}([.,]\d+)?", text)) else None
+
+
+def _start_and_end(table: Table) -> tuple[Columns, Columns]:
+    candidates = _candidates(table)
+    if not candidates:
+        raise InputError(
+            f"{table.name}: no column holds dates and times ({', '.join(list(table.columns)[:8])}).\n"
+            'Name it and its spelling in site.yaml, like  time: {column: Date, format: "%d/%m/%Y %H:%M"}.'
+        )
+    # A report's period or a revision date changes less often than the rows' own time.
+    head = table.take(np.arange(min(len(table), 20_000)))
+    variety = {c: len(set(zip(*(distinct(head[name])[1] for name in c), strict=True))) for c in candidates}
+    candidates = [columns for columns in candidates if variety[columns] >= 0.8 * max(variety.values())]
+    starts = [columns for columns in candidates if _marks_in(columns) != "end"]
+    ends = [columns for columns in candidates if _marks_in(columns) == "end"]
+    if not starts:
+        return ends[0], ()
+    start = max(starts, key=lambda c: (_marks_in(c) == "start", _stated_zone(table, c) is not None))
+    return start, ends[0] if ends and _marks_in(start) == "start" else ()
+
+
+def _candidates(table: Table) -> list[Columns]:
+    kinds = {name: kind for name in table.columns if (kind := kind_of(table, name))}
+    dates = [name for name, kind in kinds.items() if kind == "date"]
+    clocks = [name for name, kind in kinds.items() if kind == "clock"]
+    found: list[Columns] = [(name,) for name, kind in kinds.items() if kind == "stamp"]
+    for clock in clocks or [name for name, kind in kinds.items() if kind == "period"][:1]:
+        alike = [date for date in dates if _marks_in((date,)) == _marks_in((clock,))]
+        found += [(date, clock) for date in alike or dates[:1]]
+    parts = [next(filter(part, table.columns), None) for part in vocabulary.CALENDAR]
+    if not found and not dates and all(parts[:3]) and len(set(parts[:3])) == 3:
+        return [tuple(filter(None, [*parts[:3], *(clocks[:1] or parts[3:])]))]
+    return found or [(date,) for date in dates]
+
+
+def _marks_in(columns: Columns) -> Marks | None:
+    """What the headers say. "Date de fin" has a word for each, of which the last counts."""
+    for name in reversed(columns):
+        text = vocabulary.words(name)
+        last = [
+            (found.end(), marks)
+            for marks, meaning in (("start", vocabulary.START), ("end", vocabulary.END))
+            for found in meaning.pattern.finditer(text)
+            if len(found[0]) > 2 or found[0] not in ("de", "da", "du", "do", "au") or text.endswith(found[0])
+        ]
+        if last:
+            return "end" if max(last)[1] == "end" else "start"
+    return None
+
+
+def _stated_zone(table: Table, columns: Columns) -> str | None:
+    """The zone that the time's header names, or a line on it above the header."""
+    headers = [text for name in columns for text in [name, *table.labels.get(table.require(name), [])]]
+    lines = (" ".join(row) for row in table.above)
+    for text in [
+        *headers,
+        *(line for line in lines if re.search(r"(?i)(time|zeit|tijd) ?zone|fuseau", line)),
+    ]:
+        if named := re.search(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", text):
+            with suppress(zoneinfo.ZoneInfoNotFoundError, OSError):
+                return zoneinfo.ZoneInfo(named[0]).key
+        if found := re.search(
+            r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z]|/bst)(?: ?([+-]\d\d?)(?::?00)?)?(?![\d:+-])", text
+        ):
+            hours = int(found[1] or 0)
+            # Above the header, an offset may be only the zone's name, as in "(UTC+01:00) Berlin".
+            if abs(hours) <= 12 and (text in headers or text.rstrip().endswith(found[0])):
+                return f"Etc/GMT{-hours:+}" if hours else "UTC"
+    return None
+
+
+def find_marks(table: Table, columns: Columns, clock: np.ndarray) -> tuple[Marks, str | None]:
+    """Whether stamps start or end their intervals, and a doubt if neither header nor shape is clear.
+
+    An export covers whole days, so its end stamps run from one step past midnight to midnight.
+    """
+    texts = table.sample(columns[-1], 20)
+    if start_of_range(texts):
+        return "start", None
+    if marks := _marks_in(columns):
+        return marks, None
+    clock = clock[~np.isnan(clock)]
+    times = np.unique(np.r_[clock[:2000], clock[-2000:]])
+    step = np.diff(times[:10]).min(initial=DAY_SECONDS)
+    first, last = times[0] % DAY_SECONDS, times[-1] % DAY_SECONDS
+    if step >= DAY_SECONDS or (first == 0 and last == DAY_SECONDS - step):
+        return "start", None
+    if first == step and last == 0:
+        return "end", None
+    guess: Marks = "end" if first == step else "start"
+    return guess, (
+        f"{table.name}: nothing says whether a time is its interval's start or end. It is taken as the "
+        f"{guess}. Settle it with  marks: start  or  marks: end  under this source's time in site.yaml."
+    )

@@ -1,0 +1,121 @@
+"""What a table says of a column's values: their unit, whether they count up, and which are estimates."""
+
+import re
+from typing import Literal
+
+import numpy as np
+
+from energy_pipeline.errors import InputError
+from energy_pipeline.ingest.parsing import vocabulary
+from energy_pipeline.ingest.parsing.numbers import looks_like_number
+from energy_pipeline.ingest.parsing.table import Rows, Table, distinct, sample
+from energy_pipeline.site.units import SPELLINGS
+
+FOREIGN = "foreign"  # a unit, but none that the product takes
+ELECTRIC = re.compile(
+    r"(?<![a-z/])(kilo|mega|[km])?[ -]?(?:w|watts?)[ ·/-]?(h|hours?|stunden?|uur|heures?)?"
+    r"(?![a-z]| ?/ ?[mk][2²w])"
+)
+WEATHER = re.compile(
+    r"(?<![a-z])(w/m[2²]|m/s|km/h|°c|°f|degc|degf|hpa|mbar|(?<=[(\[])(?:°|deg|k|pa|mm|%)(?=[)\]]))"
+)
+OTHER = re.compile(
+    r"(?<![a-z])([km]?va(rh?|h)?|m[3³]|therms?|[hc]cf|hz|ohm|kwp)(?![a-z])|[(\[](v|m?a|p|ct|l)[)\]]|[€$£%]"
+)
+PRICE = re.compile(r"(/|\bper\b) ?[km]w")
+
+
+def unit_in(text: str) -> str | None:
+    """The unit that a header or label names."""
+    text = text[:300]
+    lower = re.sub(r"(?<=[A-Za-z]{3})(?=[kKM]Wh?\b|(?<![kKM])Wh?\b)", " ", text).lower().replace("℃", "°c")
+    if found := WEATHER.search(lower):
+        return SPELLINGS[found[1]].name
+    if PRICE.search(lower):
+        return FOREIGN
+    if electric := ELECTRIC.findall(lower):
+        prefix, hours = electric[-1]  # in "DC Watt (kW)" the last counts
+        # A lone small w may be a word, as it is in Polish.
+        if prefix or hours or lower == "w" or re.search(r"(?i:watt|[(\[_]w\b)|W\b", text):
+            return {"k": "k", "m": "M"}.get(prefix[:1], "") + "W" + "h" * bool(hours)
+    return FOREIGN if OTHER.search(lower) else None
+
+
+def unit_columns(table: Table) -> list[str]:
+    """The columns whose cells name a unit, alone or in a label such as "Import (kW)"."""
+    found = []
+    for name in table.columns:
+        texts = set(table.sample(name, 40))
+        units = sum(not text[0].isdigit() and bool(unit_in(text)) for text in texts)
+        if texts and units >= len(texts) / 2 and not vocabulary.STATUS(name):
+            found.append(name)
+    return found
+
+
+def stated_unit(table: Table, column: str) -> str | None:
+    """The unit in a column's own header or cells."""
+    name = table.require(column)
+    if vocabulary.REACTIVE(name):
+        return FOREIGN
+    suffixes = (re.sub(r"^[-+\d.,\s]+", "", text) for text in table.sample(name, 20) if text[0].isdigit())
+    in_cells = [unit_in(suffix) for suffix in suffixes if suffix]
+    own = max(set(in_cells), key=in_cells.count) if in_cells else None
+    return own or next(filter(None, map(unit_in, [*reversed(table.labels.get(name, [])), name])), None)
+
+
+def implied_unit(table: Table, column: str, rows: Rows, beside: list[str]) -> str | None:
+    """The unit that the nearest of the unit columns `beside` gives these rows, or else the metadata's."""
+    order = list(table.columns)
+    for name in sorted(beside, key=lambda name: abs(order.index(name) - order.index(column) - 0.5)):
+        cells = table[name] if isinstance(rows, slice) else table[name].take(rows)
+        units = {unit for text in distinct(cells)[0] if (unit := unit_in(text))}
+        if len(units) > 1:
+            raise InputError(
+                f'{table.name}: column "{name}" holds several units. Pick the rows of one with a line like  '
+                f'where: {{"{name}": "{sample(cells)[0]}"}}  in this value in site.yaml.'
+            )
+        if units:
+            return units.pop()
+    above = {unit_in(cell) for row in table.above for cell in row if not looks_like_number(cell)}
+    stated = {unit for unit in above if unit and unit.endswith(("W", "Wh"))}
+    return stated.pop() if len(stated) == 1 else None
+
+
+def counts_up(values: np.ndarray, header: str) -> Literal["no", "likely", "surely"]:
+    """Whether energy values, in the order of time, are a counter's readings and not amounts."""
+    named, count = vocabulary.COUNTER(header), np.isfinite(values).sum()
+    values = values[values > 0]
+    if len(values) < 2:
+        return "no"
+    changes = np.diff(values)
+    rises, falls = changes[changes > 0], int((changes < 0).sum())
+    if not len(rises):
+        return "likely" if named and not falls else "no"
+    rise = np.quantile(rises, 0.5, method="lower")
+    height = max(np.median(values), values[0]) / rise
+    restarts = int((values[1:] < values[:-1] / 5).sum())
+    steady = len(rises) >= 4 * falls and len(rises) >= 9 * (falls - restarts)
+    if steady and len(rises) >= 8 and values[0] > 100 * rise and np.ptp(rises) > rises.max() / 10:
+        return "surely"
+    if steady and (named or len(rises) >= 24 or (height > 20 and count > 2)):
+        return "likely"
+    # With faults among the readings, what is left is a level far above its changes.
+    usual = values[values < 1000 * np.median(values)]
+    few_faults = len(rises) >= 2 * falls or (
+        count < 8 and usual[-1] > usual[0] and np.ptp(usual) < usual[0] / 50
+    )
+    return (
+        "likely" if (named or height > 100 or len(usual) < len(values)) and few_faults and count > 2 else "no"
+    )
+
+
+def estimates(table: Table) -> np.ndarray:
+    """Which rows a status column marks as estimated by the utility."""
+    marked = np.zeros(len(table), bool)
+    for name in filter(vocabulary.STATUS, table.columns):
+        texts, which = distinct(table[name])
+        asks = vocabulary.ESTIMATED(name)  # a header such as "Estimated?"
+        if len(texts) <= 50 and not unit_in(name):
+            says = [vocabulary.ESTIMATED(text) or (asks and vocabulary.YES(text)) for text in texts]
+            marked |= np.array(says, bool)[which]
+    return marked

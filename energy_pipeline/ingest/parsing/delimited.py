@@ -1,0 +1,165 @@
+"""Splitting CSV and its relatives into cells, keeping each row's line."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from energy_pipeline.ingest.parsing import limits
+
+Row = tuple[int, list[str]]
+SEPARATORS = "\t;|,"  # of two that fit equally, the earlier: a comma may be a decimal mark
+LONGEST_LINE = 100_000
+LINES_IN_A_CELL = 8
+BATCH_ROWS = 50_000
+END_LINES = 500
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Rows of text, column by column."""
+
+    columns: list[pa.ChunkedArray]
+    lines: np.ndarray
+    widths: np.ndarray  # how many cells each row had before it was padded or cut
+
+    @classmethod
+    def of(cls, rows: Iterable[Row], width: int) -> Self:
+        chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+        lines, widths = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
+        remaining = iter(rows)
+        while batch := list(itertools.islice(remaining, BATCH_ROWS)):
+            lines.append(np.array([line for line, _ in batch], np.int32))
+            widths.append(np.array([_width(cells, width) for _, cells in batch], np.int32))
+            for i, column in enumerate(chunks):
+                column.append(pa.array([cells[i] if i < len(cells) else "" for _, cells in batch]))
+        columns = [pa.chunked_array(column, pa.string()) for column in chunks]
+        return cls(columns, np.concatenate(lines), np.concatenate(widths))
+
+
+def _width(cells: list[str], expected: int) -> int:
+    return len(cells) if any(cells[expected:]) else min(len(cells), expected)
+
+
+@dataclass(frozen=True)
+class Delimited:
+    name: str
+    data: bytes
+    separator: str
+
+    @classmethod
+    def sniff(cls, name: str, data: bytes) -> Self:
+        if b"\r" in data:
+            data = re.sub(rb"\r+\n", b"\n", data) if b"\r\r\n" in data else data.replace(b"\r\n", b"\n")
+            data = data.replace(b"\r", b"\n")
+        lines = [line.decode(errors="replace") for line in itertools.islice(io.BytesIO(data), 200)]
+        limits.at_most(LONGEST_LINE, max(map(len, lines), default=0), "characters in a line", name)
+        declared = re.match(r'"?sep=(.)"?\W*$', "".join(lines[:1]), re.IGNORECASE)
+        if declared and declared[1] in SEPARATORS:
+            return cls(name, data, declared[1])
+        best = max(SEPARATORS, key=lambda separator: _fit(lines, separator))
+        return cls(name, data, best if _fit(lines, best) else ",")
+
+    def ends(self) -> Self:
+        """Without all but the first and last few hundred lines."""
+        head = self._offset(END_LINES)
+        tail = self.data.find(b"\n", max(head, len(self.data) - head)) + 1
+        return replace(self, data=self.data[:head] + self.data[tail:]) if tail > 0 else self
+
+    def rows(self, first_line: int = 1) -> Iterator[Row]:
+        """Each row from that line on. A stray quote costs its own line at most."""
+        stream = io.BytesIO(self.data)
+        stream.seek(self._offset(first_line))
+        line = first_line
+        while record := stream.readline():
+            if record.count(b'"') % 2:
+                record = self._with_rest_of_cell(record, stream)
+            yield line, _split(record.decode(errors="replace")[:LONGEST_LINE], self.separator)
+            line += record.count(b"\n")
+
+    def cells(self, first_line: int, width: int) -> Cells:
+        offset = self._offset(first_line)
+        count = _line_breaks(self.data, offset) + (not self.data.endswith(b"\n"))
+        limits.at_most(limits.CELLS, count * width, "cells", self.name)
+        return self._regular_cells(offset, first_line, count, width) or Cells.of(self.rows(first_line), width)
+
+    def _regular_cells(self, offset: int, first_line: int, count: int, width: int) -> Cells | None:
+        """Arrow's fast reading, for a file with one row a line and few rows of another width."""
+        odd: list[Row] = []
+
+        def set_apart(row: pyarrow.csv.InvalidRow) -> str:
+            odd.append((first_line + row.number - 1, _split(row.text[:LONGEST_LINE], self.separator)))
+            return "skip" if len(odd) < BATCH_ROWS else "error"
+
+        names = [str(i) for i in range(width)]
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(pa.py_buffer(self.data)[offset:]),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self.separator, ignore_empty_lines=False, invalid_row_handler=set_apart
+                ),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if len(table) + len(odd) != count:
+            return None
+        lines, widths = np.arange(first_line, first_line + count, dtype=np.int32), np.full(count, width, "i4")
+        if not odd:
+            return Cells(table.columns, lines, widths)
+        rest = Cells.of(odd, width)
+        widths[rest.lines - first_line] = rest.widths
+        order = np.argsort(np.r_[np.delete(lines, rest.lines - first_line), rest.lines], kind="stable")
+        return Cells(
+            pa.concat_tables([table, pa.table(rest.columns, names)]).take(order).columns, lines, widths
+        )
+
+    def _offset(self, line: int) -> int:
+        return sum(map(len, itertools.islice(io.BytesIO(self.data), line - 1)))
+
+    def _with_rest_of_cell(self, record: bytes, stream: io.BytesIO) -> bytes:
+        """The line with those that a quoted cell runs over, or without its quotes if the cell never ends."""
+        position, joined = stream.tell(), record
+        if re.search(rb'(^|%b) *"[^"]*("")*[^"]*$' % re.escape(self.separator.encode()), record) is None:
+            return record
+        for _ in range(LINES_IN_A_CELL):
+            joined += stream.readline()
+            if joined.count(b'"') % 2 == 0:
+                return joined
+        stream.seek(position)
+        return record.replace(b'"', b"")
+
+
+def _line_breaks(data: bytes, offset: int) -> int:
+    """Ten times as fast as `bytes.count`."""
+    pieces = (data[first : first + (1 << 20)] for first in range(offset, len(data), 1 << 20))
+    return sum(int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n"))) for piece in pieces)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except csv.Error:
+        return [cell.strip() for cell in line.split(separator)]
+
+
+def _fit(lines: list[str], separator: str) -> float:
+    """How many lines it splits into the same number of cells. The rarer separators get the doubt."""
+    widths = Counter(
+        len(_split(line, separator)) if '"' in line else line.count(separator) + 1
+        for line in lines
+        if separator in line
+    )
+    agreeing = max((count for width, count in widths.items() if width > 1), default=0)
+    return agreeing if separator == "," else 2.5 * agreeing

@@ -1,0 +1,179 @@
+"""CSV, workbooks and Parquet, each to the same table of text."""
+
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from python_calamine import CalamineError, CalamineWorkbook
+
+from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.ingest.parsing import limits
+from energy_pipeline.ingest.parsing.delimited import Cells, Delimited, Row
+from energy_pipeline.ingest.parsing.header import HEAD_ROWS, Header, find_header
+from energy_pipeline.ingest.parsing.nem12 import is_nem12, read_nem12
+from energy_pipeline.ingest.parsing.table import LISTED_BAD_CELLS, BadCell, Table, sample
+from energy_pipeline.ingest.parsing.unpacking import (
+    UNPACKING_ERRORS,
+    ZIP,
+    UnfinishedError,
+    check_extent,
+    to_utf8,
+    unpack,
+)
+from energy_pipeline.ingest.parsing.wide import find_slots, lengthened
+
+WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")  # Excel since 2007 and OpenDocument; older Excel
+
+
+def read_table(path: Path, name: str | None = None) -> Table:
+    """A table file of any supported format; of a workbook or an archive, the first table."""
+    return read_tables(path, name or str(path))[0]
+
+
+def read_tables(
+    path: Path, name: str, sheet: str | None = None, encoding: str | None = None, *, ends_only: bool = False
+) -> list[Table]:
+    """Each table in a file: several for a workbook or an archive. `ends_only` may leave out the middle."""
+    tables: list[Table] = []
+    refusals = []
+    for member, data in unpack(path, name):
+        try:
+            tables += map(lengthened, _tables(member, data, sheet, encoding, ends_only))
+        except InputError as error:
+            refusals.append(error)
+    if not tables:
+        raise refusals[0] if refusals else UnfinishedError(name, "the file is empty")
+    tables[0].bad_cells.extend(BadCell(name, 0, None, "", str(error)) for error in refusals)
+    return tables
+
+
+def _tables(name: str, data: bytes, sheet: str | None, encoding: str | None, ends_only: bool) -> list[Table]:
+    if data.startswith(b"PAR1"):
+        return [_parquet(name, data)]
+    if data.startswith(WORKBOOKS):
+        return list(_sheets(name, data, sheet))
+    text = Delimited.sniff(name, to_utf8(data, name, encoding))
+    head = list(itertools.islice(text.rows(), HEAD_ROWS))
+    if not any(any(cells) for _, cells in head):
+        return []
+    if is_nem12(head):
+        return [read_nem12(name, text.rows())]
+    header, text = _header(name, head), text.ends() if ends_only else text
+    cells = text.cells(header.first_line, len(header.names))
+    if (widest := cells.widths.max(initial=0)) > len(header.names) >= widest * 24 / 25 and find_slots(
+        header.names
+    ):
+        header = header.widened(widest)  # for the day with 25 hours
+        cells = text.cells(header.first_line, widest)
+    if _stops_in_a_row(text, cells):
+        raise UnfinishedError(name, f"it stops in the middle of line {cells.lines[-1]}")
+    return [_assemble(name, header, cells, text.separator)]
+
+
+def _header(name: str, head: list[Row]) -> Header:
+    limits.at_most(limits.COLUMNS, max(len(cells) for _, cells in head), "columns", name)
+    return find_header(head)
+
+
+def _stops_in_a_row(text: Delimited, cells: Cells) -> bool:
+    """Whether the last line has no line break, and is the beginning of a row like the one above it."""
+    if text.data.endswith(b"\n") or len(cells.lines) < 2 or cells.widths[-1] >= cells.widths[-20:-1].min():
+        return False
+    above, last = (cells.columns[0][row].as_py()[:1] for row in (-2, -1))
+    return bool(last) and (last == above or (last.isdigit() and above.isdigit()))
+
+
+def _assemble(name: str, header: Header, cells: Cells, separator: str | None) -> Table:
+    """The table without blank rows, and without rows whose cells have slipped out of their columns."""
+    columns = dict(zip(header.names, map(_trimmed, cells.columns), strict=True))
+    labels = dict(zip(header.names, header.labels, strict=True))
+    table = Table(name, columns, cells.lines, labels, header.above, separator)
+    filled = np.zeros(len(table), bool)
+    for column in columns.values():
+        filled |= pc.not_equal(column, "").to_numpy()
+        if filled.all():
+            break
+    slipped = cells.widths > len(columns)
+    for row in np.flatnonzero(slipped)[:LISTED_BAD_CELLS]:
+        text = (separator or ",").join(column[row].as_py() for column in columns.values())
+        problem = f"{cells.widths[row]} cells under a header of {len(columns)}"
+        table.bad_cells.append(BadCell(name, int(cells.lines[row]), None, f"{text[:200]}…", problem))
+    if slipped.sum() > filled.sum() / 2:
+        raise InputError(
+            f"{name}, line {cells.lines[slipped][0]}: like most rows, it has more cells than the header. "
+            "If commas mark both decimals and columns, export it with semicolons."
+        )
+    kept = filled & ~slipped
+    return table if kept.all() else table.take(np.flatnonzero(kept))
+
+
+def _trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Without outer spaces, and without the quotes with which spreadsheets keep a cell as text."""
+    cells = pc.utf8_trim(cells, " \t\u00a0\ufeff\x00\x1a")
+    if any(text.startswith(('="', '"', "'")) for text in sample(cells, 20)):
+        return pc.replace_substring_regex(cells, """^(?:=?"(.*)"|'(.*?)'?)$""", r"\1\2")
+    return cells
+
+
+def _sheets(name: str, data: bytes, wanted: str | None) -> Iterator[Table]:
+    try:
+        check_extent(data, name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        if wanted and wanted not in book.sheet_names:
+            raise InputError(f'{name}: there is no sheet "{wanted}". {suggest(wanted, book.sheet_names)}')
+        for title in [wanted] if wanted else book.sheet_names:
+            sheet = book.get_sheet_by_name(title)
+            values = sheet.to_python(skip_empty_area=False)
+            rows = [(line, [_text(value) for value in row]) for line, row in enumerate(values, 1)]
+            if any(any(cells) for _, cells in rows[:HEAD_ROWS]):
+                place = name if len(book.sheet_names) == 1 else f"{name}[{title}]"
+                header = _header(place, rows[:HEAD_ROWS])
+                cells = Cells.of(rows[header.first_line - 1 :], len(header.names))
+                yield replace(_assemble(place, header, cells, None), sheet=title)
+    except (CalamineError, OverflowError, *UNPACKING_ERRORS) as error:
+        raise InputError(
+            f"{name}: the workbook cannot be read ({error}). Save it again, or as CSV."
+        ) from None
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        text = repr(value).removesuffix(".0")
+        # A fourth decimal keeps a true number from passing for thousands among cells typed as text.
+        return f"{text}0" if re.search(r"\.\d{3}$", text) else text
+    if isinstance(value, datetime):
+        return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+    if isinstance(value, timedelta):
+        minutes = round(value.total_seconds() / 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}"
+    return str(value).strip()
+
+
+def _parquet(name: str, data: bytes) -> Table:
+    if not data.endswith(b"PAR1"):
+        raise UnfinishedError(name, "the Parquet file has no end")
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data))
+        about = file.metadata
+        limits.at_most(limits.COLUMNS, about.num_columns, "columns", name)
+        limits.at_most(limits.CELLS, about.num_rows * about.num_columns, "cells", name)
+        size = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        limits.at_most(limits.UNPACKED_BYTES, size, "bytes when unpacked", name)
+        table = file.read()
+        table.validate(full=True)
+        columns = {
+            title: cells.cast(pa.string()).fill_null("")
+            for title, cells in zip(table.column_names, table.columns, strict=True)
+            if not pa.types.is_nested(cells.type)
+        }
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"{name}: the Parquet file cannot be read ({error}). Write it again.") from None
+    return Table(name, columns, np.arange(1, len(table) + 1, dtype=np.int32))

@@ -1,0 +1,164 @@
+"""Finding, among a file's first rows, where the data starts and what its columns are called."""
+
+import itertools
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from functools import lru_cache
+
+from energy_pipeline.ingest.parsing.delimited import Row
+from energy_pipeline.ingest.parsing.numbers import is_blank, looks_like_number
+from energy_pipeline.ingest.parsing.stamps import EPOCH, looks_like_date
+
+HEAD_ROWS = 200
+HEADER_ROWS = 8
+UNIT_CELL = re.compile(r"[\[(].*[\])]|[kM]?(W|Wh|VA|var|varh)|V|A|Hz|°C?|%|m/s|W/m[2²]", re.IGNORECASE)
+PLAIN_NUMBER = re.compile(r"-?\d{1,6}(?:[.,]\d+)?")  # most cells, and surely no time
+STAMP_PATTERN = re.compile(r"[\[(].*|.*(yy|jj|aa|hh).*|", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Header:
+    first_line: int  # of the data
+    names: list[str]
+    labels: list[list[str]]  # each column's cells in all the header's rows
+    above: list[list[str]]  # titles and metadata
+
+    def widened(self, width: int) -> "Header":
+        added = [f"column {i + 1}" for i in range(len(self.names), width)]
+        return Header(self.first_line, self.names + added, self.labels + [[] for _ in added], self.above)
+
+
+def find_header(head: list[Row]) -> Header:
+    """The header is the fullest row of text that stands right above a row of data."""
+    rows = [(line, cells) for line, cells in head if any(cells)]
+    kinds = ["".join(map(_kind, cells)).rstrip() for _, cells in rows]
+    anchor, is_data = _data_rows(kinds)
+    body = [kind for kind, data in zip(kinds, is_data, strict=True) if data]
+    width = Counter(map(len, body)).most_common(1)[0][0] if body else 0
+    last = _last_header_row(kinds, is_data, width)
+    if last is None:
+        start = is_data.index(True)
+        names = [f"column {i + 1}" for i in range(max(map(len, body)))]
+        return Header(rows[start][0], names, [[] for _ in names], [cells for _, cells in rows[:start]])
+
+    # A remark may lack a header. A number that does has slipped, as with unquoted decimal commas.
+    slipped = any("n" in kind[len(rows[last][1]) :] for kind in body)
+    width = len(rows[last][1]) if slipped else max(len(rows[last][1]), width)
+    first = last
+    while first and last - first < HEADER_ROWS and _continues(rows[first - 1], rows[first], width):
+        first -= 1
+    block = [(cells + [""] * width)[:width] for _, cells in rows[first : last + 1]]
+    labels = [[cell for cell in column if cell] for column in zip(*block, strict=True)]
+    start = rows[last + 1][0] if last + 1 < len(rows) else head[-1][0] + 1
+    return Header(start, _names(block, anchor), labels, [cells for _, cells in rows[:last]])
+
+
+@lru_cache(maxsize=4096)
+def _kind(cell: str) -> str:
+    """s for a date, e for what may be an epoch stamp, n for a number, t for text, a space for nothing."""
+    if not cell:
+        return " "
+    if PLAIN_NUMBER.fullmatch(cell):
+        return "n"
+    cell = cell.strip("='\"")
+    if looks_like_date(cell):
+        return "s"
+    return "e" if EPOCH.fullmatch(cell) else "n" if looks_like_number(cell) or is_blank(cell) else "t"
+
+
+def _data_rows(kinds: list[str]) -> tuple[int, list[bool]]:
+    """The column that most rows have a stamp in, or else a number, and which rows do."""
+    for letter in "sen":
+        columns = Counter(
+            found.start() for found in itertools.chain(*map(re.compile(letter).finditer, kinds))
+        )
+        if columns:
+            anchor, count = columns.most_common(1)[0]
+            if letter == "n" or count > len(kinds) / 10:
+                return anchor, [kind[anchor : anchor + 1] == letter for kind in kinds]
+    return 0, [False] * len(kinds)
+
+
+def _last_header_row(kinds: list[str], is_data: list[bool], width: int) -> int | None:
+    def filled(i: int) -> int:
+        return len(kinds[i][: width or None].replace(" ", ""))
+
+    if not any(is_data):
+        return max(range(len(kinds)), key=filled)
+    first_data = is_data.index(True)
+    candidates = []
+    for i, kind in enumerate(kinds[:-1]):
+        if is_data[i] or not is_data[i + 1]:
+            continue
+        while i and _is_spoilt_data(kinds[i], kinds[i - 1]) and not is_data[i - 1]:
+            i -= 1
+        if (
+            ("t" in kind or len(kind) > 20)
+            and (i < first_data or "n" not in kinds[i])
+            and filled(i) >= min(2, width / 2)
+        ):
+            candidates.append(i)
+    # Further down than a few rows of metadata, text is a note or the header of a joined download.
+    return max((i for i in candidates if sum(is_data[:i]) <= HEADER_ROWS), key=filled, default=None)
+
+
+def _is_spoilt_data(kind: str, above: str) -> bool:
+    """A row of numbers with a bad stamp, or a lone remark, under a full row of text."""
+    full_text = "n" not in above and above.count("t") >= max(2, len(kind))
+    return full_text and ("n" in kind or len(kind) == 1)
+
+
+def _continues(upper: Row, lower: Row, width: int) -> bool:
+    """Whether a row is part of the header below it, rather than a title or metadata."""
+    line, cells = upper
+    as_wide = len(cells) >= width - 1 and not any(cells[width:]) and any(cells[1:])
+    return lower[0] == line + 1 and as_wide and not cells[0].endswith(":")
+
+
+def _names(block: list[list[str]], anchor: int) -> list[str]:
+    """Names from the row that tells most columns apart, with the unit, made unique by the other rows."""
+    units = [""] * len(block[0])
+    if len(block) > 1 and _is_unit_row(block[-1], anchor):
+        *block, units = block
+    telling = max(reversed(block), key=_variety)
+    tells_all_apart = len(set(block[-1])) == len(telling) and not any(units)
+    if tells_all_apart or sum(map(bool, block[-1])) > sum(map(bool, telling)):
+        telling = block[-1]
+    names = [
+        (name or unit) if i == anchor else f"{name} {unit}".strip()
+        for i, (name, unit) in enumerate(zip(telling, units, strict=True))
+    ]
+    for row in reversed([row for row in block if row is not telling]):
+        # A cell merged over several columns is written in the first of them.
+        spread: list[str] = []
+        for cell in row:
+            spread.append(cell or "".join(spread[-1:]))
+        _tell_apart(names, spread)
+    seen: Counter[str] = Counter()
+    for i, name in enumerate(names):
+        seen[name] += 1
+        names[i] = f"column {i + 1}" if not name else name if seen[name] == 1 else f"{name} #{seen[name]}"
+    return [" ".join(name.split()) for name in names]
+
+
+def _variety(row: list[str]) -> tuple[int, int]:
+    texts = {cell for cell in row if cell and not looks_like_number(cell)}
+    return len(texts), sum(map(len, texts))
+
+
+def _tell_apart(names: list[str], row: list[str]) -> None:
+    """Put a row's cells before the names that are the same, where that helps."""
+    columns = defaultdict(list)
+    for i, name in enumerate(names):
+        columns[name].append(i)
+    for name, twins in columns.items():
+        if len({row[i] for i in twins}) > 1:
+            for i in twins:
+                names[i] = f"{row[i]} {name}".strip()
+
+
+def _is_unit_row(row: list[str], anchor: int) -> bool:
+    cells = [cell for i, cell in enumerate(row) if cell and i != anchor]
+    units = sum(bool(UNIT_CELL.fullmatch(cell)) for cell in cells)
+    return units > len(cells) / 2 and bool(STAMP_PATTERN.fullmatch(row[anchor] if anchor < len(row) else ""))

@@ -1,0 +1,145 @@
+"""Numbers as people and programs spell them."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from energy_pipeline.ingest.parsing.table import BadCell, Table, UnsettledError
+
+DASHES = ("-", "--", "---", "\u2013", "\u2014")
+BLANKS = ("", *DASHES, "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\\n", "unavailable", "unknown")
+GAP = "[ '\u2019\u00a0\u202f\u2009]"  # between thousands
+UNIT = "[ \u00a0]*(?i:[km]?wh?|%|°[cf]?|m/s)$"
+EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
+LARGEST = 1e15
+NUMBER = re.compile(rf"[+\u2212-]?[.,]?\d(?:[\d.,]|{GAP}\d)*{EXPONENT}(?:{UNIT})?")
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: np.ndarray  # NaN for a blank cell and for a bad one
+    bad: np.ndarray
+    bad_cells: list[BadCell]
+
+
+def is_blank(text: str) -> bool:
+    return text.lower() in BLANKS
+
+
+def looks_like_number(text: str) -> bool:
+    return bool(NUMBER.fullmatch(text))
+
+
+def read_numbers(
+    table: Table, column: str, decimal: str | None = None, wanted: np.ndarray | None = None
+) -> Numbers:
+    """A column's numbers. Without `decimal`, the cells settle whether a comma or a point marks decimals.
+
+    Only a row that is `wanted` can be bad.
+    """
+    cells = table[column]
+    values = None if decimal == "," else _plain(cells)
+    if values is None:
+        tidy = pc.replace_substring_regex(pc.replace_substring(cells, "\u2212", "-"), UNIT, "")
+        values = _spelt(
+            tidy,
+            decimal or _decimal_mark(table, column, tidy if wanted is None else pc.if_else(wanted, tidy, "")),
+        )
+        values[_in_another_unit(cells)] = np.nan
+    elif not decimal and table.separator == ";" and _fits(cells, ",").all():
+        values = _spelt(cells, _decimal_mark(table, column, cells))
+    bad = ~(np.abs(values) < LARGEST)
+    if bad.any():
+        values = np.where(bad, np.nan, values)
+        bad &= True if wanted is None else wanted
+        bad[bad] = ~pc.is_in(pc.utf8_lower(cells.filter(bad)), pa.array(BLANKS)).to_numpy()
+    return Numbers(values, bad, table.blame(table.require(column), cells, bad, "not a number"))
+
+
+def _plain(cells: pa.ChunkedArray) -> np.ndarray | None:
+    with suppress(pa.ArrowInvalid):
+        return cells.cast(pa.float64()).to_numpy()
+    with suppress(pa.ArrowInvalid):
+        return pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64()).to_numpy()
+    return None
+
+
+def _in_another_unit(cells: pa.ChunkedArray) -> np.ndarray:
+    """The cells that name another unit than most do, such as 900 W among kW."""
+    if not pc.any(pc.match_substring_regex(cells, rf"\d{UNIT}")).as_py():
+        return np.zeros(len(cells), bool)
+    found = pc.struct_field(pc.extract_regex(cells, rf"\d(?P<unit>{UNIT})"), "unit")
+    units = pc.utf8_lower(pc.utf8_trim_whitespace(found)).to_pandas()
+    return (units.notna() & (units != units.mode()[0])).to_numpy()
+
+
+def _fits(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
+    """Which cells are numbers if `mark` is the decimal mark."""
+    other = "," if mark == "." else r"\."
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:(?:{other}|{GAP})\d{{3}})+)"
+    pattern = rf"^[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+){EXPONENT}$"
+    return pc.match_substring_regex(cells, pattern).to_numpy()
+
+
+def _spelt(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
+    def read(mark: str, rows: np.ndarray) -> np.ndarray:
+        digits = pc.replace_substring_regex(cells.filter(rows), rf"{GAP}|[{_other(mark)}]", "")
+        return pc.replace_substring(digits, ",", ".").cast(pa.float64()).to_numpy()
+
+    values = np.full(len(cells), np.nan)
+    fitting = _fits(cells, mark)
+    values[fitting] = read(mark, fitting)
+    if not fitting.all():
+        # A cell such as 0.5 among decimal commas can still mean only one thing.
+        rest = _fits(cells, _other(mark)) & ~fitting
+        values[rest] = read(_other(mark), rest)
+    return values
+
+
+def _other(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
+def _evidence(cells: pa.ChunkedArray) -> str | None:
+    point, comma = _fits(cells, "."), _fits(cells, ",")
+    lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
+    return "." if lead > 0 else "," if lead < 0 else None
+
+
+def _has_dates_with_points(table: Table) -> bool:
+    return any(
+        re.match(r"\d\d?\.\d\d?\.\d", text) for name in table.columns for text in table.sample(name, 3)
+    )
+
+
+def _decimal_mark(table: Table, column: str, cells: pa.ChunkedArray) -> str:
+    """The mark that the column's cells show, or else the file's other cells."""
+    if mark := _evidence(cells):
+        return mark
+    marked = pc.match_substring_regex(cells, r"^[+-]?\d+[.,]\d{3}$").to_numpy()
+    if not marked.any():
+        return "."
+    if mark := _evidence(pa.chunked_array([table.sample(name) for name in table.columns], pa.string())):
+        return mark
+    row = int(marked.argmax())
+    text = cells[row].as_py()
+    written = "," if "," in text else "."
+    # No program that writes 1.234 with three decimals also writes a bare 950.
+    hundreds = pc.match_substring_regex(cells, r"^-?[1-9]\d\d$").to_numpy().any()
+    comma_country = table.separator == ";" and (written == "," or _has_dates_with_points(table))
+    if written == ("," if comma_country else "."):
+        if not (hundreds and table.separator == ";"):
+            return written
+    elif hundreds:
+        return _other(written)
+    raise UnsettledError(
+        f'{table.name}, line {table.lines[row]}: "{text}" in column "{column}" may hold decimals or '
+        f'thousands, and no other cell settles it.\nAdd  decimal: "{written}"  or  '
+        f'decimal: "{_other(written)}"  to this source in site.yaml.',
+        "decimal",
+        written,
+    )

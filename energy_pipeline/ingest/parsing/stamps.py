@@ -1,0 +1,185 @@
+"""Dates and times as they are written, before any zone is applied.
+
+A column is split into dates and times of day. Each has few different texts, however long the file, so
+they are read one by one and leniently.
+"""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
+from energy_pipeline.errors import InputError
+from energy_pipeline.ingest.parsing.dates import DATE, day_numbers, order_in
+from energy_pipeline.ingest.parsing.limits import FIRST_YEAR, LAST_YEAR
+from energy_pipeline.ingest.parsing.table import distinct, sample
+
+EARLIEST, LATEST = (
+    (date(year, 1, 1) - date(1970, 1, 1)).days * DAY_SECONDS for year in (FIRST_YEAR, LAST_YEAR + 1)
+)
+SPREADSHEET_EPOCH = 25569  # 1 January 1970 as a spreadsheet's day number
+ZONE_HOURS = {
+    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2},
+    **{"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8},
+    **{"pdt": -7, "awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
+}
+CLOCK = re.compile(
+    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,]\d+)?)?)? ?(?:h|uhr)?"
+    r" ?(?:(?P<half>[ap])\.? ?m\.?)?"
+    rf" ?\(?(?P<zone>{'|'.join(ZONE_HOURS)})? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?"
+    r"(?: ?\[[\w/]+\]| [a-z]{3,4}| \([\w ]+\)?)?"
+)
+RANGE = (
+    r"^(.*?\d[:.]\d\d(?::\d\d)?(?: ?[AP]M)?)"
+    "( ?[-\u2013] ?|[ \u00a0](?:to|bis|tot|à) )"
+    r"(.*\d[:.]\d\d.*)$"
+)
+CLOCK_FIRST = r"^(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)[ ,]+(.{6,})$"
+DATED = re.compile(DATE.replace(r"\pL", r"[^\W\d_]") + r"(?P<clock>$|[ ,Tt_:-].*|\d{2,6}[Zz]?$)")
+EPOCH = re.compile(r"[1-3]\d{9}(?:\d{3}){0,3}(?:\.\d+)?|1(?:\.\d+)?[eE]\+?(?:0?9|12)")
+
+
+@dataclass(frozen=True)
+class Stamps:
+    clock: np.ndarray  # seconds since 1970 on the written clock; NaN where a cell is no stamp
+    offset: np.ndarray | None = None  # seconds ahead of UTC; NaN where none is written
+    format: str | None = None  # the order of day and month, where the spelling leaves it open
+    period: float | None = None  # the seconds that each row lasts, if rows are numbered periods
+
+
+@lru_cache(maxsize=4096)  # a site's files share their stamps
+def looks_like_date(text: str) -> bool:
+    found = DATED.match(re.sub(CLOCK_FIRST, r"\2 \1", text[:80]))
+    return found is not None and any(day_numbers([found["date"]], order)[0] > 0 for order in ("dmy", "mdy"))
+
+
+def clock_part(text: str) -> str:
+    """What follows the date in a stamp, or all of a text without one."""
+    found = DATED.match(re.sub(CLOCK_FIRST, r"\2 \1", text[:80]))
+    return re.sub(RANGE, r"\1", found["clock"]) if found else text
+
+
+def start_of_range(some: list[str]) -> bool:
+    """Whether the cells are ranges, like 00:00-00:15. An offset looks the same, but hardly varies."""
+    ranges = [found for text in some if not text.isdigit() and (found := re.match(RANGE, text[:80]))]
+    varied = len({found[3] for found in ranges}) > 2
+    return len(ranges) > len(some) / 2 and (varied or ranges[0][2].endswith(" ") or len(ranges[0][1]) <= 5)
+
+
+def without_range(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.replace_substring_regex(cells, RANGE, r"\1") if start_of_range(sample(cells)) else cells
+
+
+def read_clock(text: str) -> tuple[float, float]:
+    """The seconds since midnight and the written offset of a time of day; NaN for what is not there."""
+    text = " ".join(re.sub(r"^(?:[\s,t_:@-]|at |um )+", "", text[:80].lower()).split())
+    if not text:
+        return 0, np.nan
+    found = CLOCK.fullmatch(text)
+    if not found:
+        return np.nan, np.nan
+    hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
+    if found["half"] and hour <= 12:
+        hour = hour % 12 + 12 * (found["half"] == "p")
+    seconds = hour * HOUR_SECONDS + minute * 60 + second
+    offset = ZONE_HOURS.get(found["zone"], np.nan) * HOUR_SECONDS
+    if found["sign"]:
+        offset = int(f"{found['sign']}1") * (
+            int(found["hours"]) * HOUR_SECONDS + int(found["minutes"] or 0) * 60
+        )
+    if minute > 59 or second > 59 or seconds > DAY_SECONDS or abs(offset) > 14 * HOUR_SECONDS:
+        return np.nan, np.nan
+    return seconds, offset
+
+
+def parse_stamps(
+    cells: pa.ChunkedArray, place: str, format: str | None = None, *, timed: bool = False
+) -> Stamps:
+    """A column's stamps. `format` settles the order of day and month, or describes an unusual spelling.
+
+    `timed` says that another column holds the time of day.
+    """
+    cells = without_range(cells)
+    some = sample(cells)
+    if format and _needs_strptime(some, format, place):
+        stamps = _by_strptime(cells, format, place)
+    elif sum(map(looks_like_date, some)) < sum(bool(re.fullmatch(r"\d[\d.,eE+]*", t)) for t in some) / 2:
+        stamps = _counted(cells)
+    else:
+        stamps = _iso(cells, some) or _spelt(cells, some, format, place, timed=timed)
+    stamps.clock[(stamps.clock < EARLIEST) | (stamps.clock >= LATEST)] = np.nan
+    return stamps
+
+
+def _iso(cells: pa.ChunkedArray, some: list[str]) -> Stamps | None:
+    """Arrow's fast reading, for a column of nothing but ISO 8601 that is all local or all UTC."""
+    utc = all(text.endswith(("Z", "+00:00")) for text in some)
+    if utc and not pc.all(pc.match_substring_regex(cells, r"(Z|\+00:00)$")).as_py():
+        return None
+    try:
+        times = cells.cast(pa.timestamp("s", "UTC" if utc else None))
+    except pa.ArrowInvalid:
+        return None
+    clock = times.cast(pa.int64()).to_numpy().astype(float)
+    return Stamps(clock, np.zeros(len(clock), np.float32) if utc else None)
+
+
+def _spelt(
+    cells: pa.ChunkedArray, some: list[str], format: str | None, place: str, *, timed: bool = True
+) -> Stamps:
+    if any(re.match(CLOCK_FIRST, text) for text in some):
+        cells = pc.replace_substring_regex(cells, CLOCK_FIRST, r"\2 \1")
+    if any(re.search(r":\d\d[.,]\d", text) for text in some):
+        cells = pc.replace_substring_regex(cells, r"(:\d\d:\d\d)[.,]\d+", r"\1")
+    parts = pc.extract_regex(cells, f"^{DATE}(?P<clock>.*)$")
+    dates, which_date = distinct(pc.struct_field(parts, "date").fill_null(""))
+    clocks, which_clock = distinct(pc.struct_field(parts, "clock").fill_null(""))
+    order, settled = order_in(dates, format, place, timed=timed or len(clocks) > 2)
+    seconds, offsets = np.array([read_clock(text) for text in clocks]).reshape(-1, 2).T
+    clock = day_numbers(dates, order)[which_date] * DAY_SECONDS + seconds[which_clock]
+    return Stamps(
+        clock, None if np.isnan(offsets).all() else offsets.astype(np.float32)[which_clock], settled
+    )
+
+
+def _counted(cells: pa.ChunkedArray) -> Stamps:
+    """Seconds or smaller units since 1970 in UTC, or a spreadsheet's days on the local clock."""
+    if not pc.all(pc.ascii_is_decimal(cells)).as_py():
+        cells = pc.replace_substring(cells, ",", ".")
+        cells = pc.if_else(pc.match_substring_regex(cells, r"^\d{1,20}(\.\d*)?([eE]\+?\d\d?)?$"), cells, None)
+    counts = cells.cast(pa.float64()).to_numpy()
+    typical = 0 if np.isnan(counts).all() else np.nanmedian(counts)
+    if typical < 1e5:
+        return Stamps(np.round((counts - SPREADSHEET_EPOCH) * DAY_SECONDS))
+    per_second = next((10**digits for digits in (0, 3, 6) if typical < LATEST * 10**digits), 10**9)
+    return Stamps(np.round(counts / per_second), np.zeros(len(counts), np.float32))
+
+
+def _needs_strptime(some: list[str], format: str, place: str) -> bool:
+    """Whether the format reads stamps that the lenient way reads differently, or not at all."""
+    cells = pa.chunked_array([some], pa.string())
+    strict = _by_strptime(cells, format, place).clock
+    read = ~np.isnan(strict)
+    return bool(read.any()) and (strict[read] != _spelt(cells, some, format, place).clock[read]).mean() > 0.5
+
+
+def _by_strptime(cells: pa.ChunkedArray, format: str, place: str) -> Stamps:
+    if format == "%s":
+        return Stamps(np.full(len(cells), np.nan))
+    try:
+        times = pd.to_datetime(cells.to_pandas(), format=format, errors="coerce", utc=True)
+        clock = ((times - pd.Timestamp(0, tz="UTC").as_unit("s")) / pd.Timedelta(seconds=1)).to_numpy(float)
+        if "%z" not in format:
+            return Stamps(clock.round())
+        written = pc.struct_field(pc.extract_regex(cells, r"(?P<offset>[+-]\d\d:?\d\d)$"), "offset")
+    except (ValueError, re.error) as error:
+        raise InputError(f'{place}: the format "{format}" cannot be used: {error}.') from None
+    texts, which = distinct(written.fill_null("Z"))
+    offset = np.array([read_clock(f"00:00:00{text}")[1] for text in texts], np.float32)[which]
+    return Stamps(clock.round() + offset, offset)

@@ -1,0 +1,69 @@
+"""How long each row of a series lasts, where rows are missing and the step may change."""
+
+import numpy as np
+
+from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS, MINUTE_SECONDS
+
+USUAL_STEPS = np.array(
+    [1, 2, 5, 10, 15, 30]
+    + [MINUTE_SECONDS * minutes for minutes in (1, 2, 3, 5, 10, 15, 20, 30)]
+    + [HOUR_SECONDS * hours for hours in (1, 2, 3, 4, 6, 12)]
+    + [DAY_SECONDS * days for days in (1, 7, 30)]
+)
+JITTER = 0.1  # a logger's clock, a day of 23 hours and February all stay within this share of a step
+SHORT_RUN, LONG_RUN = 3, 8
+
+
+def row_lengths(times: np.ndarray, *, ends: bool, step: float | None = None) -> np.ndarray:
+    """The seconds that each of at least two rising times stands for, or of any number given `step`.
+
+    A row reaches to its neighbour if that is about a step away or nearer. Otherwise it lasts one step
+    and the rest is a gap.
+    """
+    distances = np.diff(times)
+    if step is None:
+        steps = _steps(distances)
+        outer = steps[0 if ends else -1]
+    else:
+        steps, outer = np.full(len(distances), step), step
+    lengths = np.where(distances < 1.5 * steps, distances, steps)
+    return np.r_[outer, lengths] if ends else np.r_[lengths, outer]
+
+
+def _steps(distances: np.ndarray) -> np.ndarray:
+    """The step in force at each distance between rows: that of the latest run of equal distances.
+
+    A longer step needs a longer run, or must hold to the end, since a few missing rows look the same.
+    """
+    changes = np.flatnonzero(np.r_[True, distances[1:] != distances[:-1]])
+    snapped = _snap(distances[changes])
+    differs = np.r_[True, snapped[1:] != snapped[:-1]]
+    sizes, counts = snapped[differs], np.diff(np.r_[changes[differs], len(distances)])
+    runs = np.flatnonzero(counts >= SHORT_RUN)
+    if counts[runs].sum() < len(distances) / 10:
+        return np.full(len(distances), _without_runs(np.repeat(sizes, counts)))
+    shortest_ahead = np.minimum.accumulate(sizes[::-1])[::-1]
+    current = sizes[runs[0]]
+    if (earlier := sizes[: runs[0]]).size and current % earlier.min() == 0 and counts[runs[0]] < LONG_RUN:
+        current = earlier.min()
+    starts, steps = [0], [current]
+    for run in runs.tolist():
+        if sizes[run] < current or counts[run] >= LONG_RUN or shortest_ahead[run] == sizes[run]:
+            current = sizes[run]
+            starts.append(run)
+            steps.append(current)
+    return np.repeat(np.repeat(steps, np.diff([*starts, len(sizes)])), counts)
+
+
+def _snap(distances: np.ndarray) -> np.ndarray:
+    nearest = USUAL_STEPS[np.searchsorted(np.sqrt(USUAL_STEPS[1:] * USUAL_STEPS[:-1]), distances)]
+    return np.where(np.abs(distances - nearest) <= JITTER * nearest, nearest, distances)
+
+
+def _without_runs(distances: np.ndarray) -> float:
+    """The step of a few rows with gaps, or how long a value holds in a log that writes on each change."""
+    shortest = distances.min()
+    on_a_grid = (distances % shortest == 0).all() and (
+        shortest >= MINUTE_SECONDS or len(distances) < LONG_RUN
+    )
+    return float(shortest if on_a_grid else np.quantile(distances, 0.9, method="lower"))

@@ -1,0 +1,124 @@
+"""From a path to the bytes of the files that it holds, and from bytes to UTF-8."""
+
+import codecs
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+from energy_pipeline.errors import InputError
+from energy_pipeline.ingest.parsing import limits
+
+GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+UNPACKING_ERRORS = (EOFError, OSError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
+NOT_DATA = {".pdf", ".md", ".html", ".htm", ".json", ".xml", ".png", ".jpg", ".yaml", ".yml", ".zip"}
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class UnfinishedError(InputError):
+    """A file that stops short, as one does while it is being written."""
+
+    def __init__(self, name: str, sign: str) -> None:
+        super().__init__(f"{name}: {sign}, as if it were still being written. If not, fetch it again.")
+
+
+def unpack(path: Path, name: str) -> Iterator[tuple[str, bytes]]:
+    """The name and content of a file, or of each file in an archive. Content decides, not the suffix."""
+    data = _load(path, name)
+    try:
+        if data.startswith(GZIP):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.UNPACKED_BYTES + 1)
+            limits.at_most(limits.UNPACKED_BYTES, len(data), "bytes when unpacked", name)
+        if data.startswith(ZIP) and not _is_workbook(data):
+            yield from _members(data, name)
+        else:
+            yield name, data
+    except (EOFError, zipfile.BadZipFile):
+        raise UnfinishedError(name, "the archive is incomplete") from None
+    except UNPACKING_ERRORS as error:
+        raise InputError(f"{name}: cannot be unpacked ({error}). Unpack it yourself.") from None
+
+
+def _load(path: Path, name: str) -> bytes:
+    try:
+        before = path.stat()
+        if not path.is_file():
+            raise InputError(f"{name}: not a file. Name one file.")
+        limits.at_most(limits.FILE_BYTES, before.st_size, "bytes", name)
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{name}: cannot be opened: {error.strerror}.") from None
+    if len(data) != before.st_size:
+        raise UnfinishedError(name, "it changed while it was read")
+    return data
+
+
+def _is_workbook(archive: bytes) -> bool:
+    return any(
+        name.startswith(("xl/", "content.xml")) for name in zipfile.ZipFile(io.BytesIO(archive)).namelist()
+    )
+
+
+def check_extent(workbook: bytes, name: str) -> None:
+    """Refuse a workbook that is too large, or has a cell so far out that empty ones would fill the memory."""
+    if not workbook.startswith(ZIP):
+        return
+    archive = zipfile.ZipFile(io.BytesIO(workbook))
+    size = sum(member.file_size for member in archive.infolist())
+    limits.at_most(limits.WORKBOOK_BYTES, size, "bytes when unpacked", name)
+    for sheet in (archive.read(member) for member in archive.namelist() if "worksheets/" in member):
+        rows = max(map(int, re.findall(rb' r="[A-Z]*(\d{5,12})"', sheet)), default=10_000)
+        letters = max(re.findall(rb' r="([A-Z]{2,8})\d', sheet), key=lambda at: (len(at), at), default=b"Z")
+        columns = sum((letter - ord("@")) * 26**i for i, letter in enumerate(reversed(letters)))
+        limits.at_most(limits.COLUMNS, columns, "columns", name)
+        limits.at_most(limits.SHEET_CELLS, rows * columns, "cells in a sheet", name)
+
+
+def _members(data: bytes, name: str) -> Iterator[tuple[str, bytes]]:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    members = [m for m in archive.infolist() if not m.is_dir() and may_hold_data(PurePosixPath(m.filename))]
+    limits.at_most(limits.PACKED_FILES, len(members), "files", name)
+    limits.at_most(limits.UNPACKED_BYTES, sum(m.file_size for m in members), "bytes when unpacked", name)
+    for member in sorted(members, key=lambda member: member.filename):
+        yield (name if len(members) == 1 else f"{name}/{member.filename}"), archive.read(member)
+
+
+def may_hold_data(path: PurePosixPath) -> bool:
+    """False for documents, and for what operating systems and spreadsheets leave beside a file."""
+    hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
+    return not hidden and path.suffix.lower() not in NOT_DATA
+
+
+def to_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
+    """Text without a byte-order mark. What is not Unicode is Western European, unless `encoding` says."""
+    marked = next((codec for mark, codec in BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    if codec := marked or encoding or _unmarked_codec(data):
+        data = data.decode(codec, errors="replace").encode(errors="replace")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if data[:4096].count(0) > len(data[:4096]) / 400 + 1:
+        raise InputError(f"{name}: not text, a workbook or Parquet. Export it as CSV.")
+    return data
+
+
+def _unmarked_codec(data: bytes) -> str | None:
+    """None for UTF-8, which needs no conversion."""
+    head = data[:2000]
+    for codec, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.7 * len(high_bytes):
+            return codec
+    if data.isascii():
+        return None
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        text = data.decode(errors="ignore")
+        return "cp1252" if text.isascii() else "utf-8"  # UTF-8 with a damaged byte is still UTF-8
+    return None

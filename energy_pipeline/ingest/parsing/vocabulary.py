@@ -1,0 +1,117 @@
+"""What headers and labels mean in the common European languages. Patterns are in lower case, unaccented."""
+
+import re
+from functools import lru_cache
+
+from energy_pipeline.ingest.parsing.table import fold
+
+
+@lru_cache(maxsize=20_000)
+def words(text: str) -> str:
+    """The text as words with single spaces between them: "energyConsumption_T1" is three."""
+    apart = re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z])", " ", text[:300])
+    return " ".join(re.findall(r"\d+(?:\.\d+)+|[^\W_]+|(?<=\ba)[+-]|[+-](?=a\b)", fold(apart)))
+
+
+class Meaning:
+    """Whole words, and stems that count anywhere in a word, as compounds need."""
+
+    def __init__(self, whole: str = "", stems: str = "") -> None:
+        patterns = [rf"(?<!\S)(?:{'|'.join(whole.split())})(?!\S)"] * bool(whole) + stems.split()
+        self.pattern = re.compile("|".join(patterns).replace("_", " "))
+
+    def __call__(self, text: str) -> bool:
+        return bool(self.pattern.search(words(text)))
+
+    def removed_from(self, text: str) -> str:
+        return " ".join(self.pattern.sub("", words(text)).split())
+
+
+START = Meaning(
+    "from von ab van vanaf de du desde da dal dalle fra fran od alates",
+    "start begin debut inicio inizio alku anfang poczat",
+)
+END = Meaning(
+    "end ends ending ended to until till bis tot fin fine fim hasta ate alle til do au he",
+    r"\bend(e\b|date|time|datum|zeit|uhr) ende\b eind slut loppu koniec final",
+)
+TIME = Meaning(
+    "t ts dt utc ora ore hora heure uur tid dia day tag jour dag data",
+    "time date datum zeit tijd fecha giorno horodat stamp epoch unix aika czas dato",
+)
+PERIOD = Meaning(
+    "h hr he hh sp ora ore uur time tid tunti zeit tijd",
+    "hour hora heure stunde period interval godzin timme slot quart",
+)
+CALENDAR = (
+    Meaning("year yr yyyy jahr jaar annee ano anno ar rok vuosi"),
+    Meaning("month mo monat maand mois mes mese maned manad miesiac"),
+    Meaning("day dy dd tag dag jour dia giorno dzien"),
+    Meaning("hour hr hh stunde uur heure hora ora godzina"),
+    Meaning("minute min minuut minuto minuta"),
+)
+TOTAL = Meaning(
+    "sum som suma soma somma somme avg mean min max", "total totaal summe gesamt average razem yhteensa"
+)
+STATUS = Meaning(
+    "flag estado stato etat laatu",
+    "status qualit kvalit kwalit calidad qualidade estim valid metodo method obtencion ersatzwert",
+)
+ESTIMATED = Meaning(
+    r"e s f est [esf]\d\d l2 l3", "estim geschat schatz ersatz stimat substit interpol arvio szacow beregn"
+)
+YES = Meaning("y yes true 1 x ja oui si sim")
+IDENTIFIER = Meaning(
+    "id no nr num number code serial ean nmi mpan mprn cups pod prm cpe esiid meter contador compteur zahler",
+    r"nummer zahlpunkt account tunnus (zone|meter|site|plant|device|station|punkts?)id\b",
+)
+REGISTER = Meaning("register registro registre channel kanal canal suffix sensor entity", "obis")
+NOT_A_MEASURE = Meaning(
+    "pas step duration dauer duur week weekday row line rate tariff tarif pf eur gbp usd aud",
+    "cost kost cout price preis prijs prix precio prezzo resolution factor interval_length co2 ",
+)
+REACTIVE = Meaning("", r"reac?ti[vf] reattiv blind apparent schein induk?c?ti [ck]apa[cz]itiv \bk?varh?\b")
+COUNTER = Meaning(
+    "stand index lifetime today daily",
+    "zahlerstand zaehlerstand meterstand tellerstand "
+    "counter [ck]umul acumul meter_read malerstand matarstall",
+)
+TARIFF = Meaning(
+    r"day night dag nacht jour nuit tag dia noche giorno notte (off_?|on_?|mid_?)?peak shoulder normal "
+    r"normaal dal piek high low hoog laag ht nt hp hc (heures_)?(pleines|creuses) punta llano valle ponta "
+    r"cheias? vazio (hoch|nieder|normaal|laag|hoog|dal)tarie?f "
+    r"[tf][1-4] (tariff?|tarief|rate)_?[1-4] [12]\.8\.[1-4]"
+)
+SECONDARY = Meaning(
+    r"max min maximum minimum peak dc l[123] phs phase fase pv\d mppt\d? string\d? setpoint limit rated",
+    r"theor forecast expected prognos self_?cons eigen autocons batter charg",
+)
+GRID = Meaning("", r"import bezug offtake afname grid netz purchas prelev soutir \b1\.8\.\d")
+# In the order in which they are tried: "solar export" is an export, "self consumption of PV" is demand.
+DIRECTIONS = {
+    "export": Meaning(
+        r"a- -_a b\d 2\.8\.\d sold received",
+        "export inje[ck] einspeis teruglever feed_?in return immess vertid exceden surplus oddan to_grid",
+    ),
+    "demand": Meaning(
+        r"a\+ \+_a e\d 1\.8\.\d use used load demand home",
+        "consum consom verbrauch verbruik bezug import offtake afname usage forbru kulutus pob[oi]r "
+        "prelev soutir levering",
+    ),
+    "solar": Meaning("pv zon", "solar solaire photovolt fotovolt sonne"),
+    "generation": Meaning("", "produ[ckz] genera erzeug ertrag yield opwek opbrengst tuotanto"),
+}
+WEATHER = {
+    "wind_direction": Meaning("", "wind_?dir windricht direction_du_vent"),
+    "wind_speed": Meaning("", "wind vent viento vind"),
+    "temperature": Meaning("", "temp lampotila"),
+    "irradiance": Meaning("ghi", "irradia radia strahlung straling rayonnement solar"),
+    "humidity": Meaning("rh", "humid feucht vocht umidit humedad"),
+    "cloud_cover": Meaning("", "cloud bewolk nebul nubos"),
+    "pressure": Meaning("", "press druck druk presion"),
+}
+
+
+def direction(text: str) -> str | None:
+    """Which way the energy that a label names flows."""
+    return next((name for name, meaning in DIRECTIONS.items() if meaning(text)), None)

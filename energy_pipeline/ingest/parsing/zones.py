@@ -1,0 +1,66 @@
+"""From a local clock to UTC, through the hour that autumn repeats and the one that spring skips."""
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.durations import DAY_SECONDS
+
+
+def to_utc(clock: np.ndarray, zone: str, *, ends: bool = False) -> np.ndarray:
+    """Epoch seconds for one series' stamps in the file's order; NaN for a time that never was.
+
+    A repeated time is summer time until the clock is seen to go back, so both hours keep their order
+    whether they follow each other or interleave. `ends` allows for an interval's end that is written on
+    the clock that ran during it, such as 02:00 in spring.
+    """
+    if zone == "UTC" or not len(clock):
+        return clock
+    if (clock[1:] < clock[:-1]).sum() > (clock[1:] > clock[:-1]).sum():
+        return _oldest_first(clock[::-1], zone, ends)[::-1]
+    return _oldest_first(clock, zone, ends)
+
+
+def midnights(days: np.ndarray, zone: str) -> np.ndarray:
+    """When local days start, also where the clocks skip midnight."""
+    return np.fmin(_localize(days, zone, summer=True), _localize(days - 1, zone, summer=False) + 1)
+
+
+def _oldest_first(clock: np.ndarray, zone: str, ends: bool) -> np.ndarray:
+    utc, near_change = _away_from_changes(clock, zone)
+    rows = np.flatnonzero(near_change)
+    near = clock[rows]
+    early, late = _localize(near, zone, summer=True), _localize(near, zone, summer=False)
+    early, late = np.minimum(early, late), np.maximum(early, late)  # Ireland's summer is its standard time
+    repeated = early < late
+    utc[rows] = early
+    if ends:
+        running = np.minimum(*(_localize(near - 1, zone, summer=summer) for summer in (True, False))) + 1
+        goes_back = np.r_[(near[1:] <= near[:-1]) & (near[1:] >= near[:-1] - 3600), False]
+        on_old_clock = np.isnan(early) | (goes_back & ~repeated & (running < early))
+        utc[rows[on_old_clock]] = running[on_old_clock]
+        repeated |= on_old_clock & ~np.isnan(early)
+    reached = -np.inf
+    for i in np.flatnonzero(repeated):
+        if not (i and repeated[i - 1] and abs(near[i] - reached) < DAY_SECONDS):
+            reached = -np.inf
+        if near[i] <= reached:
+            utc[rows[i]] = late[i]
+        reached = max(reached, near[i])
+    return utc
+
+
+def _away_from_changes(clock: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
+    """UTC by each day's offset, and the rows near a change of the clocks, for which that does not hold."""
+    day = (clock // DAY_SECONDS).astype(np.int32)
+    first = int(day.min()) - 1
+    day -= first
+    noons = (first + np.arange(day.max() + 2) + 0.5) * DAY_SECONDS
+    offsets = noons - _localize(noons, zone, summer=True)
+    changing = np.r_[True, (offsets[:-2] != offsets[1:-1]) | (offsets[1:-1] != offsets[2:]), True]
+    return clock - offsets[day], changing[day]
+
+
+def _localize(clock: np.ndarray, zone: str, *, summer: bool) -> np.ndarray:
+    local = pd.DatetimeIndex(clock.astype(np.int64).view("datetime64[s]"))
+    placed = local.tz_localize(zone, ambiguous=np.full(len(clock), summer), nonexistent="NaT")
+    return np.where(placed.isna(), np.nan, placed.as_unit("s").asi8)

@@ -1,0 +1,266 @@
+"""One file, read as its source in site.yaml says."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path, PurePath
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.durations import HOUR_SECONDS
+from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.ingest.channels import Channel, ParsedFile, added_up
+from energy_pipeline.ingest.inference import units
+from energy_pipeline.ingest.parsing import limits
+from energy_pipeline.ingest.parsing.formats import read_tables
+from energy_pipeline.ingest.parsing.numbers import read_numbers
+from energy_pipeline.ingest.parsing.table import Rows, Table, UnsettledError, distinct, fold
+from energy_pipeline.ingest.timing import Timing
+from energy_pipeline.site.sources import Marks, Source, Value
+from energy_pipeline.site.units import UNITS, Unit, units_of
+
+FIELD = re.compile(r"\{([^{}]+)\}")
+AS_WRITTEN = Unit("", "")
+
+
+def read_file(path: Path, name: str, source: Source, zone: str, lone_step: float | None = None) -> ParsedFile:
+    """The channels of a file. `zone` is the site's, and `lone_step` the length of a series' only row."""
+    readings, refusals = [], []
+    for table in read_tables(path, name, source.sheet, source.encoding):
+        try:
+            readings.append(TableReader(table, source, zone, lone_step).read())
+        except InputError as error:
+            refusals.append((len(table), error))
+    if not readings:
+        raise max(refusals, key=lambda refusal: refusal[0])[1]
+    readings.sort(key=lambda reading: reading.last_stamp)
+    return ParsedFile(
+        [channel for reading in readings for channel in reading.channels],
+        [cell for reading in readings for cell in reading.bad_cells],
+        [doubt for reading in readings for doubt in reading.doubts] + [f"Left out: {e}" for _, e in refusals],
+    )
+
+
+def stem(name: str) -> str:
+    """A file's name without its extension, and that of its packing."""
+    return re.sub(r"(?i)(\.[a-z][a-z0-9]{0,6})?(\.gz|\.zip)?(\[.*\])?$", "", PurePath(name).name)
+
+
+class Group(NamedTuple):
+    """The rows of one register of one series."""
+
+    name: str
+    register: str
+    rows: Rows
+
+
+class TableReader:
+    def __init__(self, table: Table, source: Source, zone: str, lone_step: float | None = None) -> None:
+        for column in (column for value in source.values for column in value.column):
+            table.require(column)
+        self.table, self.source, self.lone_step = table, source, lone_step
+        self.timing = Timing.of(table, source.time, zone)
+        self.timed = ~np.isnan(self.timing.at.stamps.clock)
+        self.estimated = units.estimates(table)
+        self.reading = ParsedFile(bad_cells=table.bad_cells + self.timing.bad_cells)
+        self.good = self.bad = 0
+        self._distinct: dict[str, tuple[list[str], np.ndarray]] = {}
+        self._last_times: tuple[object, dict[str, np.ndarray]] = None, {}
+
+    def read(self) -> ParsedFile:
+        for value in self.source.values:
+            self.reading.channels += self._channels(value)
+        limits.at_most(limits.SERIES, len({c.name for c in self.reading.channels}), "series", self.table.name)
+        if self.bad > self.good:
+            cell = next(c for c in self.reading.bad_cells if c.problem == "not a number")
+            raise InputError(
+                f'{cell.path}, line {cell.line}: "{cell.text}" in column "{cell.column_name}" is not a '
+                "number, nor are most other values. Check the column in site.yaml, or fetch the file again."
+            )
+        if not self.reading.channels:
+            empty = f"{self.table.name}: the columns that are read hold no value. Check them in site.yaml."
+            raise InputError("\n".join(self.reading.doubts) or empty)
+        self._doubt_mixed_series()
+        bad_cells, doubts = dict.fromkeys(self.reading.bad_cells), dict.fromkeys(self.reading.doubts)
+        return ParsedFile(self.reading.channels, sorted(bad_cells, key=lambda cell: cell.line), list(doubts))
+
+    def first_starts(self) -> list[float]:
+        """When the table's first row starts, whatever its values. Empty if no row has a time."""
+        marks = {value.marks or self.timing.marks for value in self.source.values}
+        starts = (self.timing.intervals(slice(None), each, self.lone_step)["start"] for each in marks)
+        return [float(np.nanmin(each)) for each in starts if not np.isnan(each).all()]
+
+    def _doubt_mixed_series(self) -> None:
+        powers = [channel for channel in self.reading.channels if channel.quantity == "power"]
+        for name in sorted({c.name for c in powers if c.counter} & {c.name for c in powers if not c.counter}):
+            self.reading.doubts.append(
+                f'{self.table.name}: "{name}" has both a counter and values per interval. '
+                "Only the counter is used. To use both, read them as two sources in site.yaml."
+            )
+
+    def _channels(self, value: Value) -> Iterator[Channel]:
+        parts: dict[str, list[Channel]] = defaultdict(list)
+        groups = list(self._groups(value))
+        wanted = self.timed & self._mask(*(group.rows for group in groups))
+        for column in map(self.table.require, value.column):
+            numbers = read_numbers(self.table, column, self.source.decimal, wanted)
+            self.reading.bad_cells += numbers.bad_cells
+            self.bad += int(numbers.bad.sum())
+            for group in groups:
+                part = self._part(value, column, group, numbers.values[group.rows])
+                self.good += len(part)
+                if len(part):
+                    parts[group.name].append(part)
+        for registers in parts.values():
+            yield from (part for part in registers if part.counter)
+            if intervals := [part for part in registers if not part.counter]:
+                yield added_up(intervals)
+
+    def _groups(self, value: Value) -> Iterator[Group]:
+        table, file = self.table, {"file": self._stem}
+        fields = [field for field in FIELD.findall(value.name) if field != "file"]
+        columns = list(dict.fromkeys([*fields, *value.where]))
+        if not columns:
+            yield Group(_filled(value.name, file), "", slice(None))
+            return
+        chosen = np.flatnonzero(self._chosen(value))
+        codes = pd.DataFrame({column: self._texts(column)[1][chosen] for column in columns})
+        for column in value.where.keys() - fields:  # a register is the same in any letter case
+            first: dict[str, int] = {}
+            same = [first.setdefault(fold(text), i) for i, text in enumerate(self._texts(column)[0])]
+            codes[column] = np.array(same)[codes[column]]
+        groups = codes.groupby(columns, sort=False)
+        limits.at_most(limits.SERIES, groups.ngroups, "series", table.name)
+        for key, members in sorted(groups.indices.items(), key=lambda group: group[1][0]):
+            cells = {
+                column: self._texts(column)[0][code]
+                for column, code in zip(columns, np.atleast_1d(key), strict=True)
+            }
+            rows = chosen[members]
+            if blank := next((field for field in fields if not cells[field]), None):
+                self.reading.bad_cells += table.blame(
+                    blank, table[blank], self._mask(rows), "names no series"
+                )
+            else:
+                register = " ".join(fold(cells[column]) for column in value.where)
+                yield Group(_filled(value.name, cells | file), register, rows)
+
+    @cached_property
+    def _stem(self) -> str:
+        return stem(self.table.name)
+
+    def _texts(self, column: str) -> tuple[list[str], np.ndarray]:
+        if column not in self._distinct:
+            self._distinct[column] = distinct(self.table[column])
+        return self._distinct[column]
+
+    def _chosen(self, value: Value) -> np.ndarray:
+        """The rows that have a time and meet the value's `where`."""
+        chosen = self.timed.copy()
+        for column, wanted in value.where.items():
+            texts, which = self._texts(column)
+            folded = set(map(fold, wanted))
+            matching = np.array([fold(text) in folded for text in texts])
+            chosen &= matching[which]
+            if not matching.any():
+                self.reading.doubts.append(
+                    f'{self.table.name}: no row has "{wanted[0]}" in column "{column}". '
+                    + suggest(wanted[0], texts)
+                )
+        return chosen
+
+    def _mask(self, *selections: Rows) -> np.ndarray:
+        mask = np.zeros(len(self.table), bool)
+        for rows in selections:
+            mask[rows] = True
+        return mask
+
+    def _part(self, value: Value, column: str, group: Group, values: np.ndarray) -> Channel:
+        """One column's rows of one register."""
+        unit = self._unit(value, column, group.rows)
+        values = values * (value.scale * unit.factor) + unit.shift
+        amounts = unit.energy and value.quantity == "power"
+        counter = amounts and self._is_counter(value, column, group.rows, values)
+        marks = "instant" if counter else self._marks(value, column, amounts=amounts)
+        times = self._intervals(group.rows, marks)
+        if counter and self.timing.until:  # a reading for a period is taken at its end
+            times = dict.fromkeys(times, self._intervals(group.rows, "start")["end"])
+        if amounts and not counter:
+            values *= HOUR_SECONDS / (times["end"] - times["start"])
+        note = self.estimated[group.rows].astype(np.int8)
+        columns = {"line": self.table.lines[group.rows], **times, "value": values, "note": note}
+        register, opens = f"{column} {group.register}".strip(), np.fmin.reduce(times["start"])
+        part = Channel(group.name, value.quantity, columns, counter, register, opens)
+        if not (unusable := np.isnan(sum(times.values(), values))).any():
+            return part
+        self._blame_skipped_hour(group.rows, np.isnan(times["start"]) & self.timed[group.rows])
+        return part.where(~unusable)
+
+    def _intervals(self, rows: Rows, marks: Marks) -> dict[str, np.ndarray]:
+        """A file's meters mostly have the same stamps, so the intervals of the last one are kept."""
+        stamps = marks, self.timing.written(rows)
+        if stamps != self._last_times[0]:
+            self._last_times = stamps, self.timing.intervals(rows, marks, self.lone_step)
+        return self._last_times[1]
+
+    @cached_property
+    def _unit_columns(self) -> list[str]:
+        return units.unit_columns(self.table)
+
+    def _unit(self, value: Value, column: str, rows: Rows) -> Unit:
+        if value.unit or not (fitting := units_of(value.quantity)):
+            return UNITS.get(value.unit or "", AS_WRITTEN)
+        name = units.stated_unit(self.table, column) or units.implied_unit(
+            self.table, column, rows, self._unit_columns
+        )
+        if name not in fitting or (value.cumulative and not UNITS[name].energy):
+            raise UnsettledError.of_unit(self.table.name, column, fitting)
+        return UNITS[name]
+
+    def _is_counter(self, value: Value, column: str, rows: Rows, values: np.ndarray) -> bool:
+        if value.cumulative is False or value.place or (value.cumulative and value.scale > 0):
+            return bool(value.cumulative)
+        values = values[np.argsort(self.timing.at.stamps.clock[rows][:100_000], kind="stable")]
+        # A unit written in site.yaml means energy per interval unless the values leave no doubt.
+        enough = ("surely",) if value.unit and not value.cumulative else ("surely", "likely")
+        if value.scale < 0 and units.counts_up(-values, column) in enough:
+            raise InputError(
+                f'{self.table.name}: column "{column}" is a counter, and a negative scale makes it fall. '
+                "Leave out the minus, and give what is fed in a series of its own, of a generating kind."
+            )
+        if value.cumulative:
+            return True
+        verdict = units.counts_up(values, column)
+        counter = verdict in enough
+        if verdict != "no":
+            self.reading.doubts.append(
+                f'{self.table.name}: column "{column}" keeps rising, like a counter. It is read as '
+                f"{'a counter' if counter else 'energy per interval'}. Settle it with  cumulative: true  or  "
+                "cumulative: false  in this value in site.yaml."
+            )
+        return counter
+
+    def _marks(self, value: Value, column: str, *, amounts: bool) -> Marks:
+        marks = value.marks or self.timing.marks
+        if self.timing.doubt and not value.marks:
+            self.reading.doubts.append(self.timing.doubt)
+        if amounts and marks == "instant":
+            raise InputError(
+                f'{self.table.name}: energy in column "{column}" belongs to an interval, not an instant.\n'
+                "Set  marks: start  or  marks: end  in site.yaml, or for a counter  cumulative: true."
+            )
+        return marks
+
+    def _blame_skipped_hour(self, rows: Rows, skipped: np.ndarray) -> None:
+        if skipped.any() and not self.timing.issued:
+            bad = self._mask(np.arange(len(self.table))[rows][skipped])
+            self.reading.bad_cells += self.timing.at.blame(
+                bad, f"the clocks of {self.timing.at.zone} skipped this time"
+            )
+
+
+def _filled(template: str, cells: dict[str, str]) -> str:
+    return FIELD.sub(lambda field: cells[field[1]], template)

@@ -1,1 +1,0 @@
-"""Inputs from beyond the site: Open-Meteo's weather, and grid operators' regional forecasts."""

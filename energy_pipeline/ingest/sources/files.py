@@ -1,0 +1,129 @@
+"""A source's files: finding them, noticing changes, and reading them without a warehouse."""
+
+import glob
+import logging
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.hashing import digest
+from energy_pipeline.ingest.channels import ParsedFile, batches, settled
+from energy_pipeline.ingest.reader import read_file
+from energy_pipeline.site.settings import Site
+from energy_pipeline.site.sources import Source
+
+log = logging.getLogger(__name__)
+# Raise this when a file would be read differently, so that every file is read again.
+READER_VERSION = 1
+MOST_LOGGED = 5
+
+
+def matching(folder: Path, pattern: str) -> list[str]:
+    """The files that a path or glob names, relative to `folder` unless it is absolute."""
+    pattern = os.path.expanduser(pattern)  # noqa: PTH111
+    with suppress(OSError, ValueError):
+        if (folder / pattern).is_file():
+            return [Path(pattern).as_posix()]
+        found = map(Path, glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
+        return sorted(p.as_posix() for p in found if (folder / p).is_file() and not p.name.startswith("~$"))
+    return []
+
+
+def find_files(site: Site, patterns: tuple[str, ...]) -> list[str]:
+    """The files of all the patterns, each of which must match one."""
+    found: set[str] = set()
+    for pattern in patterns:
+        if not (names := matching(site.folder, pattern)):
+            beside = matching(site.folder, str(Path(pattern).parent / "*")) or matching(site.folder, "*")
+            raise InputError(f'{site.file}: no file matches "{pattern}". {suggest(pattern, beside)}')
+        found.update(names)
+    return sorted(found)
+
+
+def settings_hash(site: Site, source: Source) -> str:
+    """A hash of everything but its content that decides how a source's file is read."""
+    return digest(READER_VERSION, source.model_dump_json(exclude={"files"}), site.timezone, site.step)
+
+
+@contextmanager
+def contained(name: str) -> Iterator[None]:
+    """Makes a file that trips the reader up one more bad file, since it must not stop the site."""
+    try:
+        yield
+    except (ArithmeticError, LookupError, MemoryError, ValueError, pa.ArrowException) as error:
+        log.debug("Reading %s failed", name, exc_info=True)
+        raise InputError(f"{name}: the reader failed on it ({error!r}). Export it as plain CSV.") from error
+
+
+def read_site_file(site: Site, source: Source, name: str) -> ParsedFile:
+    with contained(name):
+        return read_file(site.folder / name, name, source, site.timezone, site.grid.seconds)
+
+
+def read_source(site: Site, source: Source) -> pd.DataFrame:
+    """A source's values, with one row for each name, quantity, issue time and start.
+
+    The columns are path, line, name (the series or place), quantity, issued_at, starts_at, ends_at,
+    value, known_at and note. A file that cannot be read is left out with a warning, unless all are.
+    """
+    readings, refusals = {}, []
+    for name in find_files(site, source.files):
+        try:
+            readings[name] = read_site_file(site, source, name)
+        except InputError as error:
+            refusals.append(str(error))
+    if not readings:
+        raise no_readable_file(refusals)
+    channels = []
+    for name in sorted(readings, key=lambda name: (readings[name].last_stamp, name)):
+        refusals += filter(None, [*readings[name].doubts, bad_cells_warning(readings[name])])
+        channels += [channel.with_rows(channel.rows.assign(path=name)) for channel in readings[name].channels]
+    log_briefly(refusals, "")
+    frames = []
+    for channel in settled(channels)[0]:
+        rows = pa.concat_tables(batches([channel], source.delay, always_known=bool(source.values[0].place)))
+        frames.append(rows.drop_columns("register").to_pandas().assign(path=channel.columns["path"]))
+    key = ["name", "quantity", "issued_at", "starts_at"]
+    return pd.concat(frames).drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
+
+
+def log_briefly(messages: Sequence[str], where_listed: str, level: int = logging.WARNING) -> None:
+    """Logs the first few, since what is wrong with one meter's file is often wrong with a thousand."""
+    for message in messages[:MOST_LOGGED]:
+        log.log(level, "%s", message)
+    if len(messages) > MOST_LOGGED:
+        log.log(level, "%s", f"And {len(messages) - MOST_LOGGED:,} more. {where_listed}".rstrip())
+
+
+def no_readable_file(refusals: list[str]) -> InputError:
+    more = f"\nNone of this source's {len(refusals)} files can be read." if len(refusals) > 1 else ""
+    return InputError(refusals[0] + more)
+
+
+def bad_cells_warning(reading: ParsedFile) -> str | None:
+    if not reading.bad_cells:
+        return None
+    more = len(reading.bad_cells) - 1
+    return f"{reading.bad_cells[0]}{f' The table raw_bad_cells lists {more:,} more.' if more else ''}"
+
+
+def _states(site: Site, patterns: Iterable[str]) -> dict[str, tuple[int, int]]:
+    states = {}
+    for name in sorted({name for pattern in patterns for name in matching(site.folder, pattern)}):
+        with suppress(OSError):
+            status = (site.folder / name).stat()
+            states[name] = (status.st_size, status.st_mtime_ns)
+    return states
+
+
+def files_fingerprint(site: Site) -> str:
+    """Changes when site.yaml or a file that it names comes, goes or is written to. No file is opened."""
+    spot = site.tariff.spot if site.tariff else None
+    sections = (*site.readings, *site.weather, *site.regional, spot, site.maintenance)
+    patterns = [pattern for section in sections if section for pattern in section.files]
+    return digest(_states(site, filter(None, [site.file.name, site.positions, *site.corrections, *patterns])))

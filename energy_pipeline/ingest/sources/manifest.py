@@ -1,0 +1,225 @@
+"""Which of the site's files are new, changed or gone, and what reading them gives.
+
+A changed file is read whole, because any of its rows may settle how the others are understood. Its rows go
+to a scratch Arrow file, without the leading ones if the warehouse already has exactly those.
+"""
+
+import hashlib
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from energy_pipeline.errors import InputError, explaining_full_disk
+from energy_pipeline.files import scratch_folder
+from energy_pipeline.hashing import digest
+from energy_pipeline.ingest.channels import SCHEMA, Channel, ParsedFile, batches
+from energy_pipeline.ingest.parsing import limits
+from energy_pipeline.ingest.parsing.table import BadCell
+from energy_pipeline.ingest.parsing.unpacking import UnfinishedError
+from energy_pipeline.ingest.sources.files import (
+    bad_cells_warning,
+    find_files,
+    no_readable_file,
+    read_site_file,
+    settings_hash,
+)
+from energy_pipeline.parallel import parallel_map
+from energy_pipeline.progress import Progress
+from energy_pipeline.project import WORK, Project
+from energy_pipeline.site.settings import Site
+from energy_pipeline.site.sources import Source
+
+READINGS_LOCK = "readings"  # taken to fill the raw tables from files, and to clean them
+HEAD_LINES = 1024  # a file's head grows by this many lines at a time, and the rest is its tail
+BYTES_AT_ONCE = 100_000_000  # of files being read; each takes many times its size in memory
+MOST_THREADS = 4
+
+Reader = Callable[[Site, Any, str], ParsedFile]  # of a source of the section, and a path
+
+
+@dataclass(frozen=True)
+class ManifestEntry:
+    """What raw_files remembers of a file."""
+
+    section: str
+    path: str
+    source: int
+    settings_hash: str
+    seen_hash: str
+    row_count: int
+    set_aside: str | None
+    unfinished: bool
+    tail_line: int
+    head_hash: str | None
+
+
+@dataclass
+class File:
+    """A file of a source, and what this run made of it."""
+
+    section: str
+    index: int
+    source: Source
+    path: str
+    settings_hash: str
+    seen_hash: str = ""
+    size: int = 0
+    earlier: ManifestEntry | None = None  # only if it was read with the same settings
+    set_aside: str | None = None
+    unfinished: bool = False
+    scratch: Path | None = None
+    kept_lines: int = 0  # the stored rows from lines before this one stay, and are not in `scratch`
+    tail_line: int = 0
+    head_hash: str | None = None
+    has_counters: bool = False
+    first_start: float | None = None
+    last_stamp: pd.Timestamp | None = None
+    row_count: int = 0
+    bad_cells: list[BadCell] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def id(self) -> int:
+        return int(digest(self.section, self.index, self.path)[:12], 16)
+
+    @property
+    def changed(self) -> bool:
+        return not self.earlier or self.earlier.seen_hash != self.seen_hash
+
+    @property
+    def has_earlier_rows(self) -> bool:
+        return bool(self.earlier and self.earlier.row_count)
+
+
+@dataclass(frozen=True)
+class Changes:
+    files: list[File]
+    gone: dict[int, ManifestEntry]  # by file id
+
+    @property
+    def changed(self) -> list[File]:
+        return [file for file in self.files if file.changed]
+
+    def refuse_sources(self, will_do: Callable[[File], bool]) -> None:
+        """Each source needs a file that is readable, or else `will_do` with its earlier rows."""
+        sources = defaultdict(list)
+        for file in self.files:
+            sources[file.section, file.index].append(file)
+        for own in sources.values():
+            if all(file.set_aside and not (file.has_earlier_rows and will_do(file)) for file in own):
+                raise no_readable_file([file.set_aside or "" for file in own])
+
+
+@contextmanager
+def changes(project: Project, sections: Sequence[str], reader: Reader = read_site_file) -> Iterator[Changes]:
+    """Reads what has changed in these sections of site.yaml. Other runs wait until the block has ended."""
+    site = project.site
+    with project.warehouse.lock(READINGS_LOCK), scratch_folder(project.folder(WORK)) as scratch:
+        stored = _stored(project, sections)
+        files = list(
+            parallel_map(lambda file: _compared(site, file, stored), _listed(site, sections), MOST_THREADS)
+        )
+        found = Changes(files, {key: stored[key] for key in stored.keys() - {file.id for file in files}})
+        progress = Progress("Reading files", len(found.changed))
+        largest = max((file.size for file in found.changed), default=0)
+        threads = max(1, min(MOST_THREADS, BYTES_AT_ONCE // (largest + 1)))
+        for _ in parallel_map(lambda file: _read(site, file, reader, scratch), found.changed, threads):
+            progress.advance()
+        pa.default_memory_pool().release_unused()
+        yield found
+
+
+def _stored(project: Project, sections: Sequence[str]) -> dict[int, ManifestEntry]:
+    if not project.warehouse.path.exists():
+        return {}
+    with project.warehouse.reading() as db:
+        rows = db.execute(
+            """select file_id, section, path, source, settings_hash, seen_hash, row_count, set_aside,
+                unfinished, tail_line, head_hash
+            from raw_files where section in ?""",
+            [list(sections)],
+        ).fetchall()
+    return {file_id: ManifestEntry(*rest) for file_id, *rest in rows}
+
+
+def _listed(site: Site, sections: Sequence[str]) -> Iterator[File]:
+    for section in sections:
+        for index, source in enumerate(getattr(site, section)):
+            settings = settings_hash(site, source)
+            for path in find_files(site, source.files):
+                yield File(section, index, source, path, settings)
+
+
+def _compared(site: Site, file: File, stored: dict[int, ManifestEntry]) -> File:
+    file.size, content = _size_and_hash(site.folder / file.path)
+    file.seen_hash = digest(file.settings_hash, content)
+    if (was := stored.get(file.id)) and was.settings_hash == file.settings_hash:
+        file.earlier = was
+        if not file.changed:
+            file.set_aside, file.unfinished = was.set_aside, was.unfinished
+    return file
+
+
+def _size_and_hash(path: Path) -> tuple[int, str]:
+    """A file that cannot or may not be read is refused later, with the cause."""
+    try:
+        if (size := path.stat().st_size) > limits.FILE_BYTES:
+            return 0, "too large"
+        with path.open("rb") as stream:
+            return size, hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        return 0, str(error.errno)
+
+
+def _read(site: Site, file: File, reader: Reader, folder: Path) -> None:
+    try:
+        reading = reader(site, file.source, file.path)
+    except InputError as error:
+        file.set_aside, file.unfinished = str(error), isinstance(error, UnfinishedError)
+        file.warnings = [f"Set aside{', and its earlier rows kept' * file.has_earlier_rows}. {error}"]
+        if isinstance(error.__cause__, MemoryError):  # no fault of the file's, so the next run tries again
+            file.seen_hash = digest(file.seen_hash, time.time())
+        return
+    channels = reading.channels
+    file.row_count, file.has_counters = sum(map(len, channels)), any(each.counter for each in channels)
+    file.first_start = min(channel.columns["start"].min() for channel in channels)
+    file.last_stamp = pd.Timestamp(reading.last_stamp, unit="s", tz="UTC")
+    file.bad_cells = reading.bad_cells
+    file.warnings = list(filter(None, [*reading.doubts, bad_cells_warning(reading)]))
+    _find_kept_lines(file, channels)
+    if file.kept_lines:
+        channels = [channel.where(channel.columns["line"] >= file.kept_lines) for channel in channels]
+    file.scratch, options = folder / f"{file.id}.arrow", pa.ipc.IpcWriteOptions(compression="lz4")
+    with explaining_full_disk(folder), pa.ipc.new_stream(file.scratch, SCHEMA, options=options) as out:
+        for batch in batches(channels, file.source.delay, always_known=file.section != "readings"):
+            out.write_table(batch)
+
+
+def _find_kept_lines(file: File, channels: list[Channel]) -> None:
+    """The last line is always in the tail, since the next may yet change how long its interval is."""
+    last = max(channel.columns["line"].max() for channel in channels)
+    file.tail_line = int(last) // HEAD_LINES * HEAD_LINES
+    file.head_hash = _head_hash(channels, file.tail_line)
+    if was := file.earlier:
+        same_lines = was.tail_line == file.tail_line
+        if was.head_hash == (file.head_hash if same_lines else _head_hash(channels, was.tail_line)):
+            file.kept_lines = was.tail_line
+
+
+def _head_hash(channels: Iterable[Channel], tail_line: int) -> str:
+    hashed = hashlib.sha256()
+    for channel in channels if tail_line else ():
+        if head := channel.where(channel.columns["line"] < tail_line):
+            label = head.name, head.quantity, head.counter, head.register, len(head), list(head.columns)
+            hashed.update(repr(label).encode())
+            for values in head.columns.values():
+                hashed.update(values.data)
+    return hashed.hexdigest()[:32]

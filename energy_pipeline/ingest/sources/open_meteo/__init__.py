@@ -1,0 +1,1 @@
+"""Weather forecasts and reanalysis from Open-Meteo."""

@@ -1,0 +1,156 @@
+"""Small tables that the operator writes. A bill may depend on any line, so none is skipped or guessed."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.ingest.parsing.formats import read_table
+from energy_pipeline.ingest.parsing.numbers import UNIT, read_numbers
+from energy_pipeline.ingest.parsing.stamps import Stamps, clock_part, looks_like_date, parse_stamps
+from energy_pipeline.ingest.parsing.table import Table, UnsettledError
+from energy_pipeline.ingest.sources.files import contained
+from energy_pipeline.site.clock import midnight
+
+LARGEST_BYTES = 20_000_000
+ORDERS = ("%d/%m/%Y", "%m/%d/%Y", "%y/%m/%d")
+LIKE = "Write it like 2024-03-01 14:00."
+
+
+@dataclass(frozen=True)
+class Layout:
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    other_names: Mapping[str, str]
+    times: tuple[str, ...]  # the columns that hold times
+    numbers: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.required, *self.optional)
+
+
+@dataclass(frozen=True)
+class OperatorTable:
+    table: Table  # with each column of the layout, blank where the file lacks it
+    layout: Layout
+    zone: str
+
+    @classmethod
+    def read(cls, path: Path, layout: Layout, zone: str) -> Self:
+        if path.stat().st_size > LARGEST_BYTES:
+            raise InputError(f"{path}: over {LARGEST_BYTES // 10**6} MB. Is this a file of readings?")
+        with contained(str(path)):
+            table = read_table(path)
+        _refuse_lost_lines(table, layout)
+        return cls(_laid_out(table, layout), layout, zone)
+
+    def text(self, row: int, column: str) -> str:
+        return self.table.columns[column][row].as_py()
+
+    def number(self, row: int, column: str) -> float | None:
+        """None for an empty cell."""
+        if not (text := self.text(row, column)):
+            return None
+        if np.isnan(value := self._numbers[column][row]) or re.search(UNIT, text):
+            raise self.error(row, f'"{text}" under {column} is not a number. Write digits alone, or nothing.')
+        return float(value)
+
+    def time(self, row: int, column: str, *, ends: bool) -> pd.Timestamp:
+        """A date alone stands for that day's start, or with `ends` for its end."""
+        text, stamps = self.text(row, column), self._stamps
+        cell = row * len(self.layout.times) + self.layout.times.index(column)
+        if np.isnan(stamps.clock[cell]):
+            raise self.error(row, f'"{text}" under {column} is not a time. {LIKE}')
+        clock = pd.Timestamp(stamps.clock[cell], unit="s")
+        if not clock_part(text):
+            return midnight(clock.date() + timedelta(days=ends), self.zone)
+        if stamps.offset is not None and not np.isnan(stamps.offset[cell]):
+            return clock.tz_localize("UTC") - timedelta(seconds=float(stamps.offset[cell]))
+        if pd.isna(time := clock.tz_localize(self.zone, ambiguous="NaT", nonexistent="NaT")):
+            raise self.error(
+                row, f'the clocks change at "{text}" in {self.zone}. Add its offset, like {text}+01:00.'
+            )
+        return time
+
+    def may_hide_midnight(self, row: int, column: str) -> bool:
+        """A workbook gives 00:00 as a date alone, so among times of day that may mean either."""
+        return bool(self.table.sheet) and not clock_part(self.text(row, column)) and self._has_clock_times
+
+    def error(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.table.name}, line {self.table.lines[row]}: {message}")
+
+    @cached_property
+    def _has_clock_times(self) -> bool:
+        columns = (name for name in self.layout.times if name in self.layout.required)
+        return any(clock_part(text) for name in columns for text in self.table.columns[name].to_pylist())
+
+    @cached_property
+    def _numbers(self) -> dict[str, np.ndarray]:
+        try:
+            return {column: read_numbers(self.table, column).values for column in self.layout.numbers}
+        except UnsettledError as error:
+            cause = str(error).partition("\n")[0]
+            raise InputError(f"{cause}\nLeave out a mark for thousands, or add a decimal.") from None
+
+    @cached_property
+    def _stamps(self) -> Stamps:
+        """Every time, row by row. Only a date that is impossible otherwise settles day and month."""
+        texts = [self.text(row, column) for row in range(len(self.table)) for column in self.layout.times]
+        cells = pa.chunked_array([[text if looks_like_date(text) else "" for text in texts]], pa.string())
+        day_first = any(re.search(r"\b\d\d?\. ?\d\d?\.", text) for text in texts)
+        with contained(self.table.name):
+            ways = [
+                parse_stamps(cells, self.table.name, order) for order in ORDERS[: 1 if day_first else None]
+            ]
+        fewest = min(np.isnan(way.clock).sum() for way in ways)
+        best, *others = (way for way in ways if np.isnan(way.clock).sum() == fewest)
+        for other in others:
+            if len(differing := np.flatnonzero(np.abs(best.clock - other.clock) > 0)):
+                cell = int(differing[0])
+                days = (pd.Timestamp(way.clock[cell], unit="s") for way in (best, other))
+                either = " or ".join(f"{day.day} {day:%B %Y}" for day in days)
+                raise self.error(cell // len(self.layout.times), f'"{texts[cell]}" may be {either}. {LIKE}')
+        return best
+
+
+def _refuse_lost_lines(table: Table, layout: Layout) -> None:
+    if cell := next(iter(table.bad_cells), None):
+        raise InputError(f"{cell.path}, line {cell.line}: {cell.problem}. Put text with commas in quotes.")
+    # The reader takes a first line without a readable time for a part of the header.
+    if any(sum(map(bool, cells)) >= len(layout.required) for cells in table.above):
+        raise InputError(
+            f"{table.name}: it must start with one line of column names, and then a line with readable "
+            "times, like 2024-03-01 14:00."
+        )
+
+
+def _laid_out(table: Table, layout: Layout) -> Table:
+    columns: dict[str, pa.ChunkedArray] = {}
+    listed = ", ".join(layout.columns)
+    for written, cells in table.columns.items():
+        label = "".join(table.labels.get(written, [written])).lower()
+        name = layout.other_names.get(label, label)
+        if name in columns:
+            raise InputError(f'{table.name}: the column "{name}" is given twice. Keep one of them.')
+        if name in layout.columns:
+            columns[name] = cells
+        elif name:
+            raise InputError(f'{table.name}: unknown column "{name[:40]}". {suggest(name, layout.columns)}')
+        elif filled := [line for line, text in zip(table.lines, cells.to_pylist(), strict=True) if text]:
+            raise InputError(
+                f"{table.name}, line {filled[0]}: it has more cells than the header names. "
+                f"The columns are {listed}."
+            )
+    if missing := [name for name in layout.required if name not in columns]:
+        raise InputError(f'{table.name}: the column "{missing[0]}" is missing. The columns are {listed}.')
+    blank = pa.chunked_array([[""] * len(table)], pa.string())
+    return replace(table, columns=dict.fromkeys(layout.columns, blank) | columns)

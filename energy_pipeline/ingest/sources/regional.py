@@ -1,0 +1,42 @@
+"""A grid operator's forecast for a region, as a share of the region's capacity."""
+
+from dataclasses import replace
+
+from energy_pipeline.ingest.channels import ParsedFile
+from energy_pipeline.ingest.sources.files import read_site_file
+from energy_pipeline.ingest.sources.manifest import changes
+from energy_pipeline.ingest.writing import write_changes
+from energy_pipeline.project import Project
+from energy_pipeline.site.services import Regional
+from energy_pipeline.site.settings import Site
+
+SECTION = "regional"
+QUANTITY = "regional_share"
+# A peak outside these shares suggests a wrong unit or capacity.
+LOWEST_PEAK, HIGHEST_PEAK = 0.001, 1.1
+
+
+def update_regional(project: Project) -> int:
+    """Read new and changed files and count them. One that cannot be read keeps its earlier rows."""
+    with changes(project, [SECTION], _shares) as found:
+        found.refuse_sources(will_do=lambda file: True)
+        with project.warehouse.transaction() as db:
+            write_changes(db, found, SECTION)
+    return sum(not file.set_aside for file in found.changed)
+
+
+def _shares(site: Site, region: Regional, path: str) -> ParsedFile:
+    """A file's forecast, once for each of the region's places."""
+    reading, channels = read_site_file(site, region, path), []
+    for channel in reading.channels:
+        columns = channel.columns | {"value": (channel.columns["value"] / region.capacity_kw).clip(0, 1)}
+        channels += [
+            replace(channel, name=name, quantity=QUANTITY, columns=columns) for name in region.places
+        ]
+    peak = max(channel.columns["value"].max() for channel in reading.channels)
+    if peak > 0 and not LOWEST_PEAK <= peak / region.capacity_kw <= HIGHEST_PEAK:
+        reading.doubts.append(
+            f"{path}: its peak is {peak:,.0f} kW, and the region's capacity "
+            f"{region.capacity_kw:,.0f} kW. Check unit and capacity_kw under regional in site.yaml."
+        )
+    return replace(reading, channels=channels)

@@ -1,0 +1,1 @@
+"""Checks of the raw readings, which run before the masks."""

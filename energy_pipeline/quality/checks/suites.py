@@ -1,0 +1,220 @@
+"""The checks of the readings: for each, the rows that it looks at and what it expects of them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from energy_pipeline.errors import suggest
+from energy_pipeline.quality.checks.coverage import near_thousand
+from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.database import Connection
+
+MOST_MISSING = 0.05
+OFF_CAPACITY = 100  # a usual peak this many times below or above capacity suggests a wrong unit
+LEAST_PEAK_KW = 0.02
+
+
+@dataclass(frozen=True)
+class CheckInputs:
+    """What the checks read."""
+
+    site: Site
+    coverage: pd.DataFrame  # core_coverage, with each series' capacity_kw and days_behind
+    db: Connection
+
+    @property
+    def channels(self) -> pd.DataFrame:
+        """The coverage with a `subject`: the series, and the quantity where it is not power."""
+        rows = self.coverage
+        named = rows.series + " (" + rows.quantity.str.replace("_", " ") + ")"
+        return rows.assign(subject=rows.series.where(rows.quantity == "power", named))
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    description: str
+    rows: Callable[[CheckInputs], pd.DataFrame]  # each has a `subject`
+    expectations: Mapping[str, Mapping[str, Any]]  # by the name of their class in Great Expectations
+    finding: Callable[[Any], str]  # what to tell the operator about a row that fails
+    blocking: bool = False
+
+
+def checks_of(site: Site) -> list[Check]:
+    return [*_ALWAYS, *([_balance(site.balance.tolerance)] if site.balance else [])]
+
+
+def _between(column: str, **bounds: float) -> dict[str, dict[str, Any]]:
+    return {"ExpectColumnValuesToBeBetween": {"column": column, **bounds}}
+
+
+def _sources(facts: CheckInputs) -> pd.DataFrame:
+    measured = facts.coverage.explode("sources").groupby("sources").intervals.sum()
+    rows = [(", ".join(source.files), measured.get(i, 0)) for i, source in enumerate(facts.site.readings)]
+    return pd.DataFrame(rows, columns=["subject", "intervals"])
+
+
+def _schema(facts: CheckInputs) -> pd.DataFrame:
+    """A row for each measured series, and for each entry of `series` that stands for none."""
+    site, rows, used = facts.site, [], set()
+    for name, quantities in facts.coverage[facts.coverage.intervals > 0].groupby("series").quantity:
+        settings = site.settings_of(name)
+        used.add(id(settings))
+        needed = settings.quantity if settings else None
+        if settings or not site.is_battery(name):
+            rows.append(
+                (name, needed, needed in set(quantities), "" if needed else suggest(name, site.series))
+            )
+    used |= {id(site.series[name]) for name in site.stand_ins}
+    rows += [
+        (name, entry.quantity, False, "") for name, entry in site.series.items() if id(entry) not in used
+    ]
+    return pd.DataFrame(rows, columns=["subject", "needed", "measured", "hint"])
+
+
+def _explain_schema(row: Any) -> str:
+    if pd.isna(row.needed):
+        return (
+            "It is measured, but no key under series in site.yaml matches it, so it is not forecast or "
+            f'counted in a total. Add  "{row.subject}": {{kind: demand}}  or its true kind. {row.hint}'
+        ).rstrip()
+    return f"It is listed under series in site.yaml, but has no readings of {row.needed}."
+
+
+def _conflicts(facts: CheckInputs) -> pd.DataFrame:
+    """A repeated row repeats each of its quantities, so a series counts it once."""
+    return facts.coverage.groupby("series").conflicts.max().rename_axis("subject").reset_index()
+
+
+def _explain_conflicts(row: Any) -> str:
+    rows = "1 row has" if row.conflicts == 1 else f"{row.conflicts:,} rows have"
+    return f"{rows} the same time as a later row, but another value. The later row is used."
+
+
+def _completeness(facts: CheckInputs) -> pd.DataFrame:
+    rows = facts.channels
+    return rows.assign(share=(rows.missing / rows.intervals).fillna(1))
+
+
+def _explain_completeness(row: Any) -> str:
+    if not row.intervals:
+        return "No interval is measured from its start to its end."
+    return f"{row.missing:,} of {row.intervals:,} intervals ({row.share:.0%}) have no reading."
+
+
+def _explain_range(row: Any) -> str:
+    capacity = f", against a capacity of {row.capacity_kw:,.6g} kW" if row.capacity_kw > 0 else ""
+    return (
+        f"{row.impossible:,} of {row.intervals:,} intervals have an impossible value. "
+        f"Readings run from {row.lowest:,.6g} to {row.highest:,.6g}{capacity}."
+    )
+
+
+def _units(facts: CheckInputs) -> pd.DataFrame:
+    rows = facts.channels[facts.channels.quantity == "power"]
+    largest = rows[["lowest", "highest"]].abs().max(axis=1)
+    small = (largest > 0) & (largest < (rows.capacity_kw / OFF_CAPACITY).fillna(LEAST_PEAK_KW))
+    large = rows.usual_peak > rows.capacity_kw * OFF_CAPACITY
+    day = rows.jump_at.dt.tz_convert(facts.site.timezone).dt.date
+    return rows.assign(largest=largest, day=day, plausible=~(small | large | near_thousand(rows.jump)))
+
+
+def _explain_units(row: Any) -> str:
+    if pd.notna(row.jump):
+        seen = f"From about {row.day} its values {'rise' if row.jump > 1 else 'fall'} by a factor near 1000."
+    elif row.capacity_kw > 0:
+        seen = (
+            f"It peaks at {row.largest:,.6g} kW against a capacity of {row.capacity_kw:,.6g} kW, "
+            "so it may be off by a factor near 1000."
+        )
+    else:
+        seen = f"It never exceeds {row.largest:.2g} kW, so it may be too low by a factor near 1000."
+    return f"{seen} Check its unit in site.yaml: W, kW or MW."
+
+
+def _explain_freshness(row: Any) -> str:
+    age = "a day" if row.days_behind == 1 else f"{row.days_behind:,} days"
+    return f"Its last reading, of {row.last_day}, is over {age} old."
+
+
+def _totals(facts: CheckInputs) -> pd.DataFrame:
+    return facts.db.execute(
+        """
+        select strftime(timezone(?, starts_at), '%Y-%m-%d %H:%M') as subject,
+            demand.value as demand, generation.value as generation,
+            abs(demand.value - generation.value) / greatest(abs(generation.value), 1e-9) as off
+        from core_readings as demand join core_readings as generation using (starts_at)
+        where demand.series = 'total_demand' and generation.series = 'total_generation' and off is not null
+        order by starts_at desc
+        """,
+        [facts.site.timezone],
+    ).df()
+
+
+def _balance(tolerance: float) -> Check:
+    return Check(
+        "balance",
+        f"Total demand is within {100 * tolerance:g}% of total generation in every interval.",
+        _totals,
+        _between("off", max_value=tolerance + 1e-9),
+        lambda row: f"Demand is {row.demand:,.6g} kW and generation {row.generation:,.6g} kW.",
+    )
+
+
+_ALWAYS = (
+    Check(
+        "usable",
+        "Every source of readings gives at least one whole interval.",
+        _sources,
+        _between("intervals", min_value=1),
+        lambda row: "No interval at the site's step is measured whole. Add readings, or shorten the step.",
+        blocking=True,
+    ),
+    Check(
+        "schema",
+        "The series that are read are those of site.yaml, each with the quantity that its kind needs.",
+        _schema,
+        {
+            "ExpectColumnValuesToNotBeNull": {"column": "needed"},
+            "ExpectColumnValuesToBeInSet": {"column": "measured", "value_set": [True]},
+        },
+        _explain_schema,
+    ),
+    Check(
+        "unique_stamps",
+        "No time has two different values.",
+        _conflicts,
+        _between("conflicts", max_value=0),
+        _explain_conflicts,
+    ),
+    Check(
+        "completeness",
+        f"At most {MOST_MISSING:.0%} of the intervals from a series' first reading to its last are missing.",
+        _completeness,
+        _between("share", max_value=MOST_MISSING),
+        _explain_completeness,
+    ),
+    Check(
+        "range",
+        "Every value is possible for its quantity and within its series' capacity.",
+        lambda facts: facts.channels,
+        _between("impossible", max_value=0),
+        _explain_range,
+    ),
+    Check(
+        "units",
+        "No series is a thousand times off its capacity or its own history.",
+        _units,
+        {"ExpectColumnValuesToBeInSet": {"column": "plausible", "value_set": [True]}},
+        _explain_units,
+    ),
+    Check(
+        "freshness",
+        "Every series has a reading from the last day before the run, or before the site's newest reading.",
+        lambda facts: facts.channels,
+        _between("days_behind", max_value=0),
+        _explain_freshness,
+    ),
+)

@@ -1,0 +1,1 @@
+"""Masks and repairs: from checked raw readings to core_readings."""

@@ -1,0 +1,137 @@
+"""Faults of a meter or sensor, found at the source's own resolution."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from energy_pipeline.durations import HOUR_US
+from energy_pipeline.quality.baselines import LARGE_KW, Runs, Usual, times_at
+from energy_pipeline.quality.limits import power_limits, within_nature
+from energy_pipeline.quality.masks.gridded import Mask
+from energy_pipeline.quality.rows import NEVER, Rows
+from energy_pipeline.site.series import TOTALS, Series
+
+SHORTEST_FROZEN = 3 * HOUR_US
+LONGEST_SUNSHINE = 16 * HOUR_US  # at full power
+FROZEN_BY_CHANCE = 1e-10
+STANDBY_KW = 0.1
+SMALLEST_SPIKE_KW = 10.0  # more than a kettle, an oven and a washing machine together
+SMALLEST_SPIKE_DEGREES = 10.0
+WIDEST_SPIKE = 3  # rows
+LONGEST_HOME_DROPOUT = 6 * HOUR_US  # a home that reads nothing for longer may be empty
+
+
+def sensor_faults(rows: Rows, quantity: str) -> Iterator[Mask]:
+    yield Mask.at_once("impossible", ~within_nature(quantity, rows.value), rows.known)
+    if quantity == "temperature":
+        yield _frozen(rows, np.ones(len(rows), bool), fewest_changes=0)
+        yield _temperature_spikes(rows)
+    elif quantity.startswith("wind_speed"):
+        yield _frozen(rows, rows.value > 1, fewest_changes=0)
+
+
+def power_faults(rows: Rows, settings: Series, usual: Usual) -> Iterator[Mask]:
+    lowest, highest = power_limits(settings, usual.record)
+    yield Mask.at_once("impossible", (rows.value < lowest) | (rows.value > highest), rows.clock)
+    yield Mask.at_once("spread", rows.spread, rows.known)
+    if settings.kind in TOTALS["total_demand"]:
+        yield _frozen(rows, np.abs(rows.value) > _standby(usual))
+        yield _spikes(rows, usual.peak)
+    else:
+        yield _frozen_generation(rows, settings, usual)
+        if settings.capacity_kw is None:
+            yield _spikes(rows, usual.record)
+    if settings.kind == "demand":
+        yield _dropouts(rows, usual)
+
+
+def _standby(usual: Usual) -> np.ndarray:
+    """The most that a building draws with nobody in it."""
+    home = np.where(usual.night < LARGE_KW, np.minimum(2 * usual.night, 0.6 * usual.mean), 0)
+    return np.fmax(np.maximum(home, 0.25 * usual.mean), STANDBY_KW)
+
+
+def _frozen_generation(rows: Rows, settings: Series, usual: Usual) -> Mask:
+    """A night, a calm and full power are steady by nature, but the sun does not shine all night."""
+    capacity = settings.capacity_kw or np.nan
+    running = rows.value > np.fmax(0.02 * np.fmin(usual.record, capacity), 0)
+    full = (rows.value >= np.fmin(0.95 * capacity, 0.93 * usual.record)) | np.isnan(usual.record)
+    if settings.kind == "solar":
+        return _frozen(rows, running, shortest=np.where(full, LONGEST_SUNSHINE, SHORTEST_FROZEN))
+    return _frozen(rows, running & ~full)
+
+
+def _frozen(
+    rows: Rows, suspect: np.ndarray, shortest: np.ndarray | int = SHORTEST_FROZEN, fewest_changes: int = 12
+) -> Mask:
+    """Runs of one value that are too long for chance, given how often this meter has repeated itself."""
+    changed = np.abs(np.diff(rows.value)) > 1e-9 * np.abs(rows.value[1:])
+    runs = Runs(np.append(True, changed))
+    suspect = suspect[runs.first] & ~rows.spread
+    lasted = rows.end - rows.start[runs.first]
+    proof = suspect & (lasted >= (shortest[runs.first] if isinstance(shortest, np.ndarray) else shortest))
+    if (at := np.flatnonzero(proof)).size:
+        counted = np.flatnonzero(suspect[runs.firsts])
+        earlier = np.searchsorted(counted, runs.run[at])
+        repeated = np.searchsorted(counted[runs.lengths[counted] > 1], runs.run[at])
+        chance = (repeated + 1) / (earlier + 2)
+        needed = np.where(earlier >= fewest_changes, np.log(FROZEN_BY_CHANCE) / np.log(chance), np.inf)
+        proof[at] = runs.count[at] > np.maximum(needed, 3)
+    if fewest_changes:
+        _allow_set_points(rows, runs, lasted, proof)
+    return runs.verdict("frozen", suspect, proof, rows.clock)
+
+
+def _allow_set_points(rows: Rows, runs: Runs, lasted: np.ndarray, proof: np.ndarray) -> None:
+    """A value that has been held twice before is a machine's setting, unless it is held twice as long."""
+    held: dict[float, list[int]] = defaultdict(list)
+    for first in np.unique(runs.first[proof]):
+        run, before = slice(first, runs.after[first]), held[round(rows.value[first], 6)]
+        if len(before) >= 2:
+            proof[run] &= lasted[run] > 2 * max(before)
+        before.append(lasted[run][-1])
+
+
+def _spikes(rows: Rows, peak: np.ndarray) -> Mask:
+    """A few rows at twice the usual peak, which come from and return to well under half their height."""
+    size, index, never = np.abs(rows.value), np.arange(len(rows)), len(rows)
+    high = size > np.maximum(2 * peak, SMALLEST_SPIKE_KW)
+    if not high.any():
+        return Mask.clear("spike", rows.clock)
+    runs = Runs.of_equal(high)
+    beside = np.maximum(size[runs.first - 1], size[np.minimum(runs.after, never - 1)])
+    brief = (runs.after - runs.first <= WIDEST_SPIKE) & (
+        rows.end[runs.after - 1] - rows.start[runs.first] <= HOUR_US
+    )
+    spike = high & (brief | (runs.after - runs.first == 1)) & (size > 2.5 * beside)
+    masked, settled = np.where(spike, runs.after, never), np.where(high, runs.after, index)
+    return Mask("spike", times_at(rows.clock, masked), times_at(rows.clock, settled))
+
+
+def _temperature_spikes(rows: Rows) -> Mask:
+    """One reading far above both its neighbours, or far below both, within the hour on either side."""
+    rise = np.where(np.diff(rows.start) <= HOUR_US, np.diff(rows.value), 0)
+    into, out = np.append(0, rise), np.append(rise, 0)
+    jumped = np.abs(into) > SMALLEST_SPIKE_DEGREES
+    spike = jumped & (np.abs(out) > SMALLEST_SPIKE_DEGREES) & (into * out < 0)
+    spike &= np.abs(into + out) < SMALLEST_SPIKE_DEGREES / 2
+    # A good reading between two spikes looks like one itself.
+    spike &= ~np.append(False, jumped[:-1])
+    settled = times_at(rows.clock, np.arange(len(rows)) + jumped)
+    return Mask("spike", np.where(spike, settled, NEVER), settled)
+
+
+def _dropouts(rows: Rows, usual: Usual) -> Mask:
+    """Next to nothing on a meter that has always drawn something. A home's is masked only if it soon ends."""
+    nothing = np.abs(rows.value) <= 0.02 * usual.night
+    if not nothing.any():
+        return Mask.clear("dropout", rows.clock)
+    runs = Runs.of_equal(nothing)
+    suspect = nothing & (usual.night > 0) & (usual.floor > 0.25 * usual.night)[runs.first]
+    index, never = np.arange(len(rows)), len(rows)
+    brief = rows.end[runs.after - 1] - rows.start[runs.first] <= LONGEST_HOME_DROPOUT
+    large = usual.night >= LARGE_KW
+    settled = np.where(suspect & ~large, runs.after, index)
+    masked = np.where(suspect & (large | brief), settled, never)
+    return Mask("dropout", times_at(rows.clock, masked), times_at(rows.clock, settled))

@@ -1,0 +1,89 @@
+"""Arrays as the columns of warehouse tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from energy_pipeline.quality.masks.gridded import UNMASKED, GriddedSeries
+from energy_pipeline.quality.masks.power_curve import PowerCurve
+from energy_pipeline.quality.masks.reasons import REASONS
+from energy_pipeline.quality.masks.turbine import TurbineMasks, margin
+from energy_pipeline.quality.operator_periods import OperatorPeriod
+from energy_pipeline.quality.rows import ALWAYS, NEVER, Rows
+
+POINTS_PER_REASON = 250
+NORMAL_POINTS = 1000
+
+
+def times(microseconds: np.ndarray) -> pa.Array:
+    missing = (microseconds == NEVER) | (microseconds == ALWAYS)
+    return pa.array(microseconds, pa.timestamp("us", "UTC"), mask=missing)
+
+
+def reasons(codes: np.ndarray) -> pa.Array:
+    return pa.array(list(REASONS)).take(pa.array(codes, mask=codes == UNMASKED))
+
+
+def readings_table(series: str, quantity: str, track: GriddedSeries) -> pa.Table:
+    """A track as rows of core_readings."""
+    return pa.table(
+        {
+            "series": pa.repeat(series, len(track)),
+            "quantity": pa.repeat(quantity, len(track)),
+            "starts_at": times(track.steps.start(track.number)),
+            "value": pa.array(track.value, from_pandas=True),
+            "clean_value": pa.array(track.clean, from_pandas=True),
+            "mask_reason": reasons(track.reason),
+            "known_at": times(track.known),
+            "masked_at": times(track.masked),
+            "repaired_at": times(track.repaired),
+            "corrected_value": pa.array(track.corrected, from_pandas=True),
+            "estimated": track.estimated,
+        }
+    )
+
+
+def curve_table(series: str, curve: PowerCurve) -> pa.Table:
+    reach = margin(curve.spread, curve.rated)
+    columns = {
+        "wind_speed": curve.speed,
+        "low_kw": curve.median - reach,
+        "median_kw": curve.median,
+        "high_kw": curve.median + reach,
+    }
+    return pa.table({"series": pa.repeat(series, len(curve.speed)), **columns})
+
+
+def points_table(series: str, power: Rows, turbine: TurbineMasks) -> pa.Table:
+    """A turbine's rows of core_curve_points."""
+    paired, reason = np.flatnonzero(~np.isnan(turbine.speed)), turbine.reasons
+    counts = np.bincount(reason[paired])
+    samples = []
+    for code in np.flatnonzero(counts):
+        most = NORMAL_POINTS if code == UNMASKED else POINTS_PER_REASON
+        samples.append(paired[reason[paired] == code][:: -(-counts[code] // most)])
+    drawn = np.concatenate(samples)
+    return pa.table(
+        {
+            "series": pa.repeat(series, len(drawn)),
+            "starts_at": times(power.start[drawn]),
+            "wind_speed": turbine.speed[drawn],
+            "power_kw": power.value[drawn],
+            "mask_reason": reasons(reason[drawn]),
+            "readings": counts[reason[drawn]],
+        }
+    )
+
+
+def stops_table(series: str, stops: Sequence[OperatorPeriod]) -> pa.Table:
+    moments = pa.timestamp("us", "UTC")
+    return pa.table(
+        {
+            "series": pa.repeat(series, len(stops)),
+            "starts_at": pa.array([stop.start for stop in stops], moments),
+            "ends_at": pa.array([stop.end for stop in stops], moments),
+            "note": pa.array([stop.note or None for stop in stops], pa.string()),
+            "announced_at": pa.array([stop.announced for stop in stops], moments),
+        }
+    )

@@ -1,0 +1,77 @@
+"""total_demand and total_generation in core_readings."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from energy_pipeline.hashing import digest
+from energy_pipeline.quality.masks.gridded import GriddedSeries, Mask
+from energy_pipeline.quality.masks.versions import Version, difference, stored_versions, write_differences
+from energy_pipeline.quality.resample import Steps
+from energy_pipeline.quality.rows import NEVER
+from energy_pipeline.site.series import TOTALS
+from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.records import finish_parts, finished_parts
+
+# Whole numbers add up to the same in any order, and so on any number of threads.
+_SUMS = """
+    select epoch_us(starts_at) as start,
+        sum(round(least(greatest(value, -1e15), 1e15) * 1e12)::hugeint) / 1e12 as value,
+        epoch_us(max(known_at)) as known, coalesce(epoch_us(min(masked_at)), $never) as masked,
+        bool_or(estimated) as estimated
+    from core_readings
+    where quantity = 'power' and value is not null and series in (select unnest($parts))
+        and starts_at >= to_timestamp($since)
+    group by starts_at having count(*) = len($parts)
+    union all
+    select epoch_us(starts_at), value, epoch_us(known_at), coalesce(epoch_us(masked_at), $never), estimated
+    from core_readings where series = $total and value is not null and starts_at < to_timestamp($since)
+    order by start
+"""
+
+
+def update_totals(db: Connection, steps: Steps, zone: str) -> None:
+    """Add the parts up again, from the first month in which one of them has changed."""
+    versions = stored_versions(db)
+    db.execute("delete from core_series where role = 'total'")
+    for total, kinds in TOTALS.items():
+        parts = db.execute(
+            "select series, kind, capacity_kw from core_series where role = 'measured' and kind in ?",
+            [list(kinds)],
+        ).fetchall()
+        names = sorted(name for name, _, _ in parts)
+        if (since := _changed_since(db, total, names, versions)) is not None:
+            tracks = {total: {"power": _total(db, total, names, since, steps)}} if names else {}
+            write_differences(db, [difference(tracks, versions[total], zone)])
+        if parts:
+            _, found, capacities = zip(*sorted(parts), strict=True)
+            mixed = "net" if "net" in kinds else "generation"
+            kind = found[0] if len(set(found)) == 1 else mixed
+            capacity = None if None in capacities else sum(capacities)
+            db.execute("insert into core_series values (?, ?, 'total', null, ?)", [total, kind, capacity])
+
+
+def _changed_since(
+    db: Connection, total: str, parts: list[str], versions: Mapping[str, Sequence[Version]]
+) -> int | None:
+    """The start of the first month whose parts are not those last added up. It notes the new ones."""
+    months = defaultdict(list)
+    for version in (version for part in parts for version in versions[part] if version.series == part):
+        months[version.month].append(version)
+    inputs = {str(min(v.first_at for v in own)): digest(parts, own) for own in months.values()}
+    changed = inputs.items() ^ finished_parts(db, total).items()
+    db.execute("delete from log_finished where stage = ?", [total])
+    finish_parts(db, total, inputs)
+    return min((int(start) for start, _ in changed), default=None)
+
+
+def _total(db: Connection, total: str, parts: list[str], since: int, steps: Steps) -> GriddedSeries:
+    """A total is missing where a part is, is masked with its first masked part, and is never repaired."""
+    given = {"total": total, "parts": parts, "since": since / 1e6, "never": NEVER}
+    sums = {name: np.asarray(column) for name, column in db.execute(_SUMS, given).fetchnumpy().items()}
+    numbers = steps.holding(sums["start"])
+    track = GriddedSeries.of(steps, numbers, sums["value"], sums["known"])
+    track.estimated = track.place(numbers, sums["estimated"], False)
+    track.mask(Mask("from_masked", track.place(numbers, sums["masked"], NEVER), track.known))
+    return track

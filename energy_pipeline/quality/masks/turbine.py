@@ -1,0 +1,128 @@
+"""Masks from a turbine's power curve (the four kinds of De Grève et al. 2020), at the source's resolution."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from energy_pipeline.durations import DAY_US
+from energy_pipeline.quality.baselines import Runs, times_at
+from energy_pipeline.quality.limits import within_nature
+from energy_pipeline.quality.masks.gridded import CODES, UNMASKED, Mask
+from energy_pipeline.quality.masks.power_curve import IDLE, PowerCurve
+from energy_pipeline.quality.rows import NEVER, Rows, usual_spacing
+
+FIRST_FITS = (2, 4, 7, 10, 14, 21, 28, 42)  # days after the first reading
+REFIT_DAYS = 28
+MEMORY = 365 * DAY_US
+MOST_OUTSIDE = 0.15  # of the last weeks' readings
+STORM = 22.0  # m/s; from here a turbine may shut down to protect itself
+
+# As shares of rated power:
+GOOD_WIND = 0.04
+LEVEL = 0.015  # the most that curtailed power moves from one reading to the next
+TOP = 0.9
+DEEP = 0.15  # this far from the curve, two level readings are enough
+LEAST_MARGIN = 0.04
+LEAST_EFFECT = 0.025  # on its step's mean, for one scattered reading to cost the whole step
+
+# In interquartile ranges from the median. Level power is evidence in itself, so it needs a smaller distance.
+FAR = 2.0  # Tukey's fence
+NEAR = 1.5
+LONG_LEVEL = 3  # readings
+
+
+@dataclass(frozen=True)
+class TurbineMasks:
+    speed: np.ndarray  # for each row of power; NaN where there is none
+    curve: PowerCurve | None  # the newest
+    verdicts: list[Mask]  # in the order of their reasons' codes
+
+    @property
+    def reasons(self) -> np.ndarray:
+        """The code of each row's first mask."""
+        masked = np.array([verdict.masked for verdict in self.verdicts])
+        codes = np.array([CODES[verdict.reason] for verdict in self.verdicts])
+        return np.where(masked.min(axis=0) < NEVER, codes[masked.argmin(axis=0)], UNMASKED)
+
+
+def mask_turbine(power: Rows, wind: Rows, capacity: float | None, step: int) -> TurbineMasks:
+    """Each reading against a curve learnt before it."""
+    speed = _speed_during(power, wind[within_nature("wind_speed", wind.value)])
+    median, under, over, rated = np.full((4, len(power)), np.nan)
+    curve = None
+    for first, end in itertools.pairwise([*_fit_points(power.start), len(power)]):
+        usable = np.flatnonzero(speed[:first] < STORM)
+        age = power.start[first] - power.start[usable]
+        curve = _learn(speed[usable], power.value[usable], age, capacity) or curve
+        if curve:
+            median[first:end], under[first:end], over[first:end] = curve.at(speed[first:end])
+            rated[first:end] = curve.rated
+    value = np.where(speed < STORM, power.value, np.nan)
+    length = np.where(power.end > power.start, power.end - power.start, usual_spacing(power.start))
+    spreads, weight = np.array([under, over]) / rated, np.minimum(length / step, 1)
+    return TurbineMasks(speed, curve, _verdicts(value / rated, median / rated, spreads, weight, power.clock))
+
+
+def _learn(
+    speed: np.ndarray, power: np.ndarray, age: np.ndarray, capacity: float | None
+) -> PowerCurve | None:
+    """From the last year or, if that does not fit the last weeks (a new anemometer, say), from those."""
+    curve = PowerCurve.learn(speed[age <= MEMORY], power[age <= MEMORY], capacity)
+    if curve is None:
+        return None
+    recent = age <= REFIT_DAYS * DAY_US
+    speed, power = speed[recent], power[recent]
+    median, under, over = curve.at(speed)
+    outside = np.abs(power - median) > margin(np.maximum(under, over), curve.rated)
+    turning = power > GOOD_WIND * curve.rated
+    if outside[turning].sum() > MOST_OUTSIDE * turning.sum():
+        return PowerCurve.learn(speed, power, capacity) or curve
+    return curve
+
+
+def _fit_points(start: np.ndarray) -> np.ndarray:
+    later = np.arange(FIRST_FITS[-1] + REFIT_DAYS, (start[-1] - start[0]) // DAY_US + 1, REFIT_DAYS)
+    firsts = np.unique(np.searchsorted(start, start[0] + np.append(FIRST_FITS, later) * DAY_US))
+    return firsts[firsts < len(start)]
+
+
+def _speed_during(power: Rows, wind: Rows) -> np.ndarray:
+    """The mean of the wind speeds that fall in each row of power and were known no later than it."""
+    first = np.searchsorted(np.maximum(wind.end, wind.start + 1), power.start, side="right")
+    end = np.searchsorted(wind.start, np.maximum(power.end, power.start + 1))
+    end = np.minimum(end, np.searchsorted(wind.clock, power.known, side="right"))
+    sums = np.append(0, np.cumsum(wind.value))
+    mean = np.round((sums[end] - sums[first]) / np.maximum(end - first, 1), 6)
+    return np.where((end > first) & ~power.spread, mean, np.nan)
+
+
+def margin(spread: np.ndarray, rated: float = 1, ranges: float = FAR) -> np.ndarray:
+    """How far from the curve a reading may lie."""
+    return np.maximum(ranges * spread, LEAST_MARGIN * rated)
+
+
+def _verdicts(
+    value: np.ndarray, median: np.ndarray, spreads: np.ndarray, weight: np.ndarray, clock: np.ndarray
+) -> list[Mask]:
+    """Powers are shares of rated power. `weight` is each row's share of a step."""
+    (under, over), off = spreads, value - median
+    low, high = -off > margin(under), off > margin(over)
+    stopped = (value <= IDLE) & (median >= GOOD_WIND)
+
+    # Held power stays level while the wind moves, so it takes a second reading to tell it from scatter.
+    runs = Runs(np.append(True, ~(np.abs(np.diff(value)) <= np.minimum(LEVEL, 0.15 * value[1:]))))
+    deep_low, deep_high = (
+        (runs.count > 1) & (deep | np.append(False, deep[:-1]))
+        for deep in (low & (off < -DEEP), high & (off > DEEP))
+    )
+    wind_moved = np.abs(median - median[runs.first]) > LEAST_MARGIN
+    long_low = (runs.count >= LONG_LEVEL) & wind_moved & (-off > margin(under, ranges=NEAR))
+    scattered = (low | high) & (np.abs(off) * weight > LEAST_EFFECT)
+    decided = times_at(clock, np.arange(len(value)) + scattered)
+    return [
+        Mask.at_once("stopped", stopped, clock),
+        runs.verdict("curtailed", (value > IDLE) & (off < -LEVEL), deep_low | long_low, clock),
+        runs.verdict("stuck_at_top", (value >= TOP) & (off > LEAST_MARGIN), deep_high, clock),
+        Mask("scattered", np.where(scattered, decided, NEVER), decided),
+    ]

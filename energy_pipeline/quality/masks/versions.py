@@ -1,0 +1,129 @@
+"""Writing core_readings by series and local month, and only the months that differ from those stored.
+
+The running month of all series is thus rewritten side by side. The blocks that it leaves are free for the
+next run, and the table stays in order of month and then series, which keeps scans by either quick.
+"""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from energy_pipeline.quality.masks.gridded import GriddedSeries
+from energy_pipeline.quality.masks.tables import readings_table, times
+from energy_pipeline.stable_ids import stable_id
+from energy_pipeline.warehouse.database import Connection, insert
+
+
+@stable_id("Version")
+class Version(NamedTuple):
+    """A row of core_versions."""
+
+    series: str
+    month: date
+    digest: str
+    first_at: int
+    last_at: int
+
+
+@dataclass
+class Difference:
+    """What turns the stored months of some series into their new ones."""
+
+    stale: list[Version] = field(default_factory=list)
+    fresh: dict[Version, pa.Table] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return sum(map(len, self.fresh.values()))
+
+
+def stored_versions(db: Connection) -> dict[str, list[Version]]:
+    """By series, with those of a part under the series that it is derived from."""
+    rows = db.execute("""
+        select coalesce(parent, series), series, month, digest, epoch_us(first_at), epoch_us(last_at)
+        from core_versions join core_series using (series) order by series, month
+    """).fetchall()
+    found = defaultdict(list)
+    for owner, *version in rows:
+        found[owner].append(Version(*version))
+    return found
+
+
+def difference(
+    tracks: Mapping[str, Mapping[str, GriddedSeries]], stored: Sequence[Version], zone: str
+) -> Difference:
+    """`tracks` is by series and quantity, and replaces all that is `stored`."""
+    stale, fresh = set(stored), {}
+    for series, quantities in tracks.items():
+        months: dict[date, dict[str, GriddedSeries]] = defaultdict(dict)
+        for quantity, track in sorted(quantities.items()):
+            for month, piece in _by_month(track, zone):
+                months[month][quantity] = piece
+        for month, pieces in months.items():
+            version = _version(series, month, pieces)
+            if version in stale:
+                stale.remove(version)
+            else:
+                # A view of one month would keep the whole series in memory until it is written.
+                tables = (readings_table(series, name, deepcopy(piece)) for name, piece in pieces.items())
+                fresh[version] = pa.concat_tables(tables)
+    return Difference(sorted(stale), fresh)
+
+
+def write_differences(db: Connection, differences: Sequence[Difference]) -> None:
+    if stale := [version for each in differences for version in each.stale]:
+        db.register("stale", _table(stale))
+        db.execute(
+            """delete from core_readings as r using stale
+            where r.series = stale.series and starts_at between first_at and last_at
+                and starts_at >= to_timestamp(?)""",  # spares a scan of the earlier months
+            [min(version.first_at for version in stale) / 1e6],
+        )
+        db.execute("delete from core_versions where (series, month) in (select (series, month) from stale)")
+        db.unregister("stale")
+    if fresh := {version: rows for each in differences for version, rows in each.fresh.items()}:
+        versions = sorted(fresh, key=lambda version: (version.month, version.series))
+        insert(db, "core_readings", pa.concat_tables(fresh[version] for version in versions))
+        insert(db, "core_versions", _table(versions))
+
+
+def _table(versions: Sequence[Version]) -> pa.Table:
+    *labels, first_at, last_at = zip(*versions, strict=True)
+    return pa.table(
+        [*map(pa.array, labels), times(np.array(first_at)), times(np.array(last_at))], Version._fields
+    )
+
+
+def _version(series: str, month: date, pieces: Mapping[str, GriddedSeries]) -> Version:
+    hashed, edges = hashlib.sha256(), []
+    for quantity, piece in pieces.items():
+        edges += piece.steps.start(piece.number[[0, -1]]).tolist()
+        hashed.update(repr((quantity, edges[-2:], len(piece))).encode())
+        for values in (piece.value, piece.clean, piece.corrected, piece.reason, piece.estimated):
+            hashed.update(values.data)
+        for moments in (piece.known, piece.masked, piece.repaired):
+            hashed.update(moments.data)
+    return Version(series, month, hashed.hexdigest()[:32], min(edges), max(edges))
+
+
+def _by_month(track: GriddedSeries, zone: str) -> Iterator[tuple[date, GriddedSeries]]:
+    months, opens = _calendar(zone)
+    edges = np.searchsorted(track.steps.start(track.number), opens)
+    for index in np.flatnonzero(np.diff(edges)):
+        yield months[index], track[edges[index] : edges[index + 1]]
+
+
+@cache
+def _calendar(zone: str) -> tuple[np.ndarray, np.ndarray]:
+    """Every month that can hold a reading or a correction, and when it starts."""
+    days = pd.date_range("1969", "2200", freq="MS", unit="us")
+    opens = days.tz_localize(zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward")
+    return days.date, opens.asi8

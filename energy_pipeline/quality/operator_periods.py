@@ -1,0 +1,112 @@
+"""The operator's own small files: corrections, exclusions and the maintenance log."""
+
+import fnmatch
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.ingest.sources.files import find_files
+from energy_pipeline.ingest.sources.operator_tables import Layout, OperatorTable
+from energy_pipeline.site.settings import Site
+from energy_pipeline.stable_ids import stable_id
+
+REQUIRED = ("series", "from", "to")
+OTHER_NAMES = {"turbine": "series", "announced_at": "announced"}
+CORRECTIONS = Layout(
+    REQUIRED,
+    ("value", "kwh", "quantity", "note"),
+    OTHER_NAMES,
+    times=("from", "to"),
+    numbers=("value", "kwh"),
+)
+STOPS = Layout(REQUIRED, ("note", "announced"), OTHER_NAMES, times=("from", "to", "announced"))
+
+
+@stable_id("Period")
+@dataclass(frozen=True)
+class OperatorPeriod:
+    """Times are microseconds since 1970."""
+
+    series: str  # a name or a glob
+    start: int
+    end: int
+    note: str = ""
+    announced: int | None = None
+    quantity: str = ""  # empty for the series' own
+    value: float | None = None  # None excludes the period
+
+    def names(self, series: str) -> bool:
+        return series == self.series or fnmatch.fnmatchcase(series, self.series)
+
+
+def read_corrections(site: Site) -> list[OperatorPeriod]:
+    return [line.correction() for line in _lines(site, site.corrections, CORRECTIONS)]
+
+
+def read_stops(site: Site) -> list[OperatorPeriod]:
+    globs = site.maintenance.files if site.maintenance else ()
+    return [line.stop() for line in _lines(site, globs, STOPS)]
+
+
+@dataclass(frozen=True)
+class _Line:
+    site: Site
+    file: OperatorTable
+    row: int
+
+    def stop(self) -> OperatorPeriod:
+        announced = self._time("announced") if self._text("announced") else None
+        return OperatorPeriod(self._series(), *self._span(), self._text("note"), announced)
+
+    def correction(self) -> OperatorPeriod:
+        start, end = self._span()
+        value, energy = self.file.number(self.row, "value"), self.file.number(self.row, "kwh")
+        quantity = self._text("quantity")
+        if energy is not None:
+            if value is not None or quantity not in ("", "power"):
+                raise self._error("kwh stands in place of a value of power. Leave one of them empty.")
+            value = energy / ((end - start) / 3.6e9)
+        grid = self.site.grid
+        if value is not None and any((time / 1e6 - grid.origin) % grid.seconds for time in (start, end)):
+            raise self._error(
+                f"a correction must start and end on the site's steps of {grid.seconds // 60} minutes."
+            )
+        return OperatorPeriod(self._series(), start, end, quantity=quantity, value=value)
+
+    def _series(self) -> str:
+        name = self._text("series")
+        if not name:
+            raise self._error("the series is missing. Give its name, or * for all.")
+        if not (self.site.settings_of(name) or self.site.is_battery(name) or re.search(r"[*?\[]", name)):
+            raise self._error(f'site.yaml has no series "{name}". {suggest(name, self.site.series)}')
+        return name
+
+    def _span(self) -> tuple[int, int]:
+        start, end = self._time("from"), self._time("to")
+        if self.file.may_hide_midnight(self.row, "to"):
+            day = self._text("to")
+            raise self._error(
+                f'in a workbook, "{day}" under to may be the start or the end of that day. '
+                f"Type it as text: '{day} 00:00 or '{day} 24:00."
+            )
+        if end <= start:
+            raise self._error('"to" must be later than "from".')
+        return start, end
+
+    def _time(self, column: str) -> int:
+        # A date alone lasts all day, and what was announced on it is surely known only at its end.
+        return self.file.time(self.row, column, ends=column != "from").value // 1000
+
+    def _text(self, column: str) -> str:
+        return self.file.text(self.row, column)
+
+    def _error(self, message: str) -> InputError:
+        return self.file.error(self.row, message)
+
+
+def _lines(site: Site, globs: tuple[str, ...], layout: Layout) -> Iterator[_Line]:
+    for name in find_files(site, globs):
+        if (site.folder / name).stat().st_size:
+            file = OperatorTable.read(site.folder / name, layout, site.timezone)
+            yield from (_Line(site, file, row) for row in range(len(file.table)))

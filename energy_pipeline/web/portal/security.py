@@ -1,0 +1,48 @@
+"""What holds for every request: safe headers on the way out, and a limit on size on the way in."""
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+LARGEST_FORM_BYTES = 10_000
+
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; style-src 'self'; img-src 'self'; "
+        "form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
+    ),
+    "Cache-Control": "no-store",
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",  # an invitation's address is a secret
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+}
+OVER_TLS = {"Strict-Transport-Security": "max-age=31536000"}
+
+
+class SecurityMiddleware:
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_safely(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in (HEADERS | OVER_TLS if scope["scheme"] == "https" else HEADERS).items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        refusal = (
+            _refusal(Headers(scope=scope)) if scope["type"] == "http" and scope["method"] == "POST" else None
+        )
+        await (refusal or self.app)(scope, receive, send_safely)
+
+
+def _refusal(headers: Headers) -> PlainTextResponse | None:
+    length = headers.get("content-length", "0")
+    if "transfer-encoding" in headers or not length.isdecimal():
+        return PlainTextResponse("A form must say how long it is.", 411)
+    if int(length) > LARGEST_FORM_BYTES:
+        return PlainTextResponse("This form is too long.", 413)
+    return None
