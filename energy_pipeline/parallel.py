@@ -13,15 +13,15 @@ Result = TypeVar("Result")
 
 
 def parallel_map(
-    function: Callable[[Item], Result], items: Iterable[Item], most_threads: int
+    function: Callable[[Item], Result], items: Iterable[Item], most_threads: int, ahead: int = 4
 ) -> Iterator[Result]:
-    """As `map`. It works only a few items ahead of its reader, so that memory stays bounded."""
+    """As `map`. Each thread works at most `ahead` items ahead of the reader, which bounds the memory."""
     threads = min(CORES, most_threads)
     pool, pending = ThreadPoolExecutor(threads), deque[Future[Result]]()
     try:
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) > 4 * threads:
+            if len(pending) > ahead * threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

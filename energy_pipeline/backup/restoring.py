@@ -18,8 +18,10 @@ from energy_pipeline.backup.bundle import WAREHOUSE, Manifest, unpack
 from energy_pipeline.errors import FullDiskError, InputError, explaining_full_disk
 from energy_pipeline.files import is_held, made_folder, replacing, scratch_folder, sync
 from energy_pipeline.project import LOGINS, RESTORED, RUNNING, Project
+from energy_pipeline.warehouse import versions
 from energy_pipeline.warehouse.copying import settle
 from energy_pipeline.warehouse.database import Warehouse, connect
+from energy_pipeline.warehouse.faults import explaining_faults
 from energy_pipeline.web.portal.store import Store, copy_logins
 
 log = logging.getLogger(__name__)
@@ -77,9 +79,13 @@ def _closed_months(warehouse: Path) -> set[str]:
 
 
 def _verified(backup: Path, folder: Path) -> Manifest:
+    """Unpacks the backup, checks it, and migrates the unpacked files if they are of an older format."""
     manifest = unpack(backup, folder)
     try:
         settle(folder / WAREHOUSE, known_as=backup / WAREHOUSE)
+        with explaining_faults(backup / WAREHOUSE), connect(folder / WAREHOUSE) as db:
+            versions.migrate(db, backup / WAREHOUSE)
+            db.execute("checkpoint")
         if LOGINS in manifest.files:
             Store(folder / LOGINS, checked=True).close()
     except InputError as error:

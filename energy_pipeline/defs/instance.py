@@ -1,6 +1,7 @@
-"""A Dagster instance that notices killed runs, and reports the operator's faults without a traceback.
+"""A Dagster instance that notices killed runs, starts live ones at once, and reports bad input plainly.
 
 dagster.yaml names it as `instance_class`, so it serves every run, however that was launched.
+Every home has that file, so this module and the class keep their names.
 """
 
 import shutil
@@ -10,18 +11,18 @@ from pathlib import Path
 from typing import Any
 
 import dagster as dg
-from dagster._core.events import JobFailureData
-from dagster._core.execution.plan.objects import StepFailureData
-from dagster._core.instance.ref import InstanceRef
-from dagster._utils.error import SerializableErrorInfo
 from filelock import FileLock
 
+from energy_pipeline.defs.dagster_internals import InstanceRef, SerializableErrorInfo
+from energy_pipeline.defs.runs import LIVE_TAG
 from energy_pipeline.errors import InputError, explaining_full_disk, full_disk
 from energy_pipeline.files import is_held, made_folder, scratch_folder
 from energy_pipeline.project import RUNNING, WORK
 
 Status = dg.DagsterRunStatus
-START_SECONDS = 900  # after which a run that was launched and has not started never will
+FINISHED = [Status.SUCCESS, Status.FAILURE, Status.CANCELED]
+UNFINISHED = [status for status in Status if status not in FINISHED]
+START_SECONDS = 900  # a run that was launched this long ago and has not started never will
 ENDS = {dg.DagsterEventType.RUN_SUCCESS, dg.DagsterEventType.RUN_FAILURE, dg.DagsterEventType.RUN_CANCELED}
 KILLED = "Its process was killed, or the machine went down. The next run takes up what it left unfinished."
 
@@ -44,20 +45,27 @@ class SiteInstance(dg.DagsterInstance):
 
     def create_run(self, **options: Any) -> dg.DagsterRun:
         """How the UI and the daemon make a run."""
-        self._tidy(options)
+        self._tidy()
         return super().create_run(**options)
 
     def create_run_for_job(self, *arguments: Any, **options: Any) -> dg.DagsterRun:
         """How a command makes a run."""
-        self._tidy(options)
+        self._tidy()
         return super().create_run_for_job(*arguments, **options)
+
+    def submit_run(self, run_id: str, workspace: Any) -> dg.DagsterRun:
+        """A live run skips the queue, which backfills and refreshes may fill. Its schedule limits it."""
+        run = self.get_run_by_id(run_id)
+        if run and LIVE_TAG in run.tags and run.status == Status.NOT_STARTED:
+            return self.launch_run(run_id, workspace)
+        return super().submit_run(run_id, workspace)
 
     def handle_new_event(self, event: dg.EventLogEntry, **options: Any) -> None:
         try:
             with explaining_full_disk(self.root_directory):
                 if event.dagster_event_type == dg.DagsterEventType.RUN_START:
                     self._hold(event.run_id)
-                super().handle_new_event(_plainly(event, Path(self.root_directory).parent), **options)
+                super().handle_new_event(_without_traceback(event, Path(self.root_directory).resolve().parent), **options)
         except InputError:
             # Stop the run once. Dagster then records the failure, for which there is no room either.
             if event.is_dagster_event and event.run_id not in self._unrecorded:
@@ -67,9 +75,8 @@ class SiteInstance(dg.DagsterInstance):
             if event.dagster_event_type in ENDS and (lock := self._held.pop(event.run_id, None)):
                 lock.release()
 
-    def _tidy(self, new_run: Mapping[str, Any]) -> None:
-        if not new_run.get("parent_run_id"):  # a re-execution needs the files of the run before
-            _clear_work(self)
+    def _tidy(self) -> None:
+        _clear_work(self)
         fail_abandoned(self)
 
     def _hold(self, run_id: str) -> None:
@@ -95,6 +102,12 @@ def fail_abandoned(instance: dg.DagsterInstance) -> None:
                 instance.report_run_failed(record.dagster_run, KILLED)
 
 
+def under_way(instance: dg.DagsterInstance, tags: Mapping[str, str] | None = None) -> int:
+    """How many runs with these tags are waiting or running. A killed one is neither."""
+    fail_abandoned(instance)
+    return instance.get_runs_count(dg.RunsFilter(statuses=UNFINISHED, tags=tags))
+
+
 def cancel_unserved(instance: dg.DagsterInstance) -> None:
     """Ends the runs left in the queue of a daemon that has gone for good. They would hold up the pruning."""
     beats = [beat.timestamp for beat in instance.get_daemon_heartbeats().values()]
@@ -105,7 +118,7 @@ def cancel_unserved(instance: dg.DagsterInstance) -> None:
 
 
 def create_storage(folder: Path) -> None:
-    """Dagster's SQLite files, whole or not at all. Dagster makes them table by table."""
+    """Creates Dagster's SQLite files atomically. Dagster itself makes them table by table."""
     with explaining_full_disk(folder), scratch_folder(folder) as scratch:
         with dg.DagsterInstance.local_temp(str(scratch)) as instance:
             instance.get_runs(limit=1)
@@ -130,11 +143,11 @@ def _clear_work(instance: dg.DagsterInstance) -> None:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def _plainly(event: dg.EventLogEntry, home: Path) -> dg.EventLogEntry:
+def _without_traceback(event: dg.EventLogEntry, home: Path) -> dg.EventLogEntry:
     """The failure of a step or a run with only its message, if the cause is the operator's to mend."""
     failure = event.dagster_event
-    data = failure.event_specific_data if failure else None
-    if failure and isinstance(data, StepFailureData | JobFailureData) and (said := _remedy(data.error, home)):
+    data: Any = failure.event_specific_data if failure else None
+    if failure and failure.is_failure and (said := _remedy(getattr(data, "error", None), home)):
         plain = data._replace(error=SerializableErrorInfo(said, stack=[], cls_name=InputError.__name__))
         return event._replace(dagster_event=failure._replace(event_specific_data=plain))
     return event

@@ -13,6 +13,7 @@ from energy_pipeline.defs.distributed import servers
 from energy_pipeline.defs.distributed.runs import execute_on_workers, open_shared_instance
 from energy_pipeline.defs.instance import create_storage
 from energy_pipeline.defs.partitions import monthly
+from energy_pipeline.defs.plain_path import plain_path
 from energy_pipeline.defs.runs import FORECAST_TAG, PIPELINE, issue_tags, month_tags
 from energy_pipeline.errors import ArgumentError
 from energy_pipeline.files import replacing
@@ -28,8 +29,7 @@ def run(project: Project, at: pd.Timestamp | None = None) -> None:
     now = pd.Timestamp.now("UTC")
     if at is not None and at > now:
         raise ArgumentError(f"{at.tz_convert(project.site.timezone):%Y-%m-%d %H:%M} has not come yet.")
-    month = Month.of(at or now, project.site.timezone)
-    launch(project, month, month, issue_tags(at or now, live=at is None))
+    launch(project, Month.of(at or now, project.site.timezone), issue_tags(at or now, live=at is None))
 
 
 def backfill(project: Project, first: Month, last: Month, forecast: str | None = None) -> None:
@@ -39,7 +39,7 @@ def backfill(project: Project, first: Month, last: Month, forecast: str | None =
     if first > running:
         raise ArgumentError(f"{first} has not begun. A backfill replays the past.")
     site.require_forecast(forecast)
-    launch(project, first, min(last, running), {FORECAST_TAG: forecast} if forecast else {})
+    launch(project, first, month_tags(first, min(last, running), forecast))
 
 
 def open_instance(project: Project) -> dg.DagsterInstance:
@@ -54,14 +54,13 @@ def open_instance(project: Project) -> dg.DagsterInstance:
                 shutil.copyfile(Path(__file__).with_name(settings.name), scratch)
         if servers.are_named():
             return open_shared_instance(project, settings)
-        instance = dg.DagsterInstance.from_config(str(folder))
+        instance = dg.DagsterInstance.from_config(plain_path(project.home, folder))
         instance.get_runs(limit=1)
     return instance
 
 
-def launch(project: Project, first: Month, last: Month, tags: Mapping[str, str]) -> None:
-    """One run over those months. It raises the error of the first step that fails."""
-    tags = {**month_tags(first, last), **tags}
+def launch(project: Project, first: Month, tags: Mapping[str, str]) -> None:
+    """One run of the pipeline, from month `first` on. It raises the error of the first step that fails."""
     with open_instance(project) as instance:
         if servers.are_named():
             execute_on_workers(project, instance, monthly(project, since=first), QUIET, tags)

@@ -1,40 +1,46 @@
 """What a Dagster run is asked to do, read from its partitions and tags."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
+from typing import TypeVar
 
 import dagster as dg
 import pandas as pd
 
-from energy_pipeline.defs.instance import fail_abandoned
+from energy_pipeline.errors import InputError
 from energy_pipeline.site.clock import Month, latest_tick
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.settings import Site
+from energy_pipeline.upstream import MissingUpstreamError
 
-PIPELINE = "pipeline"
-AT_TAG = "energy-pipeline/at"
+Context = dg.AssetExecutionContext | dg.OpExecutionContext
+T = TypeVar("T")
+
+PIPELINE, REFRESH = "pipeline", "refresh"
 LIVE_TAG = "energy-pipeline/live"
+AT_TAG = "energy-pipeline/at"
 FORECAST_TAG = "energy-pipeline/forecast"
 SPAN_TAG = "energy-pipeline/span"
-
-FINISHED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE, dg.DagsterRunStatus.CANCELED]
-UNFINISHED = [status for status in dg.DagsterRunStatus if status not in FINISHED]
-
-# Monthly assets take a whole range of months in one run: a run for each would mostly be start-up.
-SINGLE_RUN = dg.BackfillPolicy.single_run()
+MONTHS_TAG = "energy-pipeline/months"
+CATCH_UP_TAG = "energy-pipeline/catch-up"
+MOST_REDOS = 3
 
 
-def month_tags(first: Month, last: Month) -> dict[str, str]:
+
+def month_tags(first: Month, last: Month, forecast: str | None = None) -> dict[str, str]:
+    """For a run that replays whole months. With one `forecast` alone, it does not have them as partitions."""
+    if forecast:
+        return {MONTHS_TAG: f"{first}/{last}", FORECAST_TAG: forecast}
     return {"dagster/asset_partition_range_start": str(first), "dagster/asset_partition_range_end": str(last)}
 
 
 def issue_tags(at: datetime, *, live: bool) -> dict[str, str]:
-    """For a run that makes the latest issue at that time, instead of whole months."""
+    """For a run that makes the latest issue at that time."""
     return {AT_TAG: at.isoformat()} | ({LIVE_TAG: "true"} if live else {})
 
 
 def span_tags(first: datetime, last: datetime) -> dict[str, str]:
-    """For a run that replays the issues from `first` through `last`, instead of whole months."""
+    """For a run that replays the issues from `first` through `last`."""
     return {SPAN_TAG: f"{first.isoformat()}/{last.isoformat()}"}
 
 
@@ -43,31 +49,66 @@ def span_of(tags: Mapping[str, str]) -> tuple[pd.Timestamp, pd.Timestamp]:
     return pd.Timestamp(first), pd.Timestamp(last)
 
 
-def under_way(instance: dg.DagsterInstance, tags: Mapping[str, str] | None = None) -> int:
-    """How many runs with these tags are waiting or running. A killed one is neither."""
-    fail_abandoned(instance)
-    return instance.get_runs_count(dg.RunsFilter(statuses=UNFINISHED, tags=tags))
+def partition_months(context: Context) -> tuple[Month, ...]:
+    """Empty in a run without partitions, and in the step of an asset without any."""
+    if context.assets_def.partitions_def and (context.has_partition_key or context.has_partition_key_range):
+        return tuple(map(Month.parse, context.partition_keys))
+    return ()
 
 
-def scope_of(context: dg.AssetExecutionContext | dg.OpExecutionContext, site: Site) -> Scope:
-    tags = context.run.tags
+def scope_of(context: Context, site: Site) -> Scope:
+    """The issues that the run is to make. A refresh has none."""
+    tags, months = context.run.tags, partition_months(context)
     at = pd.Timestamp(tags[AT_TAG]).tz_convert("UTC") if AT_TAG in tags else None
     if LIVE_TAG in tags and (forecast := site.forecasts.get(tags.get(FORECAST_TAG, ""))):
         at = _overtaken_at(context.instance, context.run, forecast.issue, site.timezone) or at
-    return Scope(
-        site,
-        months=tuple(Month.parse(key) for key in context.partition_keys),
-        at=at,
-        live=LIVE_TAG in tags,
-        only=tags.get(FORECAST_TAG),
-        span=span_of(tags) if SPAN_TAG in tags else None,
-    )
+    span = span_of(tags) if SPAN_TAG in tags else None
+    if span:
+        months = tuple(Month.of(span[0], site.timezone).through(Month.of(span[1], site.timezone)))
+    elif at is not None:
+        months = (Month.of(at, site.timezone),)
+    elif MONTHS_TAG in tags:
+        months = tuple(Month.through(*map(Month.parse, tags[MONTHS_TAG].split("/"))))
+    return Scope(site, months, at, live=LIVE_TAG in tags, only=tags.get(FORECAST_TAG), span=span)
+
+
+def required_scope(context: Context, site: Site) -> Scope:
+    if not (scope := scope_of(context, site)).months:
+        raise InputError("This asset is partitioned by month. Launch the run for a month, or a range of them.")
+    return scope
+
+
+def issue_months(scope: Scope) -> set[Month]:
+    """The latest issue at a time may lie in the month before it."""
+    return {month for forecast in scope.forecasts for month in scope.issues(forecast)}
+
+
+def is_in_run(context: Context, asset: str) -> bool:
+    return dg.AssetKey(asset) in context.job_def.asset_layer.executable_asset_keys
+
+
+def redoing_upstream(context: Context, work: Callable[[], T], **redo: Callable[[], object]) -> T:
+    """Does the work. If an asset of this same run is out of date by then, `redo[asset]` makes it again.
+
+    That happens when another run has read new files since that asset's step, or before a re-execution.
+    """
+    for _ in range(MOST_REDOS):
+        try:
+            return work()
+        except MissingUpstreamError as missing:
+            if missing.asset not in redo or not is_in_run(context, missing.asset):
+                raise
+            redo[missing.asset]()
+    return work()
 
 
 def _overtaken_at(
     instance: dg.DagsterInstance, run: dg.DagsterRun, cron: str, zone: str
 ) -> pd.Timestamp | None:
-    """When a tick's run started, if it waited past a later tick or is a repeat: no old issue is live."""
+    """When a tick's run started, if that was after a later tick or it is a re-execution.
+
+    Such a run makes the latest issue at its start, because an old issue must not count as live.
+    """
     record = instance.get_run_record_by_id(run.run_id)
     if record is None or record.start_time is None:
         return None

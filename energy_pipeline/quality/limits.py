@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from energy_pipeline.quality.baselines import Usual
+from energy_pipeline.quality.rows import Rows
 from energy_pipeline.site.series import TOTALS, Series
 from energy_pipeline.site.units import without_height
 
@@ -29,7 +31,16 @@ def within_nature(quantity: str, values: np.ndarray) -> np.ndarray:
     return (values >= lowest) & (values <= highest)
 
 
-def power_limits(settings: Series, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def value_limits(rows: Rows, quantity: str, settings: Series | None) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and the highest possible value of each row, which may be infinite."""
+    if not (settings and quantity == "power"):
+        least, most = NATURE.get(without_height(quantity), (-np.inf, np.inf))
+        return np.full(len(rows), float(least)), np.full(len(rows), float(most))
+    lowest, highest = _power_limits(settings, Usual.before(rows).record)
+    return np.fmax(lowest, -np.inf), np.fmin(highest, np.inf)
+
+
+def _power_limits(settings: Series, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and highest possible kW, from the capacity or else the record so far. NaN is no limit."""
     if settings.capacity_kw:
         size = np.full(len(record), settings.capacity_kw)

@@ -9,6 +9,7 @@ import numpy as np
 from energy_pipeline.hashing import digest
 from energy_pipeline.quality.rows import ALWAYS, Rows
 from energy_pipeline.stable_ids import stable_id
+from energy_pipeline.upstream import MissingUpstreamError
 from energy_pipeline.warehouse.database import Connection, scalar
 
 # Raise this with any change to what the package computes, so that stored rows are made again.
@@ -19,9 +20,9 @@ BATCH_ROWS = 2_000_000
 @stable_id("Holding")
 @dataclass(frozen=True)
 class RawContent:
-    """What a raw table has of one series or place."""
+    """What a raw table has of one series or place. Times are in microseconds."""
 
-    content: str
+    content: str  # a hash
     rows: int
     span: int  # from its first stamp to its last
     last: int
@@ -73,7 +74,7 @@ class RawTable:
         return {name: RawContent(digest(METHOD, content), *rest) for name, content, *rest in found}
 
     def channels(self, db: Connection, names: list[str]) -> Iterator[RawChannel]:
-        """By name and quantity. They are sorted as they are taken, which needs no connection."""
+        """The rows of those names, by name and quantity. Iterating needs no open connection."""
         # The range lets the warehouse skip most rows unread, which the list alone does not.
         own = f"from {self.table} where {self.name} between $first and $last and {self.name} in $names"
         chosen = {"names": names, "first": min(names), "last": max(names)}
@@ -92,10 +93,10 @@ class RawTable:
             """,
             params={**chosen, "quantities": quantities, "always": ALWAYS},
         ).to_arrow_table()
-        return _sorted_out({name: table[name].to_numpy() for name in table.column_names}, names, quantities)
+        return _as_channels({name: table[name].to_numpy() for name in table.column_names}, names, quantities)
 
 
-def _sorted_out(
+def _as_channels(
     columns: dict[str, np.ndarray], names: list[str], quantities: list[str]
 ) -> Iterator[RawChannel]:
     """The rows come nearly in order, so NumPy sorts them several times faster than the warehouse would."""
@@ -115,12 +116,21 @@ READINGS = RawTable("raw_readings", "series", issued="null::timestamptz", note="
 WEATHER = RawTable("raw_weather", "place", issued="issued_at", note="null::varchar")
 
 
-def batches(names: Iterable[str], holdings: Mapping[str, RawContent], step: int) -> Iterator[list[str]]:
-    """Groups of names whose rows, raw or resampled, fit in memory together."""
+def require_ingested(db: Connection, asset: str) -> None:
+    if not scalar(db, "select count(*) from raw_files"):
+        raise MissingUpstreamError(asset, "No file has been read yet.")
+
+
+def sizes(names: Iterable[str], contents: Mapping[str, RawContent], step: int) -> dict[str, int]:
+    """The rows of each name, raw or resampled, whichever are more."""
+    return {name: max(contents[name].rows, contents[name].span // step) for name in names}
+
+
+def batches(sizes: Mapping[str, int]) -> Iterator[list[str]]:
+    """Groups of names whose rows fit in memory together."""
     batch: list[str] = []
     total = 0
-    for name in names:
-        size = max(holdings[name].rows, holdings[name].span // step)
+    for name, size in sizes.items():
         if batch and total + size > BATCH_ROWS:
             yield batch
             batch, total = [], 0

@@ -12,7 +12,7 @@ from energy_pipeline.ingest.sources.manifest import READINGS_LOCK
 from energy_pipeline.project import Project
 from energy_pipeline.quality.limits import within_nature
 from energy_pipeline.quality.masks.tables import times
-from energy_pipeline.quality.raw import WEATHER, RawChannel, batches
+from energy_pipeline.quality.raw import WEATHER, RawChannel, batches, require_ingested, sizes
 from energy_pipeline.quality.resample import Steps, link
 from energy_pipeline.quality.rows import resolve
 from energy_pipeline.warehouse.database import Connection, insert
@@ -50,16 +50,21 @@ def update_weather(project: Project) -> int:
         return _update(project)
 
 
+def has_run(db: Connection) -> bool:
+    return bool(finished_with(db, STAGE) or finished_parts(db, PLACES))
+
+
 def _update(project: Project) -> int:
     warehouse, steps = project.warehouse, Steps.of(project.site.grid)
     with warehouse.reading() as db:
+        require_ingested(db, "raw_weather")
         state = digest(WEATHER.state(db), steps)
         if finished_with(db, STAGE) == state:
             return 0
         holdings, done = WEATHER.holdings(db), finished_parts(db, PLACES)
     inputs = {place: digest(holding.content, steps) for place, holding in holdings.items()}
     changed = [place for place in inputs if done.get(place) != inputs[place]]
-    for places in batches(changed, holdings, steps.length):
+    for places in batches(sizes(changed, holdings, steps.length)):
         with warehouse.reading() as db:
             channels = WEATHER.channels(db, places)
         resampled = [resample_runs(channel, steps) for channel in channels]

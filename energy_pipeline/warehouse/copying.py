@@ -29,7 +29,7 @@ def copy_between_writes(warehouse: Warehouse, copy: Warehouse) -> None:
 def settle(copy: Path, known_as: Path) -> None:
     """Folds a private copy's journal into it, and reads every value, which tests each block's checksum."""
     with explaining_faults(known_as), connect(copy) as db:
-        versions.check(db, known_as)
+        versions.format_of(db, known_as)
         db.execute("checkpoint")
         tables = "select schema_name, table_name from duckdb_tables()"
         for names in db.execute(tables).fetchall():

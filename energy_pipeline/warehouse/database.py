@@ -1,8 +1,9 @@
 """Short connections to the DuckDB file, behind a lock that dies with its holder."""
 
 import logging
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,17 +14,21 @@ import pyarrow as pa
 from filelock import FileLock
 
 from energy_pipeline.files import made_folder, replacing
+from energy_pipeline.migrations import backup_path
 from energy_pipeline.warehouse import versions
 from energy_pipeline.warehouse.faults import explaining_faults
 
 log = logging.getLogger(__name__)
+# Pinned, so that upgrading DuckDB never writes a file that the DuckDB of an earlier release cannot open.
+STORAGE_VERSION = "v2.0.0"
 Connection = duckdb.DuckDBPyConnection
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
 
 def connect(path: Path | str = ":memory:", *, read_only: bool = False) -> Connection:
     """A connection on UTC that downloads no extension. It takes no lock: that is `Warehouse`'s job."""
-    db = duckdb.connect(str(path), read_only=read_only, config={"autoinstall_known_extensions": False})
+    config: Any = {"autoinstall_known_extensions": False, "storage_compatibility_version": STORAGE_VERSION}
+    db = duckdb.connect(str(path), read_only=read_only, config=config)
     db.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
     return db
 
@@ -81,9 +86,9 @@ class Warehouse:
 
     @contextmanager
     def lock(self, name: str) -> Iterator[None]:
-        """Runs take turns at work that reads, computes and then writes, so that older never replaces newer.
+        """A named lock for work that reads, computes and then writes, so that older never replaces newer.
 
-        The warehouse itself stays free meanwhile. Take a turn before a connection, never inside one.
+        The warehouse itself stays free meanwhile. Take this lock before a connection, never inside one.
         """
         with FileLock(made_folder(self.path.parent / "locks") / f"{name}.lock"):
             yield
@@ -92,7 +97,11 @@ class Warehouse:
     def closed(self) -> Iterator[None]:
         """Keeps all other users out, for work on the file itself."""
         made_folder(self.path.parent)
-        with FileLock(self.path.with_suffix(".lock")):
+        lock = FileLock(self.path.with_suffix(".lock"))
+        # Waiters poll. Without the queue, a backfill that takes the lock again at once would starve them.
+        with FileLock(self.path.with_suffix(".queue.lock")):
+            held = lock.acquire()
+        with held:
             yield
 
     @contextmanager
@@ -100,8 +109,7 @@ class Warehouse:
         with self.closed(), explaining_faults(self.path):
             if not self.path.exists():
                 self._create()
-            with connect(self.path, read_only=read_only) as db:
-                versions.check(db, self.path)
+            with self._connect(read_only=read_only) as db:
                 yield db
             if not read_only and self.journal.exists():
                 log.warning(
@@ -109,6 +117,24 @@ class Warehouse:
                     self.path,
                     self.journal.name,
                 )
+
+    def _connect(self, *, read_only: bool) -> Connection:
+        with ExitStack() as unless_current:
+            db = unless_current.enter_context(connect(self.path, read_only=read_only))
+            if (found := versions.format_of(db, self.path)) == versions.MIGRATIONS.format:
+                unless_current.pop_all()
+                return db
+        self._upgrade(found)
+        return connect(self.path, read_only=read_only)
+
+    def _upgrade(self, found: int) -> None:
+        with connect(self.path) as db:
+            db.execute("checkpoint")  # so that the copy needs no journal
+        with replacing(copy := backup_path(self.path, found)) as scratch:
+            shutil.copy(self.path, scratch)
+        with connect(self.path) as db:
+            versions.migrate(db, self.path)
+        log.info("Upgraded the warehouse from format %d. The earlier file is kept as %s", found, copy)
 
     def _create(self) -> None:
         if self.journal.exists():  # of a warehouse that was moved away, and not to be replayed on this one

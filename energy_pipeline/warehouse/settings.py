@@ -1,8 +1,14 @@
 """What the SQL models need to know of site.yaml."""
 
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.database import Connection, scalar
+from energy_pipeline.upstream import MissingUpstreamError
 from energy_pipeline.warehouse.leftovers import clear_leftovers
+
+
+def require_settings(db: Connection) -> None:
+    if not scalar(db, "select count(*) from site_settings"):
+        raise MissingUpstreamError("site_settings", "The warehouse does not have the site's settings yet.")
 
 
 def store_settings(db: Connection, site: Site, *, has_sensors: bool) -> None:

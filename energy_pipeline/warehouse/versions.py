@@ -1,32 +1,52 @@
-"""Creating a warehouse, and the stamp that says which format it has."""
+"""Creating a warehouse, and migrating one of an older format."""
 
 from pathlib import Path
 
 import duckdb
 
-from energy_pipeline.errors import InputError, newer_release
+from energy_pipeline.errors import InputError
+from energy_pipeline.migrations import Migrations
 from energy_pipeline.warehouse import sql_models
 
-# Raise this with any change to schema/ after a release, and migrate the older formats in `check`.
-FORMAT = 1
-SCHEMA = Path(__file__).parent / "schema"
+# schema/ describes the current format. After a release, each change to it also needs a migration.
+SCHEMA = Path(__file__).with_name("schema")
+MIGRATIONS = Migrations(Path(__file__).with_name("migrations"))
 
 
 def create(db: duckdb.DuckDBPyConnection) -> None:
     """Every table, empty, so that no reader has to ask whether a step has run yet."""
     db.begin()
-    db.execute("create table warehouse_format as select ?::integer as version", [FORMAT])
+    db.execute("create table warehouse_format as select ?::integer as version", [MIGRATIONS.format])
     for file in sorted(SCHEMA.glob("*.sql")):
         db.execute(file.read_text(encoding="utf-8"))
-    for model in sql_models.models():
-        model.build(db)
+    _add_missing_models(db)
     db.commit()
 
 
-def check(db: duckdb.DuckDBPyConnection, path: Path) -> None:
+def format_of(db: duckdb.DuckDBPyConnection, path: Path) -> int:
+    """The warehouse's format. Raises InputError unless this release can read or migrate it."""
     try:
-        [(version,)] = db.execute("select version from warehouse_format").fetchall()
+        [(found,)] = db.execute("select version from warehouse_format").fetchall()
     except duckdb.CatalogException:
         raise InputError(f"{path}: not a warehouse of energy-pipeline. Choose another --home.") from None
-    if version > FORMAT:
-        raise newer_release(path, version, FORMAT)
+    MIGRATIONS.pending(path, found)
+    return found
+
+
+def migrate(db: duckdb.DuckDBPyConnection, path: Path) -> None:
+    """Applies the pending migrations and the new format stamp in one transaction."""
+    if scripts := MIGRATIONS.pending(path, format_of(db, path)):
+        db.begin()
+        for script in scripts:
+            db.execute(script)
+        _add_missing_models(db)
+        db.execute("update warehouse_format set version = ?", [MIGRATIONS.format])
+        db.commit()
+
+
+def _add_missing_models(db: duckdb.DuckDBPyConnection) -> None:
+    """Without rows. A run fills them, and rebuilds any model whose SQL has changed."""
+    present = {name for (name,) in db.execute("show tables").fetchall()}
+    for model in sql_models.models():
+        if model.name not in present:
+            model.build(db, empty=not model.staging)

@@ -18,7 +18,7 @@ from energy_pipeline.forecast.pipeline.loading import (
     first_reading,
     forecast_series,
     load_histories,
-    load_outlook,
+    load_weather,
     timeline_between,
 )
 from energy_pipeline.forecast.training.candidates import Candidates
@@ -203,7 +203,7 @@ class WeatherStage:
         with self.warehouse.reading() as db:
             series = forecast_series(db)
             histories = load_histories(db, self.site, series[series["kind"].isin(FEEDING)], timeline)
-            return Upstream(0, timeline, load_outlook(db, timeline), {h.name: h for h in histories}, {})
+            return Upstream(0, timeline, load_weather(db, timeline), {h.name: h for h in histories}, {})
 
     @cached_property
     def _demand(self) -> History:

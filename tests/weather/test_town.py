@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.defs.launch import backfill, run
-from energy_pipeline.forecast.pipeline.forecast_tasks import forecast_batches, months_due
-from energy_pipeline.forecast.pipeline.forecast_work import issue_batch
+from energy_pipeline.forecast.pipeline.forecast_step import forecast_batches, months_due
+from energy_pipeline.forecast.pipeline.forecast_work import forecast_batch
 from energy_pipeline.forecast.pipeline.run_plan import plan_run
 from energy_pipeline.forecast.pipeline.training_tasks import training_batches, training_tasks
 from energy_pipeline.forecast.pipeline.training_work import fit_batch
@@ -44,7 +44,7 @@ def error_against_no_sensors(project, table):
     [fits] = training_batches(plan.scratch, training_tasks(plan))
     fit_batch(fits)
     [issues] = forecast_batches(plan, months_due(project, plan, fits.orders))
-    issue_batch(issues)
+    forecast_batch(issues)
     without = pd.read_parquet(issues.orders[0].result).query("series == 'town'")
     return rmse(project.warehouse.frame("from out_forecasts where series = 'town'")) / rmse(without)
 

@@ -9,6 +9,7 @@ import click
 from energy_pipeline.backup.bundle import is_backup
 from energy_pipeline.cli.options import with_project
 from energy_pipeline.errors import InputError
+from energy_pipeline.migrations import BACKUPS
 from energy_pipeline.project import Project
 
 
@@ -34,7 +35,7 @@ def command(project: Project, out: str | None) -> None:
 
 
 def _file(project: Project, out: str | None) -> Path:
-    path = project.home / "backups" if out is None else Path(out).expanduser()
+    path = project.home / BACKUPS if out is None else Path(out).expanduser()
     if out is None or out.endswith(("/", os.sep)) or path.is_dir():
         name = re.sub(r"\W+", "-", project.site.name.lower()).strip("-")[:40] or "backup"
         return path / f"{name}-{datetime.now(ZoneInfo(project.site.timezone)):%Y-%m-%d-%H%M%S}.zip"

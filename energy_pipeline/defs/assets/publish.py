@@ -4,21 +4,25 @@ import logging
 
 import dagster as dg
 
-from energy_pipeline.project import Project
+from energy_pipeline.defs.assets import specs, step
+from energy_pipeline.defs.resources import ProjectResource
 
 log = logging.getLogger(__name__)
+REPORT = {"report": "The report, as one HTML file, and the snapshot that the portal reads."}
 
 
-def definitions(project: Project, upstream: list[dg.AssetKey]) -> dg.Definitions:
-    @dg.asset(deps=upstream, group_name="publish", kinds={"html", "sqlite"})
-    def report() -> dg.MaterializeResult:
-        """The report, as one HTML file, and the snapshot that the portal reads."""
-        from energy_pipeline.web.publish import publish
+def report_asset(upstream: list[dg.AssetSpec]) -> dg.AssetsDefinition:
+    """It depends on each asset that no other reads."""
+    read = {dep.asset_key for spec in upstream for dep in spec.deps}
+    ends = [spec.key.to_user_string() for spec in upstream if spec.key not in read]
+    return step(report, specs("publish", REPORT, ends, kinds={"html", "sqlite"}))
 
-        path = publish(project)
-        log.info("The report is at %s", path)
-        return dg.MaterializeResult(
-            metadata={"path": dg.MetadataValue.path(path), "kilobytes": path.stat().st_size // 1000}
-        )
 
-    return dg.Definitions(assets=[report])
+def report(project: ProjectResource) -> dg.MaterializeResult:
+    from energy_pipeline.web.publish import publish
+
+    path = publish(project)
+    log.info("The report is at %s", path)
+    return dg.MaterializeResult(
+        metadata={"path": dg.MetadataValue.path(path), "kilobytes": path.stat().st_size // 1000}
+    )

@@ -1,38 +1,47 @@
 """Each SQL model as an asset."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import dagster as dg
 
-from energy_pipeline.defs.metadata import table_metadata
-from energy_pipeline.warehouse.database import Warehouse
+from energy_pipeline.defs import staleness
+from energy_pipeline.defs.assets import metrics, step
+from energy_pipeline.defs.resources import ProjectResource
+from energy_pipeline.defs.results import written
 from energy_pipeline.warehouse.marts import refresh
-from energy_pipeline.warehouse.sql_models import SqlModel, models
+from energy_pipeline.warehouse.settings import require_settings
+from energy_pipeline.warehouse.sql_models import SqlModel, models, with_ancestors
 
 
-def sql_assets(warehouse: Warehouse, upstream: Iterable[dg.AssetSpec]) -> list[dg.AssetsDefinition]:
-    """The models whose tables this site has. Each joins the group of the latest stage that it reads."""
-    groups = {spec.key.to_user_string(): spec.group_name or "default" for spec in upstream}
-    stages = list(dict.fromkeys(groups.values()))
+def sql_assets(upstream: Iterable[dg.AssetSpec], months: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
+    """The models whose tables this site has."""
+    groups = {spec.key.to_user_string(): spec.group_name for spec in upstream}
     assets = []
     for model in models():
         if model.reads <= groups.keys():
-            groups[model.name] = max((groups[table] for table in model.reads), key=stages.index)
-            assets.append(_asset(warehouse, model, groups[model.name]))
+            read = {groups[table] for table in model.reads}
+            groups[model.name] = next((group for group in ("community", "plans") if group in read), "metrics")
+            spec = _spec(model, groups[model.name])
+            is_monthly = model.name == metrics.NAME
+            assets.append(metrics.monthly_asset(spec, months) if is_monthly else step(build, [spec], name=model.name))
     return assets
 
 
-def _asset(warehouse: Warehouse, model: SqlModel, group: str) -> dg.AssetsDefinition:
-    @dg.asset(
-        name=model.name,
+def build(context: dg.AssetExecutionContext, project: ProjectResource) -> Iterator[dg.Output]:
+    *_, model = with_ancestors(name := context.asset_key.to_user_string())
+    if model.monthly:
+        with project.warehouse.reading() as db:
+            require_settings(db)
+    built = refresh(project.warehouse, model)
+    version = staleness.BY_MONTH if name == "core_scores" else None  # which out_metrics reads
+    yield from written(context, project, name, version, **({"months_built": built} if model.monthly else {}))
+
+
+def _spec(model: SqlModel, group: str | None) -> dg.AssetSpec:
+    return dg.AssetSpec(
+        model.name,
         deps=sorted(model.reads | {"site_settings"} if model.monthly else model.reads),  # months are local
         group_name=group,
         description=f"{model.description}\n\n```sql\n{model.sql}```",
         kinds={"sql", "duckdb"},
     )
-    def build() -> dg.MaterializeResult:
-        built = refresh(warehouse, model)
-        metadata = table_metadata(warehouse, model.name, count=not model.staging)
-        return dg.MaterializeResult(metadata=metadata | ({"months_built": built} if model.monthly else {}))
-
-    return build

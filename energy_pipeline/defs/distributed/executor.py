@@ -1,7 +1,9 @@
 """Dagster's Celery executor, which here also repeats a step whose worker died, and warns of an idle queue."""
 
 import shlex
-import sys
+import json
+import traceback
+from typing import Any
 import time
 import uuid
 from collections.abc import Iterator
@@ -11,15 +13,6 @@ import dagster as dg
 from celery import Celery
 from celery.exceptions import OperationalError, TaskRevokedError
 from celery.result import AsyncResult
-from dagster._core.execution.context.system import PlanOrchestrationContext
-from dagster._core.execution.plan.objects import StepFailureData, StepRetryData
-from dagster._core.execution.plan.plan import ExecutionPlan
-from dagster._core.execution.plan.state import KnownExecutionState
-from dagster._core.execution.plan.step import ExecutionStep
-from dagster._core.execution.retries import RetryMode
-from dagster._grpc.types import ExecuteStepArgs
-from dagster._serdes import pack_value, serialize_value
-from dagster._utils.error import SerializableErrorInfo, serializable_error_info_from_exc_info
 from dagster_celery.config import TASK_EXECUTE_PLAN_NAME
 from dagster_celery.core_execution_loop import core_celery_execution_loop
 from dagster_celery.executor import CeleryExecutor
@@ -28,7 +21,8 @@ from redis import RedisError
 from energy_pipeline.defs.distributed import servers
 from energy_pipeline.defs.distributed.broker import Broker
 from energy_pipeline.defs.distributed.origin import Origin
-from energy_pipeline.defs.distributed.portable import portable_repository
+from energy_pipeline.defs.distributed.portable import portable_job
+from energy_pipeline.defs.dagster_internals import ExecuteStepArgs, RetryMode, SerializableErrorInfo, StepFailureData, StepRetryData
 from energy_pipeline.defs.runs import LIVE_TAG
 from energy_pipeline.errors import InputError
 from energy_pipeline.project import Project
@@ -45,8 +39,9 @@ class Dispatcher(CeleryExecutor):
         super().__init__(RetryMode.ENABLED, **self.redis.celery_arguments)
 
     def execute(
-        self, plan_context: PlanOrchestrationContext, execution_plan: ExecutionPlan
+        self, plan_context: Any, execution_plan: Any
     ) -> Iterator[dg.DagsterEvent]:
+        self._job = portable_job(self.project, self.months, plan_context.job_name, plan_context.run_id)
         Origin.here().mark_shared_folders(self.project.home)
         with servers.explaining(servers.REDIS, RedisError, OperationalError):
             yield from core_celery_execution_loop(plan_context, execution_plan, self._submit)
@@ -54,14 +49,13 @@ class Dispatcher(CeleryExecutor):
     def _submit(
         self,
         app: Celery,
-        context: PlanOrchestrationContext,
-        step: ExecutionStep,
+        context: Any,
+        step: Any,
         queue: str,
         _priority: int,
-        known: KnownExecutionState,
+        known: Any,
     ) -> "SentStep":
-        repository = portable_repository(self.project, self.months, context.run_id)
-        job, task = context.reconstructable_job._replace(repository=repository), str(uuid.uuid4())
+        job, task = context.reconstructable_job._replace(repository=self._job.repository), str(uuid.uuid4())
         arguments = ExecuteStepArgs(
             job_origin=job.get_python_origin(),
             run_id=context.run_id,
@@ -71,9 +65,10 @@ class Dispatcher(CeleryExecutor):
             known_state=known,
         )
         self.redis.issue_ticket(task)
+        packed = json.loads(dg.serialize_value(arguments))
         result = app.send_task(
             TASK_EXECUTE_PLAN_NAME,
-            kwargs={"execute_step_args_packed": pack_value(arguments), "executable_dict": job.to_dict()},
+            kwargs={"execute_step_args_packed": packed, "executable_dict": job.to_dict()},
             headers={"run_origin": asdict(Origin.here()), "step_queue": queue, "step": step.key},
             task_id=task,
             queue=self.redis.name(queue),
@@ -83,7 +78,7 @@ class Dispatcher(CeleryExecutor):
             self, context, step, queue, known.get_retry_state().get_attempt_count(step.key) + 1, result
         )
 
-    def warn_if_unserved(self, context: PlanOrchestrationContext, queue: str) -> None:
+    def warn_if_unserved(self, context: Any, queue: str) -> None:
         due = queue not in self._warned_at or time.monotonic() > self._warned_at[queue] + WARN_EVERY_SECONDS
         if due and not self.redis.is_attended(queue):
             self._warned_at[queue] = time.monotonic()
@@ -99,8 +94,8 @@ class SentStep:
     """Stands in for Celery's result in Dagster's loop, which would wait for a lost step for ever."""
 
     dispatcher: Dispatcher
-    context: PlanOrchestrationContext
-    step: ExecutionStep
+    context: Any
+    step: Any
     queue: str
     attempt: int
     result: AsyncResult
@@ -122,13 +117,14 @@ class SentStep:
         if self.revoked:
             raise TaskRevokedError
         if not self.result.ready():
-            return [serialize_value(self._lost())]
+            return [dg.serialize_value(self._lost())]
         try:
             return self.result.get()
         except InputError as error:
-            return [serialize_value(self._failed(_plain(str(error))))]
-        except Exception:  # in the worker, but outside the step
-            return [serialize_value(self._failed(serializable_error_info_from_exc_info(sys.exc_info())))]
+            return [dg.serialize_value(self._failed(_plain(str(error))))]
+        except Exception as error:  # in the worker, but outside the step
+            info = SerializableErrorInfo(f"{error}\n", traceback.format_tb(error.__traceback__), type(error).__name__)
+            return [dg.serialize_value(self._failed(info))]
         finally:
             self.result.forget()
 

@@ -1,15 +1,13 @@
-"""A site's definitions in a form that can be sent to another process."""
+"""A site's job in a form that can be sent to another process."""
+
+from typing import Any
 
 import dagster as dg
-from dagster._core.code_pointer import CustomPointer, ModuleCodePointer
-from dagster._core.definitions.reconstruct import ReconstructableRepository
 
 from energy_pipeline.project import Project
 
 
-def portable_repository(
-    project: Project, months: dg.PartitionsDefinition, run_id: str
-) -> ReconstructableRepository:
-    builder = ModuleCodePointer("energy_pipeline.defs.assembly", "rebuild_definitions", None)
-    arguments = [str(project.site.file), str(project.home), months.get_first_partition_key(), run_id]
-    return ReconstructableRepository(CustomPointer(builder, arguments, []))
+def portable_job(project: Project, months: dg.PartitionsDefinition, name: str, run_id: str) -> Any:
+    """A reconstructable job: the call of `assembly.rebuild_job` that gives it."""
+    arguments = (str(project.site.file), str(project.home), months.get_first_partition_key(), name, run_id)
+    return dg.build_reconstructable_job("energy_pipeline.defs.assembly", "rebuild_job", arguments)

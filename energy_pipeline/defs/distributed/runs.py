@@ -10,12 +10,12 @@ from typing import Any
 
 import dagster as dg
 import yaml
-from dagster._core.execution.api import execute_run
 from sqlalchemy.exc import DBAPIError
 
 from energy_pipeline.defs.distributed import servers
 from energy_pipeline.defs.distributed.origin import INSTANCE_FOLDER
-from energy_pipeline.defs.distributed.portable import portable_repository
+from energy_pipeline.defs.distributed.portable import portable_job
+from energy_pipeline.defs.plain_path import plain_path
 from energy_pipeline.defs.runs import PIPELINE
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing
@@ -23,6 +23,7 @@ from energy_pipeline.project import Project
 
 log = logging.getLogger(__name__)
 POLL_SECONDS = 1
+LAUNCH_TAG = ".dagster/energy-pipeline-launch"  # finds the run while it executes. The UI hides this prefix.
 
 
 def open_shared_instance(project: Project, operators_file: Path) -> dg.DagsterInstance:
@@ -33,7 +34,7 @@ def open_shared_instance(project: Project, operators_file: Path) -> dg.DagsterIn
         heading = f"# Each command writes this anew. Make changes in {operators_file}\n"
         scratch.write_text(heading + yaml.safe_dump(settings), encoding="utf-8")
     with servers.explaining(servers.POSTGRES, DBAPIError):
-        return dg.DagsterInstance.from_config(str(folder))
+        return dg.DagsterInstance.from_config(plain_path(project.home, folder))
 
 
 def celery_executor(project: Project, months: dg.PartitionsDefinition) -> dg.ExecutorDefinition:
@@ -42,7 +43,7 @@ def celery_executor(project: Project, months: dg.PartitionsDefinition) -> dg.Exe
     @dg.executor(name="celery", requirements=dg.multiple_process_executor_requirements())
     def executor(context: dg.InitExecutorContext) -> dg.Executor:
         servers.check()
-        if context.instance.root_directory != str(project.home / INSTANCE_FOLDER):
+        if Path(context.instance.root_directory).resolve() != (project.home / INSTANCE_FOLDER).resolve():
             raise InputError("On several machines, start Dagster's UI with  energy-pipeline ui SITE")
         from energy_pipeline.defs.distributed.executor import Dispatcher
 
@@ -59,27 +60,28 @@ def execute_on_workers(
     tags: Mapping[str, str],
 ) -> None:
     """Logs and raises as a run in this process would."""
-    run_id = str(uuid.uuid4())
-    job = portable_repository(project, months, run_id).get_reconstructable_job(PIPELINE)
-    run = instance.create_run_for_job(job.get_definition(), run_id=run_id, run_config=run_config, tags=tags)
+    launch_id = str(uuid.uuid4())
+    job, own = portable_job(project, months, PIPELINE, launch_id), {LAUNCH_TAG: launch_id}
     try:
-        with _logs_relayed(instance, run_id):
-            result = execute_run(job, run, instance, raise_on_error=True)
+        with _logs_relayed(instance, own):
+            result = dg.execute_job(job, instance, run_config, tags={**tags, **own}, raise_on_error=True)
     except dg.DagsterExecutionInterruptedError:
         raise KeyboardInterrupt from None
     if not result.success:
-        raise _first_failure(instance, run_id)
+        raise _first_failure(instance, result.run_id)
 
 
 @contextmanager
-def _logs_relayed(instance: dg.DagsterInstance, run_id: str) -> Iterator[None]:
+def _logs_relayed(instance: dg.DagsterInstance, tags: Mapping[str, str]) -> Iterator[None]:
     ended = threading.Event()
 
     def relay() -> None:
         cursor, last_round = None, False
         while not last_round:
             last_round = ended.wait(POLL_SECONDS)
-            news = instance.get_records_for_run(run_id, cursor)
+            if not (run_ids := instance.get_run_ids(dg.RunsFilter(tags=tags), limit=1)):
+                continue
+            news = instance.get_records_for_run(run_ids[0], cursor)
             cursor = news.cursor
             for entry in (record.event_log_entry for record in news.records):
                 # Errors are Dagster's own lines, one for each step after a failed one.

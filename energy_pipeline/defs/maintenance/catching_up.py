@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 import dagster as dg
 import pandas as pd
 
-from energy_pipeline.defs.runs import FORECAST_TAG, span_of, span_tags, under_way
+from energy_pipeline.defs.runs import CATCH_UP_TAG, FORECAST_TAG, span_of, span_tags
+from energy_pipeline.defs.instance import under_way
 from energy_pipeline.durations import SECOND
 from energy_pipeline.project import RESTORED, Project
 from energy_pipeline.site.clock import Month
@@ -16,7 +17,6 @@ from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.warehouse.records import finish, finished_with
 
 STAGE = "caught up"  # by forecast: the time before which no issue is looked for again
-CATCH_UP_TAG = "energy-pipeline/catch-up"
 MOST_TRIES = 3
 EPOCH = pd.Timestamp(0, tz="UTC")
 
@@ -44,12 +44,9 @@ class Gap:
         span = span_tags(self.issues[0], self.issues[-1])
         return {FORECAST_TAG: self.forecast, CATCH_UP_TAG: self.forecast} | span
 
-    def months(self, zone: str) -> tuple[Month, Month]:
-        return Month.of(self.issues[0], zone), Month.of(self.issues[-1], zone)
-
 
 def gaps(project: Project, instance: dg.DagsterInstance) -> list[Gap]:
-    """Those to replay now. What a replay could not make, or failed at three times, is not asked for again."""
+    """The gaps to replay now. Issues that a replay left out, or failed at three times, are given up."""
     idle = [name for name in project.site.forecasts if not under_way(instance, {CATCH_UP_TAG: name})]
     tried = {name: _tried_through(project, instance, name) for name in idle}
     found = []
@@ -64,7 +61,7 @@ def gaps(project: Project, instance: dg.DagsterInstance) -> list[Gap]:
 
 
 def _between_live_issues(db: Connection, forecast: str) -> tuple[pd.Timestamp, pd.Timestamp] | None:
-    """From where the last look ended to the newest live issue, if there is one."""
+    """From where the last search ended to the newest live issue, if there is one."""
     recorded = finished_with(db, STAGE, forecast)
     [(oldest, newest)] = db.execute(LIVE, [forecast, pd.Timestamp(recorded or EPOCH)]).fetchall()
     if newest is None:

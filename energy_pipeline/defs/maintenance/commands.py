@@ -1,4 +1,4 @@
-"""The upkeep around `run` and `backfill`, for a site that has no daemon."""
+"""The maintenance around `run` and `backfill`, for a site that has no daemon."""
 
 import logging
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from energy_pipeline.defs.maintenance.catching_up import gaps
 from energy_pipeline.defs.maintenance.routine import run_maintenance
 from energy_pipeline.defs.maintenance.webhook import post
 from energy_pipeline.errors import ArgumentError, InputError
+from energy_pipeline.site.clock import Month
 from energy_pipeline.project import Project
 
 log = logging.getLogger(__name__)
@@ -26,12 +27,12 @@ def catch_up(project: Project) -> None:
     for gap in found:
         since = f"{gap.issues[0].tz_convert(zone):%Y-%m-%d %H:%M}"
         log.info("Catching up on %s: %d missed since %s.", gap.forecast, len(gap.issues), since)
-        launch(project, *gap.months(zone), gap.tags)
+        launch(project, Month.of(gap.issues[0], zone), gap.tags)
 
 
 @contextmanager
 def with_maintenance(project: Project) -> Iterator[None]:
-    """Does the rounds when the block ends, however it ends. They never change the command's outcome."""
+    """Runs the maintenance when the block ends, however it ends. It never changes the command's outcome."""
     began = datetime.now(UTC)
     try:
         yield

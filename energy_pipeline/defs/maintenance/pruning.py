@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import dagster as dg
-from dagster._core.storage.event_log import SqlEventLogStorage, SqliteEventLogStorage
-from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
 
-from energy_pipeline.defs.runs import FINISHED, under_way
+from energy_pipeline.defs.dagster_internals import AssetCheckExecutionsTable
+from energy_pipeline.defs.instance import FINISHED, under_way
+from typing import Any
 from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.files import sweep
 from energy_pipeline.project import WORK, Project
@@ -39,7 +39,7 @@ def prune(project: Project, instance: dg.DagsterInstance) -> None:
         instance.purge_ticks(
             state.instigator_origin_id, state.selector_id, before=now - max(keep, HOUR_SECONDS)
         )
-    for run_id in _spent_runs(instance, now - keep):
+    for run_id in _expired_runs(instance, now - keep):
         _delete_run(instance, run_id)
         if time.time() > now + MOST_SECONDS:
             return
@@ -69,7 +69,7 @@ def _prune_models(project: Project, before: float) -> None:
             cutoff.rmdir()
 
 
-def _spent_runs(instance: dg.DagsterInstance, before: float) -> list[str]:
+def _expired_runs(instance: dg.DagsterInstance, before: float) -> list[str]:
     ended = dg.RunsFilter(statuses=FINISHED, updated_before=datetime.fromtimestamp(before, UTC))
     old = instance.get_run_ids(ended)
     shown = set(_runs_behind_assets(instance)) if old else set()
@@ -77,28 +77,32 @@ def _spent_runs(instance: dg.DagsterInstance, before: float) -> list[str]:
 
 
 def _runs_behind_assets(instance: dg.DagsterInstance) -> Iterator[str]:
-    """Those that last made an asset, or a month of it. Without them, the UI would show it as missing."""
+    """The runs that last made an asset or a month of it. Without them, the UI would show it as missing.
+
+    So are those that last observed a month's data, without which the UI would no longer show it as stale.
+    """
+    kinds = {
+        dg.DagsterEventType.ASSET_MATERIALIZATION: instance.fetch_materializations,
+        dg.DagsterEventType.ASSET_OBSERVATION: instance.fetch_observations,
+    }
     for asset in instance.get_asset_records():
         key, last = asset.asset_entry.asset_key, asset.asset_entry.last_materialization
         if last:
             yield last.run_id
-        if months := instance.get_latest_storage_id_by_partition(
-            key, dg.DagsterEventType.ASSET_MATERIALIZATION
-        ):
-            latest = dg.AssetRecordsFilter(key, storage_ids=list(months.values()))
-            yield from (
-                record.run_id for record in instance.fetch_materializations(latest, len(months)).records
-            )
+        for kind, fetch in kinds.items():
+            if months := instance.get_latest_storage_id_by_partition(key, kind):
+                latest = dg.AssetRecordsFilter(key, storage_ids=list(months.values()))
+                yield from (record.run_id for record in fetch(latest, len(months)).records)
 
 
 def _delete_run(instance: dg.DagsterInstance, run_id: str) -> None:
     """With what Dagster leaves behind: results of checks and steps, captured output and a file of events."""
-    events = instance.event_log_storage
-    if isinstance(events, SqlEventLogStorage):
+    events: Any = instance.event_log_storage
+    if hasattr(events, "index_transaction"):  # any SQL storage
         with events.index_transaction() as db:
             db.execute(AssetCheckExecutionsTable.delete().where(AssetCheckExecutionsTable.c.run_id == run_id))
     shutil.rmtree(Path(instance.storage_directory()) / run_id, ignore_errors=True)
     instance.delete_run(run_id)
-    if isinstance(events, SqliteEventLogStorage):
+    if hasattr(events, "path_for_shard"):  # SQLite, which has a file for each run
         for suffix in ("", "-wal", "-shm"):
             Path(events.path_for_shard(run_id) + suffix).unlink(missing_ok=True)

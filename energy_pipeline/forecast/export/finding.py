@@ -14,6 +14,7 @@ from energy_pipeline.forecast.export.estimators import can_export
 from energy_pipeline.forecast.features.fallback import PROFILE, dark
 from energy_pipeline.forecast.models.registry import MODELS
 from energy_pipeline.forecast.pipeline.run_plan import plan_run
+from energy_pipeline.forecast.pipeline.scratch import temporary_scratch
 from energy_pipeline.forecast.pipeline.series_predictor import looks_back_to
 from energy_pipeline.forecast.prediction.predicting import limits_of, predict, running_share
 from energy_pipeline.forecast.training.fitting import load_fit
@@ -90,14 +91,14 @@ def _why_none(db: Connection, series: str, forecast: str) -> str:
 def worked_example(project: Project, model: StoredModel) -> WorkedExample:
     """The model's issue, made again from what was known then."""
     site, forecaster, moment = project.site, model.forecaster, int(model.issue.timestamp())
-    plan = plan_run(project, Scope(site, at=model.issue, only=model.forecast), None, only=model.series)
-    try:
+    with temporary_scratch(project.home) as scratch:
+        plan = plan_run(
+            project, Scope(site, at=model.issue, only=model.forecast), None, scratch, model.series
+        )
         if not any(model.series in period.at_end for period in plan.periods):
             raise InputError(f"The readings that the model of {model.series} rests on are gone. {FIT_ONE}")
         history, shared = plan.scratch.history(model.series), plan.scratch.shared()
         timeline, weather_forecasts = shared.timeline, shared.weather_forecasts
-    finally:
-        plan.scratch.clear()
     index = ForecastIndex.at(
         pd.DatetimeIndex([model.issue]), site.forecasts[model.forecast], site.timezone, timeline
     )

@@ -1,7 +1,8 @@
-"""Issuing a batch: files in, files out."""
+"""Forecasting a batch: files in, files out."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,8 @@ from energy_pipeline.forecast.data.levels import Levels
 from energy_pipeline.forecast.data.timeline import seconds, timestamps
 from energy_pipeline.forecast.data.weather import WeatherForecasts
 from energy_pipeline.forecast.pipeline.cores import processes, threads
-from energy_pipeline.forecast.pipeline.forecast_tasks import ForecastBatch, ForecastTask
 from energy_pipeline.forecast.pipeline.run_plan import ModelledSeries
-from energy_pipeline.forecast.pipeline.scratch import SharedInputs
+from energy_pipeline.forecast.pipeline.scratch import ScratchFolder, SharedInputs
 from energy_pipeline.forecast.pipeline.series_predictor import SeriesPredictions, SeriesPredictor
 from energy_pipeline.forecast.prediction.predicting import Predictions
 from energy_pipeline.forecast.prediction.stand_in import stand_in
@@ -27,81 +27,101 @@ from energy_pipeline.forecast.prediction.totals import split_agreeing, total_of,
 from energy_pipeline.forecast.training.candidates import CROWD
 from energy_pipeline.forecast.training.pooling import Mapper
 from energy_pipeline.progress import Progress
-from energy_pipeline.site.clock import ticks
+from energy_pipeline.site.clock import Month, ticks
 from energy_pipeline.site.series import TOTALS
+from energy_pipeline.site.settings import Site
 
 
-def issue_batch(batch: ForecastBatch) -> None:
-    shared, sizes = batch.scratch.shared(), [len(order.series) for order in batch.orders]
+@dataclass(frozen=True)
+class ForecastTask:
+    """The issues of one forecast that share a cutoff."""
+
+    forecast: str
+    month: Month
+    cutoff: int
+    issues: pd.DatetimeIndex
+    series: list[ModelledSeries]  # those with a reading by the last issue
+    models: dict[str, str]  # their files, except for those with no reading by the cutoff
+    result: Path
+
+
+@dataclass(frozen=True)
+class ForecastBatch:
+    scratch: ScratchFolder
+    site: Site
+    tasks: list[ForecastTask]
+
+
+def forecast_batch(batch: ForecastBatch) -> None:
+    """Writes each task's rows to its `result` file."""
+    shared, sizes = batch.scratch.shared(), [len(task.series) for task in batch.tasks]
     progress = Progress("Forecasting", sum(sizes))
-    # A large site's series run side by side, and a small one's cutoffs.
+    # On a large site the series run in parallel, and on a small one the cutoffs.
     if max(sizes) > CROWD:
         with processes() as each:
-            for order in batch.orders:
-                Issuing(batch, order, shared, progress).write(each)
+            for task in batch.tasks:
+                CutoffForecaster(batch, task, shared, progress).write(each)
     else:
         with threads() as each:
-            list(each(lambda order: Issuing(batch, order, shared, progress).write(map), batch.orders))
+            list(each(lambda task: CutoffForecaster(batch, task, shared, progress).write(map), batch.tasks))
 
 
-class Issuing:
+class CutoffForecaster:
     """The forecasts of every series, part and total for one cutoff."""
 
     def __init__(
-        self, batch: ForecastBatch, order: ForecastTask, shared: SharedInputs, progress: Progress
+        self, batch: ForecastBatch, task: ForecastTask, shared: SharedInputs, progress: Progress
     ) -> None:
-        self.site, self.scratch, self.order, self.progress = batch.site, batch.scratch, order, progress
+        self.site, self.scratch, self.task, self.progress = batch.site, batch.scratch, task, progress
         self.shared, self.timeline = shared, shared.timeline
-        self.levels = Levels.of(self.site.levels(order.forecast))
-        forecast, zone = self.site.forecasts[order.forecast], self.site.timezone
+        self.levels = Levels.of(self.site.levels(task.forecast))
+        forecast, zone = self.site.forecasts[task.forecast], self.site.timezone
         since = ticks(
-            forecast.issue, zone, pd.Timestamp(order.cutoff, unit="s", tz="UTC"), order.issues[-1] + SECOND
+            forecast.issue, zone, pd.Timestamp(task.cutoff, unit="s", tz="UTC"), task.issues[-1] + SECOND
         )
         index = ForecastIndex.at(since, forecast, zone, self.timeline)
-        wanted = np.isin(index.issued, seconds(order.issues))
-        self.issuer = SeriesPredictor(
-            self.scratch, order.cutoff, self.timeline, shared.weather_forecasts, index, wanted, self.levels
+        wanted = np.isin(index.issued, seconds(task.issues))
+        self.predictor = SeriesPredictor(
+            self.scratch, task.cutoff, self.timeline, shared.weather_forecasts, index, wanted, self.levels
         )
         self.index = index[wanted]
         self.issued: dict[str, SeriesPredictions] = {}
         self.predictions: dict[str, Predictions] = {}
 
     def write(self, each: Mapper) -> None:
-        self._predict(
-            each, [s for s in self.order.series if s.kind not in FED], self.shared.weather_forecasts
-        )
-        self._predict(each, [s for s in self.order.series if s.kind in FED], self._fed_outlook())
+        self._predict(each, [s for s in self.task.series if s.kind not in FED], self.shared.weather_forecasts)
+        self._predict(each, [s for s in self.task.series if s.kind in FED], self._fed_outlook())
         self._agree_parts()
         self._stand_in()
         self._add_totals()
-        with replacing(self.order.result) as scratch:
+        with replacing(self.task.result) as scratch:
             pq.write_table(pa.concat_tables(self._tables()).combine_chunks(), scratch)
 
     def _predict(
         self, each: Mapper, series: list[ModelledSeries], weather_forecasts: WeatherForecasts
     ) -> None:
         has_feed = self.shared.feed is not None
-        tasks = [(s.name, self.order.models.get(s.name), has_feed and s.kind in FEEDING) for s in series]
+        tasks = [(s.name, self.task.models.get(s.name), has_feed and s.kind in FEEDING) for s in series]
         for (name, *_), issued in zip(
-            tasks, each(replace(self.issuer, weather_forecasts=weather_forecasts), tasks), strict=True
+            tasks, each(replace(self.predictor, weather_forecasts=weather_forecasts), tasks), strict=True
         ):
             self.issued[name], self.predictions[name] = issued, issued.predictions
             self.progress.advance()
 
     def _fed_outlook(self) -> WeatherForecasts:
         weather_forecasts, feed = self.shared.weather_forecasts, self.shared.feed
-        feeding = [s.name for s in self.order.series if s.kind in FEEDING and s.name in self.order.models]
+        feeding = [s.name for s in self.task.series if s.kind in FEEDING and s.name in self.task.models]
         if not (feed and feeding):
             return weather_forecasts
         forecasts = {name: track for name in feeding if (track := self.issued[name].track)}
         histories = {name: self.scratch.history(name) for name in feeding}
         return weather_forecasts.plus(
-            feed(Upstream(self.order.cutoff, self.timeline, weather_forecasts, histories, forecasts))
+            feed(Upstream(self.task.cutoff, self.timeline, weather_forecasts, histories, forecasts))
         )
 
     def _agree_parts(self) -> None:
         found = self.predictions
-        for name in {series.parent for series in self.order.series if series.parent} & found.keys():
+        for name in {series.parent for series in self.task.series if series.parent} & found.keys():
             base, controllable, own_use = (f"{name}.{part}" for part in ("base", "controllable", "own_use"))
             if base in found and controllable in found:
                 found[base], found[controllable] = split_agreeing(
@@ -119,7 +139,7 @@ class Issuing:
             )
 
     def _add_totals(self) -> None:
-        wholes = sorted({s.name for s in self.order.series if s.parent is None} | set(self.site.stand_ins))
+        wholes = sorted({s.name for s in self.task.series if s.parent is None} | set(self.site.stand_ins))
         for total, kinds in TOTALS.items():
             if names := [name for name in wholes if self.site.listed(name).kind in kinds]:
                 parts = [self.predictions[name] for name in names]

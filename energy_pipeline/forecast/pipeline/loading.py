@@ -82,7 +82,7 @@ def timeline_between(site: Site, first: pd.Timestamp, end: pd.Timestamp) -> Time
     return Timeline.of(site, Month.of(first, site.timezone).start(site.timezone), end + MARGIN)
 
 
-def load_outlook(db: Connection, timeline: Timeline) -> WeatherForecasts:
+def load_weather(db: Connection, timeline: Timeline) -> WeatherForecasts:
     rows = db.execute(WEATHER, _span(timeline)).df()
     tracks = {
         source: Vintages.of(

@@ -1,4 +1,4 @@
-"""What a run has to fit and issue, and the hashes that say whether that was done already."""
+"""The series and cutoffs of a run, with hashes of their inputs that tell whether work is already done."""
 
 import itertools
 from collections import defaultdict
@@ -18,16 +18,19 @@ from energy_pipeline.forecast.pipeline.loading import (
     first_reading,
     forecast_series,
     load_histories,
-    load_outlook,
+    load_weather,
     timeline_between,
 )
 from energy_pipeline.forecast.pipeline.scratch import ScratchFolder, SharedInputs
 from energy_pipeline.hashing import digest
 from energy_pipeline.parallel import parallel_map
 from energy_pipeline.project import Project
+from energy_pipeline.quality import weather
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.series import Kind
+from energy_pipeline.upstream import MissingUpstreamError
+from energy_pipeline.warehouse.database import scalar
 
 SILENT_DAYS = 7  # after which a site with no readings and no weather is not replayed
 SERIES_AT_ONCE = 100
@@ -58,10 +61,10 @@ class CutoffPeriod:
 
 @dataclass(frozen=True)
 class SeriesHashes:
-    """What one series adds to a period."""
+    """One series in one period. A hash is None if it had no reading by then."""
 
     series: str
-    alive: Flags  # the issues at which it had lately reported
+    alive: Flags  # by issue: whether it had a reading in the last SILENT_DAYS
     at_cutoff: str | None
     at_end: str | None
 
@@ -76,11 +79,28 @@ class RunPlan:
     feed: Feed | None = None
 
 
+def shared_run_plan(project: Project, scope: Scope, feed: Feed | None, scratch: ScratchFolder) -> RunPlan:
+    """The plan of this scratch folder's run. The first step to ask makes it, so all see the same readings."""
+    if not scratch.has("plan"):
+        _require_data(project)
+        scratch.save("plan", plan_run(project, scope, feed, scratch))
+    return scratch.load("plan")
+
+
+def _require_data(project: Project) -> None:
+    site = project.site
+    with project.warehouse.reading() as db:
+        if not scalar(db, "select count(*) from core_versions"):
+            raise MissingUpstreamError("core_readings", "There are no masked readings yet.")
+        if (site.weather or site.open_meteo or site.regional) and not weather.has_run(db):
+            raise MissingUpstreamError("core_weather", "The weather has not been resampled yet.")
+
+
 def plan_run(
-    project: Project, scope: Scope, feed: Feed | None, run: str = "none", only: str | None = None
+    project: Project, scope: Scope, feed: Feed | None, scratch: ScratchFolder, only: str | None = None
 ) -> RunPlan:
-    """Reads the warehouse, and leaves on a desk all that the batches need: of every series, or `only` one."""
-    site, scratch, periods = project.site, ScratchFolder.under(project.home, run), _periods(scope)
+    """Writes the batches' inputs to the scratch folder, for every series or `only` one."""
+    site, periods = project.site, _periods(scope)
     with project.warehouse.reading() as db:
         series, first = forecast_series(db), first_reading(db)
     if only is not None:
@@ -96,7 +116,7 @@ def plan_run(
     end = max(site.forecasts[p.forecast].ends(p.issues[-1:], site.timezone)[0] for p in periods)
     timeline = timeline_between(site, first, end)
     with project.warehouse.reading() as db:
-        shared = SharedInputs(timeline, load_outlook(db, timeline), feed)
+        shared = SharedInputs(timeline, load_weather(db, timeline), feed)
     scratch.put(shared)
 
     def load(start: int) -> list[list[SeriesHashes]]:
@@ -104,13 +124,13 @@ def plan_run(
             histories = load_histories(db, site, series[start : start + SERIES_AT_ONCE], timeline)
         for history in histories:
             scratch.put(history)
-        return [list(_traces(history, periods)) for history in histories]
+        return [list(_series_hashes(history, periods)) for history in histories]
 
     # One thread hashes while the other reads.
-    traces = list(itertools.chain(*parallel_map(load, range(0, len(series), SERIES_AT_ONCE), 2)))
-    for period, found in zip(periods, zip(*traces, strict=True), strict=False):
-        period.at_cutoff = {trace.series: trace.at_cutoff for trace in found if trace.at_cutoff}
-        period.at_end = {trace.series: trace.at_end for trace in found if trace.at_end}
+    by_series = list(itertools.chain(*parallel_map(load, range(0, len(series), SERIES_AT_ONCE), 2)))
+    for period, found in zip(periods, zip(*by_series, strict=True), strict=False):
+        period.at_cutoff = {hashes.series: hashes.at_cutoff for hashes in found if hashes.at_cutoff}
+        period.at_end = {hashes.series: hashes.at_end for hashes in found if hashes.at_end}
         alive = np.any([_has_weather(shared, seconds(period.issues)), *(t.alive for t in found)], axis=0)
         period.issues = period.issues[alive | (scope.at is not None)]
     periods = [period for period in periods if len(period.issues) and period.at_end]
@@ -142,7 +162,7 @@ def _has_weather(shared: SharedInputs, issues: Ints) -> Flags:
     return found
 
 
-def _traces(history: History, periods: list[CutoffPeriod]) -> Iterator[SeriesHashes]:
+def _series_hashes(history: History, periods: list[CutoffPeriod]) -> Iterator[SeriesHashes]:
     newest, hash_at = latest_known(history.measured), cache(lambda moment: _hash(history, moment))
     for period in periods:
         moments = np.append(seconds(period.issues), period.cutoff)
@@ -157,7 +177,7 @@ def _traces(history: History, periods: list[CutoffPeriod]) -> Iterator[SeriesHas
 
 
 def _hash(history: History, moment: int) -> str:
-    """Of all that was known of a series at that moment, and of when it became known."""
+    """A hash of all that was known of a series at that moment, and of when it became known."""
     known, changes, stops = int(history.last(np.array(moment))) + 1, history.revisions, history.stops
     masked, repaired, announced = (
         t <= moment for t in (changes.masked_at, changes.repaired_at, stops.announced_at)
@@ -174,7 +194,7 @@ def _hash(history: History, moment: int) -> str:
 
 
 def _weather_hash(shared: SharedInputs, moment: int, until: int) -> str:
-    """Of the weather known at `moment` that forecasts of intervals up to `until` can read."""
+    """A hash of the weather known at `moment` that forecasts of intervals up to `until` can read."""
     tracks = shared.known(moment, until).tracks
     return digest(list(tracks), *(array for track in tracks.values() for array in (track.keys, track.values)))
 

@@ -1,8 +1,10 @@
-"""The scratch folder through which one run hands its inputs to the batches."""
+"""The scratch folder in which a run's steps find their inputs and leave their results."""
 
 import pickle
 import shutil
-import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -10,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from energy_pipeline.durations import DAY_SECONDS
-from energy_pipeline.files import made_folder
+from energy_pipeline.files import made_folder, scratch_folder
 from energy_pipeline.forecast.data.feeds import Feed
 from energy_pipeline.forecast.data.history import History
 from energy_pipeline.forecast.data.timeline import Timeline
@@ -21,12 +23,14 @@ from energy_pipeline.project import MODELS, WORK
 
 @dataclass(frozen=True)
 class SharedInputs:
+    """What the batches need beside each series' own history."""
+
     timeline: Timeline
     weather_forecasts: WeatherForecasts
     feed: Feed | None
 
     def known(self, moment: int, until: int) -> WeatherForecasts:
-        """The weather known at `moment`, as far as inputs for intervals up to `until` can read it."""
+        """The weather known at `moment`, as far as features for intervals up to `until` can read it."""
         return self.weather_forecasts.known(moment, int(self.timeline.index(np.array(until + DAY_SECONDS))))
 
 
@@ -36,22 +40,37 @@ class ScratchFolder:
     models: Path  # where model files are kept for good
 
     @classmethod
-    def under(cls, home: Path, run: str) -> Self:
-        """A new desk, named for its run so that it can be cleared away if that is killed."""
-        return cls(Path(tempfile.mkdtemp(prefix=f"{run}.", dir=made_folder(home / WORK))), home / MODELS)
+    def of_run(cls, home: Path, run_id: str) -> Self:
+        """Named for its run, so that it can be removed if that run is killed."""
+        return cls(home / WORK / f"{run_id}.inputs", home / MODELS)
 
     def clear(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
 
+    def save(self, key: object, content: object) -> None:
+        """A reader sees all of it or nothing, also if two workers save the same key at once."""
+        partial = made_folder(self.folder) / f"{uuid.uuid4().hex}.partial"
+        partial.write_bytes(pickle.dumps(content))
+        partial.replace(self.folder / digest(key))
+
+    def has(self, key: object) -> bool:
+        return (self.folder / digest(key)).exists()
+
+    def load(self, key: object) -> Any:
+        return pickle.loads((self.folder / digest(key)).read_bytes())
+
     def put(self, content: History | SharedInputs) -> None:
-        name = content.name if isinstance(content, History) else None
-        (self.folder / digest(name)).write_bytes(pickle.dumps(content))
+        self.save(("history", content.name) if isinstance(content, History) else "shared", content)
 
     def history(self, name: str) -> History:
-        return self._get(name)
+        return self.load(("history", name))
 
     def shared(self) -> SharedInputs:
-        return self._get(None)
+        return self.load("shared")
 
-    def _get(self, name: str | None) -> Any:
-        return pickle.loads((self.folder / digest(name)).read_bytes())
+
+@contextmanager
+def temporary_scratch(home: Path) -> Iterator[ScratchFolder]:
+    """For work outside a Dagster run."""
+    with scratch_folder(home / WORK) as folder:
+        yield ScratchFolder(folder, home / MODELS)

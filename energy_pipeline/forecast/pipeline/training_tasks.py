@@ -1,31 +1,37 @@
-"""Which model files a run needs, and which of them are still to be made."""
+"""The model files that a run needs, as tasks and batches for the clustering and training steps."""
 
 import itertools
-import logging
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 import pandas as pd
 
-from energy_pipeline.files import sweep
+from energy_pipeline.forecast.data.examples import ForecastContext
 from energy_pipeline.forecast.data.feeds import FED, FEEDING
 from energy_pipeline.forecast.data.levels import Levels
+from energy_pipeline.forecast.data.timeline import seconds
+from energy_pipeline.forecast.data.weather import WeatherForecasts
 from energy_pipeline.forecast.pipeline.cores import MOST_THREADS
 from energy_pipeline.forecast.pipeline.run_plan import CutoffPeriod, ModelledSeries, RunPlan
-from energy_pipeline.forecast.pipeline.scratch import ScratchFolder
+from energy_pipeline.forecast.pipeline.scratch import ScratchFolder, SharedInputs
 from energy_pipeline.forecast.training.archive import can_load
 from energy_pipeline.forecast.training.candidates import Candidates
+from energy_pipeline.forecast.training.clustering import Clusters
 from energy_pipeline.forecast.training.fitting import TrainingConfig
 from energy_pipeline.forecast.training.pooling import FEWEST_SERIES, POOLED
 from energy_pipeline.hashing import digest
 from energy_pipeline.parallel import parallel_map
+from energy_pipeline.site.clock import Month
+from energy_pipeline.site.settings import Site
 
-log = logging.getLogger(__name__)
 # Part of each model's hash. Raise it when a change to the method should refit what is stored.
 METHOD = 1
 LARGEST_POOL = 24
 FITS_PER_BATCH, LEAN_FITS_PER_BATCH = 16, 200  # a minute or two of two cores
+
+Cutoff = tuple[str, int]  # a forecast's name, and the time in epoch seconds
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,8 @@ class TrainingTask:
     cutoff: int
     config: TrainingConfig
     files: dict[str, str]  # by series: the model's file, named for a hash of all that goes into it
-    upstream: dict[str, str]  # the files of the series that feed these
+    upstream: dict[str, str]  # the files of the series whose forecasts are features of these
+    clusters: dict[str, Clusters] = field(default_factory=dict)  # by series, once they have been read
 
     @property
     def share_of_batch(self) -> Fraction:
@@ -44,58 +51,75 @@ class TrainingTask:
             len(self.files), LEAN_FITS_PER_BATCH if self.config.candidates.lean else FITS_PER_BATCH
         )
 
+    def context(
+        self, series: str, scratch: ScratchFolder, shared: SharedInputs, weather: WeatherForecasts
+    ) -> ForecastContext:
+        """One of the series, as it was known at the cutoff."""
+        history = scratch.history(series)
+        return ForecastContext(shared.timeline, history, history.as_of(self.cutoff), weather, self.cutoff)
+
 
 @dataclass(frozen=True)
 class TrainingBatch:
     scratch: ScratchFolder
-    orders: list[TrainingTask]
-    place: str  # among the run's batches, for its progress
+    tasks: list[TrainingTask]
+    label: str  # for progress lines, such as ", batch 2 of 5"
+
+    @property
+    def series_count(self) -> int:
+        return sum(len(task.files) for task in self.tasks)
 
 
 def training_tasks(plan: RunPlan) -> list[TrainingTask]:
-    return [order for period in plan.periods for order in _orders(plan, period)]
+    return [task for period in plan.periods for task in _tasks(plan, period)]
 
 
-def files_by_cutoff(orders: list[TrainingTask]) -> dict[tuple[str, int], dict[str, str]]:
+def files_by_cutoff(tasks: list[TrainingTask]) -> dict[Cutoff, dict[str, str]]:
     """By forecast and cutoff, each series' model file."""
-    files: dict[tuple[str, int], dict[str, str]] = {}
-    for order in orders:
-        files.setdefault((order.forecast, order.cutoff), {}).update(order.files)
+    files: dict[Cutoff, dict[str, str]] = {}
+    for task in tasks:
+        files.setdefault((task.forecast, task.cutoff), {}).update(task.files)
     return files
 
 
-def still_due(scratch: ScratchFolder, orders: list[TrainingTask]) -> list[TrainingTask]:
-    """The orders with a missing or damaged file."""
+def former_cutoffs(site: Site, recorded: Iterable[Cutoff], current: Iterable[Cutoff]) -> list[Cutoff]:
+    """Those recorded, in the months of the `current` ones, that `retrain` in site.yaml no longer gives."""
+
+    def month_of(cutoff: int) -> Month:
+        return Month.of(pd.Timestamp(cutoff, unit="s", tz="UTC"), site.timezone)
+
+    months = {(forecast, month_of(cutoff)) for forecast, cutoff in current}
+    valid = {(f, m): seconds(site.forecasts[f].cutoffs(m, site.timezone)) for f, m in months}
+    return [(f, cutoff) for f, cutoff in recorded if cutoff not in valid.get((f, month_of(cutoff)), [cutoff])]
+
+
+def still_due(scratch: ScratchFolder, tasks: list[TrainingTask]) -> list[TrainingTask]:
+    """The tasks with a model file that is missing or cannot be loaded."""
     sound = parallel_map(
-        lambda order: all(can_load(scratch.models / f) for f in order.files.values()), orders, MOST_THREADS
+        lambda task: all(can_load(scratch.models / f) for f in task.files.values()), tasks, MOST_THREADS
     )
-    return [order for order, done in zip(orders, sound, strict=True) if not done]
+    return [task for task, done in zip(tasks, sound, strict=True) if not done]
 
 
-def training_batches(scratch: ScratchFolder, orders: list[TrainingTask]) -> list[TrainingBatch]:
-    """The orders that are due. A cutoff's orders stay together if one feeds another."""
-    for folder in {(scratch.models / file).parent for order in orders for file in order.files.values()}:
-        sweep(folder)  # after a kill just as its last model was stored, no later write would
+def in_batches(scratch: ScratchFolder, tasks: list[TrainingTask]) -> list[TrainingBatch]:
+    """A cutoff's tasks stay in one batch if one of them feeds another."""
     batches: list[list[TrainingTask]] = []
-    for order in still_due(scratch, orders):
-        for path in (scratch.models / file for file in order.files.values()):
-            if path.exists() and not can_load(path):
-                log.warning("%s is damaged, and is fitted again.", path)
-        feeding = any(o.config.feeds and o.cutoff == order.cutoff for o in batches[-1]) if batches else False
+    for task in tasks:
+        feeding = any(o.config.feeds and o.cutoff == task.cutoff for o in batches[-1]) if batches else False
         if not batches or (sum(o.share_of_batch for o in batches[-1]) >= 1 and not feeding):
             batches.append([])
-        batches[-1].append(order)
-    places = [f", batch {n + 1} of {len(batches)}" * (len(batches) > 1) for n in range(len(batches))]
-    return [TrainingBatch(scratch, batch, place) for batch, place in zip(batches, places, strict=True)]
+        batches[-1].append(task)
+    labels = [f", batch {n + 1} of {len(batches)}" * (len(batches) > 1) for n in range(len(batches))]
+    return [TrainingBatch(scratch, batch, label) for batch, label in zip(batches, labels, strict=True)]
 
 
-def _orders(plan: RunPlan, period: CutoffPeriod) -> list[TrainingTask]:
+def _tasks(plan: RunPlan, period: CutoffPeriod) -> list[TrainingTask]:
     site, feed = plan.scope.site, plan.feed and plan.feed.as_of(period.cutoff)
     setting = (site.timezone, site.step, site.latitude, site.longitude, site.country, plan.start)
     common = digest(METHOD, setting, period.cutoff, period.weather_at_cutoff)
     levels = Levels.of(site.levels(period.forecast))
     folder = f"{period.forecast}/{pd.Timestamp(period.cutoff, unit='s', tz=site.timezone):%Y-%m-%d}"
-    orders: list[TrainingTask] = []
+    tasks: list[TrainingTask] = []
     feeding: dict[str, str] = {}
     for candidates, group in _groups(plan, period):
         kind = group[0].kind
@@ -104,9 +128,9 @@ def _orders(plan: RunPlan, period: CutoffPeriod) -> list[TrainingTask]:
         upstream = dict(feeding) if fed else {}
         key = digest(common, config, [period.at_cutoff[s.name] for s in group], fed and (feed, upstream))
         files = {series.name: f"{folder}/{digest(key, series.name)}.npz" for series in group}
-        orders.append(TrainingTask(period.forecast, period.cutoff, config, files, upstream))
+        tasks.append(TrainingTask(period.forecast, period.cutoff, config, files, upstream))
         feeding |= files if feeds else {}
-    return orders
+    return tasks
 
 
 def _groups(plan: RunPlan, period: CutoffPeriod) -> list[tuple[Candidates, list[ModelledSeries]]]:
@@ -119,9 +143,9 @@ def _groups(plan: RunPlan, period: CutoffPeriod) -> list[tuple[Candidates, list[
                 series
             )
     groups = []
-    for (index, kind, _), alike in similar.items():
+    for (asked, kind, _), alike in similar.items():
         # A fed model learns from every out-of-fold forecast of its feeders, which lean ones do not make.
-        candidates = index if plan.feed and kind in FEEDING else index.among(len(alike))
+        candidates = asked if plan.feed and kind in FEEDING else asked.among(len(alike))
         pooled = POOLED in candidates.names and len(alike) >= FEWEST_SERIES
         count = -(-len(alike) // LARGEST_POOL) if pooled else len(alike)
         edges = [len(alike) * i // count for i in range(count + 1)]

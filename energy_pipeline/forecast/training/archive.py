@@ -8,6 +8,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -54,9 +55,16 @@ def is_intact(path: Path) -> bool:
 def can_load(path: Path) -> bool:
     """Whether `load` would succeed. A file of a newer release raises, so that it is not overwritten."""
     try:
-        _read(path)
+        status = path.stat()
+        return _loads(path, (status.st_ino, status.st_size, status.st_mtime_ns))
     except DAMAGE:
         return False
+
+
+@lru_cache(maxsize=20_000)
+def _loads(path: Path, _version: object) -> bool:
+    """Cached, because each of a run's steps asks about the same files."""
+    _read(path)
     return True
 
 

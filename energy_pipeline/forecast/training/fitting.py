@@ -17,6 +17,7 @@ from energy_pipeline.forecast.models.two_stage import TwoStage
 from energy_pipeline.forecast.networks.refiner import Refinement
 from energy_pipeline.forecast.training.archive import load
 from energy_pipeline.forecast.training.candidates import Candidates
+from energy_pipeline.forecast.training.clustering import Clusters
 from energy_pipeline.forecast.training.forecaster import (
     Fit,
     FitSummary,
@@ -34,7 +35,7 @@ from energy_pipeline.forecast.training.model_selection import (
     select_model,
 )
 from energy_pipeline.forecast.training.pooling import FEWEST_SERIES, POOLED, Mapper, pooled_results
-from energy_pipeline.forecast.training.preparation import NothingToLearn, Prepared, prepare
+from energy_pipeline.forecast.training.preparation import NothingToLearn, Prepared, cluster_series, prepare
 from energy_pipeline.site.forecasts import ForecastSettings
 from energy_pipeline.stable_ids import stable_id
 
@@ -58,12 +59,12 @@ class TrainingConfig:
 @stable_id("Trained")
 @dataclass(frozen=True)
 class TrainedNetwork:
-    """A network's entry, made in a step of its own."""
+    """A network with its out-of-fold predictions. It is trained in a step of its own."""
 
     member: FittedCandidate
     out_of_fold: Floats
 
-    def entry(self) -> CrossValidationResult:
+    def result(self) -> CrossValidationResult:
         return CrossValidationResult(self.member.name, self.out_of_fold, lambda: self.member)
 
 
@@ -75,12 +76,13 @@ class Networks:
 
 
 def load_fit(path: Path) -> Fit:
-    """Here, because a process can restore only classes that it has imported, and fitting imports them all."""
+    """Use this to load a model file: this module imports every class that one can hold."""
     return load(path)
 
 
-def train_networks(context: ForecastContext, config: TrainingConfig) -> Networks:
-    prepared = _try_to_prepare(context, config)
+def train_networks(context: ForecastContext, config: TrainingConfig, clusters: Clusters) -> Networks:
+    """Cross-validates and fits the candidates that are neural networks."""
+    prepared = _try_to_prepare(context, config, clusters)
     if isinstance(prepared, Fit):
         return Networks()
     examples = prepared.selected
@@ -88,86 +90,111 @@ def train_networks(context: ForecastContext, config: TrainingConfig) -> Networks
     refinement = next((model.refinement(examples) for model in models if issubclass(model, TwoStage)), None)
     if refinement:
         examples = prepare(
-            context, config.forecast, config.zone, config.candidates.most_rows, refinement
+            context, config.forecast, config.zone, config.candidates.most_rows, clusters, refinement
         ).selected
     if config.candidates.screens:
         models = [model for model in screen_candidates([Linear, *models], examples) if model.network]
-    entries = [cross_validate(model, examples) for model in models]
-    return Networks(tuple(TrainedNetwork(entry.refit(), entry.out_of_fold) for entry in entries), refinement)
+    results = [cross_validate(model, examples) for model in models]
+    return Networks(
+        tuple(TrainedNetwork(result.refit(), result.out_of_fold) for result in results), refinement
+    )
+
+
+def clusters_of(context: ForecastContext, config: TrainingConfig) -> Clusters | None:
+    """None for a series with nothing to learn from. A lean model has a single cluster."""
+    if config.candidates.lean:
+        return Clusters.single()
+    try:
+        return cluster_series(context, config.forecast, config.zone, config.candidates.most_rows)
+    except NothingToLearn:
+        return None
 
 
 def fit_group(
     contexts: Sequence[ForecastContext],
     config: TrainingConfig,
+    clusters: Sequence[Clusters],
     networks: Mapping[str, Networks],
     each: Mapper = map,
 ) -> Iterable[Fit]:
-    """A fit for each series. `each` is `map`, or a thread pool's."""
+    """A fit for each of the contexts, with its clusters. `each` is `map`, or a thread pool's."""
+
+    def prepared(context: ForecastContext, own: Clusters, trained: Networks) -> Prepared | Fit:
+        return _try_to_prepare(context, config, own, trained.refinement)
+
     given = [networks.get(context.history.name, Networks()) for context in contexts]
-    outcomes = list(each(lambda b, own: _try_to_prepare(b, config, own.refinement), contexts, given))
-    entered = [[trained.entry() for trained in own.trained] for own in given]
+    outcomes = list(each(prepared, contexts, clusters, given))
+    ready = [[trained.result() for trained in own.trained] for own in given]
     pool = [
         i
         for i, outcome in enumerate(outcomes)
         if isinstance(outcome, Prepared) and outcome.examples.has_full_folds
     ]
     if POOLED in config.candidates.names and len(pool) >= FEWEST_SERIES:
-        for i, entry in zip(pool, pooled_results([outcomes[i].examples for i in pool], each), strict=True):
-            entered[i].append(entry)
+        for i, result in zip(pool, pooled_results([outcomes[i].examples for i in pool], each), strict=True):
+            ready[i].append(result)
 
-    def finish(outcome: Prepared | Fit, entries: list[CrossValidationResult]) -> Fit:
-        return outcome if isinstance(outcome, Fit) else _fit(outcome, config, entries)
+    def finish(outcome: Prepared | Fit, results: list[CrossValidationResult]) -> Fit:
+        return outcome if isinstance(outcome, Fit) else _fit(outcome, config, results)
 
-    return each(finish, outcomes, entered)
+    return each(finish, outcomes, ready)
 
 
 def _try_to_prepare(
-    context: ForecastContext, config: TrainingConfig, refinement: Refinement | None = None
+    context: ForecastContext, config: TrainingConfig, clusters: Clusters, refinement: Refinement | None = None
 ) -> Prepared | Fit:
     candidates = config.candidates
     try:
         return prepare(
-            context, config.forecast, config.zone, candidates.most_rows, refinement, lean=candidates.lean
+            context,
+            config.forecast,
+            config.zone,
+            candidates.most_rows,
+            clusters,
+            refinement,
+            lean=candidates.lean,
         )
     except NothingToLearn as reason:
         return Fit(FitSummary(fallback=str(reason)))
 
 
-def _fit(prepared: Prepared, config: TrainingConfig, entered: list[CrossValidationResult]) -> Fit:
+def _fit(prepared: Prepared, config: TrainingConfig, ready: list[CrossValidationResult]) -> Fit:
     selected, candidates = prepared.selected, config.candidates
     models = candidates.models(selected, networks=False)
-    invited = [model.name for model in models + candidates.models(selected, networks=True)]
+    considered = [model.name for model in models + candidates.models(selected, networks=True)]
     if candidates.screens:
         models = screen_candidates(models, selected)
-    if not models and not entered:  # only a pool was asked for, and this series has no peers
+    if not models and not ready:  # only a pool was asked for, and this series has no peers
         models = [LightGbm]
-    entries = [cross_validate(model, selected) for model in models] + entered
-    verdict = select_model(entries, selected, clusters=int(prepared.clusters.labels.max()) + 1)
+    results = [cross_validate(model, selected) for model in models] + ready
+    selection = select_model(results, selected, clusters=int(prepared.clusters.labels.max()) + 1)
 
     rows = selected.usable()
     spread = float((rows.anchor + rows.scale * rows.y).std()) or 1.0
-    error = (selected.y - verdict.out_of_fold)[selected.weight > 0] * rows.scale
+    error = (selected.y - selection.out_of_fold)[selected.weight > 0] * rows.scale
     summary = FitSummary(
         examples=len(rows),
         nrmse=float(np.sqrt(np.mean(error**2))) / spread,
         clusters=prepared.clusters,
         inputs={input_of(name): prepared.importance.get(input_of(name)) for name in prepared.examples.names},
-        scores=dict.fromkeys(invited) | {name: rmse / spread for name, rmse in verdict.rmse.items()},
-        won=verdict.won,
+        scores=dict.fromkeys(considered) | {name: rmse / spread for name, rmse in selection.rmse.items()},
+        won=selection.won,
     )
-    return Fit(summary, _calibrated(prepared, verdict, config))
+    return Fit(summary, _calibrated(prepared, selection, config))
 
 
-def _calibrated(prepared: Prepared, verdict: ModelSelection, config: TrainingConfig) -> Forecaster:
+def _calibrated(prepared: Prepared, selection: ModelSelection, config: TrainingConfig) -> Forecaster:
     levels, lean = config.levels, config.candidates.lean
     examples, usable = prepared.examples, prepared.examples.weight > 0
-    rows, error = examples[usable], (examples.y - verdict.out_of_fold)[usable]
+    rows, error = examples[usable], (examples.y - selection.out_of_fold)[usable]
     repeats = rows.repeats
-    forest = ErrorForest.fit(cases(rows, verdict.out_of_fold[usable]), error, levels.all, repeats, lean=lean)
+    forest = ErrorForest.fit(
+        cases(rows, selection.out_of_fold[usable]), error, levels.all, repeats, lean=lean
+    )
 
     trail_rows = LEAN_OUT_OF_FOLD_ROWS if lean else OUT_OF_FOLD_ROWS
     drawn = sample_rows(examples.issued, len(examples) if config.feeds else trail_rows)
-    sample, prediction = examples[drawn], verdict.out_of_fold[drawn]
+    sample, prediction = examples[drawn], selection.out_of_fold[drawn]
     offsets, sample_error = (
         forest(cases(sample, prediction)),
         np.where(sample.weight > 0, sample.y - prediction, np.nan),
@@ -185,12 +212,12 @@ def _calibrated(prepared: Prepared, verdict: ModelSelection, config: TrainingCon
         prepared.encoder,
         examples.names,
         prepared.fill,
-        verdict.ensemble,
+        selection.ensemble,
         forest,
         usual_miss=float(np.nansum(miss) / max(np.isfinite(miss).sum(), 1)),
-        without_readings=_widening_without(prepared.readings, prepared, verdict.ensemble, squared),
-        without_weather=_widening_without(prepared.weather, prepared, verdict.ensemble, squared),
-        availability=_availability(examples, verdict.out_of_fold),
+        without_readings=_widening_without(prepared.readings, prepared, selection.ensemble, squared),
+        without_weather=_widening_without(prepared.weather, prepared, selection.ensemble, squared),
+        availability=_availability(examples, selection.out_of_fold),
         lowest=min(0.0, float(np.nanquantile(examples.context.values, 0.001))),
         hindcast=hindcast,
         lean=lean,
@@ -210,7 +237,7 @@ def _widening_without(
 
 
 def _availability(examples: Examples, out_of_fold: Floats) -> float:
-    """The model learnt what the plant can give. This is the share that stops and curtailment left."""
+    """The share of the energy that the plant could have given, which stops and curtailment left over."""
     context = examples.context
     lowered = np.isin(examples.target, context.history.lowered_as_of(context.cutoff))
     possible = np.maximum(examples.anchor + examples.scale * out_of_fold, 0)

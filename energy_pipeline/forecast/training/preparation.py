@@ -1,4 +1,4 @@
-"""All that precedes a series' contest: its rehearsed issues, clusters and inputs."""
+"""What comes before a series' model selection: its hindcast, clusters and features."""
 
 from dataclasses import dataclass, replace
 
@@ -19,7 +19,9 @@ from energy_pipeline.site.forecasts import ForecastSettings
 
 FEWEST_DAYS = 10
 LEARNT_DAYS = 3 * 365 + 1
-THINNING = 10  # neighbouring rows say much the same, so a lean model takes a few from each of more issues
+THINNING = (
+    10  # adjacent rows are nearly alike, so a lean model takes a tenth of the rows of ten times the issues
+)
 HALF_LIFE_DAYS = 730  # of a row's weight
 # Rows from the time of year that the model will serve count up to four times.
 SEASON_BONUS, SEASON_DAYS, SERVING_DAYS, YEAR_DAYS = 3, 45, 30, 365.25
@@ -33,11 +35,11 @@ class NothingToLearn(Exception):
 class Prepared:
     encoder: Encoder
     clusters: Clusters
-    examples: Examples  # with every candidate input
+    examples: Examples  # with every candidate feature
     fill: Floats  # by column, for an unknown value
     readings: tuple[str, ...]  # the columns that rest on the series' own readings ...
     weather: tuple[str, ...]  # ... and on the weather
-    importance: dict[str, float]  # of the selected inputs
+    importance: dict[str, float]  # of the selected features
 
     @property
     def selected(self) -> Examples:
@@ -47,15 +49,48 @@ class Prepared:
         )
 
 
+def cluster_series(
+    context: ForecastContext, forecast: ForecastSettings, zone: str, most_rows: int
+) -> Clusters:
+    """The groups of months and weekdays on which the series behaves alike. Raises NothingToLearn."""
+    encoder, index = _hindcast(context, forecast, zone, most_rows, lean=False)
+    weekdays = feature_set_of(context.history).follows_people
+    return find_clusters(_weighted(encoder(context, index)), weekdays=weekdays)
+
+
 def prepare(
     context: ForecastContext,
     forecast: ForecastSettings,
     zone: str,
     most_rows: int,
+    clusters: Clusters,
     refinement: Refinement | None = None,
     *,
     lean: bool = False,
 ) -> Prepared:
+    """The examples that candidates are fitted on, with the features selected. Raises NothingToLearn."""
+    encoder, index = _hindcast(context, forecast, zone, most_rows, lean=lean)
+    encoder = replace(encoder, clusters=clusters.labels)
+    encoded = encoder(context, index)
+    examples, inputs = _weighted(encoded), encoded.inputs
+    weather = tuple(inputs.weather)
+    if refinement:
+        encoder = replace(encoder, refiner=refinement.refiner)
+        examples = with_refined(examples, refinement.out_of_fold)
+        weather += tuple(as_columns(refinement.out_of_fold))
+    fill = _column_medians(examples.usable().x)
+    examples = filled(examples, fill)
+    kept = {
+        input_of(name) for name in (*inputs.setting, "horizon", "cluster", *(inputs.readings if lean else ()))
+    }
+    importance = select_inputs(examples, kept)
+    return Prepared(encoder, clusters, examples, fill, tuple(inputs.readings), weather, importance)
+
+
+def _hindcast(
+    context: ForecastContext, forecast: ForecastSettings, zone: str, most_rows: int, *, lean: bool
+) -> tuple[Encoder, ForecastIndex]:
+    """The past issues to learn from, and an encoder for them that has no clusters yet."""
     timeline, values = context.timeline, context.values
     measured = np.isfinite(values)
     if measured.sum() < FEWEST_DAYS * timeline.steps(24):
@@ -67,33 +102,11 @@ def prepare(
     index = ForecastIndex.hindcast(forecast, zone, timeline, measured, most_rows * (THINNING if lean else 1))
     index = index.thinned(most_rows) if lean else index
     index = index[timeline.time(index.target) < context.cutoff]
-    answered = index[measured[index.target]]
-    if not len(answered):
+    known = index[measured[index.target]]
+    if not len(known):
         raise NothingToLearn("too little history")
-    places = Places.choose(
-        context.history.place, context.weather_forecasts, answered, values[answered.target]
-    )
-    encoder = Encoder(_size(context, values[measured]), places, nowcast=forecast.is_nowcast)
-
-    encoded = encoder(context, index)
-    weekdays = feature_set_of(context.history).follows_people
-    clusters = Clusters.single() if lean else find_clusters(_weighed(encoded), weekdays=weekdays)
-    if clusters.labels.any():
-        encoder = replace(encoder, clusters=clusters.labels)
-        encoded = encoder(context, index)
-    examples, inputs = _weighed(encoded), encoded.inputs
-    weather = tuple(inputs.weather)
-    if refinement:
-        encoder = replace(encoder, refiner=refinement.refiner)
-        examples = with_refined(examples, refinement.out_of_fold)
-        weather += tuple(as_columns(refinement.out_of_fold))
-    fill = _typical(examples.usable().x)
-    examples = filled(examples, fill)
-    kept = {
-        input_of(name) for name in (*inputs.setting, "horizon", "cluster", *(inputs.readings if lean else ()))
-    }
-    importance = select_inputs(examples, kept)
-    return Prepared(encoder, clusters, examples, fill, tuple(inputs.readings), weather, importance)
+    places = Places.choose(context.history.place, context.weather_forecasts, known, values[known.target])
+    return Encoder(_size(context, values[measured]), places, nowcast=forecast.is_nowcast), index
 
 
 def filled(examples: Examples, fill: Floats) -> Examples:
@@ -108,8 +121,8 @@ def _size(context: ForecastContext, values: Floats) -> float:
     return float(usual or magnitude.max())
 
 
-def _weighed(encoded: Encoded) -> Examples:
-    """Recent rows count for more. Those at night, or without the weather they need, count for nothing."""
+def _weighted(encoded: Encoded) -> Examples:
+    """Recent rows get more weight. A solar night, and a row without the weather it needs, get none."""
     examples = encoded.examples
     feature_set, age = (
         feature_set_of(examples.context.history),
@@ -121,7 +134,7 @@ def _weighed(encoded: Encoded) -> Examples:
         apart = (age + SERVING_DAYS / 2 + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2
         weight *= 1 + SEASON_BONUS * np.exp(-((apart / SEASON_DAYS) ** 2) / 2)
     if not feature_set.follows_people:
-        # A quiet month of demand teaches as much as a busy one, but a plant's dusk less than its noon.
+        # A plant's rows are weighted by their scale, so that an error at dusk counts less than one at noon.
         weight *= np.nan_to_num(examples.scale / np.nanmax(examples.scale)) ** 2
     answerable = np.isfinite(examples.anchor + examples.scale) & (encoded.past.newest >= 0)
     examples = replace(examples, weight=weight)[answerable]
@@ -130,7 +143,7 @@ def _weighed(encoded: Encoded) -> Examples:
     return examples
 
 
-def _typical(x: Floats) -> Floats:
+def _column_medians(x: Floats) -> Floats:
     sample = np.sort(x[:: 1 + len(x) // 4000], axis=0)
     middle = np.take_along_axis(sample, np.isfinite(sample).sum(axis=0)[None] // 2, axis=0)[0]
     return np.nan_to_num(middle)

@@ -1,6 +1,5 @@
-"""The figures of core_coverage, taken while a series is in memory so that no check has to scan readings."""
+"""One checked channel as its rows of core_coverage and core_impossible_values."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,27 +7,36 @@ import pandas as pd
 
 from energy_pipeline.durations import DAY_US
 from energy_pipeline.quality.baselines import Earlier, Runs
-from energy_pipeline.quality.masks.cleaning import Cleaned
-from energy_pipeline.quality.masks.gridded import CODES
+from energy_pipeline.quality.checks.readings import ChannelFaults, ChannelTables
 from energy_pipeline.quality.rows import Rows
 
 DAYS_COMPARED = 7
 
 
-def coverage(cleaned: Cleaned) -> Iterator[dict[str, Any]]:
-    for quantity, rows in cleaned.rows.items():
-        track = cleaned.tracks.get(quantity)
-        yield {
-            "quantity": quantity,
-            "last_known_at": _time(rows.clock[-1]),
-            "intervals": len(track) if track else 0,
-            "missing": (np.isnan(track.value) & (track.reason > CODES["excluded"])).sum() if track else 0,
-            "impossible": (track.reason == CODES["impossible"]).sum() if track else 0,
-            "conflicts": cleaned.conflicts[quantity],
-            "lowest": rows.value.min(),
-            "highest": rows.value.max(),
-            **(_scale(rows) if quantity == "power" else {}),
-        }
+def coverage(channel: ChannelTables, faults: ChannelFaults) -> dict[str, Any]:
+    """An interval that the operator has corrected or excluded is neither missing nor impossible."""
+    rows, links, repeated = channel.rows, channel.links, faults.repeated
+    impossible = links.step[np.isin(links.row, faults.impossible)]
+    overruled = repeated[:-1][np.diff(channel.claims["time"][repeated]) == 0]
+    return {
+        "series": channel.name,
+        "quantity": channel.quantity,
+        "last_known_at": _time(rows.clock[-1]),
+        "raw_rows": channel.raw_rows,
+        "intervals": len(channel.intervals["step"]),
+        "missing": len(np.setdiff1d(channel.intervals["step"][faults.gaps], channel.corrected)),
+        "impossible": len(np.setdiff1d(impossible, channel.corrected)),
+        "conflicts": len(np.unique(channel.claims["row"][overruled])),
+        "lowest": rows.value.min(),
+        "highest": rows.value.max(),
+        **(_scale(rows) if channel.quantity == "power" else {}),
+    }
+
+
+def impossible_values(channel: ChannelTables, faults: ChannelFaults) -> pd.DataFrame:
+    starts = pd.to_datetime(channel.rows.start[faults.impossible], unit="us", utc=True)
+    limits = {name: column[faults.impossible] for name, column in channel.limits.items()}
+    return pd.DataFrame({"series": channel.name, "quantity": channel.quantity, "starts_at": starts, **limits})
 
 
 def near_thousand(factor: Any) -> Any:
@@ -37,6 +45,7 @@ def near_thousand(factor: Any) -> Any:
 
 
 def _scale(rows: Rows) -> dict[str, Any]:
+    """The usual daily peak, and the first day on which the peaks change by a factor near 1000."""
     firsts = Runs.of_equal(rows.start // DAY_US).firsts
     peaks = np.maximum.reduceat(rows.value, firsts)
     firsts, peaks = firsts[peaks > 0], peaks[peaks > 0]

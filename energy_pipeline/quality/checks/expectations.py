@@ -3,15 +3,38 @@
 import logging
 import os
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+# By the name of its class in Great Expectations, each expectation's arguments.
+Expectations = list[tuple[str, Mapping[str, Any]]]
+RESULT_FORMAT = {
+    "result_format": "COMPLETE",
+    "partial_unexpected_count": 0,
+    "exclude_unexpected_values": True,
+    "return_unexpected_index_query": False,
+}
 
 
 class Validator:
     """A context that lives in memory, sends no telemetry and draws no progress bars."""
 
-    def __init__(self) -> None:
+    def failing(self, name: str, rows: pd.DataFrame, expectations: Expectations) -> np.ndarray:
+        """The positions, ascending, of the rows that miss any of the expectations."""
+        if rows.empty:
+            return np.zeros(0, int)
+        gx, definition = self._context
+        suite = gx.ExpectationSuite(name, [getattr(gx.expectations, kind)(**of) for kind, of in expectations])
+        columns = {value for _, of in expectations for key, value in of.items() if key.startswith("column")}
+        batch = definition.get_batch({"dataframe": rows[sorted(columns)].reset_index(drop=True)})
+        results = batch.validate(suite, result_format=RESULT_FORMAT).results
+        return np.unique(np.concatenate([np.array(r.result["unexpected_index_list"], int) for r in results]))
+
+    @cached_property
+    def _context(self) -> tuple[Any, Any]:
         os.environ["GX_ANALYTICS_ENABLED"] = "false"
         logging.getLogger("great_expectations").setLevel(logging.ERROR)
         import great_expectations as gx
@@ -22,18 +45,5 @@ class Validator:
             progress_bars=base.ProgressBarsConfig(globally=False),
             analytics_enabled=False,
         )
-        self._gx = gx
         source = gx.get_context(project_config=config, mode="ephemeral").data_sources.add_pandas("warehouse")
-        self._rows = source.add_dataframe_asset("rows").add_batch_definition_whole_dataframe("all")
-
-    def failing(
-        self, name: str, rows: pd.DataFrame, expectations: Mapping[str, Mapping[str, Any]]
-    ) -> list[int]:
-        """The positions of the rows that miss any of a suite's expectations."""
-        if rows.empty:
-            return []
-        listed = [getattr(self._gx.expectations, kind)(**settings) for kind, settings in expectations.items()]
-        columns = rows[list({settings["column"] for settings in expectations.values()})]
-        batch = self._rows.get_batch({"dataframe": columns.reset_index(drop=True)})
-        outcome = batch.validate(self._gx.ExpectationSuite(name, listed), result_format="COMPLETE")
-        return sorted({row for result in outcome.results for row in result.result["unexpected_index_list"]})
+        return gx, source.add_dataframe_asset("rows").add_batch_definition_whole_dataframe("all")

@@ -1,6 +1,9 @@
-"""The checks of the readings: for each, the rows that it looks at and what it expects of them."""
+"""Each check: the rows that it looks at, what it expects of them, and what it tells the operator.
 
-from collections.abc import Callable, Mapping
+The counts of impossible, repeated and missing values come from validating each reading: see readings.py.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +11,8 @@ import pandas as pd
 
 from energy_pipeline.errors import suggest
 from energy_pipeline.quality.checks.coverage import near_thousand
+from energy_pipeline.quality.checks.expectations import Expectations
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.database import Connection
 
 MOST_MISSING = 0.05
 OFF_CAPACITY = 100  # a usual peak this many times below or above capacity suggests a wrong unit
@@ -22,7 +25,7 @@ class CheckInputs:
 
     site: Site
     coverage: pd.DataFrame  # core_coverage, with each series' capacity_kw and days_behind
-    db: Connection
+    totals: Callable[[], pd.DataFrame]  # see balance.measured_totals
 
     @property
     def channels(self) -> pd.DataFrame:
@@ -37,7 +40,7 @@ class Check:
     name: str
     description: str
     rows: Callable[[CheckInputs], pd.DataFrame]  # each has a `subject`
-    expectations: Mapping[str, Mapping[str, Any]]  # by the name of their class in Great Expectations
+    expectations: Expectations
     finding: Callable[[Any], str]  # what to tell the operator about a row that fails
     blocking: bool = False
 
@@ -46,20 +49,24 @@ def checks_of(site: Site) -> list[Check]:
     return [*_ALWAYS, *([_balance(site.balance.tolerance)] if site.balance else [])]
 
 
-def _between(column: str, **bounds: float) -> dict[str, dict[str, Any]]:
-    return {"ExpectColumnValuesToBeBetween": {"column": column, **bounds}}
+def _between(column: str, **bounds: float) -> Expectations:
+    return [("ExpectColumnValuesToBeBetween", {"column": column, **bounds})]
 
 
-def _sources(facts: CheckInputs) -> pd.DataFrame:
-    measured = facts.coverage.explode("sources").groupby("sources").intervals.sum()
-    rows = [(", ".join(source.files), measured.get(i, 0)) for i, source in enumerate(facts.site.readings)]
+def _true(column: str) -> Expectations:
+    return [("ExpectColumnValuesToBeInSet", {"column": column, "value_set": [True]})]
+
+
+def _sources(inputs: CheckInputs) -> pd.DataFrame:
+    measured = inputs.coverage.explode("sources").groupby("sources").intervals.sum()
+    rows = [(", ".join(source.files), measured.get(i, 0)) for i, source in enumerate(inputs.site.readings)]
     return pd.DataFrame(rows, columns=["subject", "intervals"])
 
 
-def _schema(facts: CheckInputs) -> pd.DataFrame:
+def _schema(inputs: CheckInputs) -> pd.DataFrame:
     """A row for each measured series, and for each entry of `series` that stands for none."""
-    site, rows, used = facts.site, [], set()
-    for name, quantities in facts.coverage[facts.coverage.intervals > 0].groupby("series").quantity:
+    site, rows, used = inputs.site, [], set()
+    for name, quantities in inputs.coverage[inputs.coverage.intervals > 0].groupby("series").quantity:
         settings = site.settings_of(name)
         used.add(id(settings))
         needed = settings.quantity if settings else None
@@ -83,9 +90,9 @@ def _explain_schema(row: Any) -> str:
     return f"It is listed under series in site.yaml, but has no readings of {row.needed}."
 
 
-def _conflicts(facts: CheckInputs) -> pd.DataFrame:
+def _conflicts(inputs: CheckInputs) -> pd.DataFrame:
     """A repeated row repeats each of its quantities, so a series counts it once."""
-    return facts.coverage.groupby("series").conflicts.max().rename_axis("subject").reset_index()
+    return inputs.coverage.groupby("series").conflicts.max().rename_axis("subject").reset_index()
 
 
 def _explain_conflicts(row: Any) -> str:
@@ -93,8 +100,8 @@ def _explain_conflicts(row: Any) -> str:
     return f"{rows} the same time as a later row, but another value. The later row is used."
 
 
-def _completeness(facts: CheckInputs) -> pd.DataFrame:
-    rows = facts.channels
+def _completeness(inputs: CheckInputs) -> pd.DataFrame:
+    rows = inputs.channels
     return rows.assign(share=(rows.missing / rows.intervals).fillna(1))
 
 
@@ -112,12 +119,12 @@ def _explain_range(row: Any) -> str:
     )
 
 
-def _units(facts: CheckInputs) -> pd.DataFrame:
-    rows = facts.channels[facts.channels.quantity == "power"]
+def _units(inputs: CheckInputs) -> pd.DataFrame:
+    rows = inputs.channels[inputs.channels.quantity == "power"]
     largest = rows[["lowest", "highest"]].abs().max(axis=1)
     small = (largest > 0) & (largest < (rows.capacity_kw / OFF_CAPACITY).fillna(LEAST_PEAK_KW))
     large = rows.usual_peak > rows.capacity_kw * OFF_CAPACITY
-    day = rows.jump_at.dt.tz_convert(facts.site.timezone).dt.date
+    day = rows.jump_at.dt.tz_convert(inputs.site.timezone).dt.date
     return rows.assign(largest=largest, day=day, plausible=~(small | large | near_thousand(rows.jump)))
 
 
@@ -139,18 +146,17 @@ def _explain_freshness(row: Any) -> str:
     return f"Its last reading, of {row.last_day}, is over {age} old."
 
 
-def _totals(facts: CheckInputs) -> pd.DataFrame:
-    return facts.db.execute(
-        """
-        select strftime(timezone(?, starts_at), '%Y-%m-%d %H:%M') as subject,
-            demand.value as demand, generation.value as generation,
-            abs(demand.value - generation.value) / greatest(abs(generation.value), 1e-9) as off
-        from core_readings as demand join core_readings as generation using (starts_at)
-        where demand.series = 'total_demand' and generation.series = 'total_generation' and off is not null
-        order by starts_at desc
-        """,
-        [facts.site.timezone],
-    ).df()
+def _totals(inputs: CheckInputs) -> pd.DataFrame:
+    totals = inputs.totals().sort_index(ascending=False)
+    demand, generation = totals["total_demand"], totals["total_generation"]
+    return pd.DataFrame(
+        {
+            "subject": totals.index.tz_convert(inputs.site.timezone).strftime("%Y-%m-%d %H:%M"),
+            "demand": demand,
+            "generation": generation,
+            "off": (demand - generation).abs() / generation.abs().clip(lower=1e-9),
+        }
+    )
 
 
 def _balance(tolerance: float) -> Check:
@@ -176,10 +182,7 @@ _ALWAYS = (
         "schema",
         "The series that are read are those of site.yaml, each with the quantity that its kind needs.",
         _schema,
-        {
-            "ExpectColumnValuesToNotBeNull": {"column": "needed"},
-            "ExpectColumnValuesToBeInSet": {"column": "measured", "value_set": [True]},
-        },
+        [("ExpectColumnValuesToNotBeNull", {"column": "needed"}), *_true("measured")],
         _explain_schema,
     ),
     Check(
@@ -199,7 +202,7 @@ _ALWAYS = (
     Check(
         "range",
         "Every value is possible for its quantity and within its series' capacity.",
-        lambda facts: facts.channels,
+        lambda inputs: inputs.channels,
         _between("impossible", max_value=0),
         _explain_range,
     ),
@@ -207,13 +210,13 @@ _ALWAYS = (
         "units",
         "No series is a thousand times off its capacity or its own history.",
         _units,
-        {"ExpectColumnValuesToBeInSet": {"column": "plausible", "value_set": [True]}},
+        _true("plausible"),
         _explain_units,
     ),
     Check(
         "freshness",
         "Every series has a reading from the last day before the run, or before the site's newest reading.",
-        lambda facts: facts.channels,
+        lambda inputs: inputs.channels,
         _between("days_behind", max_value=0),
         _explain_freshness,
     ),

@@ -1,15 +1,20 @@
-"""Running the checks when the readings have changed, and keeping how they came out."""
+"""The checks step: checking the raw readings when they have changed, and keeping the results."""
 
 import itertools
 from dataclasses import dataclass
 
 import pandas as pd
 
+from energy_pipeline.errors import InputError
 from energy_pipeline.hashing import digest
+from energy_pipeline.ingest.sources.manifest import READINGS_LOCK
 from energy_pipeline.project import Project
+from energy_pipeline.quality.checks.balance import measured_totals
 from energy_pipeline.quality.checks.expectations import Validator
+from energy_pipeline.quality.checks.series import check_series, checked_readings
 from energy_pipeline.quality.checks.suites import Check, CheckInputs, checks_of
-from energy_pipeline.quality.masks import readings
+from energy_pipeline.quality.series_rules import SiteRules
+from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, insert
 from energy_pipeline.warehouse.records import finish, finished_with, replace_warnings
 
@@ -34,37 +39,60 @@ class CheckResult:
         return [*shown, (f"And {self.failed - len(shown):,} more", rest)]
 
 
-def run_checks(project: Project, at: pd.Timestamp | None = None) -> list[CheckResult]:
-    """Freshness is judged `at` a live run's time, or else at the site's newest reading."""
-    site, checks = project.site, checks_of(project.site)
-    with project.warehouse.reading() as db:
-        facts = CheckInputs(site, _coverage(db, site.timezone, at), db)
-        files = [source.files for source in site.readings]
-        described = [(check.description, check.expectations) for check in checks]
-        settings = files, described, site.stand_ins, site.plan and site.plan.battery
-        inputs = digest(finished_with(db, readings.STAGE), facts.coverage[["days_behind"]], settings)
-        if finished_with(db, STAGE) == inputs:
-            return [_stored(db, check) for check in checks]
-        frames = [check.rows(facts) for check in checks]
-    validator = Validator()
-    outcomes = [_validated(validator, check, rows) for check, rows in zip(checks, frames, strict=True)]
-    with project.warehouse.transaction() as db:
-        _store(db, outcomes)
-        finish(db, STAGE, "", inputs)
-    return outcomes
+def run_checks(
+    project: Project, at: pd.Timestamp | None = None, now: pd.Timestamp | None = None
+) -> list[CheckResult]:
+    """The result of every check, from the stored ones if nothing has changed.
+
+    Freshness is judged `at` a live run's time, or else at the site's newest reading. Absent rows and
+    corrections count up to `now`, by default the present.
+    """
+    site, checks, validator = project.site, checks_of(project.site), Validator()
+    with project.warehouse.lock(READINGS_LOCK):
+        rules = SiteRules.read(site)
+        check_series(project, rules, validator, now)
+        with project.warehouse.reading() as db:
+            checked, coverage = checked_readings(db, rules), _coverage(db, site, at)
+            files = [source.files for source in site.readings]
+            described = [(check.description, check.expectations) for check in checks]
+            settings = files, described, site.stand_ins, site.plan and site.plan.battery
+            key = digest(checked.state, coverage[["days_behind"]], settings)
+            if finished_with(db, STAGE) == key:
+                return [_stored(db, check) for check in checks]
+        inputs = CheckInputs(site, coverage, lambda: measured_totals(project, checked))
+        results = [_validated(validator, check, check.rows(inputs)) for check in checks]
+        with project.warehouse.transaction() as db:
+            _store(db, results)
+            finish(db, STAGE, "", key)
+    return results
 
 
-def _coverage(db: Connection, zone: str, at: pd.Timestamp | None) -> pd.DataFrame:
-    return db.execute(
+def require_passed(db: Connection) -> None:
+    """Raises with the failures of any blocking check, as it last came out."""
+    failures = db.execute(
         """
-        select core_coverage.*, case when quantity = 'power' then capacity_kw end as capacity_kw,
-            strftime(timezone($zone, last_known_at - interval 1 second), '%Y-%m-%d') as last_day,
+        select subject, finding from core_check_failures
+        semi join (from core_checks where blocking) using (name)
+        order by name, position limit ?
+        """,
+        [MOST_WARNINGS],
+    ).fetchall()
+    if failures:
+        raise InputError("\n".join(f"{subject}: {finding}" for subject, finding in failures))
+
+
+def _coverage(db: Connection, site: Site, at: pd.Timestamp | None) -> pd.DataFrame:
+    rows = db.execute(
+        """
+        select *, strftime(timezone($zone, last_known_at - interval 1 second), '%Y-%m-%d') as last_day,
             greatest(coalesce($at, max(epoch_us(last_known_at)) over ()) - epoch_us(last_known_at) - 1, 0)
                 // 86400000000 as days_behind
-        from core_coverage left join core_series using (series) order by series, quantity
+        from core_coverage order by series, quantity
         """,
-        {"zone": zone, "at": at and at.value // 1000},
+        {"zone": site.timezone, "at": at and at.value // 1000},
     ).df()
+    capacities = [settings and settings.capacity_kw for settings in map(site.settings_of, rows["series"])]
+    return rows.assign(capacity_kw=pd.Series(capacities, dtype=float).where(rows["quantity"] == "power"))
 
 
 def _validated(validator: Validator, check: Check, rows: pd.DataFrame) -> CheckResult:
@@ -79,19 +107,19 @@ def _stored(db: Connection, check: Check) -> CheckResult:
     return CheckResult(check, counts[0], counts[1], db.execute(query, [check.name]).fetchall())
 
 
-def _store(db: Connection, outcomes: list[CheckResult]) -> None:
+def _store(db: Connection, results: list[CheckResult]) -> None:
     db.execute("delete from core_checks; delete from core_check_failures")
-    for outcome in outcomes:
-        check = outcome.check
+    for result in results:
+        check = result.check
         row = [
             check.name,
             check.description,
             check.blocking,
-            not outcome.failed,
-            outcome.checked,
-            outcome.failed,
+            not result.failed,
+            result.checked,
+            result.failed,
         ]
         db.execute("insert into core_checks values (?, ?, ?, ?, ?, ?)", row)
-        failures = pd.DataFrame(outcome.failures, columns=["subject", "finding"])
+        failures = pd.DataFrame(result.failures, columns=["subject", "finding"])
         insert(db, "core_check_failures", failures.assign(name=check.name, position=failures.index))
-    replace_warnings(db, STAGE, "", [warning for outcome in outcomes for warning in outcome.warnings])
+    replace_warnings(db, STAGE, "", [warning for result in results for warning in result.warnings])

@@ -1,11 +1,10 @@
-"""One series from its raw rows to its tracks: resampled, masked, corrected, split and repaired."""
+"""One series from its raw rows to the site's steps: resampled, masked, corrected, split and repaired."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from energy_pipeline.durations import DAY_US, HOUR_US
 from energy_pipeline.quality.baselines import Usual
 from energy_pipeline.quality.masks.derived import part_of, split_demand
 from energy_pipeline.quality.masks.faults import power_faults, sensor_faults
@@ -14,27 +13,11 @@ from energy_pipeline.quality.masks.patterns import pattern_faults
 from energy_pipeline.quality.masks.turbine import TurbineMasks, mask_turbine
 from energy_pipeline.quality.operator_periods import OperatorPeriod
 from energy_pipeline.quality.resample import Links, Steps, link
-from energy_pipeline.quality.rows import ALWAYS, NEVER, Rows, fill_absent, resolve
+from energy_pipeline.quality.rows import ALWAYS, NEVER, Rows
+from energy_pipeline.quality.series_rules import INTERPOLATED_WITHIN, SeriesRules, usable_rows
 from energy_pipeline.site.series import Series
-from energy_pipeline.stable_ids import stable_id
 
-REACH = HOUR_US
-EARLIEST_CORRECTION = 366 * DAY_US  # before the first reading
 NOT_YET = int(np.datetime64("2200-01-01", "us").astype(np.int64))  # for a correction after the last reading
-
-
-@stable_id("Meter")
-@dataclass(frozen=True)
-class SeriesRules:
-    """All that is said about one series, beside its readings."""
-
-    settings: Series | None
-    corrections: Sequence[OperatorPeriod] = ()
-    stops: Sequence[OperatorPeriod] = ()
-
-    def corrections_of(self, quantity: str) -> list[OperatorPeriod]:
-        own = self.settings.quantity if self.settings else "power"
-        return [period for period in self.corrections if (period.quantity or own) == quantity]
 
 
 @dataclass
@@ -42,48 +25,62 @@ class Cleaned:
     """By quantity, except the `parts` of the power, which are by suffix."""
 
     rows: dict[str, Rows] = field(default_factory=dict)
-    conflicts: dict[str, int] = field(default_factory=dict)
     tracks: dict[str, GriddedSeries] = field(default_factory=dict)
     parts: dict[str, GriddedSeries] = field(default_factory=dict)
     turbine: TurbineMasks | None = None
 
 
-def clean_series(raw: Mapping[str, Rows], meter: SeriesRules, steps: Steps, now: int) -> Cleaned:
-    """`raw` has each quantity's rows, those that win an overlap last. Nothing is filled in beyond `now`."""
-    cleaned = Cleaned()
-    for quantity, given in raw.items():
-        resolved = resolve(given)
-        rows, opening = resolved.rows, steps.start(steps.holding(resolved.rows.start[:1]))[0]
-        cleaned.rows[quantity] = fill_absent(rows, opening, now) if quantity == "power" else rows
-        cleaned.conflicts[quantity] = resolved.conflicts
+def clean_series(
+    raw: Mapping[str, Rows],
+    rules: SeriesRules,
+    steps: Steps,
+    now: int,
+    impossible: Mapping[str, np.ndarray] | None = None,
+) -> Cleaned:
+    """Masks and repairs every quantity of one series. Nothing is filled in beyond `now`.
+
+    `raw` has each quantity's rows, with those that win an overlap last. `impossible` has, by quantity, the
+    starts of the rows that failed the range check.
+    """
+    cleaned = Cleaned({quantity: usable_rows(rows, quantity, steps, now) for quantity, rows in raw.items()})
     speeds = sorted(quantity for quantity in raw if quantity.startswith("wind_speed"))
-    if meter.settings and meter.settings.kind == "wind" and "power" in raw and speeds:
+    if rules.settings and rules.settings.kind == "wind" and "power" in raw and speeds:
         power, wind = cleaned.rows["power"], cleaned.rows[speeds[0]]
-        cleaned.turbine = mask_turbine(power, wind, meter.settings.capacity_kw, steps.length)
+        cleaned.turbine = mask_turbine(power, wind, rules.settings.capacity_kw, steps.length)
     for quantity, rows in cleaned.rows.items():
-        links = link(rows, steps, REACH)
+        links = link(rows, steps, INTERPOLATED_WITHIN)
         if len(links.steps):
-            _clean(cleaned, quantity, links, meter, steps, now)
+            out_of_range = np.isin(rows.start, (impossible or {}).get(quantity, []))
+            _clean(cleaned, quantity, links, out_of_range, rules, steps, now)
     return cleaned
 
 
-def _clean(cleaned: Cleaned, quantity: str, links: Links, meter: SeriesRules, steps: Steps, now: int) -> None:
-    rows, settings = cleaned.rows[quantity], meter.settings
-    ordered = _ordered(meter.corrections_of(quantity), steps, rows.start[0] - EARLIEST_CORRECTION, now)
-    track = _measured(rows, links, steps, quantity, [n for n, value in ordered.items() if value is not None])
-    verdicts = list(sensor_faults(rows, quantity))
+def _clean(
+    cleaned: Cleaned,
+    quantity: str,
+    links: Links,
+    out_of_range: np.ndarray,
+    rules: SeriesRules,
+    steps: Steps,
+    now: int,
+) -> None:
+    rows, settings = cleaned.rows[quantity], rules.settings
+    corrected = rules.corrected_steps(quantity, rows, steps, now)
+    track = _measured(rows, links, steps, quantity, [n for n, kw in corrected.items() if kw is not None])
+    masks = [Mask.at_once("impossible", out_of_range, rows.known), *sensor_faults(rows, quantity)]
     if settings and quantity == "power":
-        verdicts = [
+        masks = [
+            Mask.at_once("impossible", out_of_range, rows.clock),  # its limits rest on the earlier rows
             *power_faults(rows, settings, Usual.before(rows)),
             *getattr(cleaned.turbine, "verdicts", ()),
         ]
-        for verdict in pattern_faults(track, settings):
-            track.mask(verdict)
-    for verdict in verdicts:
-        masked = track.place(links.steps, links.least(verdict.masked), NEVER)
-        track.mask(Mask(verdict.reason, masked, track.place(links.steps, links.greatest(verdict.settled), 0)))
-    _apply_orders(track, ordered)
-    stops = meter.stops if quantity == "power" else ()
+        for mask in pattern_faults(track, settings):
+            track.mask(mask)
+    for mask in masks:
+        masked = track.place(links.steps, links.least(mask.masked), NEVER)
+        track.mask(Mask(mask.reason, masked, track.place(links.steps, links.greatest(mask.settled), 0)))
+    _apply_corrections(track, corrected)
+    stops = rules.stops if quantity == "power" else ()
     track.mask(Mask.at_once("maintenance", _announced(track, stops) <= track.known, track.known))
     parts = _parts(settings, track, rows, links) if settings and quantity == "power" else {}
     track.repair(quantity)
@@ -95,7 +92,7 @@ def _clean(cleaned: Cleaned, quantity: str, links: Links, meter: SeriesRules, st
 
 
 def _measured(rows: Rows, links: Links, steps: Steps, quantity: str, corrected: list[int]) -> GriddedSeries:
-    """A track that also spans the `corrected` steps. Like gaps, they are known with the next reading."""
+    """The unmasked series, extended to the `corrected` steps, which are known with the next reading."""
     measured = links.steps
     # More instants may come until the step has ended.
     due = steps.start(measured + 1) + links.least(rows.known - rows.end)
@@ -111,20 +108,9 @@ def _measured(rows: Rows, links: Links, steps: Steps, quantity: str, corrected: 
     return track
 
 
-def _ordered(
-    periods: Sequence[OperatorPeriod], steps: Steps, earliest: int, now: int
-) -> dict[int, float | None]:
-    """The operator's value for each step, or None to exclude it. A later line wins."""
-    ordered: dict[int, float | None] = {}
-    for period in periods:
-        first, last = steps.holding(np.array([max(period.start, earliest), min(period.end, now) - 1]))
-        ordered |= dict.fromkeys(range(first, last + 1), period.value)
-    return ordered
-
-
-def _apply_orders(track: GriddedSeries, ordered: Mapping[int, float | None]) -> None:
-    if ordered:
-        numbers, values = np.array(list(ordered)), np.array(list(ordered.values()), float)
+def _apply_corrections(track: GriddedSeries, corrected: Mapping[int, float | None]) -> None:
+    if corrected:
+        numbers, values = np.array(list(corrected)), np.array(list(corrected.values()), float)
         track.mask(Mask.at_once("excluded", track.place(numbers, np.isnan(values), False), track.known))
         track.correct(track.place(numbers, values, np.nan))
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from energy_pipeline.durations import HOUR_US
 from energy_pipeline.quality.baselines import LARGE_KW, Runs, Usual, times_at
-from energy_pipeline.quality.limits import power_limits, within_nature
 from energy_pipeline.quality.masks.gridded import Mask
 from energy_pipeline.quality.rows import NEVER, Rows
 from energy_pipeline.site.series import TOTALS, Series
@@ -23,7 +22,6 @@ LONGEST_HOME_DROPOUT = 6 * HOUR_US  # a home that reads nothing for longer may b
 
 
 def sensor_faults(rows: Rows, quantity: str) -> Iterator[Mask]:
-    yield Mask.at_once("impossible", ~within_nature(quantity, rows.value), rows.known)
     if quantity == "temperature":
         yield _frozen(rows, np.ones(len(rows), bool), fewest_changes=0)
         yield _temperature_spikes(rows)
@@ -32,8 +30,6 @@ def sensor_faults(rows: Rows, quantity: str) -> Iterator[Mask]:
 
 
 def power_faults(rows: Rows, settings: Series, usual: Usual) -> Iterator[Mask]:
-    lowest, highest = power_limits(settings, usual.record)
-    yield Mask.at_once("impossible", (rows.value < lowest) | (rows.value > highest), rows.clock)
     yield Mask.at_once("spread", rows.spread, rows.known)
     if settings.kind in TOTALS["total_demand"]:
         yield _frozen(rows, np.abs(rows.value) > _standby(usual))

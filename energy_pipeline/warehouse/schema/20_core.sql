@@ -78,7 +78,18 @@ create table core_coverage (
     highest double not null,
     usual_peak double,               -- of power: the median of the days' peaks
     jump_at timestamptz,             -- the first day on which power changed by a factor near 1000
-    jump double                      -- that factor
+    jump double,                     -- that factor
+    raw_rows bigint                  -- at the resolution of the sources
+);
+
+-- One row per raw reading outside the limits of its quantity or series. The masks step masks these.
+create table core_impossible_values (
+    series varchar not null,
+    quantity varchar not null,
+    starts_at timestamptz not null,
+    value double not null,
+    lowest double not null,
+    highest double not null
 );
 
 -- One row per check of the readings, as it last came out.

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from energy_pipeline.errors import FullDiskError, InputError, explaining_full_disk, newer_release
+from filelock import FileLock
 
-# Raise this with any change to logins.sql after a release, and migrate the older formats in `_prepare`.
-FORMAT = 1
-SCHEMA = Path(__file__).with_name("logins.sql")
+from energy_pipeline.errors import FullDiskError, InputError, explaining_full_disk
+from energy_pipeline.files import replacing
+from energy_pipeline.migrations import Migrations, backup_path
+
+MIGRATIONS = Migrations(Path(__file__).with_name("migrations"))
 
 
 class Store:
@@ -40,13 +42,28 @@ class Store:
             raise InputError(f"{path}: the logins cannot be read: {error}. {remedy}") from None
 
     def _prepare(self, path: Path) -> None:
-        [(version,)] = self._db.execute("pragma user_version").fetchall()
-        if version > FORMAT:
-            raise newer_release(path, version, FORMAT)
+        if MIGRATIONS.pending(path, self._format()):
+            with FileLock(path.with_suffix(".lock")):  # the portal and a command may start together
+                self._migrate(path)
+        # Only now: a migration that rebuilds a table must not delete the rows that refer to it.
         self._db.executescript("pragma journal_mode = wal; pragma foreign_keys = on")
-        if not version:
-            schema = SCHEMA.read_text(encoding="utf-8")
-            self._db.executescript(f"begin immediate; {schema} pragma user_version = {FORMAT}; commit")
+
+    def _format(self) -> int:
+        """0 for a new file."""
+        return self.rows("pragma user_version")[0][0]
+
+    def _migrate(self, path: Path) -> None:
+        """Copies the file, then applies the pending migrations and the new stamp in one transaction."""
+        found = self._format()
+        if not (scripts := MIGRATIONS.pending(path, found)):
+            return
+        if found:
+            with replacing(backup_path(path, found)) as scratch:
+                scratch.touch(mode=0o600)
+                with closing(sqlite3.connect(scratch)) as copy:
+                    self._db.backup(copy)
+        stamp = f"pragma user_version = {MIGRATIONS.format}"
+        self._db.executescript("\n;".join(["begin immediate", *scripts, stamp, "commit"]))
 
     def rows(self, query: str, *parameters: object) -> list[tuple]:
         with self._lock:

@@ -1,19 +1,16 @@
-"""Which issues a run has to make, and writing them to the warehouse."""
+"""The forecasting step: which issues a run has to make, and writing them to out_forecasts."""
 
 import logging
 from dataclasses import dataclass
-from pathlib import Path
 
-import pandas as pd
-
-from energy_pipeline.forecast.pipeline.run_plan import CutoffPeriod, ModelledSeries, RunPlan, by_month
-from energy_pipeline.forecast.pipeline.scratch import ScratchFolder
-from energy_pipeline.forecast.pipeline.training_tasks import TrainingTask, files_by_cutoff
+from energy_pipeline.forecast.pipeline.forecast_work import ForecastBatch, ForecastTask, forecast_batch
+from energy_pipeline.forecast.pipeline.run_plan import CutoffPeriod, RunPlan, by_month
+from energy_pipeline.forecast.pipeline.training_tasks import files_by_cutoff, training_tasks
 from energy_pipeline.hashing import digest
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
-from energy_pipeline.site.settings import Site
+from energy_pipeline.upstream import MissingUpstreamError
 from energy_pipeline.warehouse.changes import mark_changed
 from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.warehouse.records import finish, finished_with
@@ -25,58 +22,61 @@ MOST_WARNINGS = 10
 
 
 @dataclass(frozen=True)
-class ForecastTask:
-    forecast: str
-    month: Month
-    cutoff: int
-    issues: pd.DatetimeIndex
-    series: list[ModelledSeries]  # those with a reading by the last issue
-    models: dict[str, str]  # their files, except for those with no reading by the cutoff
-    result: Path
-
-
-@dataclass(frozen=True)
-class ForecastBatch:
-    scratch: ScratchFolder
-    site: Site
-    orders: list[ForecastTask]
-
-
-@dataclass(frozen=True)
 class MonthDue:
     forecast: str
     month: Month
     inputs: str
-    orders: list[ForecastTask]
+    tasks: list[ForecastTask]
 
 
-def months_due(project: Project, plan: RunPlan, fits: list[TrainingTask]) -> list[MonthDue]:
-    """Each forecast's months that are not yet finished from these inputs; live, the issues not yet there."""
-    scope, periods, models = plan.scope, by_month(plan.periods), files_by_cutoff(fits)
+def forecast_batches(project: Project, plan: RunPlan) -> list[ForecastBatch]:
+    """The issues that have to be made. Raises unless their models have been trained."""
+    return _in_batches(plan, _months_due(project, plan))
+
+
+def update_forecasts(project: Project, plan: RunPlan) -> int:
+    """Forecasts here whatever no worker has, and stores all. Returns the number of rows written."""
+    months = _months_due(project, plan)
+    for batch in _in_batches(plan, months):
+        forecast_batch(batch)
+    return _record(project, plan.scope, months)
+
+
+def _months_due(project: Project, plan: RunPlan) -> list[MonthDue]:
+    """Each forecast's months that are not finished from these inputs. A live issue is made only once."""
+    scope, periods, models = plan.scope, by_month(plan.periods), files_by_cutoff(training_tasks(plan))
     site, months = scope.site, []
     for forecast in scope.forecasts:
         for month in scope.issues(forecast):
-            orders, hashes = [], []
+            tasks, hashes = [], []
             for period in periods.get((forecast, month), []):
-                order = _order(plan, period, models.get((forecast, period.cutoff), {}))
-                orders.append(order)
-                hashes.append(digest(order.models, period.at_end, period.issues.asi8, period.weather_at_end))
+                task = _task(plan, period, models.get((forecast, period.cutoff), {}))
+                tasks.append(task)
+                hashes.append(digest(task.models, period.at_end, period.issues.asi8, period.weather_at_end))
             settings = (site.forecasts[forecast], site.levels(forecast), site.series, site.regional)
-            months.append(MonthDue(forecast, month, digest(settings, hashes), orders))
+            months.append(MonthDue(forecast, month, digest(settings, hashes), tasks))
     with project.warehouse.reading() as db:
         return [month for month in months if not _done(db, scope, month)]
 
 
-def forecast_batches(plan: RunPlan, months: list[MonthDue]) -> list[ForecastBatch]:
-    orders = [order for month in months for order in month.orders]
+def _in_batches(plan: RunPlan, months: list[MonthDue]) -> list[ForecastBatch]:
+    tasks = [task for month in months for task in month.tasks if not task.result.exists()]
+    for task in tasks:
+        if missing := [
+            name for name, file in task.models.items() if not (plan.scratch.models / file).exists()
+        ]:
+            raise MissingUpstreamError(
+                "core_models",
+                f"{missing[0]} has no {task.forecast} model for {task.month} "
+                "that was trained on the present readings and settings.",
+            )
     size = max(1, SERIES_PER_BATCH // max(1, len(plan.series)))
     return [
-        ForecastBatch(plan.scratch, plan.scope.site, orders[i : i + size])
-        for i in range(0, len(orders), size)
+        ForecastBatch(plan.scratch, plan.scope.site, tasks[i : i + size]) for i in range(0, len(tasks), size)
     ]
 
 
-def record_issues(project: Project, scope: Scope, months: list[MonthDue]) -> int:
+def _record(project: Project, scope: Scope, months: list[MonthDue]) -> int:
     """Replaces replayed rows and leaves live issues as they were made. Returns the rows written."""
     written = 0
     for month in months:
@@ -84,11 +84,11 @@ def record_issues(project: Project, scope: Scope, months: list[MonthDue]) -> int
             if not _done(db, scope, month):  # another run may have been quicker
                 written += _replace(db, scope, month)
                 mark_changed(db, "out_forecasts", month.month.first_day)
-    _warn_of_fallbacks(project, [str(order.result) for month in months for order in month.orders])
+    _warn_of_fallbacks(project, [str(task.result) for month in months for task in month.tasks])
     return written
 
 
-def _order(plan: RunPlan, period: CutoffPeriod, models: dict[str, str]) -> ForecastTask:
+def _task(plan: RunPlan, period: CutoffPeriod, models: dict[str, str]) -> ForecastTask:
     series = [series for series in plan.series if series.name in period.at_end]
     result = plan.scratch.folder / f"{period.forecast}-{period.cutoff}.parquet"
     return ForecastTask(period.forecast, period.month, period.cutoff, period.issues, series, models, result)
@@ -111,9 +111,9 @@ def _replace(db: Connection, scope: Scope, due: MonthDue) -> int:
         """,
         key | {"first": first, "last": last},
     )
-    # Some of its issues leave a month unfinished.
+    # A run that makes only some of a month's issues records the month as unfinished.
     finish(db, STAGE, f"{due.forecast} {due.month}", due.inputs if scope.whole else "")
-    if not due.orders:
+    if not due.tasks:
         return 0
     return scalar(
         db,
@@ -129,7 +129,7 @@ def _replace(db: Connection, scope: Scope, due: MonthDue) -> int:
         | {
             "live": scope.live,
             "levels": list(scope.site.levels(due.forecast)),
-            "files": [str(o.result) for o in due.orders],
+            "files": [str(o.result) for o in due.tasks],
         },
     )
 

@@ -1,27 +1,59 @@
-"""Writing what was fitted to the warehouse."""
+"""The training step: fitting the models that are missing, and listing them in the warehouse."""
 
-from collections.abc import Iterable, Iterator
+import logging
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from energy_pipeline.forecast.data.timeline import seconds
-from energy_pipeline.forecast.pipeline.training_tasks import TrainingTask, files_by_cutoff
+from energy_pipeline.files import sweep
+from energy_pipeline.forecast.pipeline.clustering_step import with_clusters
+from energy_pipeline.forecast.pipeline.run_plan import RunPlan
+from energy_pipeline.forecast.pipeline.training_tasks import (
+    TrainingBatch,
+    TrainingTask,
+    files_by_cutoff,
+    former_cutoffs,
+    in_batches,
+    still_due,
+    training_tasks,
+)
+from energy_pipeline.forecast.pipeline.training_work import fit_batch, train_batch
+from energy_pipeline.forecast.training.archive import can_load
 from energy_pipeline.forecast.training.fitting import load_fit
 from energy_pipeline.forecast.training.forecaster import FitSummary
 from energy_pipeline.project import Project
-from energy_pipeline.site.clock import Month
-from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import insert
 
-TABLES = ("core_clusters", "core_inputs", "core_contest", "core_models")
-Key = tuple[str, int]  # a forecast and a cutoff
+log = logging.getLogger(__name__)
+TABLES = ("core_inputs", "core_contest", "core_models")
 
 
-def record_fits(project: Project, orders: list[TrainingTask]) -> None:
+def training_batches(project: Project, plan: RunPlan) -> list[TrainingBatch]:
+    """The models that have to be fitted, with their stored clusters."""
+    tasks, models = training_tasks(plan), plan.scratch.models
+    for folder in {(models / file).parent for task in tasks for file in task.files.values()}:
+        sweep(folder)  # of what a killed fit left. No later write may come to that folder.
+    due = still_due(plan.scratch, tasks)
+    for path in (models / file for task in due for file in task.files.values()):
+        if path.exists() and not can_load(path):
+            log.warning("%s is damaged, and is fitted again.", path)
+    return in_batches(plan.scratch, with_clusters(project, due))
+
+
+def update_models(project: Project, plan: RunPlan) -> int:
+    """Fits here whatever no worker has fitted, and records all. Returns how many it fitted."""
+    batches = training_batches(project, plan)
+    for batch in batches:
+        train_batch(batch)
+        fit_batch(batch)
+    _record(project, training_tasks(plan))
+    return sum(batch.series_count for batch in batches)
+
+
+def _record(project: Project, tasks: list[TrainingTask]) -> None:
     """Replaces the rows of each cutoff whose models are not those on record, and drops former cutoffs."""
-    files = files_by_cutoff(orders)
+    files = files_by_cutoff(tasks)
     with project.warehouse.reading() as db:
         listed = "select forecast, epoch(cutoff)::bigint, list(file) from core_models group by all"
         recorded = {
@@ -29,7 +61,7 @@ def record_fits(project: Project, orders: list[TrainingTask]) -> None:
         }
 
     changed = [key for key, named in files.items() if recorded.get(key) != set(named.values())]
-    dropped = _dropped(project.site, recorded.keys(), files.keys())
+    dropped = former_cutoffs(project.site, recorded.keys(), files.keys())
     rows: dict[str, list[dict[str, Any]]] = {table: [] for table in TABLES}
     for forecast, cutoff in changed:
         for series, file in files[forecast, cutoff].items():
@@ -43,19 +75,6 @@ def record_fits(project: Project, orders: list[TrainingTask]) -> None:
             insert(db, table, pd.DataFrame(rows[table]))
 
 
-def _dropped(site: Site, recorded: Iterable[Key], fitted: Iterable[Key]) -> list[Key]:
-    """The recorded cutoffs, in the months of those fitted, that are no longer cutoffs."""
-
-    def month_of(cutoff: int) -> Month:
-        return Month.of(pd.Timestamp(cutoff, unit="s", tz="UTC"), site.timezone)
-
-    months = {(forecast, month_of(cutoff)) for forecast, cutoff in fitted}
-    current = {(f, m): seconds(site.forecasts[f].cutoffs(m, site.timezone)) for f, m in months}
-    return [
-        (f, cutoff) for f, cutoff in recorded if cutoff not in current.get((f, month_of(cutoff)), [cutoff])
-    ]
-
-
 def _rows(file: str, summary: FitSummary) -> Iterator[tuple[str, dict[str, Any]]]:
     yield (
         "core_models",
@@ -63,10 +82,6 @@ def _rows(file: str, summary: FitSummary) -> Iterator[tuple[str, dict[str, Any]]
     )
     if summary.fallback:
         return
-    clusters = summary.clusters
-    for (month, weekday), cluster in np.ndenumerate(clusters.labels):
-        cell = {"month": month + 1, "weekday": weekday + 1, "cluster": cluster}
-        yield "core_clusters", cell | {"seen": clusters.seen[month], "method": clusters.method}
     for name, importance in summary.inputs.items():
         yield (
             "core_inputs",

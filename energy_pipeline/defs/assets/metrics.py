@@ -1,0 +1,56 @@
+"""The scores of each month's forecasts. Unlike the other SQL models, out_metrics is partitioned."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+
+from energy_pipeline.defs.assets import step
+from energy_pipeline.defs.resources import ProjectResource
+from energy_pipeline.defs.results import Metadata, MonthlyTable, as_table, by_series
+from energy_pipeline.defs.runs import REFRESH, partition_months, scope_of
+from energy_pipeline.defs.staleness import FORECAST_DATA
+from energy_pipeline.forecast.pipeline.completeness import require_forecasts
+from energy_pipeline.site.clock import Month
+from energy_pipeline.site.scope import Scope
+from energy_pipeline.warehouse.changes import month_digests
+from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.marts import refresh
+from energy_pipeline.warehouse.settings import require_settings
+from energy_pipeline.warehouse.sql_models import with_ancestors
+
+NAME = "out_metrics"
+OF_MONTH = """
+    select forecast, series, nrmse, mase, winner, cover80, cover95, intervals
+    from out_metrics
+    join core_series using (series)
+    join (
+        select forecast, series, mode(model) as winner from out_forecasts where month = $month group by all
+    ) using (forecast, series)
+    where month = $month and role != 'part' order by role = 'measured', series, forecast
+"""
+
+
+def monthly_asset(spec: dg.AssetSpec, months: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    return step(out_metrics, [spec.merge_attributes(deps=["out_forecasts", FORECAST_DATA])], months)
+
+
+def out_metrics(context: dg.AssetExecutionContext, project: ProjectResource) -> Iterator[Any]:
+    """Scores every month whose forecasts or readings have changed, since late readings reach earlier months."""
+    site, warehouse = project.site, project.warehouse
+    with warehouse.reading() as db:
+        if partition_months(context) and context.run.job_name != REFRESH:
+            require_forecasts(db, scope_of(context, site), list(site.forecasts))
+        require_settings(db)
+        before = month_digests(db, NAME)
+    for model in with_ancestors(NAME):  # those before it have nothing to do, unless it was selected alone
+        if not model.staging:
+            refresh(warehouse, model)
+    with warehouse.reading() as db:
+        changed = [Month(day.year, day.month) for day, _ in month_digests(db, NAME).items() - before.items()]
+    yield from MonthlyTable(NAME, _describe).written(context, project, changed)
+
+
+def _describe(db: Connection, scope: Scope, month: Month) -> Metadata:
+    rows = db.execute(OF_MONTH, {"month": month.first_day}).df()
+    return {"scores": as_table(rows)} | by_series(rows, "nrmse") | by_series(rows, "mase") if len(rows) else {}

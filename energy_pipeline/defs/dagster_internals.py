@@ -1,0 +1,25 @@
+"""All that is imported from Dagster's private modules. Check these first when upgrading Dagster."""
+
+# To report a failure without a traceback, and a lost worker as a retry.
+from dagster._core.execution.plan.objects import StepFailureData, StepRetryData
+
+# To extend dagster-celery's executor, whose own arguments these are.
+from dagster._core.execution.retries import RetryMode
+
+# A class that dagster.yaml names as `instance_class` has to supply the default storage itself.
+from dagster._core.instance.ref import InstanceRef
+
+# Deleting a run leaves the results of its checks behind.
+from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
+from dagster._grpc.types import ExecuteStepArgs
+from dagster._utils.error import SerializableErrorInfo
+
+__all__ = [
+    "AssetCheckExecutionsTable",
+    "ExecuteStepArgs",
+    "InstanceRef",
+    "RetryMode",
+    "SerializableErrorInfo",
+    "StepFailureData",
+    "StepRetryData",
+]

@@ -1,0 +1,30 @@
+"""The totals of demand and generation as measured, for the balance check."""
+
+import pandas as pd
+
+from energy_pipeline.project import Project
+from energy_pipeline.quality import raw
+from energy_pipeline.quality.checks.series import CheckedReadings
+from energy_pipeline.quality.raw import READINGS
+from energy_pipeline.quality.resample import Steps, link
+from energy_pipeline.quality.series_rules import INTERPOLATED_WITHIN, usable_rows
+from energy_pipeline.site.series import TOTALS
+
+
+def measured_totals(project: Project, checked: CheckedReadings) -> pd.DataFrame:
+    """Mean kW by UTC start, in a column for each of TOTALS. An interval that any part lacks is left out."""
+    site, steps = project.site, Steps.of(project.site.grid)
+    totals: dict[str, pd.Series] = {}
+    for names in raw.batches(checked.sizes):
+        with project.warehouse.reading() as db:
+            channels = READINGS.channels(db, names)
+        for channel in channels:
+            settings = site.settings_of(channel.name)
+            for total, kinds in TOTALS.items():
+                if settings and settings.kind in kinds and channel.quantity == "power":
+                    rows = usable_rows(channel.rows, "power", steps, checked.now)
+                    links = link(rows, steps, INTERPOLATED_WITHIN)
+                    power = pd.Series(links.mean(rows.value), steps.start(links.steps))
+                    totals[total] = (totals[total] + power).dropna() if total in totals else power
+    both = pd.DataFrame(totals, columns=list(TOTALS), dtype=float).dropna()
+    return both.set_axis(pd.to_datetime(both.index, unit="us", utc=True))

@@ -1,0 +1,127 @@
+"""Great Expectations on the readings themselves: their range, their stamps and their gaps.
+
+One validation covers a whole batch of series, since each call costs tens of milliseconds.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.quality.checks.expectations import Expectations, Validator
+from energy_pipeline.quality.limits import value_limits
+from energy_pipeline.quality.raw import RawChannel
+from energy_pipeline.quality.resample import Links, Steps, link
+from energy_pipeline.quality.rows import Rows, expand
+from energy_pipeline.quality.series_rules import INTERPOLATED_WITHIN, SeriesRules, usable_rows
+
+AT_LEAST = "ExpectColumnPairValuesAToBeGreaterThanB"
+WITHIN_LIMITS: Expectations = [
+    (AT_LEAST, {"column_A": "value", "column_B": "lowest", "or_equal": True}),
+    (AT_LEAST, {"column_A": "highest", "column_B": "value", "or_equal": True}),
+]
+ONE_VALUE_PER_TIME: Expectations = [("ExpectColumnValuesToBeUnique", {"column": "time"})]
+NO_GAPS: Expectations = [("ExpectColumnValuesToNotBeNull", {"column": "value"})]
+SIGNIFICANT_BITS = 30  # two values that agree to about nine digits are the same
+
+Columns = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class ChannelTables:
+    """One quantity of one series, as the tables that the expectations look at."""
+
+    name: str
+    quantity: str
+    raw_rows: int
+    rows: Rows  # see usable_rows
+    links: Links  # from those rows to the site's steps
+    corrected: np.ndarray  # the steps that the operator has corrected or excluded
+    limits: Columns  # by row: value, lowest and highest
+    claims: Columns  # time and raw row: one for each different value that a time has
+    intervals: Columns  # by step: its value, NaN in a gap, and its number
+
+    @classmethod
+    def of(cls, raw: RawChannel, rules: SeriesRules, steps: Steps, now: int) -> Self:
+        rows = usable_rows(raw.rows, raw.quantity, steps, now)
+        links, corrected = (
+            link(rows, steps, INTERPOLATED_WITHIN),
+            rules.corrected_steps(raw.quantity, rows, steps, now),
+        )
+        lowest, highest = value_limits(rows, raw.quantity, rules.settings)
+        return cls(
+            raw.name,
+            raw.quantity,
+            len(raw.rows),
+            rows,
+            links,
+            np.array(list(corrected), np.int64),
+            limits={"value": rows.value, "lowest": lowest, "highest": highest},
+            claims=_claims(raw.rows),
+            intervals=_intervals(links, links.mean(rows.value, raw.quantity), corrected),
+        )
+
+
+@dataclass(frozen=True)
+class ChannelFaults:
+    """The positions of the rows that failed, in each of a channel's tables."""
+
+    impossible: np.ndarray
+    repeated: np.ndarray
+    gaps: np.ndarray
+
+
+def find_faults(validator: Validator, channels: Sequence[ChannelTables]) -> list[ChannelFaults]:
+    # Each channel's times get a range of their own, so that one column can be unique for all.
+    offsets = np.cumsum([0, *(channel.claims["time"][-1] + 1 for channel in channels)])
+    times = [{"time": c.claims["time"] + offset} for c, offset in zip(channels, offsets, strict=False)]
+    failing = (
+        _failing(validator, "range", [channel.limits for channel in channels], WITHIN_LIMITS),
+        _failing(validator, "unique_stamps", times, ONE_VALUE_PER_TIME),
+        _failing(validator, "completeness", [channel.intervals for channel in channels], NO_GAPS),
+    )
+    return [ChannelFaults(*positions) for positions in zip(*failing, strict=True)]
+
+
+def _failing(
+    validator: Validator, name: str, tables: list[Columns], expectations: Expectations
+) -> list[np.ndarray]:
+    """Validates the tables end to end, and returns the failing positions within each."""
+    joined = pd.DataFrame({c: np.concatenate([table[c] for table in tables]) for c in tables[0]}, copy=False)
+    starts = np.cumsum([0, *(len(next(iter(table.values()))) for table in tables)])
+    failing = validator.failing(name, joined, expectations)
+    parts = np.split(failing, np.searchsorted(failing, starts[1:-1]))
+    return [part - start for part, start in zip(parts, starts, strict=False)]
+
+
+def _claims(raw: Rows) -> Columns:
+    """Time is cut at every row's edges, and the pieces are numbered. Of a piece's claims, the last is used.
+
+    Instants are numbered apart from intervals, with which they do not conflict.
+    """
+    if np.all(raw.start[1:] >= raw.end[:-1]) and np.all(raw.start[1:] > raw.start[:-1]):
+        return {"time": np.arange(len(raw)), "row": np.arange(len(raw))}
+    instant = raw.start == raw.end
+    edges = np.unique(np.concatenate([raw.start, raw.end]))
+    first = np.searchsorted(edges, raw.start)
+    row, offset = expand(np.searchsorted(edges, raw.end) - first + instant)
+    mantissa, exponent = np.frexp(raw.value)
+    rounded = np.ldexp(np.round(mantissa * 2**SIGNIFICANT_BITS), exponent - SIGNIFICANT_BITS)
+    claims = pd.DataFrame(
+        {"time": 2 * (first[row] + offset) + instant[row], "value": rounded[row], "row": row}
+    )
+    claims = claims.drop_duplicates(["time", "value"], keep="last").sort_values("time", kind="stable")
+    return {"time": claims["time"].to_numpy(), "row": claims["row"].to_numpy()}
+
+
+def _intervals(links: Links, values: np.ndarray, corrected: dict[int, float | None]) -> Columns:
+    """Every step from the first that has a value, measured or corrected, to the last."""
+    if not len(links.steps):
+        return {"value": np.zeros(0), "step": np.zeros(0, np.int64)}
+    ends = [links.steps[0], links.steps[-1], *(step for step, kw in corrected.items() if kw is not None)]
+    numbers = np.arange(min(ends), max(ends) + 1)
+    gridded = np.full(len(numbers), np.nan)
+    gridded[links.steps - numbers[0]] = values
+    return {"value": gridded, "step": numbers}
