@@ -14,7 +14,7 @@ from benchmarks.stocked import VERSIONS, build_models
 from energy_pipeline.community.closing import close_month
 from energy_pipeline.community.market_months import update_market
 from energy_pipeline.community.profiles import stored_typical_days, typical_days_at, update_typical_days
-from energy_pipeline.defs.stages import site as site_stage
+from energy_pipeline.defs.assets import site as site_stage
 from energy_pipeline.errors import InputError
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
