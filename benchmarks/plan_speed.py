@@ -13,7 +13,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.plan.carried_state import Measured
+from energy_pipeline.plan.carried_state import Measurements
 from energy_pipeline.plan.inputs import plan_inputs
 from energy_pipeline.plan.planner import Planner
 from energy_pipeline.plan.prices import PriceList
@@ -72,7 +72,7 @@ def plan_months(plan: PlanSettings, forecasts: dict[Month, pd.DataFrame]) -> Cou
     prices, year = PriceList.of(SITE), pd.concat(forecasts.values())
     paid = prices.final(pd.DatetimeIndex(year.starts_at)).import_
     scales = usual_scales(year.demand_kw.to_numpy(), year.generation_kw.to_numpy(), paid)
-    unmeasured, no_plans = Measured(pd.DataFrame(), pd.DataFrame()), pd.DataFrame(columns=["issued_at"])
+    unmeasured, no_plans = Measurements(pd.DataFrame(), pd.DataFrame()), pd.DataFrame(columns=["issued_at"])
     statuses: Counter[str] = Counter()
     for month, rows in forecasts.items():
         known = list(plan_inputs(SITE, plan, rows, prices))

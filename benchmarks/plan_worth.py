@@ -12,11 +12,11 @@ from energy_pipeline.plan.what_if import compare
 from energy_pipeline.project import Project
 from energy_pipeline.site.plan import Battery, Weights
 
-LEAST_SHARE = 0.95
+TARGET_SHARE = 0.95
 SLACK = 1e-3  # kW or kWh
 
 # For each rule, by how much the stored plans break it at worst.
-BREACHES = """
+VIOLATIONS = """
     with steps as (
         select plans.*, start_kwh,
             stored_kwh - lag(stored_kwh, 1, start_kwh) over (partition by issued_at order by plans.starts_at)
@@ -43,7 +43,7 @@ def check_limits(project: Project, battery: Battery) -> None:
         "floor": battery.floor_kwh,
         "ceiling": battery.ceiling_kwh,
     }
-    worst = project.warehouse.frame(BREACHES, terms).iloc[0]
+    worst = project.warehouse.frame(VIOLATIONS, terms).iloc[0]
     plans = worst.pop("plans")
     print(f"Worst breach in {plans:.0f} stored plans, in kW or kWh:\n{worst.to_string()}")
     print(f"  every limit kept to within {SLACK}: {'met' if plans and worst.max() < SLACK else 'NOT met'}")
@@ -69,7 +69,7 @@ def main() -> None:
         f"Over {found.hours / 24:.0f} days the battery earned {found.saving:,.0f} {site.tariff.currency}, "
         f"and with perfect foresight {found.with_foresight:,.0f}: {share:.2%}"
     )
-    print(f"  target of {LEAST_SHARE:.0%}: {'met' if share >= LEAST_SHARE else 'NOT met'}")
+    print(f"  target of {TARGET_SHARE:.0%}: {'met' if share >= TARGET_SHARE else 'NOT met'}")
 
 
 if __name__ == "__main__":

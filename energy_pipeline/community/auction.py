@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-NOTHING = 1e-9  # kWh; less is the rounding of sums, and must not set a price
+TOLERANCE_KWH = 1e-9  # kWh; less is the rounding of sums, and must not set a price
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Clearing:
     trades: np.ndarray  # bought is positive, sold negative
 
 
-class _Side:
+class _BookSide:
     """Limit prices in the order in which they are served: the lowest `rank` first."""
 
     def __init__(self, rank: np.ndarray) -> None:
@@ -30,7 +30,7 @@ class _Side:
 
     def marginal(self, running_total: np.ndarray, volume: np.ndarray) -> np.ndarray:
         """The rank of the last order that `volume` reaches."""
-        last = (running_total >= volume[:, None] - NOTHING).argmax(axis=1)
+        last = (running_total >= volume[:, None] - TOLERANCE_KWH).argmax(axis=1)
         return self.ranked[np.arange(len(last)), last]
 
     def fill(self, kwh: np.ndarray, volume: np.ndarray) -> np.ndarray:
@@ -47,7 +47,7 @@ class OrderBook:
 
     def __init__(self, bids: np.ndarray, asks: np.ndarray) -> None:
         self._bids, self._asks = bids, asks
-        self._buyers, self._sellers = _Side(-bids), _Side(asks)
+        self._buyers, self._sellers = _BookSide(-bids), _BookSide(asks)
         rows = zip(self._sellers.ranked, -self._buyers.ranked, strict=True)
         self._asks_within_bid = np.array([np.searchsorted(asked, bid, side="right") for asked, bid in rows])
 
@@ -56,7 +56,7 @@ class OrderBook:
         demand = self._buyers.running_total(positions.clip(min=0))
         supply = np.pad(self._sellers.running_total((-positions).clip(min=0)), ((0, 0), (1, 0)))
         volume = np.minimum(demand, np.take_along_axis(supply, self._asks_within_bid, axis=1)).max(axis=1)
-        price = np.where(volume > NOTHING, -self._buyers.marginal(demand, volume), np.nan)
+        price = np.where(volume > TOLERANCE_KWH, -self._buyers.marginal(demand, volume), np.nan)
         return self.trade_at(price, positions)
 
     def trade_at(self, price: np.ndarray, positions: np.ndarray) -> Clearing:

@@ -3,7 +3,7 @@
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from energy_pipeline.community.statements import INTERVALS_NOW, is_closed
+from energy_pipeline.community.statements import CURRENT_INTERVALS, is_closed
 from energy_pipeline.community.tables import require_current
 from energy_pipeline.errors import InputError
 from energy_pipeline.site.clock import Month
@@ -23,7 +23,7 @@ def close_month(db: Connection, site: Site, month: Month, now: datetime) -> None
             f"{month} cannot be closed now: the statements are behind the readings, as a run is under way "
             "or was cut short. Let one finish:  energy-pipeline run SITE"
         )
-    _require_whole(db, site, month)
+    _require_complete(db, site, month)
     if now < month.end(site.timezone):
         raise InputError(f"{month} cannot be closed before it has ended.")
     values = {"month": month.first_day, "now": now}
@@ -43,7 +43,7 @@ def close_month(db: Connection, site: Site, month: Month, now: datetime) -> None
         """,
         values,
     )
-    intervals = f"from ({INTERVALS_NOW}) where month = ? order by member, starts_at"
+    intervals = f"from ({CURRENT_INTERVALS}) where month = ? order by member, starts_at"
     db.execute(f"insert into closed_intervals by name {intervals}", [month.first_day])
     db.execute(
         """
@@ -56,7 +56,7 @@ def close_month(db: Connection, site: Site, month: Month, now: datetime) -> None
     )
 
 
-def _require_whole(db: Connection, site: Site, month: Month) -> None:
+def _require_complete(db: Connection, site: Site, month: Month) -> None:
     query = "select count(*), count(total_amount) from out_statements where month = ?"
     [(members, priced)] = db.execute(query, [month.first_day]).fetchall()
     if not members:

@@ -15,7 +15,7 @@ import pandas as pd
 from energy_pipeline.community.statements import Statement
 from energy_pipeline.spreadsheets import csv_text
 
-Table = list[Sequence[Any]]  # the first row names the columns
+TableRows = list[Sequence[Any]]  # the first row names the columns
 
 
 def _figure(number: Decimal | int | None) -> str:
@@ -31,14 +31,14 @@ def _days(days: Sequence[date]) -> str:
     return f"{', '.join(runs)} {days[0]:%B}"
 
 
-PAGES = jinja2.Environment(
+TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("energy_pipeline.community"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
 )
-PAGES.filters |= {
+TEMPLATES.filters |= {
     "figure": _figure,
     "days": _days,
     "day": lambda day: f"{day.day} {day:%B %Y}",
@@ -48,17 +48,19 @@ PAGES.filters |= {
 
 def statement_html(statement: Statement, *, whole_page: bool = True) -> str:
     """A page that needs no other file, or only its <article>, to be set in another page."""
-    return PAGES.get_template("statement.html" if whole_page else "statement_body.html").render(s=statement)
+    return TEMPLATES.get_template("statement.html" if whole_page else "statement_body.html").render(
+        s=statement
+    )
 
 
-def statement_table(statements: Iterable[Statement]) -> Table:
+def statement_table(statements: Iterable[Statement]) -> TableRows:
     """One row per statement, and one per correction billed with it. `total_amount` adds up to what is due."""
     figures = (
         *("demand_kwh", "generation_kwh", "own_kwh", "received_kwh", "imported_kwh", "supplied_kwh"),
         *("exported_kwh", "received_amount", "imported_amount", "supplied_amount", "exported_amount"),
         *("community_amount", "total_amount", "saving_amount", "intervals", "estimated_intervals"),
     )
-    table: Table = [("member", "month", "entry", "status", "currency", *figures)]
+    table: TableRows = [("member", "month", "entry", "status", "currency", *figures)]
     for s in statements:
         status = "closed" if s.closed_at else "provisional"
         for entry in (s.figures, *s.corrections):
@@ -68,18 +70,18 @@ def statement_table(statements: Iterable[Statement]) -> Table:
     return table
 
 
-def interval_table(intervals: pd.DataFrame) -> Table:
+def interval_table(intervals: pd.DataFrame) -> TableRows:
     """From `statement_intervals`. Times keep their offset, which tells the two autumn hours apart."""
     rows = intervals.assign(starts_at=[time.isoformat() for time in intervals["starts_at"]]).round(9)
     return [list(rows.columns), *rows.astype(object).where(rows.notna(), None).to_numpy().tolist()]
 
 
-def as_csv(table: Table) -> bytes:
+def as_csv(table: TableRows) -> bytes:
     """UTF-8, with the mark by which Excel knows it."""
     return csv_text(table).encode("utf-8-sig")
 
 
-def as_excel(sheets: Mapping[str, Table]) -> bytes:
+def as_excel(sheets: Mapping[str, TableRows]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter

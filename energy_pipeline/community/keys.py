@@ -8,7 +8,7 @@ from energy_pipeline.errors import InputError
 from energy_pipeline.site.clock import Month
 from energy_pipeline.warehouse.database import Connection
 
-PARTS = 10_000  # keys have four decimals
+KEY_UNITS = 10_000  # keys have four decimals
 
 SHARING = """
     select member, starts_at, received_kwh, supplied_kwh, imported_kwh, exported_kwh
@@ -32,21 +32,21 @@ def best_keys(need: np.ndarray, pool: np.ndarray) -> np.ndarray:
     valuable parts first is exactly optimal. Parts that no one could use are given to no one.
     """
     need, pool = need[pool > 0], pool[pool > 0]
-    gains = np.array([_gains(member_need, pool) for member_need in need.T])
+    gains = np.array([_marginal_gains(member_need, pool) for member_need in need.T])
     # Of equal gains the earlier parts go first, so that members who could use as much get as much.
-    by_part = gains.T.round(9).ravel()
-    least = max(np.partition(by_part, -PARTS)[-PARTS], np.finfo(float).tiny)
-    chosen = np.concatenate([np.flatnonzero(by_part > least), np.flatnonzero(by_part == least)])[:PARTS]
-    return np.bincount(chosen % len(gains), minlength=len(gains)) / PARTS
+    by_unit = gains.T.round(9).ravel()
+    least = max(np.partition(by_unit, -KEY_UNITS)[-KEY_UNITS], np.finfo(float).tiny)
+    chosen = np.concatenate([np.flatnonzero(by_unit > least), np.flatnonzero(by_unit == least)])[:KEY_UNITS]
+    return np.bincount(chosen % len(gains), minlength=len(gains)) / KEY_UNITS
 
 
-def _gains(need: np.ndarray, pool: np.ndarray) -> np.ndarray:
+def _marginal_gains(need: np.ndarray, pool: np.ndarray) -> np.ndarray:
     """The kWh that each further part of the pool would bring one member."""
-    whole, fraction = np.divmod(np.minimum(need / pool, 1) * PARTS, 1)
+    whole, fraction = np.divmod(np.minimum(need / pool, 1) * KEY_UNITS, 1)
     last = whole.astype(int)
-    ending = np.bincount(last, pool, PARTS + 1)
+    ending = np.bincount(last, pool, KEY_UNITS + 1)
     beyond = ending[::-1].cumsum()[::-1][1:]
-    return (beyond + np.bincount(last, pool * fraction, PARTS + 1)[:-1]) / PARTS
+    return (beyond + np.bincount(last, pool * fraction, KEY_UNITS + 1)[:-1]) / KEY_UNITS
 
 
 def suggest_keys(db: Connection, first: Month, last: Month) -> pd.DataFrame:

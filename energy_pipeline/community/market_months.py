@@ -12,7 +12,7 @@ from energy_pipeline.progress import Progress
 from energy_pipeline.site.clock import midnight
 from energy_pipeline.site.community import Market
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.changes import readings_of, stamps
+from energy_pipeline.warehouse.changes import month_digests, readings_filter
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert
 from energy_pipeline.warehouse.records import finish, replace_warnings
 
@@ -55,7 +55,7 @@ METERS = """
     group by month
 """
 
-UNFORECAST = """
+METERS_WITHOUT_FORECAST = """
     select member, series from stg_member_meters where first_day <= last_day($month) and last_day >= $month
     except
     select member, series from orders
@@ -72,7 +72,7 @@ def update_market(warehouse: Warehouse, site: Site, market: Market) -> int:
             finished = db.execute(query, [STAGE]).fetchall()
             for month, _ in finished:
                 if month not in inputs:
-                    _forget(db, month)
+                    _delete_month(db, month)
         due = sorted(month for month, _ in inputs.items() - set(finished))
         for month in Progress("Months of the market", len(due)).counting(due):
             _simulate_month(warehouse, site, market, month, inputs[month])
@@ -81,9 +81,9 @@ def update_market(warehouse: Warehouse, site: Site, market: Market) -> int:
 
 def _inputs(db: Connection, site: Site, market: Market) -> dict[date, str]:
     """For each month with shares that some forecast reaches, a hash of all that its market rests on."""
-    forecasts, intervals = stamps(db, "out_forecasts"), stamps(db, "community_intervals")
+    forecasts, intervals = month_digests(db, "out_forecasts"), month_digests(db, "community_intervals")
     meters, inputs = dict(db.execute(METERS).fetchall()), {}
-    for month, shares in stamps(db, "out_sharing").items():
+    for month, shares in month_digests(db, "out_sharing").items():
         start = midnight(month, site.timezone)
         issues = [s.digest for m, s in forecasts.items() if m <= month and s.last_at and s.last_at >= start]
         if issues and month in intervals:
@@ -93,11 +93,11 @@ def _inputs(db: Connection, site: Site, market: Market) -> dict[date, str]:
 
 def _simulate_month(warehouse: Warehouse, site: Site, market: Market, month: date, inputs: str) -> None:
     with warehouse.reading() as db:
-        orders = ORDERS.format(month=readings_of(month, site.timezone))
+        orders = ORDERS.format(month=readings_filter(month, site.timezone))
         db.execute(orders, {"forecast": market.forecast, "month": month})
         intervals = db.execute(INTERVALS, [month]).df()
         period = _period(db, site, month, intervals)
-        unforecast = db.execute(UNFORECAST, {"month": month}).fetchall() if period else []
+        without_forecast = db.execute(METERS_WITHOUT_FORECAST, {"month": month}).fetchall() if period else []
     tables = {}
     if period:
         costs, auctions = simulate(period, market)
@@ -105,10 +105,10 @@ def _simulate_month(warehouse: Warehouse, site: Site, market: Market, month: dat
         tables = {"out_market": costs, "out_market_prices": auctions}
     warnings = [
         (member, f'"{name}" has no forecast for {month:%Y-%m}, so the market has no orders for it.')
-        for member, name in unforecast
+        for member, name in without_forecast
     ]
     with warehouse.transaction() as db:
-        _forget(db, month)
+        _delete_month(db, month)
         for table, rows in tables.items():
             insert(db, table, rows.assign(month=month))
         replace_warnings(db, STAGE, str(month), warnings)
@@ -117,7 +117,7 @@ def _simulate_month(warehouse: Warehouse, site: Site, market: Market, month: dat
         log.warning("%s: %s", subject, message)
 
 
-def _forget(db: Connection, month: date) -> None:
+def _delete_month(db: Connection, month: date) -> None:
     for table in ("out_market", "out_market_prices"):
         db.execute(f"delete from {table} where month = ?", [month])
     for table in ("log_finished", "log_warnings"):

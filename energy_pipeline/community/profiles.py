@@ -23,7 +23,7 @@ from energy_pipeline.forecast.typical_days import (
 from energy_pipeline.hashing import digest
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.changes import reading_days, readings_of
+from energy_pipeline.warehouse.changes import reading_days, readings_filter
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert
 from energy_pipeline.warehouse.records import finish, finished_with
 
@@ -123,7 +123,7 @@ def _demand(
     db: Connection, site: Site, members: Sequence[str], days: Sequence[date], moment: datetime
 ) -> pd.DataFrame:
     months = sorted({day.replace(day=1) for day in days})
-    condition = " or ".join(f"({readings_of(month, site.timezone)})" for month in months) or "false"
+    condition = " or ".join(f"({readings_filter(month, site.timezone)})" for month in months) or "false"
     values = {"members": list(members), "days": list(days), "moment": moment}
     return db.execute(DEMAND.format(months=condition), values).df()
 

@@ -15,7 +15,7 @@ from energy_pipeline.warehouse.database import Connection, records, scalar
 
 NO_KWH, NO_MONEY = Decimal("0.000"), Decimal("0.00")
 
-INTERVALS_NOW = """
+CURRENT_INTERVALS = """
     select
         member, out_sharing.month, starts_at, demand_kwh, generation_kwh, own_kwh, received_kwh, imported_kwh,
         supplied_kwh, exported_kwh, estimated, import_price, export_price, community_price
@@ -161,7 +161,7 @@ def is_closed(db: Connection, month: Month) -> bool:
 
 def statement_intervals(db: Connection, member: str, month: Month) -> pd.DataFrame:
     """The energy and prices behind a statement, in local time. A closed month's stay as they were."""
-    source = "closed_intervals" if is_closed(db, month) else f"({INTERVALS_NOW})"
+    source = "closed_intervals" if is_closed(db, month) else f"({CURRENT_INTERVALS})"
     query = (
         f"select * exclude (member, month) from {source} where member = ? and month = ? order by starts_at"
     )

@@ -21,16 +21,16 @@ log = logging.getLogger(__name__)
 
 STAGE = "community"
 PRICES = ["import_price", "export_price", "community_price"]
-LATE = pd.Timedelta(days=2)  # a meter this far behind the others has stopped, and is not merely slow
+STOPPED_AFTER = pd.Timedelta(days=2)  # a meter this far behind the others has stopped, and is not merely slow
 
 # A mistyped date in one meter's file must not bill everyone into the future.
-SPANS = """
+READING_SPANS = """
     select series, min(first_at) as first_at, least(max(last_at), $now) as last_at from core_reading_months
     where quantity = 'power' and first_at <= $now and series in (select series from stg_member_meters)
     group by series
 """
 # One row per closed month in which a meter that is still listed now starts later, with one such meter.
-CUT_SHORT = """
+TRUNCATED_MONTHS = """
     select month, min(series) from closed_meters
     left join (from core_reading_months where quantity = 'power') using (series, month)
     where series in (select unnest(series) from community_terms) and coalesce(first_at >= first_ends_at, true)
@@ -66,8 +66,8 @@ def load_community(db: Connection, site: Site) -> None:
         db.execute(f"delete from {table}")
     insert(db, "community_unbilled_masks", pa.table({"mask_reason": sorted(IMPOSSIBLE)}))
     insert(db, "community_terms", pa.Table.from_pylist([asdict(term) for term in community.terms]))
-    spans = db.execute(SPANS, {"now": site.grid.floor(pd.Timestamp.now("UTC"))}).df()
-    warnings = _silent_meters(site, spans.set_index("series")["last_at"]) + _other_currencies(db, site)
+    spans = db.execute(READING_SPANS, {"now": site.grid.floor(pd.Timestamp.now("UTC"))}).df()
+    warnings = _meter_warnings(site, spans.set_index("series")["last_at"]) + _currency_warnings(db, site)
     warnings += _freeze_months(db)
     if len(spans):
         intervals = _calendar(
@@ -130,7 +130,7 @@ def _prices(site: Site, intervals: pd.DataFrame) -> tuple[pd.DataFrame, Warnings
     for month, column in intervals.groupby("month")["starts_at"]:
         starts = pd.DatetimeIndex(column)
         found = price_list.final(starts)
-        if gap := found.gap(starts, site.timezone):
+        if gap := found.describe_gap(starts, site.timezone):
             warnings.append(("tariff", f"The statements for {month:%Y-%m} have no amounts: {gap}"))
             continue
         prices.loc[column.index] = np.column_stack([found.import_, found.export, found.shared])
@@ -139,7 +139,7 @@ def _prices(site: Site, intervals: pd.DataFrame) -> tuple[pd.DataFrame, Warnings
 
 def _freeze_months(db: Connection) -> Warnings:
     """Without this, deleting an old download would refund what it had measured."""
-    found = db.execute(CUT_SHORT).fetchall()
+    found = db.execute(TRUNCATED_MONTHS).fetchall()
     insert(db, "community_frozen_months", pa.table({"month": [month for month, _ in found]}))
     return [
         (
@@ -151,7 +151,7 @@ def _freeze_months(db: Connection) -> Warnings:
     ]
 
 
-def _other_currencies(db: Connection, site: Site) -> Warnings:
+def _currency_warnings(db: Connection, site: Site) -> Warnings:
     if site.tariff is None:
         return []
     query = (
@@ -168,7 +168,7 @@ def _other_currencies(db: Connection, site: Site) -> Warnings:
     ]
 
 
-def _silent_meters(site: Site, last_readings: pd.Series) -> Warnings:
+def _meter_warnings(site: Site, last_readings: pd.Series) -> Warnings:
     """Meters that are billed as nothing because they were never read, or by estimate because they stopped."""
     ends = last_readings.dt.tz_convert(site.timezone).to_dict()
     latest = max(ends.values(), default=None)
@@ -177,7 +177,7 @@ def _silent_meters(site: Site, last_readings: pd.Series) -> Warnings:
         for name in term.series:
             if name not in ends:
                 fault = "has no readings, so it is not billed. Check its name."
-            elif latest and ends[name] + LATE < latest and ends[name].date() < term.last_day:
+            elif latest and ends[name] + STOPPED_AFTER < latest and ends[name].date() < term.last_day:
                 fault = (
                     f"has no readings after {ends[name]:%Y-%m-%d %H:%M}, and is billed by estimate. "
                     "If it was taken out, end the membership with  to:"

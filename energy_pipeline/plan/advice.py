@@ -10,10 +10,10 @@ import numpy as np
 from energy_pipeline.plan.problem import Schedule
 from energy_pipeline.plan.solving import SolverResult
 
-IDLE = 1e-3  # of the problem's size: less power than this is no instruction
-MINOR = 0.02  # of an action's energy in the plan: a stretch with less is not worth a sentence
+IDLE_SHARE = 1e-3  # of the problem's size: less power than this is no instruction
+MINOR_SHARE = 0.02  # of an action's energy in the plan: a stretch with less is not worth a sentence
 
-WORDS = {
+SENTENCES = {
     "use_more": "Use {energy} kWh more",
     "use_less": "Use {energy} kWh less",
     "charge": "Charge the battery with {energy} kWh",
@@ -48,23 +48,23 @@ def advise(schedule: Schedule, edges: Sequence[datetime], currency: str | None) 
     }
     advice = []
     for action, (power, savings) in actions.items():
-        for first, end in _stretches(power, IDLE * problem.size_kw):
+        for first, end in _active_periods(power, IDLE_SHARE * problem.size_kw):
             energy, mean_kw = power[first:end].sum() * problem.hours, power[first:end].mean()
             saving = float(savings[first:end].sum()) if currency and savings is not None else None
             when = _between(edges[first], edges[end], name_day=edges[0].date() != edges[-2].date())
-            text = f"{WORDS[action].format(energy=_amount(energy))} {when}, about {_amount(mean_kw)} kW."
+            text = f"{SENTENCES[action].format(energy=_amount(energy))} {when}, about {_amount(mean_kw)} kW."
             if saving is not None and round(saving, 2):
                 text += f" This {'saves' if saving > 0 else 'costs'} {abs(saving):,.2f} {currency}."
             advice.append(Advice(edges[first], edges[end], action, float(energy), saving, text))
     return sorted(advice, key=lambda step: step.starts_at.timestamp())
 
 
-def headline(outcome: SolverResult, edges: Sequence[datetime], currency: str | None) -> str:
+def headline(result: SolverResult, edges: Sequence[datetime], currency: str | None) -> str:
     """The whole plan in a sentence or two or, where there is none, the cause."""
-    span, schedule = _span(edges[0], edges[-1]), outcome.schedule
+    span, schedule = _span(edges[0], edges[-1]), result.schedule
     if schedule is None:
-        when = "" if outcome.interval is None else f"at {edges[outcome.interval]:%H:%M on %A} "
-        return f"There is no plan for {span}: {when}{outcome.cause}"
+        when = "" if result.interval is None else f"at {edges[result.interval]:%H:%M on %A} "
+        return f"There is no plan for {span}: {when}{result.cause}"
     problem = schedule.problem
     drawn_kwh = np.maximum(-schedule.battery, 0).sum() * problem.hours
     held_kwh = schedule.curtailed.sum() * problem.hours
@@ -73,8 +73,8 @@ def headline(outcome: SolverResult, edges: Sequence[datetime], currency: str | N
         f"draw {_amount(drawn_kwh)} kWh from the battery": -schedule.battery,
         f"hold back {_amount(held_kwh)} kWh of generation": schedule.curtailed,
     }
-    asked = [words for words, power in steps.items() if power.max() > IDLE * problem.size_kw]
-    if not asked and schedule.battery.max() > IDLE * problem.size_kw:
+    asked = [words for words, power in steps.items() if power.max() > IDLE_SHARE * problem.size_kw]
+    if not asked and schedule.battery.max() > IDLE_SHARE * problem.size_kw:
         asked = ["charge the battery"]
     text = f"For {span}: {' and '.join(asked) or 'nothing needs to change'}."
     saving = problem.unplanned().cost - schedule.cost
@@ -87,12 +87,12 @@ def shifted_kwh(schedule: Schedule) -> float:
     return float(np.maximum(schedule.planned - schedule.problem.demand, 0).sum() * schedule.problem.hours)
 
 
-def _stretches(power: np.ndarray, idle_kw: float) -> Iterator[tuple[int, int]]:
+def _active_periods(power: np.ndarray, idle_kw: float) -> Iterator[tuple[int, int]]:
     """The first interval, and the one after the last, of each run of power that is worth a sentence."""
     active, first = power > idle_kw, 0
     for is_active, run in itertools.groupby(active.tolist()):
         end = first + len(list(run))
-        if is_active and power[first:end].sum() >= min(MINOR * power[active].sum(), power.max()):
+        if is_active and power[first:end].sum() >= min(MINOR_SHARE * power[active].sum(), power.max()):
             yield first, end
         first = end
 

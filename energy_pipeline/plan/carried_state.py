@@ -16,7 +16,7 @@ MARGIN = LONGEST_HORIZON + pd.Timedelta(days=1)  # how far a month's ledger reac
 
 
 @dataclass(frozen=True)
-class Measured:
+class Measurements:
     """Readings around a month, each with the time at which it was known."""
 
     charge: pd.DataFrame  # starts_at, known_at, share; in order of time
@@ -26,7 +26,7 @@ class Measured:
 class CarriedState:
     """For each interval around a month, the plan in force. A later plan overwrites an earlier one."""
 
-    def __init__(self, site: Site, month: Month, measured: Measured) -> None:
+    def __init__(self, site: Site, month: Month, measured: Measurements) -> None:
         self._site, self._month, self._measured = site, month, measured
         zone = site.timezone
         self._starts = site.grid.starts(month.start(zone) - MARGIN, month.end(zone) + MARGIN)
@@ -48,34 +48,36 @@ class CarriedState:
         if issue >= self._month.start(self._site.timezone):
             self._grid[span] = grid
 
-    def charge_kwh(self, battery: Battery, outlook: PlanInputs) -> tuple[float, bool]:
+    def charge_kwh(self, battery: Battery, inputs: PlanInputs) -> tuple[float, bool]:
         """The charge as an outlook's span starts, and whether it rests on a measurement."""
-        start, readings = int(self._starts.searchsorted(outlook.starts[0])), self._measured.charge
-        if len(readings) and len(known := readings[readings.known_at <= outlook.issued_at]):
+        start, readings = int(self._starts.searchsorted(inputs.starts[0])), self._measured.charge
+        if len(readings) and len(known := readings[readings.known_at <= inputs.issued_at]):
             last = known.iloc[-1]
             running = self._battery[self._starts.searchsorted(last.starts_at) : start].copy()
             running[:1] /= 2  # a reading is its interval's mean, so half of that interval is in it
-            return _roll(battery, last.share * battery.capacity_kwh, running, self._site.grid.hours), True
+            return _roll_forward(
+                battery, last.share * battery.capacity_kwh, running, self._site.grid.hours
+            ), True
         left = self._stored[:start][~np.isnan(self._stored[:start])]
         charge = (
             left[-1] if left.size else np.clip(0.5, battery.floor, battery.ceiling) * battery.capacity_kwh
         )
         return float(np.clip(charge, 0, battery.capacity_kwh)), False
 
-    def peak_kw(self, outlook: PlanInputs) -> float:
+    def peak_kw(self, inputs: PlanInputs) -> float:
         """The highest import under this month's plans so far: as measured where known, else as planned."""
-        grid, power, now = self._grid.copy(), self._measured.power, outlook.issued_at
+        grid, power, now = self._grid.copy(), self._measured.power, inputs.issued_at
         known = power[(power.known_at <= now) & ~(power.masked_at <= now)]
         sums = known.groupby("starts_at")[["net_kw", "plants"]].sum()
         sums = sums[sums.plants == sums.plants.max()]  # a silent plant would look like a high import
         places = self._starts.searchsorted(pd.DatetimeIndex(sums.index, tz="UTC"))
         grid[places] = np.where(np.isnan(grid[places]), np.nan, sums.net_kw + self._battery[places])
-        zone, start = self._site.timezone, outlook.starts[0]
+        zone, start = self._site.timezone, inputs.starts[0]
         billed = (self._starts >= Month.of(start, zone).start(zone)) & (self._starts < start)
         return float(np.nanmax(grid[billed], initial=0.0))
 
 
-def _roll(battery: Battery, charge: float, powers: np.ndarray, hours: float) -> float:
+def _roll_forward(battery: Battery, charge: float, powers: np.ndarray, hours: float) -> float:
     """The charge after following `powers` as a controller would, which stops at the floor and the ceiling."""
     for change in inflow(battery, powers) * hours:
         charge = min(max(charge + change, min(charge, battery.floor_kwh)), max(charge, battery.ceiling_kwh))

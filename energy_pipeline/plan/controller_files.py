@@ -51,9 +51,9 @@ def _write(project: Project, folder: Path) -> bool:
             "schedule": db.execute(_SCHEDULE, {"step": site.step, "issue": issue, "span": span}).df(),
         }
     currency = site.tariff.currency if site.tariff else None
-    document = {"format": FORMAT, "currency": currency, **_records(_plain(summary, site.timezone))[0]}
+    document = {"format": FORMAT, "currency": currency, **_records(_for_export(summary, site.timezone))[0]}
     for name, frame in frames.items():
-        plain = _plain(frame, site.timezone)
+        plain = _for_export(frame, site.timezone)
         document[name] = _records(plain)
         with replacing(folder / f"{name}.csv") as scratch:
             plain.to_csv(scratch, index=False)
@@ -62,7 +62,7 @@ def _write(project: Project, folder: Path) -> bool:
     return True
 
 
-def _plain(frame: pd.DataFrame, zone: str) -> pd.DataFrame:
+def _for_export(frame: pd.DataFrame, zone: str) -> pd.DataFrame:
     """With times as local ISO 8601 text, and numbers rounded, with no negative zero."""
     times = {
         name: [t.tz_convert(zone).isoformat() for t in frame[name]] for name in frame.filter(regex="_at$")

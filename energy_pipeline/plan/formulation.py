@@ -16,31 +16,35 @@ class Formulation:
         self.problem, self.programme = problem, Programme()
         self.count, self.unit = len(problem.demand), problem.size_kw
         connection = problem.connection
-        dearest = np.abs([connection.import_price, connection.export_price]).max()
-        dearest = dearest or connection.peak_charge / problem.hours
-        steepest = max(problem.rate("cost") * dearest, 2 * problem.curvature * self.unit) or 1.0
-        self.price_factor = problem.rate("cost") / steepest
+        max_price = np.abs([connection.import_price, connection.export_price]).max()
+        max_price = max_price or connection.peak_charge / problem.hours
+        max_gradient = (
+            max(problem.scaled_weight("cost") * max_price, 2 * problem.curvature * self.unit) or 1.0
+        )
+        self.price_factor = problem.scaled_weight("cost") / max_gradient
 
-        self.load = self.programme.variables(self.count, -np.inf, np.inf, -2 * problem.pull / steepest)
-        self.programme.curvature[self.load] = problem.curvature * self.unit / steepest
+        self.load = self.programme.add_variables(
+            self.count, -np.inf, np.inf, -2 * problem.linear_term / max_gradient
+        )
+        self.programme.curvature[self.load] = problem.curvature * self.unit / max_gradient
         self._add_shifting()
         self._add_battery()
-        self.programme.equal(
+        self.programme.add_equalities(
             problem.demand / self.unit,
             *((1, self.load), (-1, self.shift), (-1, self.charge), (1, self.discharge)),
         )
         self._add_connection()
 
-    def _powers(self, most_kw: np.ndarray | float, price: np.ndarray | float = 0.0) -> Variables:
-        most = np.maximum(most_kw, 0) / self.unit
-        return self.programme.variables(self.count, 0, most, price * self.price_factor)
+    def _powers(self, max_kw: np.ndarray | float, price: np.ndarray | float = 0.0) -> Variables:
+        most = np.maximum(max_kw, 0) / self.unit
+        return self.programme.add_variables(self.count, 0, most, price * self.price_factor)
 
     def _add_shifting(self) -> None:
         problem = self.problem
         down, up = ((bound - problem.demand) / self.unit for bound in (problem.lower, problem.upper))
-        self.shift = self.programme.variables(self.count, down, up)
+        self.shift = self.programme.add_variables(self.count, down, up)
         self.programme.curvature[self.shift] = TIE_BREAK
-        self.programme.total(0, self.shift)
+        self.programme.add_sum_equality(0, self.shift)
 
     def _add_battery(self) -> None:
         problem, programme, battery = self.problem, self.programme, self.problem.battery
@@ -54,40 +58,44 @@ class Formulation:
         for flow, distance in ((self.charge, need - need.min()), (self.discharge, need.max() - need)):
             programme.cost[flow] += TIE_BREAK * (1 + 2 * distance)
             programme.curvature[flow] = TIE_BREAK
-        programme.either(self.charge, self.discharge)
+        programme.add_complementarity(self.charge, self.discharge)
         lowest, highest = (kwh / (self.unit * problem.hours) for kwh in _charge_bounds(problem, battery))
-        stored = programme.variables(self.count + 1, lowest, highest)
-        programme.equal(
+        stored = programme.add_variables(self.count + 1, lowest, highest)
+        programme.add_equalities(
             0,
             *((1, stored[1:]), (-1, stored[:-1])),
             *((-battery.efficiency, self.charge), (1 / battery.efficiency, self.discharge)),
         )
 
     def _add_connection(self) -> None:
-        problem, programme, terms = self.problem, self.programme, self.problem.connection
+        problem, programme, connection = self.problem, self.programme, self.problem.connection
         need = problem.upper + problem.power_kw - problem.generation
         surplus = problem.generation - problem.lower + problem.power_kw
-        self.imported = self._powers(np.minimum(need, terms.import_limit_kw), terms.import_price)
-        self.exported = self._powers(np.minimum(surplus, terms.export_limit_kw), -terms.export_price)
-        self.curtailed = self._powers(np.minimum(surplus - terms.export_limit_kw, problem.generation))
-        programme.equal(
+        self.imported = self._powers(np.minimum(need, connection.import_limit_kw), connection.import_price)
+        self.exported = self._powers(
+            np.minimum(surplus, connection.export_limit_kw), -connection.export_price
+        )
+        self.curtailed = self._powers(np.minimum(surplus - connection.export_limit_kw, problem.generation))
+        programme.add_equalities(
             problem.generation / self.unit,
             *((1, self.load), (-1, self.imported), (1, self.exported), (1, self.curtailed)),
         )
         # Where the export price is the lower one, no best plan imports and exports at once.
-        tempting = terms.export_price > terms.import_price
-        programme.either(self.imported[tempting], self.exported[tempting])
+        export_pays_more = connection.export_price > connection.import_price
+        programme.add_complementarity(self.imported[export_pays_more], self.exported[export_pays_more])
         self.headroom = np.empty(0, int)
         if programme.upper[self.curtailed].any():
-            self.headroom = self._powers(terms.export_limit_kw)
-            programme.equal(terms.export_limit_kw / self.unit, (1, self.exported), (1, self.headroom))
-            programme.either(self.curtailed, self.headroom)
-            programme.either(self.curtailed, self.imported)
+            self.headroom = self._powers(connection.export_limit_kw)
+            programme.add_equalities(
+                connection.export_limit_kw / self.unit, (1, self.exported), (1, self.headroom)
+            )
+            programme.add_complementarity(self.curtailed, self.headroom)
+            programme.add_complementarity(self.curtailed, self.imported)
         self.peak = np.empty(0, int)
-        if terms.peak_charge:
-            price = terms.peak_charge / problem.hours * self.price_factor
-            self.peak = programme.variables(1, terms.peak_kw / self.unit, np.inf, price)
-            programme.at_most(0, (1, self.imported), (-1, self.peak.repeat(self.count)))
+        if connection.peak_charge:
+            price = connection.peak_charge / problem.hours * self.price_factor
+            self.peak = programme.add_variables(1, connection.peak_kw / self.unit, np.inf, price)
+            programme.add_inequalities(0, (1, self.imported), (-1, self.peak.repeat(self.count)))
 
     def schedule(self, values: np.ndarray) -> Schedule:
         """The schedule that stores the same energy as `values`, with the battery going one way at a time."""
@@ -100,14 +108,14 @@ class Formulation:
 
     def values(self, schedule: Schedule) -> np.ndarray:
         """The variables that the objective and the pairs depend on, as a schedule really sets them."""
-        terms, grid = self.problem.connection, schedule.grid
+        connection, grid = self.problem.connection, schedule.grid
         values = np.zeros(len(self.programme.cost))
         values[self.load], values[self.shift] = schedule.load, schedule.planned - self.problem.demand
         values[self.charge], values[self.discharge] = np.maximum([schedule.battery, -schedule.battery], 0)
         values[self.imported], values[self.exported] = np.maximum([grid, -grid], 0)
         values[self.curtailed] = schedule.curtailed
-        values[self.headroom] = (terms.export_limit_kw - values[self.exported])[: len(self.headroom)]
-        values[self.peak] = max(grid.max(), terms.peak_kw)
+        values[self.headroom] = (connection.export_limit_kw - values[self.exported])[: len(self.headroom)]
+        values[self.peak] = max(grid.max(), connection.peak_kw)
         return values / self.unit
 
 
@@ -117,9 +125,9 @@ def _charge_bounds(problem: Problem, battery: Battery) -> tuple[np.ndarray, np.n
     A battery outside its range returns as fast as the connection allows, and any other ends as it began.
     Were it allowed to end fuller, each later plan would have to as well, and it would stay full for good.
     """
-    terms, start = problem.connection, problem.start_kwh
-    spare_in = terms.import_limit_kw - problem.demand + problem.generation
-    spare_out = terms.export_limit_kw + problem.demand - np.minimum(problem.generation, 0)
+    connection, start = problem.connection, problem.start_kwh
+    spare_in = connection.import_limit_kw - problem.demand + problem.generation
+    spare_out = connection.export_limit_kw + problem.demand - np.minimum(problem.generation, 0)
     rise, fall = (
         np.append(0, np.cumsum(np.clip(spare, 0, battery.power_kw))) * problem.hours
         for spare in (spare_in, spare_out)

@@ -19,14 +19,14 @@ from energy_pipeline.site.clock import Month
 Replay = tuple[PlanInputs, float]  # the outlook of one who knows what will happen, and the starting charge
 
 
-def replays(plans: pd.DataFrame, happened: pd.DataFrame, prices: PriceList) -> Iterator[Replay]:
+def replays(plans: pd.DataFrame, actuals: pd.DataFrame, prices: PriceList) -> Iterator[Replay]:
     """The stored plans whose spans are fully measured, with the same room to shift around the true demand.
 
     Of plans that overlap, only those that follow each other are taken, so that no saving counts twice.
     """
     site, free_from = prices.site, None
-    times, places = pd.DatetimeIndex(plans.starts_at), happened.index.get_indexer(plans.starts_at)
-    truth, final = happened[["demand_kw", "generation_kw"]].to_numpy(float), prices.final(times)
+    times, places = pd.DatetimeIndex(plans.starts_at), actuals.index.get_indexer(plans.starts_at)
+    actual_kw, final = actuals[["demand_kw", "generation_kw"]].to_numpy(float), prices.final(times)
     down, up = ((plans[bound] - plans.demand_kw).to_numpy() for bound in ("lower_kw", "upper_kw"))
     for issue, rows in plans.groupby("issued_at").indices.items():
         starts = times[rows]
@@ -35,13 +35,13 @@ def replays(plans: pd.DataFrame, happened: pd.DataFrame, prices: PriceList) -> I
         if free_from and all(map(operator.lt, begins, free_from)):
             continue
         free_from = [time + len(starts) * site.step for time in begins]
-        paid = final.paid(rows)
-        if (places[rows] >= 0).all() and not paid.gap(starts, site.timezone):
-            demand, generation = truth[places[rows]].T
-            outlook = PlanInputs(
+        paid = final.grid_prices(rows)
+        if (places[rows] >= 0).all() and not paid.describe_gap(starts, site.timezone):
+            demand, generation = actual_kw[places[rows]].T
+            inputs = PlanInputs(
                 issue, starts, demand, demand + down[rows], demand + up[rows], generation, paid
             )
-            yield outlook, plans.start_kwh.iloc[rows[0]]
+            yield inputs, plans.start_kwh.iloc[rows[0]]
 
 
 def hindsight(planner: Planner, spans: list[Replay]) -> pd.DataFrame:
@@ -49,25 +49,23 @@ def hindsight(planner: Planner, spans: list[Replay]) -> pd.DataFrame:
     site, battery = planner.site, planner.plan.battery
     peaks: dict[Month, list[float]] = defaultdict(lambda: [0.0, 0.0])  # with shifting, and without
     parts = []
-    for outlook, start_kwh in spans:
-        peak = peaks[Month.of(outlook.starts[0], site.timezone)]
+    for inputs, start_kwh in spans:
+        peak = peaks[Month.of(inputs.starts[0], site.timezone)]
         start = min(start_kwh, battery.capacity_kwh) if battery else 0.0
-        best = alone = _foresee(planner.problem(outlook, start, peak[0]))
-        if (outlook.lower < outlook.upper).any():
-            fixed = planner.problem(
-                replace(outlook, lower=outlook.demand, upper=outlook.demand), start, peak[1]
-            )
-            alone = _foresee(fixed) if battery else fixed.unplanned()
-        peak[:] = np.maximum(peak, [best.grid.max(), alone.grid.max()])
-        prices = {"import_price": outlook.prices.import_, "export_price": outlook.prices.export}
+        best = battery_only = _solve_with_foresight(planner.problem(inputs, start, peak[0]))
+        if (inputs.lower < inputs.upper).any():
+            fixed = planner.problem(replace(inputs, lower=inputs.demand, upper=inputs.demand), start, peak[1])
+            battery_only = _solve_with_foresight(fixed) if battery else fixed.unplanned()
+        peak[:] = np.maximum(peak, [best.grid.max(), battery_only.grid.max()])
+        prices = {"import_price": inputs.prices.import_, "export_price": inputs.prices.export}
         columns = (prices if site.tariff else {}) | {
-            "demand_kw": outlook.demand,
-            "generation_kw": outlook.generation,
-            "foresight_shift_kw": best.planned - outlook.demand,
+            "demand_kw": inputs.demand,
+            "generation_kw": inputs.generation,
+            "foresight_shift_kw": best.planned - inputs.demand,
             "foresight_battery_kw": best.battery,
-            "foresight_battery_alone_kw": alone.battery,
+            "foresight_battery_alone_kw": battery_only.battery,
         }
-        parts.append((outlook.issued_at, outlook.starts, columns))
+        parts.append((inputs.issued_at, inputs.starts, columns))
     return stacked(parts).assign(
         peak_charge=site.tariff.peak_charge if site.tariff else 0.0,
         export_limit_kw=site.tariff.export_limit_kw if site.tariff else None,
@@ -75,14 +73,14 @@ def hindsight(planner: Planner, spans: list[Replay]) -> pd.DataFrame:
     )
 
 
-def _foresee(problem: Problem) -> Schedule:
+def _solve_with_foresight(problem: Problem) -> Schedule:
     """Where no schedule could have kept the limits, the best that does not pass them further than no plan."""
     if schedule := solve(problem).schedule:
         return schedule
-    terms, grid = problem.connection, problem.unplanned().grid
+    connection, grid = problem.connection, problem.unplanned().grid
     widened = replace(
-        terms,
-        import_limit_kw=max(terms.import_limit_kw, grid.max()),
-        export_limit_kw=max(terms.export_limit_kw, -grid.min()),
+        connection,
+        import_limit_kw=max(connection.import_limit_kw, grid.max()),
+        export_limit_kw=max(connection.export_limit_kw, -grid.min()),
     )
     return solve(replace(problem, connection=widened)).schedule or problem.unplanned()

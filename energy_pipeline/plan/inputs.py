@@ -53,8 +53,8 @@ def plan_inputs(
         rows = rows[(first <= places[rows]) & (places[rows] < end)]
         columns = np.full((len(COLUMNS), end - first), np.nan)
         columns[:, places[rows] - first] = values[rows].T
-        expected, guessed = (fixed.paid(span), False) if fixed else prices.expected(times[span], issue)
-        yield _outlook(site, plan, issue, times[span], columns, expected, guessed)
+        expected, guessed = (fixed.grid_prices(span), False) if fixed else prices.expected(times[span], issue)
+        yield _issue_inputs(site, plan, issue, times[span], columns, expected, guessed)
 
 
 def _spans(
@@ -68,7 +68,7 @@ def _spans(
     return pd.DatetimeIndex(tomorrows), forecast.ends(issues, zone)
 
 
-def _outlook(
+def _issue_inputs(
     site: Site,
     plan: PlanSettings,
     issue: pd.Timestamp,
@@ -79,16 +79,16 @@ def _outlook(
 ) -> PlanInputs:
     demand, lower, upper, controllable, generation = np.nan_to_num(columns)
     no_demand, *_, no_generation = np.isnan(columns).any(axis=1)
-    lacking = prices.gap(starts, site.timezone)
+    lacking = prices.describe_gap(starts, site.timezone)
     if no_demand and has_total(site, "total_demand"):
         lacking = "total demand has no forecast for all of this time."
-    doubts = {
+    applicable = {
         NO_GENERATION: no_generation and has_total(site, "total_generation"),
         NO_TARIFF: site.tariff is None and plan.weights.cost and "weights" in plan.model_fields_set,
         GUESSED_PRICES: guessed,
     }
     bounds = shifting_bounds(plan, demand, lower, upper, controllable)
-    warnings = tuple(message for message, holds in doubts.items() if holds)
+    warnings = tuple(message for message, holds in applicable.items() if holds)
     return PlanInputs(issue, starts, demand, *bounds, generation, prices, lacking, warnings)
 
 

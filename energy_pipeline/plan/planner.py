@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from energy_pipeline.plan.carried_state import CarriedState, Measured
+from energy_pipeline.plan.carried_state import CarriedState, Measurements
 from energy_pipeline.plan.inputs import PlanInputs
-from energy_pipeline.plan.problem import INDICATORS, Connection, Problem, Scales
+from energy_pipeline.plan.problem import INDICATORS, GridConnection, Problem, Scales
 from energy_pipeline.plan.scales import usual_scales
 from energy_pipeline.plan.solving import SolverResult, solve
 from energy_pipeline.site.clock import Month
@@ -19,7 +19,7 @@ from energy_pipeline.site.settings import Site
 
 @dataclass(frozen=True)
 class Planned:
-    outlook: PlanInputs
+    inputs: PlanInputs
     outcome: SolverResult
     warnings: tuple[str, ...]
 
@@ -32,48 +32,48 @@ class Planner:
     scales: Scales | None  # None where too little was known as the month began
 
     def plan_each(
-        self, outlooks: Sequence[PlanInputs], measured: Measured, standing: pd.DataFrame
+        self, inputs_by_issue: Sequence[PlanInputs], measured: Measurements, earlier_plans: pd.DataFrame
     ) -> Iterator[Planned]:
         """`standing` holds the rows of out_plans that stay as they are, and that these follow on from."""
-        ledger = CarriedState(self.site, self.month, measured)
-        waiting = deque(standing.groupby("issued_at"))
-        for outlook in outlooks:
-            while waiting and waiting[0][0] < outlook.issued_at:
+        state = CarriedState(self.site, self.month, measured)
+        waiting = deque(earlier_plans.groupby("issued_at"))
+        for inputs in inputs_by_issue:
+            while waiting and waiting[0][0] < inputs.issued_at:
                 issue, rows = waiting.popleft()
-                ledger.record(issue, rows.starts_at.iloc[0], rows.battery_kw, rows.stored_kwh, rows.grid_kw)
-            planned = self._plan(outlook, ledger)
+                state.record(issue, rows.starts_at.iloc[0], rows.battery_kw, rows.stored_kwh, rows.grid_kw)
+            planned = self._plan(inputs, state)
             if schedule := planned.outcome.schedule:
-                ledger.record(
-                    outlook.issued_at, outlook.starts[0], schedule.battery, schedule.stored, schedule.grid
+                state.record(
+                    inputs.issued_at, inputs.starts[0], schedule.battery, schedule.stored, schedule.grid
                 )
             yield planned
 
-    def problem(self, outlook: PlanInputs, start_kwh: float, peak_kw: float) -> Problem:
+    def problem(self, inputs: PlanInputs, start_kwh: float, peak_kw: float) -> Problem:
         return Problem(
             hours=self.site.grid.hours,
-            demand=outlook.demand,
-            lower=outlook.lower,
-            upper=outlook.upper,
-            generation=outlook.generation,
-            connection=self._connection(outlook, peak_kw),
+            demand=inputs.demand,
+            lower=inputs.lower,
+            upper=inputs.upper,
+            generation=inputs.generation,
+            connection=self._connection(inputs, peak_kw),
             weights=self._weights(),
-            scales=self.scales or usual_scales(outlook.demand, outlook.generation, outlook.prices.import_),
+            scales=self.scales or usual_scales(inputs.demand, inputs.generation, inputs.prices.import_),
             battery=self.plan.battery,
             start_kwh=start_kwh,
         )
 
-    def _plan(self, outlook: PlanInputs, ledger: CarriedState) -> Planned:
-        if outlook.lacking:
-            return Planned(outlook, SolverResult("failed", cause=outlook.lacking), outlook.warnings)
-        battery, tariff, warnings = self.plan.battery, self.site.tariff, outlook.warnings
-        start_kwh, is_measured = ledger.charge_kwh(battery, outlook) if battery else (0.0, False)
+    def _plan(self, inputs: PlanInputs, state: CarriedState) -> Planned:
+        if inputs.lacking:
+            return Planned(inputs, SolverResult("failed", cause=inputs.lacking), inputs.warnings)
+        battery, tariff, warnings = self.plan.battery, self.site.tariff, inputs.warnings
+        start_kwh, is_measured = state.charge_kwh(battery, inputs) if battery else (0.0, False)
         if battery and battery.series and not is_measured:
             warnings += (
                 f'"{battery.series}" has no recent reading of the quantity charge, in %, '
                 "so plans start from the charge that the last one left.",
             )
-        peak_kw = ledger.peak_kw(outlook) if tariff and tariff.peak_charge else 0.0
-        return Planned(outlook, solve(self.problem(outlook, start_kwh, peak_kw)), warnings)
+        peak_kw = state.peak_kw(inputs) if tariff and tariff.peak_charge else 0.0
+        return Planned(inputs, solve(self.problem(inputs, start_kwh, peak_kw)), warnings)
 
     def _weights(self) -> dict[str, float]:
         """They add up to one, and cost has none without a tariff."""
@@ -84,15 +84,15 @@ class Planner:
         }
         return {name: weight / sum(given.values()) for name, weight in given.items()}
 
-    def _connection(self, outlook: PlanInputs, peak_kw: float) -> Connection:
-        tariff, prices, zone = self.site.tariff, outlook.prices, self.site.timezone
+    def _connection(self, inputs: PlanInputs, peak_kw: float) -> GridConnection:
+        tariff, prices, zone = self.site.tariff, inputs.prices, self.site.timezone
         if tariff is None:
-            return Connection(prices.import_, prices.export)
-        most_in, most_out = (
+            return GridConnection(prices.import_, prices.export)
+        import_limit, export_limit = (
             math.inf if limit is None else limit for limit in (tariff.import_limit_kw, tariff.export_limit_kw)
         )
         # A higher peak serves the rest of the month too, so a plan bears only its span's share of the charge.
         # Bearing all of it, each day would forgo a gain that over the month outweighs the charge.
-        left = Month.of(outlook.starts[0], zone).end(zone) - outlook.starts[0]
-        peak_charge = tariff.peak_charge * min(len(outlook.starts) * self.site.step / left, 1)
-        return Connection(prices.import_, prices.export, most_in, most_out, peak_charge, peak_kw)
+        left = Month.of(inputs.starts[0], zone).end(zone) - inputs.starts[0]
+        peak_charge = tariff.peak_charge * min(len(inputs.starts) * self.site.step / left, 1)
+        return GridConnection(prices.import_, prices.export, import_limit, export_limit, peak_charge, peak_kw)

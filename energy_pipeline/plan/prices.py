@@ -28,11 +28,11 @@ class Prices:
         """What members pay each other: the community price, or else halfway between import and export."""
         return (self.import_ + self.export) / 2 if self.community is None else self.community
 
-    def paid(self, which: slice | np.ndarray) -> "Prices":
+    def grid_prices(self, which: slice | np.ndarray) -> "Prices":
         """The connection's two prices, for some of the intervals."""
         return Prices(self.import_[which], self.export[which])
 
-    def gap(self, starts: pd.DatetimeIndex, zone: str) -> str | None:
+    def describe_gap(self, starts: pd.DatetimeIndex, zone: str) -> str | None:
         """A sentence on the first interval that has no price, if there is one."""
         for name, values in vars(self).items():
             if values is not None and np.isnan(values).any():
@@ -61,7 +61,7 @@ class PriceList:
     def expected(self, starts: pd.DatetimeIndex, moment: pd.Timestamp) -> tuple[Prices, bool]:
         """The prices as known at `moment`, and whether any spot price had to be guessed."""
         spot, guessed = self.spot.expected(starts, moment)
-        return tariff_prices(self.site, starts, spot).paid(slice(None)), guessed
+        return tariff_prices(self.site, starts, spot).grid_prices(slice(None)), guessed
 
 
 def tariff_prices(site: Site, starts: pd.DatetimeIndex, spot: np.ndarray) -> Prices:

@@ -28,7 +28,7 @@ class Scales:
 
 
 @dataclass(frozen=True)
-class Connection:
+class GridConnection:
     """The terms of the grid connection over a plan's span. Prices are per kWh."""
 
     import_price: np.ndarray
@@ -48,24 +48,27 @@ class Problem:
     lower: np.ndarray
     upper: np.ndarray
     generation: np.ndarray
-    connection: Connection
+    connection: GridConnection
     weights: dict[str, float]  # by indicator
     scales: Scales = field(default_factory=Scales)
     battery: Battery | None = None
     start_kwh: float = 0.0
 
-    def rate(self, indicator: str) -> float:
+    def scaled_weight(self, indicator: str) -> float:
         """What one unit of an unscaled indicator adds to the objective."""
         return self.weights.get(indicator, 0.0) / getattr(self.scales, indicator)
 
     @property
     def curvature(self) -> float:
         """With `pull`, the two quadratic indicators: curvature * load² - 2 * pull * load, and a constant."""
-        return self.rate("renewables") + self.rate("stability")
+        return self.scaled_weight("renewables") + self.scaled_weight("stability")
 
     @property
-    def pull(self) -> np.ndarray:
-        return self.rate("renewables") * self.generation + self.rate("stability") * self.demand.mean()
+    def linear_term(self) -> np.ndarray:
+        return (
+            self.scaled_weight("renewables") * self.generation
+            + self.scaled_weight("stability") * self.demand.mean()
+        )
 
     @property
     def power_kw(self) -> float:

@@ -8,17 +8,17 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 TOLERANCE = 1e-10
-MOST_NODES = 300  # of the integer search; a limit on time would make a plan depend on the machine
+NODE_LIMIT = 300  # of the integer search; a limit on time would make a plan depend on the machine
 
 Variables = np.ndarray  # their positions
-Term = tuple[ArrayLike, Variables]  # coefficients, and one variable for each row
+LinearTerm = tuple[ArrayLike, Variables]  # coefficients, and one variable for each row
 
 
 class Infeasible(Exception):
     """No values keep all the constraints."""
 
 
-class Unsolved(Exception):
+class SolverFailed(Exception):
     """The solver gave up."""
 
 
@@ -35,32 +35,32 @@ class Programme:
         self.lower, self.upper, self.cost, self.curvature = (np.empty(0) for _ in range(4))
         self.first, self.second = np.empty(0, int), np.empty(0, int)  # the sides of the pairs
         self._entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # rows, columns, coefficients
-        self._sides, self._is_equality = np.empty(0), np.empty(0, bool)
+        self._rhs, self._is_equality = np.empty(0), np.empty(0, bool)
 
-    def variables(self, count: int, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0) -> Variables:
+    def add_variables(self, count: int, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0) -> Variables:
         self.lower = np.append(self.lower, np.full(count, lower))
         self.upper = np.append(self.upper, np.full(count, upper))
         self.cost = np.append(self.cost, np.full(count, cost))
         self.curvature = np.append(self.curvature, np.zeros(count))
         return np.arange(len(self.cost) - count, len(self.cost))
 
-    def equal(self, side: ArrayLike, *terms: Term) -> None:
-        self._add_rows(side, terms, equality=True)
+    def add_equalities(self, rhs: ArrayLike, *terms: LinearTerm) -> None:
+        self._add_rows(rhs, terms, equality=True)
 
-    def at_most(self, side: ArrayLike, *terms: Term) -> None:
-        self._add_rows(side, terms, equality=False)
+    def add_inequalities(self, rhs: ArrayLike, *terms: LinearTerm) -> None:
+        self._add_rows(rhs, terms, equality=False)
 
-    def total(self, side: float, variables: Variables) -> None:
+    def add_sum_equality(self, rhs: float, variables: Variables) -> None:
         """One row, which fixes the variables' sum."""
-        self._entries.append((np.full(len(variables), len(self._sides)), variables, np.ones(len(variables))))
-        self._sides, self._is_equality = np.append(self._sides, side), np.append(self._is_equality, True)
+        self._entries.append((np.full(len(variables), len(self._rhs)), variables, np.ones(len(variables))))
+        self._rhs, self._is_equality = np.append(self._rhs, rhs), np.append(self._is_equality, True)
 
-    def either(self, first: Variables, second: Variables) -> None:
+    def add_complementarity(self, first: Variables, second: Variables) -> None:
         """Of each pair, one must be zero. `solve` keeps only the convex hull of that, unless told which."""
         both = (self.upper[first] > 0) & (self.upper[second] > 0)
         first, second = first[both], second[both]
         larger = np.maximum(self.upper[first], self.upper[second])
-        self.at_most(
+        self.add_inequalities(
             self.upper[first] * self.upper[second] / larger,
             (self.upper[second] / larger, first),
             (self.upper[first] / larger, second),
@@ -77,23 +77,23 @@ class Programme:
             upper[np.where(use_first, self.second, self.first)] = 0
         free = upper > self.lower
         values = np.where(free, 0.0, self.lower)
-        matrix, sides, cones = self._conic_form(free, values)
+        matrix, rhs, cones = self._conic_form(free, values)
         count = int(free.sum())
         hessian = sparse.csc_matrix((2 * self.curvature[free], np.arange(count), np.arange(count + 1)))
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = TOLERANCE
         settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-7
-        result = clarabel.DefaultSolver(hessian, self.cost[free], matrix, sides, cones, settings).solve()
+        result = clarabel.DefaultSolver(hessian, self.cost[free], matrix, rhs, cones, settings).solve()
         if "PrimalInfeasible" in str(result.status):
             raise Infeasible
         if "Solved" not in str(result.status):
-            raise Unsolved(str(result.status))
+            raise SolverFailed(str(result.status))
         values[free] = result.x
         values = np.clip(values, self.lower, upper)
         return Solution(values, self.objective(values))
 
-    def choose_sides(self) -> tuple[np.ndarray, bool]:
+    def solve_binaries(self) -> tuple[np.ndarray, bool]:
         """`use_first` for the linear part of the objective, by HiGHS, and whether it is proven best."""
         from scipy import optimize  # slow to import, and most sites never need it
 
@@ -102,29 +102,29 @@ class Programme:
         pick = sparse.eye_array(count, format="csr")
         matrix = sparse.block_array(
             [
-                [sparse.coo_array((coefficients, (rows, columns)), (len(self._sides), count)), None],
+                [sparse.coo_array((coefficients, (rows, columns)), (len(self._rhs), count)), None],
                 [pick[self.first], sparse.diags_array(-self.upper[self.first])],
                 [pick[self.second], sparse.diags_array(self.upper[self.second])],
             ]
         )
-        at_least = np.append(np.where(self._is_equality, self._sides, -np.inf), np.full(2 * pairs, -np.inf))
-        at_most = np.concatenate([self._sides, np.zeros(pairs), self.upper[self.second]])
+        row_lower = np.append(np.where(self._is_equality, self._rhs, -np.inf), np.full(2 * pairs, -np.inf))
+        row_upper = np.concatenate([self._rhs, np.zeros(pairs), self.upper[self.second]])
         result = optimize.milp(
             np.append(self.cost, np.zeros(pairs)),
             integrality=np.arange(count + pairs) >= count,
             bounds=(np.append(self.lower, np.zeros(pairs)), np.append(self.upper, np.ones(pairs))),
-            constraints=(matrix, at_least, at_most),
-            options={"mip_rel_gap": 1e-7, "node_limit": MOST_NODES},
+            constraints=(matrix, row_lower, row_upper),
+            options={"mip_rel_gap": 1e-7, "node_limit": NODE_LIMIT},
         )
         if result.x is None:
-            raise Infeasible if result.status == 2 else Unsolved(result.message)
+            raise Infeasible if result.status == 2 else SolverFailed(result.message)
         return result.x[count:] > 0.5, result.status == 0
 
-    def _add_rows(self, side: ArrayLike, terms: tuple[Term, ...], *, equality: bool) -> None:
+    def _add_rows(self, rhs: ArrayLike, terms: tuple[LinearTerm, ...], *, equality: bool) -> None:
         count = len(terms[0][1])
-        rows = len(self._sides) + np.arange(count)
+        rows = len(self._rhs) + np.arange(count)
         self._entries += [(rows, variables, np.full(count, factor, float)) for factor, variables in terms]
-        self._sides = np.append(self._sides, np.full(count, side))
+        self._rhs = np.append(self._rhs, np.full(count, rhs))
         self._is_equality = np.append(self._is_equality, np.full(count, equality))
 
     def _triplets(self) -> list[np.ndarray]:
@@ -135,17 +135,17 @@ class Programme:
     ) -> tuple[sparse.csc_matrix, np.ndarray, list[object]]:
         """The rows over the free variables alone: equalities first, then inequalities, then the bounds."""
         rows, columns, coefficients = self._triplets()
-        sides = self._sides - np.bincount(rows, coefficients * fixed[columns], len(self._sides))
+        rhs = self._rhs - np.bincount(rows, coefficients * fixed[columns], len(self._rhs))
         order = np.argsort(~self._is_equality, kind="stable")
         has_cap = free & np.isfinite(self.upper)
         has_cap[self.first] = has_cap[self.second] = False  # their pair's row caps them already
         capped, floored = np.flatnonzero(has_cap), np.flatnonzero(free & np.isfinite(self.lower))
-        rows = np.append(np.argsort(order)[rows], len(sides) + np.arange(len(capped) + len(floored)))
+        rows = np.append(np.argsort(order)[rows], len(rhs) + np.arange(len(capped) + len(floored)))
         columns = np.concatenate([columns, capped, floored])
         coefficients = np.concatenate([coefficients, np.ones(len(capped)), -np.ones(len(floored))])
-        sides = np.concatenate([sides[order], self.upper[capped], -self.lower[floored]])
+        rhs = np.concatenate([rhs[order], self.upper[capped], -self.lower[floored]])
         kept = free[columns]
         entries = coefficients[kept], (rows[kept], (np.cumsum(free) - 1)[columns[kept]])
         equalities = int(self._is_equality.sum())
-        cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(sides) - equalities)]
-        return sparse.csc_matrix(entries, shape=(len(sides), free.sum())), sides, cones
+        cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(rhs) - equalities)]
+        return sparse.csc_matrix(entries, shape=(len(rhs), free.sum())), rhs, cones

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 import pandas as pd
 
-from energy_pipeline.plan.carried_state import MARGIN, Measured
+from energy_pipeline.plan.carried_state import MARGIN, Measurements
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.problem import Scales
 from energy_pipeline.plan.scales import usual_scales
@@ -16,7 +16,7 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 
 HISTORY = timedelta(days=365)
-SHORTEST_HISTORY = timedelta(days=1)
+MIN_HISTORY = timedelta(days=1)
 
 TOTAL_FORECASTS = f"(series in {tuple(TOTALS)} or series like '%.controllable')"
 
@@ -74,7 +74,7 @@ _CHARGE = """
 """
 
 # As in a bill: the measured value, unless it is corrected, missing or impossible.
-_HAPPENED = f"""
+_ACTUALS = f"""
     with {_METERS}, readings as (
         select starts_at, generates, if(mask_reason in $impossible, null, value) as possible,
             try_cast(coalesce(corrected_value, possible, clean_value) as decimal(18, 6)) as kw
@@ -91,14 +91,14 @@ _HAPPENED = f"""
 def forecasts(db: Connection, plan: PlanSettings, issues: pd.DatetimeIndex) -> pd.DataFrame:
     """The totals that were forecast at some issues, of which there is at least one."""
     lower, upper = plan.levels
-    chosen = {
+    parameters = {
         "forecast": plan.forecast,
         "first": issues[0],
         "last": issues[-1],
         "lower": lower,
         "upper": upper,
     }
-    rows = db.execute(_FORECASTS, chosen).df()
+    rows = db.execute(_FORECASTS, parameters).df()
     return rows[rows.issued_at.isin(issues)]
 
 
@@ -108,18 +108,18 @@ def scales(db: Connection, prices: PriceList, month: Month) -> Scales | None:
     past = db.execute(_HISTORY, {"moment": start, "first": start - HISTORY}).df()
     past = past.fillna({name: 0.0 for name in ("demand_kw", "generation_kw") if past[name].isna().all()})
     past = past[past.demand_kw.notna()]
-    if len(past) * prices.site.step < SHORTEST_HISTORY:
+    if len(past) * prices.site.step < MIN_HISTORY:
         return None
     import_price = prices.final(pd.DatetimeIndex(past.starts_at)).import_
     return usual_scales(past.demand_kw.to_numpy(float), past.generation_kw.to_numpy(float), import_price)
 
 
-def measured(db: Connection, site: Site, plan: PlanSettings, month: Month) -> Measured:
+def measured(db: Connection, site: Site, plan: PlanSettings, month: Month) -> Measurements:
     """Empty but for what this site's plans use, so that other readings do not count as changed inputs."""
     start, end = month.start(site.timezone), month.end(site.timezone)
     series = plan.battery.series if plan.battery else None
     has_peak = bool(site.tariff and site.tariff.peak_charge) and _is_metered(db, site)
-    return Measured(
+    return Measurements(
         charge=db.execute(_CHARGE, {"series": series, "first": start - MARGIN, "end": end}).df(),
         power=db.execute(_NET_POWER, {"wanted": has_peak, "first": start, "end": end}).df(),
     )
@@ -127,12 +127,12 @@ def measured(db: Connection, site: Site, plan: PlanSettings, month: Month) -> Me
 
 def happened(db: Connection, site: Site, first: datetime, end: datetime) -> pd.DataFrame:
     """Total demand and generation by interval start, for the intervals that every meter covers."""
-    chosen = {
+    parameters = {
         "first": first,
         "end": end if _is_metered(db, site) else first,
         "impossible": sorted(IMPOSSIBLE),
     }
-    return db.execute(_HAPPENED, chosen).df().set_index("starts_at")
+    return db.execute(_ACTUALS, parameters).df().set_index("starts_at")
 
 
 def _is_metered(db: Connection, site: Site) -> bool:

@@ -27,23 +27,25 @@ def shift(problem: Problem) -> np.ndarray:
     At the optimum, one more kW adds the same to the objective in every interval that is free to move. The
     total is piecewise linear in that margin, so it is found between two corners, with no iteration error.
     """
-    buy = problem.rate("cost") * problem.connection.import_price
-    sell = problem.rate("cost") * problem.connection.export_price
-    curvature, pull = problem.curvature, problem.pull
+    buy = problem.scaled_weight("cost") * problem.connection.import_price
+    sell = problem.scaled_weight("cost") * problem.connection.export_price
+    curvature, linear_term = problem.curvature, problem.linear_term
     if not curvature:
         curvature = TIE_BREAK * (np.abs([buy, sell]).max() or 1.0) / problem.size_kw
-        pull = curvature * problem.demand
+        linear_term = curvature * problem.demand
 
-    def demand_at(margin: float) -> np.ndarray:
-        importing, exporting = ((pull + (margin - price) / 2) / curvature for price in (buy, sell))
+    def demand_at(multiplier: float) -> np.ndarray:
+        importing, exporting = ((linear_term + (multiplier - price) / 2) / curvature for price in (buy, sell))
         return np.clip(np.clip(problem.generation, importing, exporting), problem.lower, problem.upper)
 
     edges = (problem.lower, problem.upper, problem.generation)
-    corners = np.unique([2 * (curvature * edge - pull) + price for edge in edges for price in (buy, sell)])
+    breakpoints = np.unique(
+        [2 * (curvature * edge - linear_term) + price for edge in edges for price in (buy, sell)]
+    )
     total = problem.demand.sum()
-    found = bisect.bisect_left(corners, total, key=lambda margin: demand_at(margin).sum())
-    below = demand_at(corners[found - 1]) if found else problem.lower
-    above = demand_at(corners[found]) if found < len(corners) else problem.upper
+    found = bisect.bisect_left(breakpoints, total, key=lambda multiplier: demand_at(multiplier).sum())
+    below = demand_at(breakpoints[found - 1]) if found else problem.lower
+    above = demand_at(breakpoints[found]) if found < len(breakpoints) else problem.upper
     gap = above.sum() - below.sum()
     between = below + (above - below) * (total - below.sum()) / gap if gap > 0 else above
     return np.clip(between, problem.lower, problem.upper)

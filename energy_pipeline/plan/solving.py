@@ -7,13 +7,13 @@ import numpy as np
 
 from energy_pipeline.plan.formulation import Formulation
 from energy_pipeline.plan.problem import Problem, Schedule
-from energy_pipeline.plan.programme import Infeasible, Solution, Unsolved
+from energy_pipeline.plan.programme import Infeasible, Solution, SolverFailed
 from energy_pipeline.plan.shifting import is_separable, shift
 
 Status = Literal["optimal", "not_proven", "infeasible", "failed"]
 
-GAP = 1e-7  # per interval: a schedule this near to the relaxed optimum is optimal
-SLACK = 1e-8  # of the problem's size: a limit that is passed by less is kept
+OPTIMALITY_GAP = 1e-7  # per interval: a schedule this near to the relaxed optimum is optimal
+FEASIBILITY_TOLERANCE = 1e-8  # of the problem's size: a limit that is passed by less is kept
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ def solve(problem: Problem) -> SolverResult:
     try:
         return _solve_programme(Formulation(problem))
     except Infeasible:
-        return SolverResult("infeasible", cause=_too_little_room(problem))
-    except Unsolved as error:
+        return SolverResult("infeasible", cause=_infeasibility_cause(problem))
+    except SolverFailed as error:
         return SolverResult("failed", cause=f"the solver stopped without an answer ({error}).")
 
 
@@ -42,10 +42,10 @@ def _solve_programme(model: Formulation) -> SolverResult:
     programme = model.programme
     relaxed = programme.solve()
     schedule = model.schedule(relaxed.values)
-    if _attains(model, schedule, relaxed):
+    if _attains_bound(model, schedule, relaxed):
         return SolverResult("optimal", schedule)
     if not model.problem.curvature:
-        use_first, proven = programme.choose_sides()
+        use_first, proven = programme.solve_binaries()
         return SolverResult(
             "optimal" if proven else "not_proven", model.schedule(programme.solve(use_first).values)
         )
@@ -53,25 +53,31 @@ def _solve_programme(model: Formulation) -> SolverResult:
     try:
         fixed = programme.solve(values[programme.first] > values[programme.second])
     except Infeasible:
-        fixed = programme.solve(programme.choose_sides()[0])
+        fixed = programme.solve(programme.solve_binaries()[0])
     return SolverResult("not_proven", model.schedule(fixed.values))
 
 
-def _attains(model: Formulation, schedule: Schedule, bound: Solution) -> bool:
-    within = -schedule.grid.min() <= model.problem.connection.export_limit_kw + SLACK * model.unit
-    return within and model.programme.objective(model.values(schedule)) <= bound.objective + GAP * model.count
+def _attains_bound(model: Formulation, schedule: Schedule, bound: Solution) -> bool:
+    within = (
+        -schedule.grid.min() <= model.problem.connection.export_limit_kw + FEASIBILITY_TOLERANCE * model.unit
+    )
+    return (
+        within
+        and model.programme.objective(model.values(schedule))
+        <= bound.objective + OPTIMALITY_GAP * model.count
+    )
 
 
 def _impossible_interval(problem: Problem) -> SolverResult | None:
     """The first interval that breaks a limit whatever is done in the others."""
-    terms = problem.connection
+    connection = problem.connection
     sides = (
-        ("import", terms.import_limit_kw, problem.lower - problem.generation),
-        ("export", terms.export_limit_kw, np.minimum(problem.generation, 0) - problem.upper),
+        ("import", connection.import_limit_kw, problem.lower - problem.generation),
+        ("export", connection.export_limit_kw, np.minimum(problem.generation, 0) - problem.upper),
     )
     for name, limit, flow in sides:
         least = flow - problem.power_kw
-        if (over := np.flatnonzero(least > limit + SLACK * problem.size_kw)).size:
+        if (over := np.flatnonzero(least > limit + FEASIBILITY_TOLERANCE * problem.size_kw)).size:
             cause = (
                 f"the site must {name} at least {least[over[0]]:,.1f} kW, above its limit of {limit:,g} kW."
             )
@@ -79,11 +85,14 @@ def _impossible_interval(problem: Problem) -> SolverResult | None:
     return None
 
 
-def _too_little_room(problem: Problem) -> str:
-    terms = problem.connection
+def _infeasibility_cause(problem: Problem) -> str:
+    connection = problem.connection
     broken = [
         f"the {name} limit of {limit:,g} kW"
-        for name, limit, sign in (("import", terms.import_limit_kw, 1), ("export", terms.export_limit_kw, -1))
+        for name, limit, sign in (
+            ("import", connection.import_limit_kw, 1),
+            ("export", connection.export_limit_kw, -1),
+        )
         if (sign * problem.unplanned().grid).max() > limit
     ]
     means = (

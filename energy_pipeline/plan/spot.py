@@ -11,7 +11,7 @@ from energy_pipeline.quality.resample import Steps, link
 from energy_pipeline.quality.rows import Rows, resolve
 from energy_pipeline.site.settings import Site
 
-LONGEST_GUESS_DAYS = 21  # beyond the longest horizon
+MAX_LOOKBACK_DAYS = 21  # beyond the longest horizon
 TIME = "datetime64[us]"
 
 
@@ -36,7 +36,7 @@ class SpotPrices:
         times, known = starts.to_numpy(TIME), self.published <= moment.to_datetime64()
         prices = self._look_up(times, known)
         guessed = bool(np.isnan(prices).any())
-        for days in range(1, LONGEST_GUESS_DAYS + 1):
+        for days in range(1, MAX_LOOKBACK_DAYS + 1):
             if not known.any() or not (missing := np.isnan(prices)).any():
                 break
             prices[missing] = self._look_up(times[missing] - days * np.timedelta64(1, "D"), known)

@@ -19,15 +19,15 @@ def plan_tables(site: Site, plans: Sequence[Planned]) -> dict[str, pd.DataFrame]
     currency = site.tariff.currency if site.tariff else None
     intervals, summaries, indicators, advice = [], [], [], []
     for planned in plans:
-        outlook, outcome, key = planned.outlook, planned.outcome, {"issued_at": planned.outlook.issued_at}
-        edges = outlook.starts.insert(len(outlook.starts), outlook.starts[-1] + site.step)
+        inputs, outcome, key = planned.inputs, planned.outcome, {"issued_at": planned.inputs.issued_at}
+        edges = inputs.starts.insert(len(inputs.starts), inputs.starts[-1] + site.step)
         local = edges.tz_convert(site.timezone).to_pydatetime()
         text = headline(outcome, local, currency)
         summary = key | {"starts_at": edges[0], "ends_at": edges[-1], "status": outcome.status, "text": text}
         if schedule := outcome.schedule:
             summary |= _totals(schedule, priced=currency is not None)
             columns = _intervals(schedule, priced=currency is not None)
-            intervals.append((outlook.issued_at, outlook.starts, columns))
+            intervals.append((inputs.issued_at, inputs.starts, columns))
             indicators += [key | row for row in _indicators(schedule)]
             advice += [key | vars(step) for step in advise(schedule, local, currency)]
         summaries.append(summary)
@@ -50,8 +50,8 @@ def stacked(parts: Sequence[tuple[pd.Timestamp, pd.DatetimeIndex, dict[str, np.n
 
 
 def _intervals(schedule: Schedule, *, priced: bool) -> dict[str, np.ndarray]:
-    problem, terms = schedule.problem, schedule.problem.connection
-    prices = {"import_price": terms.import_price, "export_price": terms.export_price}
+    problem, connection = schedule.problem, schedule.problem.connection
+    prices = {"import_price": connection.import_price, "export_price": connection.export_price}
     return (prices if priced else {}) | {
         "demand_kw": problem.demand,
         "lower_kw": problem.lower,

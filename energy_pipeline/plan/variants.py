@@ -14,8 +14,8 @@ from energy_pipeline.site.plan import Battery, PlanSettings, Weights
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.tariff import Tariff
 
-AS_IT_IS = "as in site.yaml"
-USUAL_HOURS = 2  # in which a battery fills, where neither the option nor the site gives its power
+BASELINE_LABEL = "as in site.yaml"
+DEFAULT_BATTERY_HOURS = 2  # in which a battery fills, where neither the option nor the site gives its power
 
 Change = tuple[str, str, Any]  # a label; the key, of the plan or `tariff`; and its new value
 
@@ -28,11 +28,11 @@ def variants(site: Site, plan: PlanSettings, *choices: Sequence[Change]) -> dict
     )
     found = {}
     for changes in [(), *itertools.product(*filter(None, choices))]:
-        label = ", ".join(label for label, _, _ in changes) or AS_IT_IS
+        label = ", ".join(label for label, _, _ in changes) or BASELINE_LABEL
         keys = {key: value for _, key, value in changes}
         tariff, changed = keys.pop("tariff", site.tariff), plan.model_copy(update=keys)
         found[label] = site.model_copy(update={"tariff": tariff, "plan": changed})
-        with _explained(label):
+        with _as_input_error(label):
             changed.check_in(found[label], "plan")
     return found
 
@@ -46,9 +46,9 @@ def battery_change(plan: PlanSettings, text: str) -> Change:
         raise InputError(f"--battery {text}: write kWh, or kWh:kW like 200:80. Write 0 for none.") from None
     if capacity == 0:
         return "no battery", "battery", None
-    hours = own.capacity_kwh / own.power_kw if own else USUAL_HOURS
+    hours = own.capacity_kwh / own.power_kw if own else DEFAULT_BATTERY_HOURS
     size = {"capacity_kwh": capacity, "power_kw": power[0] if power else capacity / hours, "series": None}
-    with _explained(f"--battery {text}"):
+    with _as_input_error(f"--battery {text}"):
         battery = Battery.model_validate((own.model_dump() if own else {}) | size)
     return f"{battery.capacity_kwh:g} kWh / {battery.power_kw:g} kW", "battery", battery
 
@@ -56,20 +56,20 @@ def battery_change(plan: PlanSettings, text: str) -> Change:
 def weights_change(text: str) -> Change:
     """From text like cost=2,stability=1."""
     pairs = (part.partition("=") for part in text.split(","))
-    with _explained(f"--weights {text}"):
+    with _as_input_error(f"--weights {text}"):
         weights = Weights.model_validate({name.strip(): value or 1 for name, _, value in pairs})
     return text, "weights", weights
 
 
 def flexibility_change(plan: PlanSettings, text: str) -> Change:
-    with _explained(f"--flexibility {text}"):
+    with _as_input_error(f"--flexibility {text}"):
         checked = PlanSettings(forecast=plan.forecast, flexibility=yaml.safe_load(text))
     return f"flexibility {text}", "flexibility", checked.flexibility
 
 
 def tariff_change(site: Site, file: Path) -> Change:
     """From a YAML file with a `tariff` section, such as a copy of site.yaml."""
-    with _explained(str(file)):
+    with _as_input_error(str(file)):
         content = yaml.safe_load(file.read_bytes())
         if not isinstance(content, dict) or "tariff" not in content:
             raise ValueError("it has no  tariff:  section. Write one as in site.yaml.")
@@ -81,7 +81,7 @@ def tariff_change(site: Site, file: Path) -> Change:
 
 
 @contextmanager
-def _explained(place: str) -> Iterator[None]:
+def _as_input_error(place: str) -> Iterator[None]:
     try:
         yield
     except ValidationError as error:

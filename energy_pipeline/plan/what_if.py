@@ -29,7 +29,10 @@ def compare(
     with scratch_folder(project.home / WORK) as folder:
         scratch = Warehouse(folder / "what-if.duckdb")
         _copy_inputs(project, scratch, plan, months)
-        rows = [_try(scratch, label, site, site.plan or plan, months) for label, site in variants.items()]
+        rows = [
+            _evaluate_variant(scratch, label, site, site.plan or plan, months)
+            for label, site in variants.items()
+        ]
     if not any(row["hours"] for row in rows):
         raise InputError("No plan of these months has readings for all of its span. Choose other months.")
     return pd.DataFrame(rows)
@@ -65,7 +68,7 @@ def _copy_inputs(project: Project, scratch: Warehouse, plan: PlanSettings, month
             )
 
 
-def _try(
+def _evaluate_variant(
     scratch: Warehouse, label: str, site: Site, plan: PlanSettings, months: Sequence[Month]
 ) -> dict[str, object]:
     log.info("Planning: %s", label)

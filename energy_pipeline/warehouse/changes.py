@@ -13,7 +13,7 @@ ROWS_DIGEST = "sum(hash(hash(each_row)))::varchar"
 
 
 @dataclass(frozen=True)
-class Stamp:
+class MonthDigest:
     """One month of a table."""
 
     digest: str
@@ -31,19 +31,19 @@ class ReadingDay:
 def mark_changed(db: Connection, table: str, month: date) -> None:
     """Count a change to a month of a table too large to hash. Call it last in the transaction that writes."""
     before = scalar(db, "select digest from log_months where name = ? and month = ?", [table, month])
-    _stamp(db, table, month, f"'{digest(before)}'")
+    _record_month(db, table, month, f"'{digest(before)}'")
 
 
 def mark_content(db: Connection, table: str, month: date) -> None:
     """Hash a month that was just written, so that one which came out as before changes nothing further."""
-    _stamp(db, table, month, ROWS_DIGEST)
+    _record_month(db, table, month, ROWS_DIGEST)
 
 
 def has_months(db: Connection, table: str) -> bool:
     return table == READINGS or "month" in _columns(db, table)
 
 
-def stamps(db: Connection, table: str) -> dict[date, Stamp]:
+def month_digests(db: Connection, table: str) -> dict[date, MonthDigest]:
     """Each month of a table, in order. A table whose writer marks none is hashed here."""
     if table == READINGS:
         query = f"select month, {ROWS_DIGEST}, max(last_at) from core_versions as each_row group by month"
@@ -52,19 +52,19 @@ def stamps(db: Connection, table: str) -> dict[date, Stamp]:
         rows = db.execute("select month, digest, last_at from log_months where name = ?", [table]).fetchall()
         query = f"select month, {ROWS_DIGEST}, {_last_at(db, table)} from {table} as each_row group by month"
         rows = rows or db.execute(query).fetchall()
-    return {month: Stamp(*rest) for month, *rest in sorted(rows)}
+    return {month: MonthDigest(*rest) for month, *rest in sorted(rows)}
 
 
 def table_digest(db: Connection, table: str) -> str:
     if has_months(db, table):
-        return digest({month: stamp.digest for month, stamp in stamps(db, table).items()})
+        return digest({month: found.digest for month, found in month_digests(db, table).items()})
     return digest(scalar(db, f"select {ROWS_DIGEST} from {table} as each_row"))
 
 
 def reading_days(db: Connection, zone: str, first: date, last: date) -> dict[date, ReadingDay]:
     """From one day through another. Each changed month is hashed once, so this needs a transaction."""
     hashed = set(db.execute("select distinct month, inputs from log_days").fetchall())
-    months = {month: digest(stamp.digest, zone) for month, stamp in stamps(db, READINGS).items()}
+    months = {month: digest(found.digest, zone) for month, found in month_digests(db, READINGS).items()}
     for month, inputs in months.items() - hashed:
         if first.replace(day=1) <= month <= last:
             _hash_days(db, zone, month, inputs)
@@ -75,7 +75,7 @@ def reading_days(db: Connection, zone: str, first: date, last: date) -> dict[dat
     return {day: ReadingDay(*rest) for month, day, *rest in rows if month in months}
 
 
-def readings_of(month: date, zone: str, through: datetime | None = None) -> str:
+def readings_filter(month: date, zone: str, through: datetime | None = None) -> str:
     """The condition for a month's readings, and for those after it `through` a later interval."""
     local = Month(month.year, month.month)
     start, end = local.start(zone), local.end(zone)
@@ -92,7 +92,7 @@ def _hash_days(db: Connection, zone: str, month: date, inputs: str) -> None:
         from (
             select starts_at, {ROWS_DIGEST} as hashed,
                 greatest(max(known_at), max(masked_at), max(repaired_at)) as settled_at
-            from core_readings as each_row where {readings_of(month, zone)} group by starts_at
+            from core_readings as each_row where {readings_filter(month, zone)} group by starts_at
         )
         group by day
         """,
@@ -100,7 +100,7 @@ def _hash_days(db: Connection, zone: str, month: date, inputs: str) -> None:
     )
 
 
-def _stamp(db: Connection, table: str, month: date, digest_sql: str) -> None:
+def _record_month(db: Connection, table: str, month: date, digest_sql: str) -> None:
     db.execute("delete from log_months where name = ? and month = ?", [table, month])
     db.execute(
         f"""

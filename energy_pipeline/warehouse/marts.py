@@ -16,12 +16,12 @@ from energy_pipeline.hashing import digest
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.clock import Month
 from energy_pipeline.warehouse import changes
-from energy_pipeline.warehouse.changes import READINGS, Stamp
+from energy_pipeline.warehouse.changes import READINGS, MonthDigest
 from energy_pipeline.warehouse.database import Connection, Warehouse, scalar
 from energy_pipeline.warehouse.records import finish, finished_with
 from energy_pipeline.warehouse.sql_models import SqlModel, models
 
-TURN_SECONDS = 5  # after so long, finished months are committed and others may use the warehouse
+MAX_LOCK_SECONDS = 5  # after so long, finished months are committed and others may use the warehouse
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def refresh(warehouse: Warehouse, model: SqlModel) -> int:
     built, progress = 0, None
     while True:
         with warehouse.transaction() as db:
-            done, left = _work(db, model, deadline=time.monotonic() + TURN_SECONDS)
+            done, left = _build_due(db, model, deadline=time.monotonic() + MAX_LOCK_SECONDS)
         built += done
         if left or progress:
             progress = progress or Progress(f"Months of {model.name}", done + left)
@@ -49,30 +49,30 @@ def refresh(warehouse: Warehouse, model: SqlModel) -> int:
 
 def refresh_within(db: Connection, model: SqlModel) -> int:
     """As `refresh`, all in the caller's transaction."""
-    return _work(db, model, deadline=math.inf)[0]
+    return _build_due(db, model, deadline=math.inf)[0]
 
 
 def is_current(db: Connection, model: SqlModel) -> bool:
     """Whether neither the model nor any that it rests on has anything to redo. Needs a transaction."""
-    sources = Sources(db, model)
+    model_inputs = ModelInputs(db, model)
     return (
         all(is_current(db, other) for other in models() if other.name in model.reads)
-        and finished_with(db, model.name) == sources.whole()
-        and not sources.months_due()
+        and finished_with(db, model.name) == model_inputs.rebuild_digest()
+        and not model_inputs.months_due()
     )
 
 
-def _work(db: Connection, model: SqlModel, deadline: float) -> tuple[int, int]:
+def _build_due(db: Connection, model: SqlModel, deadline: float) -> tuple[int, int]:
     """How many parts were built, at least one if any was due, and how many are left."""
-    sources = Sources(db, model)
-    if finished_with(db, model.name) != (inputs := sources.whole()):
+    model_inputs = ModelInputs(db, model)
+    if finished_with(db, model.name) != (inputs := model_inputs.rebuild_digest()):
         db.execute("delete from log_finished where stage = ?", [model.name])
         db.execute("delete from log_months where name = ?", [model.name])
         model.build(db, empty=bool(model.monthly))
         finish(db, model.name, "", inputs)
         if not model.monthly:
             return 1, 0
-    due = sources.months_due()
+    due = model_inputs.months_due()
     for done, part in enumerate(due, 1):
         _replace_month(db, model.name, part)
         if time.monotonic() > deadline:
@@ -91,7 +91,7 @@ def _replace_month(db: Connection, table: str, part: DueMonth) -> None:
         finish(db, table, str(part.month), part.inputs)
 
 
-class Sources:
+class ModelInputs:
     """What a model reads. Views of tables with months are looked through; any other counts as a table."""
 
     def __init__(self, db: Connection, model: SqlModel) -> None:
@@ -103,7 +103,7 @@ class Sources:
                 views.append(view)
         self._views, self._tables = views[::-1], sorted(names)
 
-    def whole(self) -> str:
+    def rebuild_digest(self) -> str:
         """A hash of all that makes the model start afresh: its SQL and, for a whole table, what it reads."""
         hashed = () if self._model.staging or self._model.monthly else self._tables
         sql = [model.sql for model in (*self._views, self._model)]
@@ -113,39 +113,41 @@ class Sources:
         db, model = self._db, self._model
         if not model.monthly:
             return []
-        stamps = {table: changes.stamps(db, table) for table in self._tables if changes.has_months(db, table)}
-        others = [changes.table_digest(db, table) for table in self._tables if table not in stamps]
+        digests = {
+            table: changes.month_digests(db, table) for table in self._tables if changes.has_months(db, table)
+        }
+        others = [changes.table_digest(db, table) for table in self._tables if table not in digests]
         zone = scalar(db, "select zone from site_settings") or "UTC"
-        parts = [self._part(month, stamps, others, zone) for month in stamps[model.monthly]]
+        parts = [self._due_month(month, digests, others, zone) for month in digests[model.monthly]]
         query = "select part::date, inputs from log_finished where stage = ? and part != '' order by part"
         finished = dict(db.execute(query, [model.name]).fetchall())
-        gone = [DueMonth(month) for month in finished if month not in stamps[model.monthly]]
+        gone = [DueMonth(month) for month in finished if month not in digests[model.monthly]]
         return gone + [part for part in parts if finished.get(part.month) != part.inputs]
 
-    def _part(
-        self, month: date, stamps: dict[str, dict[date, Stamp]], others: list[str], zone: str
+    def _due_month(
+        self, month: date, digests: dict[str, dict[date, MonthDigest]], others: list[str], zone: str
     ) -> DueMonth:
-        shown, hashes = {}, []
-        for table, months in stamps.items():
+        filters, hashes = {}, []
+        for table, months in digests.items():
             earlier = table in self._model.earlier
-            shown[table] = f"month {'<=' if earlier else '='} '{month}'"
+            filters[table] = f"month {'<=' if earlier else '='} '{month}'"
             hashes.append({m: s.digest for m, s in months.items() if m == month or (earlier and m < month)})
-        overhang = {}
-        if READINGS in stamps:
-            ends = (months[month].last_at for months in stamps.values() if month in months)
+        later_days = {}
+        if READINGS in digests:
+            ends = (months[month].last_at for months in digests.values() if month in months)
             last_at = max(filter(None, ends), default=None)
-            shown[READINGS] = changes.readings_of(month, zone, last_at)
+            filters[READINGS] = changes.readings_filter(month, zone, last_at)
             after = (Month(month.year, month.month) + 1).first_day
             if last_at and (last_day := last_at.astimezone(ZoneInfo(zone)).date()) >= after:
                 days = changes.reading_days(self._db, zone, after, last_day)
-                overhang = {day: found.digest for day, found in days.items()}
-        return DueMonth(month, digest(shown, hashes, overhang, others), self._query(month, shown))
+                later_days = {day: found.digest for day, found in days.items()}
+        return DueMonth(month, digest(filters, hashes, later_days, others), self._query(month, filters))
 
-    def _query(self, month: date, shown: dict[str, str]) -> str:
+    def _query(self, month: date, filters: dict[str, str]) -> str:
         """The model, under common table expressions that take the names of what it reads."""
-        stand_ins = {table: f"from main.{table} where {condition}" for table, condition in shown.items()}
-        stand_ins |= {view.name: view.sql for view in self._views}
-        named = ",\n".join(f"{name} as not materialized (\n{sql}\n)" for name, sql in stand_ins.items())
+        ctes = {table: f"from main.{table} where {condition}" for table, condition in filters.items()}
+        ctes |= {view.name: view.sql for view in self._views}
+        named = ",\n".join(f"{name} as not materialized (\n{sql}\n)" for name, sql in ctes.items())
         return f"with {named}\nfrom (\n{self._model.sql}\n) where month = '{month}'"
 
     def _reads_months(self, view: SqlModel) -> bool:

@@ -14,17 +14,17 @@ OUTLINE_CELLS = 12  # along each side of the box around an outline
 
 def distances(some: Sequence[Position] | Floats, others: Sequence[Position] | Floats) -> Floats:
     """In km along a straight line, which over 500 km is 0.03% short of the way round."""
-    return cdist(_in_space(some), _in_space(others))
+    return cdist(_cartesian(some), _cartesian(others))
 
 
-def _in_space(positions: Sequence[Position] | Floats) -> Floats:
+def _cartesian(positions: Sequence[Position] | Floats) -> Floats:
     north, east = np.radians(np.reshape(positions, (-1, 2))).T
     return EARTH_KM * np.column_stack(
         [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
     )
 
 
-def within(outline: Sequence[Position]) -> Floats:
+def points_within(outline: Sequence[Position]) -> Floats:
     """Evenly spread positions inside an outline; its corners, if it is too thin to hold any."""
     corners = np.array(outline, float)
     corners[:, 1] = np.unwrap(corners[:, 1], period=360)

@@ -14,10 +14,10 @@ from energy_pipeline.forecast.data.arrays import Floats, Ints, group_indices, sa
 from energy_pipeline.weather.geometry import distances
 
 FITTING_TIMES = 96
-FEWEST_SENSORS = 3  # to tell the field from the noise
+MIN_SENSORS = 3  # to tell the field from the noise
 LENGTHS_KM = np.geomspace(0.25, 512, 23)
 NOISE_RATIOS = np.geomspace(0.01, 100, 25)
-LEAST_VARIANCE = 1e-4
+MIN_VARIANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -31,26 +31,28 @@ class Field:
     @classmethod
     def fit(cls, sensors: Floats, values: Floats) -> Self:
         """The hyperparameters with the highest restricted likelihood, summed over a sample of times."""
-        values = values[np.isfinite(values).sum(axis=1) >= FEWEST_SENSORS]
+        values = values[np.isfinite(values).sum(axis=1) >= MIN_SENSORS]
         if not len(values):
             return cls()
         values = values[sample_rows(np.arange(len(values)), FITTING_TIMES)]
-        apart, freedom = distances(sensors, sensors), np.isfinite(values).sum() - len(values)
-        squares, volumes = np.array(
-            [_evidence(_correlation(apart, km), values) for km in LENGTHS_KM]
+        distance_km, degrees_of_freedom = distances(sensors, sensors), np.isfinite(values).sum() - len(values)
+        squares, log_determinants = np.array(
+            [_likelihood_terms(_correlation(distance_km, km), values) for km in LENGTHS_KM]
         ).swapaxes(0, 1)
-        variances = np.maximum(squares / freedom, LEAST_VARIANCE)
-        best = np.unravel_index((freedom * np.log(variances) + volumes).argmin(), variances.shape)
+        variances = np.maximum(squares / degrees_of_freedom, MIN_VARIANCE)
+        best = np.unravel_index(
+            (degrees_of_freedom * np.log(variances) + log_determinants).argmin(), variances.shape
+        )
         variance = float(variances[best])
         return cls(float(LENGTHS_KM[best[0]]), variance, variance * float(NOISE_RATIOS[best[1]]))
 
-    def over(self, areas: Sequence[Floats], sensors: Floats, values: Floats) -> tuple[Floats, Floats]:
+    def area_means(self, areas: Sequence[Floats], sensors: Floats, values: Floats) -> tuple[Floats, Floats]:
         """The field's mean over each area's positions, and its standard deviation, by time and area."""
-        towards = np.column_stack([self._covariance(sensors, area).mean(axis=1) for area in areas])
+        cross_covariance = np.column_stack([self._covariance(sensors, area).mean(axis=1) for area in areas])
         own = np.array([self._covariance(area, area).mean() for area in areas])
         mean, variance = np.full((2, len(values), len(areas)), np.nan)
         for times, present, system in self._systems(sensors, values):
-            wanted = np.vstack([towards[present], np.ones(len(areas))])
+            wanted = np.vstack([cross_covariance[present], np.ones(len(areas))])
             weights = np.linalg.solve(system, wanted)
             mean[times] = _weighted(values[np.ix_(times, present)], weights[:-1])
             variance[times] = own - (weights * wanted).sum(axis=0)
@@ -58,9 +60,9 @@ class Field:
 
     def at(self, positions: Floats, sensors: Floats, values: Floats) -> tuple[Floats, Floats]:
         """The field and its standard deviation, by time and position."""
-        return self.over(list(np.reshape(positions, (-1, 1, 2))), sensors, values)
+        return self.area_means(list(np.reshape(positions, (-1, 1, 2))), sensors, values)
 
-    def from_others(self, sensors: Floats, values: Floats) -> Floats:
+    def leave_one_out(self, sensors: Floats, values: Floats) -> Floats:
         """The field at each sensor that has a value, without that value (Dubrule 1983)."""
         found = np.full(values.shape, np.nan)
         for times, present, system in self._systems(sensors, values):
@@ -75,7 +77,7 @@ class Field:
     def _systems(self, sensors: Floats, values: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
         """A missing sensor only drops out of the equations. Their last makes the weights sum to 1."""
         covariance = self._covariance(sensors, sensors) + self.noise * np.eye(len(sensors))
-        for times, present in _patterns(values):
+        for times, present in _missingness_patterns(values):
             system = np.pad(covariance[np.ix_(present, present)], (0, 1), constant_values=1)
             system[-1, -1] = 0
             yield times, present, system
@@ -90,7 +92,7 @@ def _weighted(values: Floats, weights: Floats) -> Floats:
     return np.einsum("ts,as->ta", np.ascontiguousarray(values), np.ascontiguousarray(weights.T))
 
 
-def _patterns(values: Floats) -> Iterator[tuple[Ints, Ints]]:
+def _missingness_patterns(values: Floats) -> Iterator[tuple[Ints, Ints]]:
     """The times at which the same sensors have a value, with those sensors."""
     known = np.isfinite(values)
     _, pattern = np.unique(np.packbits(known, axis=1), axis=0, return_inverse=True)
@@ -99,25 +101,25 @@ def _patterns(values: Floats) -> Iterator[tuple[Ints, Ints]]:
             yield times, np.flatnonzero(known[times[0]])
 
 
-def _evidence(correlation: Floats, values: Floats) -> Floats:
+def _likelihood_terms(correlation: Floats, values: Floats) -> Floats:
     """For each noise ratio, the two terms of the likelihood: the squared errors and the log determinants.
 
     One decomposition serves every ratio. The mean and each missing value are unknown coefficients,
     and are integrated out alike.
     """
-    spectrum, axes = np.linalg.eigh(correlation)
-    scales = spectrum.clip(0) + NOISE_RATIOS[:, None]
-    precision = (axes / scales[:, None, :]) @ axes.T  # by ratio, sensor and sensor
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+    scales = eigenvalues.clip(0) + NOISE_RATIOS[:, None]
+    precision = (eigenvectors / scales[:, None, :]) @ eigenvectors.T  # by ratio, sensor and sensor
     sums = precision.sum(axis=2)
     total = sums.sum(axis=1)
     precision -= sums[:, :, None] * sums[:, None, :] / total[:, None, None]
     centred = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
-    pulls = precision @ centred.T
-    squares = (pulls * centred.T).sum(axis=(1, 2))
-    volumes = len(values) * (np.log(scales).sum(axis=1) + np.log(total))
-    for times, present in _patterns(values):
+    scores = precision @ centred.T
+    squares = (scores * centred.T).sum(axis=(1, 2))
+    log_determinants = len(values) * (np.log(scales).sum(axis=1) + np.log(total))
+    for times, present in _missingness_patterns(values):
         absent = np.setdiff1d(np.arange(len(correlation)), present)
-        block, pull = precision[:, absent[:, None], absent], pulls[:, absent[:, None], times]
-        squares -= (pull * np.linalg.solve(block, pull)).sum(axis=(1, 2))
-        volumes += len(times) * np.linalg.slogdet(block)[1]
-    return np.array([squares, volumes])
+        block, score = precision[:, absent[:, None], absent], scores[:, absent[:, None], times]
+        squares -= (score * np.linalg.solve(block, score)).sum(axis=(1, 2))
+        log_determinants += len(times) * np.linalg.slogdet(block)[1]
+    return np.array([squares, log_determinants])

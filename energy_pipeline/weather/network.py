@@ -11,7 +11,7 @@ from energy_pipeline.forecast.data.feeds import Upstream
 from energy_pipeline.forecast.data.weather import Vintages, WeatherKey
 from energy_pipeline.site.districts import District, Position
 from energy_pipeline.stable_ids import stable_id
-from energy_pipeline.weather.geometry import distances, within
+from energy_pipeline.weather.geometry import distances, points_within
 from energy_pipeline.weather.kriging import Field
 from energy_pipeline.weather.screening import ScreeningWindow, SensorVerdict, screen
 
@@ -31,12 +31,12 @@ class Network:
     shares: dict[int, tuple[float, ...]] = field(default_factory=dict)  # of consumption, from each time on
 
     def __call__(self, upstream: Upstream) -> dict[WeatherKey, Vintages]:
-        survey = self.survey(upstream, modelled=upstream.forecasts)
-        tracks = solar_forecast(upstream)
-        if survey and survey.kept:
-            keys, values = side_by_side([upstream.forecasts[name] for name in survey.kept])
-            tracks[LOCAL_TEMPERATURE] = as_track(keys, survey.kriged(values))
-        return tracks
+        fitted_network = self.survey(upstream, modelled=upstream.forecasts)
+        vintages = solar_forecast(upstream)
+        if fitted_network and fitted_network.kept:
+            keys, values = align([upstream.forecasts[name] for name in fitted_network.kept])
+            vintages[LOCAL_TEMPERATURE] = as_vintages(keys, fitted_network.kriged(values))
+        return vintages
 
     def as_of(self, moment: int) -> Self:
         return replace(self, shares={time: shares for time, shares in self.shares.items() if time <= moment})
@@ -59,7 +59,7 @@ class Network:
         return FittedNetwork.of(window, positions, modelled, self._areas(positions), shares / shares.sum())
 
     def _areas(self, positions: Mapping[str, Position]) -> dict[str, Floats]:
-        areas = {name: within(district.corners) for name, district in self.districts.items()}
+        areas = {name: points_within(district.corners) for name, district in self.districts.items()}
         return areas or {WHOLE_SITE: np.array(list(positions.values()))}
 
 
@@ -98,7 +98,7 @@ class FittedNetwork:
 
     def by_district(self, values: Floats) -> tuple[Floats, Floats]:
         """The temperature and its standard deviation, by time and district."""
-        return self.field.over(list(self.areas.values()), self.sensors, values)
+        return self.field.area_means(list(self.areas.values()), self.sensors, values)
 
     def kriged(self, values: Floats) -> Floats:
         """The districts' temperatures, weighted by their consumption."""
@@ -118,22 +118,22 @@ def solar_forecast(upstream: Upstream) -> dict[WeatherKey, Vintages]:
     plants = [name for name in sorted(upstream.forecasts) if upstream.histories[name].kind == "solar"]
     if not plants:
         return {}
-    keys, values = side_by_side([upstream.forecasts[name] for name in plants])
+    keys, values = align([upstream.forecasts[name] for name in plants])
     sizes = np.array([np.nanmean(np.abs(upstream.histories[name].as_of(upstream.cutoff))) for name in plants])
     covered = (np.isfinite(values) * sizes).sum(axis=1) / sizes.sum()
-    return {SOLAR_FORECAST: as_track(keys, ratio(np.nansum(values, axis=1), covered))}
+    return {SOLAR_FORECAST: as_vintages(keys, ratio(np.nansum(values, axis=1), covered))}
 
 
-def side_by_side(tracks: Sequence[Vintages]) -> tuple[Ints, Floats]:
+def align(vintages: Sequence[Vintages]) -> tuple[Ints, Floats]:
     """Each pair of interval and issue that any of the tracks has, and their values by pair and track."""
-    keys = np.unique(np.concatenate([track.keys for track in tracks]))
-    values = np.full((len(keys), len(tracks)), np.nan)
-    for column, track in enumerate(tracks):
-        values[np.searchsorted(keys, track.keys), column] = track.values
+    keys = np.unique(np.concatenate([forecast.keys for forecast in vintages]))
+    values = np.full((len(keys), len(vintages)), np.nan)
+    for column, forecast in enumerate(vintages):
+        values[np.searchsorted(keys, forecast.keys), column] = forecast.values
     return keys, values
 
 
-def as_track(keys: Ints, values: Floats) -> Vintages:
+def as_vintages(keys: Ints, values: Floats) -> Vintages:
     known = np.isfinite(values)
     return Vintages(keys[known], values[known])
 

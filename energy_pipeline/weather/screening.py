@@ -14,11 +14,11 @@ from energy_pipeline.site.districts import Position
 from energy_pipeline.weather.geometry import distances
 
 WINDOW_DAYS = 28  # of times at which the network reported. A sensor comes back as its fault leaves them.
-MOST_MISSING = 0.4
-NEIGHBOURS, FEWEST_VOTES = 5, 3
+MAX_MISSING_SHARE = 0.4
+NEIGHBOURS, MIN_VOTES = 5, 3
 OUTLIER_DEGREES, OUTLIER_FACTOR = 3.0, 3.0  # it must exceed both this and so many times the usual
 SECTOR_DEGREES = 30
-FEWEST_SUNNY_HOURS = 10  # in a sector
+MIN_SUNNY_HOURS = 10  # in a sector
 SUNLIT_CORRELATION, SUNLIT_DEGREES = 0.5, 2.0
 COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
@@ -81,7 +81,7 @@ class ScreeningWindow:
 def screen(window: ScreeningWindow, positions: Mapping[str, Position]) -> dict[str, SensorVerdict]:
     """A verdict on each sensor."""
     verdicts = {
-        name: _absence(window, column)
+        name: _availability(window, column)
         if name in positions
         else SensorVerdict("no_position", "It has no position.")
         for column, name in enumerate(window.names)
@@ -89,23 +89,23 @@ def screen(window: ScreeningWindow, positions: Mapping[str, Position]) -> dict[s
     judged = [column for column, name in enumerate(window.names) if verdicts[name].code == "kept"]
     if not judged:
         return verdicts
-    departures = _departures(window, judged, [positions[window.names[column]] for column in judged])
-    sizes = np.sqrt(ratio(np.nansum(departures**2, axis=0), np.isfinite(departures).sum(axis=0)))
-    usual = float(np.median(np.nan_to_num(sizes))) if len(judged) >= FEWEST_VOTES else 0.0
-    for column, departure, size in zip(judged, departures.T, sizes, strict=True):
-        if fault := _sunlit(window, departure) or _outlier(size, usual):
+    residuals = _residuals(window, judged, [positions[window.names[column]] for column in judged])
+    rms_values = np.sqrt(ratio(np.nansum(residuals**2, axis=0), np.isfinite(residuals).sum(axis=0)))
+    median_rms = float(np.median(np.nan_to_num(rms_values))) if len(judged) >= MIN_VOTES else 0.0
+    for column, residual, rms in zip(judged, residuals.T, rms_values, strict=True):
+        if fault := _sunlit(window, residual) or _outlier(rms, median_rms):
             verdicts[window.names[column]] = fault
     return verdicts
 
 
-def _absence(window: ScreeningWindow, column: int) -> SensorVerdict:
+def _availability(window: ScreeningWindow, column: int) -> SensorVerdict:
     absent, repeats = np.isnan(window.readings[:, column]), window.repeats[:, column]
     if not len(absent):
         return SensorVerdict("missing", "The network has no usable reading yet.")
     share = f"{absent.mean():.0%} of the times at which the network reported"
     if repeats[-24 * window.steps_per_hour :].all():
         return SensorVerdict("frozen", "It has repeated its last value for a day or more.")
-    if absent.mean() <= MOST_MISSING:
+    if absent.mean() <= MAX_MISSING_SHARE:
         return SensorVerdict(
             "kept", f"It has a reading at {1 - absent.mean():.0%} of the times, and no fault."
         )
@@ -114,7 +114,7 @@ def _absence(window: ScreeningWindow, column: int) -> SensorVerdict:
     return SensorVerdict("missing", f"It missed {share}.")
 
 
-def _departures(window: ScreeningWindow, columns: list[int], positions: list[Position]) -> Floats:
+def _residuals(window: ScreeningWindow, columns: list[int], positions: list[Position]) -> Floats:
     """Each sensor's error against the weather forecast, less the median error around it.
 
     What the forecast knows, such as a hill, or gets wrong everywhere is then no sensor's fault.
@@ -122,9 +122,7 @@ def _departures(window: ScreeningWindow, columns: list[int], positions: list[Pos
     weather = window.weather[:, columns]
     errors = window.readings[:, columns] - np.nan_to_num(weather)
     # Where sensors are too few to outvote one of them, the forecast votes.
-    votes = np.where(np.isfinite(weather[:, :1]), 0, np.nan).repeat(
-        max(FEWEST_VOTES - len(columns), 0), axis=1
-    )
+    votes = np.where(np.isfinite(weather[:, :1]), 0, np.nan).repeat(max(MIN_VOTES - len(columns), 0), axis=1)
     around = np.argsort(distances(positions, positions), axis=1, kind="stable")[:, : NEIGHBOURS + 1]
     return errors - np.column_stack([_median(np.hstack([errors[:, near], votes])) for near in around])
 
@@ -145,25 +143,25 @@ def _clearness(readings: Floats, dates: Ints) -> Floats:
     return np.sqrt(ranges / (ranges.max() or 1))[day]
 
 
-def _sunlit(window: ScreeningWindow, departure: Floats) -> SensorVerdict | None:
+def _sunlit(window: ScreeningWindow, residual: Floats) -> SensorVerdict | None:
     """Whether, in some sector of the sky, it reads too warm in sunshine, and the more so the brighter.
 
     Twilight gives each sector its dull hours, also in a month without a cloud.
     """
     if window.sun is None:
         return None
-    known, elevation = np.isfinite(departure), window.sun.elevation
+    known, elevation = np.isfinite(residual), window.sun.elevation
     twilight, sector = known & (np.abs(elevation + 3) < 6), window.sun.azimuth // SECTOR_DEGREES
     excess = {}
     for number in np.unique(sector):
         lit = known & (sector == number) & (elevation >= 3)
-        if lit.sum() >= FEWEST_SUNNY_HOURS * window.steps_per_hour:
+        if lit.sum() >= MIN_SUNNY_HOURS * window.steps_per_hour:
             bright = lit & (window.sunshine >= np.quantile(window.sunshine[lit], 0.7))
-            sunshine, error = window.sunshine[lit | twilight], departure[lit | twilight]
+            sunshine, error = window.sunshine[lit | twilight], residual[lit | twilight]
             if sunshine.std() and error.std() and np.corrcoef(sunshine, error)[0, 1] > SUNLIT_CORRELATION:
                 # A place that is cold at dusk, or warm all day, is not lit for that.
                 shade = max(np.polyfit(sunshine, error, 1)[1], 0)
-                excess[number] = departure[bright].mean() - shade
+                excess[number] = residual[bright].mean() - shade
     worst = max(excess, key=excess.__getitem__, default=None)
     if worst is None or excess[worst] < SUNLIT_DEGREES:
         return None
@@ -173,9 +171,9 @@ def _sunlit(window: ScreeningWindow, departure: Floats) -> SensorVerdict | None:
     )
 
 
-def _outlier(size: float, usual: float) -> SensorVerdict | None:
-    if size > max(OUTLIER_DEGREES, OUTLIER_FACTOR * usual):
+def _outlier(rms: float, median_rms: float) -> SensorVerdict | None:
+    if rms > max(OUTLIER_DEGREES, OUTLIER_FACTOR * median_rms):
         return SensorVerdict(
-            "outlier", f"It is typically {size:.1f} °C away from what is measured or expected around it."
+            "outlier", f"It is typically {rms:.1f} °C away from what is measured or expected around it."
         )
     return None

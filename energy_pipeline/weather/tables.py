@@ -1,4 +1,4 @@
-"""A survey and the sensors' forecasts, as the rows of the stage's tables."""
+"""A fitted_network and the sensors' forecasts, as the rows of the stage's tables."""
 
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -10,52 +10,54 @@ from energy_pipeline.forecast.data.arrays import Floats, Ints
 from energy_pipeline.forecast.data.feeds import Upstream
 from energy_pipeline.forecast.data.timeline import Timeline, timestamps
 from energy_pipeline.forecast.data.weather import SPAN
-from energy_pipeline.weather.network import FittedNetwork, side_by_side
+from energy_pipeline.weather.network import FittedNetwork, align
 
 BY_CUTOFF = ("core_sensors", "core_fields")
 BY_ISSUE = ("out_field", "out_district_temperatures")
 
 
-def rows_of(survey: FittedNetwork, upstream: Upstream, *, placed: bool) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each table with its rows. `placed` says whether the survey's positions are real."""
+def rows_of(
+    fitted_network: FittedNetwork, upstream: Upstream, *, placed: bool
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each table with its rows. `placed` says whether the fitted_network's positions are real."""
     cutoff = pd.Timestamp(upstream.cutoff, unit="s", tz="UTC")
-    positions = survey.positions if placed else {}
+    positions = fitted_network.positions if placed else {}
     verdicts = [
         (name, verdict.code, verdict.reason, *positions.get(name, (np.nan, np.nan)))
-        for name, verdict in survey.verdicts.items()
+        for name, verdict in fitted_network.verdicts.items()
     ]
     columns = ["series", "verdict", "reason", "latitude", "longitude"]
     yield "core_sensors", pd.DataFrame(verdicts, columns=columns).assign(cutoff=cutoff)
 
-    names = list(survey.verdicts)
-    keys, values = side_by_side([upstream.forecasts[name] for name in names])
+    names = list(fitted_network.verdicts)
+    keys, values = align([upstream.forecasts[name] for name in names])
     weather = [
         upstream.weather_forecasts.at(name, "temperature", keys // SPAN, keys % SPAN) for name in names
     ]
     at_sensors = {"weather_degc": np.column_stack(weather)}
-    if survey.kept:
-        values = values[:, [names.index(name) for name in survey.kept]]
-        at_sensors |= _field_at(survey, names, values)
-        yield "core_fields", pd.DataFrame([asdict(survey.field)]).assign(cutoff=cutoff)
-        mean, sd = survey.by_district(values)
+    if fitted_network.kept:
+        values = values[:, [names.index(name) for name in fitted_network.kept]]
+        at_sensors |= _field_at(fitted_network, names, values)
+        yield "core_fields", pd.DataFrame([asdict(fitted_network.field)]).assign(cutoff=cutoff)
+        mean, sd = fitted_network.by_district(values)
         by_district = {
             "temperature_degc": mean,
             "sd": sd,
-            "share": np.broadcast_to(survey.shares, mean.shape),
+            "share": np.broadcast_to(fitted_network.shares, mean.shape),
         }
-        districts = _long(upstream.timeline, keys, "district", list(survey.areas), by_district)
+        districts = _long(upstream.timeline, keys, "district", list(fitted_network.areas), by_district)
         yield "out_district_temperatures", districts.dropna()
     yield "out_field", _long(upstream.timeline, keys, "series", names, at_sensors)
 
 
-def _field_at(survey: FittedNetwork, names: list[str], values: Floats) -> dict[str, Floats]:
+def _field_at(fitted_network: FittedNetwork, names: list[str], values: Floats) -> dict[str, Floats]:
     mean, sd = np.full((2, len(values), len(names)), np.nan)
-    placed = [names.index(name) for name in survey.positions]
-    positions = np.array(list(survey.positions.values()))
-    mean[:, placed], sd[:, placed] = survey.field.at(positions, survey.sensors, values)
-    others, kept = mean.copy(), [names.index(name) for name in survey.kept]
+    placed = [names.index(name) for name in fitted_network.positions]
+    positions = np.array(list(fitted_network.positions.values()))
+    mean[:, placed], sd[:, placed] = fitted_network.field.at(positions, fitted_network.sensors, values)
+    others, kept = mean.copy(), [names.index(name) for name in fitted_network.kept]
     others[:, kept] = np.where(
-        np.isnan(values), mean[:, kept], survey.field.from_others(survey.sensors, values)
+        np.isnan(values), mean[:, kept], fitted_network.field.leave_one_out(fitted_network.sensors, values)
     )
     return {"field_degc": mean, "field_sd": sd, "others_degc": others}
 

@@ -13,26 +13,30 @@ from energy_pipeline.forecast.training.fitting import TrainingConfig, fit_group
 from energy_pipeline.weather.network import (
     LOCAL_TEMPERATURE,
     FittedNetwork,
-    as_track,
-    side_by_side,
+    align,
+    as_vintages,
     solar_forecast,
 )
 
 
 def try_temperatures(
-    demand: History, survey: FittedNetwork, upstream: Upstream, config: TrainingConfig, index: ForecastIndex
+    demand: History,
+    fitted_network: FittedNetwork,
+    upstream: Upstream,
+    config: TrainingConfig,
+    index: ForecastIndex,
 ) -> pd.DataFrame:
     """The forecasts of three models that are fitted at the cutoff and differ only in their temperature."""
     timeline, cutoff = upstream.timeline, upstream.cutoff
-    keys, values = side_by_side([upstream.forecasts[name] for name in survey.kept])
-    offers = {
+    keys, values = align([upstream.forecasts[name] for name in fitted_network.kept])
+    extra_inputs = {
         "raw": {},
-        "corrected": {LOCAL_TEMPERATURE: as_track(keys, survey.unsmoothed(values))},
-        "kriged": {LOCAL_TEMPERATURE: as_track(keys, survey.kriged(values))},
+        "corrected": {LOCAL_TEMPERATURE: as_vintages(keys, fitted_network.unsmoothed(values))},
+        "kriged": {LOCAL_TEMPERATURE: as_vintages(keys, fitted_network.kriged(values))},
     }
     shared, trials = upstream.weather_forecasts.plus(solar_forecast(upstream)), []
-    for name, tracks in offers.items():
-        weather_forecasts = shared.plus(tracks)
+    for name, vintages in extra_inputs.items():
+        weather_forecasts = shared.plus(vintages)
         known = weather_forecasts.known(cutoff, int(timeline.index(np.array(cutoff))) + timeline.steps(24))
         [fit] = fit_group(
             [ForecastContext(timeline, demand, demand.as_of(cutoff), known, cutoff)], config, {}

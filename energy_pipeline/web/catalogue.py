@@ -46,7 +46,7 @@ class ListedSeries:
         return "blue" if self.is_power else "teal"
 
 
-def in_reading_order(db: Connection, names: Iterable[str]) -> list[ListedSeries]:
+def in_display_order(db: Connection, names: Iterable[str]) -> list[ListedSeries]:
     """Totals first and derived parts last. A total of one series that is there itself only repeats it."""
     known = {
         row[0]: ListedSeries(*row)

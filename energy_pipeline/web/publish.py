@@ -9,7 +9,7 @@ from energy_pipeline.files import replacing
 from energy_pipeline.project import Project
 from energy_pipeline.web import snapshot
 from energy_pipeline.web.portal import readings
-from energy_pipeline.web.portal.gathering import gather
+from energy_pipeline.web.portal.snapshot_documents import build_documents
 from energy_pipeline.web.report import report_page
 from energy_pipeline.web.sections import draw_all
 
@@ -23,9 +23,9 @@ def publish(project: Project) -> Path:
         with project.warehouse.reading() as db:
             sections = draw_all(db, site)
             files = readings.export(db, home, site.timezone) if site.community else {}
-            documents = list(gather(db, site, sections, files, now))
+            documents = list(build_documents(db, site, sections, files, now))
         snapshot.write(home, documents)
-        readings.remove_all_but(home, files.values())
+        readings.prune(home, files.values())
         with replacing(report) as scratch:
             scratch.write_text(report_page(site, sections, now), encoding="utf-8")
     return report

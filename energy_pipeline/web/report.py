@@ -9,10 +9,10 @@ from markupsafe import Markup
 
 from energy_pipeline.site.settings import Site
 from energy_pipeline.web.rendering import render, stylesheet
-from energy_pipeline.web.sections import Drawn
+from energy_pipeline.web.sections import RenderedSection
 
 
-def report_page(site: Site, sections: Sequence[Drawn], written_at: datetime) -> str:
+def report_page(site: Site, sections: Sequence[RenderedSection], written_at: datetime) -> str:
     """The page's own policy lets it load nothing and run nothing; only its stylesheet is allowed, by hash."""
     style = stylesheet()
     return render(

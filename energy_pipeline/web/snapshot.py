@@ -66,7 +66,7 @@ class SnapshotFile:
     def __init__(self, home: Path) -> None:
         self._file, self._lock = _file(home), threading.Lock()
         self._stamp: tuple[int, int] | None = None
-        self._edition: Snapshot | None = None
+        self._snapshot: Snapshot | None = None
 
     def current(self) -> Snapshot | None:
         """None until a run has published one that this release can read."""
@@ -74,8 +74,8 @@ class SnapshotFile:
             try:
                 status = self._file.stat()
                 if (stamp := (status.st_ino, status.st_mtime_ns)) != self._stamp:
-                    self._edition = Snapshot(self._file.read_bytes()) if status.st_size else None
+                    self._snapshot = Snapshot(self._file.read_bytes()) if status.st_size else None
                     self._stamp = stamp
             except (FileNotFoundError, sqlite3.DatabaseError):
-                self._stamp = self._edition = None
-            return self._edition
+                self._stamp = self._snapshot = None
+            return self._snapshot

@@ -10,7 +10,7 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.web import charts, formats
 from energy_pipeline.web.rendering import render
 from energy_pipeline.web.report import report_page
-from energy_pipeline.web.sections import Drawn
+from energy_pipeline.web.sections import RenderedSection
 
 
 def readable(table: pd.DataFrame, currency: str) -> pd.DataFrame:
@@ -57,4 +57,4 @@ def what_if_page(site: Site, table: pd.DataFrame, months: Sequence[Month], curre
         months=months,
         uneven=table.hours.nunique() > 1,
     )
-    return report_page(site, [Drawn("what-if", "What if", "plan", body)], pd.Timestamp.now("UTC"))
+    return report_page(site, [RenderedSection("what-if", "What if", "plan", body)], pd.Timestamp.now("UTC"))

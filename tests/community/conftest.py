@@ -35,7 +35,7 @@ def community_models():
 
 
 @dataclass
-class Books:
+class BillingWarehouse:
     """A warehouse that is given hourly readings, where 1 kW is 1 kWh, and runs the community's models."""
 
     db: Connection
@@ -83,28 +83,28 @@ class Books:
 
 
 @pytest.fixture(scope="session")
-def shared_books():
+def shared_billing():
     """For property tests, which only replace readings."""
     with connect() as db:
         versions.create(db)
-        yield Books(db)
+        yield BillingWarehouse(db)
 
 
 @pytest.fixture
-def books(shared_books):
-    shared_books.db.execute(
+def billing(shared_billing):
+    shared_billing.db.execute(
         "delete from closed_statements; delete from closed_intervals; delete from closed_meters"
     )
-    return shared_books
+    return shared_billing
 
 
 @pytest.fixture
-def stock():
+def load_readings():
     """Fills a project's warehouse with readings, as `Books` does."""
 
     def fill(project, readings, start="2024-03-01"):
         with project.warehouse.transaction() as db:
-            Books(db, project.site).load(readings, start)
+            BillingWarehouse(db, project.site).load(readings, start)
 
     return fill
 

@@ -15,11 +15,11 @@ HOURS = 29 * 24
 
 
 @pytest.fixture
-def project(community_project, stock):
+def project(community_project, load_readings):
     """February 2024. Ash draws as many kW as the day of the month, and 1 more in its annex."""
     made = community_project(MEMBERS)
     readings = {"a": [1 + hour // 24 for hour in range(HOURS)], "annex": [1] * HOURS, "roof": [4] * HOURS}
-    stock(made, readings, start="2024-02-01")
+    load_readings(made, readings, start="2024-02-01")
     return made
 
 

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import linprog
 
-from energy_pipeline.community.keys import PARTS, best_keys, suggest_keys
+from energy_pipeline.community.keys import KEY_UNITS, best_keys, suggest_keys
 from energy_pipeline.site.clock import Month
 
 
@@ -25,21 +25,21 @@ def test_best_keys_share_as_much_as_a_linear_programme(seed, supply):
     ).fun
     keys = best_keys(need, pool)
     assert keys.sum() <= 1 + 1e-12
-    assert np.minimum(need, np.outer(pool, keys)).sum() == approx(best, abs=2 * pool.sum() / PARTS)
+    assert np.minimum(need, np.outer(pool, keys)).sum() == approx(best, abs=2 * pool.sum() / KEY_UNITS)
 
 
 def test_members_with_equal_needs_get_equal_keys():
     assert best_keys(np.full((3, 4), 9.0), np.ones(3)).tolist() == [0.25] * 4
 
 
-def test_suggestion_shows_who_gains_and_who_loses(books):
+def test_suggestion_shows_who_gains_and_who_loses(billing):
     members = {
         "a": {"series": ["a"], "key": 0.9},
         "b": {"series": ["b"], "key": 0.1},
         "roof": {"series": ["roof"]},
     }
-    books.run({"a": [2, 3, 0], "b": [8, 8, 8], "roof": [10, 10, 10]}, members)
-    table = suggest_keys(books.db, Month(2024, 3), Month(2024, 3))
+    billing.run({"a": [2, 3, 0], "b": [8, 8, 8], "roof": [10, 10, 10]}, members)
+    table = suggest_keys(billing.db, Month(2024, 3), Month(2024, 3))
     assert table["suggested_key"].tolist() == [0.2, 0.8, 0]
     # a receives 4 kWh for 5 and b 24 for 3, each worth 0.10; the roof supplies 20 more, each worth 0.12.
     assert table["gain"].tolist() == approx([-0.1, 2.1, 2.4])

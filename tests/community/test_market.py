@@ -140,13 +140,13 @@ def test_nothing_is_traded_where_export_pays_more_than_import_costs():
 
 
 def test_market_bids_the_latest_forecast_and_is_redone_only_when_its_inputs_change(
-    community_project, stock, issue
+    community_project, load_readings, issue
 ):
     market = {"forecast": "next", "limits": {"a": {"bid": 0.2}, "roof": {"ask": 0.1}}}
     project = community_project(
         {name: {"series": [name]} for name in ("a", "b", "roof")}, "pro_rata", market=market
     )
-    stock(project, {"a": [3, 3], "b": [1, 1], "roof": [4, 4]})
+    load_readings(project, {"a": [3, 3], "b": [1, 1], "roof": [4, 4]})
     issue(project, pd.DataFrame({"series": ["a", "a", "roof"], "mean": [9, 2, 4], "hours_before": [1, 0, 0]}))
 
     def update():
@@ -159,7 +159,7 @@ def test_market_bids_the_latest_forecast_and_is_redone_only_when_its_inputs_chan
     assert (update(), update()) == (1, 0)
     assert costs() == approx([2 * 0.2 + 0.3, 0.3, -2 * 0.2 - 2 * 0.08])
     assert '"b" has no forecast' in project.warehouse.frame("from log_warnings")["message"].item()
-    stock(project, {"a": [2, 3], "b": [1, 1], "roof": [4, 4]})
+    load_readings(project, {"a": [2, 3], "b": [1, 1], "roof": [4, 4]})
     assert (update(), costs()[0]) == (1, approx(0.4))
     with project.warehouse.transaction() as db:
         db.execute("delete from out_forecasts")

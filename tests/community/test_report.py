@@ -17,10 +17,10 @@ def words(project, section):
     return html and " ".join(re.sub(r"<[^>]+>", " ", html).split())
 
 
-def test_community_section_shows_the_last_whole_month(community_project, stock):
+def test_community_section_shows_the_last_whole_month(community_project, load_readings):
     project = community_project(MEMBERS)
     assert words(project, "community") is None
-    stock(project, {"a": [4] * 30, "roof": [2] * 30}, start="2024-02-29")
+    load_readings(project, {"a": [4] * 30, "roof": [2] * 30}, start="2024-02-29")
     text = words(project, "community")
     assert "In Feb 2024 the members shared 24 kWh of the 48 kWh" in text
     assert "Self-sufficiency 25%" in text
@@ -37,9 +37,11 @@ def test_community_section_shows_the_last_whole_month(community_project, stock):
         (0, "No: no bid ever met an offer"),
     ],
 )
-def test_market_section_says_whether_it_would_pay(community_project, stock, issue, forecast_kw, verdict):
+def test_market_section_says_whether_it_would_pay(
+    community_project, load_readings, issue, forecast_kw, verdict
+):
     project = community_project(MEMBERS, market=MARKET)
-    stock(project, {"a": [1], "roof": [3]})
+    load_readings(project, {"a": [1], "roof": [3]})
     issue(project, pd.DataFrame({"series": ["a", "roof"], "mean": forecast_kw, "hours_before": 0}))
     update_market(project.warehouse, project.site, project.site.market)
     assert words(project, "market").startswith(verdict)

@@ -30,81 +30,81 @@ def first(values):
         ("hybrid", {"a": 1, "b": 6, "c": 3}, 0),
     ],
 )
-def test_pool_of_ten_is_shared_by_the_rule(books, sharing, received, exported):
-    books.run({"a": [1], "b": [9], "c": [5], "roof": [10]}, members(a=0.5, b=0.3, c=0.1, roof=0), sharing)
-    assert first(books.column("received_kwh")) == approx(received | {"roof": 0})
-    assert books.column("exported_kwh")["roof"] == approx([exported])
+def test_pool_of_ten_is_shared_by_the_rule(billing, sharing, received, exported):
+    billing.run({"a": [1], "b": [9], "c": [5], "roof": [10]}, members(a=0.5, b=0.3, c=0.1, roof=0), sharing)
+    assert first(billing.column("received_kwh")) == approx(received | {"roof": 0})
+    assert billing.column("exported_kwh")["roof"] == approx([exported])
 
 
-def test_several_members_in_surplus_supply_one_in_need_in_proportion(books):
+def test_several_members_in_surplus_supply_one_in_need_in_proportion(billing):
     owners = {"ash": {"series": ["a", "roof_a"]}, "birch": {"series": ["roof_b"]}, "cedar": {"series": ["c"]}}
-    books.run({"a": [1], "roof_a": [7], "roof_b": [2], "c": [4]}, owners, "pro_rata")
-    assert first(books.column("own_kwh")) == {"ash": 1, "birch": 0, "cedar": 0}
-    assert first(books.column("supplied_kwh")) == {"ash": 3, "birch": 1, "cedar": 0}
-    assert first(books.column("exported_kwh")) == {"ash": 3, "birch": 1, "cedar": 0}
-    money = first(books.column("(received_amount + supplied_amount)::varchar", "out_statements"))
+    billing.run({"a": [1], "roof_a": [7], "roof_b": [2], "c": [4]}, owners, "pro_rata")
+    assert first(billing.column("own_kwh")) == {"ash": 1, "birch": 0, "cedar": 0}
+    assert first(billing.column("supplied_kwh")) == {"ash": 3, "birch": 1, "cedar": 0}
+    assert first(billing.column("exported_kwh")) == {"ash": 3, "birch": 1, "cedar": 0}
+    money = first(billing.column("(received_amount + supplied_amount)::varchar", "out_statements"))
     assert money == {"ash": "-0.60", "birch": "-0.20", "cedar": "0.80"}
 
 
-def test_net_meter_feeds_in_and_an_idle_turbine_draws(books):
-    books.run({"net": [-3, 2], "mill": [-0.5, 6]}, members(net=0, mill=0), "pro_rata")
-    assert books.column("demand_kwh") == {"net": [0, 2], "mill": [0.5, 0]}
-    assert books.column("supplied_kwh") == {"net": [0.5, 0], "mill": [0, 2]}
+def test_net_meter_feeds_in_and_an_idle_turbine_draws(billing):
+    billing.run({"net": [-3, 2], "mill": [-0.5, 6]}, members(net=0, mill=0), "pro_rata")
+    assert billing.column("demand_kwh") == {"net": [0, 2], "mill": [0.5, 0]}
+    assert billing.column("supplied_kwh") == {"net": [0.5, 0], "mill": [0, 2]}
 
 
-def test_member_who_joins_mid_month_and_a_new_key_count_from_local_midnight(books):
+def test_member_who_joins_mid_month_and_a_new_key_count_from_local_midnight(billing):
     joining = {
         "a": {"series": ["a"], "key": {date(2024, 1, 1): 0.8, date(2024, 3, 2): 0.5}},
         "b": {"series": ["b"], "key": 0.25, "from": date(2024, 3, 2), "to": date(2024, 3, 2)},
         "roof": {"series": ["roof"]},
     }
-    books.run({"a": DAY * 3, "b": DAY * 3, "roof": DAY * 3}, joining)
-    received = books.column("received_kwh")
+    billing.run({"a": DAY * 3, "b": DAY * 3, "roof": DAY * 3}, joining)
+    received = billing.column("received_kwh")
     assert received["a"] == [0.8] * 24 + [0.5] * 48
     assert received["b"] == [0.25] * 24
-    joined = books.frame("from out_sharing where member = 'b'")["starts_at"].min()
+    joined = billing.frame("from out_sharing where member = 'b'")["starts_at"].min()
     assert joined == pd.Timestamp("2024-03-01 23:00", tz="UTC")
 
 
-def test_new_rule_holds_from_its_day(books):
+def test_new_rule_holds_from_its_day(billing):
     rules = {date(2024, 3, 3): "pro_rata", date(2024, 3, 2): "static"}
-    books.run({"a": DAY * 3, "roof": DAY * 3}, members(a=0.5, roof=0), rules)
-    assert books.column("received_kwh")["a"] == [0.5] * 48 + [1] * 24
+    billing.run({"a": DAY * 3, "roof": DAY * 3}, members(a=0.5, roof=0), rules)
+    assert billing.column("received_kwh")["a"] == [0.5] * 48 + [1] * 24
 
 
-def test_replaced_meter_is_billed_once(books):
+def test_replaced_meter_is_billed_once(billing):
     swap = [{"series": ["old"], "to": date(2024, 3, 1)}, {"series": ["new"], "from": date(2024, 3, 2)}]
-    books.run({"old": DAY, "new": [2] * 48}, {"ash": swap}, "pro_rata")
-    assert books.column("demand_kwh")["ash"] == [1] * 24 + [2] * 24
-    assert not any(books.column("estimated")["ash"])
+    billing.run({"old": DAY, "new": [2] * 48}, {"ash": swap}, "pro_rata")
+    assert billing.column("demand_kwh")["ash"] == [1] * 24 + [2] * 24
+    assert not any(billing.column("estimated")["ash"])
 
 
-def test_missed_day_is_estimated_from_like_days_marked_and_corrected_when_it_comes(books):
+def test_missed_day_is_estimated_from_like_days_marked_and_corrected_when_it_comes(billing):
     thursday, friday, saturday, sunday = [2] * 24, [4] * 24, [9] * 24, [9] * 24
     before = thursday + friday + saturday + sunday
-    books.run({"a": before + [None] * 24 + [6] * 24}, members(a=1), start="2024-03-07")
-    assert books.column("demand_kwh")["a"][96:120] == [4] * 24  # the mean of Thursday, Friday and Tuesday
-    assert books.column("estimated")["a"] == [False] * 96 + [True] * 24 + [False] * 24
-    assert books.column("estimated_days", "out_statements")["a"] == [[date(2024, 3, 11)]]
+    billing.run({"a": before + [None] * 24 + [6] * 24}, members(a=1), start="2024-03-07")
+    assert billing.column("demand_kwh")["a"][96:120] == [4] * 24  # the mean of Thursday, Friday and Tuesday
+    assert billing.column("estimated")["a"] == [False] * 96 + [True] * 24 + [False] * 24
+    assert billing.column("estimated_days", "out_statements")["a"] == [[date(2024, 3, 11)]]
 
-    books.run({"a": before + [5] * 24 + [6] * 24}, members(a=1), start="2024-03-07")
-    assert books.column("demand_kwh")["a"][96:120] == [5] * 24
-    assert not any(books.column("estimated")["a"])
+    billing.run({"a": before + [5] * 24 + [6] * 24}, members(a=1), start="2024-03-07")
+    assert billing.column("demand_kwh")["a"][96:120] == [5] * 24
+    assert not any(billing.column("estimated")["a"])
 
 
-def test_meter_that_stops_is_estimated_into_the_next_month_with_a_warning(books):
+def test_meter_that_stops_is_estimated_into_the_next_month_with_a_warning(billing):
     shape = list(range(24))
-    books.run({"a": shape, "b": DAY * 5}, members(a=0.5, b=0.5), start="2024-02-28")
-    assert books.column("demand_kwh")["a"] == shape * 5
-    [warning] = books.warnings()
+    billing.run({"a": shape, "b": DAY * 5}, members(a=0.5, b=0.5), start="2024-02-28")
+    assert billing.column("demand_kwh")["a"] == shape * 5
+    [warning] = billing.warnings()
     assert '"a" has no readings after 2024-02-28 23:00' in warning
 
 
-def test_meter_is_not_billed_before_its_first_reading_nor_if_it_has_none(books):
-    books.run({"a": [1, 1, 1], "b": [1, 1, 1]}, members(a=0.5, b=0.2, typo=0.1))
-    books.db.execute("delete from core_readings where series = 'b' and starts_at < '2024-03-01 01:00Z'")
-    assert books.rebuild().column("demand_kwh") == {"a": [1, 1, 1], "b": [1]}
-    assert '"typo" has no readings' in books.warnings()[0]
+def test_meter_is_not_billed_before_its_first_reading_nor_if_it_has_none(billing):
+    billing.run({"a": [1, 1, 1], "b": [1, 1, 1]}, members(a=0.5, b=0.2, typo=0.1))
+    billing.db.execute("delete from core_readings where series = 'b' and starts_at < '2024-03-01 01:00Z'")
+    assert billing.rebuild().column("demand_kwh") == {"a": [1, 1, 1], "b": [1]}
+    assert '"typo" has no readings' in billing.warnings()[0]
 
 
 @pytest.mark.parametrize(
@@ -117,30 +117,30 @@ def test_meter_is_not_billed_before_its_first_reading_nor_if_it_has_none(books):
         ("mask_reason = 'spread', estimated = true", 50, "estimated"),
     ],
 )
-def test_bills_use_the_measured_value_unless_it_is_impossible_or_corrected(books, change, kwh, basis):
-    books.run({"a": [*DAY, 50]}, members(a=1), start="2024-03-04")
-    books.db.execute(f"update core_readings set {change} where value = 50")
-    billed = books.rebuild().frame("from stg_billed_readings order by starts_at").iloc[-1]
+def test_bills_use_the_measured_value_unless_it_is_impossible_or_corrected(billing, change, kwh, basis):
+    billing.run({"a": [*DAY, 50]}, members(a=1), start="2024-03-04")
+    billing.db.execute(f"update core_readings set {change} where value = 50")
+    billed = billing.rebuild().frame("from stg_billed_readings order by starts_at").iloc[-1]
     assert (billed["drawn_kwh"], billed["basis"]) == (kwh, basis)
 
 
-def test_indicators_follow_their_definitions_and_need_something_to_divide_by(books):
+def test_indicators_follow_their_definitions_and_need_something_to_divide_by(billing):
     owners = members(b=0.25, idle=0) | {"a": {"series": ["a", "roof"], "key": 0.5}}
-    books.run({"a": [2, 3], "roof": [10, 1], "b": [5, 1], "idle": [0, 0]}, owners, "hybrid")
+    billing.run({"a": [2, 3], "roof": [10, 1], "b": [5, 1], "idle": [0, 0]}, owners, "hybrid")
     # The pool is 8 and then 0. a covers 3 itself and is offered 4; b is offered 2 and receives 5.
-    assert first(books.column("self_consumption", "out_member_months")) == approx(
+    assert first(billing.column("self_consumption", "out_member_months")) == approx(
         {"a": 3 / 7, "b": 1, "idle": None}
     )
-    assert first(books.column("self_sufficiency", "out_member_months")) == approx(
+    assert first(billing.column("self_sufficiency", "out_member_months")) == approx(
         {"a": 3 / 5, "b": 5 / 6, "idle": None}
     )
-    whole = books.frame("from out_community_months").iloc[0]
+    whole = billing.frame("from out_community_months").iloc[0]
     assert (whole["self_consumption"], whole["self_sufficiency"]) == approx((1 - 3 / 11, 1 - 3 / 11))
 
 
-def test_month_in_which_the_clocks_go_back_has_one_more_hour(books):
-    books.run({"a": DAY * 33}, members(a=1), start="2024-09-30")
-    assert books.column("intervals", "out_statements")["a"] == [24, 745, 23]
+def test_month_in_which_the_clocks_go_back_has_one_more_hour(billing):
+    billing.run({"a": DAY * 33}, members(a=1), start="2024-09-30")
+    assert billing.column("intervals", "out_statements")["a"] == [24, 745, 23]
 
 
 @st.composite
@@ -160,9 +160,9 @@ def communities(draw):
 
 @settings(max_examples=20)
 @given(communities(), st.sampled_from([0.2037, -0.0513]))
-def test_energy_and_money_balance_and_no_one_gets_more_than_they_need(shared_books, community, price):
-    books = shared_books.run(*community, tariff={"import": 0.2869, "export": 0.1231, "community": price})
-    rows = books.frame("from out_sharing")
+def test_energy_and_money_balance_and_no_one_gets_more_than_they_need(shared_billing, community, price):
+    billing = shared_billing.run(*community, tariff={"import": 0.2869, "export": 0.1231, "community": price})
+    rows = billing.frame("from out_sharing")
     assert (rows.filter(like="_kwh") >= 0).all(axis=None)
     assert (rows.received_kwh <= (rows.demand_kwh - rows.generation_kwh).clip(lower=0)).all()
     coming = rows.generation_kwh + rows.received_kwh + rows.imported_kwh
@@ -173,7 +173,7 @@ def test_energy_and_money_balance_and_no_one_gets_more_than_they_need(shared_boo
         assert (np.minimum(each.imported_kwh, each.exported_kwh) < 1e-9).all()
 
     paid, earned = (
-        first(books.column(f"{side}_amount", "out_statements")) for side in ("received", "supplied")
+        first(billing.column(f"{side}_amount", "out_statements")) for side in ("received", "supplied")
     )
     assert sum(paid.values()) + sum(earned.values()) == 0
     for member, kwh in rows.groupby("member").sum(numeric_only=True).iterrows():
@@ -183,29 +183,29 @@ def test_energy_and_money_balance_and_no_one_gets_more_than_they_need(shared_boo
 
 @settings(max_examples=6)
 @given(communities())
-def test_order_of_members_changes_nothing(shared_books, community):
+def test_order_of_members_changes_nothing(shared_billing, community):
     readings, owners, sharing = community
     queries = (
         "from out_sharing order by member, starts_at",
         "select * exclude (estimated_days) from out_statements",
     )
-    before = [*map(shared_books.run(readings, owners, sharing).frame, queries)]
-    shared_books.run(dict(reversed(readings.items())), dict(reversed(owners.items())), sharing)
+    before = [*map(shared_billing.run(readings, owners, sharing).frame, queries)]
+    shared_billing.run(dict(reversed(readings.items())), dict(reversed(owners.items())), sharing)
     for query, expected in zip(queries, before, strict=True):
-        pd.testing.assert_frame_equal(shared_books.frame(query), expected, rtol=0, atol=1e-12)
+        pd.testing.assert_frame_equal(shared_billing.frame(query), expected, rtol=0, atol=1e-12)
 
 
-def test_september_of_the_commons_matches_figures_worked_out_independently(books, shared):
+def test_september_of_the_commons_matches_figures_worked_out_independently(billing, shared):
     site = Project.open(shared / "sites" / "commons").site
     power = pd.read_parquet(site.folder / "clean.parquet").tz_convert(site.timezone).loc["2021-09"]
     owners = {term.member: {"series": term.series, "key": term.key} for term in site.community.terms}
     readings = {name: power[name].to_numpy() for name in power}
 
-    month = books.run(readings, owners, start="2021-09-01", step="15min").frame("from out_community_months")
+    month = billing.run(readings, owners, start="2021-09-01", step="15min").frame("from out_community_months")
     assert month.loc[0, ["demand_kwh", "pool_kwh", "shared_kwh"]].tolist() == approx(
         [3861.647, 4106.067, 1387.914], abs=5e-4
     )
-    received = first(books.column("received_kwh", "out_member_months"))
+    received = first(billing.column("received_kwh", "out_member_months"))
     assert (received["home01"], received["home17"]) == approx((69.846, 7.3655), abs=5e-4)
-    books.run(readings, owners, "pro_rata", start="2021-09-01", step="15min")
-    assert books.frame("from out_community_months").loc[0, "shared_kwh"] == approx(1505.559, abs=5e-4)
+    billing.run(readings, owners, "pro_rata", start="2021-09-01", step="15min")
+    assert billing.frame("from out_community_months").loc[0, "shared_kwh"] == approx(1505.559, abs=5e-4)

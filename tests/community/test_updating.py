@@ -43,11 +43,11 @@ ISSUE = """
 
 
 @dataclass
-class Village:
+class ChangingCommunity:
     """A site whose readings, forecasts and settings are changed between runs."""
 
     make_project: object
-    chance: np.random.Generator
+    rng: np.random.Generator
     keys: dict = field(default_factory=lambda: {date(2024, 1, 1): 0.3})
     import_lines: list = field(default_factory=lambda: [{"price": 0.3}])
     currency: str = "EUR"
@@ -68,7 +68,7 @@ class Village:
 
     def read(self, series, hours, late="1h", **columns):
         """New values take the place of any that were there."""
-        values = self.chance.exponential(size=len(hours))
+        values = self.rng.exponential(size=len(hours))
         rows = pd.DataFrame({"starts_at": hours, "known_at": hours + pd.Timedelta(late), "value": values})
         rows = rows.assign(series=series, quantity="power", clean_value=values).assign(**columns)
         with self.project.warehouse.transaction() as db:
@@ -81,7 +81,7 @@ class Village:
     def issue(self, *months):
         with self.project.warehouse.transaction() as db:
             for month in months:
-                hours, seed = list(HOURS[HOURS.month == month.month]), int(self.chance.integers(99))
+                hours, seed = list(HOURS[HOURS.month == month.month]), int(self.rng.integers(99))
                 db.execute("delete from out_forecasts where month = ?", [month])
                 db.execute(ISSUE, {"month": month, "hours": hours, "seed": seed})
                 mark_changed(db, "out_forecasts", month)
@@ -98,35 +98,35 @@ class Village:
         return update_market(project.warehouse, project.site, project.site.market)
 
     def change_something(self):
-        series, kind = self.chance.choice(METERS), self.chance.integers(7)
-        edge = HOURS.searchsorted(pd.Timestamp(self.chance.choice(MONTHS[1:]), tz=ZONE))
-        first = edge + self.chance.integers(-100, 30)
-        hours = HOURS[first : first + self.chance.choice([1, 30, 900])]
+        series, kind = self.rng.choice(METERS), self.rng.integers(7)
+        edge = HOURS.searchsorted(pd.Timestamp(self.rng.choice(MONTHS[1:]), tz=ZONE))
+        first = edge + self.rng.integers(-100, 30)
+        hours = HOURS[first : first + self.rng.choice([1, 30, 900])]
         if kind == 0:
-            self.read(series, hours, late=self.chance.choice(["1h", "50h", "1000h"]))
+            self.read(series, hours, late=self.rng.choice(["1h", "50h", "1000h"]))
         elif kind == 1:
             self.read(series, hours, value=np.nan, clean_value=np.nan)
         elif kind == 2:
-            self.read(series, hours, mask_reason="impossible", clean_value=self.chance.choice([np.nan, 1]))
+            self.read(series, hours, mask_reason="impossible", clean_value=self.rng.choice([np.nan, 1]))
         elif kind == 3:
-            side = self.chance.choice(["<", ">"])  # the meter begins late, or stops
+            side = self.rng.choice(["<", ">"])  # the meter begins late, or stops
             self.sql(f"delete from core_readings where series = ? and starts_at {side} ?", [series, hours[0]])
         elif kind == 4:
-            self.keys[hours[0].date()] = int(self.chance.integers(7)) / 10
+            self.keys[hours[0].date()] = int(self.rng.integers(7)) / 10
         elif kind == 5:
             self.import_lines.insert(
-                0, {"price": int(self.chance.integers(25, 40)) / 100, "from": hours[0].date()}
+                0, {"price": int(self.rng.integers(25, 40)) / 100, "from": hours[0].date()}
             )
         else:
-            self.issue(self.chance.choice(MONTHS))
+            self.issue(self.rng.choice(MONTHS))
 
 
 @pytest.fixture
-def village(community_project, stock):
+def village(community_project, load_readings):
     """With readings until the end of 1 April, which are billed, and no forecasts."""
-    made = Village(community_project, np.random.default_rng(SEED))
-    readings = {name: made.chance.exponential(size=len(HOURS) - 48) for name in METERS}
-    stock(made.project, readings, "2024-01-27")
+    made = ChangingCommunity(community_project, np.random.default_rng(SEED))
+    readings = {name: made.rng.exponential(size=len(HOURS) - 48) for name in METERS}
+    load_readings(made.project, readings, "2024-01-27")
     made.sql("insert into site_forecasts values ('next', true), ('day', false)")
     return made
 
@@ -205,7 +205,7 @@ def test_model_whose_sql_has_changed_is_built_afresh(village):
     assert village.sql("select sum(one) from out_member_months") == [(11,)]
 
 
-def test_work_cut_short_is_not_billed_and_two_runs_at_once_finish_it(village, monkeypatch):
+def test_an_interrupted_refresh_blocks_closing_and_two_runs_at_once_finish_it(village, monkeypatch):
     village.read("roof", HOURS[:-48])
     village.sql(VERSIONS)
     project, marked = village.project, iter([marts.changes.mark_content] * 2)
@@ -254,7 +254,7 @@ def test_month_closed_in_another_currency_gets_a_warning_and_no_correction(villa
     assert "now SEK, but months up to 2024-02 were closed in EUR" in warning
 
 
-def test_removed_sections_leave_only_the_closed_books_and_come_back_whole(village):
+def test_removing_community_and_market_keeps_closed_statements_and_restoring_rebuilds_the_rest(village):
     village.issue(MONTHS[0])
     village.run_market()
     project, tables = village.project, [*BILLS, "out_market", "out_market_prices"]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.plan.prices import PriceList
-from energy_pipeline.plan.problem import Connection, Problem
+from energy_pipeline.plan.problem import GridConnection, Problem
 from energy_pipeline.plan.stage import PlanStage
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
@@ -31,7 +31,7 @@ def make_problem():
         return Problem(
             1.0,
             *(demand, demand - room, demand + room, generation),
-            Connection(buy, sell, **terms),
+            GridConnection(buy, sell, **terms),
             weights or {"cost": 1},
             battery=battery and Battery(**battery),
             start_kwh=start_kwh,
@@ -49,7 +49,7 @@ def usual_generation(starts):
 
 
 @dataclass
-class Village:
+class PlannedSite:
     """Values are numbers, or functions of the intervals' local starts."""
 
     project: Project
@@ -134,6 +134,6 @@ def make_village(make_project):
     def make(tariff=TARIFF, home=None, site=None, **plan):
         keys = {"series": SERIES, "tariff": tariff, "plan": {"forecast": "day_ahead"} | plan}
         project = make_project(**keys | (site or {}))
-        return Village(Project(project.site, project.home / home) if home else project)
+        return PlannedSite(Project(project.site, project.home / home) if home else project)
 
     return make

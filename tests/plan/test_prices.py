@@ -78,7 +78,7 @@ def test_a_currency_becomes_its_code(make_project, given, code):
 def test_a_time_without_a_price_is_named(make_project):
     site = make_project(tariff={"import": {"price": 0.3, "from": date(2024, 1, 1)}}).site
     starts = berlin("2023-12-31 23:00", "2024-01-01 00:00")
-    assert "no import price for 2023-12-31 23:00" in PriceList.of(site).final(starts).gap(
+    assert "no import price for 2023-12-31 23:00" in PriceList.of(site).final(starts).describe_gap(
         starts, site.timezone
     )
 

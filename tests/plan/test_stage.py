@@ -68,7 +68,7 @@ def test_live_runs_and_a_backfill_give_the_same_plans(make_village):
     assert_frame_equal(live.rows(), replayed.rows().assign(live=True), check_exact=True)
 
 
-def test_a_plan_starts_with_what_the_last_left_and_a_replayed_month_half_full(make_village):
+def test_a_plan_starts_from_the_previous_plans_charge_and_a_replayed_month_half_full(make_village):
     village = make_village(site=ROLLING, battery=BATTERY)
     village.forecast("2024-04-30 12:00", "2024-04-30 18:00", "2024-05-01 00:00")
     village.backfill("2024-04", "2024-05")
@@ -180,7 +180,7 @@ def test_files_for_a_controller_go_when_the_plan_leaves_the_site_file(make_villa
     assert not list(folder.iterdir())
 
 
-def test_the_plans_own_issue_picks_among_the_forecasts(make_village):
+def test_plan_issue_setting_selects_among_the_forecasts_issues(make_village):
     village = make_village(site=ROLLING, issue="0 0 * * *")
     village.forecast("2024-05-01 00:00", "2024-05-01 06:00", "2024-05-02 00:00", "2024-05-02 06:00")
     village.run("2024-05-02 07:00", live=False)

@@ -23,10 +23,10 @@ def upstream_of(make_project):
             known = at[np.isfinite(values)]
             forecasts[name] = Vintages.of(known, timeline.time(known), values[known])
         quantities = {"model": "temperature", "irradiance": "irradiance"}
-        tracks = {
+        vintages = {
             ("valley", quantities[name]): Vintages.of(at, 0 * at, table[name].to_numpy()) for name in weather
         }
         moment = int(pd.Timestamp(cutoff, tz="UTC").timestamp())
-        return Upstream(moment, timeline, WeatherForecasts(tracks), histories, forecasts)
+        return Upstream(moment, timeline, WeatherForecasts(vintages), histories, forecasts)
 
     return make

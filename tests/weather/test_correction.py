@@ -26,7 +26,7 @@ def town():
     return table.assign(s_mill=table["model"] + 2 - 0.5 * swing)
 
 
-def backdrop_of(upstream):
+def context_of(upstream):
     history = upstream.histories["s_mill"]
     return ForecastContext(
         upstream.timeline,
@@ -39,7 +39,7 @@ def backdrop_of(upstream):
 
 def forecast(upstream, models=None):
     """The fit, and its answers for three weeks of March with their targets."""
-    context, issues = backdrop_of(upstream), pd.date_range("2023-03-05 12:00", periods=21, tz="UTC")
+    context, issues = context_of(upstream), pd.date_range("2023-03-05 12:00", periods=21, tz="UTC")
     [fit] = fit_group(
         [context], TrainingConfig(FORECAST, "UTC", LEVELS, Candidates(named=models, sensor=True)), {}
     )
@@ -66,7 +66,7 @@ def test_silent_sensor_keeps_its_correction_and_says_that_it_is_silent(town, ups
     assert np.abs(predictions.mean - town["s_mill"].to_numpy()[target]).mean() < 0.3
 
 
-def test_new_sensor_gets_the_weather_forecast_and_ever_more_of_its_error(town, upstream_of):
+def test_new_sensor_gets_the_weather_forecast_plus_a_growing_share_of_its_bias(town, upstream_of):
     _, predictions, target = forecast(upstream_of(town.assign(s_mill=town["model"]["2023-03-03":] + 2)))
     assert set(predictions.fallback) == {"too little history"}
     added = predictions.mean - town["model"].to_numpy()[target]
@@ -82,7 +82,7 @@ def test_weather_forecast_that_stops_short_is_carried_on_from_its_last_value(tow
 
 
 def test_forests_quantiles_follow_a_spread_that_depends_on_an_input(town, upstream_of):
-    rows = prepare(backdrop_of(upstream_of(town)), FORECAST, "UTC", 10_000).examples
+    rows = prepare(context_of(upstream_of(town)), FORECAST, "UTC", 10_000).examples
     random = np.random.default_rng(0)
     wide = random.random(len(rows)) < 0.5
     y = random.uniform(-1, 1, len(rows)) * np.where(wide, 3, 1)

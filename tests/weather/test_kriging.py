@@ -3,7 +3,7 @@ import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 
-from energy_pipeline.weather.geometry import distances, within
+from energy_pipeline.weather.geometry import distances, points_within
 from energy_pipeline.weather.kriging import Field
 
 KM = np.random.default_rng(0).uniform(0, 30, (40, 2))
@@ -24,7 +24,7 @@ def test_distances_are_in_kilometres_at_any_latitude_and_across_the_date_line():
 
 
 def test_positions_within_an_l_shaped_outline_leave_out_its_notch():
-    inside = within([(0, 0), (0, 2), (1, 2), (1, 1), (2, 1), (2, 0)])
+    inside = points_within([(0, 0), (0, 2), (1, 2), (1, 1), (2, 1), (2, 0)])
     assert not (inside > 1).all(axis=1).any()
     assert inside.mean(axis=0) == pytest.approx([5 / 6, 5 / 6])
 
@@ -47,12 +47,12 @@ def test_hyperparameters_are_recovered(missing):
     assert (fitted.length_km, fitted.variance, fitted.noise) == pytest.approx((8, 2, 0.2), rel=0.25)
 
 
-def test_field_from_the_others_equals_the_field_with_that_sensor_removed():
+def test_leave_one_out_equals_the_field_with_that_sensor_removed():
     values = drawn(4, missing=0.1)
     values[:, 7], without = 12.0, values.copy()
     without[:, 7] = np.nan
     expected = FIELD.at(SENSORS[7], SENSORS, without)[0][:, 0]
-    np.testing.assert_allclose(FIELD.from_others(SENSORS, values)[:, 7], expected)
+    np.testing.assert_allclose(FIELD.leave_one_out(SENSORS, values)[:, 7], expected)
 
 
 def test_two_sensors_at_one_position_are_averaged_and_no_sensor_gives_no_temperature():

@@ -35,7 +35,9 @@ def test_sunshine_that_the_forecast_misses_everywhere_is_no_sensors_fault(town, 
 
 
 @pytest.mark.parametrize(("hours", "expected"), [(9, {}), (10, {"s_mill": "missing"})])
-def test_over_40_percent_of_the_networks_times_must_be_missing(town, upstream_of, hours, expected):
+def test_sensor_is_left_out_only_when_over_40_percent_of_its_readings_are_missing(
+    town, upstream_of, hours, expected
+):
     town.loc["2023-02-05":"2023-02-20", list(SENSORS)] = np.nan
     town.loc[town.index.hour < hours, "s_mill"] = np.nan
     assert left_out(upstream_of(town)) == SUNLIT | expected
@@ -78,12 +80,12 @@ def test_districts_are_weighted_by_the_shares_known_at_the_cutoff(town, upstream
 
 
 def test_readings_after_the_cutoff_change_nothing(town, upstream_of):
-    upstream, spoilt = upstream_of(town), town.copy()
-    spoilt.loc["2023-03-01":, ["s_mill", "roof"]] += 30
-    spoilt.loc["2023-03-01":, "s_hill"] = np.nan
-    again = NETWORK(replace(upstream_of(spoilt), forecasts=upstream.forecasts))
-    for source, track in NETWORK(upstream).items():
-        np.testing.assert_array_equal(again[source].values, track.values)
+    upstream, altered = upstream_of(town), town.copy()
+    altered.loc["2023-03-01":, ["s_mill", "roof"]] += 30
+    altered.loc["2023-03-01":, "s_hill"] = np.nan
+    again = NETWORK(replace(upstream_of(altered), forecasts=upstream.forecasts))
+    for source, forecast in NETWORK(upstream).items():
+        np.testing.assert_array_equal(again[source].values, forecast.values)
 
 
 def test_solar_forecast_is_the_sum_also_before_one_plant_had_a_forecast(town, upstream_of):

@@ -38,12 +38,12 @@ class Browser(TestClient):
     def submit(self, path, **fields):
         return self.post(path, data={"form_token": self.form_token(), **fields})
 
-    def is_in(self):
+    def is_logged_in(self):
         return self.get("/account").status_code == 200
 
 
 @dataclass
-class Portal:
+class PortalFixture:
     project: Project
     now: datetime = NOW
     password = PASSWORD
@@ -62,7 +62,7 @@ class Portal:
     def invite(self, name):
         return "/invitation/" + self.logins.invite(Login(name, operator=name == "operator"))
 
-    def enter(self, name):
+    def logged_in(self, name):
         """A browser in which `name` has accepted an invitation. It also sends a token of theirs."""
         browser = self.browser()
         assert browser.submit(self.invite(name), password=PASSWORD, again=PASSWORD).status_code == 303
@@ -91,7 +91,7 @@ def project(published, tmp_path):
 
 @pytest.fixture
 def portal(project):
-    return Portal(project)
+    return PortalFixture(project)
 
 
 @pytest.fixture
@@ -101,7 +101,7 @@ def make_portal(tmp_path):
     def make(members=MEMBERS, demand_kw=DEMAND_KW, **keys):
         project = stocked(tmp_path, demand_kw, members, NOW, days=40, **keys)
         publish(project)
-        return Portal(project)
+        return PortalFixture(project)
 
     return make
 

@@ -18,20 +18,20 @@ def test_a_login_goes_from_invitation_through_reset_to_removal_while_the_portal_
     browser = portal.browser("https://energy.example.org")
     link = run("members", "invite", "Ada", "--url", "https://energy.example.org/").stdout.strip()
     browser.submit(link, password=portal.password, again=portal.password)
-    assert browser.is_in()
+    assert browser.is_logged_in()
     assert run("members").stdout.split("\n")[0].split() == ["Ada", "member", "active"]
     token = {"Authorization": f"Bearer {run('members', 'token', 'Ada').stdout.strip()}"}
     assert browser.get("/api/v1/me", headers=token).json()["name"] == "Ada"
     assert "use  reset" in run("members", "invite", "Ada").stderr
     link = run("members", "reset", "Ada").stdout.strip()
-    assert not browser.is_in()
+    assert not browser.is_logged_in()
     assert browser.get(link).status_code == 200
     run("members", "remove", "Ada")
     assert browser.get(link).status_code == 404
 
 
 def test_inviting_all_leaves_alone_those_who_have_a_password_or_an_open_link(portal, run, markup):
-    portal.enter("Ada")
+    portal.logged_in("Ada")
     run("members", "invite", "Cyril")
     links = dict(line.split("\t") for line in run("members", "invite", "--all").stdout.splitlines())
     assert list(links) == ["Beatrix", markup]

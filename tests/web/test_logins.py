@@ -18,12 +18,12 @@ def test_invitation_survives_a_preview_and_then_works_once(portal):
     link, first, second = portal.invite("Ada"), portal.browser(), portal.browser()
     assert second.get(link).status_code == 200
     first.submit(link, password=portal.password, again=portal.password)
-    assert first.is_in()
+    assert first.is_logged_in()
     assert (
         second.submit(link, password="another long password", again="another long password").status_code
         == 404
     )
-    assert not second.is_in()
+    assert not second.is_logged_in()
     assert log_in(second, "Ada ", portal.password) == 303
 
 
@@ -52,12 +52,12 @@ def test_a_new_invitation_withdraws_the_old(portal):
 def test_a_refused_password_names_the_cause_and_leaves_the_link_usable(portal, password, again, cause):
     link, browser = portal.invite("Ada"), portal.browser()
     assert cause in browser.submit(link, password=password, again=again).text
-    assert not browser.is_in()
+    assert not browser.is_logged_in()
     assert browser.get(link).status_code == 200
 
 
-def test_a_secret_opens_only_its_own_kind_of_door(portal):
-    ada, other = portal.enter("Ada"), portal.browser()
+def test_a_session_token_or_invitation_is_refused_as_another_kind(portal):
+    ada, other = portal.logged_in("Ada"), portal.browser()
     token, invitation = portal.logins.make_token("Ada", "x"), portal.invite("Cyril").rpartition("/")[2]
     for secret in (token, invitation):
         assert other.get("/account", headers={"Cookie": f"session={secret}"}).status_code == 303
@@ -67,18 +67,18 @@ def test_a_secret_opens_only_its_own_kind_of_door(portal):
 
 
 def test_logging_in_replaces_the_cookie_that_was_there_before(portal):
-    portal.enter("Ada")
+    portal.logged_in("Ada")
     browser = portal.browser()
     browser.get("/login")
     before = browser.cookies["session"]
     log_in(browser, "Ada", portal.password)
-    assert browser.is_in()
+    assert browser.is_logged_in()
     assert portal.logins.holder("session", before) is None
 
 
 @pytest.mark.parametrize("ending", ["logout", "reset", "removal", "a month"])
-def test_a_copied_cookie_is_worthless_after(portal, ending):
-    browser = portal.enter("Ada")
+def test_a_copied_cookie_stops_working_after(portal, ending):
+    browser = portal.logged_in("Ada")
     copy = {"Cookie": f"session={browser.cookies['session']}"}
     assert portal.browser().get("/account", headers=copy).status_code == 200
     if ending == "logout":
@@ -91,24 +91,24 @@ def test_a_copied_cookie_is_worthless_after(portal, ending):
 
 
 def test_reset_ends_the_password_and_the_tokens(portal):
-    browser = portal.enter("Ada")
+    browser = portal.logged_in("Ada")
     portal.logins.reset("Ada")
     assert browser.get("/api/v1/me").status_code == 401
     assert [log_in(browser, "Ada", password) for password in (portal.password, "")] == [400, 400]
 
 
 def test_changing_the_password_needs_the_old_one_and_logs_other_devices_out(portal):
-    phone, desk, new = portal.enter("Ada"), portal.browser(), "quite a new password"
+    phone, desk, new = portal.logged_in("Ada"), portal.browser(), "quite a new password"
     log_in(desk, "Ada", portal.password)
     assert phone.submit("/account/password", current="wrong", password=new, again=new).status_code == 400
-    assert desk.is_in()
+    assert desk.is_logged_in()
     phone.submit("/account/password", current=portal.password, password=new, again=new)
-    assert (phone.is_in(), desk.is_in()) == (True, False)
+    assert (phone.is_logged_in(), desk.is_logged_in()) == (True, False)
     assert [log_in(desk, "Ada", password) for password in (portal.password, new)] == [400, 303]
 
 
 def test_five_failures_stop_even_the_right_password_for_a_quarter_of_an_hour(portal):
-    portal.enter("Ada")
+    portal.logged_in("Ada")
     guesser = portal.browser()
     assert [log_in(guesser, "Ada", f"guess {i}") for i in range(6)] == [400] * 5 + [429]
     assert log_in(guesser, "Ada", portal.password) == 429
@@ -125,7 +125,7 @@ def test_guessing_across_names_or_from_many_addresses_is_limited_too(portal):
 
 
 def test_a_form_is_refused_without_its_token_with_anothers_or_from_another_site(portal):
-    ada, cyril = portal.enter("Ada"), portal.enter("Cyril")
+    ada, cyril = portal.logged_in("Ada"), portal.logged_in("Cyril")
     for data, site in [
         ({}, "same-origin"),
         ({"form_token": "é"}, "same-origin"),
@@ -133,7 +133,7 @@ def test_a_form_is_refused_without_its_token_with_anothers_or_from_another_site(
         ({"form_token": ada.form_token()}, "cross-site"),
     ]:
         assert ada.post("/logout", data=data, headers={"Sec-Fetch-Site": site}).status_code == 403
-    assert ada.is_in()
+    assert ada.is_logged_in()
 
 
 def test_an_oversized_form_is_not_read(portal):
@@ -150,7 +150,7 @@ def test_cookies_are_hidden_from_scripts_and_over_tls_bound_to_the_host(portal):
 
 
 def test_a_token_is_revoked_by_its_owner_alone(portal):
-    ada, cyril = portal.enter("Ada"), portal.enter("Cyril")
+    ada, cyril = portal.logged_in("Ada"), portal.logged_in("Cyril")
     [token] = portal.logins.tokens("Ada")
     cyril.submit("/account/tokens/revoke", token_id=token.id)
     assert ada.get("/api/v1/me").json()["name"] == "Ada"
@@ -159,7 +159,7 @@ def test_a_token_is_revoked_by_its_owner_alone(portal):
 
 
 def test_the_file_is_private_and_holds_no_secret_that_works(portal):
-    browser, link = portal.enter("Ada"), portal.invite("Cyril")
+    browser, link = portal.logged_in("Ada"), portal.invite("Cyril")
     log_in(portal.browser(), "a password typed as the name", "")
     path = portal.project.home / "logins.sqlite"
     with closing(sqlite3.connect(path)) as db:
@@ -172,7 +172,7 @@ def test_the_file_is_private_and_holds_no_secret_that_works(portal):
 
 
 def test_visits_are_counted_by_local_day_and_go_with_the_login(portal):
-    ada, operator, since = portal.enter("Ada"), portal.enter("operator"), portal.now.date()
+    ada, operator, since = portal.logged_in("Ada"), portal.logged_in("operator"), portal.now.date()
     for hours in (0, 0, 11.5):  # the last is 23:30 UTC, which in Berlin is the next day
         portal.now += timedelta(hours=hours)
         for path in ("/", "/api/v1/me", "/static/style.css"):

@@ -15,7 +15,7 @@ import pytest
 import yaml
 
 from benchmarks.stocked import VERSIONS
-from energy_pipeline.web.portal.best_times import Expected, best_times
+from energy_pipeline.web.portal.best_times import DayForecast, best_times
 from energy_pipeline.web.publish import publish
 
 MARCH_HOURS = 29 * 24 + 13
@@ -26,7 +26,7 @@ def sentences(browser):
 
 
 def test_advice_follows_the_plan_and_the_time_of_asking(portal):
-    ada, less = portal.enter("Ada"), " If you can, use less from 18:00 to 20:00."
+    ada, less = portal.logged_in("Ada"), " If you can, use less from 18:00 to 20:00."
     assert sentences(ada) == {
         "Today": "Now is a good time to use electricity, until 14:00." + less,
         "Tomorrow": "The best time to use electricity is from 11:00 to 14:00." + less,
@@ -43,7 +43,7 @@ def test_advice_follows_the_plan_and_the_time_of_asking(portal):
 
 
 def test_without_a_plan_advice_follows_generation(make_portal):
-    ada = make_portal(plan=None).enter("Ada")
+    ada = make_portal(plan=None).logged_in("Ada")
     assert sentences(ada)["Tomorrow"] == "The best time to use electricity is from 10:00 to 13:00."
     assert [day["generation_kwh"] for day in ada.get("/api/v1/advice").json()["days"]] == [160, 160]
 
@@ -52,7 +52,9 @@ def hours_advised(generation, shift, grid_price):
     """For a day with a steady demand of 10 kW, and local electricity at 0.16."""
     hours = pd.date_range("2024-01-10", periods=24, freq="h", tz="UTC")
     series = (pd.Series(values, hours, dtype=float) for values in (10, generation, shift))
-    basis, *windows = best_times(Expected(*series, np.array(grid_price), np.array(0.16)), timedelta(hours=1))
+    basis, *windows = best_times(
+        DayForecast(*series, np.array(grid_price), np.array(0.16)), timedelta(hours=1)
+    )
     return basis, *([(w.starts_at.hour, w.ends_at.hour) for w in each] for each in windows)
 
 
@@ -63,7 +65,7 @@ def test_members_are_not_sent_to_the_dearest_hours_even_if_the_plan_is():
     assert hours_advised(0, [-1] * 18 + [3] * 6, prices) == ("cost", [(0, 3)], [])
 
 
-def test_a_weak_sun_wins_under_a_flat_price_and_loses_to_a_cheap_night():
+def test_weak_solar_hours_are_advised_under_a_flat_price_but_not_over_a_cheap_night():
     sun = [0] * 10 + [1, 2, 2, 1.5] + [0] * 10
     assert hours_advised(sun, None, 0.3) == ("cost", [(11, 14)], [])
     assert hours_advised(sun, None, [0.3] * 2 + [0.2] * 3 + [0.3] * 19) == ("cost", [(2, 5)], [])
@@ -71,7 +73,7 @@ def test_a_weak_sun_wins_under_a_flat_price_and_loses_to_a_cheap_night():
 
 
 def test_every_page_says_when_its_forecast_was_issued_and_warns_once_it_is_overdue(portal):
-    ada, operator = portal.enter("Ada"), portal.enter("operator")
+    ada, operator = portal.logged_in("Ada"), portal.logged_in("operator")
     pages = [(ada, path) for path in ("/", "/months", "/statements", "/statements/2024-03", "/account")]
     pages += [(operator, f"/operator/{name}") for name in ("overview", "forecast", "data", "members")]
     # The next issue is due 22 hours from now, for the clocks go forward. It has an hour's grace.
@@ -86,7 +88,7 @@ def test_every_page_says_when_its_forecast_was_issued_and_warns_once_it_is_overd
 
 
 def test_a_forecast_that_has_run_out_is_never_called_today(portal):
-    ada = portal.enter("Ada")
+    ada = portal.logged_in("Ada")
     portal.now += timedelta(days=9)
     past = "The best time to use electricity was from 11:00 to 14:00."
     assert sentences(ada) == {"Sat 30 Mar 2024": past, "Sun 31 Mar 2024": past}
@@ -94,7 +96,7 @@ def test_a_forecast_that_has_run_out_is_never_called_today(portal):
 
 
 def test_a_members_month_agrees_with_a_sum_by_hand(portal):
-    ada = portal.enter("Ada")
+    ada = portal.logged_in("Ada")
     sunny = 29 * 4 + 3  # hours in which the roof covers everyone
     march = ada.get("/api/v1/me/months").json()[-1]
     assert march["demand_kwh"] == pytest.approx(2 * MARCH_HOURS)
@@ -107,7 +109,7 @@ def test_a_members_month_agrees_with_a_sum_by_hand(portal):
 
 
 def test_the_download_has_each_of_the_members_readings_in_local_time(portal):
-    ada = portal.enter("Ada")
+    ada = portal.logged_in("Ada")
     whole, march = (
         list(csv.DictReader(ada.get(path).content.decode("utf-8-sig").splitlines()))
         for path in ("/readings.csv", "/readings.csv?month=2024-03")
@@ -119,7 +121,7 @@ def test_the_download_has_each_of_the_members_readings_in_local_time(portal):
 
 
 def test_the_api_gives_the_latest_issue_and_both_current_plans(portal, markup):
-    operator = portal.enter("operator")
+    operator = portal.logged_in("operator")
     forecast = operator.get("/api/v1/forecasts/day_ahead/total_generation").json()
     assert len(forecast["intervals"]) == 12 + 23
     assert forecast["intervals"][0] == {
@@ -134,17 +136,17 @@ def test_the_api_gives_the_latest_issue_and_both_current_plans(portal, markup):
 def test_old_plans_are_not_served_once_the_site_has_no_plan(portal):
     project = portal.project
     publish(replace(project, site=project.site.model_copy(update={"plan": None})))
-    assert portal.enter("operator").get("/api/v1/plans").json() == {"stale": True, "plans": []}
+    assert portal.logged_in("operator").get("/api/v1/plans").json() == {"stale": True, "plans": []}
 
 
 def test_members_pages_credit_open_meteo_only_where_it_is_used(portal, make_portal):
-    assert "Open-Meteo" not in portal.enter("Ada").get("/").text
+    assert "Open-Meteo" not in portal.logged_in("Ada").get("/").text
     credited = make_portal(open_meteo=True, latitude=52.5, longitude=13.4)
-    assert "Open-Meteo.com" in credited.enter("Ada").get("/").text
+    assert "Open-Meteo.com" in credited.logged_in("Ada").get("/").text
 
 
 def test_a_site_with_no_community_has_the_operators_pages_alone(make_portal):
-    operator = make_portal(members=None).enter("operator")
+    operator = make_portal(members=None).logged_in("operator")
     page = operator.get("/", follow_redirects=True)
     assert "At a glance" in page.text and "/operator/members" not in page.text
     assert operator.get("/operator/members").status_code == 404
@@ -152,7 +154,7 @@ def test_a_site_with_no_community_has_the_operators_pages_alone(make_portal):
 
 
 @pytest.mark.parametrize("snapshot", ["missing", "damaged", "of another format"])
-def test_until_the_next_run_pages_say_so_if_the_snapshot_is(portal, snapshot):
+def test_pages_answer_503_until_an_unreadable_snapshot_is_replaced(portal, snapshot):
     file = portal.project.home / "snapshot" / "documents.sqlite"
     if snapshot == "missing":
         file.unlink()
@@ -161,14 +163,14 @@ def test_until_the_next_run_pages_say_so_if_the_snapshot_is(portal, snapshot):
     else:
         with closing(sqlite3.connect(file)) as db:
             db.execute("pragma user_version = 99")
-    ada = portal.enter("Ada")
+    ada = portal.logged_in("Ada")
     assert (ada.get("/").status_code, ada.get("/api/v1/forecasts").status_code) == (503, 503)
     publish(portal.project)
     assert ada.get("/").status_code == 200
 
 
 def test_logins_and_pages_outlast_the_warehouse(portal):
-    ada = portal.enter("Ada")
+    ada = portal.logged_in("Ada")
     portal.project.warehouse.path.unlink()
     assert [ada.get(path).status_code for path in ("/", "/statements/2024-03", "/readings.csv")] == [200] * 3
     assert not portal.project.warehouse.path.exists()
@@ -177,7 +179,7 @@ def test_logins_and_pages_outlast_the_warehouse(portal):
 
 
 def test_the_portal_answers_while_a_run_holds_the_warehouse_and_swaps_the_snapshot(portal):
-    ada, warehouse = portal.enter("Ada"), portal.project.warehouse
+    ada, warehouse = portal.logged_in("Ada"), portal.project.warehouse
 
     def readings():
         return {row["measured_kwh"] for row in ada.get("/api/v1/me/readings/2024-03").json()}
@@ -214,7 +216,7 @@ def test_the_home_assistant_sensors_in_the_docs_read_the_api(portal):
     [rest] = yaml.safe_load(re.search(r"```yaml\n(.+?)```", page, re.DOTALL)[1].replace("!secret", ""))[
         "rest"
     ]
-    answer = portal.enter("Ada").get(urlsplit(rest["resource"]).path).json()
+    answer = portal.logged_in("Ada").get(urlsplit(rest["resource"]).path).json()
     good_time, advice = (
         jinja2.Template(sensor["value_template"], undefined=jinja2.StrictUndefined).render(value_json=answer)
         for sensor in (*rest["binary_sensor"], *rest["sensor"])

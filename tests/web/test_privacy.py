@@ -38,7 +38,7 @@ def paths(method):
                 yield route.path.replace(":path", "").format(**dict(zip(names, values, strict=True)))
 
 
-def walk(browser):
+def crawl(browser):
     """Each response by its path. Forms are sent last, and logging out last of all."""
     asked = {"member": "Beatrix", "name": "Beatrix"}
     answers = {path: browser.get(path, params=asked) for path in paths("GET")}
@@ -55,20 +55,22 @@ def opened(answers):
     return {path for path, answer in answers.items() if answer.status_code == 200}
 
 
-def test_the_walk_knows_every_route_and_would_notice_a_leak(portal):
+def test_the_crawl_covers_every_route_and_would_notice_a_leak(portal):
     own = {route.path for route in portal.app.routes if hasattr(route, "methods")}
     assert own <= {route.path for route in ROUTES} | {"/openapi.json"}
     assert set(portal.app.openapi()["paths"]) == {r.path.replace(":path", "") for r in api.router.routes}
-    answers = walk(portal.enter("Beatrix")) | {"": portal.enter("operator").get("/operator/forecast")}
+    answers = crawl(portal.logged_in("Beatrix")) | {
+        "": portal.logged_in("operator").get("/operator/forecast")
+    }
     assert found(answers, [*OF_BEATRIX, TOTAL_DEMAND]) == {*OF_BEATRIX, TOTAL_DEMAND}
 
 
 @pytest.mark.parametrize("who", ["nobody", "a removed member"])
-def test_only_the_public_pages_open_to(portal, who):
-    browser = portal.enter("Beatrix") if who == "a removed member" else portal.browser()
+def test_only_the_public_pages_open_without_a_login(portal, who):
+    browser = portal.logged_in("Beatrix") if who == "a removed member" else portal.browser()
     if who == "a removed member":
         portal.logins.remove("Beatrix")
-    answers = walk(browser)
+    answers = crawl(browser)
     assert opened(answers) == PUBLIC
     assert {answer.status_code for path, answer in answers.items() if path.startswith("/api/")} <= {401, 404}
     assert answers["/api/v1/me/readings/2024-03"].status_code == 401
@@ -77,31 +79,31 @@ def test_only_the_public_pages_open_to(portal, who):
 
 
 def test_a_member_gets_nothing_of_another(portal):
-    portal.enter("Beatrix")
-    answers = walk(portal.enter("Ada"))
+    portal.logged_in("Beatrix")
+    answers = crawl(portal.logged_in("Ada"))
     assert not found(answers, [*OF_BEATRIX, "Cyril", "cyril_meter", '"roof"'])
     assert not any(path.startswith("/operator") for path in opened(answers))
     assert {"/", "/statements/2024-03", "/readings.csv", "/api/v1/plans"} <= opened(answers)
 
 
-def test_a_member_struck_from_the_site_file_keeps_only_their_account_page(portal):
-    browser, file = portal.enter("Beatrix"), portal.project.site.file
+def test_a_member_removed_from_the_site_file_keeps_only_their_account_page(portal):
+    browser, file = portal.logged_in("Beatrix"), portal.project.site.file
     settings = yaml.safe_load(file.read_text())
     del settings["community"]["members"]["Beatrix"]
     file.write_text(yaml.safe_dump(settings))
     publish(Project.open(file))
-    answers = walk(browser)
+    answers = crawl(browser)
     assert opened(answers) - PUBLIC == {"/account", "/api/v1/me", "POST /account/tokens"}
     assert not found(answers, [*OF_BEATRIX[1:], TOTAL_DEMAND])
 
 
 def test_every_form_is_refused_without_its_token(portal):
-    browser = portal.enter("Ada")
+    browser = portal.logged_in("Ada")
     assert {browser.post(path).status_code for path in paths("POST")} == {403}
 
 
 def test_every_response_forbids_scripts_frames_and_other_hosts(portal):
-    for answer in walk(portal.enter("Ada")).values():
+    for answer in crawl(portal.logged_in("Ada")).values():
         policy = answer.headers["content-security-policy"]
         assert "default-src 'none'" in policy and "frame-ancestors 'none'" in policy
         assert answer.headers["cache-control"] == "no-store" or answer.url.path.startswith("/static/")
@@ -109,13 +111,13 @@ def test_every_response_forbids_scripts_frames_and_other_hosts(portal):
 
 
 @pytest.mark.parametrize("fourth", ["has left", "uses nothing"])
-def test_totals_are_withheld_when_of_four_members_one(make_portal, members, markup, fourth):
+def test_totals_are_withheld_with_fewer_than_four_consuming_members(make_portal, members, markup, fourth):
     demand = {"ada_meter": 2, "beatrix_meter": 7.919, "cyril_meter": 3, f"={markup}": 0}
     if fourth == "has left":
         members[markup] = members[markup] | {"to": "2024-02-29"}
         demand[f"={markup}"] = 1
     portal = make_portal(members, demand)
-    answers = walk(portal.enter("Ada"))
+    answers = crawl(portal.logged_in("Ada"))
     assert not found(answers, ["12.919", TOTAL_DEMAND, "Local generation", *OF_BEATRIX])
     assert answers["/api/v1/plans"].status_code == 403
     assert answers["/api/v1/forecasts"].json()[0]["series"] == ["ada_meter"]
@@ -124,14 +126,14 @@ def test_totals_are_withheld_when_of_four_members_one(make_portal, members, mark
     assert (march["community_self_sufficiency"], march["community_self_consumption"]) == (None, None)
     assert february["withheld"] == (fourth == "uses nothing")
     assert "from 11:00 to 14:00" in answers["/"].text
-    assert portal.enter("operator").get("/api/v1/plans").status_code == 200
+    assert portal.logged_in("operator").get("/api/v1/plans").status_code == 200
 
 
 def test_a_meter_that_changed_hands_is_each_holders_for_their_own_days(make_portal, members):
     members["Ada"] = {"series": ["ada_meter"], "to": "2024-03-09"}
     members["Dora"] = {"series": ["ada_meter"], "from": "2024-03-10"}
     portal = make_portal(members)
-    ada, dora = portal.enter("Ada"), portal.enter("Dora")
+    ada, dora = portal.logged_in("Ada"), portal.logged_in("Dora")
     assert ada.get("/api/v1/me/readings/2024-03").json()[-1]["starts_at"] == "2024-03-09T23:00:00+01:00"
     assert dora.get("/api/v1/me/readings/2024-03").json()[0]["starts_at"] == "2024-03-10T00:00:00+01:00"
     assert dora.get("/readings.csv?month=2024-02").status_code == 404
@@ -151,14 +153,14 @@ def test_no_one_sees_a_meter_whose_forecasts_are_from_both_sides_of_a_handover(m
 
 def test_markup_in_a_name_stays_text(portal, markup):
     pages = [portal.browser().get(portal.invite(markup)), portal.browser().submit("/login", name=markup)]
-    member, operator = portal.enter(markup), portal.enter("operator")
+    member, operator = portal.logged_in(markup), portal.logged_in("operator")
     pages += [
         member.submit("/account/tokens", label=markup),
         operator.get("/operator/members", params={"find": markup}),
     ]
     assert all(str(escape(markup)) in page.text for page in pages)
     assert "\"'=<img" in member.get("/readings.csv").text
-    pages += [page for who in (member, operator) for page in walk(who).values()]
+    pages += [page for who in (member, operator) for page in crawl(who).values()]
     report = (portal.project.home / "report.html").read_text()
     assert str(escape(markup)) in report
     for text in [report, *(page.text for page in pages if "html" in page.headers.get("content-type", ""))]:

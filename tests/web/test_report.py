@@ -12,7 +12,7 @@ from energy_pipeline.site.forecasts import ForecastSettings
 from energy_pipeline.warehouse.database import insert
 from energy_pipeline.warehouse.records import replace_warnings
 from energy_pipeline.web import sections
-from energy_pipeline.web.catalogue import in_reading_order
+from energy_pipeline.web.catalogue import in_display_order
 from energy_pipeline.web.publish import publish
 from energy_pipeline.web.sections import masks
 
@@ -47,7 +47,7 @@ def test_an_empty_warehouse_is_published_with_no_section(make_project):
     assert "Nothing has been read or forecast yet" in (project.home / "report.html").read_text()
 
 
-def test_every_section_of_a_stocked_site_is_drawn_in_the_order_of_its_chapter(published):
+def test_every_section_of_a_filled_warehouse_is_drawn_in_the_order_of_its_chapter(published):
     page = (published.home / "report.html").read_text()
     assert "could not be drawn" not in page
     expected = ["summary", "next_forecast", "against_actual", "community", "accuracy", "masks"]
@@ -158,7 +158,7 @@ def test_a_thousand_series_give_totals_first_and_a_few_in_detail(db, project):
 
 def test_series_sort_by_number_and_a_total_of_one_series_is_left_out(db):
     names = ["farm10", "total_generation", "farm2", "roof", "total_demand"]
-    assert [entry.name for entry in in_reading_order(db, names)] == [
+    assert [entry.name for entry in in_display_order(db, names)] == [
         "total_demand",
         "farm2",
         "farm10",
@@ -166,7 +166,7 @@ def test_series_sort_by_number_and_a_total_of_one_series_is_left_out(db):
     ]
 
 
-def test_a_forecast_of_one_step_is_listed_after_the_one_that_people_plan_by(db, project):
+def test_a_one_step_forecast_is_listed_after_the_primary_forecast(db, project):
     forecasts = {"at_once": ForecastSettings(issue="0 * * * *", horizon="1h"), **project.site.forecasts}
     site = project.site.model_copy(update={"forecasts": forecasts, "plan": None})
     db.execute("""

@@ -8,7 +8,7 @@ from energy_pipeline.errors import InputError
 from energy_pipeline.project import Project
 from energy_pipeline.web import formats
 from energy_pipeline.web.portal.invitations import LOCAL_URL, link, login_for, members_of
-from energy_pipeline.web.portal.logins import INVITATION_LIFE, Logins
+from energy_pipeline.web.portal.logins import INVITATION_LIFETIME, Logins
 
 ACTIONS = click.Choice(["list", "invite", "reset", "remove", "token"])
 
@@ -25,7 +25,7 @@ ACTIONS = click.Choice(["list", "invite", "reset", "remove", "token"])
 @click.option(
     "--days",
     type=click.IntRange(1, 90),
-    default=INVITATION_LIFE.days,
+    default=INVITATION_LIFETIME.days,
     show_default=True,
     help="A link's life.",
 )
@@ -47,12 +47,12 @@ def command(
         raise InputError("--all invites the members. Give it no NAME and no --operator.")
     if not url.startswith(("http://", "https://")):
         raise InputError(f'--url "{url}" is not an address. Write it like https://energy.example.org')
-    life = timedelta(days=days)
+    lifetime = timedelta(days=days)
     with closing(Logins(project.home)) as logins:
         if action == "list":
             _list(project, logins)
         elif everyone:
-            _invite_all(project, logins, url, life)
+            _invite_all(project, logins, url, lifetime)
         elif name is None:
             raise InputError(f"Name the login:  energy-pipeline members SITE {action} NAME")
         elif action == "remove":
@@ -62,20 +62,22 @@ def command(
             click.echo(logins.make_token(name, "Made by the operator"))
         else:
             if action == "reset":
-                secret = logins.reset(name, life)
+                secret = logins.reset(name, lifetime)
             else:
-                secret = logins.invite(login_for(project.site, name, operator=operator), life)
+                secret = logins.invite(login_for(project.site, name, operator=operator), lifetime)
             click.echo(
                 f"Send {name} this link. It works once, within {formats.count(days, 'day')}.", err=True
             )
             click.echo(link(secret, url))
 
 
-def _invite_all(project: Project, logins: Logins, url: str, life: timedelta) -> None:
+def _invite_all(project: Project, logins: Logins, url: str, lifetime: timedelta) -> None:
     served = {login.name for login, state in logins.states().items() if state != "expired"}
     waiting = [name for name in members_of(project.site) if name not in served]
     for name in waiting:
-        click.echo(f"{name}\t{link(logins.invite(login_for(project.site, name, operator=False), life), url)}")
+        click.echo(
+            f"{name}\t{link(logins.invite(login_for(project.site, name, operator=False), lifetime), url)}"
+        )
     click.echo(f"Invited {formats.count(len(waiting), 'member')}.", err=True)
 
 

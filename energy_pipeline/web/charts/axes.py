@@ -11,7 +11,7 @@ import pandas as pd
 
 from energy_pipeline.web import formats
 
-MOST_TICKS = 9
+MAX_TICKS = 9
 TICKS_ON_A_PHONE = 5
 HOUR_STEPS = (1, 2, 3, 6, 12)
 DAY_STEPS = (1, 2, 4, 7, 14)
@@ -50,12 +50,12 @@ def as_seconds(times: Any) -> np.ndarray:
     return pd.DatetimeIndex(times).as_unit("s").asi8.astype(float)
 
 
-def value_axis(low: float, high: float, *, whole: bool = False) -> Axis:
+def value_axis(low: float, high: float, *, integers: bool = False) -> Axis:
     """An axis that is widened to round numbers. One for counts has `whole` ones alone."""
     if math.isclose(low, high, abs_tol=1e-9):
         high = low + max(1.0, abs(low) / 10)
     least = (high - low) / 5
-    step = _round_step(max(least, 1), (1, 2, 5, 10)) if whole else _round_step(least, (1, 2, 2.5, 5, 10))
+    step = _round_step(max(least, 1), (1, 2, 5, 10)) if integers else _round_step(least, (1, 2, 2.5, 5, 10))
     first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)
     if -step / 2 < low < 0:  # a turbine's own use is not worth a whole step below zero
         first = 0
@@ -66,7 +66,7 @@ def number_axis(low: float, high: float) -> Axis:
     """An axis that ends where the data does. One that spans a day or so ticks as hours do."""
     if math.isclose(low, high, abs_tol=1e-9):
         low, high = low - 1, high + 1
-    step = 3 if 20 <= high - low <= 24 else _round_step((high - low) / (MOST_TICKS - 1), (1, 2, 5, 10))
+    step = 3 if 20 <= high - low <= 24 else _round_step((high - low) / (MAX_TICKS - 1), (1, 2, 5, 10))
     indices = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
     return Axis(low, high, [_tick(i, step, len(indices) > TICKS_ON_A_PHONE and i % 2 == 1) for i in indices])
 
@@ -92,7 +92,7 @@ def time_axis(low: float, high: float, zone: str) -> Axis:
     )
     marks = _clock_marks(first, last)
     # A skipped hour has no tick, and a repeated one is named the first time round.
-    times = pd.DatetimeIndex([wall for wall, _, _ in marks]).tz_localize(
+    times = pd.DatetimeIndex([local_time for local_time, _, _ in marks]).tz_localize(
         zone, ambiguous=np.ones(len(marks), dtype=bool), nonexistent="NaT"
     )
     inside = [
@@ -107,19 +107,21 @@ def time_axis(low: float, high: float, zone: str) -> Axis:
 
 def _clock_marks(first: pd.Timestamp, last: pd.Timestamp) -> list[tuple[pd.Timestamp, str, bool]]:
     """Wall-clock times around a span, each with its label and whether it is one of every second."""
-    gap_hours = (last - first) / pd.Timedelta(hours=MOST_TICKS - 1)
+    gap_hours = (last - first) / pd.Timedelta(hours=MAX_TICKS - 1)
     if hours := next((step for step in HOUR_STEPS if step >= gap_hours), None):
-        walls = pd.date_range(first.normalize(), last, freq=f"{hours}h")
-        return [(t, f"{t:%H:%M}" if t.hour else f"{t:%a} {t.day}", t.hour // hours % 2 == 1) for t in walls]
+        local_times = pd.date_range(first.normalize(), last, freq=f"{hours}h")
+        return [
+            (t, f"{t:%H:%M}" if t.hour else f"{t:%a} {t.day}", t.hour // hours % 2 == 1) for t in local_times
+        ]
     if days := next((step for step in DAY_STEPS if step * 24 >= gap_hours), None):
-        walls = pd.date_range(first.ceil("D"), last, freq=f"{days}D")
+        local_times = pd.date_range(first.ceil("D"), last, freq=f"{days}D")
         return [
             (t, f"{t:%a} {t.day}" if days == 1 else f"{t.day} {t:%b}", i % 2 == 1)
-            for i, t in enumerate(walls)
+            for i, t in enumerate(local_times)
         ]
     months = next((step for step in MONTH_STEPS if step * 730 >= gap_hours), MONTH_STEPS[-1])
-    walls = pd.date_range(pd.Timestamp(first.year, 1, 1), last, freq=f"{months}MS")
-    return [(t, f"{t:%Y}" if t.month == 1 else f"{t:%b}", i % 2 == 1) for i, t in enumerate(walls)]
+    local_times = pd.date_range(pd.Timestamp(first.year, 1, 1), last, freq=f"{months}MS")
+    return [(t, f"{t:%Y}" if t.month == 1 else f"{t:%b}", i % 2 == 1) for i, t in enumerate(local_times)]
 
 
 def _round_step(least: float, factors: Sequence[float]) -> float:

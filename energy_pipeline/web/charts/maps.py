@@ -14,7 +14,7 @@ from energy_pipeline.web.rendering import render
 WIDTH, CELL = 480, 8  # in the drawing's units
 KM_PER_DEGREE = 111.2
 MARGIN = 1.25
-MOST_NAMED = 12
+MAX_NAMED = 12
 SHADES = (("blue", 0.6), ("blue", 0.38), ("blue", 0.18), ("amber", 0.18), ("amber", 0.38), ("amber", 0.6))
 
 
@@ -27,7 +27,7 @@ class Pin:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class MapProjection:
     """North is up, and a kilometre is as long across as up."""
 
     centre: np.ndarray
@@ -44,12 +44,12 @@ class Sheet:
         size = np.array([height, WIDTH])
         return cls(centre, (size / km).min() * km_per_degree * [-1, 1], size)
 
-    def spot(self, position: Sequence[float]) -> np.ndarray:
+    def project(self, position: Sequence[float]) -> np.ndarray:
         """Down and across."""
         return ((position - self.centre + 180) % 360 - 180) * self.units_per_degree + self.size / 2
 
-    def positions(self, spots: np.ndarray) -> np.ndarray:
-        return self.centre + (spots - self.size / 2) / self.units_per_degree
+    def positions(self, points: np.ndarray) -> np.ndarray:
+        return self.centre + (points - self.size / 2) / self.units_per_degree
 
     def scale_bar(self) -> tuple[float, float]:
         """A round number of km, and its length."""
@@ -69,9 +69,9 @@ def field_map(
 ) -> Markup:
     """`field` gives a value for each position. An outline of one corner shows as its name."""
     corners = [corner for _, outline in outlines for corner in outline]
-    sheet = Sheet.around(np.array([pin.position for pin in pins] + corners))
-    cells = np.mgrid[: sheet.size[0] : CELL, :WIDTH:CELL].reshape(2, -1).T
-    values = field(sheet.positions(cells + CELL / 2))
+    projection = MapProjection.around(np.array([pin.position for pin in pins] + corners))
+    cells = np.mgrid[: projection.size[0] : CELL, :WIDTH:CELL].reshape(2, -1).T
+    values = field(projection.positions(cells + CELL / 2))
     low, high = values.min(), values.max()
     shade = np.minimum((values - low) / max(high - low, 0.1) * len(SHADES), len(SHADES) - 1).astype(int)
     layers = []
@@ -83,9 +83,11 @@ def field_map(
         title=title,
         summary=f"{title}: from {formats.number(low, 1)} to {formats.amount(high, unit, 1)}.",
         ends=[formats.amount(value, unit, 1) for value in (low, low + max(high - low, 0.1))],
-        sheet=sheet,
+        projection=projection,
         layers=layers,
-        pins=[(pin, sheet.spot(pin.position)) for pin in pins],
-        named=len(pins) <= MOST_NAMED,
-        outlines=[(name, np.array([sheet.spot(corner) for corner in outline])) for name, outline in outlines],
+        pins=[(pin, projection.project(pin.position)) for pin in pins],
+        named=len(pins) <= MAX_NAMED,
+        outlines=[
+            (name, np.array([projection.project(corner) for corner in outline])) for name, outline in outlines
+        ],
     )

@@ -8,14 +8,14 @@ DOT = 5  # points closer than this are drawn as one
 
 def line(x: np.ndarray, y: np.ndarray) -> str:
     """A line that breaks at each gap. A lone value still shows, as a dot."""
-    return "".join(f"M{_pairs(*_thinned(x[run], y[run]))}h0" for run in _runs(y))
+    return "".join(f"M{_pairs(*_downsampled(x[run], y[run]))}h0" for run in _runs(y))
 
 
 def area(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> str:
     outlines = []
     for run in _runs(lower + upper):
-        back_x, back_y = _thinned(x[run], lower[run])
-        outlines.append(f"M{_pairs(*_thinned(x[run], upper[run]))} {_pairs(back_x[::-1], back_y[::-1])}Z")
+        back_x, back_y = _downsampled(x[run], lower[run])
+        outlines.append(f"M{_pairs(*_downsampled(x[run], upper[run]))} {_pairs(back_x[::-1], back_y[::-1])}Z")
     return "".join(outlines)
 
 
@@ -46,7 +46,7 @@ def _runs(y: np.ndarray) -> list[slice]:
     return [slice(start, end) for start, end in edges.reshape(-1, 2)]
 
 
-def _thinned(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _downsampled(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of many points in one unit of width, only the lowest and the highest, so that no peak is lost."""
     column = np.round(x)
     if len(x) <= 2 * (abs(column[-1] - column[0]) + 1):

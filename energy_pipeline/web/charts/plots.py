@@ -13,7 +13,7 @@ from energy_pipeline.web.charts.axes import Axis, as_numbers
 from energy_pipeline.web.charts.layers import Band, Bars, Layer, Line, Marker, Points, Span
 from energy_pipeline.web.rendering import render
 
-Reader = Callable[[Any], np.ndarray]
+ToNumbers = Callable[[Any], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -25,14 +25,14 @@ class Shape:
 
 @dataclass(frozen=True)
 class Canvas:
-    across: Axis
-    up: Axis
+    x_axis: Axis
+    y_axis: Axis
 
     def x(self, values: Any) -> Any:
-        return self.across.share(values) * paths.SIZE
+        return self.x_axis.share(values) * paths.SIZE
 
     def y(self, values: Any) -> Any:
-        return (1 - self.up.share(values)) * paths.SIZE
+        return (1 - self.y_axis.share(values)) * paths.SIZE
 
 
 def time_series(
@@ -62,16 +62,18 @@ def columns(
             bases += side * (np.cumsum(np.where(side, values, 0), axis=0) - np.nan_to_num(values))
     tops = bases + values
     counts = not np.nansum(values % 1)
-    up = axes.value_axis(min(0, np.nanmin(tops)), max(0, np.nanmax(tops)), whole=counts)
-    canvas = Canvas(axes.category_axis(list(categories)), up)
+    y_axis = axes.value_axis(min(0, np.nanmin(tops)), max(0, np.nanmax(tops)), integers=counts)
+    canvas = Canvas(axes.category_axis(list(categories)), y_axis)
     width = 0.7 if stacked else 0.7 / len(groups)
     shapes = []
     for i, group in enumerate(groups):
         left = np.arange(len(categories)) + 0.15 + (0 if stacked else i * width)
         path = paths.boxes(canvas.x(left), canvas.x(width), canvas.y(bases[i]), canvas.y(tops[i]))
         shapes.append(Shape(group.label, f"bar {group.colour}", path))
-    spoken = [_spoken(group.label, row, unit) for group, row in zip(groups, values, strict=True)]
-    return _figure(title, canvas, shapes, spoken, unit=unit, x_label="", height=200, markers=[], rules=False)
+    alt_texts = [_alt_text(group.label, row, unit) for group, row in zip(groups, values, strict=True)]
+    return _figure(
+        title, canvas, shapes, alt_texts, unit=unit, x_label="", height=200, markers=[], rules=False
+    )
 
 
 def _plot(
@@ -83,9 +85,11 @@ def _plot(
     from_zero: bool,
     height: int,
 ) -> Markup:
-    read: Reader = axes.as_seconds if zone else as_numbers
+    to_numbers: ToNumbers = axes.as_seconds if zone else as_numbers
     data = [
-        (layer, *_coordinates(layer, read)) for layer in layers if isinstance(layer, Line | Band | Points)
+        (layer, *_coordinates(layer, to_numbers))
+        for layer in layers
+        if isinstance(layer, Line | Band | Points)
     ]
     data = [(layer, x, y) for layer, x, y in data if not np.isnan(x + y).all()]
     if not data:
@@ -93,21 +97,31 @@ def _plot(
     xs = np.concatenate([x for _, x, _ in data])
     ys = np.concatenate([y.ravel() for _, _, y in data] + ([np.zeros(1)] if from_zero else []))
     low, high = float(np.nanmin(xs)), float(np.nanmax(xs))
-    across = axes.time_axis(low, high, zone) if zone else axes.number_axis(low, high)
-    canvas = Canvas(across, axes.value_axis(np.nanmin(ys), np.nanmax(ys)))
-    shapes = [shape for layer in layers if isinstance(layer, Span) for shape in _span(layer, read, canvas)]
+    x_axis = axes.time_axis(low, high, zone) if zone else axes.number_axis(low, high)
+    canvas = Canvas(x_axis, axes.value_axis(np.nanmin(ys), np.nanmax(ys)))
+    shapes = [
+        shape for layer in layers if isinstance(layer, Span) for shape in _span(layer, to_numbers, canvas)
+    ]
     shapes += [shape for layer, x, y in data for shape in _shapes(layer, canvas.x(x), canvas.y(y), canvas)]
-    places = [(m.label, across.share(read([m.at])[0])) for m in layers if isinstance(m, Marker)]
+    places = [(m.label, x_axis.share(to_numbers([m.at])[0])) for m in layers if isinstance(m, Marker)]
     markers = [(label, share) for label, share in places if 0 <= share <= 1]
-    spoken = [_spoken(layer.label, y, unit) for layer, _, y in data]
+    alt_texts = [_alt_text(layer.label, y, unit) for layer, _, y in data]
     return _figure(
-        title, canvas, shapes, spoken, unit=unit, x_label=x_label, height=height, markers=markers, rules=True
+        title,
+        canvas,
+        shapes,
+        alt_texts,
+        unit=unit,
+        x_label=x_label,
+        height=height,
+        markers=markers,
+        rules=True,
     )
 
 
-def _coordinates(layer: Line | Band | Points, read: Reader) -> tuple[np.ndarray, np.ndarray]:
+def _coordinates(layer: Line | Band | Points, to_numbers: ToNumbers) -> tuple[np.ndarray, np.ndarray]:
     """A layer's x and y. The y of a band has two rows."""
-    x = read(layer.x)
+    x = to_numbers(layer.x)
     if isinstance(layer, Band):
         return x, np.array([as_numbers(layer.lower), as_numbers(layer.upper)])
     y = np.where(np.isnan(x), np.nan, as_numbers(layer.y))
@@ -126,27 +140,27 @@ def _shapes(layer: Line | Band | Points, x: np.ndarray, y: np.ndarray, canvas: C
     return [Shape("", f"band {layer.colour}", paths.area(x, zero, y)), line]
 
 
-def _span(span: Span, read: Reader, canvas: Canvas) -> list[Shape]:
-    x = np.clip(canvas.x(read([span.start, span.end])), 0, paths.SIZE)
+def _span(span: Span, to_numbers: ToNumbers, canvas: Canvas) -> list[Shape]:
+    x = np.clip(canvas.x(to_numbers([span.start, span.end])), 0, paths.SIZE)
     path = paths.area(x, np.zeros(2), np.full(2, paths.SIZE))
     return [Shape(span.label, f"band {span.colour}", path)] if x[0] < x[1] else []
 
 
-def _spoken(label: str, values: np.ndarray, unit: str) -> str:
+def _alt_text(label: str, values: np.ndarray, unit: str) -> str:
     """What a screen reader says of a layer."""
     if not label or np.isnan(values).all():
         return ""
     return f"{label}: from {formats.number(np.nanmin(values))} to {formats.amount(np.nanmax(values), unit)}."
 
 
-def _figure(title: str, canvas: Canvas, shapes: list[Shape], spoken: list[str], **options: Any) -> Markup:
+def _figure(title: str, canvas: Canvas, shapes: list[Shape], alt_texts: list[str], **options: Any) -> Markup:
     return render(
         "charts/plot.html",
         title=title,
         canvas=canvas,
         shapes=shapes,
         legend={shape.label: shape.classes for shape in shapes if shape.label},
-        summary=" ".join(filter(None, [f"{title}.", *spoken])),
+        summary=" ".join(filter(None, [f"{title}.", *alt_texts])),
         size=paths.SIZE,
         **options,
     )

@@ -7,21 +7,21 @@ from fastapi import Depends, Form, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from energy_pipeline.web.portal import visits
+from energy_pipeline.web.portal.request_context import RequestContext
 from energy_pipeline.web.portal.user import User
-from energy_pipeline.web.portal.visitor import Visitor
 
 
 def _by_session(request: Request) -> User:
-    visitor = Visitor(request)
-    if visitor.login is None:
+    context = RequestContext(request)
+    if context.login is None:
         raise HTTPException(303, headers={"Location": "/login"})
-    return User(visitor, visitor.login)
+    return User(context, context.login)
 
 
 def _counted(request: Request) -> User:
     user = _by_session(request)
     if not user.login.operator:
-        visits.count(user.visitor.logins.store, user.login.name, user.visitor.today)
+        visits.count(user.context.logins.store, user.login.name, user.context.today)
     return user
 
 
@@ -38,24 +38,26 @@ _bearer = HTTPBearer(auto_error=False, scheme_name="token", description="Made on
 def _by_token(
     request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 ) -> User:
-    visitor = Visitor(request)
-    if given is None or (login := visitor.logins.holder("token", given.credentials)) is None:
+    context = RequestContext(request)
+    if given is None or (login := context.logins.holder("token", given.credentials)) is None:
         message = "Send a valid token in the header  Authorization: Bearer TOKEN"
         raise HTTPException(401, message, headers={"WWW-Authenticate": "Bearer"})
-    return User(visitor, login)
+    return User(context, login)
 
 
-def refuse_forged(request: Request, form_token: Annotated[str, Form()] = "") -> None:
+def check_csrf(request: Request, form_token: Annotated[str, Form()] = "") -> None:
     """A form must come from one of our own pages: only they hold the token that goes with the cookie."""
     from_here = request.headers.get("sec-fetch-site", "same-origin") in ("same-origin", "none")
-    if not (from_here and hmac.compare_digest(form_token.encode(), Visitor(request).form_token.encode())):
+    if not (
+        from_here and hmac.compare_digest(form_token.encode(), RequestContext(request).form_token.encode())
+    ):
         raise HTTPException(403, "This form is out of date, or came from another site. Open the page again.")
 
 
-Anyone = Annotated[Visitor, Depends(Visitor)]
-LoggedIn = Annotated[User, Depends(_by_session)]
-Counted = Annotated[User, Depends(_counted)]  # logged in, and for a member counted as a visit
-Operator = Annotated[User, Depends(_operator)]
-Client = Annotated[User, Depends(_by_token)]
-Field = Annotated[str, Form()]
-GENUINE = [Depends(refuse_forged)]
+AnyRequest = Annotated[RequestContext, Depends(RequestContext)]
+SessionUser = Annotated[User, Depends(_by_session)]
+CountedUser = Annotated[User, Depends(_counted)]  # logged in, and for a member counted as a visit
+OperatorUser = Annotated[User, Depends(_operator)]
+TokenUser = Annotated[User, Depends(_by_token)]
+FormField = Annotated[str, Form()]
+CSRF_PROTECTED = [Depends(check_csrf)]

@@ -32,18 +32,18 @@ def _sentence(day: Day, today: date, now: datetime, zone: str) -> str:
         return "No time of day is better than another."
     best, avoid = ([window for window in each if window.ends_at > now] for each in (day.best, day.avoid))
     if day.day < today:
-        return f"The best time to use electricity was {_spoken(day.best, zone)}."
+        return f"The best time to use electricity was {_format_windows(day.best, zone)}."
     if not best:
-        first = f"The best time to use electricity, {_spoken(day.best, zone)}, has passed."
+        first = f"The best time to use electricity, {_format_windows(day.best, zone)}, has passed."
     elif best[0].starts_at <= now:
-        again = f", and again {_spoken(best[1:], zone)}" if best[1:] else ""
+        again = f", and again {_format_windows(best[1:], zone)}" if best[1:] else ""
         first = f"Now is a good time to use electricity, until {_end(best[0].ends_at, zone)}{again}."
     else:
-        first = f"The best time to use electricity is {_spoken(best, zone)}."
-    return first + (f" If you can, use less {_spoken(avoid, zone)}." if avoid else "")
+        first = f"The best time to use electricity is {_format_windows(best, zone)}."
+    return first + (f" If you can, use less {_format_windows(avoid, zone)}." if avoid else "")
 
 
-def _spoken(windows: Sequence[Window], zone: str) -> str:
+def _format_windows(windows: Sequence[Window], zone: str) -> str:
     return " or ".join(f"from {formats.clock(w.starts_at, zone)} to {_end(w.ends_at, zone)}" for w in windows)
 
 

@@ -11,13 +11,13 @@ from starlette.exceptions import HTTPException
 from energy_pipeline.project import Project
 from energy_pipeline.web.portal.documents import About
 from energy_pipeline.web.portal.logins import Logins
-from energy_pipeline.web.portal.routes import account, api, entry, member, operator, public
+from energy_pipeline.web.portal.request_context import PortalState, RequestContext
+from energy_pipeline.web.portal.routes import account, api, auth, member, operator, public
 from energy_pipeline.web.portal.security import SecurityMiddleware
-from energy_pipeline.web.portal.visitor import Portal, Visitor
 from energy_pipeline.web.rendering import environment
 from energy_pipeline.web.snapshot import SnapshotFile
 
-PAGES = (public.router, entry.router, account.router, member.router, operator.router)
+PAGES = (public.router, auth.router, account.router, member.router, operator.router)
 TITLES = {403: "Not allowed", 404: "Nothing here", 503: "Not ready yet"}
 
 
@@ -44,20 +44,20 @@ def create_app(project: Project, clock: Callable[[], float] = time.time) -> Fast
         lifespan=lifespan,
     )
     unpublished = About(name=site.name, zone=site.timezone, community=site.community is not None)
-    app.state.portal = Portal(project.home, unpublished, SnapshotFile(project.home), logins)
+    app.state.portal = PortalState(project.home, unpublished, SnapshotFile(project.home), logins)
     app.include_router(api.router)
     for router in PAGES:
         app.include_router(router, include_in_schema=False)
-    app.exception_handler(HTTPException)(_explain)
+    app.exception_handler(HTTPException)(_error_response)
     app.add_middleware(SecurityMiddleware)
     return app
 
 
-def _explain(request: Request, error: HTTPException) -> Response:
+def _error_response(request: Request, error: HTTPException) -> Response:
     if error.status_code == 303 and error.headers:
         return RedirectResponse(error.headers["Location"], 303)
     if request.url.path.startswith("/api/"):
         return JSONResponse({"detail": error.detail}, error.status_code, error.headers)
     title = TITLES.get(error.status_code, "That did not work")
     message = "There is no such page." if error.detail == "Not Found" else error.detail
-    return Visitor(request).page("problem", error.status_code, title=title, message=message)
+    return RequestContext(request).page("problem", error.status_code, title=title, message=message)

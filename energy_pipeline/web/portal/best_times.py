@@ -13,12 +13,12 @@ import pandas as pd
 from energy_pipeline.web.portal.documents import Basis, Window
 
 WINDOW = timedelta(hours=3)  # long enough for a washing machine or a dishwasher
-SHORTEST = timedelta(hours=1)
+MIN_DURATION = timedelta(hours=1)
 THIRD = 1 / 3
 
 
 @dataclass(frozen=True)
-class Expected:
+class DayForecast:
     """Each is indexed by the same day's intervals, and is NaN where no forecast or plan reaches."""
 
     demand: pd.Series
@@ -35,22 +35,22 @@ class Expected:
         return (local * self.local_price + (1 - local) * self.grid_price).round(6)
 
 
-def best_times(expected: Expected, step: timedelta) -> tuple[Basis | None, list[Window], list[Window]]:
+def best_times(expected: DayForecast, step: timedelta) -> tuple[Basis | None, list[Window], list[Window]]:
     """What the times were chosen by, when to use more, and when to use less."""
     cost, shift = expected.cost, expected.shift.round(6)
     margin = (cost.max() - cost.min()) * THIRD
-    cheap, dear = cost <= cost.min() + margin, cost >= cost.max() - margin
-    if more := _stretches(shift.where(cheap & (shift > 0), 0), step, most=2):
-        return "plan", more, _stretches(-shift.where(dear & (shift < 0), 0), step, most=1)
+    cheap, expensive = cost <= cost.min() + margin, cost >= cost.max() - margin
+    if more := _largest_runs(shift.where(cheap & (shift > 0), 0), step, limit=2):
+        return "plan", more, _largest_runs(-shift.where(expensive & (shift < 0), 0), step, limit=1)
     cheapest = _cheapest(cost, (expected.generation - expected.demand).fillna(0), step)
     return "cost" if cheapest else None, cheapest, []
 
 
-def _stretches(power: pd.Series, step: timedelta, most: int) -> list[Window]:
+def _largest_runs(power: pd.Series, step: timedelta, limit: int) -> list[Window]:
     """The runs with the most energy, in the order of time. One far smaller than the largest is left out."""
     active = power > 0
-    runs = [run for _, run in power[active].groupby((~active).cumsum()) if len(run) * step >= SHORTEST]
-    largest = sorted(runs, key=pd.Series.sum, reverse=True)[:most]
+    runs = [run for _, run in power[active].groupby((~active).cumsum()) if len(run) * step >= MIN_DURATION]
+    largest = sorted(runs, key=pd.Series.sum, reverse=True)[:limit]
     named = sorted(
         (run for run in largest if run.sum() >= THIRD * largest[0].sum()), key=lambda r: r.index[0]
     )

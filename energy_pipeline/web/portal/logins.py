@@ -17,19 +17,19 @@ from energy_pipeline.web.portal.store import Store
 
 Kind = Literal["invitation", "session", "token"]
 
-INVITATION_LIFE = timedelta(days=7)
-SESSION_LIFE = timedelta(days=30)
-MOST_TOKENS = 10
+INVITATION_LIFETIME = timedelta(days=7)
+SESSION_LIFETIME = timedelta(days=30)
+MAX_TOKENS = 10
 
 # Failed attempts allowed within the window. The first limit is the tightest, so that
 # someone guessing from one address does not lock a member out at their own.
-WINDOW = timedelta(minutes=15)
-MOST_FOR_NAME_AT_ADDRESS, MOST_FOR_NAME, MOST_AT_ADDRESS = 5, 25, 25
+RATE_LIMIT_WINDOW = timedelta(minutes=15)
+MAX_FOR_NAME_AT_ADDRESS, MAX_FOR_NAME, MAX_AT_ADDRESS = 5, 25, 25
 
 
 class TooManyAttempts(Exception):
     def __str__(self) -> str:
-        return f"Too many failed attempts. Try again in {WINDOW // timedelta(minutes=1)} minutes."
+        return f"Too many failed attempts. Try again in {RATE_LIMIT_WINDOW // timedelta(minutes=1)} minutes."
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Token:
     made_at: datetime
 
 
-def digest(secret: str) -> str:
+def hash_secret(secret: str) -> str:
     """Secrets are long and random, so a fast hash is enough to make a stolen file useless."""
     return hashlib.sha256(secret.encode()).hexdigest()
 
@@ -62,7 +62,7 @@ class Logins:
         found = self.store.rows(
             """select name, operator from secrets join logins using (name)
             where digest = ? and kind = ? and coalesce(expires_at > ?, true)""",
-            digest(secret),
+            hash_secret(secret),
             kind,
             self.clock(),
         )
@@ -81,7 +81,7 @@ class Logins:
         )
         return {Login(name, bool(operator)): state for name, operator, state in rows}
 
-    def invite(self, login: Login, life: timedelta = INVITATION_LIFE) -> str:
+    def invite(self, login: Login, lifetime: timedelta = INVITATION_LIFETIME) -> str:
         """The secret of a link that sets the password. It takes the place of any earlier link."""
         with self.store.transaction() as db:
             db.execute("insert or ignore into logins values (?, ?, null)", (login.name, login.operator))
@@ -95,15 +95,15 @@ class Logins:
             if password:
                 raise InputError(f'"{login.name}" already has a login. For a new password, use  reset.')
             db.execute("delete from secrets where name = ? and kind = 'invitation'", (login.name,))
-            return self._grant(db, "invitation", login.name, life)
+            return self._issue_secret(db, "invitation", login.name, lifetime)
 
-    def reset(self, name: str, life: timedelta = INVITATION_LIFE) -> str:
+    def reset(self, name: str, lifetime: timedelta = INVITATION_LIFETIME) -> str:
         """Ends the password and every session and token. Returns the secret of a new invitation."""
         with self.store.transaction() as db:
             _require(db, name)
             _set_password(db, name, None)
             db.execute("delete from secrets where name = ?", (name,))
-            return self._grant(db, "invitation", name, life)
+            return self._issue_secret(db, "invitation", name, lifetime)
 
     def remove(self, name: str) -> None:
         """Forgets the login, with its sessions, tokens and visits."""
@@ -115,32 +115,34 @@ class Logins:
         """Sets the password and opens a session, if the invitation still holds."""
         if (login := self.holder("invitation", invitation)) is None:
             return None
-        hashed = passwords.hashed(password, login.name)
+        hashed = passwords.hash_password(password, login.name)
         with self.store.transaction() as db:
-            if not db.execute("delete from secrets where digest = ?", (digest(invitation),)).rowcount:
+            if not db.execute("delete from secrets where digest = ?", (hash_secret(invitation),)).rowcount:
                 return None  # used or withdrawn while the password was being hashed
             _set_password(db, login.name, hashed)
-            return self._grant(db, "session", login.name, SESSION_LIFE)
+            return self._issue_secret(db, "session", login.name, SESSION_LIFETIME)
 
     def log_in(self, name: str, password: str, address: str, new_password: str | None = None) -> str | None:
         """Opens a session if the password is right. A `new_password` replaces it, and ends the others."""
         self._count_attempt(name, address)
         query = "select password_hash from logins where name = ?"
         stored = next((row[0] for row in self.store.rows(query, name)), None)
-        if not passwords.matches(password, stored):
+        if not passwords.verify_password(password, stored):
             return None
-        self.store.rows("delete from attempts where name = ? and address = ?", digest(name), digest(address))
-        hashed = None if new_password is None else passwords.hashed(new_password, name)
+        self.store.rows(
+            "delete from attempts where name = ? and address = ?", hash_secret(name), hash_secret(address)
+        )
+        hashed = None if new_password is None else passwords.hash_password(new_password, name)
         with self.store.transaction() as db:
             if db.execute(query, (name,)).fetchone() != (stored,):
                 return None  # reset or removed while the password was being checked
             if hashed:
                 _set_password(db, name, hashed)
-            return self._grant(db, "session", name, SESSION_LIFE)
+            return self._issue_secret(db, "session", name, SESSION_LIFETIME)
 
     def log_out(self, session: str) -> None:
         with self.store.transaction() as db:
-            db.execute("delete from secrets where digest = ? and kind = 'session'", (digest(session),))
+            db.execute("delete from secrets where digest = ? and kind = 'session'", (hash_secret(session),))
 
     def tokens(self, name: str) -> list[Token]:
         query = "select id, label, made_at from secrets where name = ? and kind = 'token' order by id"
@@ -151,37 +153,39 @@ class Logins:
         with self.store.transaction() as db:
             _require(db, name)
             query = "select count(*) from secrets where name = ? and kind = 'token'"
-            if db.execute(query, (name,)).fetchone()[0] >= MOST_TOKENS:
+            if db.execute(query, (name,)).fetchone()[0] >= MAX_TOKENS:
                 raise InputError(
-                    f"A login can have {MOST_TOKENS} tokens. Revoke one on its account page first."
+                    f"A login can have {MAX_TOKENS} tokens. Revoke one on its account page first."
                 )
-            return self._grant(db, "token", name, None, label)
+            return self._issue_secret(db, "token", name, None, label)
 
     def revoke_token(self, name: str, token_id: str) -> None:
         with self.store.transaction() as db:
             db.execute("delete from secrets where id = ? and name = ? and kind = 'token'", (token_id, name))
 
-    def _grant(
-        self, db: sqlite3.Connection, kind: Kind, name: str, life: timedelta | None, label: str = ""
+    def _issue_secret(
+        self, db: sqlite3.Connection, kind: Kind, name: str, lifetime: timedelta | None, label: str = ""
     ) -> str:
         secret, now = secrets.token_urlsafe(32), self.clock()
-        expires_at = None if life is None else now + life.total_seconds()
+        expires_at = None if lifetime is None else now + lifetime.total_seconds()
         db.execute("delete from secrets where expires_at <= ?", (now,))
-        row = (digest(secret), kind, name, label, now, expires_at)
+        row = (hash_secret(secret), kind, name, label, now, expires_at)
         db.execute("insert into secrets values (null, ?, ?, ?, ?, ?, ?)", row)
         return secret
 
     def _count_attempt(self, name: str, address: str) -> None:
         """An attempt counts as failed until it succeeds, so that many sent at once are all counted."""
-        attempt = {"name": digest(name), "address": digest(address), "now": self.clock()}
+        attempt = {"name": hash_secret(name), "address": hash_secret(address), "now": self.clock()}
         with self.store.transaction(durable=False) as db:
-            db.execute("delete from attempts where made_at <= ?", (self.clock() - WINDOW.total_seconds(),))
+            db.execute(
+                "delete from attempts where made_at <= ?", (self.clock() - RATE_LIMIT_WINDOW.total_seconds(),)
+            )
             both, for_name, at_address = db.execute(
                 """select total(name = :name and address = :address), total(name = :name),
                 total(address = :address) from attempts""",
                 attempt,
             ).fetchone()
-            if both >= MOST_FOR_NAME_AT_ADDRESS or for_name >= MOST_FOR_NAME or at_address >= MOST_AT_ADDRESS:
+            if both >= MAX_FOR_NAME_AT_ADDRESS or for_name >= MAX_FOR_NAME or at_address >= MAX_AT_ADDRESS:
                 raise TooManyAttempts
             db.execute("insert into attempts values (:name, :address, :now)", attempt)
 
@@ -197,4 +201,4 @@ def _require(db: sqlite3.Connection, name: str) -> None:
 def _set_password(db: sqlite3.Connection, name: str, hashed: str | None) -> None:
     db.execute("update logins set password_hash = ? where name = ?", (hashed, name))
     db.execute("delete from secrets where name = ? and kind = 'session'", (name,))
-    db.execute("delete from attempts where name = ?", (digest(name),))
+    db.execute("delete from attempts where name = ?", (hash_secret(name),))

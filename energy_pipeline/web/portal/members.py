@@ -22,7 +22,7 @@ from energy_pipeline.web.portal.documents import (
     Roster,
     StatementSummary,
 )
-from energy_pipeline.web.portal.privacy import FEWEST_MEMBERS
+from energy_pipeline.web.portal.privacy import MIN_MEMBERS
 from energy_pipeline.web.snapshot import Row, row
 
 # A withheld figure is left out here, so that no page or route can show it by mistake.
@@ -49,7 +49,7 @@ def member_documents(
     parts = dict(db.execute("select parent, list(series) from core_series group by parent").fetchall())
     for holder, meter in held_throughout(community, issue_days):
         members[holder].series += [meter, *parts.get(meter, [])]
-    for found in records(db, MONTHS, [FEWEST_MEMBERS]):
+    for found in records(db, MONTHS, [MIN_MEMBERS]):
         member, month = members[found["member"]], f"{found['month']:%Y-%m}"
         member.months.append(MemberMonth.model_validate(found))
         if month in reading_files:

@@ -13,11 +13,11 @@ from energy_pipeline.site.series import TOTALS
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web.issues import Issue, bands
-from energy_pipeline.web.portal.best_times import Expected, best_times
+from energy_pipeline.web.portal.best_times import DayForecast, best_times
 from energy_pipeline.web.portal.documents import Day, Generation, Outlook
 
 # The latest issue starts at its own time, so the hours before it come from earlier ones.
-FRESHEST = """
+LATEST_FORECASTS = """
     select series, starts_at, mean, levels, quantiles from out_forecasts
     where forecast = ? and starts_at >= ? and series in ?
     qualify row_number() over (partition by series, starts_at order by issued_at desc) = 1
@@ -33,7 +33,7 @@ def outlook(db: Connection, site: Site, issue: Issue | None) -> Outlook:
     if issue is None:
         return Outlook(days=[])
     start = midnight(issue.day(site.timezone), site.timezone)
-    rows = db.execute(FRESHEST, [issue.forecast, start, list(TOTALS)]).df()
+    rows = db.execute(LATEST_FORECASTS, [issue.forecast, start, list(TOTALS)]).df()
     shifts = db.execute(SHIFTS, [start]).df().set_index("starts_at")["shift"]
     days = sorted(set(rows.starts_at.dt.tz_convert(site.timezone).dt.date))
     return Outlook(days=[_day(site, issue, day, rows, shifts if site.plan else shifts[:0]) for day in days])
@@ -46,7 +46,7 @@ def _day(site: Site, issue: Issue, day: date, rows: pd.DataFrame, shifts: pd.Ser
         rows[rows.series == total].set_index("starts_at").reindex(starts)
         for total in ("total_demand", "total_generation")
     )
-    expected = Expected(
+    expected = DayForecast(
         demand["mean"], generation["mean"], shifts.reindex(starts), *_prices(site, issue, starts)
     )
     basis, best, avoid = best_times(expected, site.step)
@@ -66,7 +66,7 @@ def _prices(site: Site, issue: Issue, starts: pd.DatetimeIndex) -> tuple[np.ndar
     with suppress(InputError):
         spot, _ = PriceList.of(site).spot.expected(starts, pd.Timestamp(issue.issued_at))
         prices = tariff_prices(site, starts, spot)
-        if site.tariff and not prices.gap(starts, site.timezone):
+        if site.tariff and not prices.describe_gap(starts, site.timezone):
             return prices.import_, prices.shared
     return np.ones(len(starts)), np.zeros(len(starts))
 

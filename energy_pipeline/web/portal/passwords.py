@@ -9,40 +9,40 @@ from argon2.exceptions import VerificationError
 
 from energy_pipeline.errors import InputError
 
-SHORTEST = 12
-LONGEST = 200
-FEWEST_DIFFERENT = 5
+MIN_LENGTH = 12
+MAX_LENGTH = 200
+MIN_DISTINCT_CHARACTERS = 5
 
 _hasher = PasswordHasher()
-_at_once = threading.BoundedSemaphore(2)  # each hash takes 64 MB
+_concurrent_hashes = threading.BoundedSemaphore(2)  # each hash takes 64 MB
 
 
-def hashed(password: str, name: str) -> str:
+def hash_password(password: str, name: str) -> str:
     """The hash of a new password for the login `name`."""
-    if not SHORTEST <= len(password) <= LONGEST:
+    if not MIN_LENGTH <= len(password) <= MAX_LENGTH:
         raise InputError(
-            f"A password needs {SHORTEST} to {LONGEST} characters. A few unrelated words work well."
+            f"A password needs {MIN_LENGTH} to {MAX_LENGTH} characters. A few unrelated words work well."
         )
-    if len(set(password.casefold().replace(name.casefold(), "\0"))) < FEWEST_DIFFERENT:
+    if len(set(password.casefold().replace(name.casefold(), "\0"))) < MIN_DISTINCT_CHARACTERS:
         raise InputError("That password is too easy to guess. A few unrelated words work well.")
-    with _at_once:
-        return _hasher.hash(_normal(password))
+    with _concurrent_hashes:
+        return _hasher.hash(_normalised(password))
 
 
-def matches(password: str, stored: str | None) -> bool:
+def verify_password(password: str, stored: str | None) -> bool:
     """Takes as long with no stored hash, so that the time does not tell which names exist."""
-    with _at_once:
+    with _concurrent_hashes:
         try:
-            return _hasher.verify(stored or _decoy(), _normal(password)) and stored is not None
+            return _hasher.verify(stored or _dummy_hash(), _normalised(password)) and stored is not None
         except VerificationError:
             return False
 
 
 @cache
-def _decoy() -> str:
+def _dummy_hash() -> str:
     return _hasher.hash("")
 
 
-def _normal(password: str) -> str:
+def _normalised(password: str) -> str:
     """Keyboards differ in how they encode a letter like é."""
     return unicodedata.normalize("NFKC", password)

@@ -6,7 +6,7 @@ from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.web.issues import Issue
 
 # A reader can take their own part off a total. At least three others must then remain.
-FEWEST_MEMBERS = 4
+MIN_MEMBERS = 4
 
 
 def totals_open(db: Connection, issues: Sequence[Issue], zone: str) -> bool:
@@ -32,4 +32,4 @@ def totals_open(db: Connection, issues: Sequence[Issue], zone: str) -> bool:
         """,
         [min(issue.day(zone) for issue in issues), last_day],
     )
-    return fewest >= FEWEST_MEMBERS
+    return fewest >= MIN_MEMBERS

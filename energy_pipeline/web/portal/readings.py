@@ -9,12 +9,12 @@ import pyarrow.parquet as pq
 
 from energy_pipeline.files import replacing
 from energy_pipeline.hashing import digest
-from energy_pipeline.warehouse.changes import readings_of
+from energy_pipeline.warehouse.changes import readings_filter
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import snapshot
 
 # A meter that changed hands is each holder's only for their own days.
-OWN = """
+MEMBER_READINGS = """
     select
         member, starts_at, series as meter, kind,
         round(value * step_seconds / 3600, 6) as measured_kwh,
@@ -45,9 +45,9 @@ def export(db: Connection, home: Path, zone: str) -> dict[str, str]:
     """The name of each month's file. A name holds a hash of the rows' sources, so a file never changes."""
     files = {}
     for month, hashed in db.execute(INPUTS).fetchall():
-        path = _folder(home) / f"{month:%Y-%m}.{digest(hashed, OWN)}.parquet"
+        path = _folder(home) / f"{month:%Y-%m}.{digest(hashed, MEMBER_READINGS)}.parquet"
         if not path.exists():
-            query = OWN.format(month=readings_of(month, zone))
+            query = MEMBER_READINGS.format(month=readings_filter(month, zone))
             with replacing(path) as scratch:
                 db.execute(
                     f"copy ({query}) to $file (format parquet)", {"month": month, "file": str(scratch)}
@@ -56,7 +56,7 @@ def export(db: Connection, home: Path, zone: str) -> dict[str, str]:
     return files
 
 
-def remove_all_but(home: Path, names: Iterable[str]) -> None:
+def prune(home: Path, names: Iterable[str]) -> None:
     """Each month keeps its newest spare file too, for a download that began on the snapshot before."""
     current = set(names)
     months = {name.partition(".")[0] for name in current}

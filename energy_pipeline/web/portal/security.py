@@ -4,7 +4,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-LARGEST_FORM_BYTES = 10_000
+MAX_FORM_BYTES = 10_000
 
 HEADERS = {
     "Content-Security-Policy": (
@@ -18,7 +18,7 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
 }
-OVER_TLS = {"Strict-Transport-Security": "max-age=31536000"}
+TLS_HEADERS = {"Strict-Transport-Security": "max-age=31536000"}
 
 
 class SecurityMiddleware:
@@ -26,23 +26,25 @@ class SecurityMiddleware:
         self.app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def send_safely(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
-                for name, value in (HEADERS | OVER_TLS if scope["scheme"] == "https" else HEADERS).items():
+                for name, value in (HEADERS | TLS_HEADERS if scope["scheme"] == "https" else HEADERS).items():
                     headers.setdefault(name, value)
             await send(message)
 
-        refusal = (
-            _refusal(Headers(scope=scope)) if scope["type"] == "http" and scope["method"] == "POST" else None
+        rejection = (
+            _check_length(Headers(scope=scope))
+            if scope["type"] == "http" and scope["method"] == "POST"
+            else None
         )
-        await (refusal or self.app)(scope, receive, send_safely)
+        await (rejection or self.app)(scope, receive, send_with_headers)
 
 
-def _refusal(headers: Headers) -> PlainTextResponse | None:
+def _check_length(headers: Headers) -> PlainTextResponse | None:
     length = headers.get("content-length", "0")
     if "transfer-encoding" in headers or not length.isdecimal():
         return PlainTextResponse("A form must say how long it is.", 411)
-    if int(length) > LARGEST_FORM_BYTES:
+    if int(length) > MAX_FORM_BYTES:
         return PlainTextResponse("This form is too long.", 413)
     return None

@@ -12,7 +12,7 @@ from energy_pipeline.web.portal import readings
 from energy_pipeline.web.portal.advice import MemberAdvice, advise
 from energy_pipeline.web.portal.documents import Member, MemberStatement, Outlook
 from energy_pipeline.web.portal.logins import Login
-from energy_pipeline.web.portal.visitor import Visitor
+from energy_pipeline.web.portal.request_context import RequestContext
 
 NO_FIGURES = "There are no figures under your name. If you have just joined, they come with the next run."
 
@@ -21,7 +21,7 @@ NO_FIGURES = "There are no figures under your name. If you have just joined, the
 class User:
     """A visitor who has shown who they are, by a session or by a token."""
 
-    visitor: Visitor
+    context: RequestContext
     login: Login
 
     @cached_property
@@ -29,27 +29,27 @@ class User:
         """It is refused to a login whose member is no longer in site.yaml, and with it all else."""
         if self.login.operator:
             raise HTTPException(403, "An operator's login has no figures of its own.")
-        return self.visitor.need(Member, self.login.name, NO_FIGURES)
+        return self.context.require(Member, self.login.name, NO_FIGURES)
 
     @property
-    def sees_totals(self) -> bool:
-        return self.login.operator or (self.own is not None and self.visitor.about.totals_open)
+    def may_read_totals(self) -> bool:
+        return self.login.operator or (self.own is not None and self.context.about.totals_open)
 
-    def sees(self, series: str) -> bool:
-        return self.sees_totals if series in TOTALS else self.login.operator or series in self.own.series
+    def may_read(self, series: str) -> bool:
+        return self.may_read_totals if series in TOTALS else self.login.operator or series in self.own.series
 
     def advice(self) -> list[MemberAdvice]:
         """Where totals are withheld, the times remain and the generation goes."""
-        visitor = self.visitor
-        found = advise(visitor.need(Outlook), visitor.now, visitor.about.zone)
-        if self.sees_totals:
+        context = self.context
+        found = advise(context.require(Outlook), context.now, context.about.zone)
+        if self.may_read_totals:
             return found
         return [replace(advice, day=advice.day.model_copy(update={"generation": None})) for advice in found]
 
     def statement(self, month: str) -> Statement:
         if month not in {f"{summary.month:%Y-%m}" for summary in self.own.statements}:
             raise HTTPException(404, "You have no statement for that month.")
-        return self.visitor.need(MemberStatement, f"{month}/{self.login.name}").statement
+        return self.context.require(MemberStatement, f"{month}/{self.login.name}").statement
 
     def readings(self, month: str | None) -> pd.DataFrame:
         """Those of one month, or of all."""
@@ -58,4 +58,4 @@ class User:
             raise HTTPException(
                 404, "You have no readings for that month." if month else "You have no readings."
             )
-        return readings.of_member(self.visitor.portal.home, self.login.name, files, self.visitor.about.zone)
+        return readings.of_member(self.context.portal.home, self.login.name, files, self.context.about.zone)

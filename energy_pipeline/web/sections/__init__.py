@@ -19,27 +19,27 @@ from energy_pipeline.web.rendering import render
 
 log = logging.getLogger(__name__)
 
-Chapter = Literal["overview", "forecast", "plan", "community", "accuracy", "data"]
-CHAPTERS: tuple[Chapter, ...] = get_args(Chapter)
+ChapterName = Literal["overview", "forecast", "plan", "community", "accuracy", "data"]
+CHAPTERS: tuple[ChapterName, ...] = get_args(ChapterName)
 
 # With many series, a section draws this many in detail and lists this many in a table.
-MOST_CHARTS = 6
-MOST_ROWS = 25
+MAX_CHARTS = 6
+MAX_ROWS = 25
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    chapter: Chapter
+    chapter: ChapterName
     order: int  # within its chapter
     build: Callable[[Connection, Site], Mapping[str, Any] | None]  # None where there is nothing to show
 
 
 @dataclass(frozen=True)
-class Drawn:
+class RenderedSection:
     name: str
     title: str
-    chapter: Chapter
+    chapter: ChapterName
     html: Markup
 
 
@@ -57,7 +57,7 @@ def draw(name: str, db: Connection, site: Site) -> Markup | None:
     return render(f"sections/{name}.html", **{"site": site, "zone": site.timezone, **values})
 
 
-def draw_all(db: Connection, site: Site) -> list[Drawn]:
+def draw_all(db: Connection, site: Site) -> list[RenderedSection]:
     """A section that fails says so in its place: the members' forecast must not wait for a chart."""
     drawn = []
     for name, section in discover().items():
@@ -69,7 +69,7 @@ def draw_all(db: Connection, site: Site) -> list[Drawn]:
             )
             html = render("templates/undrawn.html", error=repr(error))
         if html is not None:
-            drawn.append(Drawn(name, section.title, section.chapter, html))
+            drawn.append(RenderedSection(name, section.title, section.chapter, html))
     return drawn
 
 

@@ -8,11 +8,11 @@ from markupsafe import Markup
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats, scores
-from energy_pipeline.web.catalogue import ListedSeries, in_reading_order
+from energy_pipeline.web.catalogue import ListedSeries, in_display_order
 from energy_pipeline.web.issues import latest_issues
-from energy_pipeline.web.sections import MOST_CHARTS, MOST_ROWS, Section
+from energy_pipeline.web.sections import MAX_CHARTS, MAX_ROWS, Section
 
-MOST_MONTHS = 24
+MAX_MONTHS = 24
 
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
@@ -24,24 +24,24 @@ def _forecast(db: Connection, name: str) -> dict[str, Any] | None:
     overall = scores.pooled(db, "out_metrics", name, "series").set_index("series")
     if overall.empty:
         return None
-    entries = in_reading_order(db, overall.index)
-    drawn = [entry.name for entry in entries[:MOST_CHARTS]]
+    entries = in_display_order(db, overall.index)
+    drawn = [entry.name for entry in entries[:MAX_CHARTS]]
     horizons = scores.pooled(db, "out_metrics_by_horizon", name, "series, horizon_hours", drawn)
     months = scores.pooled(db, "out_metrics", name, "series, month", drawn)
     details = [
         (
             entry,
             _by_horizon(entry, horizons[horizons.series == entry.name])
-            + _by_month(entry, months[months.series == entry.name].tail(MOST_MONTHS)),
+            + _by_month(entry, months[months.series == entry.name].tail(MAX_MONTHS)),
         )
-        for entry in entries[:MOST_CHARTS]
+        for entry in entries[:MAX_CHARTS]
     ]
     gains = overall.gain[[entry.name for entry in entries]].dropna()
     return {
         "name": name,
         "first_month": overall.first_month.min(),
         "last_month": overall.last_month.max(),
-        "rows": [(entry, overall.loc[entry.name]) for entry in entries[:MOST_ROWS]],
+        "rows": [(entry, overall.loc[entry.name]) for entry in entries[:MAX_ROWS]],
         "total": len(entries),
         "compared": len(gains),
         "better": int((gains > 0).sum()),

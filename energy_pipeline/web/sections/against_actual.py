@@ -8,12 +8,12 @@ from markupsafe import Markup
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.web import charts, formats
-from energy_pipeline.web.catalogue import ListedSeries, in_reading_order, measured_line
+from energy_pipeline.web.catalogue import ListedSeries, in_display_order, measured_line
 from energy_pipeline.web.issues import Issue, bands, latest_issues
 from energy_pipeline.web.sections import Section
 
 WEEK = timedelta(days=7)
-MOST_DRAWN = 3  # each takes the page's whole width
+MAX_DRAWN = 3  # each takes the page's whole width
 
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
@@ -21,8 +21,8 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
         return None
     issue = issues[0]
     query = "select distinct series from out_metrics where forecast = ? and intervals > 0"
-    entries = in_reading_order(db, [row[0] for row in db.execute(query, [issue.forecast]).fetchall()])
-    whole = [entry for entry in entries if entry.role != "part"][:MOST_DRAWN]
+    entries = in_display_order(db, [row[0] for row in db.execute(query, [issue.forecast]).fetchall()])
+    whole = [entry for entry in entries if entry.role != "part"][:MAX_DRAWN]
     drawn = [chart for entry in whole if (chart := _chart(db, site, issue, entry))]
     return {"forecast": issue.forecast, "charts": drawn} if drawn else None
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
-from energy_pipeline.web.sections import MOST_ROWS, Section
+from energy_pipeline.web.sections import MAX_ROWS, Section
 
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
@@ -16,7 +16,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
         ) as failures
         from core_checks as checks order by passed, name
         """,
-        [MOST_ROWS],
+        [MAX_ROWS],
     ).fetchall()
     return {"checks": checks} if checks else None
 

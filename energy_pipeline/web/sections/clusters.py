@@ -10,16 +10,16 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats
 from energy_pipeline.web.catalogue import ListedSeries
-from energy_pipeline.web.fitted import in_use
-from energy_pipeline.web.sections import MOST_CHARTS, Section
+from energy_pipeline.web.current_models import current_model_rows
+from energy_pipeline.web.sections import MAX_CHARTS, Section
 
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
-    if (fitted := in_use(db, site, "core_clusters")) is None:
+    if (fitted := current_model_rows(db, site, "core_clusters")) is None:
         return None
     groups = fitted.rows.groupby("series").cluster.nunique()
     # Series that are split say more than those that are not, so they come first.
-    shown = sorted(fitted.entries, key=lambda entry: groups[entry.name] == 1)[:MOST_CHARTS]
+    shown = sorted(fitted.entries, key=lambda entry: groups[entry.name] == 1)[:MAX_CHARTS]
     split = [entry for entry in shown if groups[entry.name] > 1]
     return {
         "grids": [_grid(entry, fitted.of(entry)) for entry in split or shown[:1]],

@@ -11,9 +11,9 @@ from energy_pipeline.forecast.typical_days import set_names, sets_of
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.web import charts, formats
-from energy_pipeline.web.sections import MOST_CHARTS, MOST_ROWS, Section
+from energy_pipeline.web.sections import MAX_CHARTS, MAX_ROWS, Section
 
-MOST_MONTHS = 12
+MAX_MONTHS = 12
 
 # The latest month that the readings cover to its last day, or else the one that has begun.
 MONTH = "select coalesce(max(month) filter (last_day = last_day(month)), max(month)) from out_statements"
@@ -36,7 +36,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     return {
         "month": month,
         "whole": whole,
-        "members": members.head(MOST_ROWS),
+        "members": members.head(MAX_ROWS),
         "saving": members["saving"].sum(min_count=1),
         "estimated": int((members["estimated_intervals"] > 0).sum()),
         "currency": site.tariff.currency if site.tariff else "",
@@ -44,7 +44,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
         "corrected": [
             day for (day,) in db.execute("select distinct month from stg_corrections order by 1").fetchall()
         ],
-        "charts": _by_month(months.tail(MOST_MONTHS)),
+        "charts": _by_month(months.tail(MAX_MONTHS)),
         "typical_days": _typical_days(db, site, members["member"].tolist(), month),
     }
 
@@ -78,7 +78,7 @@ def _typical_days(db: Connection, site: Site, members: list[str], month: date) -
             unit="kW",
             height=140,
         )
-        for member in [name for name in members if (name, "Sunday") in profiles][:MOST_CHARTS]
+        for member in [name for name in members if (name, "Sunday") in profiles][:MAX_CHARTS]
     ]
 
 

@@ -11,7 +11,7 @@ from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.weather.kriging import Field
 from energy_pipeline.web import charts, formats
 from energy_pipeline.web.charts.maps import Pin, field_map
-from energy_pipeline.web.sections import MOST_ROWS, Section
+from energy_pipeline.web.sections import MAX_ROWS, Section
 
 TEMPERATURES = {"raw": "Raw weather forecast", "corrected": "Corrected at the sensors", "kriged": "Kriged"}
 
@@ -71,7 +71,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
         "sensors": sensors,
         "kept": sensors[sensors["verdict"] == "kept"],
         "left_out": sensors[sensors["verdict"] != "kept"],
-        "most": MOST_ROWS,
+        "max_rows": MAX_ROWS,
         "gain": 1 - (sensors["corrected"] / sensors["raw"]).median(),
         "map": _map(db, site, {"forecast": forecast, "issued_at": issued_at}),
         "by_horizon": _by_horizon(db.execute(RATIOS, [forecast]).df()),
@@ -108,8 +108,7 @@ def _map(db: Connection, site: Site, key: dict[str, Any]) -> Markup:
 def _by_horizon(ratios: pd.DataFrame) -> Markup:
     table = ratios.pivot(index="horizon_hours", columns="series", values="ratio") * 100
     layers = [
-        charts.Line("Each sensor", table.index, table[name], "grey")
-        for name in table.columns[: 4 * MOST_ROWS]
+        charts.Line("Each sensor", table.index, table[name], "grey") for name in table.columns[: 4 * MAX_ROWS]
     ]
     layers.append(charts.Line("Their median", table.index, table.median(axis=1), "blue"))
     layers.append(charts.Line("The raw forecast", table.index, np.full(len(table), 100), "red", dashed=True))

@@ -8,9 +8,9 @@ from energy_pipeline.community.market import SUPPLIES
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats
-from energy_pipeline.web.sections import MOST_ROWS, Section
+from energy_pipeline.web.sections import MAX_ROWS, Section
 
-CENT = 0.005  # a smaller saving or loss shows as none
+HALF_CENT = 0.005  # a smaller saving or loss shows as none
 
 SAVINGS = """
     select
@@ -39,10 +39,12 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     if site.market is None or site.tariff is None or savings.empty:
         return None
     currency = site.tariff.currency
-    savings = savings.assign(gains=savings["forecasts"] >= CENT, loses=savings["forecasts"] <= -CENT)
+    savings = savings.assign(
+        gains=savings["forecasts"] >= HALF_CENT, loses=savings["forecasts"] <= -HALF_CENT
+    )
     totals = savings.drop(columns="member").groupby("supply").sum().loc[list(SUPPLIES)]
     actual = savings[savings["supply"] == "actual"]
-    shown = pd.concat([actual.head(MOST_ROWS // 2), actual.tail(MOST_ROWS // 2)]).drop_duplicates("member")
+    shown = pd.concat([actual.head(MAX_ROWS // 2), actual.tail(MAX_ROWS // 2)]).drop_duplicates("member")
     by_member = charts.bars(
         "Each member's saving against no market, bidding on forecasts",
         shown["member"].tolist(),

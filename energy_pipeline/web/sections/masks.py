@@ -10,10 +10,10 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats
 from energy_pipeline.web.catalogue import ListedSeries, measured_line
-from energy_pipeline.web.sections import MOST_ROWS, Section
+from energy_pipeline.web.sections import MAX_ROWS, Section
 
-MOST_EXAMPLES = 4
-AROUND = timedelta(days=1)
+MAX_EXAMPLES = 4
+CHART_MARGIN = timedelta(days=1)
 
 MEASURED = "(select series, kind from core_series where role = 'measured')"
 
@@ -61,11 +61,11 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     return {
         "totals": series[["hours", "masked", "missing", "filled"]].sum(),
         "reasons": [(reason, REASONS.get(reason, ""), *row) for reason, *row in reasons.itertuples()],
-        "examples": [_example(db, site, episode) for episode in longest.head(MOST_EXAMPLES).itertuples()],
-        "faulty": list(faulty.head(MOST_ROWS).itertuples()),
-        "by_month": _by_month(db, site, list(faulty.series.unique()[:MOST_ROWS])) if len(faulty) else "",
+        "examples": [_example(db, site, episode) for episode in longest.head(MAX_EXAMPLES).itertuples()],
+        "faulty": list(faulty.head(MAX_ROWS).itertuples()),
+        "by_month": _by_month(db, site, list(faulty.series.unique()[:MAX_ROWS])) if len(faulty) else "",
         "faulty_total": len(faulty),
-        "episodes": list(episodes.head(MOST_ROWS).itertuples()),
+        "episodes": list(episodes.head(MAX_ROWS).itertuples()),
         "episodes_total": len(episodes),
     }
 
@@ -79,7 +79,7 @@ def _by_month(db: Connection, site: Site, names: list[str]) -> Markup:
 
 def _example(db: Connection, site: Site, episode: Any) -> Markup:
     entry, label = ListedSeries(episode.series, episode.kind, "measured"), formats.words(episode.reason)
-    margin = max(AROUND, (episode.last_at - episode.first_at) / 2)
+    margin = max(CHART_MARGIN, (episode.last_at - episode.first_at) / 2)
     layers: list[charts.Layer] = [
         charts.Span(label, episode.first_at - site.step / 2, episode.last_at + site.step / 2, "red"),
         measured_line(db, entry, episode.first_at - margin, episode.last_at + margin),

@@ -10,25 +10,25 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats
 from energy_pipeline.web.catalogue import ListedSeries
-from energy_pipeline.web.fitted import in_use
-from energy_pipeline.web.sections import MOST_CHARTS, MOST_ROWS, Section
+from energy_pipeline.web.current_models import current_model_rows
+from energy_pipeline.web.sections import MAX_CHARTS, MAX_ROWS, Section
 
-MOST_INPUTS = 7
+MAX_INPUTS = 7
 
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
-    if (contest := in_use(db, site, "core_contest")) is None:
+    if (selection := current_model_rows(db, site, "core_contest")) is None:
         return None
-    inputs = in_use(db, site, "core_inputs")
+    inputs = current_model_rows(db, site, "core_inputs")
     details = [
-        (entry, _errors(entry, contest.of(entry)) + (_inputs(entry, inputs.of(entry)) if inputs else ""))
-        for entry in contest.entries[:MOST_CHARTS]
+        (entry, _errors(entry, selection.of(entry)) + (_inputs(entry, inputs.of(entry)) if inputs else ""))
+        for entry in selection.entries[:MAX_CHARTS]
     ]
     return {
-        "forecast": contest.forecast,
-        "cutoff": contest.rows.cutoff.max(),
-        "results": [(entry, _result(contest.of(entry))) for entry in contest.entries[:MOST_ROWS]],
-        "total": len(contest.entries),
+        "forecast": selection.forecast,
+        "cutoff": selection.rows.cutoff.max(),
+        "results": [(entry, _result(selection.of(entry))) for entry in selection.entries[:MAX_ROWS]],
+        "total": len(selection.entries),
         "details": details,
     }
 
@@ -37,12 +37,12 @@ def _result(rows: pd.DataFrame) -> dict[str, Any]:
     """The candidate with the least error over all, and its lead over the next."""
     winner = rows.sort_values(["nrmse", "won"], ascending=[True, False]).iloc[0]
     others = rows[(rows.candidate != winner.candidate) & (rows.nrmse > 0)].nsmallest(1, "nrmse")
-    rival = next(others.itertuples(), None)
+    runner_up = next(others.itertuples(), None)
     return {
         "winner": model_label(winner.candidate),
         "used": winner.won,
-        "rival": model_label(rival.candidate) if rival else formats.MISSING,
-        "lead": 1 - winner.nrmse / rival.nrmse if rival else None,
+        "runner_up": model_label(runner_up.candidate) if runner_up else formats.MISSING,
+        "lead": 1 - winner.nrmse / runner_up.nrmse if runner_up else None,
     }
 
 
@@ -58,7 +58,7 @@ def _errors(entry: ListedSeries, rows: pd.DataFrame) -> Markup:
 
 
 def _inputs(entry: ListedSeries, rows: pd.DataFrame) -> Markup:
-    rows = rows[rows.selected & (rows.importance >= 0.0005)].nlargest(MOST_INPUTS, "importance")
+    rows = rows[rows.selected & (rows.importance >= 0.0005)].nlargest(MAX_INPUTS, "importance")
     if rows.empty:
         return Markup()
     return charts.bars(

@@ -9,13 +9,13 @@ from markupsafe import Markup
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts
-from energy_pipeline.web.catalogue import ListedSeries, in_reading_order, measured_line
+from energy_pipeline.web.catalogue import ListedSeries, in_display_order, measured_line
 from energy_pipeline.web.issues import Issue, bands, latest_issues
-from energy_pipeline.web.sections import MOST_ROWS, Section
+from energy_pipeline.web.sections import MAX_ROWS, Section
 
-MOST_DRAWN = 8
+MAX_DRAWN = 8
 LEAD_IN = timedelta(hours=12)
-FEWEST_POINTS = 3  # a shorter forecast is listed, not drawn
+MIN_POINTS = 3  # a shorter forecast is listed, not drawn
 
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
@@ -26,14 +26,14 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
 def _forecast(db: Connection, site: Site, issue: Issue) -> dict[str, Any]:
     source, which = "out_forecasts where forecast = ? and issued_at = ?", [issue.forecast, issue.issued_at]
     names = [row[0] for row in db.execute(f"select distinct series from {source}", which).fetchall()]
-    entries = in_reading_order(db, names)
-    shown = entries[: MOST_DRAWN + MOST_ROWS]
+    entries = in_display_order(db, names)
+    shown = entries[: MAX_DRAWN + MAX_ROWS]
     query = (
         f"select series, starts_at, mean, levels, quantiles from {source} and series in ? order by starts_at"
     )
     rows = db.execute(query, [*which, [entry.name for entry in shown]]).df()
     by_series = dict(list(rows.groupby("series")))
-    drawn = MOST_DRAWN if rows.starts_at.nunique() >= FEWEST_POINTS else 0
+    drawn = MAX_DRAWN if rows.starts_at.nunique() >= MIN_POINTS else 0
     return {
         "issue": issue,
         "ends_at": rows.starts_at.max() + site.step,

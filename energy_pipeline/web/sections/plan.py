@@ -10,7 +10,7 @@ from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts
-from energy_pipeline.web.sections import MOST_ROWS, Section
+from energy_pipeline.web.sections import MAX_ROWS, Section
 
 AIMS = {
     "cost": ("Cost", "the bill at the connection"),
@@ -41,7 +41,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
             "Demand": list(advice.text[shifting]),
             "Battery and generation": list(advice.text[~shifting]),
         },
-        "most": MOST_ROWS,
+        "max_rows": MAX_ROWS,
         "charts": _charts(site, site.plan, rows) if len(rows) else [],
         "rates": [(*words, rates.loc[name]) for name, words in AIMS.items() if name in rates.index],
     }

@@ -17,13 +17,13 @@ SCENARIOS = {
     "foresight_battery": "Perfect foresight, with no demand shifted",
     "foresight": "Perfect foresight, followed in full",
 }
-MOST_MONTHS = 24
+MAX_MONTHS = 24
 
 _MONTHLY = f"""
     select month,
         sum(cost) filter (scenario = 'no_plan') - sum(cost) filter (scenario = 'battery') as by_battery,
         sum(cost) filter (scenario = 'battery') - sum(cost) filter (scenario = 'plan') as by_shifting
-    from out_plan_worth_monthly group by month order by month desc limit {MOST_MONTHS}
+    from out_plan_worth_monthly group by month order by month desc limit {MAX_MONTHS}
 """
 
 

@@ -9,7 +9,7 @@ from energy_pipeline.quality.masks.reasons import REASONS
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats
-from energy_pipeline.web.sections import MOST_CHARTS, Section
+from energy_pipeline.web.sections import MAX_CHARTS, Section
 
 COLOURS: dict[str, charts.Colour] = {
     "scattered": "teal",
@@ -28,8 +28,8 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     shares = counts.div(counts.sum(axis=1), axis=0).reindex(columns=list(COLOURS)).fillna(0)
     drawn = [_chart(str(name), curves.get_group(name), own) for name, own in points.groupby("series")]
     return {
-        "charts": drawn[:MOST_CHARTS],
-        "more_charts": drawn[MOST_CHARTS:],
+        "charts": drawn[:MAX_CHARTS],
+        "more_charts": drawn[MAX_CHARTS:],
         "meanings": {reason: REASONS[reason] for reason in COLOURS},
         "shares": list(shares.itertuples()),
     }

@@ -8,11 +8,11 @@ from energy_pipeline.site.series import TOTALS
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import scores
-from energy_pipeline.web.catalogue import in_reading_order
+from energy_pipeline.web.catalogue import in_display_order
 from energy_pipeline.web.issues import Issue, latest_issues
 from energy_pipeline.web.sections import Section
 
-OLD = timedelta(days=4)  # readings that come a day or two late are usual
+STALE_AFTER = timedelta(days=4)  # readings that come a day or two late are usual
 
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
@@ -29,7 +29,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     return {
         "data": next(data.itertuples()),
         "issue": issue,
-        "old_readings": issue and issue.issued_at - data.last_at[0] > OLD,
+        "old_readings": issue and issue.issued_at - data.last_at[0] > STALE_AFTER,
         "totals": _totals(db, site, issue) if issue else [],
         "scores": _scores(db, issue.forecast) if issue else [],
     }
@@ -62,7 +62,7 @@ def _totals(db: Connection, site: Site, issue: Issue) -> list[Any]:
 
 def _scores(db: Connection, forecast: str) -> list[Any]:
     table = scores.pooled(db, "out_metrics", forecast, "series").dropna(subset="gain").set_index("series")
-    entries = in_reading_order(db, table.index)
+    entries = in_display_order(db, table.index)
     leading = {entry.colour: entry for entry in reversed(entries) if entry.role != "part"}
     return [(entry, table.loc[entry.name]) for entry in entries if entry in leading.values()][:2]
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, Parameters, records, scalar
-from energy_pipeline.web.catalogue import in_reading_order
+from energy_pipeline.web.catalogue import in_display_order
 from energy_pipeline.web.issues import latest_issues
-from energy_pipeline.web.sections import MOST_ROWS, Section
+from energy_pipeline.web.sections import MAX_ROWS, Section
 
-# Each is cut to MOST_ROWS, and `total` says how many there were. Stages and files take turns,
+# Each is cut to MAX_ROWS, and `total` says how many there were. Stages and files take turns,
 # so that one with a thousand faults does not push out another's only one.
 QUERIES = {
     "set_aside": """
@@ -43,21 +43,21 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
         return None
     found = {name: _capped(db, query) for name, query in QUERIES.items()}
     found["fallbacks"] = _fallbacks(db, site)
-    timeless = scalar(db, "select exists (from core_weather where known_at is null)")
-    return {**found, "timeless_weather": timeless, "all_well": not any(found.values())}
+    no_issue_time = scalar(db, "select exists (from core_weather where known_at is null)")
+    return {**found, "weather_without_issue_time": no_issue_time, "all_well": not any(found.values())}
 
 
 def _fallbacks(db: Connection, site: Site) -> list[dict[str, Any]]:
     since = {issue.forecast: issue.issued_at - RECENT for issue in latest_issues(db, site)}
     names = [name for (name,) in db.execute("select series from core_series").fetchall()]
-    repeats = list(set(names) - {entry.name for entry in in_reading_order(db, names)})
+    repeats = list(set(names) - {entry.name for entry in in_display_order(db, names)})
     return _capped(
         db, FALLBACKS, {"forecasts": list(since), "since": list(since.values()), "repeats": repeats}
     )
 
 
 def _capped(db: Connection, query: str, parameters: Parameters = None) -> list[dict[str, Any]]:
-    return records(db, f"select *, count(*) over () as total from ({query}) limit {MOST_ROWS}", parameters)
+    return records(db, f"select *, count(*) over () as total from ({query}) limit {MAX_ROWS}", parameters)
 
 
 SECTION = Section("Warnings", chapter="overview", order=20, build=build)

@@ -11,7 +11,7 @@ from fastapi import APIRouter, HTTPException, Path
 from pydantic import BaseModel, Field
 
 from energy_pipeline.web.issues import Issue
-from energy_pipeline.web.portal.access import Client
+from energy_pipeline.web.portal.access import TokenUser
 from energy_pipeline.web.portal.documents import (
     About,
     MemberMonth,
@@ -81,11 +81,11 @@ class Reading(BaseModel):
 
 
 @router.get("/advice")
-def advice(user: Client) -> WhenToUse:
+def advice(user: TokenUser) -> WhenToUse:
     """When to use electricity today and tomorrow."""
-    found, now = user.advice(), user.visitor.now
+    found, now = user.advice(), user.context.now
     return WhenToUse(
-        issue=next((Issued(**_issued(user, issue)) for issue in user.visitor.about.issues), None),
+        issue=next((Issued(**_issued(user, issue)) for issue in user.context.about.issues), None),
         good_time_now=any(w.starts_at <= now < w.ends_at for each in found for w in each.day.best),
         days=[
             DayAdvice(
@@ -100,68 +100,68 @@ def advice(user: Client) -> WhenToUse:
 
 
 @router.get("/forecasts")
-def forecasts(user: Client) -> list[ListedForecast]:
+def forecasts(user: TokenUser) -> list[ListedForecast]:
     """The latest issue of each forecast, and the series that you may read."""
     return [
         ListedForecast(
             **_issued(user, issue),
-            series=list(filter(user.sees, user.visitor.need(SeriesNames, issue.forecast).names)),
+            series=list(filter(user.may_read, user.context.require(SeriesNames, issue.forecast).names)),
         )
-        for issue in user.visitor.need(About).issues
+        for issue in user.context.require(About).issues
     ]
 
 
 @router.get("/forecasts/{forecast}/{series:path}")
-def forecast(user: Client, forecast: str, series: str) -> Forecast:
+def forecast(user: TokenUser, forecast: str, series: str) -> Forecast:
     """One series in the latest issue of a forecast, such as total_generation."""
     missing = "No such forecast and series is open to you. /api/v1/forecasts lists those that are."
-    issue = next((issue for issue in user.visitor.about.issues if issue.forecast == forecast), None)
-    if issue is None or not user.sees(series):
+    issue = next((issue for issue in user.context.about.issues if issue.forecast == forecast), None)
+    if issue is None or not user.may_read(series):
         raise HTTPException(404, missing)
-    found = user.visitor.need(SeriesForecast, f"{forecast}/{series}", missing)
+    found = user.context.require(SeriesForecast, f"{forecast}/{series}", missing)
     return Forecast(**dict(found), issue=Issued(**_issued(user, issue)))
 
 
 @router.get("/plans")
-def plans(user: Client) -> CurrentPlans:
+def plans(user: TokenUser) -> CurrentPlans:
     """The site's plan for shifting demand and running its battery."""
-    if not user.sees_totals:
+    if not user.may_read_totals:
         raise HTTPException(403, "With so few members, the plan would show what the others use.")
-    visitor = user.visitor
-    found = visitor.need(Plans).plans
-    ended = not found or found[-1].ends_at <= visitor.now
+    context = user.context
+    found = context.require(Plans).plans
+    ended = not found or found[-1].ends_at <= context.now
     return CurrentPlans(
-        stale=ended or any(i.stale_at(visitor.now) for i in visitor.about.issues[:1]), plans=found
+        stale=ended or any(i.stale_at(context.now) for i in context.about.issues[:1]), plans=found
     )
 
 
 @router.get("/me")
-def me(user: Client) -> Me:
+def me(user: TokenUser) -> Me:
     """Whose token this is."""
-    about, role = user.visitor.about, "operator" if user.login.operator else "member"
+    about, role = user.context.about, "operator" if user.login.operator else "member"
     return Me.model_validate(
         {"name": user.login.name, "role": role, "site": about.name, "timezone": about.zone}
     )
 
 
 @router.get("/me/months")
-def my_months(user: Client) -> list[MemberMonth]:
+def my_months(user: TokenUser) -> list[MemberMonth]:
     """Your energy in each month, the earliest first."""
     return user.own.months
 
 
 @router.get("/me/statements")
-def my_statements(user: Client) -> list[StatementSummary]:
+def my_statements(user: TokenUser) -> list[StatementSummary]:
     """What each of your statements comes to, the latest first."""
     return user.own.statements
 
 
 @router.get("/me/readings/{month}")
-def my_readings(user: Client, month: Annotated[str, Path(description="Like 2024-03.")]) -> list[Reading]:
+def my_readings(user: TokenUser, month: Annotated[str, Path(description="Like 2024-03.")]) -> list[Reading]:
     """Your meters' readings in one local month."""
     rows = user.readings(month)
     return [Reading(**row) for row in rows.astype(object).where(rows.notna(), None).to_dict("records")]
 
 
 def _issued(user: User, issue: Issue) -> dict[str, Any]:
-    return {**dict(issue), "stale": issue.stale_at(user.visitor.now)}
+    return {**dict(issue), "stale": issue.stale_at(user.context.now)}

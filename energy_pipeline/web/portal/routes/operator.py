@@ -6,28 +6,28 @@ from fastapi import APIRouter, HTTPException, Response
 
 from energy_pipeline.web import charts
 from energy_pipeline.web.portal import visits
-from energy_pipeline.web.portal.access import Operator
+from energy_pipeline.web.portal.access import OperatorUser
 from energy_pipeline.web.portal.documents import Chapter, Roster
 
 router = APIRouter(prefix="/operator")
 
 DAYS = 30
-ON_A_PAGE = 50
+PAGE_SIZE = 50
 
 
 @router.get("/members")
-def members(user: Operator, find: str = "", page: str = "1") -> Response:
-    visitor, store = user.visitor, user.visitor.logins.store
-    if not visitor.about.community:
+def members(user: OperatorUser, find: str = "", page: str = "1") -> Response:
+    context, store = user.context, user.context.logins.store
+    if not context.about.community:
         raise HTTPException(404, "This site has no community.")
-    roster = (visitor.find(Roster) or Roster(members={})).members
-    states = {login.name: state for login, state in visitor.logins.states().items() if not login.operator}
+    roster = (context.find(Roster) or Roster(members={})).members
+    states = {login.name: state for login, state in context.logins.states().items() if not login.operator}
     names = [name for name in roster | states if find.strip().casefold() in name.casefold()]
-    pages = {str(i // ON_A_PAGE + 1): names[i : i + ON_A_PAGE] for i in range(0, len(names), ON_A_PAGE)}
-    days = [visitor.today - timedelta(days=back) for back in reversed(range(DAYS))]
+    pages = {str(i // PAGE_SIZE + 1): names[i : i + PAGE_SIZE] for i in range(0, len(names), PAGE_SIZE)}
+    days = [context.today - timedelta(days=back) for back in reversed(range(DAYS))]
     by_day = visits.by_day(store, days[0])
     came = [charts.Bars("", [by_day[day] for day in days], "teal")]
-    return visitor.page(
+    return context.page(
         "members",
         roster=roster,
         states=states,
@@ -43,6 +43,6 @@ def members(user: Operator, find: str = "", page: str = "1") -> Response:
 
 
 @router.get("/{chapter}")
-def chapter(user: Operator, chapter: str) -> Response:
+def chapter(user: OperatorUser, chapter: str) -> Response:
     missing = "This site has nothing to show here yet."
-    return user.visitor.page("chapter", name=chapter, chapter=user.visitor.need(Chapter, chapter, missing))
+    return user.context.page("chapter", name=chapter, chapter=user.context.require(Chapter, chapter, missing))

@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import APIRouter, Response
 
-from energy_pipeline.web.portal.access import Anyone
+from energy_pipeline.web.portal.access import AnyRequest
 from energy_pipeline.web.rendering import FOLDER, stylesheet
 
 router = APIRouter()
@@ -23,8 +23,8 @@ def icon() -> Response:
 
 
 @router.get("/docs")
-def docs(visitor: Anyone) -> Response:
-    return visitor.page("docs", api=visitor.request.app.openapi(), type_of=_type_of)
+def docs(context: AnyRequest) -> Response:
+    return context.page("docs", api=context.request.app.openapi(), type_of=_type_of)
 
 
 def _type_of(schema: dict[str, Any]) -> str:

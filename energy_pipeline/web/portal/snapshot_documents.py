@@ -17,7 +17,7 @@ from energy_pipeline.web.portal.documents import (
 )
 from energy_pipeline.web.portal.members import member_documents
 from energy_pipeline.web.portal.outlook import outlook
-from energy_pipeline.web.sections import Drawn
+from energy_pipeline.web.sections import RenderedSection
 from energy_pipeline.web.snapshot import Row, row
 
 # DuckDB writes this JSON itself: a thousand series would take seconds as Python objects.
@@ -38,8 +38,12 @@ FORECASTS = """
 """
 
 
-def gather(
-    db: Connection, site: Site, sections: Sequence[Drawn], reading_files: Mapping[str, str], now: datetime
+def build_documents(
+    db: Connection,
+    site: Site,
+    sections: Sequence[RenderedSection],
+    reading_files: Mapping[str, str],
+    now: datetime,
 ) -> Iterator[Row]:
     issues = latest_issues(db, site)
     chapters = list(dict.fromkeys(section.chapter for section in sections))

@@ -7,12 +7,12 @@ import pandas as pd
 
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
-from energy_pipeline.web.catalogue import ListedSeries, in_reading_order
+from energy_pipeline.web.catalogue import ListedSeries, in_display_order
 from energy_pipeline.web.issues import latest_issues
 
 
 @dataclass(frozen=True)
-class Fitted:
+class CurrentModelRows:
     forecast: str
     entries: list[ListedSeries]
     rows: pd.DataFrame
@@ -21,9 +21,9 @@ class Fitted:
         return self.rows[self.rows.series == entry.name]
 
 
-def in_use(
+def current_model_rows(
     db: Connection, site: Site, table: Literal["core_clusters", "core_contest", "core_inputs"]
-) -> Fitted | None:
+) -> CurrentModelRows | None:
     """A table's rows for those models, or None where it has none."""
     if not (issues := latest_issues(db, site)):
         return None
@@ -36,4 +36,8 @@ def in_use(
         """,
         [issues[0].forecast, issues[0].issued_at],
     ).df()
-    return Fitted(issues[0].forecast, in_reading_order(db, rows.series.unique()), rows) if len(rows) else None
+    return (
+        CurrentModelRows(issues[0].forecast, in_display_order(db, rows.series.unique()), rows)
+        if len(rows)
+        else None
+    )

@@ -13,7 +13,7 @@ from fastapi import HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 
 from energy_pipeline.web.portal.documents import About
-from energy_pipeline.web.portal.logins import SESSION_LIFE, Login, Logins
+from energy_pipeline.web.portal.logins import SESSION_LIFETIME, Login, Logins
 from energy_pipeline.web.rendering import render
 from energy_pipeline.web.snapshot import Document, SnapshotFile
 
@@ -21,20 +21,20 @@ UNPUBLISHED = "Nothing has been published yet. The figures appear after the pipe
 
 
 @dataclass(frozen=True)
-class Portal:
+class PortalState:
     home: Path
     unpublished: About  # what pages say of the site until there is a snapshot
     snapshot: SnapshotFile
     logins: Logins
 
 
-class Visitor:
+class RequestContext:
     def __init__(self, request: Request) -> None:
         self.request = request
-        self.portal: Portal = request.app.state.portal
+        self.portal: PortalState = request.app.state.portal
         self.logins = self.portal.logins
         self.now = datetime.fromtimestamp(self.logins.clock(), UTC)
-        self._edition = self.portal.snapshot.current()
+        self._snapshot = self.portal.snapshot.current()
         self.about = self.find(About) or self.portal.unpublished
         self._secure = request.url.scheme == "https"
         self._cookie = "__Host-session" if self._secure else "session"
@@ -58,21 +58,21 @@ class Visitor:
         return self.request.client.host if self.request.client else ""
 
     def find(self, kind: type[Document], key: str = "") -> Document | None:
-        return self._edition.get(kind, key) if self._edition else None
+        return self._snapshot.get(kind, key) if self._snapshot else None
 
-    def need(self, kind: type[Document], key: str = "", missing: str = UNPUBLISHED) -> Document:
-        if self._edition is None:
+    def require(self, kind: type[Document], key: str = "", missing: str = UNPUBLISHED) -> Document:
+        if self._snapshot is None:
             raise HTTPException(503, UNPUBLISHED)
         if (found := self.find(kind, key)) is None:
             raise HTTPException(404, missing)
         return found
 
     def page(self, template: str, status: int = 200, /, **values: Any) -> HTMLResponse:
-        html = render(f"portal/templates/{template}.html", visitor=self, zone=self.about.zone, **values)
+        html = render(f"portal/templates/{template}.html", context=self, zone=self.about.zone, **values)
         return HTMLResponse(html, status)
 
-    def keep(self, response: Response, secret: str) -> Response:
+    def set_cookie(self, response: Response, secret: str) -> Response:
         """Sets the cookie. With no secret, it is dropped."""
-        life = int(SESSION_LIFE.total_seconds()) if secret else 0
+        life = int(SESSION_LIFETIME.total_seconds()) if secret else 0
         response.set_cookie(self._cookie, secret, life, secure=self._secure, httponly=True, samesite="lax")
         return response
