@@ -1,4 +1,4 @@
-"""How fast the portal's pages come with many members, and many clients that ask without a pause.
+"""The portal's response times with many members, under concurrent clients that send requests back to back.
 
 python -m benchmarks.portal [--members 1000] [--clients 20]
 """

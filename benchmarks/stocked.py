@@ -106,7 +106,7 @@ def stocked(
 
 
 def build_models(db: Connection, site: Site, wanted: Sequence[SqlModel] = models()) -> dict[str, int]:
-    """What a run does after the forecasts, for readings written directly. Returns the months built."""
+    """Build the SQL models after readings were inserted directly. Returns the months built, by model."""
     db.execute(VERSIONS)
     built = {}
     for model in sorted(wanted, key=lambda model: model.name != BEFORE_COMMUNITY):

@@ -1,4 +1,4 @@
-"""A closed double auction with one price (Kostmann and Härdle 2019, 2.5), for many intervals at once.
+"""A closed uniform-price double auction (Kostmann and Härdle 2019, 2.5), vectorised over intervals.
 
 Arrays have a row per interval and a column per member. A position is a member's net energy in kWh:
 positive to buy, negative to sell.
@@ -8,17 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-TOLERANCE_KWH = 1e-9  # kWh; less is the rounding of sums, and must not set a price
+TOLERANCE_KWH = 1e-9  # a smaller volume is rounding error, and must not set a price
 
 
 @dataclass(frozen=True)
 class Clearing:
     price: np.ndarray  # per interval; NaN where nothing is traded
-    trades: np.ndarray  # bought is positive, sold negative
+    trades: np.ndarray  # kWh by interval and member: bought is positive, sold negative
 
 
 class _BookSide:
-    """Limit prices in the order in which they are served: the lowest `rank` first."""
+    """One side of the order book. Orders are served in ascending `rank`: the ask, or the negated bid."""
 
     def __init__(self, rank: np.ndarray) -> None:
         self.rank = rank
@@ -29,12 +29,12 @@ class _BookSide:
         return np.take_along_axis(kwh, self.order, axis=1).cumsum(axis=1)
 
     def marginal(self, running_total: np.ndarray, volume: np.ndarray) -> np.ndarray:
-        """The rank of the last order that `volume` reaches."""
+        """Per interval, the rank of the last order needed to fill `volume`."""
         last = (running_total >= volume[:, None] - TOLERANCE_KWH).argmax(axis=1)
         return self.ranked[np.arange(len(last)), last]
 
     def fill(self, kwh: np.ndarray, volume: np.ndarray) -> np.ndarray:
-        """Serve `volume` in order. Equal limits share in proportion, so that no member comes first."""
+        """The kWh served per member when `volume` is filled in rank order. Tied orders share pro rata."""
         marginal = self.marginal(self.running_total(kwh), volume)[:, None]
         whole, tied = kwh * (self.rank < marginal), kwh * (self.rank == marginal)
         rest, wanted = volume - whole.sum(axis=1), tied.sum(axis=1)

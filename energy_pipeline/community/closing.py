@@ -1,4 +1,4 @@
-"""Closing a month: its statements go into the books, and stay as they are."""
+"""Closing a month: its statements are copied to the closed_* tables, and never change again."""
 
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -14,7 +14,11 @@ from energy_pipeline.warehouse.sql_models import models
 
 
 def close_month(db: Connection, site: Site, month: Month, now: datetime) -> None:
-    """Keep the month's statements, the intervals behind them, and the corrections billed with them."""
+    """Store the month's statements, their intervals, and the corrections billed with them.
+
+    Raises InputError if the month is already closed, has not ended, lacks readings or prices, or its
+    statements are out of date. Call it in a transaction.
+    """
     if is_closed(db, month):
         raise InputError(f"{month} is closed already. What has changed since is billed as a correction.")
     require_current(db, site)

@@ -1,4 +1,4 @@
-"""Statements as a printable page, as CSV and as Excel. A member's name stays text in each."""
+"""Statements as a printable page, as CSV and as Excel. Names are escaped against HTML and formulas."""
 
 import hashlib
 import io
@@ -23,7 +23,7 @@ def _figure(number: Decimal | int | None) -> str:
 
 
 def _days(days: Sequence[date]) -> str:
-    """Days of one month, like "3 to 5, 9 March"."""
+    """Format days of one month, like "3 to 5, 9 March"."""
     numbers = {day.day for day in days}
     firsts = sorted(number for number in numbers if number - 1 not in numbers)
     lasts = sorted(number for number in numbers if number + 1 not in numbers)
@@ -47,7 +47,7 @@ TEMPLATES.filters |= {
 
 
 def statement_html(statement: Statement, *, whole_page: bool = True) -> str:
-    """A page that needs no other file, or only its <article>, to be set in another page."""
+    """A self-contained HTML page or, with `whole_page=False`, only its <article> for embedding."""
     return TEMPLATES.get_template("statement.html" if whole_page else "statement_body.html").render(
         s=statement
     )
@@ -71,17 +71,21 @@ def statement_table(statements: Iterable[Statement]) -> TableRows:
 
 
 def interval_table(intervals: pd.DataFrame) -> TableRows:
-    """From `statement_intervals`. Times keep their offset, which tells the two autumn hours apart."""
+    """A frame with a `starts_at` column as table rows.
+
+    Times keep their UTC offset, which distinguishes the hour that repeats when the clocks go back.
+    """
     rows = intervals.assign(starts_at=[time.isoformat() for time in intervals["starts_at"]]).round(9)
     return [list(rows.columns), *rows.astype(object).where(rows.notna(), None).to_numpy().tolist()]
 
 
 def as_csv(table: TableRows) -> bytes:
-    """UTF-8, with the mark by which Excel knows it."""
+    """UTF-8 with a byte order mark, which Excel needs to detect the encoding."""
     return csv_text(table).encode("utf-8-sig")
 
 
 def as_excel(sheets: Mapping[str, TableRows]) -> bytes:
+    """An .xlsx workbook with a sheet per title. Strings are stored as text, never as formulas."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
@@ -109,7 +113,7 @@ def as_excel(sheets: Mapping[str, TableRows]) -> bytes:
 
 
 def file_stems(members: Iterable[str]) -> dict[str, str]:
-    """A name for each member's files that any system accepts, and that no two members share."""
+    """By member, a file name stem that is portable and unique, also on a case-insensitive file system."""
     plain = {member: re.sub(r"[^\w-]+", "_", member)[:50] for member in members}
     uses = Counter(stem.casefold() for stem in plain.values())
     return {

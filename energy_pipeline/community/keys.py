@@ -1,4 +1,4 @@
-"""The static keys that would have shared the most."""
+"""The static sharing keys that would have maximised the energy shared."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ SHARING = """
     select member, starts_at, received_kwh, supplied_kwh, imported_kwh, exported_kwh
     from out_sharing where month between ? and ?
 """
-# What each side gains on a kWh that is shared.
+# What the buyer and the supplier each gain per shared kWh, against trading with the grid.
 MARGINS = """
     select
         starts_at,
@@ -26,14 +26,15 @@ KEYS = "select member, arg_max(key, first_day) from community_terms where first_
 
 
 def best_keys(need: np.ndarray, pool: np.ndarray) -> np.ndarray:
-    """Keys for the columns of `need`, whose rows are the intervals of `pool`.
+    """The optimal key per member, from `need` (kWh by interval and member) and `pool` (kWh by interval).
 
-    Each further part of the pool is worth less to a member than the one before, so handing out the most
-    valuable parts first is exactly optimal. Parts that no one could use are given to no one.
+    The pool is split into KEY_UNITS equal units. A member's gain from each further unit never rises, so
+    greedy allocation is optimal. Units that no one could use stay unallocated, so the keys may sum to under
+    1.
     """
     need, pool = need[pool > 0], pool[pool > 0]
     gains = np.array([_marginal_gains(member_need, pool) for member_need in need.T])
-    # Of equal gains the earlier parts go first, so that members who could use as much get as much.
+    # Ties go to the lower unit number, so that members with equal needs get equal keys.
     by_unit = gains.T.round(9).ravel()
     least = max(np.partition(by_unit, -KEY_UNITS)[-KEY_UNITS], np.finfo(float).tiny)
     chosen = np.concatenate([np.flatnonzero(by_unit > least), np.flatnonzero(by_unit == least)])[:KEY_UNITS]
@@ -41,7 +42,7 @@ def best_keys(need: np.ndarray, pool: np.ndarray) -> np.ndarray:
 
 
 def _marginal_gains(need: np.ndarray, pool: np.ndarray) -> np.ndarray:
-    """The kWh that each further part of the pool would bring one member."""
+    """The extra kWh that one member would receive from each further unit of key."""
     whole, fraction = np.divmod(np.minimum(need / pool, 1) * KEY_UNITS, 1)
     last = whole.astype(int)
     ending = np.bincount(last, pool, KEY_UNITS + 1)
@@ -50,7 +51,7 @@ def _marginal_gains(need: np.ndarray, pool: np.ndarray) -> np.ndarray:
 
 
 def suggest_keys(db: Connection, first: Month, last: Month) -> pd.DataFrame:
-    """One row per member of those months: their key, the best one, and what the change would have brought."""
+    """One row per member: current and optimal key, kWh received under each, and the gain in money."""
     months = [first.first_day, last.first_day]
     rows = db.execute(SHARING, months).df()
     if not (rows["supplied_kwh"] + rows["exported_kwh"]).any():

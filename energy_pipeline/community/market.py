@@ -9,7 +9,7 @@ import pandas as pd
 from energy_pipeline.community.auction import Clearing, OrderBook
 from energy_pipeline.site.community import Limits, Market
 
-# Generation over demand, to which all plants are scaled alike. The actual supply is left as it is.
+# Supply scenarios: the ratio of generation to demand to which all plants are scaled. None means unscaled.
 SUPPLIES = {"actual": None, "scarce": 0.5, "balanced": 1.0, "plentiful": 2.0}
 
 
@@ -26,6 +26,8 @@ class Energy:
 
 @dataclass(frozen=True)
 class MarketPeriod:
+    """The inputs of a simulation. Prices are per kWh, one for each interval in `starts`."""
+
     members: list[str]
     starts: pd.DatetimeIndex
     import_price: np.ndarray
@@ -34,14 +36,14 @@ class MarketPeriod:
     forecast: Energy
 
     def cost(self, positions: np.ndarray, market: Clearing | None = None) -> np.ndarray:
-        """Per member: their trades at the clearing price, and the rest of what they metered at the tariff."""
+        """Each member's cost: trades at the clearing price, and the rest of `positions` at the tariff."""
         rest = positions - market.trades if market else positions
         with_utility = self.import_price @ rest.clip(min=0) + self.export_price @ rest.clip(max=0)
         return with_utility + (np.nan_to_num(market.price) @ market.trades if market else 0)
 
 
 def limit_prices(period: MarketPeriod, market: Market) -> tuple[np.ndarray, np.ndarray]:
-    """Bids and asks: a member's own, or else drawn evenly between the export and the import price.
+    """Bids and asks by interval and member: as configured, or else uniform between export and import price.
 
     Where export pays more than import costs, both sides keep to the utility's price, and nothing is traded.
     """
@@ -59,7 +61,7 @@ def limit_prices(period: MarketPeriod, market: Market) -> tuple[np.ndarray, np.n
 
 
 def simulate(period: MarketPeriod, market: Market) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The costs by supply and member, and each interval's auction with the actual supply."""
+    """Return the costs by supply scenario and member, and each interval's auction at actual supply."""
     book = OrderBook(*limit_prices(period, market))
     demand, generation = period.measured.demand.sum(), period.measured.generation.sum()
     costs, auctions = [], {}
@@ -84,7 +86,7 @@ def simulate(period: MarketPeriod, market: Market) -> tuple[pd.DataFrame, pd.Dat
 
 
 def _draws(seed: int, member: str, starts: pd.DatetimeIndex) -> np.ndarray:
-    """Numbers from 0 to 1 that depend on the seed, the member and the interval, and on nothing else."""
+    """Uniform random numbers in [0, 1) that depend only on the seed, the member and the interval."""
     minutes = starts.as_unit("s").asi8 // 60
     name = int.from_bytes(hashlib.sha256(member.encode()).digest())
     stream = np.random.PCG64([seed, name]).advance(int(minutes[0]))

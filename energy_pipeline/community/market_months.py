@@ -1,4 +1,4 @@
-"""The market's simulation for each month that has forecasts, between the warehouse's tables."""
+"""Runs the market simulation on each month that has forecasts, and stores the results."""
 
 import logging
 from datetime import date
@@ -45,7 +45,7 @@ INTERVALS = """
     order by starts_at
 """
 
-# One row per month: a hash of whose meters are whose in it.
+# One row per month: a hash of the assignment of meters to members.
 METERS = """
     select month, sum(hash(hash(
         member, series, sign, greatest(first_day, month), least(last_day, last_day(month))
@@ -80,7 +80,7 @@ def update_market(warehouse: Warehouse, site: Site, market: Market) -> int:
 
 
 def _inputs(db: Connection, site: Site, market: Market) -> dict[date, str]:
-    """For each month with shares that some forecast reaches, a hash of all that its market rests on."""
+    """A hash of the simulation's inputs, for each month that has both sharing rows and forecasts."""
     forecasts, intervals = month_digests(db, "out_forecasts"), month_digests(db, "community_intervals")
     meters, inputs = dict(db.execute(METERS).fetchall()), {}
     for month, shares in month_digests(db, "out_sharing").items():
@@ -125,7 +125,7 @@ def _delete_month(db: Connection, month: date) -> None:
 
 
 def _period(db: Connection, site: Site, month: date, intervals: pd.DataFrame) -> MarketPeriod | None:
-    """From the table of orders. None where there is no order, or no one to place it."""
+    """Build the simulation's inputs from the temp table `orders`. None without orders or without members."""
     if intervals.empty:
         return None
     forecast = db.execute("""

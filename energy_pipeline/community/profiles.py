@@ -28,9 +28,9 @@ from energy_pipeline.warehouse.database import Connection, Warehouse, insert
 from energy_pipeline.warehouse.records import finish, finished_with
 
 STAGE = "typical days"
-SPAN = timedelta(weeks=53)  # habits change, and a medoid's work grows with the square of its days
+SPAN = timedelta(weeks=53)  # habits change, and finding a medoid is quadratic in the number of days
 
-# The days that count: those of the span that ends yesterday, or with the readings if that is earlier.
+# The days of the last $span, ending yesterday or at the last reading if that is earlier.
 DAYS = """
     select distinct day from community_intervals where day < $today
     qualify day > max(day) over () - $span order by day
@@ -57,7 +57,7 @@ METERS = """
 
 
 def typical_days_at(warehouse: Warehouse, site: Site, member: str, moment: datetime) -> TypicalDays | None:
-    """None if the member had no complete day of demand by then."""
+    """A member's typical days from the readings known at `moment`. None without a complete day of demand."""
     with warehouse.reading() as db:
         demand = _demand(db, site, [member], _days(db, site, moment), moment)
     days = complete_days(demand.set_index("starts_at")["kw"], site.grid) if len(demand) else demand
@@ -65,7 +65,7 @@ def typical_days_at(warehouse: Warehouse, site: Site, member: str, moment: datet
 
 
 def update_typical_days(warehouse: Warehouse, site: Site, moment: datetime) -> int:
-    """Find the medoids of the sets in which a day has changed, and return how many sets they were."""
+    """Recompute the medoids of the day sets whose readings changed, and return the number of such sets."""
     members = sorted(community_of(site).members)
     with warehouse.lock("typical-days"):
         with warehouse.transaction() as db:
@@ -89,7 +89,7 @@ def update_typical_days(warehouse: Warehouse, site: Site, moment: datetime) -> i
 
 
 def stored_typical_days(db: Connection) -> dict[str, TypicalDays]:
-    """As the last run left them, by member. `TypicalDays.between` gives the profile of any dates."""
+    """The typical days that the last run stored, by member. `TypicalDays.between` gives a dated profile."""
     rows = db.execute("from out_typical_days order by member, day_set").fetchnumpy()
     return {
         rows["member"][own.start]: TypicalDays(
@@ -107,7 +107,7 @@ def _days(db: Connection, site: Site, moment: datetime) -> list[date]:
 
 
 def _sets(db: Connection, site: Site, moment: datetime) -> list[tuple[list[date], str]]:
-    """Each set's days, with a hash of their meters and of what was known of them."""
+    """For each day set: its days, and a hash of their meters and of the readings known at `moment`."""
     days = _days(db, site, moment)
     meters = dict(db.execute(METERS, [days]).fetchall())
     readings = reading_days(db, site.timezone, days[0], days[-1]) if days else {}
@@ -147,7 +147,7 @@ def _medoids(demand: pd.DataFrame, site: Site, members: list[str], number: int) 
 
 
 def _fill_every_set(db: Connection, site: Site) -> None:
-    """A set that has no day borrows another's medoid."""
+    """Write out_typical_days. A set without days takes the medoid of the nearest set that has some."""
     filled = db.execute(
         "select member, list(day_set order by day_set), arg_max(day_set, last_day) filter (day_set != ?) "
         "from core_medoids group by member",

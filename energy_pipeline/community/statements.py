@@ -1,4 +1,4 @@
-"""A member's monthly statement: as it was closed, or as the data now stands."""
+"""A member's monthly statement: as it was closed, or provisional from the current data."""
 
 from dataclasses import dataclass, fields
 from datetime import date, datetime
@@ -91,7 +91,7 @@ class Statement:
     member: str
     currency: str | None
     figures: Figures
-    closed_at: datetime | None = None  # local; until then the figures may change
+    closed_at: datetime | None = None  # in local time; None while the statement is provisional
     first_day: date | None = None  # None for a former member, who has only corrections
     last_day: date | None = None
     estimated_days: tuple[date, ...] = ()
@@ -110,7 +110,8 @@ class Statement:
         return sum((c.total_amount or NO_MONEY for c in self.corrections), self.figures.total_amount)
 
 
-# Every entry of the books: what was closed, what would be if it were closed now, and the corrections due.
+# All statement rows: the closed ones, the provisional ones of open months, and the corrections not yet
+# billed.
 ENTRIES = """
     from closed_statements
     union all by name
@@ -122,7 +123,7 @@ ENTRIES = """
 
 
 def statements(db: Connection, month: Month) -> list[Statement]:
-    """The month's statements by member's name: as they were closed, or else as the data now stands."""
+    """The month's statements, sorted by member: the closed ones, or else provisional ones."""
     rows = records(
         db,
         f"""
@@ -160,7 +161,7 @@ def is_closed(db: Connection, month: Month) -> bool:
 
 
 def statement_intervals(db: Connection, member: str, month: Month) -> pd.DataFrame:
-    """The energy and prices behind a statement, in local time. A closed month's stay as they were."""
+    """A statement's energy and prices by interval, in local time. For a closed month, as they were billed."""
     source = "closed_intervals" if is_closed(db, month) else f"({CURRENT_INTERVALS})"
     query = (
         f"select * exclude (member, month) from {source} where member = ? and month = ? order by starts_at"

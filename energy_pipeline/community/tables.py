@@ -1,4 +1,4 @@
-"""What the community's SQL models need from site.yaml: members, keys, the calendar and the prices."""
+"""Loads the inputs of the community's SQL models from site.yaml: members, keys, calendar and prices."""
 
 import logging
 from dataclasses import asdict
@@ -23,13 +23,13 @@ STAGE = "community"
 PRICES = ["import_price", "export_price", "community_price"]
 STOPPED_AFTER = pd.Timedelta(days=2)  # a meter this far behind the others has stopped, and is not merely slow
 
-# A mistyped date in one meter's file must not bill everyone into the future.
+# Each meter's first and last reading, capped at $now so that a mistyped date cannot bill future intervals.
 READING_SPANS = """
     select series, min(first_at) as first_at, least(max(last_at), $now) as last_at from core_reading_months
     where quantity = 'power' and first_at <= $now and series in (select series from stg_member_meters)
     group by series
 """
-# One row per closed month in which a meter that is still listed now starts later, with one such meter.
+# Closed months in which a member's meter has since lost its earliest readings, each with one such meter.
 TRUNCATED_MONTHS = """
     select month, min(series) from closed_meters
     left join (from core_reading_months where quantity = 'power') using (series, month)
@@ -41,13 +41,14 @@ Warnings = list[tuple[str, str]]
 
 
 def community_of(site: Site) -> Community:
+    """The site's community settings. Raises InputError if it has none."""
     if site.community is None:
         raise InputError(f"{site.file}: this site has no members. List them under  community:")
     return site.community
 
 
 def require_current(db: Connection, site: Site) -> None:
-    """Refuse to go on from figures that were made with other members, keys or prices than site.yaml has."""
+    """Raise InputError if members, keys or prices in site.yaml have changed since the last run."""
     if finished_with(db, STAGE) != _settings_digest(site):
         raise InputError(
             f"{site.file}: the pipeline has not run with these members, keys and prices. "
@@ -56,6 +57,7 @@ def require_current(db: Connection, site: Site) -> None:
 
 
 def load_community(db: Connection, site: Site) -> None:
+    """Replace the community_* input tables and this stage's warnings. Call it in a transaction."""
     community = community_of(site)
     for table in (
         "community_unbilled_masks",
@@ -85,7 +87,7 @@ def load_community(db: Connection, site: Site) -> None:
 def by_interval_and_member(
     rows: pd.DataFrame, starts: pd.DatetimeIndex, members: list[str], absent: float = 0.0
 ) -> list[np.ndarray]:
-    """Each other column of `rows`, with a row per interval and a column per member."""
+    """Pivot each value column of `rows` to an array by interval and member. Missing cells are `absent`."""
     codes, names = pd.factorize(rows["member"])
     at = starts.get_indexer(rows["starts_at"]), pd.Index(members).get_indexer(names)[codes]
     kept = (at[0] >= 0) & (at[1] >= 0)
@@ -118,7 +120,7 @@ def _calendar(site: Site, starts: pd.DatetimeIndex) -> pd.DataFrame:
 
 
 def _prices(site: Site, intervals: pd.DataFrame) -> tuple[pd.DataFrame, Warnings]:
-    """A month that the tariff does not wholly cover gets no prices, and holds up no other."""
+    """Prices by interval. A month that the tariff does not fully cover gets NaN and a warning."""
     prices = pd.DataFrame(np.nan, index=intervals.index, columns=PRICES)
     if site.tariff is None:
         return prices, [("tariff", "site.yaml has no tariff, so statements show energy and no amounts.")]
@@ -138,7 +140,7 @@ def _prices(site: Site, intervals: pd.DataFrame) -> tuple[pd.DataFrame, Warnings
 
 
 def _freeze_months(db: Connection) -> Warnings:
-    """Without this, deleting an old download would refund what it had measured."""
+    """Block corrections to closed months whose readings are gone, so that they are not refunded."""
     found = db.execute(TRUNCATED_MONTHS).fetchall()
     insert(db, "community_frozen_months", pa.table({"month": [month for month, _ in found]}))
     return [
@@ -147,7 +149,8 @@ def _freeze_months(db: Connection) -> Warnings:
             f"Readings that were billed for {month:%Y-%m} are gone. That closed month stays as it was, "
             "and gets no corrections until the files are back.",
         )
-        for month, series in found[-1:]  # the latest, which is the likeliest to be corrected
+        # Warn only of the latest month, which is the likeliest to need a correction.
+        for month, series in found[-1:]
     ]
 
 
@@ -169,7 +172,7 @@ def _currency_warnings(db: Connection, site: Site) -> Warnings:
 
 
 def _meter_warnings(site: Site, last_readings: pd.Series) -> Warnings:
-    """Meters that are billed as nothing because they were never read, or by estimate because they stopped."""
+    """Warn of meters that have no readings and are not billed, or have stopped and are estimated."""
     ends = last_readings.dt.tz_convert(site.timezone).to_dict()
     latest = max(ends.values(), default=None)
     warnings = []

@@ -10,8 +10,8 @@ import numpy as np
 from energy_pipeline.plan.problem import Schedule
 from energy_pipeline.plan.solving import SolverResult
 
-IDLE_SHARE = 1e-3  # of the problem's size: less power than this is no instruction
-MINOR_SHARE = 0.02  # of an action's energy in the plan: a stretch with less is not worth a sentence
+IDLE_SHARE = 1e-3  # of Problem.size_kw: power below this counts as zero
+MINOR_SHARE = 0.02  # of an action's total energy: a period with less gets no advice
 
 SENTENCES = {
     "use_more": "Use {energy} kWh more",
@@ -33,7 +33,11 @@ class Advice:
 
 
 def advise(schedule: Schedule, edges: Sequence[datetime], currency: str | None) -> list[Advice]:
-    """`edges` are the local times around the intervals. The battery's saving counts after shifting's."""
+    """One piece of advice for each period of shifting, battery use or curtailment, in order of time.
+
+    `edges` are the n + 1 local boundaries of the n intervals. The battery's saving is measured against the
+    schedule with shifting alone. Without a `currency`, savings are None.
+    """
     problem = schedule.problem
     shifted = replace(schedule, battery=np.zeros_like(schedule.battery))
     by_shifting = problem.unplanned().interval_costs - shifted.interval_costs
@@ -60,7 +64,7 @@ def advise(schedule: Schedule, edges: Sequence[datetime], currency: str | None) 
 
 
 def headline(result: SolverResult, edges: Sequence[datetime], currency: str | None) -> str:
-    """The whole plan in a sentence or two or, where there is none, the cause."""
+    """A summary of the plan in one or two sentences or, if there is no schedule, the cause."""
     span, schedule = _span(edges[0], edges[-1]), result.schedule
     if schedule is None:
         when = "" if result.interval is None else f"at {edges[result.interval]:%H:%M on %A} "
@@ -88,7 +92,7 @@ def shifted_kwh(schedule: Schedule) -> float:
 
 
 def _active_periods(power: np.ndarray, idle_kw: float) -> Iterator[tuple[int, int]]:
-    """The first interval, and the one after the last, of each run of power that is worth a sentence."""
+    """Start and exclusive end of each run of intervals above `idle_kw`, leaving out minor runs."""
     active, first = power > idle_kw, 0
     for is_active, run in itertools.groupby(active.tolist()):
         end = first + len(list(run))
@@ -105,7 +109,7 @@ def _between(start: datetime, end: datetime, *, name_day: bool) -> str:
 
 
 def _clock(time: datetime) -> str:
-    """An hour that the clocks repeat is told apart by its zone's name."""
+    """HH:MM, with the zone's name in the hour that repeats when the clocks go back."""
     repeated = time.replace(fold=0).utcoffset() != time.replace(fold=1).utcoffset()
     return f"{time:%H:%M %Z}" if repeated else f"{time:%H:%M}"
 

@@ -1,4 +1,4 @@
-"""What earlier plans and measurements hand on to the next plan: the battery's charge and the month's peak."""
+"""The state that one plan passes to the next: the battery's charge and the month's peak import."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from energy_pipeline.site.forecasts import LONGEST_HORIZON
 from energy_pipeline.site.plan import Battery
 from energy_pipeline.site.settings import Site
 
-MARGIN = LONGEST_HORIZON + pd.Timedelta(days=1)  # how far a month's ledger reaches beyond it, each way
+MARGIN = LONGEST_HORIZON + pd.Timedelta(days=1)  # how far the state extends before and after its month
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Measurements:
 
 
 class CarriedState:
-    """For each interval around a month, the plan in force. A later plan overwrites an earlier one."""
+    """Planned battery power, charge and grid flow by interval. A later plan overwrites an earlier one."""
 
     def __init__(self, site: Site, month: Month, measured: Measurements) -> None:
         self._site, self._month, self._measured = site, month, measured
@@ -41,20 +41,22 @@ class CarriedState:
         stored: np.ndarray,
         grid: np.ndarray,
     ) -> None:
+        """Store a plan that begins at `start`: `battery` and `grid` in kW, `stored` in kWh, by interval."""
         first = self._starts.searchsorted(start)
         span = slice(first, first + len(battery))
         self._battery[span], self._stored[span] = battery, stored
-        # A replay cannot count on last month's plans, so a live plan leaves their peak out as well.
+        # A replay must not depend on last month's plans. Live plans ignore their peak too, so that both
+        # agree.
         if issue >= self._month.start(self._site.timezone):
             self._grid[span] = grid
 
     def charge_kwh(self, battery: Battery, inputs: PlanInputs) -> tuple[float, bool]:
-        """The charge as an outlook's span starts, and whether it rests on a measurement."""
+        """The battery's charge at the start of the plan, and whether it is based on a measurement."""
         start, readings = int(self._starts.searchsorted(inputs.starts[0])), self._measured.charge
         if len(readings) and len(known := readings[readings.known_at <= inputs.issued_at]):
             last = known.iloc[-1]
             running = self._battery[self._starts.searchsorted(last.starts_at) : start].copy()
-            running[:1] /= 2  # a reading is its interval's mean, so half of that interval is in it
+            running[:1] /= 2  # a reading is its interval's mean, so it already includes half of that flow
             return _roll_forward(
                 battery, last.share * battery.capacity_kwh, running, self._site.grid.hours
             ), True
@@ -69,7 +71,7 @@ class CarriedState:
         grid, power, now = self._grid.copy(), self._measured.power, inputs.issued_at
         known = power[(power.known_at <= now) & ~(power.masked_at <= now)]
         sums = known.groupby("starts_at")[["net_kw", "plants"]].sum()
-        sums = sums[sums.plants == sums.plants.max()]  # a silent plant would look like a high import
+        sums = sums[sums.plants == sums.plants.max()]  # a plant with no reading would look like a high import
         places = self._starts.searchsorted(pd.DatetimeIndex(sums.index, tz="UTC"))
         grid[places] = np.where(np.isnan(grid[places]), np.nan, sums.net_kw + self._battery[places])
         zone, start = self._site.timezone, inputs.starts[0]

@@ -1,4 +1,4 @@
-"""A plan's problem as a programme, and the way back from its variables to a schedule."""
+"""Translates a Problem into a quadratic programme, and the programme's solution into a Schedule."""
 
 import numpy as np
 
@@ -6,11 +6,11 @@ from energy_pipeline.plan.problem import Problem, Schedule
 from energy_pipeline.plan.programme import Programme, Variables
 from energy_pipeline.site.plan import Battery
 
-TIE_BREAK = 1e-5  # the weight of moving little and evenly, against the objective's steepest term
+TIE_BREAK = 1e-5  # weight of the penalty that prefers small, even changes, relative to the largest gradient
 
 
 class Formulation:
-    """Powers are in units of the problem's size, so that one tolerance suits a house and a town."""
+    """Powers are divided by `Problem.size_kw`, so that one solver tolerance suits sites of any size."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.programme = problem, Programme()
@@ -52,8 +52,9 @@ class Formulation:
         self.discharge = self._powers(problem.power_kw, battery.wear_per_kwh if battery else 0.0)
         if battery is None:
             return
-        # Among equal prices, charge where the need is least and discharge where it is greatest. That flattens
-        # the flow, and leaves the widest margin before a forecast's error turns import into export.
+        # Among equal prices, charge where net demand is lowest and discharge where it is highest. That
+        # flattens the grid flow, and leaves the widest margin before a forecast error turns import into
+        # export.
         need = (problem.demand - problem.generation) / self.unit
         for flow, distance in ((self.charge, need - need.min()), (self.discharge, need.max() - need)):
             programme.cost[flow] += TIE_BREAK * (1 + 2 * distance)
@@ -80,7 +81,7 @@ class Formulation:
             problem.generation / self.unit,
             *((1, self.load), (-1, self.imported), (1, self.exported), (1, self.curtailed)),
         )
-        # Where the export price is the lower one, no best plan imports and exports at once.
+        # Where the export price is the lower one, the optimum never imports and exports at once.
         export_pays_more = connection.export_price > connection.import_price
         programme.add_complementarity(self.imported[export_pays_more], self.exported[export_pays_more])
         self.headroom = np.empty(0, int)
@@ -107,7 +108,7 @@ class Formulation:
         return Schedule(problem, planned, np.clip(power, -problem.power_kw, problem.power_kw))
 
     def values(self, schedule: Schedule) -> np.ndarray:
-        """The variables that the objective and the pairs depend on, as a schedule really sets them."""
+        """The inverse of `schedule`, for the variables in the objective and in the complementarity pairs."""
         connection, grid = self.problem.connection, schedule.grid
         values = np.zeros(len(self.programme.cost))
         values[self.load], values[self.shift] = schedule.load, schedule.planned - self.problem.demand
@@ -120,10 +121,11 @@ class Formulation:
 
 
 def _charge_bounds(problem: Problem, battery: Battery) -> tuple[np.ndarray, np.ndarray]:
-    """The least and most kWh stored, at the start and after each interval.
+    """Lower and upper bounds on the kWh stored, at the start and after each interval.
 
-    A battery outside its range returns as fast as the connection allows, and any other ends as it began.
-    Were it allowed to end fuller, each later plan would have to as well, and it would stay full for good.
+    A battery outside its floor or ceiling returns as fast as the connection allows. Otherwise the final
+    charge equals the starting charge: under "at least the starting charge", it could only rise from plan to
+    plan.
     """
     connection, start = problem.connection, problem.start_kwh
     spare_in = connection.import_limit_kw - problem.demand + problem.generation

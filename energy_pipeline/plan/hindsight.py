@@ -1,4 +1,4 @@
-"""Each plan's span as it really went, and the schedule that perfect foresight would have chosen for it."""
+"""Measured values over each plan's span, and the schedule that perfect foresight would have chosen."""
 
 import operator
 from collections import defaultdict
@@ -16,13 +16,15 @@ from energy_pipeline.plan.solving import solve
 from energy_pipeline.plan.tables import stacked
 from energy_pipeline.site.clock import Month
 
-Replay = tuple[PlanInputs, float]  # the outlook of one who knows what will happen, and the starting charge
+Replay = tuple[PlanInputs, float]  # inputs with measured values in place of forecasts, and the starting kWh
 
 
 def replays(plans: pd.DataFrame, actuals: pd.DataFrame, prices: PriceList) -> Iterator[Replay]:
-    """The stored plans whose spans are fully measured, with the same room to shift around the true demand.
+    """A Replay for each stored plan whose span is fully measured and priced.
 
-    Of plans that overlap, only those that follow each other are taken, so that no saving counts twice.
+    `plans` is from `queries.stored_plans`, and `actuals` has demand_kw and generation_kw by interval start.
+    The shifting bounds keep their width, around the measured demand. A plan that overlaps the previous one is
+    skipped, so that no saving counts twice.
     """
     site, free_from = prices.site, None
     times, places = pd.DatetimeIndex(plans.starts_at), actuals.index.get_indexer(plans.starts_at)
@@ -30,7 +32,7 @@ def replays(plans: pd.DataFrame, actuals: pd.DataFrame, prices: PriceList) -> It
     down, up = ((plans[bound] - plans.demand_kw).to_numpy() for bound in ("lower_kw", "upper_kw"))
     for issue, rows in plans.groupby("issued_at").indices.items():
         starts = times[rows]
-        # By the local clock too, so that plans of 24 hours follow each other across a day of 23.
+        # Compare in local time too, so that daily 24-hour plans do not count as overlapping on a 23-hour day.
         begins = starts[0].tz_localize(None), starts[0].tz_convert(site.timezone).tz_localize(None)
         if free_from and all(map(operator.lt, begins, free_from)):
             continue
@@ -45,7 +47,7 @@ def replays(plans: pd.DataFrame, actuals: pd.DataFrame, prices: PriceList) -> It
 
 
 def hindsight(planner: Planner, spans: list[Replay]) -> pd.DataFrame:
-    """The rows of out_plan_hindsight, but for `month`."""
+    """Solve each replay with and without shifting. Returns out_plan_hindsight's rows, without `month`."""
     site, battery = planner.site, planner.plan.battery
     peaks: dict[Month, list[float]] = defaultdict(lambda: [0.0, 0.0])  # with shifting, and without
     parts = []
@@ -74,7 +76,7 @@ def hindsight(planner: Planner, spans: list[Replay]) -> pd.DataFrame:
 
 
 def _solve_with_foresight(problem: Problem) -> Schedule:
-    """Where no schedule could have kept the limits, the best that does not pass them further than no plan."""
+    """The optimal schedule. Infeasible grid limits are widened to the unplanned flow's peaks."""
     if schedule := solve(problem).schedule:
         return schedule
     connection, grid = problem.connection, problem.unplanned().grid

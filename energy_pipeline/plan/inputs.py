@@ -25,6 +25,8 @@ GUESSED_PRICES = (
 
 @dataclass(frozen=True)
 class PlanInputs:
+    """One plan's inputs. Arrays are kW by interval; `lower` and `upper` bound the shifted demand."""
+
     issued_at: pd.Timestamp
     starts: pd.DatetimeIndex
     demand: np.ndarray
@@ -32,14 +34,14 @@ class PlanInputs:
     upper: np.ndarray
     generation: np.ndarray
     prices: Prices
-    lacking: str | None = None  # why it cannot be planned
+    lacking: str | None = None  # the missing input that prevents a plan, as a sentence
     warnings: tuple[str, ...] = ()
 
 
 def plan_inputs(
     site: Site, plan: PlanSettings, forecasts: pd.DataFrame, prices: PriceList
 ) -> Iterator[PlanInputs]:
-    """`forecasts` has issued_at, starts_at and COLUMNS."""
+    """The inputs for each issue in `forecasts`, which has the columns issued_at, starts_at and COLUMNS."""
     if forecasts.empty:
         return
     by_issue = forecasts.groupby("issued_at").indices
@@ -95,7 +97,7 @@ def _issue_inputs(
 def shifting_bounds(
     plan: PlanSettings, demand: np.ndarray, lower: np.ndarray, upper: np.ndarray, controllable: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The forecast's interval, narrowed as the plan says. A skewed one is widened to hold the mean."""
+    """The prediction interval, narrowed by `plan.flexibility`, and widened if needed to contain the mean."""
     if plan.flexibility == "controllable":
         lower = np.maximum(lower, demand - controllable)
     elif plan.flexibility != "interval":

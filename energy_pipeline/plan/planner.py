@@ -1,4 +1,4 @@
-"""A month's plans in order of issue, each starting from what the earlier ones left."""
+"""Solves a month's plans in order of issue, each from the state that the earlier ones left."""
 
 import math
 from collections import deque
@@ -29,12 +29,15 @@ class Planner:
     site: Site
     plan: PlanSettings
     month: Month
-    scales: Scales | None  # None where too little was known as the month began
+    scales: Scales | None  # None if there was under a day of history when the month began
 
     def plan_each(
         self, inputs_by_issue: Sequence[PlanInputs], measured: Measurements, earlier_plans: pd.DataFrame
     ) -> Iterator[Planned]:
-        """`standing` holds the rows of out_plans that stay as they are, and that these follow on from."""
+        """Solve a plan for each of `inputs_by_issue`, which must be in order of issue.
+
+        `earlier_plans` holds the rows of out_plans that are kept. They contribute to the carried state.
+        """
         state = CarriedState(self.site, self.month, measured)
         waiting = deque(earlier_plans.groupby("issued_at"))
         for inputs in inputs_by_issue:
@@ -49,6 +52,7 @@ class Planner:
             yield planned
 
     def problem(self, inputs: PlanInputs, start_kwh: float, peak_kw: float) -> Problem:
+        """The optimisation problem, given the starting charge and the month's peak import so far."""
         return Problem(
             hours=self.site.grid.hours,
             demand=inputs.demand,
@@ -76,7 +80,7 @@ class Planner:
         return Planned(inputs, solve(self.problem(inputs, start_kwh, peak_kw)), warnings)
 
     def _weights(self) -> dict[str, float]:
-        """They add up to one, and cost has none without a tariff."""
+        """The indicators' weights, normalised to sum to 1. Cost is left out if the site has no tariff."""
         given = {
             name: getattr(self.plan.weights, name)
             for name in INDICATORS
@@ -91,8 +95,8 @@ class Planner:
         import_limit, export_limit = (
             math.inf if limit is None else limit for limit in (tariff.import_limit_kw, tariff.export_limit_kw)
         )
-        # A higher peak serves the rest of the month too, so a plan bears only its span's share of the charge.
-        # Bearing all of it, each day would forgo a gain that over the month outweighs the charge.
+        # The peak charge is paid once a month, so a plan bears only its span's share of the time left. If
+        # each plan bore all of it, each would reject a daily gain that over the month outweighs the charge.
         left = Month.of(inputs.starts[0], zone).end(zone) - inputs.starts[0]
         peak_charge = tariff.peak_charge * min(len(inputs.starts) * self.site.step / left, 1)
         return GridConnection(prices.import_, prices.export, import_limit, export_limit, peak_charge, peak_kw)

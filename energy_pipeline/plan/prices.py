@@ -29,11 +29,11 @@ class Prices:
         return (self.import_ + self.export) / 2 if self.community is None else self.community
 
     def grid_prices(self, which: slice | np.ndarray) -> "Prices":
-        """The connection's two prices, for some of the intervals."""
+        """The import and export prices of the selected intervals."""
         return Prices(self.import_[which], self.export[which])
 
     def describe_gap(self, starts: pd.DatetimeIndex, zone: str) -> str | None:
-        """A sentence on the first interval that has no price, if there is one."""
+        """A message that names the first interval without a price, or None if all have one."""
         for name, values in vars(self).items():
             if values is not None and np.isnan(values).any():
                 first = starts[np.isnan(values)][0].tz_convert(zone)
@@ -56,6 +56,7 @@ class PriceList:
         return cls(site, read_spot(site))
 
     def final(self, starts: pd.DatetimeIndex) -> Prices:
+        """The prices that are billed: from all spot prices in the files, whenever they were published."""
         return tariff_prices(self.site, starts, self.spot.at(starts))
 
     def expected(self, starts: pd.DatetimeIndex, moment: pd.Timestamp) -> tuple[Prices, bool]:
@@ -65,7 +66,11 @@ class PriceList:
 
 
 def tariff_prices(site: Site, starts: pd.DatetimeIndex, spot: np.ndarray) -> Prices:
-    """NaN where no line holds, and zero without a tariff. A price that changes in an interval is averaged."""
+    """Prices for the intervals at `starts`, given their `spot` prices per kWh.
+
+    A price is NaN where no tariff line matches, and zero without a tariff. One that changes within an
+    interval is averaged.
+    """
     tariff = site.tariff
     if tariff is None:
         return Prices(np.zeros(len(starts)), np.zeros(len(starts)))
@@ -84,7 +89,7 @@ def tariff_prices(site: Site, starts: pd.DatetimeIndex, spot: np.ndarray) -> Pri
 def _first_match(
     lines: tuple[TariffLine, ...], times: np.ndarray, spot: np.ndarray, country: str | None
 ) -> np.ndarray:
-    """At each local time, the price of the first line that holds. A spot line needs its spot price."""
+    """The first matching line's price at each local time. A spot line is skipped where `spot` is NaN."""
     day = times.astype("datetime64[D]")
     minute = (times - day).astype(int)
     weekday = (day.astype(int) + 3) % 7  # 1 January 1970 was a Thursday

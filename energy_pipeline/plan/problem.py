@@ -1,7 +1,7 @@
-"""One plan's problem, and how a schedule for it is judged.
+"""One plan's optimisation problem, and the indicators that score a schedule for it.
 
-The three indicators are those of Kolokas, Ioannidis and Tzovaras (2021), section 5.2. Here cost is that of
-the flow at the connection, and the other two take demand together with the battery.
+The three indicators are those of Kolokas, Ioannidis and Tzovaras (2021), section 5.2. Here cost is computed
+on the grid flow, and the other two on the load: demand plus battery power.
 """
 
 import math
@@ -35,7 +35,7 @@ class GridConnection:
     export_price: np.ndarray
     import_limit_kw: float = math.inf
     export_limit_kw: float = math.inf
-    peak_charge: float = 0.0  # what this span bears, per kW by which the month's highest import rises
+    peak_charge: float = 0.0  # this plan's share of the charge, per kW added to the month's peak import
     peak_kw: float = 0.0  # the month's highest import before this plan
 
 
@@ -60,7 +60,7 @@ class Problem:
 
     @property
     def curvature(self) -> float:
-        """With `pull`, the two quadratic indicators: curvature * load² - 2 * pull * load, and a constant."""
+        """The quadratic indicators sum to: curvature * load² - 2 * linear_term * load + a constant."""
         return self.scaled_weight("renewables") + self.scaled_weight("stability")
 
     @property
@@ -80,6 +80,7 @@ class Problem:
         return float(max(np.abs([self.lower, self.upper, self.generation]).max(), self.power_kw)) or 1.0
 
     def unplanned(self) -> "Schedule":
+        """The baseline schedule: no shifting, and an idle battery."""
         return Schedule(self, self.demand, np.zeros_like(self.demand))
 
 
@@ -131,10 +132,11 @@ class Schedule:
 
     @cached_property
     def indicators(self) -> dict[str, float]:
-        """Lower is better, and 1 is usual."""
+        """Each indicator divided by its scale. Lower is better, and 1 is the historical level."""
         problem, scales, load = self.problem, self.problem.scales, self.load
-        # The study's variance around the usual demand, in two parts. No shifting changes the second, and
-        # taking it from the forecast keeps a battery from wasting energy to lift a quiet day to the usual.
+        # The study's variance around the usual demand, split into the variance around the span's mean and the
+        # offset of that mean. The offset is taken from the forecast, or a battery would waste energy to raise
+        # a low-demand day to the usual level.
         level = float(problem.demand.mean())
         variance = float(np.mean((load - level) ** 2)) + (level - scales.demand_kw) ** 2
         return {
@@ -155,5 +157,5 @@ def inflow(battery: Battery, power: np.ndarray) -> np.ndarray:
 
 
 def reduction_rate(unplanned: float, planned: float) -> float:
-    """Section 5.3's rate. A site that earns has a cost below zero, and earning more counts as a gain."""
+    """An indicator's relative reduction (section 5.3). For a negative cost, earning more is a reduction."""
     return (unplanned - planned) / abs(unplanned) if abs(unplanned) > 1e-12 else math.nan

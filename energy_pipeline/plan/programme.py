@@ -1,4 +1,4 @@
-"""A convex quadratic programme with either-or pairs of variables, and its two solvers."""
+"""A convex quadratic programme with complementarity constraints, solved by Clarabel and HiGHS."""
 
 from dataclasses import dataclass
 
@@ -8,18 +8,18 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 TOLERANCE = 1e-10
-NODE_LIMIT = 300  # of the integer search; a limit on time would make a plan depend on the machine
+NODE_LIMIT = 300  # for branch and bound; a time limit would make a plan depend on the machine
 
-Variables = np.ndarray  # their positions
+Variables = np.ndarray  # column indices
 LinearTerm = tuple[ArrayLike, Variables]  # coefficients, and one variable for each row
 
 
 class Infeasible(Exception):
-    """No values keep all the constraints."""
+    """No solution satisfies the constraints."""
 
 
 class SolverFailed(Exception):
-    """The solver gave up."""
+    """The solver stopped without a solution or a proof of infeasibility."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,11 @@ class Solution:
 
 
 class Programme:
-    """Minimise the sum of `cost * x + curvature * x²` over bounded variables, under linear rows."""
+    """Minimise the sum of `cost * x + curvature * x²` over bounded variables, under linear constraints."""
 
     def __init__(self) -> None:
         self.lower, self.upper, self.cost, self.curvature = (np.empty(0) for _ in range(4))
-        self.first, self.second = np.empty(0, int), np.empty(0, int)  # the sides of the pairs
+        self.first, self.second = np.empty(0, int), np.empty(0, int)  # the complementarity pairs
         self._entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # rows, columns, coefficients
         self._rhs, self._is_equality = np.empty(0), np.empty(0, bool)
 
@@ -51,12 +51,12 @@ class Programme:
         self._add_rows(rhs, terms, equality=False)
 
     def add_sum_equality(self, rhs: float, variables: Variables) -> None:
-        """One row, which fixes the variables' sum."""
+        """Add the single constraint `sum(variables) == rhs`."""
         self._entries.append((np.full(len(variables), len(self._rhs)), variables, np.ones(len(variables))))
         self._rhs, self._is_equality = np.append(self._rhs, rhs), np.append(self._is_equality, True)
 
     def add_complementarity(self, first: Variables, second: Variables) -> None:
-        """Of each pair, one must be zero. `solve` keeps only the convex hull of that, unless told which."""
+        """Require `first[i] * second[i] == 0`. By default, `solve` relaxes this to its convex hull."""
         both = (self.upper[first] > 0) & (self.upper[second] > 0)
         first, second = first[both], second[both]
         larger = np.maximum(self.upper[first], self.upper[second])
@@ -71,7 +71,11 @@ class Programme:
         return float(self.cost @ values + self.curvature @ values**2)
 
     def solve(self, use_first: np.ndarray | None = None) -> Solution:
-        """By Clarabel's interior-point method. `use_first` says which side of each pair may be above zero."""
+        """Solve by Clarabel's interior-point method. Raises Infeasible or SolverFailed.
+
+        For each complementarity pair, `use_first` fixes the second variable to zero if true, and else the
+        first.
+        """
         upper = self.upper.copy()
         if use_first is not None:
             upper[np.where(use_first, self.second, self.first)] = 0
@@ -94,7 +98,7 @@ class Programme:
         return Solution(values, self.objective(values))
 
     def solve_binaries(self) -> tuple[np.ndarray, bool]:
-        """`use_first` for the linear part of the objective, by HiGHS, and whether it is proven best."""
+        """Solve the linear part as a MILP, by HiGHS. Returns `use_first`, and whether it is optimal."""
         from scipy import optimize  # slow to import, and most sites never need it
 
         count, pairs = len(self.cost), len(self.first)
@@ -133,12 +137,12 @@ class Programme:
     def _conic_form(
         self, free: np.ndarray, fixed: np.ndarray
     ) -> tuple[sparse.csc_matrix, np.ndarray, list[object]]:
-        """The rows over the free variables alone: equalities first, then inequalities, then the bounds."""
+        """The constraints on the free variables in Clarabel's form: equalities, inequalities, then bounds."""
         rows, columns, coefficients = self._triplets()
         rhs = self._rhs - np.bincount(rows, coefficients * fixed[columns], len(self._rhs))
         order = np.argsort(~self._is_equality, kind="stable")
         has_cap = free & np.isfinite(self.upper)
-        has_cap[self.first] = has_cap[self.second] = False  # their pair's row caps them already
+        has_cap[self.first] = has_cap[self.second] = False  # the convex hull row bounds them already
         capped, floored = np.flatnonzero(has_cap), np.flatnonzero(free & np.isfinite(self.lower))
         rows = np.append(np.argsort(order)[rows], len(rhs) + np.arange(len(capped) + len(floored)))
         columns = np.concatenate([columns, capped, floored])

@@ -20,7 +20,8 @@ MIN_HISTORY = timedelta(days=1)
 
 TOTAL_FORECASTS = f"(series in {tuple(TOTALS)} or series like '%.controllable')"
 
-# Where a forecast was stored without the levels that the plan now asks for, the next narrower ones serve.
+# If a forecast was stored without the quantile levels that the plan asks for, the next narrower ones are
+# used.
 _FORECASTS = f"""
     select issued_at, starts_at,
         max(mean) filter (series = 'total_demand') as demand_kw,
@@ -35,7 +36,7 @@ _FORECASTS = f"""
     group by all order by issued_at, starts_at
 """
 
-# Sums are taken in decimals, which add up to the same in any order.
+# The queries below sum in decimals, so that the result does not depend on the order of rows.
 _METERS = f"""
     meters as (
         select series, kind in {TOTALS["total_generation"]} as generates
@@ -43,7 +44,7 @@ _METERS = f"""
     )
 """
 
-# A meter that has never reported yet is no part of a total, so a later one cannot change the past.
+# A total counts only the meters that had reported by $moment, so adding a meter does not change past scales.
 _HISTORY = f"""
     with {_METERS}, totals as (
         select starts_at, generates, sum(try_cast(value as decimal(18, 6)))::double as kw, count(*) as parts
@@ -89,7 +90,7 @@ _ACTUALS = f"""
 
 
 def forecasts(db: Connection, plan: PlanSettings, issues: pd.DatetimeIndex) -> pd.DataFrame:
-    """The totals that were forecast at some issues, of which there is at least one."""
+    """The forecast totals at `issues`, which must not be empty, as `plan_inputs` takes them."""
     lower, upper = plan.levels
     parameters = {
         "forecast": plan.forecast,
@@ -103,7 +104,7 @@ def forecasts(db: Connection, plan: PlanSettings, issues: pd.DatetimeIndex) -> p
 
 
 def scales(db: Connection, prices: PriceList, month: Month) -> Scales | None:
-    """From the year before a month, as it was known when the month began. None with under a day of it."""
+    """The scales from the year before `month`, as known at its start. None with under a day of data."""
     start = month.start(prices.site.timezone)
     past = db.execute(_HISTORY, {"moment": start, "first": start - HISTORY}).df()
     past = past.fillna({name: 0.0 for name in ("demand_kw", "generation_kw") if past[name].isna().all()})
@@ -115,7 +116,11 @@ def scales(db: Connection, prices: PriceList, month: Month) -> Scales | None:
 
 
 def measured(db: Connection, site: Site, plan: PlanSettings, month: Month) -> Measurements:
-    """Empty but for what this site's plans use, so that other readings do not count as changed inputs."""
+    """The month's charge and net power readings.
+
+    Each frame is empty unless the site's plans use it, so that unrelated readings do not change the input
+    hash.
+    """
     start, end = month.start(site.timezone), month.end(site.timezone)
     series = plan.battery.series if plan.battery else None
     has_peak = bool(site.tariff and site.tariff.peak_charge) and _is_metered(db, site)
@@ -136,7 +141,7 @@ def happened(db: Connection, site: Site, first: datetime, end: datetime) -> pd.D
 
 
 def _is_metered(db: Connection, site: Site) -> bool:
-    """With a plant for which a regional forecast stands in, the meters do not add up to the site's flow."""
+    """False if a plant has a regional forecast but no meter, so the meters miss part of the flow."""
     return set(site.stand_ins) <= {
         name for (name,) in db.execute("select series from core_series").fetchall()
     }
@@ -153,7 +158,7 @@ def stored_plans(db: Connection, first: datetime, end: datetime) -> pd.DataFrame
 
 
 def planned_issues(db: Connection, month: Month) -> dict[pd.Timestamp, bool]:
-    """Each issue of a month that was planned, or found to have no plan, and whether that was live."""
+    """For each issue of the month with a stored result, feasible or not, whether it was planned live."""
     rows = db.execute(
         "select issued_at, live from out_plan_summaries where month = ?", [month.first_day]
     ).df()

@@ -6,9 +6,10 @@ from energy_pipeline.plan.problem import Scales
 
 
 def usual_scales(demand: np.ndarray, generation: np.ndarray, import_price: np.ndarray) -> Scales:
-    """From past intervals, in which generation or a price may be NaN.
+    """The scales from past demand and generation in kW and import prices. The last two may hold NaN.
 
-    Where an indicator was always zero, as is the variance of a constant demand, the site's size stands in.
+    A scale that would be zero, such as the variance of a constant demand, is derived from the site's RMS
+    power instead.
     """
     size = float(np.sqrt(_mean(demand**2) + _mean(generation**2))) or 1.0
     negligible = 1e-9 * size**2

@@ -1,4 +1,4 @@
-"""The exact plan where the intervals are tied together by nothing but their total."""
+"""The exact solution for demand shifting alone, when only the fixed total couples the intervals."""
 
 import bisect
 
@@ -6,11 +6,12 @@ import numpy as np
 
 from energy_pipeline.plan.problem import Problem
 
-TIE_BREAK = 1e-7  # with cost as the only aim: the weight of moving little, against the largest price
+# For a cost-only objective: weight of the penalty on shifting, relative to the largest price.
+TIE_BREAK = 1e-7
 
 
 def is_separable(problem: Problem) -> bool:
-    """No battery, peak charge or limit links the intervals, and each one's cost is convex."""
+    """Whether `shift` applies: no battery, peak charge or binding limit, and convex interval costs."""
     connection = problem.connection
     return (
         problem.battery is None
@@ -22,10 +23,10 @@ def is_separable(problem: Problem) -> bool:
 
 
 def shift(problem: Problem) -> np.ndarray:
-    """The best demand, by the breakpoint search for the continuous quadratic knapsack (Kiwiel 2008).
+    """The optimal demand in kW, by breakpoint search for the continuous quadratic knapsack (Kiwiel 2008).
 
-    At the optimum, one more kW adds the same to the objective in every interval that is free to move. The
-    total is piecewise linear in that margin, so it is found between two corners, with no iteration error.
+    At the optimum, every interval that is not at a bound has the same marginal cost: the Lagrange multiplier
+    of the total. Total demand is piecewise linear in it, so interpolating between two breakpoints is exact.
     """
     buy = problem.scaled_weight("cost") * problem.connection.import_price
     sell = problem.scaled_weight("cost") * problem.connection.export_price

@@ -1,4 +1,4 @@
-"""From a problem to its best schedule, or to the reason why there is none."""
+"""Solves a Problem: returns its optimal schedule, or the reason why there is none."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -12,8 +12,8 @@ from energy_pipeline.plan.shifting import is_separable, shift
 
 Status = Literal["optimal", "not_proven", "infeasible", "failed"]
 
-OPTIMALITY_GAP = 1e-7  # per interval: a schedule this near to the relaxed optimum is optimal
-FEASIBILITY_TOLERANCE = 1e-8  # of the problem's size: a limit that is passed by less is kept
+OPTIMALITY_GAP = 1e-7  # per interval: a schedule within this of the relaxation's objective is optimal
+FEASIBILITY_TOLERANCE = 1e-8  # of Problem.size_kw: a smaller violation of a limit is accepted
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,11 @@ class SolverResult:
     status: Status
     schedule: Schedule | None = None
     cause: str = ""  # why there is no schedule
-    interval: int | None = None  # where that shows first
+    interval: int | None = None  # the first interval that is infeasible by itself, if any
 
 
 def solve(problem: Problem) -> SolverResult:
+    """Solve by the simplest method that applies. Infeasibility and failure are returned as a status."""
     if is_separable(problem):
         return SolverResult("optimal", Schedule(problem, shift(problem), np.zeros_like(problem.demand)))
     if impossible := _impossible_interval(problem):
@@ -38,7 +39,12 @@ def solve(problem: Problem) -> SolverResult:
 
 
 def _solve_programme(model: Formulation) -> SolverResult:
-    """First as if both directions could be used at once. Mostly that gains nothing, which proves the plan."""
+    """Solve the relaxation. If the schedule made from it is feasible and as good, it is optimal.
+
+    Otherwise each interval's direction (charge or discharge, import or export) is fixed and the programme is
+    solved again. The directions come from a MILP if the objective is linear, and else from the relaxed
+    schedule.
+    """
     programme = model.programme
     relaxed = programme.solve()
     schedule = model.schedule(relaxed.values)

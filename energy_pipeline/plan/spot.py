@@ -1,4 +1,4 @@
-"""Day-ahead prices from files, each known from its publication."""
+"""Day-ahead prices from files, each with the time at which it was published."""
 
 from dataclasses import dataclass, field
 
@@ -32,7 +32,10 @@ class SpotPrices:
         return self._look_up(starts.to_numpy(TIME), np.ones(len(self.starts), bool))
 
     def expected(self, starts: pd.DatetimeIndex, moment: pd.Timestamp) -> tuple[np.ndarray, bool]:
-        """For a price not out at `moment`, the latest at that time of day; and whether any was not out."""
+        """The prices as known at `moment`, and whether any had to be guessed.
+
+        An unpublished price is guessed as the latest published one at the same UTC time of day.
+        """
         times, known = starts.to_numpy(TIME), self.published <= moment.to_datetime64()
         prices = self._look_up(times, known)
         guessed = bool(np.isnan(prices).any())
@@ -50,7 +53,7 @@ class SpotPrices:
 
 
 def read_spot(site: Site) -> SpotPrices:
-    """A price holds for its whole interval, and several within one of the site's steps are averaged."""
+    """Read the tariff's spot price files. Several prices within one of the site's steps are averaged."""
     spot = site.tariff.spot if site.tariff else None
     if spot is None:
         return SpotPrices()

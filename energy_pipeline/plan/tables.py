@@ -15,7 +15,7 @@ PLAN_TABLES = ("out_plans", "out_plan_summaries", "out_plan_indicators", "out_pl
 
 
 def plan_tables(site: Site, plans: Sequence[Planned]) -> dict[str, pd.DataFrame]:
-    """The rows of PLAN_TABLES, but for `live` and `month`."""
+    """The rows for each of PLAN_TABLES, without the columns `live` and `month`."""
     currency = site.tariff.currency if site.tariff else None
     intervals, summaries, indicators, advice = [], [], [], []
     for planned in plans:

@@ -15,14 +15,14 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.site.tariff import Tariff
 
 BASELINE_LABEL = "as in site.yaml"
-DEFAULT_BATTERY_HOURS = 2  # in which a battery fills, where neither the option nor the site gives its power
+DEFAULT_BATTERY_HOURS = 2  # capacity over power, if neither the option nor the site gives the power
 
-Change = tuple[str, str, Any]  # a label; the key, of the plan or `tariff`; and its new value
+Change = tuple[str, str, Any]  # a label, the setting (`tariff` or a key of `plan`), and its new value
 
 
 def variants(site: Site, plan: PlanSettings, *choices: Sequence[Change]) -> dict[str, Site]:
     """By label: the site as it is, then each combination of one change from each of `choices`."""
-    # A battery that might have been has no meter, so none of those compared starts from a measured charge.
+    # A hypothetical battery has no meter. To be comparable, no variant starts from a measured charge.
     plan = plan.model_copy(
         update={"battery": plan.battery and plan.battery.model_copy(update={"series": None})}
     )
@@ -38,7 +38,7 @@ def variants(site: Site, plan: PlanSettings, *choices: Sequence[Change]) -> dict
 
 
 def battery_change(plan: PlanSettings, text: str) -> Change:
-    """From KWH or KWH:KW. All else, and without KW the ratio of the two, is as in the site's battery."""
+    """Parse KWH or KWH:KW. Other settings, and without KW the ratio of the two, follow the site's battery."""
     own = plan.battery
     try:
         capacity, *power = (float(number) for number in text.split(":", 1))
@@ -54,7 +54,7 @@ def battery_change(plan: PlanSettings, text: str) -> Change:
 
 
 def weights_change(text: str) -> Change:
-    """From text like cost=2,stability=1."""
+    """Parse text like cost=2,stability=1."""
     pairs = (part.partition("=") for part in text.split(","))
     with _as_input_error(f"--weights {text}"):
         weights = Weights.model_validate({name.strip(): value or 1 for name, _, value in pairs})
@@ -68,7 +68,7 @@ def flexibility_change(plan: PlanSettings, text: str) -> Change:
 
 
 def tariff_change(site: Site, file: Path) -> Change:
-    """From a YAML file with a `tariff` section, such as a copy of site.yaml."""
+    """Read a YAML file with a `tariff` section, such as a copy of site.yaml."""
     with _as_input_error(str(file)):
         content = yaml.safe_load(file.read_bytes())
         if not isinstance(content, dict) or "tariff" not in content:

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 def compare(
     project: Project, plan: PlanSettings, variants: Mapping[str, Site], months: Sequence[Month]
 ) -> pd.DataFrame:
-    """One row per variant. The pipeline's own steps make it, in a scratch warehouse."""
+    """Plan and replay `months` for each variant in a scratch warehouse. Returns one row per variant."""
     with scratch_folder(project.home / WORK) as folder:
         scratch = Warehouse(folder / "what-if.duckdb")
         _copy_inputs(project, scratch, plan, months)
@@ -51,7 +51,7 @@ def _copy_inputs(project: Project, scratch: Warehouse, plan: PlanSettings, month
             {"first": (first + -13).start(site.timezone), "last": (last + 1).end(site.timezone)},
         ),
     }
-    # Through files, because a large site's readings do not fit in memory.
+    # Copy through Parquet files, because a large site's readings do not fit in memory.
     files = {table: str(scratch.path.with_name(f"{table}.parquet")) for table in wanted}
     with project.warehouse.reading() as db:
         for table, (condition, values) in wanted.items():

@@ -1,4 +1,4 @@
-"""What the replayed plans were worth over all their months."""
+"""The cost and saving of the replayed plans, totalled over all months."""
 
 import pandas as pd
 
@@ -12,6 +12,6 @@ _TOTALS = """
 
 
 def total_worth(db: Connection) -> pd.DataFrame:
-    """By scenario, with its `saving` against no plan. It has no rows until a plan has been replayed."""
+    """Totals indexed by scenario, with the `saving` against no plan. Empty until a plan has been replayed."""
     totals = db.execute(_TOTALS).df().set_index("scenario")
     return totals.assign(saving=totals.cost.get("no_plan", 0) - totals.cost)

@@ -1,4 +1,4 @@
-"""Telling which months of a table have changed, without reading the large tables."""
+"""Change detection: which months of a table have changed, without scanning the large tables."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -8,13 +8,14 @@ from energy_pipeline.site.clock import Month
 from energy_pipeline.warehouse.database import Connection, scalar
 
 READINGS = "core_readings"
-# Of rows in any order. DuckDB ends a row's hash with an exclusive or, which the second hash mixes in.
+# A hash that does not depend on row order. DuckDB's row hash ends with an XOR, so it is hashed again before
+# the sum.
 ROWS_DIGEST = "sum(hash(hash(each_row)))::varchar"
 
 
 @dataclass(frozen=True)
 class MonthDigest:
-    """One month of a table."""
+    """The version of one month of a table."""
 
     digest: str
     last_at: datetime | None  # its latest starts_at: for forecasts, that can lie in a later month
@@ -29,13 +30,13 @@ class ReadingDay:
 
 
 def mark_changed(db: Connection, table: str, month: date) -> None:
-    """Count a change to a month of a table too large to hash. Call it last in the transaction that writes."""
+    """Give a new digest to a month of a table too large to hash. Call it last in the writing transaction."""
     before = scalar(db, "select digest from log_months where name = ? and month = ?", [table, month])
     _record_month(db, table, month, f"'{digest(before)}'")
 
 
 def mark_content(db: Connection, table: str, month: date) -> None:
-    """Hash a month that was just written, so that one which came out as before changes nothing further."""
+    """Record the content hash of a month just written. If it is unchanged, nothing downstream is rebuilt."""
     _record_month(db, table, month, ROWS_DIGEST)
 
 
@@ -44,7 +45,7 @@ def has_months(db: Connection, table: str) -> bool:
 
 
 def month_digests(db: Connection, table: str) -> dict[date, MonthDigest]:
-    """Each month of a table, in order. A table whose writer marks none is hashed here."""
+    """The digest of each month, in order: as recorded in log_months or, if none is, hashed from the rows."""
     if table == READINGS:
         query = f"select month, {ROWS_DIGEST}, max(last_at) from core_versions as each_row group by month"
         rows = db.execute(query).fetchall()
@@ -56,13 +57,14 @@ def month_digests(db: Connection, table: str) -> dict[date, MonthDigest]:
 
 
 def table_digest(db: Connection, table: str) -> str:
+    """A hash that changes when the table does."""
     if has_months(db, table):
         return digest({month: found.digest for month, found in month_digests(db, table).items()})
     return digest(scalar(db, f"select {ROWS_DIGEST} from {table} as each_row"))
 
 
 def reading_days(db: Connection, zone: str, first: date, last: date) -> dict[date, ReadingDay]:
-    """From one day through another. Each changed month is hashed once, so this needs a transaction."""
+    """A digest per local day from `first` through `last`. It writes to log_days, so needs a transaction."""
     hashed = set(db.execute("select distinct month, inputs from log_days").fetchall())
     months = {month: digest(found.digest, zone) for month, found in month_digests(db, READINGS).items()}
     for month, inputs in months.items() - hashed:
@@ -76,7 +78,7 @@ def reading_days(db: Connection, zone: str, first: date, last: date) -> dict[dat
 
 
 def readings_filter(month: date, zone: str, through: datetime | None = None) -> str:
-    """The condition for a month's readings, and for those after it `through` a later interval."""
+    """A SQL condition on starts_at for a local month, extended to include `through` if that is later."""
     local = Month(month.year, month.month)
     start, end = local.start(zone), local.end(zone)
     until = f"<= '{through.isoformat()}'" if through and through >= end else f"< '{end.isoformat()}'"

@@ -1,9 +1,9 @@
-"""Keeping the SQL models up to date, by redoing only what rests on something that changed.
+"""Incremental builds of the SQL models: only what depends on changed data is rebuilt.
 
-A model whose opening comment says `-- @monthly TABLE` is built for each month of that table in turn. Its
-SELECT is unchanged, but each table with a `month` column shows it that month alone, or with `-- @earlier
-TABLE` the months before too. core_readings shows the month's intervals, and any later ones that the other
-tables' rows are about. A month is recorded with a hash of just what it was shown, so it cannot go stale.
+A model whose opening comment says `-- @monthly TABLE` is built separately for each month of that table. Its
+SELECT is unchanged, but each input with a `month` column is filtered to that month or, with `-- @earlier
+TABLE`, to that month and all before it. core_readings is filtered to the month, extended to the last
+starts_at in the other inputs. A month is rebuilt when the hash of its filtered inputs changes.
 """
 
 import math
@@ -21,15 +21,15 @@ from energy_pipeline.warehouse.database import Connection, Warehouse, scalar
 from energy_pipeline.warehouse.records import finish, finished_with
 from energy_pipeline.warehouse.sql_models import SqlModel, models
 
-MAX_LOCK_SECONDS = 5  # after so long, finished months are committed and others may use the warehouse
+MAX_LOCK_SECONDS = 5  # after this, finished months are committed and the warehouse's lock is released
 
 
 @dataclass(frozen=True)
 class DueMonth:
-    """A month of a model that is due."""
+    """A month of a model that must be rebuilt or deleted."""
 
     month: date
-    inputs: str | None = None  # None, as is the query, for a month that has gone
+    inputs: str | None = None  # the inputs' hash; None, like `query`, for a month to delete
     query: str | None = None
 
 
@@ -53,7 +53,7 @@ def refresh_within(db: Connection, model: SqlModel) -> int:
 
 
 def is_current(db: Connection, model: SqlModel) -> bool:
-    """Whether neither the model nor any that it rests on has anything to redo. Needs a transaction."""
+    """Whether the model and all models upstream of it are up to date. Needs a transaction."""
     model_inputs = ModelInputs(db, model)
     return (
         all(is_current(db, other) for other in models() if other.name in model.reads)
@@ -63,7 +63,7 @@ def is_current(db: Connection, model: SqlModel) -> bool:
 
 
 def _build_due(db: Connection, model: SqlModel, deadline: float) -> tuple[int, int]:
-    """How many parts were built, at least one if any was due, and how many are left."""
+    """Build until `deadline`, but at least one month if any is due. Returns the numbers built and left."""
     model_inputs = ModelInputs(db, model)
     if finished_with(db, model.name) != (inputs := model_inputs.rebuild_digest()):
         db.execute("delete from log_finished where stage = ?", [model.name])
@@ -92,7 +92,7 @@ def _replace_month(db: Connection, table: str, part: DueMonth) -> None:
 
 
 class ModelInputs:
-    """What a model reads. Views of tables with months are looked through; any other counts as a table."""
+    """The tables that a model reads. Views over monthly tables are inlined, so the month filter applies."""
 
     def __init__(self, db: Connection, model: SqlModel) -> None:
         self._db, self._model = db, model
@@ -104,7 +104,7 @@ class ModelInputs:
         self._views, self._tables = views[::-1], sorted(names)
 
     def rebuild_digest(self) -> str:
-        """A hash of all that makes the model start afresh: its SQL and, for a whole table, what it reads."""
+        """A hash whose change forces a full rebuild: of the SQL and a non-monthly table's inputs."""
         hashed = () if self._model.staging or self._model.monthly else self._tables
         sql = [model.sql for model in (*self._views, self._model)]
         return digest(sql, [changes.table_digest(self._db, table) for table in hashed])
@@ -144,7 +144,7 @@ class ModelInputs:
         return DueMonth(month, digest(filters, hashes, later_days, others), self._query(month, filters))
 
     def _query(self, month: date, filters: dict[str, str]) -> str:
-        """The model, under common table expressions that take the names of what it reads."""
+        """The model's SQL for one month, with CTEs that shadow its inputs by their filtered versions."""
         ctes = {table: f"from main.{table} where {condition}" for table, condition in filters.items()}
         ctes |= {view.name: view.sql for view in self._views}
         named = ",\n".join(f"{name} as not materialized (\n{sql}\n)" for name, sql in ctes.items())

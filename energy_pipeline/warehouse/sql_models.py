@@ -1,4 +1,4 @@
-"""The models in dbt_like_sql/: one SELECT each, in the order that their own SQL implies."""
+"""The models in dbt_like_sql/: one SELECT each, with dependencies parsed from the SQL."""
 
 import itertools
 import json
@@ -31,7 +31,7 @@ class SqlModel:
         return " ".join(line.removeprefix("--").strip() for line in comment)
 
     def build(self, db: duckdb.DuckDBPyConnection, *, empty: bool = False) -> None:
-        """All of it at once, or only its columns. A run goes through marts.py, which does less."""
+        """Build the whole model, or with `empty` only its columns. `marts.refresh` is incremental."""
         query = f"from (\n{self.sql}) limit 0" if empty else self.sql
         db.execute(f"create or replace {'view' if self.staging else 'table'} {self.name} as\n{query}")
 

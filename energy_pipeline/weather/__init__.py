@@ -1,1 +1,1 @@
-"""Local weather: cheap sensors correct the forecast, and kriging spreads it (Nespoli et al. 2019)."""
+"""Local weather: cheap sensors correct the forecast, and kriging interpolates it (Nespoli et al. 2019)."""

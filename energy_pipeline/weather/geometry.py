@@ -1,4 +1,4 @@
-"""Positions as points in kilometres."""
+"""Distances and sample points for (latitude, longitude) positions."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ OUTLINE_CELLS = 12  # along each side of the box around an outline
 
 
 def distances(some: Sequence[Position] | Floats, others: Sequence[Position] | Floats) -> Floats:
-    """In km along a straight line, which over 500 km is 0.03% short of the way round."""
+    """Pairwise chord distances in km. At 500 km, the chord is 0.03% shorter than the great circle."""
     return cdist(_cartesian(some), _cartesian(others))
 
 
@@ -25,7 +25,7 @@ def _cartesian(positions: Sequence[Position] | Floats) -> Floats:
 
 
 def points_within(outline: Sequence[Position]) -> Floats:
-    """Evenly spread positions inside an outline; its corners, if it is too thin to hold any."""
+    """A regular grid of positions inside a polygon, or its corners if it is too thin to contain any."""
     corners = np.array(outline, float)
     corners[:, 1] = np.unwrap(corners[:, 1], period=360)
     shares = (np.arange(OUTLINE_CELLS) + 0.5) / OUTLINE_CELLS

@@ -14,7 +14,7 @@ from energy_pipeline.forecast.data.arrays import Floats, Ints, group_indices, sa
 from energy_pipeline.weather.geometry import distances
 
 FITTING_TIMES = 96
-MIN_SENSORS = 3  # to tell the field from the noise
+MIN_SENSORS = 3  # needed to separate the field's variance from the noise
 LENGTHS_KM = np.geomspace(0.25, 512, 23)
 NOISE_RATIOS = np.geomspace(0.01, 100, 25)
 MIN_VARIANCE = 1e-4
@@ -22,7 +22,7 @@ MIN_VARIANCE = 1e-4
 
 @dataclass(frozen=True)
 class Field:
-    """The defaults serve a network that is too small to learn from."""
+    """The hyperparameters of a temperature field. The defaults are used with too few sensors to fit them."""
 
     length_km: float = 5.0
     variance: float = 0.5  # of the field around its mean, in degC²
@@ -30,7 +30,10 @@ class Field:
 
     @classmethod
     def fit(cls, sensors: Floats, values: Floats) -> Self:
-        """The hyperparameters with the highest restricted likelihood, summed over a sample of times."""
+        """Grid search for the highest restricted likelihood (REML), summed over a sample of times.
+
+        `sensors` has a (latitude, longitude) row per sensor, and `values` is degC by time and sensor.
+        """
         values = values[np.isfinite(values).sum(axis=1) >= MIN_SENSORS]
         if not len(values):
             return cls()
@@ -63,7 +66,7 @@ class Field:
         return self.area_means(list(np.reshape(positions, (-1, 1, 2))), sensors, values)
 
     def leave_one_out(self, sensors: Floats, values: Floats) -> Floats:
-        """The field at each sensor that has a value, without that value (Dubrule 1983)."""
+        """The field at each sensor that has a value, predicted from the other sensors (Dubrule 1983)."""
         found = np.full(values.shape, np.nan)
         for times, present, system in self._systems(sensors, values):
             if len(present) > 1:
@@ -75,7 +78,7 @@ class Field:
         return self.variance * _correlation(distances(some, others), self.length_km)
 
     def _systems(self, sensors: Floats, values: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """A missing sensor only drops out of the equations. Their last makes the weights sum to 1."""
+        """Yield (times, sensors present, kriging matrix). The last row makes the weights sum to 1."""
         covariance = self._covariance(sensors, sensors) + self.noise * np.eye(len(sensors))
         for times, present in _missingness_patterns(values):
             system = np.pad(covariance[np.ix_(present, present)], (0, 1), constant_values=1)
@@ -88,12 +91,12 @@ def _correlation(km: Floats, length_km: float) -> Floats:
 
 
 def _weighted(values: Floats, weights: Floats) -> Floats:
-    """A matrix product whose rounding does not depend on which other times are asked for."""
+    """A matrix product whose rounding does not depend on the other rows, so live runs equal backfills."""
     return np.einsum("ts,as->ta", np.ascontiguousarray(values), np.ascontiguousarray(weights.T))
 
 
 def _missingness_patterns(values: Floats) -> Iterator[tuple[Ints, Ints]]:
-    """The times at which the same sensors have a value, with those sensors."""
+    """Group the times by which sensors have a value. Yields (times, those sensors)."""
     known = np.isfinite(values)
     _, pattern = np.unique(np.packbits(known, axis=1), axis=0, return_inverse=True)
     for _, times in group_indices(pattern):
@@ -102,10 +105,10 @@ def _missingness_patterns(values: Floats) -> Iterator[tuple[Ints, Ints]]:
 
 
 def _likelihood_terms(correlation: Floats, values: Floats) -> Floats:
-    """For each noise ratio, the two terms of the likelihood: the squared errors and the log determinants.
+    """For each noise ratio, the two terms of the likelihood: the quadratic form and the log determinant.
 
-    One decomposition serves every ratio. The mean and each missing value are unknown coefficients,
-    and are integrated out alike.
+    One eigendecomposition serves every ratio. The mean and each missing value are treated as unknown
+    coefficients, and integrated out.
     """
     eigenvalues, eigenvectors = np.linalg.eigh(correlation)
     scales = eigenvalues.clip(0) + NOISE_RATIOS[:, None]

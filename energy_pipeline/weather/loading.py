@@ -1,4 +1,4 @@
-"""From site.yaml, the positions file and the warehouse to a site's network."""
+"""Builds a site's sensor network from site.yaml, the positions file and the warehouse."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ from energy_pipeline.weather.network import Network
 YEAR_HOURS = 8766
 LIMITS = {"latitude": 90, "longitude": 180}
 
-# Each reading counts from the start of the local month after it was known, as it stood then.
+# Consumption by meter and `since`: the start of the local month after the reading became known. Readings that
+# were masked by then are left out.
 CONSUMPTION = """
     select series, since, sum(greatest(value, 0)) as total, count(*) as readings
     from (
@@ -37,11 +38,12 @@ def network_of(project: Project) -> Network:
 
 
 def feed_of(project: Project) -> Network | None:
+    """The network, as the feed that adds local weather inputs to demand forecasts. None without sensors."""
     return network_of(project) if has_sensors(project.site) else None
 
 
 def read_positions(site: Site) -> dict[str, Position] | None:
-    """A row with a blank coordinate gives no position."""
+    """(latitude, longitude) by sensor, or None without a positions file. Blank coordinates are skipped."""
     if site.positions is None:
         return None
     path = site.folder / site.positions
@@ -62,7 +64,7 @@ def read_positions(site: Site) -> dict[str, Position] | None:
 
 
 def _shares(project: Project) -> dict[int, tuple[float, ...]]:
-    """The districts' shares of the last year's consumption, by the time from which they were known."""
+    """The districts' shares of the last year's consumption, by the epoch second from which they apply."""
     districts = list(project.site.districts.values())
     given = np.array([district.yearly_kwh or 0.0 for district in districts])
     yearly = {0: given}
@@ -75,7 +77,8 @@ def _shares(project: Project) -> dict[int, tuple[float, ...]]:
             yearly[int(since.timestamp())] = given + [
                 kwh[list(map(d.holds, kwh.index))].sum() for d in districts
             ]
-    # The coming month's shares still move, and as part of the feed they would have its models refitted.
+    # Next month's shares change with every reading. They are hashed with the feed, so they would cause
+    # refits.
     now = pd.Timestamp.now("UTC").timestamp()
     return {
         since: tuple((kwh / kwh.sum()).round(4).tolist())

@@ -1,4 +1,4 @@
-"""A site's sensors and districts, and what is settled about them at a cutoff."""
+"""A site's sensors and districts, and the screening and field that are fitted to them at a cutoff."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,11 +24,11 @@ NEW = SensorVerdict("new", "It has too little history for a model of its own.")
 @stable_id("Network")
 @dataclass(frozen=True)
 class Network:
-    """The feed: from the sensors' and the solar forecasts to two more inputs of the demand forecast."""
+    """A feed: turns the sensors' and solar forecasts into the inputs LOCAL_TEMPERATURE and SOLAR_FORECAST."""
 
-    positions: dict[str, Position] | None  # without any, all sensors count as at one place
+    positions: dict[str, Position] | None  # None treats all sensors as being at one position
     districts: dict[str, District] = field(default_factory=dict)
-    shares: dict[int, tuple[float, ...]] = field(default_factory=dict)  # of consumption, from each time on
+    shares: dict[int, tuple[float, ...]] = field(default_factory=dict)  # of consumption, by epoch second
 
     def __call__(self, upstream: Upstream) -> dict[WeatherKey, Vintages]:
         fitted_network = self.survey(upstream, modelled=upstream.forecasts)
@@ -39,10 +39,15 @@ class Network:
         return vintages
 
     def as_of(self, moment: int) -> Self:
+        """The network without the shares that apply only after `moment`, in epoch seconds."""
         return replace(self, shares={time: shares for time, shares in self.shares.items() if time <= moment})
 
     def survey(self, upstream: Upstream, modelled: Collection[str]) -> "FittedNetwork | None":
-        """From what was known at the cutoff alone. None before any sensor has reported."""
+        """Screen the sensors and fit the field, on the data known at the cutoff.
+
+        `modelled` names the sensors that have a fitted forecast model: only those can be kept. Returns None
+        before any sensor has reported.
+        """
         cutoff = upstream.cutoff
         sensors = [
             history
@@ -65,7 +70,7 @@ class Network:
 
 @dataclass(frozen=True)
 class FittedNetwork:
-    """Its methods take the kept sensors' temperatures, by time and sensor."""
+    """The sensors' verdicts and the field at one cutoff. Methods take degC by time and kept sensor."""
 
     verdicts: dict[str, SensorVerdict]
     positions: dict[str, Position]
@@ -105,7 +110,7 @@ class FittedNetwork:
         return (self.by_district(values)[0] * self.shares).sum(axis=1)
 
     def unsmoothed(self, values: Floats) -> Floats:
-        """The same without the field: a district has the mean of the sensors that are nearest to it."""
+        """Like `kriged`, but each district takes the plain mean of the sensors that are nearest to it."""
         nearest = np.argmin(
             [distances(self.sensors, area).min(axis=1) for area in self.areas.values()], axis=0
         )
@@ -114,7 +119,7 @@ class FittedNetwork:
 
 
 def solar_forecast(upstream: Upstream) -> dict[WeatherKey, Vintages]:
-    """The sum over the plants. Where some have no forecast, the rest are scaled up by their usual share."""
+    """The sum of the solar forecasts. If some are missing, the rest are scaled up by their usual share."""
     plants = [name for name in sorted(upstream.forecasts) if upstream.histories[name].kind == "solar"]
     if not plants:
         return {}
@@ -125,7 +130,7 @@ def solar_forecast(upstream: Upstream) -> dict[WeatherKey, Vintages]:
 
 
 def align(vintages: Sequence[Vintages]) -> tuple[Ints, Floats]:
-    """Each pair of interval and issue that any of the tracks has, and their values by pair and track."""
+    """Outer-join forecasts on (interval, issue). Returns the keys, and the values by key and forecast."""
     keys = np.unique(np.concatenate([forecast.keys for forecast in vintages]))
     values = np.full((len(keys), len(vintages)), np.nan)
     for column, forecast in enumerate(vintages):

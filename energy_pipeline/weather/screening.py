@@ -1,4 +1,4 @@
-"""Which sensors the field may trust, judged on the network's last weeks before a cutoff."""
+"""Decides which sensors are used for the field, from the last four weeks of readings before a cutoff."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,10 +13,11 @@ from energy_pipeline.forecast.data.weather import WeatherForecasts
 from energy_pipeline.site.districts import Position
 from energy_pipeline.weather.geometry import distances
 
-WINDOW_DAYS = 28  # of times at which the network reported. A sensor comes back as its fault leaves them.
+WINDOW_DAYS = 28  # counting only times at which some sensor reported
 MAX_MISSING_SHARE = 0.4
 NEIGHBOURS, MIN_VOTES = 5, 3
-OUTLIER_DEGREES, OUTLIER_FACTOR = 3.0, 3.0  # it must exceed both this and so many times the usual
+# An outlier's RMS residual exceeds both 3 degC and 3 times the sensors' median.
+OUTLIER_DEGREES, OUTLIER_FACTOR = 3.0, 3.0
 SECTOR_DEGREES = 30
 MIN_SUNNY_HOURS = 10  # in a sector
 SUNLIT_CORRELATION, SUNLIT_DEGREES = 0.5, 2.0
@@ -33,7 +34,7 @@ class SensorVerdict:
 
 @dataclass(frozen=True)
 class ScreeningWindow:
-    """Tables by time and sensor, as they stood at the cutoff."""
+    """Arrays by time and sensor, as they were known at the cutoff."""
 
     names: tuple[str, ...]
     steps_per_hour: int
@@ -79,7 +80,7 @@ class ScreeningWindow:
 
 
 def screen(window: ScreeningWindow, positions: Mapping[str, Position]) -> dict[str, SensorVerdict]:
-    """A verdict on each sensor."""
+    """A verdict for each sensor in the window: "kept", or the fault for which it is left out."""
     verdicts = {
         name: _availability(window, column)
         if name in positions
@@ -115,26 +116,26 @@ def _availability(window: ScreeningWindow, column: int) -> SensorVerdict:
 
 
 def _residuals(window: ScreeningWindow, columns: list[int], positions: list[Position]) -> Floats:
-    """Each sensor's error against the weather forecast, less the median error around it.
+    """Each sensor's error against the weather forecast, less the median error of its neighbourhood.
 
-    What the forecast knows, such as a hill, or gets wrong everywhere is then no sensor's fault.
+    This removes effects that the forecast models, such as altitude, and errors that it makes everywhere.
     """
     weather = window.weather[:, columns]
     errors = window.readings[:, columns] - np.nan_to_num(weather)
-    # Where sensors are too few to outvote one of them, the forecast votes.
+    # With under MIN_VOTES sensors, pad the median with zeros: the forecast's error against itself.
     votes = np.where(np.isfinite(weather[:, :1]), 0, np.nan).repeat(max(MIN_VOTES - len(columns), 0), axis=1)
     around = np.argsort(distances(positions, positions), axis=1, kind="stable")[:, : NEIGHBOURS + 1]
     return errors - np.column_stack([_median(np.hstack([errors[:, near], votes])) for near in around])
 
 
 def _median(table: Floats) -> Floats:
-    """Of each row's known values."""
+    """The median of each row, ignoring NaN."""
     ordered, count = np.sort(table, axis=1), np.isfinite(table).sum(axis=1, keepdims=True)
     return np.take_along_axis(ordered, np.hstack([(count - 1) // 2, count // 2]), axis=1).mean(axis=1)
 
 
 def _clearness(readings: Floats, dates: Ints) -> Floats:
-    """From 0 to 1. The day's range of temperature stands in for its sunshine (Hargreaves and Samani 1982)."""
+    """Sky clearness from 0 to 1, estimated from the day's temperature range (Hargreaves and Samani 1982)."""
     if not len(dates):
         return np.zeros(0)
     _, firsts, day = np.unique(dates, return_index=True, return_inverse=True)
@@ -144,9 +145,9 @@ def _clearness(readings: Floats, dates: Ints) -> Floats:
 
 
 def _sunlit(window: ScreeningWindow, residual: Floats) -> SensorVerdict | None:
-    """Whether, in some sector of the sky, it reads too warm in sunshine, and the more so the brighter.
+    """A verdict if the residual rises with sunshine while the sun is in some sector of azimuth, or else None.
 
-    Twilight gives each sector its dull hours, also in a month without a cloud.
+    Twilight is added to each sector's sample, so that it has low-sunshine hours even in a cloudless month.
     """
     if window.sun is None:
         return None
@@ -159,7 +160,7 @@ def _sunlit(window: ScreeningWindow, residual: Floats) -> SensorVerdict | None:
             bright = lit & (window.sunshine >= np.quantile(window.sunshine[lit], 0.7))
             sunshine, error = window.sunshine[lit | twilight], residual[lit | twilight]
             if sunshine.std() and error.std() and np.corrcoef(sunshine, error)[0, 1] > SUNLIT_CORRELATION:
-                # A place that is cold at dusk, or warm all day, is not lit for that.
+                # Subtract a positive intercept only: being warm all day or cold at dusk is not sunlight.
                 shade = max(np.polyfit(sunshine, error, 1)[1], 0)
                 excess[number] = residual[bright].mean() - shade
     worst = max(excess, key=excess.__getitem__, default=None)

@@ -1,4 +1,4 @@
-"""A fitted_network and the sensors' forecasts, as the rows of the stage's tables."""
+"""A fitted network and the sensors' forecasts, as rows of the weather tables."""
 
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -19,7 +19,7 @@ BY_ISSUE = ("out_field", "out_district_temperatures")
 def rows_of(
     fitted_network: FittedNetwork, upstream: Upstream, *, placed: bool
 ) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each table with its rows. `placed` says whether the fitted_network's positions are real."""
+    """Yield (table name, rows). `placed` is false if the site has no positions file."""
     cutoff = pd.Timestamp(upstream.cutoff, unit="s", tz="UTC")
     positions = fitted_network.positions if placed else {}
     verdicts = [
@@ -65,7 +65,7 @@ def _field_at(fitted_network: FittedNetwork, names: list[str], values: Floats) -
 def _long(
     timeline: Timeline, keys: Ints, label: str, names: list[str], tables: dict[str, Floats]
 ) -> pd.DataFrame:
-    """Tables by key and name, with a row for each pair."""
+    """Convert arrays by key and name to long format, with a row for each pair."""
     return pd.DataFrame(
         {
             label: pd.Series(names).repeat(len(keys)).array,

@@ -1,4 +1,4 @@
-"""What local weather is worth to the demand forecast (Nespoli et al. 2019, table 1)."""
+"""Measures how much local weather improves the demand forecast (Nespoli et al. 2019, table 1)."""
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,10 @@ def try_temperatures(
     config: TrainingConfig,
     index: ForecastIndex,
 ) -> pd.DataFrame:
-    """The forecasts of three models that are fitted at the cutoff and differ only in their temperature."""
+    """Forecast demand with the raw, the corrected and the kriged temperature, each by its own model.
+
+    Returns rows of out_demand_trials, or an empty frame if there is too little history to fit.
+    """
     timeline, cutoff = upstream.timeline, upstream.cutoff
     keys, values = align([upstream.forecasts[name] for name in fitted_network.kept])
     extra_inputs = {

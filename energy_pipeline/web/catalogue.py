@@ -1,4 +1,4 @@
-"""The site's series, in the order in which a reader wants them."""
+"""The site's series as the report shows them: label, unit, colour and order."""
 
 import re
 from collections.abc import Iterable
@@ -47,7 +47,7 @@ class ListedSeries:
 
 
 def in_display_order(db: Connection, names: Iterable[str]) -> list[ListedSeries]:
-    """Totals first and derived parts last. A total of one series that is there itself only repeats it."""
+    """The named series, totals first and derived parts last. A total of a single listed series is dropped."""
     known = {
         row[0]: ListedSeries(*row)
         for row in db.execute("select series, kind, role from core_series").fetchall()
@@ -61,6 +61,7 @@ def in_display_order(db: Connection, names: Iterable[str]) -> list[ListedSeries]
 
 
 def measured_line(db: Connection, entry: ListedSeries, first: datetime, last: datetime) -> Line:
+    """A chart line of the series' readings from `first` to `last` inclusive."""
     rows = db.execute(
         """select starts_at, value from core_readings
         where series = ? and quantity = ? and starts_at between ? and ? order by starts_at""",

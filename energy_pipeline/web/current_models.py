@@ -1,4 +1,4 @@
-"""The models that are in use: each series' latest, of the forecast that people plan by."""
+"""The models in use: each series' latest fit for the primary forecast (see `latest_issues`)."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -24,7 +24,7 @@ class CurrentModelRows:
 def current_model_rows(
     db: Connection, site: Site, table: Literal["core_clusters", "core_contest", "core_inputs"]
 ) -> CurrentModelRows | None:
-    """A table's rows for those models, or None where it has none."""
+    """The rows of `table` that describe the models in use, or None if there are none."""
     if not (issues := latest_issues(db, site)):
         return None
     rows = db.execute(

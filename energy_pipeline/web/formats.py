@@ -28,7 +28,7 @@ def energy(kwh: float) -> str:
 
 
 def percent(share: float | None, decimals: int = 0) -> str:
-    """A share, where 1 is the whole."""
+    """A fraction as a percentage: 0.25 gives "25%"."""
     text = number(None if share is None else share * 100, decimals)
     return text if text == MISSING else f"{text}%"
 
@@ -42,7 +42,7 @@ def count(how_many: int, noun: str, plural: str | None = None) -> str:
 
 
 def words(code: str) -> str:
-    """A name such as day_ahead, as the start of a sentence."""
+    """An identifier as a label: "day_ahead" gives "Day ahead"."""
     spaced = code.replace("_", " ")
     return spaced[:1].upper() + spaced[1:]
 

@@ -1,4 +1,4 @@
-"""The latest issue of each forecast, and how its rows are drawn."""
+"""The latest issue of each forecast, and its prediction intervals as chart bands."""
 
 import math
 from collections.abc import Sequence
@@ -30,7 +30,10 @@ class Issue(BaseModel, frozen=True):
 
 
 def latest_issues(db: Connection, site: Site) -> list[Issue]:
-    """The forecast that people plan by comes first: the plan's own, or else the one nearest a day ahead."""
+    """Each forecast's latest issue, the primary forecast's first.
+
+    The primary forecast is the plan's or, without a plan, the one whose horizon is nearest to a day.
+    """
 
     def rank(name: str) -> tuple[bool, float]:
         horizon = site.forecasts[name].horizon
@@ -58,7 +61,7 @@ def ranges(levels: Sequence[float]) -> list[tuple[float, float]]:
 
 
 def quantile(rows: pd.DataFrame, level: float) -> np.ndarray:
-    """One level of rows of out_forecasts. It is NaN in a gap, and in a row issued without that level."""
+    """The quantile at `level` for each row of out_forecasts. NaN in a gap, or if the row lacks that level."""
     values = np.full(len(rows), np.nan)
     for i, (levels, quantiles) in enumerate(zip(rows["levels"], rows["quantiles"], strict=True)):
         for position in np.flatnonzero(np.equal(levels, level)):
@@ -67,6 +70,7 @@ def quantile(rows: pd.DataFrame, level: float) -> np.ndarray:
 
 
 def bands(rows: pd.DataFrame, colour: Colour) -> list[Band]:
+    """The prediction intervals of rows of out_forecasts as chart bands, widest first."""
     pairs = ranges(list(rows["levels"].dropna().iloc[-1]))
     return [
         Band(

@@ -15,7 +15,10 @@ from energy_pipeline.web.sections import draw_all
 
 
 def publish(project: Project) -> Path:
-    """Returns the report's path. Runs take turns, so that an older picture never replaces a newer."""
+    """Write the report and the snapshot, and return the report's path.
+
+    A file lock serialises concurrent runs, so that older output never replaces newer.
+    """
     site, home, report = project.site, project.home, project.home / "report.html"
     snapshot.folder(home).mkdir(mode=0o700, parents=True, exist_ok=True)
     with FileLock(snapshot.folder(home) / "publishing.lock"):

@@ -1,4 +1,4 @@
-"""The one Jinja environment, which escapes everything, and the one stylesheet."""
+"""The Jinja environment, with autoescaping, and the stylesheet that the report and the portal share."""
 
 from functools import cache
 from pathlib import Path

@@ -13,7 +13,7 @@ from energy_pipeline.web.sections import RenderedSection
 
 
 def report_page(site: Site, sections: Sequence[RenderedSection], written_at: datetime) -> str:
-    """The page's own policy lets it load nothing and run nothing; only its stylesheet is allowed, by hash."""
+    """The report as HTML. Its Content-Security-Policy allows only its inline stylesheet, by hash."""
     style = stylesheet()
     return render(
         "templates/report.html",

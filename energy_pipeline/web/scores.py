@@ -14,7 +14,10 @@ def pooled(
     by: Literal["series", "series, month", "series, horizon_hours"],
     only: list[str] | None = None,
 ) -> pd.DataFrame:
-    """Each month counts by its intervals. `gain` is the share of persistence's error that was avoided."""
+    """A forecast's metrics grouped `by`, with months weighted by their intervals. `only` filters the series.
+
+    `gain` is the skill score: 1 - MAE / persistence's MAE.
+    """
     return db.execute(
         f"""
         select

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from energy_pipeline.files import replacing
 
-# A snapshot is made again by every run, so one of another format is ignored, not migrated.
+# Every run rewrites the snapshot, so one of another format is ignored, not migrated.
 FORMAT = 1
 
 Document = TypeVar("Document", bound=BaseModel)
@@ -43,7 +43,7 @@ def write(home: Path, rows: Iterable[Row]) -> None:
 
 
 class Snapshot:
-    """One snapshot, held in memory: it never changes, and keeps no file open for a writer to wait on."""
+    """An immutable snapshot, loaded into memory so that no open file blocks its replacement."""
 
     def __init__(self, content: bytes) -> None:
         self._lock = threading.Lock()
@@ -61,7 +61,7 @@ class Snapshot:
 
 
 class SnapshotFile:
-    """Follows the file as runs replace it."""
+    """Reloads the snapshot whenever a run has replaced its file."""
 
     def __init__(self, home: Path) -> None:
         self._file, self._lock = _file(home), threading.Lock()

@@ -14,7 +14,7 @@ from energy_pipeline.web.sections import RenderedSection
 
 
 def readable(table: pd.DataFrame, currency: str) -> pd.DataFrame:
-    """As text, without the columns that have nothing to say."""
+    """The table from `plan.what_if.compare` with titles and formatted numbers, without its empty columns."""
     money = partial(formats.number, decimals=0 if table.cost.abs().max() >= 1000 else 2)
     columns = {
         "variant": ("Variant", str),

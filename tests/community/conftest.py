@@ -26,7 +26,7 @@ SITE = {
 
 
 def community_models():
-    """The statements and the monthly figures, with all that they rest on."""
+    """The SQL models for statements and monthly figures, with all models upstream of them."""
     names = {"stg_corrections", "out_community_months"}
     for model in reversed(models()):
         if model.name in names:
@@ -100,7 +100,7 @@ def billing(shared_billing):
 
 @pytest.fixture
 def load_readings():
-    """Fills a project's warehouse with readings, as `Books` does."""
+    """Fills a project's warehouse with readings, as `BillingWarehouse.load` does."""
 
     def fill(project, readings, start="2024-03-01"):
         with project.warehouse.transaction() as db:

@@ -129,7 +129,7 @@ class PlannedSite:
 
 @pytest.fixture
 def make_village(make_project):
-    """Keywords are keys of `plan`, but for `site`, which holds any other keys of site.yaml."""
+    """Keywords are keys of `plan`, except `site`, which holds any other keys of site.yaml."""
 
     def make(tariff=TARIFF, home=None, site=None, **plan):
         keys = {"series": SERIES, "tariff": tariff, "plan": {"forecast": "day_ahead"} | plan}

@@ -21,7 +21,7 @@ def random_weights(random):
 
 
 def objective(problem, load, delivered=0.0):
-    """Worked out apart from the product, for any number of candidates. Infinite where a limit is broken."""
+    """An independent implementation of the objective, for many candidates. Infinite if a limit is broken."""
     terms, scales, weights = problem.connection, problem.scales, problem.weights
     flow = np.maximum(load - problem.generation, np.minimum(-terms.export_limit_kw, load))
     bill = terms.import_price * flow.clip(min=0) + terms.export_price * flow.clip(max=0)

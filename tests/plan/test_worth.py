@@ -1,4 +1,4 @@
-"""Two dear hours and two cheap ones, on a day whose evening demand falls short of its forecast."""
+"""Two expensive hours and two cheap ones, on a day whose evening demand falls short of its forecast."""
 
 import pandas as pd
 import pytest

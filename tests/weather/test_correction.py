@@ -38,7 +38,7 @@ def context_of(upstream):
 
 
 def forecast(upstream, models=None):
-    """The fit, and its answers for three weeks of March with their targets."""
+    """The fit, and its predictions for three weeks of March with their targets."""
     context, issues = context_of(upstream), pd.date_range("2023-03-05 12:00", periods=21, tz="UTC")
     [fit] = fit_group(
         [context], TrainingConfig(FORECAST, "UTC", LEVELS, Candidates(named=models, sensor=True)), {}

@@ -72,7 +72,7 @@ class PortalFixture:
 
 @pytest.fixture(autouse=True)
 def cheap_hashes(monkeypatch):
-    """Still Argon2id, but a millisecond's worth."""
+    """Still Argon2id, but with parameters that take about a millisecond."""
     monkeypatch.setattr(passwords, "_hasher", PasswordHasher(time_cost=1, memory_cost=64, parallelism=1))
 
 

@@ -1,4 +1,4 @@
-"""Walks every route that the application has, so that a new one is covered without being listed."""
+"""Requests every route that the application has, so that a new one is covered without being listed."""
 
 import itertools
 import re

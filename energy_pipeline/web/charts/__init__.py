@@ -1,7 +1,7 @@
 """Charts drawn on the server. Each function returns a figure, as markup for a template.
 
 They hold no script and no style attribute, so they pass a strict Content-Security-Policy. Shapes
-stretch with the page while text keeps its size, so one drawing serves a phone and a desk.
+stretch with the page while text keeps its size, so one SVG suits any screen width.
 """
 
 from energy_pipeline.web.charts.layers import Band, Bars, Colour, Layer, Line, Marker, Points, Span

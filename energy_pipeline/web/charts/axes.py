@@ -51,19 +51,20 @@ def as_seconds(times: Any) -> np.ndarray:
 
 
 def value_axis(low: float, high: float, *, integers: bool = False) -> Axis:
-    """An axis that is widened to round numbers. One for counts has `whole` ones alone."""
+    """An axis that is widened to round numbers. With `integers`, all ticks are whole numbers."""
     if math.isclose(low, high, abs_tol=1e-9):
         high = low + max(1.0, abs(low) / 10)
     least = (high - low) / 5
     step = _round_step(max(least, 1), (1, 2, 5, 10)) if integers else _round_step(least, (1, 2, 2.5, 5, 10))
     first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)
-    if -step / 2 < low < 0:  # a turbine's own use is not worth a whole step below zero
+    # A slightly negative value, such as an idle turbine's draw, gets no tick below zero.
+    if -step / 2 < low < 0:
         first = 0
     return Axis(min(low, first * step), last * step, [_tick(i, step) for i in range(first, last + 1)])
 
 
 def number_axis(low: float, high: float) -> Axis:
-    """An axis that ends where the data does. One that spans a day or so ticks as hours do."""
+    """An axis that ends where the data does. A span of 20 to 24 is taken for hours, with a tick every 3."""
     if math.isclose(low, high, abs_tol=1e-9):
         low, high = low - 1, high + 1
     step = 3 if 20 <= high - low <= 24 else _round_step((high - low) / (MAX_TICKS - 1), (1, 2, 5, 10))
@@ -91,7 +92,7 @@ def time_axis(low: float, high: float, zone: str) -> Axis:
         pd.Timestamp(s, unit="s", tz="UTC").tz_convert(zone).tz_localize(None) for s in (low, high)
     )
     marks = _clock_marks(first, last)
-    # A skipped hour has no tick, and a repeated one is named the first time round.
+    # At a clock change, a skipped hour has no tick, and a repeated hour has one at its first occurrence.
     times = pd.DatetimeIndex([local_time for local_time, _, _ in marks]).tz_localize(
         zone, ambiguous=np.ones(len(marks), dtype=bool), nonexistent="NaT"
     )
@@ -106,7 +107,7 @@ def time_axis(low: float, high: float, zone: str) -> Axis:
 
 
 def _clock_marks(first: pd.Timestamp, last: pd.Timestamp) -> list[tuple[pd.Timestamp, str, bool]]:
-    """Wall-clock times around a span, each with its label and whether it is one of every second."""
+    """Candidate ticks as (naive local time, label, whether it is an odd one that a narrow chart may hide)."""
     gap_hours = (last - first) / pd.Timedelta(hours=MAX_TICKS - 1)
     if hours := next((step for step in HOUR_STEPS if step >= gap_hours), None):
         local_times = pd.date_range(first.normalize(), last, freq=f"{hours}h")

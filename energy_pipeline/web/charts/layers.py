@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-# By convention demand is blue, generation amber, a plan violet, measurements ink and a yardstick grey.
+# By convention demand is blue, generation amber, a plan violet, measurements ink and a baseline grey.
 Colour = Literal["blue", "amber", "green", "violet", "red", "teal", "ink", "grey"]
 PALETTE: tuple[Colour, ...] = ("blue", "amber", "green", "violet", "red", "teal", "ink", "grey")
 

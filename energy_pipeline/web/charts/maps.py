@@ -28,10 +28,10 @@ class Pin:
 
 @dataclass(frozen=True)
 class MapProjection:
-    """North is up, and a kilometre is as long across as up."""
+    """An equirectangular projection to SVG units, with north up and the same scale on both axes."""
 
     centre: np.ndarray
-    units_per_degree: np.ndarray  # down and across
+    units_per_degree: np.ndarray  # for y and x
     size: np.ndarray
 
     @classmethod
@@ -45,14 +45,14 @@ class MapProjection:
         return cls(centre, (size / km).min() * km_per_degree * [-1, 1], size)
 
     def project(self, position: Sequence[float]) -> np.ndarray:
-        """Down and across."""
+        """The (y, x) in SVG units of a (latitude, longitude)."""
         return ((position - self.centre + 180) % 360 - 180) * self.units_per_degree + self.size / 2
 
     def positions(self, points: np.ndarray) -> np.ndarray:
         return self.centre + (points - self.size / 2) / self.units_per_degree
 
     def scale_bar(self) -> tuple[float, float]:
-        """A round number of km, and its length."""
+        """A round number of km, and its length in SVG units."""
         units_per_km = -self.units_per_degree[0] / KM_PER_DEGREE
         most = WIDTH / 4 / units_per_km
         km = max(r for step in (1, 2, 5) if (r := step * 10 ** np.floor(np.log10(most))) <= most)
@@ -67,7 +67,10 @@ def field_map(
     *,
     unit: str,
 ) -> Markup:
-    """`field` gives a value for each position. An outline of one corner shows as its name."""
+    """A shaded map of `field`, which maps (latitude, longitude) rows to values.
+
+    `outlines` are (name, corners). One with a single corner is drawn as its name only.
+    """
     corners = [corner for _, outline in outlines for corner in outline]
     projection = MapProjection.around(np.array([pin.position for pin in pins] + corners))
     cells = np.mgrid[: projection.size[0] : CELL, :WIDTH:CELL].reshape(2, -1).T

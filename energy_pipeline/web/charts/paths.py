@@ -20,7 +20,7 @@ def area(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> str:
 
 
 def dots(x: np.ndarray, y: np.ndarray) -> str:
-    """Strokes of no length: their round caps stay round however the square is stretched."""
+    """Zero-length strokes, whose round caps stay round when the SVG is stretched."""
     points = np.column_stack([x, y])[~np.isnan(x + y)]
     _, first = np.unique(points // DOT @ [SIZE, 1], return_index=True)
     return "".join(f"M{a:.0f} {b:.0f}h0" for a, b in points[first].tolist())
@@ -47,7 +47,7 @@ def _runs(y: np.ndarray) -> list[slice]:
 
 
 def _downsampled(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of many points in one unit of width, only the lowest and the highest, so that no peak is lost."""
+    """Keep only the lowest and highest point in each unit of width, so that no peak is lost."""
     column = np.round(x)
     if len(x) <= 2 * (abs(column[-1] - column[0]) + 1):
         return x, y

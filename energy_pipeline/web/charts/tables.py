@@ -1,4 +1,4 @@
-"""Charts that are tables underneath, so that long names wrap and a screen reader finds every value."""
+"""Charts rendered as HTML tables, so that long names wrap and a screen reader finds every value."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -23,7 +23,7 @@ def bars(
     text: Callable[[float], str] = formats.number,
     colours: Colour | Sequence[Colour] = "blue",
 ) -> Markup:
-    """One level bar for each label, with its value written beside it by `text`."""
+    """One horizontal bar for each label, with its value written beside it by `text`."""
     numbers = as_numbers(values)
     if np.isnan(numbers).all():
         return render("charts/empty.html", title=title)

@@ -1,4 +1,7 @@
-"""The gates. Every route that is not public depends on one, and every form on GENUINE."""
+"""Authentication and CSRF checks, as FastAPI dependencies.
+
+Every route that is not public takes one of the *User types, and every POST route uses CSRF_PROTECTED.
+"""
 
 import hmac
 from typing import Annotated
@@ -46,7 +49,7 @@ def _by_token(
 
 
 def check_csrf(request: Request, form_token: Annotated[str, Form()] = "") -> None:
-    """A form must come from one of our own pages: only they hold the token that goes with the cookie."""
+    """Reject a form with 403 if it is cross-site, or its token does not match the session cookie."""
     from_here = request.headers.get("sec-fetch-site", "same-origin") in ("same-origin", "none")
     if not (
         from_here and hmac.compare_digest(form_token.encode(), RequestContext(request).form_token.encode())
@@ -56,7 +59,7 @@ def check_csrf(request: Request, form_token: Annotated[str, Form()] = "") -> Non
 
 AnyRequest = Annotated[RequestContext, Depends(RequestContext)]
 SessionUser = Annotated[User, Depends(_by_session)]
-CountedUser = Annotated[User, Depends(_counted)]  # logged in, and for a member counted as a visit
+CountedUser = Annotated[User, Depends(_counted)]  # like SessionUser, and counts a member's page view
 OperatorUser = Annotated[User, Depends(_operator)]
 TokenUser = Annotated[User, Depends(_by_token)]
 FormField = Annotated[str, Form()]

@@ -1,4 +1,4 @@
-"""When to use electricity, in words, as it stands at the moment of asking."""
+"""The sentences that tell a member when to use electricity, relative to the time of the request."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ class MemberAdvice:
 
 
 def advise(outlook: Outlook, now: datetime, zone: str) -> list[MemberAdvice]:
-    """For today and tomorrow or, once the forecast has run out, for its last two days."""
+    """Advice for today and tomorrow or, if the forecast reaches neither, for its last two days."""
     today = now.astimezone(ZoneInfo(zone)).date()
     labels = {today: "Today", today + timedelta(days=1): "Tomorrow"}
     days = [day for day in outlook.days if day.day in labels] or outlook.days[-2:]

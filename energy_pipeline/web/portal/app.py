@@ -1,4 +1,4 @@
-"""The portal as one application."""
+"""The portal's FastAPI application."""
 
 import time
 from collections.abc import AsyncIterator, Callable
@@ -22,12 +22,12 @@ TITLES = {403: "Not allowed", 404: "Nothing here", 503: "Not ready yet"}
 
 
 def create_app(project: Project, clock: Callable[[], float] = time.time) -> FastAPI:
-    """It reads the snapshot and the logins, and never opens the warehouse."""
+    """Build the application. It reads the snapshot and the logins, and never opens the warehouse."""
     site, logins = project.site, Logins(project.home, clock)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        # Compiled now, or else each of the first visitors' threads would compile them again.
+        # Compile the templates now, or the first concurrent requests would each compile them.
         for name in environment().list_templates(["html"]):
             if not name.startswith("sections/"):
                 environment().get_template(name)

@@ -19,7 +19,7 @@ THIRD = 1 / 3
 
 @dataclass(frozen=True)
 class DayForecast:
-    """Each is indexed by the same day's intervals, and is NaN where no forecast or plan reaches."""
+    """One day's values by interval, in kW or per kWh. A series is NaN where no forecast or plan reaches."""
 
     demand: pd.Series
     generation: pd.Series
@@ -29,14 +29,14 @@ class DayForecast:
 
     @property
     def cost(self) -> pd.Series:
-        """Of a kWh, part of which is local: as much as generation covers of the demand."""
+        """The price of a kWh: local and grid price, blended by the share of demand that generation covers."""
         made = self.generation.clip(lower=0).fillna(0)
         local = (made / self.demand.clip(lower=1e-9)).clip(upper=1)
         return (local * self.local_price + (1 - local) * self.grid_price).round(6)
 
 
 def best_times(expected: DayForecast, step: timedelta) -> tuple[Basis | None, list[Window], list[Window]]:
-    """What the times were chosen by, when to use more, and when to use less."""
+    """Return the advice's basis, the windows in which to use more, and those in which to use less."""
     cost, shift = expected.cost, expected.shift.round(6)
     margin = (cost.max() - cost.min()) * THIRD
     cheap, expensive = cost <= cost.min() + margin, cost >= cost.max() - margin
@@ -47,7 +47,7 @@ def best_times(expected: DayForecast, step: timedelta) -> tuple[Basis | None, li
 
 
 def _largest_runs(power: pd.Series, step: timedelta, limit: int) -> list[Window]:
-    """The runs with the most energy, in the order of time. One far smaller than the largest is left out."""
+    """Up to `limit` runs of positive power with the most energy, each at least a third of the largest."""
     active = power > 0
     runs = [run for _, run in power[active].groupby((~active).cumsum()) if len(run) * step >= MIN_DURATION]
     largest = sorted(runs, key=pd.Series.sum, reverse=True)[:limit]
@@ -58,7 +58,7 @@ def _largest_runs(power: pd.Series, step: timedelta, limit: int) -> list[Window]
 
 
 def _cheapest(cost: pd.Series, spare: pd.Series, step: timedelta) -> list[Window]:
-    """Of equally cheap windows, the one with the most generation to spare. None if all cost the same."""
+    """Of equally cheap windows, the one with the most generation to spare. Empty if all cost the same."""
     windows = pd.DataFrame({"cost": cost, "spare": spare}).rolling(WINDOW // step).mean().round(6).dropna()
     if windows.cost.nunique() < 2 and not (windows.spare > 0).any():
         return []

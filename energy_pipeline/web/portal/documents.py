@@ -59,7 +59,7 @@ class Day(BaseModel, frozen=True):
 
 
 class Outlook(BaseModel):
-    """The local days that the latest issue of the leading forecast touches."""
+    """The local days that the latest issue of the primary forecast touches."""
 
     days: list[Day]
 
@@ -140,7 +140,7 @@ class StatementSummary(BaseModel):
 
 
 class Member(BaseModel):
-    """All that is one member's own, but for statements and readings. The key is their name."""
+    """One member's data, except for full statements and readings. The key is their name."""
 
     series: list[str] = []  # the meters that they hold now, and the parts derived from them
     typical_kw: dict[date, list[float | None]] = {}  # for each day of the outlook

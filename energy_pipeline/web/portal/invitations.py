@@ -20,7 +20,7 @@ def members_of(site: Site) -> list[str]:
 
 
 def login_for(site: Site, name: str, *, operator: bool) -> Login:
-    """A member's login has their name in site.yaml. An operator's has any other."""
+    """Validate a login's name: a member's must be in site.yaml, and an operator's must not be a member's."""
     members = members_of(site)
     if operator and name in members:
         raise InputError(f'"{name}" is a member. Give the operator\'s login another name.')

@@ -1,4 +1,4 @@
-"""Who may come in: logins, and the invitations, sessions and tokens that stand for them."""
+"""Logins and their credentials: passwords, invitations, sessions and API tokens."""
 
 import hashlib
 import secrets
@@ -46,7 +46,7 @@ class Token:
 
 
 def hash_secret(secret: str) -> str:
-    """Secrets are long and random, so a fast hash is enough to make a stolen file useless."""
+    """SHA-256. Secrets are long and random, so a fast hash is enough to make a stolen file useless."""
     return hashlib.sha256(secret.encode()).hexdigest()
 
 
@@ -58,7 +58,7 @@ class Logins:
         self.store.close()
 
     def holder(self, kind: Kind, secret: str) -> Login | None:
-        """Whose secret this is, if it still holds."""
+        """The login that a secret of this kind belongs to, or None if it is unknown or has expired."""
         found = self.store.rows(
             """select name, operator from secrets join logins using (name)
             where digest = ? and kind = ? and coalesce(expires_at > ?, true)""",
@@ -82,7 +82,7 @@ class Logins:
         return {Login(name, bool(operator)): state for name, operator, state in rows}
 
     def invite(self, login: Login, lifetime: timedelta = INVITATION_LIFETIME) -> str:
-        """The secret of a link that sets the password. It takes the place of any earlier link."""
+        """Create the login if needed, and return an invitation's secret. Earlier ones stop working."""
         with self.store.transaction() as db:
             db.execute("insert or ignore into logins values (?, ?, null)", (login.name, login.operator))
             query = "select operator, password_hash from logins where name = ?"
@@ -98,7 +98,7 @@ class Logins:
             return self._issue_secret(db, "invitation", login.name, lifetime)
 
     def reset(self, name: str, lifetime: timedelta = INVITATION_LIFETIME) -> str:
-        """Ends the password and every session and token. Returns the secret of a new invitation."""
+        """Revoke the password and every session and token. Returns the secret of a new invitation."""
         with self.store.transaction() as db:
             _require(db, name)
             _set_password(db, name, None)
@@ -106,13 +106,13 @@ class Logins:
             return self._issue_secret(db, "invitation", name, lifetime)
 
     def remove(self, name: str) -> None:
-        """Forgets the login, with its sessions, tokens and visits."""
+        """Delete the login, with its sessions, tokens and visits."""
         with self.store.transaction() as db:
             _require(db, name)
             db.execute("delete from logins where name = ?", (name,))
 
     def accept(self, invitation: str, password: str) -> str | None:
-        """Sets the password and opens a session, if the invitation still holds."""
+        """Set the password and return a session's secret, or None if the invitation is not valid."""
         if (login := self.holder("invitation", invitation)) is None:
             return None
         hashed = passwords.hash_password(password, login.name)
@@ -123,7 +123,11 @@ class Logins:
             return self._issue_secret(db, "session", login.name, SESSION_LIFETIME)
 
     def log_in(self, name: str, password: str, address: str, new_password: str | None = None) -> str | None:
-        """Opens a session if the password is right. A `new_password` replaces it, and ends the others."""
+        """Return a new session's secret, or None if the password is wrong. Raises TooManyAttempts.
+
+        `address` is the client's IP address. A `new_password` replaces the old one, and ends all other
+        sessions.
+        """
         self._count_attempt(name, address)
         query = "select password_hash from logins where name = ?"
         stored = next((row[0] for row in self.store.rows(query, name)), None)
@@ -150,6 +154,7 @@ class Logins:
         return [Token(str(number), label, datetime.fromtimestamp(made, UTC)) for number, label, made in rows]
 
     def make_token(self, name: str, label: str) -> str:
+        """Return a new API token. Only its hash is stored, so it cannot be shown again."""
         with self.store.transaction() as db:
             _require(db, name)
             query = "select count(*) from secrets where name = ? and kind = 'token'"
@@ -174,7 +179,7 @@ class Logins:
         return secret
 
     def _count_attempt(self, name: str, address: str) -> None:
-        """An attempt counts as failed until it succeeds, so that many sent at once are all counted."""
+        """Record an attempt as failed before checking it, so that concurrent attempts are all counted."""
         attempt = {"name": hash_secret(name), "address": hash_secret(address), "now": self.clock()}
         with self.store.transaction(durable=False) as db:
             db.execute(

@@ -14,7 +14,7 @@ HEIGHT = 150
 
 
 def day_charts(day: Day, typical_kw: list[float | None] | None, now: datetime, zone: str) -> list[Markup]:
-    """Local generation and the member's own typical day, each under the same advice."""
+    """Charts of local generation and of the member's typical day, both with the advised windows shaded."""
     now = now.replace(second=0, microsecond=0)
     drawn = [_generation_chart(day, day.generation, now, zone)] if day.generation else []
     if typical_kw:

@@ -1,4 +1,4 @@
-"""Each member's own documents."""
+"""Builds each member's documents for the snapshot."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -73,7 +73,11 @@ def member_documents(
 
 
 def held_throughout(community: Community, days: Sequence[date]) -> list[tuple[str, str]]:
-    """Members and their meters. Around a handover, a forecast would show one holder the other's use."""
+    """The (member, meter) pairs that hold on all of `days`.
+
+    A meter that changes hands between them is left out, as its forecast would show one member the other's
+    use.
+    """
     held = [
         dict.fromkeys(
             (term.member, meter)

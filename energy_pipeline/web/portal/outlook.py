@@ -30,6 +30,7 @@ SHIFTS = """
 
 
 def outlook(db: Connection, site: Site, issue: Issue | None) -> Outlook:
+    """The Outlook document for the primary forecast's latest issue. It has no days without an issue."""
     if issue is None:
         return Outlook(days=[])
     start = midnight(issue.day(site.timezone), site.timezone)
@@ -61,7 +62,7 @@ def _day(site: Site, issue: Issue, day: date, rows: pd.DataFrame, shifts: pd.Ser
 
 
 def _prices(site: Site, issue: Issue, starts: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
-    """Of a kWh from the grid and of a local one. Where they are not known, local counts as the cheaper."""
+    """The grid price and the local price per kWh. If unknown, 1 and 0, so that local counts as cheaper."""
     # A tariff that cannot be read is reported by the plan and the statements, which depend on it.
     with suppress(InputError):
         spot, _ = PriceList.of(site).spot.expected(starts, pd.Timestamp(issue.issued_at))

@@ -1,4 +1,4 @@
-"""Argon2id hashes, and what a password must be."""
+"""Password rules and Argon2id hashing."""
 
 import threading
 import unicodedata
@@ -18,7 +18,7 @@ _concurrent_hashes = threading.BoundedSemaphore(2)  # each hash takes 64 MB
 
 
 def hash_password(password: str, name: str) -> str:
-    """The hash of a new password for the login `name`."""
+    """Hash a new password for the login `name`. Raises InputError if it is too short, long or simple."""
     if not MIN_LENGTH <= len(password) <= MAX_LENGTH:
         raise InputError(
             f"A password needs {MIN_LENGTH} to {MAX_LENGTH} characters. A few unrelated words work well."
@@ -30,7 +30,7 @@ def hash_password(password: str, name: str) -> str:
 
 
 def verify_password(password: str, stored: str | None) -> bool:
-    """Takes as long with no stored hash, so that the time does not tell which names exist."""
+    """With no stored hash, a dummy is checked, so that timing does not reveal which names exist."""
     with _concurrent_hashes:
         try:
             return _hasher.verify(stored or _dummy_hash(), _normalised(password)) and stored is not None

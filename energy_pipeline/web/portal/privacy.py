@@ -1,16 +1,16 @@
-"""When a total of the community would give a member away."""
+"""Decides whether the community's totals can be shown without revealing one member's figures."""
 
 from collections.abc import Sequence
 
 from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.web.issues import Issue
 
-# A reader can take their own part off a total. At least three others must then remain.
+# A member can subtract their own part from a total. At least three others must remain in it.
 MIN_MEMBERS = 4
 
 
 def totals_open(db: Connection, issues: Sequence[Issue], zone: str) -> bool:
-    """Whether enough members with some demand take part throughout the latest issues of all forecasts."""
+    """Whether MIN_MEMBERS or more members with demand take part on every day of the latest issues."""
     if not issues:
         return False
     last_day = scalar(

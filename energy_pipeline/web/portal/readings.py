@@ -13,7 +13,7 @@ from energy_pipeline.warehouse.changes import readings_filter
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import snapshot
 
-# A meter that changed hands is each holder's only for their own days.
+# For a meter that changed hands, each member gets only the days on which they held it.
 MEMBER_READINGS = """
     select
         member, starts_at, series as meter, kind,
@@ -42,7 +42,7 @@ def _folder(home: Path) -> Path:
 
 
 def export(db: Connection, home: Path, zone: str) -> dict[str, str]:
-    """The name of each month's file. A name holds a hash of the rows' sources, so a file never changes."""
+    """Write the missing files, and return all names by YYYY-MM. A name includes a hash of the inputs."""
     files = {}
     for month, hashed in db.execute(INPUTS).fetchall():
         path = _folder(home) / f"{month:%Y-%m}.{digest(hashed, MEMBER_READINGS)}.parquet"
@@ -57,7 +57,7 @@ def export(db: Connection, home: Path, zone: str) -> dict[str, str]:
 
 
 def prune(home: Path, names: Iterable[str]) -> None:
-    """Each month keeps its newest spare file too, for a download that began on the snapshot before."""
+    """Delete files not in `names`, but keep each month's newest: a download may still be reading it."""
     current = set(names)
     months = {name.partition(".")[0] for name in current}
     spare = [path for path in _folder(home).glob("*.parquet") if path.name not in current]

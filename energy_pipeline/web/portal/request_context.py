@@ -1,4 +1,4 @@
-"""One request: who sent it, when, and what the snapshot held at that moment."""
+"""The context of one request: its session, its time, and the snapshot that was current."""
 
 import hmac
 import secrets
@@ -38,7 +38,7 @@ class RequestContext:
         self.about = self.find(About) or self.portal.unpublished
         self._secure = request.url.scheme == "https"
         self._cookie = "__Host-session" if self._secure else "session"
-        # Someone who has not logged in gets a cookie too, which opens nothing but ties their forms to them.
+        # An anonymous client gets a cookie too. It grants no access, but the CSRF token is derived from it.
         self.secret = request.cookies.get(self._cookie) or secrets.token_urlsafe(32)
 
     @cached_property
@@ -61,6 +61,7 @@ class RequestContext:
         return self._snapshot.get(kind, key) if self._snapshot else None
 
     def require(self, kind: type[Document], key: str = "", missing: str = UNPUBLISHED) -> Document:
+        """Like `find`, but raises 503 without a snapshot, and 404 with `missing` without the document."""
         if self._snapshot is None:
             raise HTTPException(503, UNPUBLISHED)
         if (found := self.find(kind, key)) is None:
@@ -72,7 +73,7 @@ class RequestContext:
         return HTMLResponse(html, status)
 
     def set_cookie(self, response: Response, secret: str) -> Response:
-        """Sets the cookie. With no secret, it is dropped."""
+        """Set the session cookie on `response`. An empty secret deletes it."""
         life = int(SESSION_LIFETIME.total_seconds()) if secret else 0
         response.set_cookie(self._cookie, secret, life, secure=self._secure, httponly=True, samesite="lax")
         return response

@@ -1,4 +1,4 @@
-"""What holds for every request: safe headers on the way out, and a limit on size on the way in."""
+"""Middleware that adds security headers to every response, and limits the size of POST bodies."""
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse

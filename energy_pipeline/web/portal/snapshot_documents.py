@@ -1,4 +1,4 @@
-"""From the warehouse to the documents of the snapshot."""
+"""Builds the snapshot's documents from the warehouse."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
@@ -45,6 +45,7 @@ def build_documents(
     reading_files: Mapping[str, str],
     now: datetime,
 ) -> Iterator[Row]:
+    """Yield every row of the snapshot. `reading_files` maps YYYY-MM to a file name from `readings.export`."""
     issues = latest_issues(db, site)
     chapters = list(dict.fromkeys(section.chapter for section in sections))
     yield row(
@@ -79,7 +80,7 @@ def _forecasts(db: Connection, issue: Issue) -> Iterator[Row]:
 
 
 def _plans(db: Connection) -> Plans:
-    """The latest plan, after the one that is in force until it starts."""
+    """The plan in force at the latest issue, if any, followed by the latest plan."""
     summaries = records(
         db,
         """

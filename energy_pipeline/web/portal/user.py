@@ -1,4 +1,4 @@
-"""What a login may see. No route takes a member's name: whose figures are read is decided here alone."""
+"""Authorisation. No route takes a member's name: only this module decides whose figures are read."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,14 +19,14 @@ NO_FIGURES = "There are no figures under your name. If you have just joined, the
 
 @dataclass(frozen=True)
 class User:
-    """A visitor who has shown who they are, by a session or by a token."""
+    """A request that is authenticated by a session or a token."""
 
     context: RequestContext
     login: Login
 
     @cached_property
     def own(self) -> Member:
-        """It is refused to a login whose member is no longer in site.yaml, and with it all else."""
+        """The member's document. Raises 404 if they are no longer in site.yaml, which denies all data."""
         if self.login.operator:
             raise HTTPException(403, "An operator's login has no figures of its own.")
         return self.context.require(Member, self.login.name, NO_FIGURES)
@@ -39,7 +39,7 @@ class User:
         return self.may_read_totals if series in TOTALS else self.login.operator or series in self.own.series
 
     def advice(self) -> list[MemberAdvice]:
-        """Where totals are withheld, the times remain and the generation goes."""
+        """Advice by day. If totals are withheld, it keeps the best times but not the generation."""
         context = self.context
         found = advise(context.require(Outlook), context.now, context.about.zone)
         if self.may_read_totals:
@@ -52,7 +52,7 @@ class User:
         return self.context.require(MemberStatement, f"{month}/{self.login.name}").statement
 
     def readings(self, month: str | None) -> pd.DataFrame:
-        """Those of one month, or of all."""
+        """The member's readings of one month (YYYY-MM), or of all. Raises 404 if there are none."""
         files = [name for its_month, name in self.own.reading_files.items() if month in (None, its_month)]
         if not files:
             raise HTTPException(

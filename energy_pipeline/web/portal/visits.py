@@ -1,4 +1,4 @@
-"""Whether anyone looks: a count of pages for each member and local day, and nothing more."""
+"""Usage statistics: the number of page views for each member and local day. Nothing else is recorded."""
 
 import sqlite3
 from collections import defaultdict
@@ -16,7 +16,7 @@ class Visits(NamedTuple):
 
 
 def count(store: Store, name: str, day: date) -> None:
-    # On a full disk, the page matters more than its count.
+    # Ignore a full disk, so that the page is still served.
     with suppress(sqlite3.OperationalError), store.transaction(durable=False) as db:
         db.execute(
             """insert into visits select name, ?, 1 from logins where name = ?
@@ -26,7 +26,7 @@ def count(store: Store, name: str, day: date) -> None:
 
 
 def by_member(store: Store, since: date) -> dict[str, Visits]:
-    """For each member who ever came: the days and the pages from `since` on, and their last day."""
+    """For each member who ever visited: the days and page views from `since` on, and their last day."""
     rows = store.rows(
         "select name, sum(day >= ?1), sum(pages * (day >= ?1)), max(day) from visits group by name",
         since.isoformat(),

@@ -58,7 +58,7 @@ def draw(name: str, db: Connection, site: Site) -> Markup | None:
 
 
 def draw_all(db: Connection, site: Site) -> list[RenderedSection]:
-    """A section that fails says so in its place: the members' forecast must not wait for a chart."""
+    """Render every section that has content. One that raises shows the error, so that publishing goes on."""
     drawn = []
     for name, section in discover().items():
         try:

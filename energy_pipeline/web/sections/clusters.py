@@ -18,7 +18,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     if (fitted := current_model_rows(db, site, "core_clusters")) is None:
         return None
     groups = fitted.rows.groupby("series").cluster.nunique()
-    # Series that are split say more than those that are not, so they come first.
+    # Series with several clusters are the more informative, so they come first.
     shown = sorted(fitted.entries, key=lambda entry: groups[entry.name] == 1)[:MAX_CHARTS]
     split = [entry for entry in shown if groups[entry.name] > 1]
     return {

@@ -15,9 +15,9 @@ from energy_pipeline.web.sections import MAX_CHARTS, MAX_ROWS, Section
 
 MAX_MONTHS = 12
 
-# The latest month that the readings cover to its last day, or else the one that has begun.
+# The latest month that the readings cover to its last day, or else the latest partial one.
 MONTH = "select coalesce(max(month) filter (last_day = last_day(month)), max(month)) from out_statements"
-# A closed month is shown as the data now stands, like the indicators beside it.
+# A closed month is shown from the current data too, to agree with the indicators beside it.
 MEMBERS = """
     select member, m.demand_kwh, m.received_kwh, m.supplied_kwh, self_sufficiency, self_consumption,
         estimated_intervals, total_amount::double as total, saving_amount::double as saving

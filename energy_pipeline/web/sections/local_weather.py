@@ -38,7 +38,7 @@ FIELD = """
     select cutoff, length_km, variance, noise from core_fields
     where forecast = $forecast and cutoff <= $issued_at order by cutoff desc limit 1
 """
-# Of the issue, the interval in which the field varies most.
+# The sensors' forecasts for the issue's interval in which the field varies most across them.
 MAPPED = """
     select series, latitude, longitude, verdict = 'kept' as kept, reason, starts_at, mean
     from out_forecasts join core_sensors using (forecast, series)
@@ -48,7 +48,7 @@ MAPPED = """
             group by starts_at order by var_pop(field_degc) desc nulls last, starts_at limit 1
         )
 """
-# This and the next leave out errors that rest on too few readings to mean anything.
+# RATIOS and WORTH leave out errors that are based on too few readings.
 RATIOS = """
     select series, horizon_hours, corrected_rmse / nullif(raw_rmse, 0) as ratio
     from out_sensor_errors where forecast = ? and readings >= 5

@@ -26,7 +26,7 @@ BY_SERIES = f"""
     order by masked + missing desc, series, quantity
 """
 
-# A run of intervals with one reason keeps the same difference between its time and its row number.
+# Gaps and islands: within a run of consecutive intervals, time minus row number is constant.
 EPISODES = f"""
     with masked as (
         select *, epoch(starts_at) / $seconds
@@ -40,7 +40,7 @@ EPISODES = f"""
     order by last_at desc, series, quantity
 """
 
-# Of a series with several quantities, the one with the most faults.
+# For a series with several quantities, each month shows the quantity with the most faults.
 BY_MONTH = """
     select series, month, max(masked + missing) * $hours as hours
     from core_reading_months where series in $names group by all

@@ -1,4 +1,4 @@
-"""Which models won, by how much, and which inputs mattered."""
+"""The results of model selection: which models won, by how much, and which inputs mattered."""
 
 from typing import Any
 
@@ -49,7 +49,7 @@ def _result(rows: pd.DataFrame) -> dict[str, Any]:
 def _errors(entry: ListedSeries, rows: pd.DataFrame) -> Markup:
     rows = rows.sort_values(["nrmse", "candidate"])
     return charts.bars(
-        "Error in the trials (shorter is better)",
+        "Error in model selection (shorter is better)",
         [formats.words(model_label(name)) for name in rows.candidate],
         rows.nrmse,
         text=lambda error: "dropped" if pd.isna(error) else formats.percent(error),

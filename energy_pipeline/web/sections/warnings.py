@@ -1,4 +1,4 @@
-"""What the operator should know, or mend."""
+"""Files set aside, bad cells, logged warnings and fallbacks, for the operator to act on."""
 
 from datetime import timedelta
 from typing import Any
@@ -9,8 +9,8 @@ from energy_pipeline.web.catalogue import in_display_order
 from energy_pipeline.web.issues import latest_issues
 from energy_pipeline.web.sections import MAX_ROWS, Section
 
-# Each is cut to MAX_ROWS, and `total` says how many there were. Stages and files take turns,
-# so that one with a thousand faults does not push out another's only one.
+# Each result is cut to MAX_ROWS, and `total` is its full count. Rows are interleaved by stage or file, so
+# that one with a thousand faults does not hide the others.
 QUERIES = {
     "set_aside": """
         select distinct path, set_aside as reason from raw_files where set_aside is not null order by path

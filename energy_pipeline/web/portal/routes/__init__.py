@@ -1,1 +1,1 @@
-"""The routes, in one module for each kind of reader."""
+"""The portal's routes, grouped by audience."""

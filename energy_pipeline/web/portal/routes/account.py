@@ -1,4 +1,4 @@
-"""One's own password and tokens."""
+"""The account page: changing the password, and managing API tokens."""
 
 from fastapi import APIRouter, Response
 from fastapi.responses import RedirectResponse

@@ -1,4 +1,4 @@
-"""Coming in and going out: invitations, logging in, logging out."""
+"""Logging in, logging out, and accepting an invitation."""
 
 from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import RedirectResponse
