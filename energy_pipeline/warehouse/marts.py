@@ -18,7 +18,7 @@ from energy_pipeline.site.clock import Month
 from energy_pipeline.warehouse import changes
 from energy_pipeline.warehouse.changes import READINGS, MonthDigest
 from energy_pipeline.warehouse.database import Connection, Warehouse, scalar
-from energy_pipeline.warehouse.records import finish, finished_with
+from energy_pipeline.warehouse.records import finish, finished_with, forget_parts
 from energy_pipeline.warehouse.sql_models import SqlModel, models
 
 MAX_LOCK_SECONDS = 5  # after this, finished months are committed and the warehouse's lock is released
@@ -83,7 +83,7 @@ def _build_due(db: Connection, model: SqlModel, deadline: float) -> tuple[int, i
 def _replace_month(db: Connection, table: str, part: DueMonth) -> None:
     db.execute(f"delete from {table} where month = ?", [part.month])
     if part.inputs is None:
-        db.execute("delete from log_finished where stage = ? and part = ?", [table, str(part.month)])
+        forget_parts(db, table, [str(part.month)])
         db.execute("delete from log_months where name = ? and month = ?", [table, part.month])
     else:
         db.execute(f"insert into {table} {part.query}")
