@@ -209,7 +209,7 @@ def test_an_interrupted_refresh_blocks_closing_and_two_runs_at_once_finish_it(vi
     village.read("roof", HOURS[:-48])
     village.sql(VERSIONS)
     project, marked = village.project, iter([marts.changes.mark_content] * 2)
-    monkeypatch.setattr(marts, "TURN_SECONDS", 0)
+    monkeypatch.setattr(marts, "MAX_LOCK_SECONDS", 0)
     with monkeypatch.context() as patch, pytest.raises(StopIteration):
         patch.setattr(marts.changes, "mark_content", lambda *month: next(marked)(*month))
         marts.refresh(project.warehouse, MODELS["out_sharing"])
