@@ -69,7 +69,7 @@ LOOSE = Source.model_validate({"files": "x", "values": [{"column": "kWh", "serie
 
 def damage(data: bytes, chance: random.Random) -> bytes:
     if data in CONTAINERS.values() and data.startswith(b"PK") and chance.random() < 0.8:
-        archive = zipfile.ZipFile(io.BytesIO(data))  # damage behind the checksums
+        archive = zipfile.ZipFile(io.BytesIO(data))  # damage a member, so that the checksums stay valid
         members = {name: archive.read(name) for name in archive.namelist()}
         largest = max(members, key=lambda name: len(members[name]))
         return zipped(members | {largest: damage(members[largest], chance)})
@@ -103,7 +103,7 @@ def damage(data: bytes, chance: random.Random) -> bytes:
 
 
 def check(path: Path, chance: random.Random) -> None:
-    """What `read`, `init` and the ingest do with a file."""
+    """Runs on a file what `read`, `init` and ingestion do, and checks the result."""
     zone = chance.choice(ZONES)
     if chance.random() < 0.1:
         read_file(path, path.name, LOOSE, zone, 900)

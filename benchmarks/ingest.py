@@ -41,7 +41,7 @@ def write(folder: Path, rows: int, meters: int) -> None:
 
 
 def measure(folder: Path, rows: int) -> tuple[float, float, float]:
-    """Seconds on the clock and of CPU, and the process' peak memory in GB."""
+    """Wall-clock seconds, CPU seconds, and the process's peak memory in GB."""
     project = Project.open(folder)
     started, cpu = time.perf_counter(), time.process_time()
     ingest(project)

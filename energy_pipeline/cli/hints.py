@@ -1,4 +1,4 @@
-"""The flags with which `read` and `init` are told what a file leaves open."""
+"""The flags of `read` and `init` that resolve what a file leaves ambiguous."""
 
 import functools
 from collections.abc import Callable

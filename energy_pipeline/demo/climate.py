@@ -38,7 +38,7 @@ def weather_runs(issues: pd.DatetimeIndex) -> pd.DataFrame:
     issued = issues.repeat(REACH_HOURS + 1)
     times = issued + pd.to_timedelta(lead, unit="h")
     true = weather(times).reset_index(drop=True)
-    # Each run reads its own stretch of the noise, so that its errors are not those of the run before.
+    # Each run uses a different part of the noise, so that its errors are independent of the last run's.
     positions = hour_numbers(issued) * 5 + lead
 
     def error(name: str) -> np.ndarray:

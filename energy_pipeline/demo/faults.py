@@ -56,7 +56,7 @@ def _faults_from(start: pd.Timestamp) -> list[Fault]:
 
 
 def _windiest(start: pd.Timestamp, end: pd.Timestamp, hours: int) -> pd.Timestamp:
-    """The start of the stretch whose calmest hour has the most wind."""
+    """The start of the window of `hours` hours with the highest minimum wind speed."""
     speed = weather(pd.date_range(start, end, freq=HOUR))["wind_speed"]
     return speed.rolling(hours).min().idxmax() - (hours - 1) * HOUR
 

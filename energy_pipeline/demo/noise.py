@@ -24,7 +24,7 @@ def white(name: str, positions: np.ndarray) -> np.ndarray:
 
 
 def drift(name: str, positions: np.ndarray, span: int) -> np.ndarray:
-    """Standard normal values that change smoothly, and forget their past in about `span` positions."""
+    """Standard normal values that change smoothly, and are uncorrelated after about `span` positions."""
     knot, past = np.divmod(positions, span)
     angle = np.pi / 2 * past / span
     return np.cos(angle) * white(name, knot) + np.sin(angle) * white(name, knot + 1)

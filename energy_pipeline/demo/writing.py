@@ -15,7 +15,7 @@ from energy_pipeline.files import replacing
 HISTORY = 150 * DAY
 WEATHER_DELAY = 6 * HOUR  # as in site.yaml
 SITE_FILE = Path(__file__).with_name("site.yaml")
-MARK = "SIMULATED"  # the file that shows a folder to be the demo's own
+MARK = "SIMULATED"  # a file that marks a folder as written by the demo, and so safe to overwrite
 STAMP = "%Y-%m-%d %H:%M"
 
 

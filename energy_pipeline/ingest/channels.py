@@ -1,4 +1,4 @@
-"""What a file comes to: channels of intervals, in UTC and in the product's units."""
+"""Channels: the values read from a file, as intervals in UTC and in the standard units."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -40,16 +40,17 @@ SCHEMA = pa.schema(
 class Channel:
     """One quantity of one series or place.
 
-    The columns are line, start, end, value and note, with times in epoch seconds. There may be `issued`, and
-    `known` where a row was sure only after its end. A counter's rows are its readings in kWh.
+    The columns are line, start, end, value and note, with times in epoch seconds. Weather forecasts also have
+    `issued`. `known` is present if values could be confirmed only after their interval's end. A counter's
+    rows are its cumulative readings in kWh.
     """
 
     name: str
     quantity: str
     columns: dict[str, np.ndarray]  # not a frame, which is too slow for a file with a thousand meters
     counter: bool = False
-    register: str = ""  # which of the parts that add up to the series
-    opens: float = np.inf  # the first start, counting rows without a value
+    register: str = ""  # the part of the series that this is, such as the day or night tariff
+    opens: float = np.inf  # epoch seconds; includes rows with a blank value
 
     def __len__(self) -> int:
         return len(self.columns["line"])
@@ -65,7 +66,7 @@ class Channel:
         return replace(self, columns={name: values[chosen] for name, values in self.columns.items()})
 
     def latest(self) -> pd.DataFrame:
-        """The rows in the order of time; of two for one time, the later."""
+        """The rows sorted by time. Of two rows for the same time, the later one is kept."""
         if (np.diff(self.rows["start"]) > 0).all():
             return self.rows
         times = [column for column in ("issued", "start") if column in self.rows]
@@ -74,7 +75,7 @@ class Channel:
 
 @dataclass
 class ParsedFile:
-    """All that was made of one file."""
+    """The result of reading one file."""
 
     channels: list[Channel] = field(default_factory=list)
     bad_cells: list[BadCell] = field(default_factory=list)
@@ -86,7 +87,11 @@ class ParsedFile:
 
 
 def batches(channels: Sequence[Channel], delay: timedelta, *, always_known: bool) -> Iterator[pa.Table]:
-    """The channels' rows as `SCHEMA`, in order and about a million at a time. There is always a table."""
+    """The channels' rows as tables of `SCHEMA`, about a million rows each. Yields at least one table.
+
+    `known_at` is the issue time, or else the interval's end or its `known` time, plus `delay`. With
+    `always_known`, it is null for rows that have no issue time.
+    """
     batch: list[Channel] = []
     size = 0
     for channel in channels:
@@ -133,7 +138,7 @@ def _table(channels: list[Channel], delay: float, always_known: bool) -> pa.Tabl
 
 
 def counted(counter: Channel) -> tuple[Channel, list[str]]:
-    """The mean kW between a counter's readings, and a sentence on each kind of fault that it had."""
+    """A counter's readings as intervals of mean kW, and a warning for each kind of fault found."""
     readings = counter.latest()
     times = readings["start"].to_numpy()
     found = rises(times, readings["value"].to_numpy())
@@ -179,7 +184,10 @@ def added_up(parts: list[Channel]) -> Channel:
 
 
 def settled(channels: list[Channel]) -> tuple[list[Channel], list[str]]:
-    """The channels with each counter's readings, from however many files, turned into intervals."""
+    """Converts the counters among `channels` to intervals, and returns all channels and the warnings.
+
+    A register's readings from all files are concatenated first. A series' registers are then summed.
+    """
     registers: dict[str, dict[str, list[Channel]]] = defaultdict(lambda: defaultdict(list))
     result, faults = [channel for channel in channels if not channel.counter], []
     for channel in channels:

@@ -1,4 +1,4 @@
-"""From a counter's readings to the energy between them, through resets, rollovers, dropouts and spikes."""
+"""Energy between a cumulative counter's readings, allowing for resets, rollovers, dropouts and spikes."""
 
 import bisect
 import math
@@ -8,30 +8,30 @@ import numpy as np
 
 from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 
-ABSURD_JUMP = 200  # times the fastest rise before and after: another meter, not energy
-ABSURD_KW = 100  # a slower rise is believed at once
-SPIKE_READINGS = 12
-AT_ONCE = 1000  # readings
+ABSURD_JUMP = 200  # a rate this many times the peak so far is checked for a spike or a new meter
+ABSURD_KW = 100  # a rate below this is always accepted
+SPIKE_READINGS = 12  # how many readings to look ahead for the end of a spike
+AT_ONCE = 1000  # readings checked in one vectorised pass
 
 
 @dataclass(frozen=True)
 class Rises:
-    """Positions are those of the readings."""
+    """The energy between pairs of accepted readings. `first`, `last` and `events` hold reading indices."""
 
     first: np.ndarray
     last: np.ndarray
     kwh: np.ndarray
-    sure_at: np.ndarray  # the reading that completed the evidence
+    sure_at: np.ndarray  # index of the last reading that was needed to accept the pair
     events: list[tuple[int, str]]
 
 
 def rises(times: np.ndarray, kwh: np.ndarray) -> Rises:
-    """The energy between each believed reading and the next, given readings in the order of time."""
+    """The energy between consecutive accepted readings. Takes increasing epoch seconds, and kWh."""
     return _Walk(times, kwh).run()
 
 
 class _Walk:
-    """Goes through the readings once, holding the last one that it believes."""
+    """One pass over the readings, which compares each with the last accepted one."""
 
     def __init__(self, times: np.ndarray, kwh: np.ndarray) -> None:
         self.times, self.kwh = np.ascontiguousarray(times, float).data, np.ascontiguousarray(kwh, float).data
@@ -41,7 +41,7 @@ class _Walk:
         self.sure_at = np.arange(self.count)
         self.events: list[tuple[int, str]] = []
         self.held = 0
-        self.peak = 0.0  # kWh a second
+        self.peak = 0.0  # the highest accepted rate, in kWh a second
 
     def run(self) -> Rises:
         i = 1
@@ -66,7 +66,7 @@ class _Walk:
         return i + 1
 
     def _book_ordinary(self, i: int) -> int:
-        """Books at once the readings from here that `run` would book one by one."""
+        """A vectorised fast path for `run`: accepts readings from `i` up to the next fall or jump."""
         ahead = slice(i - 1, i + AT_ONCE)
         rise = np.diff(self.kwh[ahead])
         rate = rise / np.diff(self.times[ahead])
@@ -78,13 +78,13 @@ class _Walk:
         return i + count
 
     def _rebase(self, i: int, sure_at: int) -> int:
-        """Go on from another meter's reading. What was used across the change is unknown."""
+        """Continues from reading `i` as a new baseline. The energy across the change is unknown."""
         self.events.append((i, "a new meter or a reset"))
         self.held, self.sure_at[i] = i, sure_at
         return i + 1
 
     def _after_jump(self, i: int) -> int:
-        """A rise far faster than any before: a spike, another meter, or simply the first heavy use."""
+        """Classifies a jump as a spike, a new meter or the first heavy use. Returns the next index."""
         before, now, rate = self.kwh[self.held], self.kwh[i], self._rate(self.held, i)
         ahead = range(i + 1, min(i + 1 + SPIKE_READINGS, self.count))
         for j in ahead:
@@ -101,7 +101,11 @@ class _Walk:
         return i + 1 if self.peak or now > 2 * before else self._book(i, now - before)
 
     def _after_fall(self, i: int) -> int:
-        """A wobble is passed over. After a deep fall, the counter either jumps back or climbs from there."""
+        """Classifies a fall, and returns the next index.
+
+        A small fall is noise and is skipped. A large one is a daily restart, a dropout if the counter jumps
+        back, or a reset or rollover if it climbs from the new level.
+        """
         before, now = self.kwh[self.held], self.kwh[i]
         if now > before / 2 and before - now <= max(self.peak * 6 * HOUR_SECONDS, before / 10_000, 0.5):
             return i + 1
@@ -118,7 +122,7 @@ class _Walk:
         return self._start_again(i, self.count - 1) if climbs else self.count
 
     def _restarts_daily(self, i: int) -> bool:
-        """Whether the counter fell to almost nothing from what it had gathered within a day."""
+        """Whether the counter fell to near zero from a level that it had accumulated within one day."""
         before, now = self.kwh[self.held], self.kwh[i]
         day_ago = bisect.bisect_left(self.times, self.times[self.held] - DAY_SECONDS)
         gathered = self.rise[day_ago:i].sum()
@@ -128,7 +132,7 @@ class _Walk:
         return 0 <= now <= before / 5 and gathered >= 0.8 * before and not was_dropout
 
     def _start_again(self, i: int, sure_at: int) -> int:
-        """A rollover if the rise past the next power of ten is an ordinary one, and otherwise a reset."""
+        """Treats a fall as a rollover if wrapping at a power of ten gives a normal rise, else as a reset."""
         before, now = self.kwh[self.held], self.kwh[i]
         wrapped = 10 ** math.ceil(math.log10(max(before, 1))) - before + now
         ordinary = 3 * max(self.peak, self._rate(i, sure_at)) * (self.times[i] - self.times[self.held])

@@ -1,4 +1,4 @@
-"""The intervals of counters in raw_readings, derived from all files at once so that joins lose nothing."""
+"""Derives counters' intervals in raw_readings from all files at once, so none is lost between files."""
 
 import itertools
 from collections.abc import Iterator
@@ -35,7 +35,10 @@ _DIFFERING = f"""
 
 
 def count_again(db: Connection, site: Site, source: int, stage: str) -> None:
-    """Derive the intervals of one source of readings, and write those that differ from the stored ones."""
+    """Derives the counter intervals of `site.readings[source]`, and writes those that have changed.
+
+    Warnings go to log_warnings under `stage`.
+    """
     faults: list[str] = []
     for registers in _batches(db, source):
         names = sorted({series for series, _ in registers})
@@ -67,7 +70,7 @@ def _batches(db: Connection, source: int) -> Iterator[list[tuple[str, str]]]:
 def _channels(
     db: Connection, source: int, names: list[str], registers: list[tuple[str, str]]
 ) -> Iterator[Channel]:
-    """Each register's readings, those that win an overlap last."""
+    """A channel for each register, ordered so that the reading that wins an overlap comes last."""
     listed = [{"series": series, "register": register} for series, register in registers]
     table = db.sql(_READINGS, params={"source": source, "names": names, "registers": listed}).to_arrow_table()
     columns = {name: table[name].to_numpy() for name in table.column_names}

@@ -1,6 +1,7 @@
-"""The site's first month, which loading the definitions needs at once and without the warehouse.
+"""Finds the site's first month quickly and without the warehouse, for loading the Dagster definitions.
 
-A file is judged by its two ends until the ingest, which reads all of it, has noted its true first reading.
+A file's first reading is estimated from its first and last lines, until ingestion has read the whole file and
+cached the true value.
 """
 
 import json
@@ -22,14 +23,14 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
 
 CACHE = "first_readings.json"
-OPENING_BYTES = 1024  # a file that opens with the same bytes has most likely only grown
+OPENING_BYTES = 1024  # hashed for the cache key: a file with the same first bytes has most likely only grown
 
 
 def first_month(project: Project) -> Month | None:
     """The local month of the earliest reading, or None without a readable file."""
     site, known, firsts = project.site, _cached(project), {}
     for source in site.readings:
-        settings = settings_hash(site, source)  # holds the reader's version, and so the cache's
+        settings = settings_hash(site, source)  # includes READER_VERSION, so a new reader resets the cache
         for name in {name for pattern in source.files for name in matching(site.folder, pattern)}:
             key = _key(site, settings, name)
             firsts[key] = known[key] if key in known else _first_start(site, source, name)
@@ -40,6 +41,7 @@ def first_month(project: Project) -> Month | None:
 
 
 def note_first_starts(project: Project, files: Sequence[File]) -> None:
+    """Caches the true first start of each file that ingestion has read."""
     read = [file for file in files if not file.set_aside]
     if starts := {_key(project.site, file.settings_hash, file.path): file.first_start for file in read}:
         _save(project, _cached(project) | starts)
@@ -64,7 +66,7 @@ def _save(project: Project, firsts: Mapping[str, float | None]) -> None:
 
 
 def _first_start(site: Site, source: Source, name: str) -> float | None:
-    """The two ends may leave open what the rest settles, such as the order of day and month."""
+    """A file's earliest start in epoch seconds. Reads it whole only if its two ends are ambiguous."""
     for ends_only in (True, False):
         starts = []
         with suppress(InputError), contained(name):

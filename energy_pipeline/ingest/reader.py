@@ -1,4 +1,4 @@
-"""One file, read as its source in site.yaml says."""
+"""Reads one file into channels, using the settings of its source in site.yaml."""
 
 import re
 from collections import defaultdict
@@ -27,7 +27,11 @@ AS_WRITTEN = Unit("", "")
 
 
 def read_file(path: Path, name: str, source: Source, zone: str, lone_step: float | None = None) -> ParsedFile:
-    """The channels of a file. `zone` is the site's, and `lone_step` the length of a series' only row."""
+    """Reads the channels of all tables in a file. Raises InputError if no table can be read.
+
+    `name` is what messages call the file, and `zone` is the site's time zone. `default_step` is the interval
+    length, in seconds, for a series with only one row.
+    """
     readings, refusals = [], []
     for table in read_tables(path, name, source.sheet, source.encoding):
         try:
@@ -45,7 +49,7 @@ def read_file(path: Path, name: str, source: Source, zone: str, lone_step: float
 
 
 def stem(name: str) -> str:
-    """A file's name without its extension, and that of its packing."""
+    """A file's name without its extension, a .gz or .zip suffix, or a [sheet]."""
     return re.sub(r"(?i)(\.[a-z][a-z0-9]{0,6})?(\.gz|\.zip)?(\[.*\])?$", "", PurePath(name).name)
 
 
@@ -58,6 +62,8 @@ class Group(NamedTuple):
 
 
 class TableReader:
+    """Reads the values that a source lists from one table."""
+
     def __init__(self, table: Table, source: Source, zone: str, lone_step: float | None = None) -> None:
         for column in (column for value in source.values for column in value.column):
             table.require(column)
@@ -88,7 +94,7 @@ class TableReader:
         return ParsedFile(self.reading.channels, sorted(bad_cells, key=lambda cell: cell.line), list(doubts))
 
     def first_starts(self) -> list[float]:
-        """When the table's first row starts, whatever its values. Empty if no row has a time."""
+        """The earliest start in epoch seconds, for each `marks` in use. Empty if no row has a time."""
         marks = {value.marks or self.timing.marks for value in self.source.values}
         starts = (self.timing.intervals(slice(None), each, self.lone_step)["start"] for each in marks)
         return [float(np.nanmin(each)) for each in starts if not np.isnan(each).all()]
@@ -200,7 +206,7 @@ class TableReader:
         return part.where(~unusable)
 
     def _intervals(self, rows: Rows, marks: Marks) -> dict[str, np.ndarray]:
-        """A file's meters mostly have the same stamps, so the intervals of the last one are kept."""
+        """The rows' intervals. The last result is cached, as a file's meters mostly share timestamps."""
         stamps = marks, self.timing.written(rows)
         if stamps != self._last_times[0]:
             self._last_times = stamps, self.timing.intervals(rows, marks, self.lone_step)
@@ -224,7 +230,7 @@ class TableReader:
         if value.cumulative is False or value.place or (value.cumulative and value.scale > 0):
             return bool(value.cumulative)
         values = values[np.argsort(self.timing.at.stamps.clock[rows][:100_000], kind="stable")]
-        # A unit written in site.yaml means energy per interval unless the values leave no doubt.
+        # With a unit in site.yaml, energy is per interval unless the values are surely a counter's.
         enough = ("surely",) if value.unit and not value.cumulative else ("surely", "likely")
         if value.scale < 0 and units.counts_up(-values, column) in enough:
             raise InputError(

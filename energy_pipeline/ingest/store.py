@@ -1,4 +1,4 @@
-"""Keeping the raw tables in step with the files that site.yaml names, in one transaction for all."""
+"""Synchronises the raw tables with the files that site.yaml names, in one transaction."""
 
 from energy_pipeline.ingest.counting import count_again
 from energy_pipeline.ingest.first_month import note_first_starts
@@ -14,10 +14,13 @@ SECTIONS = ("readings", "weather")
 
 
 def ingest(project: Project) -> dict[str, dict[str, int]]:
-    """Read new and changed files, drop the rows of those that are gone, and count both for each section."""
+    """Reads new and changed files, and deletes the rows of removed ones.
+
+    Returns, for "readings" and "weather", the counts of "files", "files read" and "files set aside".
+    """
     site = project.site
     with changes(project, SECTIONS) as found:
-        # A file that was readable, and is being written again, will do.
+        # A source is still usable if its file was read before and is now being rewritten.
         found.refuse_sources(will_do=lambda file: file.unfinished)
         note_first_starts(project, [file for file in found.changed if file.section == "readings"])
         with project.warehouse.transaction() as db:

@@ -1,4 +1,4 @@
-"""The time of each row of a table, and the interval that it stands for."""
+"""The time of each row of a table, and the interval that the row covers."""
 
 import re
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ from energy_pipeline.site.sources import Marks, Time
 YEAR = 365.25 * DAY_SECONDS
 LONGEST_LEAD_HOURS = 9000
 FOOTER_ROWS = 20
-LAST_MINUTES = (240, 540, 840, 1740, 3540, DAY_SECONDS - 60)  # an end written as 00:14 for 00:15
+LAST_MINUTES = (240, 540, 840, 1740, 3540, DAY_SECONDS - 60)  # lengths in seconds if 00:15 is written 00:14
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Times:
     columns: list[str]
     stamps: Stamps
     zone: str
-    lead: np.ndarray | None = None  # seconds to add in UTC; with it, each row's stamp stands alone
+    lead: np.ndarray | None = None  # seconds from a forecast's issue time; if set, row order is ignored
 
     @classmethod
     def of(cls, table: Table, columns: tuple[str, ...], time: Time, zone: str) -> Self:
@@ -48,7 +48,7 @@ class Times:
         return cls(table, names, replace(stamps, offset=None) if time.ignore_offset else stamps, zone)
 
     def utc(self, rows: Rows = slice(None), *, ends: bool = False) -> np.ndarray:
-        """Epoch seconds, or NaN. Ask for one series' rows at a time: their order settles autumn's hour."""
+        """Epoch seconds, or NaN. Pass one series' rows at a time: their order resolves a repeated hour."""
         clock = self.stamps.clock[rows]
         utc = np.full(len(clock), np.nan) if self.stamps.offset is None else clock - self.stamps.offset[rows]
         local = np.isnan(utc) & ~np.isnan(clock)
@@ -78,19 +78,19 @@ def _joined(table: Table, names: list[str], format: str | None) -> pa.ChunkedArr
 
 @dataclass(frozen=True)
 class Timing:
-    """A table's stamps, with the end stamps or issue times that it may have."""
+    """A table's timestamps, with its end times or issue times if it has them."""
 
-    settings: Time  # with what was left to the file filled in
+    settings: Time  # the source's settings, completed with what was inferred from the file
     at: Times
     until: Times | None
     issued: Times | None
     marks: Marks
-    doubt: str | None  # about `marks`
+    doubt: str | None  # set if `marks` is a guess
     bad_cells: list[BadCell]
 
     @classmethod
     def of(cls, table: Table, given: Time, zone: str) -> Self:
-        """`zone` applies where neither the settings nor the file name one."""
+        """Parses a table's time columns. `zone` applies if neither `given` nor the file names one."""
         if not len(table):
             raise UnfinishedError(table.name, "there are no rows under the header")
         time = complete(table, given)
@@ -117,7 +117,7 @@ class Timing:
         return cls(time, at, until, issued, marks, doubt, bad_cells)
 
     def written(self, rows: Rows) -> list[bytes] | slice:
-        """Equal for two selections of rows whose intervals are the same."""
+        """A cache key that is equal for two selections of rows with the same timestamps."""
         if isinstance(rows, slice):
             return rows
         used = filter(None, (self.at, self.until, self.issued))
@@ -125,7 +125,10 @@ class Timing:
         return [column[rows].tobytes() for column in columns if column is not None]
 
     def intervals(self, rows: Rows, marks: Marks, lone_step: float | None) -> dict[str, np.ndarray]:
-        """The start, end and any issue time of one series' rows. A file's only row lasts `lone_step`."""
+        """The "start", "end" and any "issued" time of one series' rows, in epoch seconds.
+
+        `default_step` is the interval length, in seconds, if the file has only one row.
+        """
         period = self.at.stamps.period
         at = self.at.utc(rows, ends=marks == "end" and not (period or self.until))
         issued = {"issued": self.issued.utc(rows)} if self.issued else {}
@@ -158,9 +161,10 @@ class Timing:
         return np.full(len(at), step or np.nan)
 
     def _written_lengths(self, until: Times, rows: Rows, at: np.ndarray) -> np.ndarray:
-        """Up to each row's own end stamp, unless that is unreadable or near a change of the clocks.
+        """Each row's length in seconds, from its end time.
 
-        NaN for a row that sums up others, such as a day's total among its quarter-hours.
+        The inferred step is used where the end is unreadable or a clock change shifts it. The length is NaN
+        for a row that spans others, such as a day's total among quarter-hours.
         """
         written = until.stamps.clock[rows] - self.at.stamps.clock[rows]
         written[(written <= -DAY_SECONDS / 2) & (written > -DAY_SECONDS)] += (
@@ -183,7 +187,7 @@ class Timing:
 
 
 def _move_closing_midnights(clock: np.ndarray) -> None:
-    """Some files end a day with 00:00 under its own date, for 24:00."""
+    """Moves to the next day, in place, each 00:00 that a file writes under the old date to mean 24:00."""
     if not (clock[1:] < clock[:-1]).any():
         return
     moves = np.flatnonzero(np.r_[True, clock[1:] != clock[:-1], True])
@@ -195,7 +199,7 @@ def _move_closing_midnights(clock: np.ndarray) -> None:
 
 
 def _unusable(times: Times) -> list[BadCell]:
-    """List the cells that give no time, and drop the few that lie years away from all others."""
+    """Returns the cells that are not times, and sets outliers years from all other times to NaN."""
     clock, name = times.stamps.clock, times.table.name
     unread = np.isnan(clock)
     bad = unread & ~_remarks(times, unread) if unread.any() and not unread.all() else unread
@@ -220,7 +224,7 @@ def _unusable(times: Times) -> list[BadCell]:
 
 
 def _remarks(times: Times, unread: np.ndarray) -> np.ndarray:
-    """The rows never meant as readings: totals, notes at the foot, a repeated header and its title."""
+    """A mask of the rows that are not readings: totals, footnotes, and repeated headers with their titles."""
     column = times.columns[0]
     texts, which = distinct(times.table[column].filter(unread))
     rows = np.flatnonzero(unread)

@@ -1,4 +1,4 @@
-"""Taking what was made of the files into the raw tables, in a few statements however many the files."""
+"""Writes the parsed files to the raw tables, in a few bulk statements for all files."""
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,7 +23,7 @@ TAKE_WEATHER = """
 
 
 def write_changes(db: Connection, found: Changes, stage: str) -> None:
-    """`stage` is the one under which the files' warnings are kept."""
+    """Applies new, changed and removed files to the raw tables. Warnings are stored under `stage`."""
     kept = [file for file in found.changed if file.set_aside and file.has_earlier_rows]
     replaced = [file for file in found.changed if not (file.set_aside and file.has_earlier_rows)]
     for file in kept:
@@ -61,7 +61,7 @@ def _entry(file: File) -> dict[str, object]:
 
 
 def _forget(db: Connection, first_lines: Mapping[int, int]) -> None:
-    """Delete the entries of these file ids, and their rows from a line on."""
+    """For each file id, deletes its raw_files entry, its bad cells, and its rows from the given line on."""
     known = {file_id for (file_id,) in db.execute("select file_id from raw_files").fetchall()}
     if not (ids := sorted(known & first_lines.keys())):
         return

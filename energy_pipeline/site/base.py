@@ -69,7 +69,7 @@ def _check_cron(line: str) -> str:
 
 
 def listed(given: Any) -> Any:
-    """One item may stand for a list of it."""
+    """Wraps a single item in a list, so that site.yaml may give one in place of a list."""
     return given if given is None or isinstance(given, list | tuple) else [given]
 
 

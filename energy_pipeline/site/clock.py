@@ -48,7 +48,7 @@ class Month:
 
     @property
     def first_day(self) -> date:
-        """The month as the warehouse writes it."""
+        """The month's first day, which is how the warehouse stores a month."""
         return date(self.year, self.number, 1)
 
     def start(self, zone: str) -> pd.Timestamp:
@@ -80,7 +80,7 @@ class Grid:
 
     @property
     def offset(self) -> int:
-        """Seconds ahead of UTC on one fixed day, for a clock that never changes."""
+        """The zone's UTC offset in seconds on 1 January 2020, so that summer time does not move the grid."""
         return int((ZoneInfo(self.zone).utcoffset(datetime(2020, 1, 1)) or timedelta()).total_seconds())
 
     @property
@@ -97,13 +97,13 @@ class Grid:
         return below if below == time else below + self.step
 
     def starts(self, start: datetime, end: datetime) -> pd.DatetimeIndex:
-        """The intervals that start from `start` until before `end`."""
+        """The starts of the intervals in [start, end), in UTC."""
         starts = pd.date_range(self.ceil(start), self.ceil(end), freq=self.step, unit="us")
         return starts[starts < end]
 
 
 def ticks(cron: str, zone: str, start: datetime, end: datetime) -> pd.DatetimeIndex:
-    """The UTC times of a local cron line, from `start` until before `end`."""
+    """The UTC times in [start, end) at which a cron line fires in local time."""
     before = (pd.Timestamp(start) - SECOND).tz_convert(zone).to_pydatetime()
     last = end.timestamp()
     seconds = itertools.takewhile(lambda s: s < last, (int(t.timestamp()) for t in CronSim(cron, before)))

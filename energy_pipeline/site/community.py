@@ -15,7 +15,7 @@ from energy_pipeline.stable_ids import stable_id
 
 Rule = Literal["static", "pro_rata", "hybrid"]
 
-ROUNDING = 1e-9  # by which keys written as decimals may add up to more than one
+ROUNDING = 1e-9  # tolerance for keys written as decimals that add up to just over 1
 
 
 def _check_key(key: float) -> float:
@@ -63,7 +63,7 @@ class Membership(Settings):
 @stable_id("Term")
 @dataclass(frozen=True)
 class Term:
-    """Days over which a member's meters and key stay the same."""
+    """A span of days over which a member's meters and key stay the same."""
 
     member: str
     series: tuple[str, ...]
@@ -84,7 +84,7 @@ class Community(Settings):
 
     @property
     def terms(self) -> list[Term]:
-        """Every membership, cut at each change of its key. Before its first key a member has none."""
+        """Every membership, split at each change of its key. Before its first key, the key is 0."""
         terms = []
         for member, memberships in sorted(self.members.items()):
             for held in memberships:
@@ -98,7 +98,7 @@ class Community(Settings):
         return terms
 
     def rule_on(self, day: date) -> Rule:
-        """The first rule also holds before its day."""
+        """The sharing rule on a day. The first rule also applies to the days before it."""
         return self.sharing[max((since for since in self.sharing if since <= day), default=min(self.sharing))]
 
     @field_validator("members")
@@ -172,7 +172,7 @@ def _refuse_keys_over_one(terms: list[Term]) -> None:
 
 @stable_id("Limits")
 class Limits(Settings):
-    """A member's own limit prices, per kWh. One that is left out is drawn."""
+    """A member's own limit prices, per kWh. One that is left out is drawn at random."""
 
     bid: float | None = None  # the most that they pay
     ask: float | None = None  # the least that they accept

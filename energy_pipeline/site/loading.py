@@ -49,7 +49,7 @@ def _parse(file: Path) -> tuple[yaml.Node, object]:
 
 
 def _read_strictly(file: Path, node: yaml.Node, visited: set[int]) -> None:
-    """Makes keys and names like 007 text, and refuses a key given twice. Plain YAML lets the later win."""
+    """Keeps keys and names like 007 as text, and rejects duplicate keys, which plain YAML allows."""
     if isinstance(node, yaml.ScalarNode) and re.fullmatch(r"0\d+", node.value):
         node.tag = TEXT
     if id(node) in visited or isinstance(node, yaml.ScalarNode):
@@ -69,7 +69,7 @@ def _read_strictly(file: Path, node: yaml.Node, visited: set[int]) -> None:
 
 
 def _causes(details: list[ErrorDetails]) -> list[ErrorDetails]:
-    """The errors without those of a list that is only too short because its items were refused."""
+    """Drops errors that only follow from a nested one, such as a list too short as its items are invalid."""
     parents = {detail["loc"][:depth] for detail in details for depth in range(len(detail["loc"]))}
     return [detail for detail in details if detail["loc"] not in parents]
 

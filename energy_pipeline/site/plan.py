@@ -36,7 +36,7 @@ class Battery(Settings):
     floor: Share = 0.0
     ceiling: Share = 1.0
     wear_per_kwh: NonNegativeFloat = 0.0  # the cost of each kWh that it delivers
-    series: str | None = None  # whose quantity `charge` is the measured charge, in %
+    series: str | None = None  # the series whose quantity `charge` is the measured state of charge, in %
 
     @model_validator(mode="after")
     def _check_room(self) -> Self:
@@ -46,7 +46,7 @@ class Battery(Settings):
 
     @property
     def efficiency(self) -> float:
-        """Each way."""
+        """The one-way efficiency, the same for charging and discharging."""
         return math.sqrt(self.round_trip)
 
     @property
@@ -76,7 +76,7 @@ class PlanSettings(Settings):
 
     @property
     def levels(self) -> tuple[float, float]:
-        """The quantile levels that bound the shifting."""
+        """The lower and upper quantile levels between which demand may be shifted."""
         return round((1 - self.interval) / 2, 9), round((1 + self.interval) / 2, 9)
 
     def check_in(self, site: Any, key: str) -> None:

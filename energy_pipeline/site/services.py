@@ -13,7 +13,7 @@ from energy_pipeline.stable_ids import stable_id
 
 
 class OpenMeteo(Settings):
-    url: str | None = None  # of a server of one's own
+    url: str | None = None  # of a self-hosted server
     delay: Annotated[Duration, Field(le=timedelta(days=1))] = timedelta(hours=6)  # until a run is public
     timeout: Annotated[Duration, Field(gt=timedelta(), le=timedelta(minutes=10))] = timedelta(seconds=20)
 
@@ -55,7 +55,7 @@ class Regional(Source):
 
     @property
     def places(self) -> tuple[str, ...]:
-        """The region, and the series whose own weather its forecast is."""
+        """The places under which the forecast is stored: the region, and each series in `stands_in_for`."""
         return tuple(dict.fromkeys([self.values[0].name, *self.stands_in_for]))
 
     def check_in(self, site: Any, key: str) -> None:

@@ -28,7 +28,7 @@ from energy_pipeline.site.webhook import Webhook
 
 @cache
 def _globs(keys: tuple[str, ...]) -> list[str]:
-    """A large site may list a thousand series by name, which no other name need be tried against."""
+    """The keys that are globs. Cached, so that a lookup does not scan a thousand plain names."""
     return [key for key in keys if any(mark in key for mark in "*?[")]
 
 
@@ -63,7 +63,7 @@ class Site(Settings):
     market: Market | None = None
 
     webhook: Webhook | None = None
-    keep: Duration = timedelta(days=30)  # run logs, and models that are not in use
+    keep: Duration = timedelta(days=30)  # for run logs, and models that are not in use
 
     _file: Path = PrivateAttr(default=Path("site.yaml"))
 
@@ -166,7 +166,7 @@ class Site(Settings):
         return bool(self.plan and self.plan.battery and self.plan.battery.series == name)
 
     def listed(self, name: str) -> Series:
-        """The entry of a series that must have one."""
+        """Like `settings_of`, but raises InputError for a series that has no entry."""
         if entry := self.settings_of(name):
             return entry
         raise InputError(f'{self.file}: the series "{name}" is not listed under  series:')

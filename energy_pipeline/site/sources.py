@@ -14,7 +14,7 @@ Marks = Literal["start", "end", "instant"]
 
 @stable_id("Time")
 class Time(Settings):
-    """Where a file's stamps are and what they mean. What is left out is read from the file."""
+    """Where a file's timestamps are and what they mean. Keys that are left out are inferred."""
 
     column: Texts = ()
     until: Texts = ()

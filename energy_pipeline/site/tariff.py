@@ -15,7 +15,7 @@ from energy_pipeline.stable_ids import stable_id
 
 DAY_MINUTES = 24 * 60
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-HOLIDAY = len(WEEKDAYS)  # stands among the weekdays' numbers for any public holiday
+HOLIDAY = len(WEEKDAYS)  # the day number of any public holiday, after the weekdays' 0 to 6
 MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
@@ -75,7 +75,7 @@ def _months(given: Any) -> list[int]:
 
 @stable_id("Line")
 class TariffLine(Settings):
-    """A price per kWh and when it holds, by the local clock. With `spot`, that multiple of it is added."""
+    """A price per kWh, and the local times when it applies. `spot` adds that multiple of the spot price."""
 
     price: float = 0.0
     spot: float | None = None
@@ -130,7 +130,7 @@ class Spot(Settings):
 
     @property
     def source(self) -> Source:
-        """The files as any other source is read, with prices per kWh."""
+        """The price files as a Source for the file reader, scaled to prices per kWh."""
         scale = 1.0 if self.per == "kWh" else 0.001
         price = Value(column=(self.column,), where=self.where, series="spot", quantity="price", scale=scale)
         return Source(files=self.files, sheet=self.sheet, time=self.time, values=(price,))

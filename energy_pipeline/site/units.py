@@ -1,4 +1,4 @@
-"""The units that a file may be in, and what they become inside."""
+"""The units that a file may use, and their conversion to the standard units."""
 
 import re
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from energy_pipeline.errors import suggest
 
 @dataclass(frozen=True)
 class Unit:
-    """A value times `factor`, plus `shift`, is in the unit `inside`."""
+    """A unit and its conversion: value * factor + shift is in the `standard` unit."""
 
     name: str
     inside: str
@@ -67,11 +67,12 @@ def unit_named(name: str) -> Unit:
 
 
 def without_height(quantity: str) -> str:
+    """A quantity without its height: wind_speed_100m gives wind_speed."""
     return re.sub(r"_\d+m$", "", quantity)
 
 
 def units_of(quantity: str) -> list[str]:
-    """The units that fit a quantity: none for a free name, which takes any."""
+    """The units allowed for a quantity. Empty for a user-defined quantity, which accepts any unit."""
     inside = MEASURED_IN.get(without_height(quantity), ())
     return [name for name, unit in UNITS.items() if unit.inside in inside]
 

@@ -13,7 +13,7 @@ VARIABLE = re.compile(r"\$(\w+)|\$\{(\w+)\}", re.ASCII)
 
 
 def address_of(webhook: SecretStr) -> str:
-    """The URL. A variable is read only now, so that commands which report nothing do without it."""
+    """The webhook's URL. A $VARIABLE is read only here, so commands that send nothing do not need it."""
     if not (named := VARIABLE.fullmatch(webhook.get_secret_value())):
         return webhook.get_secret_value()
     variable = named[1] or named[2]
@@ -31,5 +31,5 @@ def _check(webhook: SecretStr) -> SecretStr:
     return webhook
 
 
-# Whoever knows the URL can mostly post to it, so no message or repr shows it.
+# The URL is usually all that is needed to post to it, so no message or repr shows it.
 Webhook = Annotated[SecretStr, AfterValidator(_check)]

@@ -23,7 +23,7 @@ ZONE = "Europe/Berlin"
 
 @pytest.fixture
 def read(tmp_path):
-    """Reads lines under the header time;v, with these settings in place of the plain ones."""
+    """Reads lines under the header time;v. The arguments override the source's default settings."""
 
     def run(lines, time=None, value=None, header="time;v", **keys):
         (path := tmp_path / "m.csv").write_text("\n".join([header, *lines, ""]), encoding="utf-8")

@@ -1,4 +1,4 @@
-"""A local server that answers as Open-Meteo documents, with values that tell where they came from."""
+"""A local fake of Open-Meteo's documented API. Its values encode when they were predicted."""
 
 import json
 import re

@@ -29,7 +29,7 @@ def open_site(make_project, server):
 
 @pytest.fixture
 def update(server):
-    """Runs the feed at `now`: live, or as a backfill of `month`."""
+    """Runs the Open-Meteo sync at `now`: live, or as a backfill of `month`."""
 
     def update(project, now, month=None):
         site, server.now = project.site, now
@@ -46,7 +46,7 @@ def known(project, moment):
 
 
 def predicted_at(project, issue, end):
-    """When the weather that an issue would use for each of its steps was predicted, as the server tells."""
+    """When the weather that an issue uses for each step was predicted, decoded from the fake's pressure."""
     update_weather(project)
     query = """select starts_at, round((arg_max(value, known_at) - 500) * 1000, 3) as hour from core_weather
         where quantity = 'pressure' and known_at <= $1 and starts_at >= $1 and starts_at < $2 group by all"""

@@ -80,7 +80,11 @@ def _write(file: Path, text: str) -> None:
 
 
 def _look_around(folder: Path, hints: Hints) -> tuple[dict[str, Overview], dict[str, str], Hints]:
-    """Each file's overview, why the others were left out, and the hints with the operator's answers."""
+    """Inspects the folder's data files, and prompts for what they leave ambiguous.
+
+    Returns the summaries by file name, the reason for each skipped file, and the hints with any time zone
+    that the operator entered.
+    """
     names = [
         name
         for name in matching(folder, "**/*")
@@ -90,12 +94,12 @@ def _look_around(folder: Path, hints: Hints) -> tuple[dict[str, Overview], dict[
         raise InputError(
             f"{folder} holds {len(names):,} data files. Put the site's exports in a folder of their own."
         )
-    # --unit is for the files that name none. Only if all do, it overrules them.
+    # --unit applies to the files that name no unit. If every file names one, it overrides them.
     overviews, skipped, unsettled = _look_at_all(folder, names, replace(hints, unit=None))
     if hints.unit and not unsettled:
         overviews, skipped, unsettled = _look_at_all(folder, names, hints)
 
-    # A short file's dates are read like those of a longer one, if all that settle the order agree.
+    # A file with ambiguous dates takes the order of day and month of the others, if they all agree.
     formats = {overview.surveys[0].source.time.format for overview in overviews.values()} - {None}
     answers = replace(hints, format=hints.format or (formats.pop() if len(formats) == 1 else None))
     last_cause = None
@@ -115,7 +119,7 @@ def _look_around(folder: Path, hints: Hints) -> tuple[dict[str, Overview], dict[
 def _look_at_all(
     folder: Path, names: list[str], hints: Hints
 ) -> tuple[dict[str, Overview], dict[str, str], dict[str, str]]:
-    """The files' overviews, why some cannot be read, and what others leave open."""
+    """By file name: the summaries, the errors of unreadable files, and the errors of ambiguous ones."""
     overviews, skipped, unsettled = {}, {}, {}
     progress = Progress("Looking at files", len(names))
     for name in names:
@@ -144,7 +148,7 @@ def _settle(folder: Path, name: str, hints: Hints) -> tuple[Overview, Hints]:
 
 
 def _ask(option: str, question: str, remedy: str) -> str:
-    """The operator's answer. In a script, where nobody answers, the remedy is the error."""
+    """Prompts once for each question. If there is no input, as in a script, raises InputError(remedy)."""
     answered = click.get_current_context().meta.setdefault(__name__, {})
     try:
         if question not in answered:

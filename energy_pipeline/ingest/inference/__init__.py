@@ -1,1 +1,1 @@
-"""Tables to meaning: the roles and units of columns, and the site.yaml that `init` drafts."""
+"""Infers what a table's columns mean: times, units, counters and registers."""

@@ -33,6 +33,8 @@ COMMON_ZONES = (
 
 @dataclass(frozen=True)
 class Place:
+    """The site's name, time zone and location, from the flags and prompts of `init`."""
+
     name: str
     timezone: str
     zone_is_a_guess: bool = False
@@ -43,6 +45,8 @@ class Place:
 
 @dataclass
 class Draft:
+    """The site.yaml that `init` writes. Raises InputError if no meter has power or energy."""
+
     folder: Path
     place: Place
     meters: list[Meter]
@@ -208,7 +212,7 @@ def _one_line(text: str) -> str:
 
 
 def zone_from_files(meters: list[Meter]) -> str | None:
-    """A zone that agrees with what the files say of theirs, or None if one of them says nothing."""
+    """A time zone that fits the files' zones or UTC offsets, or None if a meter's files state neither."""
     if not all(meter.survey.zone_known for meter in meters):
         return None
     offsets = frozenset().union(*(meter.survey.offsets for meter in meters)) - {0} or None

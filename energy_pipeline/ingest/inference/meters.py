@@ -1,4 +1,4 @@
-"""What a folder of files comes to: meters, and the series that each of them measures."""
+"""Groups a folder's files into meters, and decides which series each meter measures."""
 
 import glob
 import re
@@ -26,13 +26,13 @@ MONTH_NAMES = vocabulary.Meaning(
 
 @dataclass
 class Meter:
-    """Files with the same columns that continue or repeat each other."""
+    """The downloads of one meter: files with the same columns that continue or overlap each other."""
 
     files: dict[str, Overview] = field(default_factory=dict)
 
     @property
     def main(self) -> Overview:
-        """The longest file, which shows best what the columns are."""
+        """The longest file, whose inferred schema is the most reliable."""
         return max(self.files.values(), key=lambda overview: len(overview.summaries[0].rows))
 
     @property
@@ -51,10 +51,11 @@ class Meter:
 
     @property
     def name(self) -> str:
-        """What the files' names share, without dates."""
+        """The common prefix of the file names, without dates."""
         return slug(_shared_start([_undated(name) for name in self.files])) or "meter"
 
     def takes(self, name: str, overview: Overview) -> bool:
+        """Whether a file is another download of this meter: same columns, same id or name, no conflict."""
         ours, theirs = self.survey, overview.surveys[0]
         if _layout(ours) != _layout(theirs) or ours.meter != theirs.meter:
             return False
@@ -84,6 +85,7 @@ def _layout(survey: InferredSchema) -> object:
 
 
 def find_meters(overviews: dict[str, Overview]) -> list[Meter]:
+    """Groups files, given by name, into meters."""
     meters: list[Meter] = []
     for name, overview in overviews.items():
         meter = next((meter for meter in meters if meter.takes(name, overview)), None)
@@ -123,7 +125,7 @@ def slug(text: str) -> str:
 
 
 def pattern_for(folder: Path, names: list[str]) -> list[str]:
-    """A glob that matches just these files, and so will match the next download; or else their names."""
+    """A glob that matches exactly these files, and so future downloads too; failing that, their names."""
     if len(names) > 1:
         prefix = re.sub(r"\d[\d_.-]*$", "", _shared_start(names))
         suffix = re.sub(r"^[^.]*", "", _shared_start([name[::-1] for name in names])[::-1])
@@ -134,7 +136,7 @@ def pattern_for(folder: Path, names: list[str]) -> list[str]:
 
 
 def reasons_to_leave_out(summaries: list[ChannelSummary]) -> dict[str, str]:
-    """For each power channel that would count energy twice, or none at all, why."""
+    """The power channels that would count energy twice or are empty, by name, each with its reason."""
     power = [summary for summary in summaries if summary.total_kwh is not None]
     sums = {column for s in power if len(s.value.column) > 1 for column in s.value.column}
     reasons = {}
@@ -166,7 +168,10 @@ def reasons_to_leave_out(summaries: list[ChannelSummary]) -> dict[str, str]:
 
 
 def _same_energy(one: ChannelSummary, other: ChannelSummary) -> bool:
-    """A counter and a power, say, of one flow. Two columns of the same sort are two meters."""
+    """Whether two channels measure one flow in different ways, such as a counter and a power.
+
+    Their totals must agree within 5%. Two columns of the same type are taken as two meters.
+    """
     ours, theirs = one.value, other.value
     differ = (ours.unit, ours.cumulative, len(ours.column)) != (
         theirs.unit,
@@ -179,7 +184,7 @@ def _same_energy(one: ChannelSummary, other: ChannelSummary) -> bool:
 
 
 def _is_grid_side_of(one: ChannelSummary, other: ChannelSummary) -> bool:
-    """Import beside the whole consumption, or export beside the whole production."""
+    """Whether `one` is the grid import within `other`'s consumption, or the export of its production."""
     ours, theirs = vocabulary.direction(one.value.name), vocabulary.direction(other.value.name)
     if ours == "export":
         return theirs in ("solar", "generation")
@@ -187,7 +192,7 @@ def _is_grid_side_of(one: ChannelSummary, other: ChannelSummary) -> bool:
 
 
 def kind_of_series(summary: ChannelSummary, meter: Meter, zone: str) -> Kind:
-    """From the column's words, the file's name and the hours in which the power flows."""
+    """Guesses a series' kind from its header, its file's name and the hours in which power flows."""
     rows = summary.rows
     direction = vocabulary.direction(summary.value.name) or vocabulary.direction(meter.name)
     hours = pd.to_datetime(rows["start"], unit="s", utc=True).dt.tz_convert(zone).dt.hour

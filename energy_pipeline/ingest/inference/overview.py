@@ -1,4 +1,4 @@
-"""How one file is understood without a site: its channels, their totals, and the doubts."""
+"""Reads one file with an inferred schema and no site.yaml, and summarises its channels and warnings."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -30,7 +30,7 @@ class ChannelSummary:
 
     @cached_property
     def first_start(self) -> pd.Timestamp:
-        """Of the first row, even if its value is blank."""
+        """The start of the first row, even if its value is blank."""
         return pd.Timestamp(min(self.channel.opens, self.rows["start"].min()), unit="s", tz="UTC")
 
     @cached_property
@@ -43,7 +43,7 @@ class ChannelSummary:
 
     @property
     def steps(self) -> list[int]:
-        """The seconds that more than a few rows last, the commonest first."""
+        """The up to three interval lengths, in seconds, that over 2% of rows have. Commonest first."""
         lengths = self.lengths if self.lengths.any() else self.rows["start"].diff().dropna()
         shares = lengths.value_counts(normalize=True)
         return [int(step) for step in shares.index[: max(1, min(3, (shares > 0.02).sum()))]]
@@ -57,7 +57,7 @@ class ChannelSummary:
         )
 
     def contradicts(self, other: "ChannelSummary") -> bool:
-        """Whether the two mostly differ where they overlap, as two meters do and two downloads do not."""
+        """Whether most values differ by over 1% where the two overlap, which indicates two meters."""
         if self.last_end <= other.first_start or other.last_end <= self.first_start:
             return False
         both = self.rows.merge(other.rows, on="start").query("value_x != 0 or value_y != 0")
@@ -70,10 +70,15 @@ class Overview:
     summaries: list[ChannelSummary] = field(default_factory=list)
     bad_cells: list[BadCell] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
-    tables_clash: bool = False
+    tables_clash: bool = False  # two sheets or archive members have different values for one channel
 
 
 def inspect_file(path: Path, name: str, hints: Hints) -> Overview:
+    """Infers the schema of each table in a file, reads it, and joins channels of the same name.
+
+    `name` is what messages call the file. Raises AmbiguityError if a hint is needed, and InputError if no
+    table can be read.
+    """
     overview, refusals = Overview(), []
     channels: dict[str, list[ChannelSummary]] = {}
     for table in sorted(read_tables(path, name), key=len, reverse=True):
@@ -130,7 +135,7 @@ def _read(table: Table, hints: Hints, overview: Overview) -> list[ChannelSummary
 
 
 def _refuse_repeated_hour(name: str, channels: list[Channel]) -> None:
-    """Read as UTC, the hour that a local clock repeats would be lost from the total."""
+    """Raises AmbiguityError if an autumn hour repeats: read as UTC, it would be lost from the total."""
     for channel in channels:
         repeated = channel.rows[channel.rows.duplicated("start")]
         times = pd.to_datetime(repeated["start"], unit="s").dt

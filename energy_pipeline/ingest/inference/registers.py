@@ -22,7 +22,7 @@ class Selection:
 
 
 def find_registers(table: Table, among: list[str], clock: np.ndarray) -> list[str]:
-    """Those of the columns that tell apart rows for the same time, or that name directions of flow."""
+    """The columns of `among` that distinguish rows with the same time, or that name directions of flow."""
     timed = ~np.isnan(clock)
     key = pd.factorize(clock[timed])[0]
     found = []
@@ -82,7 +82,7 @@ def selections(table: Table, registers: list[str], timed: np.ndarray) -> list[Se
 
 
 def without_tariff(label: str) -> str:
-    """The label that all tariffs of a register share, ending in a star; or the label itself."""
+    """A label with its tariff words replaced by a final *, so that day and night match. Others stay."""
     if not vocabulary.TARIFF(label) or re.search(r"(?i)\bw\b|\bkw\b", label):
         return label
     obis = re.search(r"[12]\.8(?=\.[1-4])", label)

@@ -1,4 +1,4 @@
-"""Working out, from a table alone, the source that would read it."""
+"""Schema inference: derives from a table the site.yaml source that would read it."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from energy_pipeline.site.units import UNITS, units_of
 
 @dataclass(frozen=True)
 class Hints:
-    """What the operator says of a file."""
+    """Settings that the operator gives with flags, for what a file leaves ambiguous."""
 
     timezone: str | None = None
     marks: Marks | None = None
@@ -31,7 +31,7 @@ class Hints:
 
 @dataclass(frozen=True)
 class InferredSchema:
-    source: Source  # each value's series is a label made of the file's own words
+    source: Source  # each value's `series` is a label built from the file's headers and cells
     meter: tuple[str, ...]  # the identifiers that all rows share
     sheet: str | None
     marks_in_doubt: bool
@@ -41,6 +41,7 @@ class InferredSchema:
 
 
 def infer_schema(table: Table, hints: Hints) -> InferredSchema:
+    """Infers a table's time columns, registers, value columns, units and counters."""
     timing = Timing.of(table, Time(marks=hints.marks, format=hints.format), hints.timezone or "UTC")
     time, stamps = timing.settings, timing.at.stamps
     others = [name for name in table.columns if name not in (*time.column, *time.until)]
@@ -169,7 +170,7 @@ def _with_counters(
 ) -> list[Value]:
     """The values, with each energy column marked as a counter or not."""
     numbers: dict[str, np.ndarray] = {}
-    verdicts: dict[int, bool | None] = {}  # None for a column that never moves
+    verdicts: dict[int, bool | None] = {}  # None for a constant column
     for i, value in enumerate(values):
         if UNITS[value.unit or ""].energy:
             [column] = value.column

@@ -27,7 +27,7 @@ DOTTED_CLOCK = re.compile(r"[0-2]\d\.[0-5][05](\.00)?")
 
 
 def complete(table: Table, given: Time) -> Time:
-    """The settings with the columns and zone that they leave to the file."""
+    """Fills in the time columns and zone that `given` omits, by inferring them from the table."""
     found: dict[str, object] = {}
     if table.time:
         found = table.time.model_dump(exclude_none=True, include={"column", "until", "marks", "step"})
@@ -41,7 +41,7 @@ def complete(table: Table, given: Time) -> Time:
 
 
 def kind_of(table: Table, name: str) -> str | None:
-    """stamp, date, clock or period (the number of an hour, say); None for a column that is no time."""
+    """Classifies a column as "stamp", "date", "clock" or "period" (such as an hour's number), or None."""
     texts = table.sample(name, 40)
 
     def most(test: Callable[[str], object]) -> bool:
@@ -95,7 +95,7 @@ def _candidates(table: Table) -> list[Columns]:
 
 
 def _marks_in(columns: Columns) -> Marks | None:
-    """What the headers say. "Date de fin" has a word for each, of which the last counts."""
+    """The interval edge that the headers name. If they have words for both, the last word counts."""
     for name in reversed(columns):
         text = vocabulary.words(name)
         last = [
@@ -110,7 +110,7 @@ def _marks_in(columns: Columns) -> Marks | None:
 
 
 def _stated_zone(table: Table, columns: Columns) -> str | None:
-    """The zone that the time's header names, or a line on it above the header."""
+    """The time zone named in the time columns' headers, or in a line about the zone above the header."""
     headers = [text for name in columns for text in [name, *table.labels.get(table.require(name), [])]]
     lines = (" ".join(row) for row in table.above)
     for text in [
@@ -131,9 +131,10 @@ def _stated_zone(table: Table, columns: Columns) -> str | None:
 
 
 def find_marks(table: Table, columns: Columns, clock: np.ndarray) -> tuple[Marks, str | None]:
-    """Whether stamps start or end their intervals, and a doubt if neither header nor shape is clear.
+    """Whether timestamps mark interval starts or ends, and a warning if that is a guess.
 
-    An export covers whole days, so its end stamps run from one step past midnight to midnight.
+    The headers decide first. Failing that, an export is assumed to cover whole days, so that interval ends
+    run from one step past midnight to midnight.
     """
     texts = table.sample(columns[-1], 20)
     if start_of_range(texts):

@@ -1,4 +1,4 @@
-"""What a table says of a column's values: their unit, whether they count up, and which are estimates."""
+"""Infers a column's unit, whether it is a cumulative counter, and which of its values are estimates."""
 
 import re
 from typing import Literal
@@ -11,7 +11,7 @@ from energy_pipeline.ingest.parsing.numbers import looks_like_number
 from energy_pipeline.ingest.parsing.table import Rows, Table, distinct, sample
 from energy_pipeline.site.units import SPELLINGS
 
-FOREIGN = "foreign"  # a unit, but none that the product takes
+FOREIGN = "foreign"  # a unit that is recognised but cannot be read, such as kvarh or EUR
 ELECTRIC = re.compile(
     r"(?<![a-z/])(kilo|mega|[km])?[ -]?(?:w|watts?)[ ·/-]?(h|hours?|stunden?|uur|heures?)?"
     r"(?![a-z]| ?/ ?[mk][2²w])"
@@ -26,7 +26,7 @@ PRICE = re.compile(r"(/|\bper\b) ?[km]w")
 
 
 def unit_in(text: str) -> str | None:
-    """The unit that a header or label names."""
+    """The unit that a header or label names: a key of UNITS, UNSUPPORTED_UNIT, or None."""
     text = text[:300]
     lower = re.sub(r"(?<=[A-Za-z]{3})(?=[kKM]Wh?\b|(?<![kKM])Wh?\b)", " ", text).lower().replace("℃", "°c")
     if found := WEATHER.search(lower):
@@ -64,7 +64,7 @@ def stated_unit(table: Table, column: str) -> str | None:
 
 
 def implied_unit(table: Table, column: str, rows: Rows, beside: list[str]) -> str | None:
-    """The unit that the nearest of the unit columns `beside` gives these rows, or else the metadata's."""
+    """The unit of these rows from the nearest of the unit columns `beside`, or else from the metadata."""
     order = list(table.columns)
     for name in sorted(beside, key=lambda name: abs(order.index(name) - order.index(column) - 0.5)):
         cells = table[name] if isinstance(rows, slice) else table[name].take(rows)
@@ -82,7 +82,7 @@ def implied_unit(table: Table, column: str, rows: Rows, beside: list[str]) -> st
 
 
 def counts_up(values: np.ndarray, header: str) -> Literal["no", "likely", "surely"]:
-    """Whether energy values, in the order of time, are a counter's readings and not amounts."""
+    """Whether energy values, sorted by time, are a cumulative counter's rather than per interval."""
     named, count = vocabulary.COUNTER(header), np.isfinite(values).sum()
     values = values[values > 0]
     if len(values) < 2:
@@ -99,7 +99,7 @@ def counts_up(values: np.ndarray, header: str) -> Literal["no", "likely", "surel
         return "surely"
     if steady and (named or len(rises) >= 24 or (height > 20 and count > 2)):
         return "likely"
-    # With faults among the readings, what is left is a level far above its changes.
+    # Faults break the steady rise, so look instead for a level that is far above its changes.
     usual = values[values < 1000 * np.median(values)]
     few_faults = len(rises) >= 2 * falls or (
         count < 8 and usual[-1] > usual[0] and np.ptp(usual) < usual[0] / 50

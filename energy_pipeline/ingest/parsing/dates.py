@@ -36,7 +36,7 @@ NUMERIC = re.compile(r"\d\d?([./ -]+)\d\d?[./ -]+(\d{4}|\d\d)\.?")
 
 
 def day_numbers(texts: list[str], order: str) -> np.ndarray:
-    """Days since 1970, or NaN. `order`, such as dmy, applies only where a spelling leaves it open."""
+    """Each date as days since 1970, or NaN. `order`, such as "dmy", is used only for ambiguous dates."""
     return np.array([_day_number(text, order) for text in texts], float)
 
 
@@ -60,10 +60,11 @@ def _day_number(text: str, order: str) -> float:
 
 
 def order_in(texts: list[str], format: str | None, place: str, *, timed: bool) -> tuple[str, str | None]:
-    """The order of day, month and year, and a format that states it if the spelling does not.
+    """The order of day, month and year (such as "dmy"), and its strptime format if it had to be inferred.
 
-    An order is out if it makes dates impossible, or if it scatters over months what another reads as
-    days in a row. Dates with points are day first. `timed` says that the dates come with times of day.
+    The order that makes the most dates valid wins, and then the one that gives the most consecutive days.
+    Dates with points are day first. `timed` says that the dates come with times of day. Raises
+    AmbiguityError, which names the file `place`, if two orders remain and give different dates.
     """
     stated = "".join(re.findall(r"%-?([dmy])", (format or "").lower().split("%h")[0]))
     if sorted(stated) == ["d", "m", "y"]:

@@ -16,7 +16,7 @@ import pyarrow.csv
 from energy_pipeline.ingest.parsing import limits
 
 Row = tuple[int, list[str]]
-SEPARATORS = "\t;|,"  # of two that fit equally, the earlier: a comma may be a decimal mark
+SEPARATORS = "\t;|,"  # if two fit equally, the first wins: a comma may be a decimal mark
 LONGEST_LINE = 100_000
 LINES_IN_A_CELL = 8
 BATCH_ROWS = 50_000
@@ -33,6 +33,7 @@ class Cells:
 
     @classmethod
     def of(cls, rows: Iterable[Row], width: int) -> Self:
+        """Rows to columns, with each row padded or cut to `width` cells."""
         chunks: list[list[pa.Array]] = [[] for _ in range(width)]
         lines, widths = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
         remaining = iter(rows)
@@ -51,12 +52,15 @@ def _width(cells: list[str], expected: int) -> int:
 
 @dataclass(frozen=True)
 class Delimited:
+    """The UTF-8 bytes of a delimited file, with their separator."""
+
     name: str
     data: bytes
     separator: str
 
     @classmethod
     def sniff(cls, name: str, data: bytes) -> Self:
+        """Normalises line endings, and detects the separator from a `sep=` line or the first 200 lines."""
         if b"\r" in data:
             data = re.sub(rb"\r+\n", b"\n", data) if b"\r\r\n" in data else data.replace(b"\r\n", b"\n")
             data = data.replace(b"\r", b"\n")
@@ -69,13 +73,13 @@ class Delimited:
         return cls(name, data, best if _fit(lines, best) else ",")
 
     def ends(self) -> Self:
-        """Without all but the first and last few hundred lines."""
+        """The file cut down to its first 500 lines and about as many bytes from its end."""
         head = self._offset(END_LINES)
         tail = self.data.find(b"\n", max(head, len(self.data) - head)) + 1
         return replace(self, data=self.data[:head] + self.data[tail:]) if tail > 0 else self
 
     def rows(self, first_line: int = 1) -> Iterator[Row]:
-        """Each row from that line on. A stray quote costs its own line at most."""
+        """Each row from `first_line` on, with its line number. An unclosed quote affects only its line."""
         stream = io.BytesIO(self.data)
         stream.seek(self._offset(first_line))
         line = first_line
@@ -127,7 +131,7 @@ class Delimited:
         return sum(map(len, itertools.islice(io.BytesIO(self.data), line - 1)))
 
     def _with_rest_of_cell(self, record: bytes, stream: io.BytesIO) -> bytes:
-        """The line with those that a quoted cell runs over, or without its quotes if the cell never ends."""
+        """Joins the lines that a quoted cell spans. If the cell never closes, drops the line's quotes."""
         position, joined = stream.tell(), record
         if re.search(rb'(^|%b) *"[^"]*("")*[^"]*$' % re.escape(self.separator.encode()), record) is None:
             return record
@@ -155,7 +159,10 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _fit(lines: list[str], separator: str) -> float:
-    """How many lines it splits into the same number of cells. The rarer separators get the doubt."""
+    """A separator's score: how many lines it splits into the same number of cells.
+
+    Other separators score 2.5 times as much as the comma, which may also be a decimal mark.
+    """
     widths = Counter(
         len(_split(line, separator)) if '"' in line else line.count(separator) + 1
         for line in lines

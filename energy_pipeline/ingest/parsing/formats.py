@@ -1,4 +1,4 @@
-"""CSV, workbooks and Parquet, each to the same table of text."""
+"""Reads CSV, workbooks and Parquet into a `Table` of text cells."""
 
 import io
 import itertools
@@ -41,7 +41,11 @@ def read_table(path: Path, name: str | None = None) -> Table:
 def read_tables(
     path: Path, name: str, sheet: str | None = None, encoding: str | None = None, *, ends_only: bool = False
 ) -> list[Table]:
-    """Each table in a file: several for a workbook or an archive. `ends_only` may leave out the middle."""
+    """Each table in a file, in long form. A workbook or an archive may hold several.
+
+    `name` is what messages call the file. With `ends_only`, the middle of a text file is skipped. An archive
+    member that cannot be read is reported as a bad cell of the first table.
+    """
     tables: list[Table] = []
     refusals = []
     for member, data in unpack(path, name):
@@ -92,7 +96,7 @@ def _stops_in_a_row(text: Delimited, cells: Cells) -> bool:
 
 
 def _assemble(name: str, header: Header, cells: Cells, separator: str | None) -> Table:
-    """The table without blank rows, and without rows whose cells have slipped out of their columns."""
+    """Builds the table, dropping blank rows and rows with more cells than the header."""
     columns = dict(zip(header.names, map(_trimmed, cells.columns), strict=True))
     labels = dict(zip(header.names, header.labels, strict=True))
     table = Table(name, columns, cells.lines, labels, header.above, separator)
@@ -116,7 +120,7 @@ def _assemble(name: str, header: Header, cells: Cells, separator: str | None) ->
 
 
 def _trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Without outer spaces, and without the quotes with which spreadsheets keep a cell as text."""
+    """Strips outer whitespace, and the quotes that spreadsheets add to keep a cell as text."""
     cells = pc.utf8_trim(cells, " \t\u00a0\ufeff\x00\x1a")
     if any(text.startswith(('="', '"', "'")) for text in sample(cells, 20)):
         return pc.replace_substring_regex(cells, """^(?:=?"(.*)"|'(.*?)'?)$""", r"\1\2")
@@ -147,7 +151,7 @@ def _sheets(name: str, data: bytes, wanted: str | None) -> Iterator[Table]:
 def _text(value: object) -> str:
     if isinstance(value, float):
         text = repr(value).removesuffix(".0")
-        # A fourth decimal keeps a true number from passing for thousands among cells typed as text.
+        # Add a fourth decimal, so that 1.234 is not later parsed as 1234 with a thousands mark.
         return f"{text}0" if re.search(r"\.\d{3}$", text) else text
     if isinstance(value, datetime):
         return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")

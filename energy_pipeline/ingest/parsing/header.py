@@ -13,7 +13,7 @@ from energy_pipeline.ingest.parsing.stamps import EPOCH, looks_like_date
 HEAD_ROWS = 200
 HEADER_ROWS = 8
 UNIT_CELL = re.compile(r"[\[(].*[\])]|[kM]?(W|Wh|VA|var|varh)|V|A|Hz|°C?|%|m/s|W/m[2²]", re.IGNORECASE)
-PLAIN_NUMBER = re.compile(r"-?\d{1,6}(?:[.,]\d+)?")  # most cells, and surely no time
+PLAIN_NUMBER = re.compile(r"-?\d{1,6}(?:[.,]\d+)?")  # a fast path: most cells match, and no date does
 STAMP_PATTERN = re.compile(r"[\[(].*|.*(yy|jj|aa|hh).*|", re.IGNORECASE)
 
 
@@ -30,7 +30,10 @@ class Header:
 
 
 def find_header(head: list[Row]) -> Header:
-    """The header is the fullest row of text that stands right above a row of data."""
+    """Finds the header among a file's first rows: the fullest row of text directly above a row of data.
+
+    A file without a header gets the names "column 1", "column 2" and so on.
+    """
     rows = [(line, cells) for line, cells in head if any(cells)]
     kinds = ["".join(map(_kind, cells)).rstrip() for _, cells in rows]
     anchor, is_data = _data_rows(kinds)
@@ -42,7 +45,8 @@ def find_header(head: list[Row]) -> Header:
         names = [f"column {i + 1}" for i in range(max(map(len, body)))]
         return Header(rows[start][0], names, [[] for _ in names], [cells for _, cells in rows[:start]])
 
-    # A remark may lack a header. A number that does has slipped, as with unquoted decimal commas.
+    # A column of text may lack a header. A number beyond the header means that the row's cells are shifted,
+    # as by unquoted decimal commas, so the header is not widened for it.
     slipped = any("n" in kind[len(rows[last][1]) :] for kind in body)
     width = len(rows[last][1]) if slipped else max(len(rows[last][1]), width)
     first = last
@@ -56,7 +60,7 @@ def find_header(head: list[Row]) -> Header:
 
 @lru_cache(maxsize=4096)
 def _kind(cell: str) -> str:
-    """s for a date, e for what may be an epoch stamp, n for a number, t for text, a space for nothing."""
+    """A cell's type as one letter: s date, e possible epoch time, n number, t text, or a space if empty."""
     if not cell:
         return " "
     if PLAIN_NUMBER.fullmatch(cell):
@@ -68,7 +72,7 @@ def _kind(cell: str) -> str:
 
 
 def _data_rows(kinds: list[str]) -> tuple[int, list[bool]]:
-    """The column that most rows have a stamp in, or else a number, and which rows do."""
+    """The index of the column that most often holds a timestamp (else a number), and the rows that do."""
     for letter in "sen":
         columns = Counter(
             found.start() for found in itertools.chain(*map(re.compile(letter).finditer, kinds))
@@ -99,12 +103,12 @@ def _last_header_row(kinds: list[str], is_data: list[bool], width: int) -> int |
             and filled(i) >= min(2, width / 2)
         ):
             candidates.append(i)
-    # Further down than a few rows of metadata, text is a note or the header of a joined download.
+    # A text row below more than HEADER_ROWS data rows is a note or a repeated header, not the header.
     return max((i for i in candidates if sum(is_data[:i]) <= HEADER_ROWS), key=filled, default=None)
 
 
 def _is_spoilt_data(kind: str, above: str) -> bool:
-    """A row of numbers with a bad stamp, or a lone remark, under a full row of text."""
+    """Whether a row under a full row of text is damaged data: numbers with a bad time, or a lone note."""
     full_text = "n" not in above and above.count("t") >= max(2, len(kind))
     return full_text and ("n" in kind or len(kind) == 1)
 
@@ -117,7 +121,11 @@ def _continues(upper: Row, lower: Row, width: int) -> bool:
 
 
 def _names(block: list[list[str]], anchor: int) -> list[str]:
-    """Names from the row that tells most columns apart, with the unit, made unique by the other rows."""
+    """Unique column names from the header's rows. `anchor` is the index of the time column.
+
+    Each name comes from the row that distinguishes the most columns, followed by its unit. Duplicates are
+    prefixed with cells of the other rows, and then numbered.
+    """
     units = [""] * len(block[0])
     if len(block) > 1 and _is_unit_row(block[-1], anchor):
         *block, units = block
@@ -148,7 +156,7 @@ def _variety(row: list[str]) -> tuple[int, int]:
 
 
 def _tell_apart(names: list[str], row: list[str]) -> None:
-    """Put a row's cells before the names that are the same, where that helps."""
+    """Prefixes duplicate names with their cells in `row`, if those cells differ."""
     columns = defaultdict(list)
     for i, name in enumerate(names):
         columns[name].append(i)

@@ -1,4 +1,4 @@
-"""Numbers as people and programs spell them."""
+"""Parses numbers with either decimal mark, thousands separators and unit suffixes."""
 
 import re
 from contextlib import suppress
@@ -12,7 +12,7 @@ from energy_pipeline.ingest.parsing.table import BadCell, Table, UnsettledError
 
 DASHES = ("-", "--", "---", "\u2013", "\u2014")
 BLANKS = ("", *DASHES, "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\\n", "unavailable", "unknown")
-GAP = "[ '\u2019\u00a0\u202f\u2009]"  # between thousands
+GAP = "[ '\u2019\u00a0\u202f\u2009]"  # thousands separators other than the point and the comma
 UNIT = "[ \u00a0]*(?i:[km]?wh?|%|°[cf]?|m/s)$"
 EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
 LARGEST = 1e15
@@ -37,9 +37,10 @@ def looks_like_number(text: str) -> bool:
 def read_numbers(
     table: Table, column: str, decimal: str | None = None, wanted: np.ndarray | None = None
 ) -> Numbers:
-    """A column's numbers. Without `decimal`, the cells settle whether a comma or a point marks decimals.
+    """Parses a column as floats. Without `decimal`, the decimal mark is inferred from the cells.
 
-    Only a row that is `wanted` can be bad.
+    `wanted` is a mask of the rows whose bad cells are reported; by default, all. Raises AmbiguityError if a
+    cell such as 1.234 may hold decimals or thousands.
     """
     cells = table[column]
     values = None if decimal == "," else _plain(cells)
@@ -94,7 +95,7 @@ def _spelt(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
     fitting = _fits(cells, mark)
     values[fitting] = read(mark, fitting)
     if not fitting.all():
-        # A cell such as 0.5 among decimal commas can still mean only one thing.
+        # A cell that is valid only with the other mark, such as 0.5 among decimal commas, is read with it.
         rest = _fits(cells, _other(mark)) & ~fitting
         values[rest] = read(_other(mark), rest)
     return values
@@ -105,6 +106,7 @@ def _other(mark: str) -> str:
 
 
 def _evidence(cells: pa.ChunkedArray) -> str | None:
+    """The decimal mark with which more of the cells are valid numbers, or None for a tie."""
     point, comma = _fits(cells, "."), _fits(cells, ",")
     lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
     return "." if lead > 0 else "," if lead < 0 else None
@@ -117,7 +119,7 @@ def _has_dates_with_points(table: Table) -> bool:
 
 
 def _decimal_mark(table: Table, column: str, cells: pa.ChunkedArray) -> str:
-    """The mark that the column's cells show, or else the file's other cells."""
+    """Infers the decimal mark from the column's cells, then from other columns, then from the separator."""
     if mark := _evidence(cells):
         return mark
     marked = pc.match_substring_regex(cells, r"^[+-]?\d+[.,]\d{3}$").to_numpy()
@@ -128,7 +130,7 @@ def _decimal_mark(table: Table, column: str, cells: pa.ChunkedArray) -> str:
     row = int(marked.argmax())
     text = cells[row].as_py()
     written = "," if "," in text else "."
-    # No program that writes 1.234 with three decimals also writes a bare 950.
+    # A program that writes three decimals would write 950.000, so a bare 950 means that 1.234 is 1234.
     hundreds = pc.match_substring_regex(cells, r"^-?[1-9]\d\d$").to_numpy().any()
     comma_country = table.separator == ";" and (written == "," or _has_dates_with_points(table))
     if written == ("," if comma_country else "."):

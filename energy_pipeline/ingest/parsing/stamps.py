@@ -1,7 +1,7 @@
-"""Dates and times as they are written, before any zone is applied.
+"""Parses timestamps as they are written, before any time zone is applied.
 
-A column is split into dates and times of day. Each has few different texts, however long the file, so
-they are read one by one and leniently.
+A column is split into dates and times of day. Both have few distinct values, however long the file is, so
+each distinct value can be parsed leniently in Python.
 """
 
 import re
@@ -47,37 +47,38 @@ EPOCH = re.compile(r"[1-3]\d{9}(?:\d{3}){0,3}(?:\.\d+)?|1(?:\.\d+)?[eE]\+?(?:0?9
 
 @dataclass(frozen=True)
 class Stamps:
-    clock: np.ndarray  # seconds since 1970 on the written clock; NaN where a cell is no stamp
+    clock: np.ndarray  # local time as written, in seconds since 1970; NaN for a cell that is not a time
     offset: np.ndarray | None = None  # seconds ahead of UTC; NaN where none is written
-    format: str | None = None  # the order of day and month, where the spelling leaves it open
+    format: str | None = None  # the strptime format of the date, if the order of day and month was inferred
     period: float | None = None  # the seconds that each row lasts, if rows are numbered periods
 
 
-@lru_cache(maxsize=4096)  # a site's files share their stamps
+@lru_cache(maxsize=4096)  # a site's files mostly have the same timestamps
 def looks_like_date(text: str) -> bool:
     found = DATED.match(re.sub(CLOCK_FIRST, r"\2 \1", text[:80]))
     return found is not None and any(day_numbers([found["date"]], order)[0] > 0 for order in ("dmy", "mdy"))
 
 
 def clock_part(text: str) -> str:
-    """What follows the date in a stamp, or all of a text without one."""
+    """The text after the date in a timestamp, or the whole text if it has no date."""
     found = DATED.match(re.sub(CLOCK_FIRST, r"\2 \1", text[:80]))
     return re.sub(RANGE, r"\1", found["clock"]) if found else text
 
 
 def start_of_range(some: list[str]) -> bool:
-    """Whether the cells are ranges, like 00:00-00:15. An offset looks the same, but hardly varies."""
+    """Whether most cells are ranges, like 00:00-00:15. A UTC offset looks alike, but has few values."""
     ranges = [found for text in some if not text.isdigit() and (found := re.match(RANGE, text[:80]))]
     varied = len({found[3] for found in ranges}) > 2
     return len(ranges) > len(some) / 2 and (varied or ranges[0][2].endswith(" ") or len(ranges[0][1]) <= 5)
 
 
 def without_range(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The start of each range if the cells are ranges, and otherwise the cells unchanged."""
     return pc.replace_substring_regex(cells, RANGE, r"\1") if start_of_range(sample(cells)) else cells
 
 
 def read_clock(text: str) -> tuple[float, float]:
-    """The seconds since midnight and the written offset of a time of day; NaN for what is not there."""
+    """Parses a time of day into seconds since midnight and its UTC offset in seconds. Either may be NaN."""
     text = " ".join(re.sub(r"^(?:[\s,t_:@-]|at |um )+", "", text[:80].lower()).split())
     if not text:
         return 0, np.nan
@@ -101,9 +102,10 @@ def read_clock(text: str) -> tuple[float, float]:
 def parse_stamps(
     cells: pa.ChunkedArray, place: str, format: str | None = None, *, timed: bool = False
 ) -> Stamps:
-    """A column's stamps. `format` settles the order of day and month, or describes an unusual spelling.
+    """Parses a column of timestamps. `place` names the file in errors.
 
-    `timed` says that another column holds the time of day.
+    `format` gives the order of day and month, or is a strptime pattern for an unusual format. `timed` says
+    that another column holds the time of day. Times outside the years 1971 to 2100 become NaN.
     """
     cells = without_range(cells)
     some = sample(cells)
@@ -149,7 +151,7 @@ def _spelt(
 
 
 def _counted(cells: pa.ChunkedArray) -> Stamps:
-    """Seconds or smaller units since 1970 in UTC, or a spreadsheet's days on the local clock."""
+    """Parses epoch times (seconds to nanoseconds, in UTC) or spreadsheet day numbers (in local time)."""
     if not pc.all(pc.ascii_is_decimal(cells)).as_py():
         cells = pc.replace_substring(cells, ",", ".")
         cells = pc.if_else(pc.match_substring_regex(cells, r"^\d{1,20}(\.\d*)?([eE]\+?\d\d?)?$"), cells, None)
@@ -162,7 +164,7 @@ def _counted(cells: pa.ChunkedArray) -> Stamps:
 
 
 def _needs_strptime(some: list[str], format: str, place: str) -> bool:
-    """Whether the format reads stamps that the lenient way reads differently, or not at all."""
+    """Whether strptime with `format` disagrees with the lenient parser on most of the sampled cells."""
     cells = pa.chunked_array([some], pa.string())
     strict = _by_strptime(cells, format, place).clock
     read = ~np.isnan(strict)

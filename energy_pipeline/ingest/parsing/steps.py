@@ -1,4 +1,4 @@
-"""How long each row of a series lasts, where rows are missing and the step may change."""
+"""Infers the length of each row's interval, allowing for missing rows and changes of step."""
 
 import numpy as np
 
@@ -10,15 +10,16 @@ USUAL_STEPS = np.array(
     + [HOUR_SECONDS * hours for hours in (1, 2, 3, 4, 6, 12)]
     + [DAY_SECONDS * days for days in (1, 7, 30)]
 )
-JITTER = 0.1  # a logger's clock, a day of 23 hours and February all stay within this share of a step
-SHORT_RUN, LONG_RUN = 3, 8
+JITTER = 0.1  # relative tolerance of a step; covers clock drift, a day of 23 hours and February
+SHORT_RUN, LONG_RUN = 3, 8  # equal distances in a row that set a shorter step, and a longer one
 
 
 def row_lengths(times: np.ndarray, *, ends: bool, step: float | None = None) -> np.ndarray:
-    """The seconds that each of at least two rising times stands for, or of any number given `step`.
+    """The length in seconds of each row's interval, given increasing times in seconds.
 
-    A row reaches to its neighbour if that is about a step away or nearer. Otherwise it lasts one step
-    and the rest is a gap.
+    `ends` says that the times are interval ends. Without `step`, at least two times are needed. An interval
+    reaches the neighbouring row if that is under 1.5 steps away. Otherwise it lasts one step, and the rest is
+    a gap.
     """
     distances = np.diff(times)
     if step is None:
@@ -31,9 +32,10 @@ def row_lengths(times: np.ndarray, *, ends: bool, step: float | None = None) -> 
 
 
 def _steps(distances: np.ndarray) -> np.ndarray:
-    """The step in force at each distance between rows: that of the latest run of equal distances.
+    """The step at each distance between rows, taken from the latest run of equal distances.
 
-    A longer step needs a longer run, or must hold to the end, since a few missing rows look the same.
+    A few missing rows look like a longer step. So a longer step needs LONG_RUN equal distances, unless no
+    shorter distance follows.
     """
     changes = np.flatnonzero(np.r_[True, distances[1:] != distances[:-1]])
     snapped = _snap(distances[changes])
@@ -61,7 +63,11 @@ def _snap(distances: np.ndarray) -> np.ndarray:
 
 
 def _without_runs(distances: np.ndarray) -> float:
-    """The step of a few rows with gaps, or how long a value holds in a log that writes on each change."""
+    """The step when distances rarely repeat.
+
+    It is the shortest distance if the rows lie on its grid. Otherwise the logger writes on each change, and
+    it is the 90th percentile of the distances.
+    """
     shortest = distances.min()
     on_a_grid = (distances % shortest == 0).all() and (
         shortest >= MINUTE_SECONDS or len(distances) < LONG_RUN

@@ -21,7 +21,7 @@ Rows = np.ndarray | slice
 
 
 class UnsettledError(InputError):
-    """Something that a file leaves open and that changes its totals. The hint `option` settles it."""
+    """The file can be read in ways that give different totals. The hint named `option` chooses one."""
 
     def __init__(self, message: str, option: str, example: str) -> None:
         super().__init__(message)
@@ -58,14 +58,14 @@ class Table:
     above: list[list[str]] = field(default_factory=list)  # titles and metadata
     separator: str | None = None
     sheet: str | None = None
-    time: Time | None = None  # what the file's shape itself says of its stamps
+    time: Time | None = None  # time settings that the format implies, as in NEM12 or a wide table
     bad_cells: list[BadCell] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def find(self, wanted: str) -> str | None:
-        """The column of that name, whatever its case, accents and spaces, or with that cell in its header."""
+        """The column named `wanted`, or None. Ignores case, accents and spaces; any header row may match."""
         if wanted in self.columns:
             return wanted
         for spellings in ({name: [name] for name in self.columns}, self.labels):
@@ -84,7 +84,7 @@ class Table:
         return self.columns[self.require(wanted)]
 
     def sample(self, wanted: str, count: int = 200) -> list[str]:
-        """Some of a column's filled cells, from all through the file."""
+        """Up to `count` of a column's non-empty cells, evenly spaced."""
         return sample(self[wanted], count)
 
     def take(self, rows: np.ndarray) -> Self:
@@ -92,7 +92,7 @@ class Table:
         return replace(self, columns=columns, lines=self.lines[rows])
 
     def blame(self, column: str, cells: pa.ChunkedArray, bad: np.ndarray, problem: str) -> list[BadCell]:
-        """The cells at which `bad` is true."""
+        """A BadCell for each row where the mask `bad` is true, up to LISTED_BAD_CELLS."""
         rows = np.flatnonzero(bad)[:LISTED_BAD_CELLS]
         texts = cells.take(rows).to_pylist() if len(rows) else []
         return [
@@ -102,9 +102,11 @@ class Table:
 
 
 def sample(cells: pa.ChunkedArray, count: int = 200) -> list[str]:
+    """Up to `count` non-empty cells, evenly spaced."""
+
     def spread(among: pa.ChunkedArray) -> list[str]:
         rows = _evenly(len(among), count)
-        # To take from several chunks, Arrow first joins them.
+        # `take` on several chunks first concatenates them, which is slow.
         few = (
             among.take(rows).to_pylist()
             if among.num_chunks == 1
@@ -122,7 +124,7 @@ def _evenly(length: int, count: int) -> pa.Array:
 
 
 def distinct(cells: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
-    """A column's different texts, and which of them each row has."""
+    """A column's distinct texts, and each row's index into them."""
     texts = pc.unique(cells)
     return texts.to_pylist(), pc.index_in(cells, texts).to_numpy()
 

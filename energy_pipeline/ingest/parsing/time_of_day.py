@@ -15,6 +15,10 @@ PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
 
 def with_time_of_day(dates: Stamps, cells: pa.ChunkedArray, zone: str, step: float | None) -> Stamps:
+    """Combines parsed dates with a column of clock times or period numbers.
+
+    `step` is a period's length in seconds. If it is None, it is inferred from the highest number.
+    """
     days = dates.clock - dates.clock % DAY_SECONDS
     texts, which = distinct(without_range(cells))
     numbers = np.array([float(t) if re.fullmatch(r"\d{1,4}", t, re.ASCII) else np.nan for t in texts])
@@ -32,7 +36,7 @@ def with_time_of_day(dates: Stamps, cells: pa.ChunkedArray, zone: str, step: flo
 
 
 def _time_of_day(text: str) -> tuple[float, float]:
-    if re.fullmatch(r"0[.,]\d{3,}|0[.,](5|25|75)", text):  # a spreadsheet's share of a day
+    if re.fullmatch(r"0[.,]\d{3,}|0[.,](5|25|75)", text):  # a spreadsheet's fraction of a day
         return round(float(text.replace(",", ".")) * DAY_SECONDS), np.nan
     return read_clock(clock_part(text)) if text else (np.nan, np.nan)
 
@@ -40,9 +44,10 @@ def _time_of_day(text: str) -> tuple[float, float]:
 def _numbered(
     days: np.ndarray, passed: np.ndarray, zone: str, step: float | None, format: str | None
 ) -> Stamps:
-    """The starts of numbered periods, given how many of its day have passed before each.
+    """The start times of numbered periods. `passed` is each period's index in its day, from 0.
 
-    When the clocks change, most files count on to 23 or 25 hours. One that reaches 24 follows the clock.
+    On a day when the clocks change, most files number the elapsed periods, up to 23 or 25 hours. If that
+    day's periods add up to 24 hours, they are read as local clock times instead.
     """
     most = np.nanmax(passed) + 1
     length = step or DAY_SECONDS / next((count for count in PERIODS_A_DAY if most <= count * 25 / 24), 288)

@@ -1,4 +1,4 @@
-"""From a path to the bytes of the files that it holds, and from bytes to UTF-8."""
+"""Unpacks gzip and zip files, and converts text to UTF-8."""
 
 import codecs
 import gzip
@@ -24,7 +24,7 @@ BYTE_ORDER_MARKS = {
 
 
 class UnfinishedError(InputError):
-    """A file that stops short, as one does while it is being written."""
+    """A file is truncated, as it is while it is still being written."""
 
     def __init__(self, name: str, sign: str) -> None:
         super().__init__(f"{name}: {sign}, as if it were still being written. If not, fetch it again.")
@@ -68,7 +68,7 @@ def _is_workbook(archive: bytes) -> bool:
 
 
 def check_extent(workbook: bytes, name: str) -> None:
-    """Refuse a workbook that is too large, or has a cell so far out that empty ones would fill the memory."""
+    """Raises InputError for a workbook that is too large, or whose used range would not fit in memory."""
     if not workbook.startswith(ZIP):
         return
     archive = zipfile.ZipFile(io.BytesIO(workbook))
@@ -92,13 +92,13 @@ def _members(data: bytes, name: str) -> Iterator[tuple[str, bytes]]:
 
 
 def may_hold_data(path: PurePosixPath) -> bool:
-    """False for documents, and for what operating systems and spreadsheets leave beside a file."""
+    """False for documents, hidden files and the lock files of spreadsheet programs."""
     hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
     return not hidden and path.suffix.lower() not in NOT_DATA
 
 
 def to_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
-    """Text without a byte-order mark. What is not Unicode is Western European, unless `encoding` says."""
+    """Converts text to UTF-8 without a byte-order mark. Non-Unicode text defaults to Windows-1252."""
     marked = next((codec for mark, codec in BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     if codec := marked or encoding or _unmarked_codec(data):
         data = data.decode(codec, errors="replace").encode(errors="replace")
@@ -109,7 +109,7 @@ def to_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
 
 
 def _unmarked_codec(data: bytes) -> str | None:
-    """None for UTF-8, which needs no conversion."""
+    """Detects the encoding of text without a byte-order mark. None means valid UTF-8."""
     head = data[:2000]
     for codec, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > 0.7 * len(high_bytes):

@@ -8,13 +8,17 @@ from energy_pipeline.ingest.parsing.table import fold
 
 @lru_cache(maxsize=20_000)
 def words(text: str) -> str:
-    """The text as words with single spaces between them: "energyConsumption_T1" is three."""
+    """The text as lower-case words: "energyConsumption_T1" gives "energy consumption t1"."""
     apart = re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z])", " ", text[:300])
     return " ".join(re.findall(r"\d+(?:\.\d+)+|[^\W_]+|(?<=\ba)[+-]|[+-](?=a\b)", fold(apart)))
 
 
 class Meaning:
-    """Whole words, and stems that count anywhere in a word, as compounds need."""
+    """Tests whether a label contains one of some keywords.
+
+    `whole` lists patterns that must match a whole word, and `stems` those that may match inside a compound
+    word. Both are separated by spaces; an underscore stands for a space within a pattern.
+    """
 
     def __init__(self, whole: str = "", stems: str = "") -> None:
         patterns = [rf"(?<!\S)(?:{'|'.join(whole.split())})(?!\S)"] * bool(whole) + stems.split()
@@ -113,5 +117,5 @@ WEATHER = {
 
 
 def direction(text: str) -> str | None:
-    """Which way the energy that a label names flows."""
+    """The flow that a label names: "export", "demand", "solar", "generation" or None."""
     return next((name for name, meaning in DIRECTIONS.items() if meaning(text)), None)

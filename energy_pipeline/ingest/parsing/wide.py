@@ -1,4 +1,4 @@
-"""Tables with a row or a column for each day, turned into a row for each interval."""
+"""Reshapes wide tables, which have a row or a column for each day, to one row for each interval."""
 
 import re
 from collections import defaultdict
@@ -24,7 +24,10 @@ FEWEST_SLOTS = 20
 
 
 def find_slots(names: list[str]) -> tuple[dict[str, int], int] | None:
-    """Each interval column's number in the day, from 1, and the step in seconds."""
+    """Finds the columns that are intervals of a day, such as 00:30 or H1.
+
+    Returns each one's position in the day, from 1, and the step in seconds; or None if there are none.
+    """
     timed: dict[str, dict[str, float]] = defaultdict(dict)
     numbered: dict[str, dict[str, int]] = defaultdict(dict)
     for name in names:
@@ -46,7 +49,7 @@ def find_slots(names: list[str]) -> tuple[dict[str, int], int] | None:
 
 
 def _names_a_period(label: str) -> bool:
-    """H1 and "kWh 1" are periods of the day, where home1 is a meter."""
+    """Whether a numbered header names a period of the day, like H1 or "kWh 1", and not a meter (home1)."""
     rest = re.sub(r"\b([km]?wh?|\w\w?|val(ue|or|eur)?|wert)\b", "", vocabulary.words(label))
     return not rest.strip() or vocabulary.PERIOD(rest)
 
@@ -63,7 +66,7 @@ def _timed_slots(clocks: dict[str, float]) -> tuple[dict[str, int], int] | None:
 
 
 def lengthened(table: Table) -> Table:
-    """A wide table with the columns period and value in place of its intervals. Any other stays as it is."""
+    """Melts a wide table's interval columns into `period` and `value`. Other tables pass unchanged."""
     if len(table) and sum(map(looks_like_date, table.columns)) > len(table.columns) / 2:
         return _days_stacked(table)
     found = find_slots(list(table.columns)) or _unnamed_slots(table)
@@ -98,7 +101,7 @@ def lengthened(table: Table) -> Table:
 
 
 def _unnamed_slots(table: Table) -> tuple[dict[str, int], int] | None:
-    """In a file without a header, the last columns, if as many as a day has periods hold numbers."""
+    """For a file without a header: the numeric columns after the date, if there is one for each period."""
     if any(table.labels.values()) or len(table.columns) < FEWEST_SLOTS or not len(table):
         return None
     names = list(table.columns)
@@ -114,7 +117,7 @@ def _unnamed_slots(table: Table) -> tuple[dict[str, int], int] | None:
 
 
 def _days_stacked(table: Table) -> Table:
-    """A table with a column for each day, as one with the columns date and value."""
+    """Melts a table with a column for each day into the columns `date` and `value`."""
     days = list(filter(looks_like_date, table.columns))
     places, rows = np.divmod(np.arange(len(days) * len(table)), len(table))
     rest = replace(table, columns={name: table[name] for name in table.columns if name not in days}).take(
@@ -129,7 +132,7 @@ def _stacked(table: Table, names: list[str]) -> pa.ChunkedArray:
 
 
 def _describes(table: Table, name: str) -> bool:
-    """Whether a column says what its row is, unlike a day's total."""
+    """Whether a column labels its row, like a meter id, rather than holding a figure like a day's total."""
     texts = table.sample(name, 20)
     measures = vocabulary.TOTAL(name) or unit_in(name) or any(re.fullmatch(r"-?\d*[.,]\d+", t) for t in texts)
     return bool(texts) and not measures

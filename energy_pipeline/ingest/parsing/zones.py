@@ -1,4 +1,4 @@
-"""From a local clock to UTC, through the hour that autumn repeats and the one that spring skips."""
+"""Converts local times to UTC, handling the hour that repeats in autumn and the one skipped in spring."""
 
 import numpy as np
 import pandas as pd
@@ -7,11 +7,11 @@ from energy_pipeline.durations import DAY_SECONDS
 
 
 def to_utc(clock: np.ndarray, zone: str, *, ends: bool = False) -> np.ndarray:
-    """Epoch seconds for one series' stamps in the file's order; NaN for a time that never was.
+    """Converts one series' local times, in file order, to epoch seconds. A skipped time becomes NaN.
 
-    A repeated time is summer time until the clock is seen to go back, so both hours keep their order
-    whether they follow each other or interleave. `ends` allows for an interval's end that is written on
-    the clock that ran during it, such as 02:00 in spring.
+    A repeated time counts as summer time until the times go backwards, so both hours are kept whether they
+    are consecutive or interleaved. With `ends`, an interval's end may use the offset that applied during the
+    interval, such as 02:00 in spring.
     """
     if zone == "UTC" or not len(clock):
         return clock
@@ -21,7 +21,7 @@ def to_utc(clock: np.ndarray, zone: str, *, ends: bool = False) -> np.ndarray:
 
 
 def midnights(days: np.ndarray, zone: str) -> np.ndarray:
-    """When local days start, also where the clocks skip midnight."""
+    """The epoch seconds at which local days start, also where the clocks skip midnight."""
     return np.fmin(_localize(days, zone, summer=True), _localize(days - 1, zone, summer=False) + 1)
 
 
@@ -50,7 +50,7 @@ def _oldest_first(clock: np.ndarray, zone: str, ends: bool) -> np.ndarray:
 
 
 def _away_from_changes(clock: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
-    """UTC by each day's offset, and the rows near a change of the clocks, for which that does not hold."""
+    """UTC from one offset a day, and a mask of the rows near a clock change, where that may be wrong."""
     day = (clock // DAY_SECONDS).astype(np.int32)
     first = int(day.min()) - 1
     day -= first

@@ -1,4 +1,4 @@
-"""A source's files: finding them, noticing changes, and reading them without a warehouse."""
+"""Finds a source's files, detects changes to them, and reads them without a warehouse."""
 
 import glob
 import logging
@@ -35,7 +35,7 @@ def matching(folder: Path, pattern: str) -> list[str]:
 
 
 def find_files(site: Site, patterns: tuple[str, ...]) -> list[str]:
-    """The files of all the patterns, each of which must match one."""
+    """The files that match any of the patterns. Raises InputError for a pattern that matches none."""
     found: set[str] = set()
     for pattern in patterns:
         if not (names := matching(site.folder, pattern)):
@@ -46,13 +46,13 @@ def find_files(site: Site, patterns: tuple[str, ...]) -> list[str]:
 
 
 def settings_hash(site: Site, source: Source) -> str:
-    """A hash of everything but its content that decides how a source's file is read."""
+    """A hash of the settings that decide how a source's files are read."""
     return digest(READER_VERSION, source.model_dump_json(exclude={"files"}), site.timezone, site.step)
 
 
 @contextmanager
 def contained(name: str) -> Iterator[None]:
-    """Makes a file that trips the reader up one more bad file, since it must not stop the site."""
+    """Turns an unexpected error in reading file `name` into InputError, so that the run can continue."""
     try:
         yield
     except (ArithmeticError, LookupError, MemoryError, ValueError, pa.ArrowException) as error:
@@ -61,6 +61,7 @@ def contained(name: str) -> Iterator[None]:
 
 
 def read_site_file(site: Site, source: Source, name: str) -> ParsedFile:
+    """Reads the file `name`, relative to the site's folder, with the site's time zone and step."""
     with contained(name):
         return read_file(site.folder / name, name, source, site.timezone, site.grid.seconds)
 
@@ -93,7 +94,7 @@ def read_source(site: Site, source: Source) -> pd.DataFrame:
 
 
 def log_briefly(messages: Sequence[str], where_listed: str, level: int = logging.WARNING) -> None:
-    """Logs the first few, since what is wrong with one meter's file is often wrong with a thousand."""
+    """Logs the first five messages and a count of the rest, as a thousand files may share one fault."""
     for message in messages[:MOST_LOGGED]:
         log.log(level, "%s", message)
     if len(messages) > MOST_LOGGED:
@@ -122,7 +123,7 @@ def _states(site: Site, patterns: Iterable[str]) -> dict[str, tuple[int, int]]:
 
 
 def files_fingerprint(site: Site) -> str:
-    """Changes when site.yaml or a file that it names comes, goes or is written to. No file is opened."""
+    """A hash of the names, sizes and modification times of site.yaml and the files it names."""
     spot = site.tariff.spot if site.tariff else None
     sections = (*site.readings, *site.weather, *site.regional, spot, site.maintenance)
     patterns = [pattern for section in sections if section for pattern in section.files]

@@ -1,7 +1,7 @@
-"""Which of the site's files are new, changed or gone, and what reading them gives.
+"""Compares the site's files with the manifest in raw_files, and reads those that are new or changed.
 
-A changed file is read whole, because any of its rows may settle how the others are understood. Its rows go
-to a scratch Arrow file, without the leading ones if the warehouse already has exactly those.
+A changed file is read whole, because any row may affect how the others are parsed. Its rows go to a scratch
+Arrow file. If the file has only grown, the leading rows that are already stored are left out.
 """
 
 import hashlib
@@ -37,17 +37,18 @@ from energy_pipeline.project import WORK, Project
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
 
-READINGS_LOCK = "readings"  # taken to fill the raw tables from files, and to clean them
-HEAD_LINES = 1024  # a file's head grows by this many lines at a time, and the rest is its tail
-BYTES_AT_ONCE = 100_000_000  # of files being read; each takes many times its size in memory
+READINGS_LOCK = "readings"  # held while the raw tables are filled from files, and while they are cleaned
+HEAD_LINES = 1024  # a file's head is a multiple of this many lines, and the rest is its tail
+# Total size of the files read in parallel; parsing needs many times that in memory.
+BYTES_AT_ONCE = 100_000_000
 MOST_THREADS = 4
 
-Reader = Callable[[Site, Any, str], ParsedFile]  # of a source of the section, and a path
+Reader = Callable[[Site, Any, str], ParsedFile]  # takes the site, a source's settings and a path
 
 
 @dataclass(frozen=True)
 class ManifestEntry:
-    """What raw_files remembers of a file."""
+    """A file's row in raw_files."""
 
     section: str
     path: str
@@ -63,17 +64,17 @@ class ManifestEntry:
 
 @dataclass
 class File:
-    """A file of a source, and what this run made of it."""
+    """A file of a source, and the result of reading it in this run."""
 
     section: str
-    index: int
+    index: int  # of the source in its section of site.yaml
     source: Source
     path: str
     settings_hash: str
-    seen_hash: str = ""
+    seen_hash: str = ""  # of the settings and the content
     size: int = 0
     earlier: ManifestEntry | None = None  # only if it was read with the same settings
-    set_aside: str | None = None
+    set_aside: str | None = None  # why the file could not be read
     unfinished: bool = False
     scratch: Path | None = None
     kept_lines: int = 0  # the stored rows from lines before this one stay, and are not in `scratch`
@@ -109,7 +110,10 @@ class Changes:
         return [file for file in self.files if file.changed]
 
     def refuse_sources(self, will_do: Callable[[File], bool]) -> None:
-        """Each source needs a file that is readable, or else `will_do` with its earlier rows."""
+        """Raises InputError for a source with no usable file.
+
+        A file is usable if it is readable, or if it has stored rows and `still_usable` accepts it.
+        """
         sources = defaultdict(list)
         for file in self.files:
             sources[file.section, file.index].append(file)
@@ -120,7 +124,10 @@ class Changes:
 
 @contextmanager
 def changes(project: Project, sections: Sequence[str], reader: Reader = read_site_file) -> Iterator[Changes]:
-    """Reads what has changed in these sections of site.yaml. Other runs wait until the block has ended."""
+    """Reads the new and changed files of these sections of site.yaml, and yields the result.
+
+    The readings lock and the scratch files are held until the `with` block ends.
+    """
     site = project.site
     with project.warehouse.lock(READINGS_LOCK), scratch_folder(project.folder(WORK)) as scratch:
         stored = _stored(project, sections)
@@ -169,7 +176,7 @@ def _compared(site: Site, file: File, stored: dict[int, ManifestEntry]) -> File:
 
 
 def _size_and_hash(path: Path) -> tuple[int, str]:
-    """A file that cannot or may not be read is refused later, with the cause."""
+    """A file's size and SHA-256, or placeholders if it is unreadable or too large: reading reports that."""
     try:
         if (size := path.stat().st_size) > limits.FILE_BYTES:
             return 0, "too large"
@@ -185,7 +192,7 @@ def _read(site: Site, file: File, reader: Reader, folder: Path) -> None:
     except InputError as error:
         file.set_aside, file.unfinished = str(error), isinstance(error, UnfinishedError)
         file.warnings = [f"Set aside{', and its earlier rows kept' * file.has_earlier_rows}. {error}"]
-        if isinstance(error.__cause__, MemoryError):  # no fault of the file's, so the next run tries again
+        if isinstance(error.__cause__, MemoryError):  # not the file's fault, so force a retry on the next run
             file.seen_hash = digest(file.seen_hash, time.time())
         return
     channels = reading.channels
@@ -204,7 +211,10 @@ def _read(site: Site, file: File, reader: Reader, folder: Path) -> None:
 
 
 def _find_kept_lines(file: File, channels: list[Channel]) -> None:
-    """The last line is always in the tail, since the next may yet change how long its interval is."""
+    """Sets `kept_lines` if the rows of the file's previous head are unchanged.
+
+    The last line is always in the tail, because the next line may change the length of its interval.
+    """
     last = max(channel.columns["line"].max() for channel in channels)
     file.tail_line = int(last) // HEAD_LINES * HEAD_LINES
     file.head_hash = _head_hash(channels, file.tail_line)

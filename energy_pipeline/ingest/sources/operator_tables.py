@@ -1,4 +1,7 @@
-"""Small tables that the operator writes. A bill may depend on any line, so none is skipped or guessed."""
+"""Small tables that the operator writes, such as corrections and the maintenance log.
+
+A bill may depend on any line, so a bad or ambiguous line is an error and is never skipped.
+"""
 
 import re
 from collections.abc import Mapping
@@ -27,9 +30,11 @@ LIKE = "Write it like 2024-03-01 14:00."
 
 @dataclass(frozen=True)
 class Layout:
+    """The columns that an operator table must and may have."""
+
     required: tuple[str, ...]
     optional: tuple[str, ...]
-    other_names: Mapping[str, str]
+    other_names: Mapping[str, str]  # alternative header -> column
     times: tuple[str, ...]  # the columns that hold times
     numbers: tuple[str, ...] = ()
 
@@ -40,6 +45,8 @@ class Layout:
 
 @dataclass(frozen=True)
 class OperatorTable:
+    """A table whose columns match a layout. Errors in its cells name the file and line."""
+
     table: Table  # with each column of the layout, blank where the file lacks it
     layout: Layout
     zone: str
@@ -65,7 +72,7 @@ class OperatorTable:
         return float(value)
 
     def time(self, row: int, column: str, *, ends: bool) -> pd.Timestamp:
-        """A date alone stands for that day's start, or with `ends` for its end."""
+        """A cell as a timestamp. A date alone means that local day's start, or with `ends` its end."""
         text, stamps = self.text(row, column), self._stamps
         cell = row * len(self.layout.times) + self.layout.times.index(column)
         if np.isnan(stamps.clock[cell]):
@@ -82,7 +89,10 @@ class OperatorTable:
         return time
 
     def may_hide_midnight(self, row: int, column: str) -> bool:
-        """A workbook gives 00:00 as a date alone, so among times of day that may mean either."""
+        """Whether a date without a time may have been typed with 00:00, which a workbook drops.
+
+        True only in a workbook whose other required times have a time of day.
+        """
         return bool(self.table.sheet) and not clock_part(self.text(row, column)) and self._has_clock_times
 
     def error(self, row: int, message: str) -> InputError:
@@ -103,7 +113,7 @@ class OperatorTable:
 
     @cached_property
     def _stamps(self) -> Stamps:
-        """Every time, row by row. Only a date that is impossible otherwise settles day and month."""
+        """All time cells, row by row. Day and month are ambiguous unless one order gives fewer bad dates."""
         texts = [self.text(row, column) for row in range(len(self.table)) for column in self.layout.times]
         cells = pa.chunked_array([[text if looks_like_date(text) else "" for text in texts]], pa.string())
         day_first = any(re.search(r"\b\d\d?\. ?\d\d?\.", text) for text in texts)

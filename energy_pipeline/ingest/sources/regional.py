@@ -17,7 +17,7 @@ LOWEST_PEAK, HIGHEST_PEAK = 0.001, 1.1
 
 
 def update_regional(project: Project) -> int:
-    """Read new and changed files and count them. One that cannot be read keeps its earlier rows."""
+    """Reads new and changed files, and returns how many. An unreadable file keeps its stored rows."""
     with changes(project, [SECTION], _shares) as found:
         found.refuse_sources(will_do=lambda file: True)
         with project.warehouse.transaction() as db:
@@ -26,7 +26,7 @@ def update_regional(project: Project) -> int:
 
 
 def _shares(site: Site, region: Regional, path: str) -> ParsedFile:
-    """A file's forecast, once for each of the region's places."""
+    """Reads a file as shares of the region's capacity, with a copy for each of the region's places."""
     reading, channels = read_site_file(site, region, path), []
     for channel in reading.channels:
         columns = channel.columns | {"value": (channel.columns["value"] / region.capacity_kw).clip(0, 1)}

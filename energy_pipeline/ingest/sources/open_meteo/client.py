@@ -23,7 +23,7 @@ ATTEMPTS = 4
 
 
 class PassingError(ServiceError):
-    """A failure that may be over after a pause: `seconds`, if the server said how long."""
+    """A failure that is worth retrying. `seconds` is how long to wait, if the reply implies it."""
 
     def __init__(self, message: str, seconds: float | None = None) -> None:
         super().__init__(message)
@@ -31,7 +31,7 @@ class PassingError(ServiceError):
 
 
 def address(api: Api, base: str | None, *, paid: bool) -> str:
-    """The public service has a host for each API; a server of one's own has them all at `base`."""
+    """An API's URL. The public service has a host for each API; a self-hosted one has all at `base`."""
     host = "api" if api == "forecast" else f"{api}-api"
     base = base or f"https://{'customer-' if paid else ''}{host}.open-meteo.com"
     return f"{base}/v1/{'archive' if api == 'archive' else 'forecast'}"

@@ -37,7 +37,7 @@ Clock = Callable[[], pd.Timestamp]
 
 
 def update_open_meteo(warehouse: Warehouse, scope: Scope) -> int:
-    """Fetch what a run needs and lacks, and count the new rows. A failure becomes a warning."""
+    """Fetches the weather that a run lacks, and returns the count of new rows. Failures become warnings."""
     site = scope.site
     assert site.open_meteo and site.latitude is not None and site.longitude is not None
     client = Client(site.open_meteo, site.latitude, site.longitude)
@@ -46,7 +46,7 @@ def update_open_meteo(warehouse: Warehouse, scope: Scope) -> int:
 
 @dataclass(frozen=True)
 class OpenMeteoSync:
-    """One site's weather, from the service to the warehouse."""
+    """Copies one site's weather from the service to the warehouse."""
 
     warehouse: Warehouse
     scope: Scope
@@ -70,7 +70,7 @@ class OpenMeteoSync:
 
     @property
     def _position(self) -> str:
-        """What each entry's content_hash starts with."""
+        """A hash of the site's position, which is the prefix of each entry's content_hash."""
         return digest(self.client.latitude, self.client.longitude)
 
     def _attempt(self, part: str, fetch: Callable[[], None], failure: str) -> None:
@@ -88,7 +88,8 @@ class OpenMeteoSync:
         now = self.clock()
         with self.warehouse.reading() as db:
             last = _last_issue(db, NEWEST, self._position)
-        # The run known last is the one that is used, so fetch again once an earlier run has come out.
+        # Forecasts use the run that became known last. Fetch again once an archived run has been published
+        # since the last fetch, or that older run would be used instead.
         delay = self.client.settings.delay
         if last is not None and last > max(now - FRESH_FOR, (now - delay).floor(runs.RUN_EVERY) + delay):
             return
@@ -131,7 +132,7 @@ class OpenMeteoSync:
             times += [
                 t for issues in self.scope.issues(forecast).values() for t in issues.floor("D").unique()
             ]
-        # An issue leans on a run from before it, and reanalysis is needed until its horizon ends.
+        # An issue uses a weather run from before it, and needs reanalysis until its horizon ends.
         margins = (-self.client.settings.delay - runs.RUN_EVERY, timedelta(), (self._days + 1) * DAY)
         return sorted({Month.of(time + margin, "UTC") for time in times for margin in margins}, reverse=True)
 
@@ -203,6 +204,6 @@ def _last_issue(db: Connection, path: str, content_hash: str) -> pd.Timestamp | 
 
 
 def _issues_after(last: pd.Timestamp | None, month: Month, published: pd.Timestamp) -> pd.DatetimeIndex:
-    """A month's issue times that follow `last`, as far as their runs are out."""
+    """A month's issue times after `last`, up to and including `published`."""
     issues = pd.date_range(month.start("UTC"), month.end("UTC"), freq=runs.RUN_EVERY, inclusive="left")
     return issues[(issues <= published) & (last is None or issues > last)]

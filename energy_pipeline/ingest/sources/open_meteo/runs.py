@@ -17,11 +17,11 @@ from energy_pipeline.ingest.sources.open_meteo.replies import QUANTITIES
 
 RUN_EVERY = 12 * HOUR
 MOST_DAYS = 7  # that the Previous Runs API looks back
-MEANS = ("shortwave_radiation",)  # of the hour before their stamp; the other variables are instants
+MEANS = ("shortwave_radiation",)  # means over the hour before their timestamp; the others are instants
 
 
 def days_needed(horizon: timedelta, delay: timedelta) -> int:
-    """How far a run must reach to cover a horizon even just before the next run is known."""
+    """The days that a run must reach to cover `horizon`, even just before the next run is published."""
     return math.ceil((horizon + delay + RUN_EVERY + HOUR) / DAY)
 
 
@@ -52,12 +52,13 @@ def newest_run(table: pd.DataFrame, fetched_at: pd.Timestamp) -> pd.DataFrame:
 
 
 def before_runs(table: pd.DataFrame, hours: pd.DatetimeIndex) -> pd.DataFrame:
-    """For each of `hours` and each variable, whether the earlier runs in `table` have yet to begin."""
+    """A mask by hour and variable, true before the first value of the archived runs in `table`."""
     freshest = table.reindex(index=hours, columns=earlier_names(1)).set_axis(list(QUANTITIES), axis=1)
     return ~freshest.notna().cummax()
 
 
 def reanalysis(table: pd.DataFrame) -> pd.DataFrame:
+    """Rows for reanalysis, which has no issue time and counts as always known."""
     never = pd.DatetimeIndex([pd.NaT] * len(table), tz="UTC")
     return _rows(table, never, never)
 

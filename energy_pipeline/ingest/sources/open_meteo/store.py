@@ -1,4 +1,4 @@
-"""A service's share of raw_files and raw_weather. Its file ids are negative; those of files are not."""
+"""A weather service's rows in raw_files and raw_weather. Only services have negative file ids."""
 
 from collections.abc import Sequence
 
@@ -36,7 +36,7 @@ def remove(db: Connection, section: str, condition: str, parameters: Sequence[ob
 
 
 def forget_unused(db: Connection, site: Site) -> None:
-    """Delete the rows and warnings of a service that has left site.yaml, and so has no asset to do it."""
+    """Deletes the rows and warnings of services removed from site.yaml, whose own assets no longer run."""
     for section, used in {"open_meteo": site.open_meteo, "regional": site.regional}.items():
         if not used:
             remove(db, section, "true")
