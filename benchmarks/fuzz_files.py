@@ -19,12 +19,12 @@ from pathlib import Path
 import numpy as np
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.channels import settled
-from energy_pipeline.ingest.inference.draft import Draft, Place
-from energy_pipeline.ingest.inference.meters import find_meters
-from energy_pipeline.ingest.inference.overview import inspect_file
+from energy_pipeline.ingest.discovery.draft import Draft, Place
+from energy_pipeline.ingest.discovery.file_summary import inspect_file
+from energy_pipeline.ingest.discovery.meters import find_meters
 from energy_pipeline.ingest.inference.schema import Hints
-from energy_pipeline.ingest.reader import read_file
+from energy_pipeline.ingest.reading.channels import settled
+from energy_pipeline.ingest.reading.reader import read_file
 from energy_pipeline.site.loading import load_site
 from energy_pipeline.site.sources import Source
 from tests.ingest.shapes import CONTAINERS, NEM12, SHAPES, zipped

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from energy_pipeline.ingest.channels import Channel, batches, settled
+from energy_pipeline.ingest.reading.channels import Channel, batches, settled
 from energy_pipeline.ingest.sources.files import log_briefly
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection

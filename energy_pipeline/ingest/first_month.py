@@ -14,7 +14,7 @@ from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing
 from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.parsing.formats import read_tables
-from energy_pipeline.ingest.reader import TableReader
+from energy_pipeline.ingest.reading.reader import TableReader
 from energy_pipeline.ingest.sources.files import contained, matching, settings_hash
 from energy_pipeline.ingest.sources.manifest import File
 from energy_pipeline.project import Project

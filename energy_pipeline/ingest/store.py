@@ -5,7 +5,7 @@ from energy_pipeline.ingest.first_month import note_first_starts
 from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.sources.manifest import Changes, changes
 from energy_pipeline.ingest.sources.open_meteo.store import forget_unused
-from energy_pipeline.ingest.writing import write_changes
+from energy_pipeline.ingest.sources.writing import write_changes
 from energy_pipeline.project import Project
 from energy_pipeline.warehouse.database import scalar
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from energy_pipeline.ingest.counters import rises
 from energy_pipeline.ingest.inference.units import counts_up
+from energy_pipeline.ingest.reading.counters import rises
 
 
 def hourly(*readings):

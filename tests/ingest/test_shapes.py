@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from energy_pipeline.cli.main import main
-from energy_pipeline.ingest.inference.overview import inspect_file
+from energy_pipeline.ingest.discovery.file_summary import inspect_file
 from energy_pipeline.ingest.inference.schema import Hints
 from tests.ingest.shapes import CONTAINERS, KWH, NEM12, SHAPES, STARTS, ZONE
 

@@ -10,9 +10,9 @@ import click
 from energy_pipeline.cli.hints import TYPES, with_hints
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing
-from energy_pipeline.ingest.inference.draft import Draft, Place, zone_from_files
-from energy_pipeline.ingest.inference.meters import find_meters
-from energy_pipeline.ingest.inference.overview import Overview, inspect_file
+from energy_pipeline.ingest.discovery.draft import Draft, Place, zone_from_files
+from energy_pipeline.ingest.discovery.file_summary import Overview, inspect_file
+from energy_pipeline.ingest.discovery.meters import find_meters
 from energy_pipeline.ingest.inference.schema import Hints
 from energy_pipeline.ingest.parsing.table import UnsettledError
 from energy_pipeline.ingest.parsing.unpacking import may_hold_data

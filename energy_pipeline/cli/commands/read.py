@@ -7,7 +7,7 @@ import click
 
 from energy_pipeline.cli.hints import with_hints
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.inference.overview import ChannelSummary, Overview, inspect_file
+from energy_pipeline.ingest.discovery.file_summary import ChannelSummary, Overview, inspect_file
 from energy_pipeline.ingest.inference.schema import Hints
 from energy_pipeline.ingest.parsing.table import UnsettledError
 from energy_pipeline.ingest.sources.files import contained

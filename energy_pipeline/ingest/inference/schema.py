@@ -9,11 +9,12 @@ import numpy as np
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.inference import units
 from energy_pipeline.ingest.inference.registers import Selection, find_registers, selections, without_tariff
-from energy_pipeline.ingest.inference.time_columns import kind_of
+from energy_pipeline.ingest.inference.row_times import Timing
 from energy_pipeline.ingest.parsing import limits, vocabulary
+from energy_pipeline.ingest.parsing.column_types import kind_of
 from energy_pipeline.ingest.parsing.numbers import is_blank, looks_like_number, read_numbers
 from energy_pipeline.ingest.parsing.table import Table, UnsettledError, distinct
-from energy_pipeline.ingest.timing import Timing
+from energy_pipeline.ingest.parsing.unit_names import FOREIGN
 from energy_pipeline.site.sources import Marks, Source, Time, Value
 from energy_pipeline.site.units import UNITS, units_of
 
@@ -122,7 +123,7 @@ def _values(
                     if beside or not electric
                     else None
                 )
-                unit = implied if implied == units.FOREIGN else hints.unit or implied
+                unit = implied if implied == FOREIGN else hints.unit or implied
             if value := _value(name, selection, unit, alone=len(measured) == 1):
                 values.append(value)
             elif not unit:

@@ -2,28 +2,21 @@
 
 import re
 import zoneinfo
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from energy_pipeline.durations import DAY_SECONDS
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.inference.units import unit_in
 from energy_pipeline.ingest.parsing import vocabulary
-from energy_pipeline.ingest.parsing.stamps import (
-    EPOCH,
-    clock_part,
-    looks_like_date,
-    read_clock,
+from energy_pipeline.ingest.parsing.column_types import kind_of
+from energy_pipeline.ingest.parsing.table import Table, distinct
+from energy_pipeline.ingest.parsing.timestamps import (
     start_of_range,
 )
-from energy_pipeline.ingest.parsing.table import Table, distinct
 from energy_pipeline.site.sources import Marks, Time
 
 Columns = tuple[str, ...]
-CLOCK = re.compile(r"\d\d?[:h]\d\d|\d\d? ?[AaPp][Mm]")
-DOTTED_CLOCK = re.compile(r"[0-2]\d\.[0-5][05](\.00)?")
 
 
 def complete(table: Table, given: Time) -> Time:
@@ -38,27 +31,6 @@ def complete(table: Table, given: Time) -> Time:
     time = given.model_copy(update=found)
     zone = given.zone or (table.time and table.time.zone) or _stated_zone(table, time.column)
     return time.model_copy(update={"zone": zone})
-
-
-def kind_of(table: Table, name: str) -> str | None:
-    """Classifies a column as "stamp", "date", "clock" or "period" (such as an hour's number), or None."""
-    texts = table.sample(name, 40)
-
-    def most(test: Callable[[str], object]) -> bool:
-        return sum(bool(test(text)) for text in texts) > len(texts) / 2
-
-    if unit_in(name) and not vocabulary.TIME(name):
-        return None
-    if most(looks_like_date):
-        return "stamp" if any(read_clock(clock_part(text))[0] > 0 for text in texts) else "date"
-    if most(CLOCK.match) or (vocabulary.PERIOD(name) and most(DOTTED_CLOCK.fullmatch)):
-        return "clock"
-    if most(EPOCH.fullmatch) and len(set(texts)) > 1:
-        return "stamp" if vocabulary.TIME(name) or name == next(iter(table.columns)) else None
-    if vocabulary.TIME(name) and most(lambda text: re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text)):
-        return "date" if all(text.isdigit() for text in texts) else "stamp"
-    timely = vocabulary.PERIOD(name) and len(set(texts)) > 1
-    return "period" if timely and most(lambda text: re.fullmatch(r"\d{1,4}([.,]\d+)?", text)) else None
 
 
 def _start_and_end(table: Table) -> tuple[Columns, Columns]:

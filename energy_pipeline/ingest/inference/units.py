@@ -9,36 +9,7 @@ from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.parsing import vocabulary
 from energy_pipeline.ingest.parsing.numbers import looks_like_number
 from energy_pipeline.ingest.parsing.table import Rows, Table, distinct, sample
-from energy_pipeline.site.units import SPELLINGS
-
-FOREIGN = "foreign"  # a unit that is recognised but cannot be read, such as kvarh or EUR
-ELECTRIC = re.compile(
-    r"(?<![a-z/])(kilo|mega|[km])?[ -]?(?:w|watts?)[ ·/-]?(h|hours?|stunden?|uur|heures?)?"
-    r"(?![a-z]| ?/ ?[mk][2²w])"
-)
-WEATHER = re.compile(
-    r"(?<![a-z])(w/m[2²]|m/s|km/h|°c|°f|degc|degf|hpa|mbar|(?<=[(\[])(?:°|deg|k|pa|mm|%)(?=[)\]]))"
-)
-OTHER = re.compile(
-    r"(?<![a-z])([km]?va(rh?|h)?|m[3³]|therms?|[hc]cf|hz|ohm|kwp)(?![a-z])|[(\[](v|m?a|p|ct|l)[)\]]|[€$£%]"
-)
-PRICE = re.compile(r"(/|\bper\b) ?[km]w")
-
-
-def unit_in(text: str) -> str | None:
-    """The unit that a header or label names: a key of UNITS, UNSUPPORTED_UNIT, or None."""
-    text = text[:300]
-    lower = re.sub(r"(?<=[A-Za-z]{3})(?=[kKM]Wh?\b|(?<![kKM])Wh?\b)", " ", text).lower().replace("℃", "°c")
-    if found := WEATHER.search(lower):
-        return SPELLINGS[found[1]].name
-    if PRICE.search(lower):
-        return FOREIGN
-    if electric := ELECTRIC.findall(lower):
-        prefix, hours = electric[-1]  # in "DC Watt (kW)" the last counts
-        # A lone small w may be a word, as it is in Polish.
-        if prefix or hours or lower == "w" or re.search(r"(?i:watt|[(\[_]w\b)|W\b", text):
-            return {"k": "k", "m": "M"}.get(prefix[:1], "") + "W" + "h" * bool(hours)
-    return FOREIGN if OTHER.search(lower) else None
+from energy_pipeline.ingest.parsing.unit_names import FOREIGN, unit_in
 
 
 def unit_columns(table: Table) -> list[str]:

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from energy_pipeline.ingest.parsing.delimited import Row
 from energy_pipeline.ingest.parsing.numbers import is_blank, looks_like_number
-from energy_pipeline.ingest.parsing.stamps import EPOCH, looks_like_date
+from energy_pipeline.ingest.parsing.timestamps import EPOCH, looks_like_date
 
 HEAD_ROWS = 200
 HEADER_ROWS = 8

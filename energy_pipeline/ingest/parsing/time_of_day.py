@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
-from energy_pipeline.ingest.parsing.stamps import Stamps, clock_part, read_clock, without_range
 from energy_pipeline.ingest.parsing.table import distinct
+from energy_pipeline.ingest.parsing.timestamps import Stamps, clock_part, read_clock, without_range
 from energy_pipeline.ingest.parsing.zones import midnights
 
 PERIODS_A_DAY = (24, 48, 96, 144, 288)

@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from energy_pipeline.durations import DAY_SECONDS
-from energy_pipeline.ingest.inference.time_columns import kind_of
-from energy_pipeline.ingest.inference.units import unit_in
 from energy_pipeline.ingest.parsing import vocabulary
+from energy_pipeline.ingest.parsing.column_types import kind_of
 from energy_pipeline.ingest.parsing.numbers import BLANKS, looks_like_number
-from energy_pipeline.ingest.parsing.stamps import looks_like_date, read_clock
 from energy_pipeline.ingest.parsing.table import Table
 from energy_pipeline.ingest.parsing.time_of_day import PERIODS_A_DAY
+from energy_pipeline.ingest.parsing.timestamps import looks_like_date, read_clock
+from energy_pipeline.ingest.parsing.unit_names import unit_in
 from energy_pipeline.site.sources import Time
 
 CLOCK = re.compile(r"(?<![\d:])\d\d?[:.h]\d\d(?::00)?(?: ?[AaPp][Mm])?|^\d\d? ?[AaPp][Mm]|^\d{4}$")

@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.hashing import digest
-from energy_pipeline.ingest.channels import ParsedFile, batches, settled
-from energy_pipeline.ingest.reader import read_file
+from energy_pipeline.ingest.reading.channels import ParsedFile, batches, settled
+from energy_pipeline.ingest.reading.reader import read_file
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
 

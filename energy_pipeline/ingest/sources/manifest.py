@@ -20,10 +20,10 @@ import pyarrow as pa
 from energy_pipeline.errors import InputError, explaining_full_disk
 from energy_pipeline.files import scratch_folder
 from energy_pipeline.hashing import digest
-from energy_pipeline.ingest.channels import SCHEMA, Channel, ParsedFile, batches
 from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.parsing.table import BadCell
 from energy_pipeline.ingest.parsing.unpacking import UnfinishedError
+from energy_pipeline.ingest.reading.channels import SCHEMA, Channel, ParsedFile, batches
 from energy_pipeline.ingest.sources.files import (
     bad_cells_warning,
     find_files,

@@ -18,8 +18,8 @@ import pyarrow as pa
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest.parsing.formats import read_table
 from energy_pipeline.ingest.parsing.numbers import UNIT, read_numbers
-from energy_pipeline.ingest.parsing.stamps import Stamps, clock_part, looks_like_date, parse_stamps
 from energy_pipeline.ingest.parsing.table import Table, UnsettledError
+from energy_pipeline.ingest.parsing.timestamps import Stamps, clock_part, looks_like_date, parse_stamps
 from energy_pipeline.ingest.sources.files import contained
 from energy_pipeline.site.clock import midnight
 

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from energy_pipeline.ingest.channels import ParsedFile
+from energy_pipeline.ingest.reading.channels import ParsedFile
 from energy_pipeline.ingest.sources.files import read_site_file
 from energy_pipeline.ingest.sources.manifest import changes
-from energy_pipeline.ingest.writing import write_changes
+from energy_pipeline.ingest.sources.writing import write_changes
 from energy_pipeline.project import Project
 from energy_pipeline.site.services import Regional
 from energy_pipeline.site.settings import Site

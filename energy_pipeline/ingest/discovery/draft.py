@@ -11,14 +11,14 @@ import pandas as pd
 import yaml
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.inference.meters import (
+from energy_pipeline.ingest.discovery.file_summary import ChannelSummary
+from energy_pipeline.ingest.discovery.meters import (
     Meter,
     kind_of_series,
     pattern_for,
     reasons_to_leave_out,
     slug,
 )
-from energy_pipeline.ingest.inference.overview import ChannelSummary
 from energy_pipeline.ingest.parsing import vocabulary
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.series import TOTALS, Kind

@@ -12,9 +12,9 @@ import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.durations import HOUR_SECONDS
-from energy_pipeline.ingest.counters import rises
 from energy_pipeline.ingest.parsing.steps import row_lengths
 from energy_pipeline.ingest.parsing.table import BadCell
+from energy_pipeline.ingest.reading.counters import rises
 
 NOTES = (None, "estimated", "spread")
 SPREAD = NOTES.index("spread")

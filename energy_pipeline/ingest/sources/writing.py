@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 import pyarrow as pa
 
-from energy_pipeline.ingest.channels import SCHEMA
+from energy_pipeline.ingest.reading.channels import SCHEMA
 from energy_pipeline.ingest.sources.files import log_briefly
 from energy_pipeline.ingest.sources.manifest import Changes, File
 from energy_pipeline.warehouse.database import Connection, insert

@@ -12,13 +12,13 @@ import pandas as pd
 
 from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.errors import InputError, suggest
-from energy_pipeline.ingest.channels import Channel, ParsedFile, added_up
 from energy_pipeline.ingest.inference import units
+from energy_pipeline.ingest.inference.row_times import Timing
 from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.parsing.formats import read_tables
 from energy_pipeline.ingest.parsing.numbers import read_numbers
 from energy_pipeline.ingest.parsing.table import Rows, Table, UnsettledError, distinct, fold
-from energy_pipeline.ingest.timing import Timing
+from energy_pipeline.ingest.reading.channels import Channel, ParsedFile, added_up
 from energy_pipeline.site.sources import Marks, Source, Value
 from energy_pipeline.site.units import UNITS, Unit, units_of
 

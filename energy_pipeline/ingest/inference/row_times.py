@@ -13,10 +13,10 @@ from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.inference.time_columns import complete, find_marks
 from energy_pipeline.ingest.parsing import limits, vocabulary
 from energy_pipeline.ingest.parsing.numbers import read_numbers
-from energy_pipeline.ingest.parsing.stamps import Stamps, parse_stamps
 from energy_pipeline.ingest.parsing.steps import row_lengths
 from energy_pipeline.ingest.parsing.table import BadCell, Rows, Table, distinct
 from energy_pipeline.ingest.parsing.time_of_day import with_time_of_day
+from energy_pipeline.ingest.parsing.timestamps import Stamps, parse_stamps
 from energy_pipeline.ingest.parsing.unpacking import UnfinishedError
 from energy_pipeline.ingest.parsing.zones import to_utc
 from energy_pipeline.site.sources import Marks, Time

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.durations import DAY_SECONDS
-from energy_pipeline.ingest.inference.overview import ChannelSummary, Overview
+from energy_pipeline.ingest.discovery.file_summary import ChannelSummary, Overview
 from energy_pipeline.ingest.inference.registers import without_tariff
 from energy_pipeline.ingest.inference.schema import InferredSchema
 from energy_pipeline.ingest.parsing import vocabulary
-from energy_pipeline.ingest.reader import stem
+from energy_pipeline.ingest.reading.reader import stem
 from energy_pipeline.ingest.sources.files import matching
 from energy_pipeline.site.series import Kind
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.channels import Channel, settled
 from energy_pipeline.ingest.inference.schema import Hints, InferredSchema, infer_schema
 from energy_pipeline.ingest.parsing.formats import read_tables
 from energy_pipeline.ingest.parsing.table import BadCell, Table, UnsettledError
-from energy_pipeline.ingest.reader import TableReader
+from energy_pipeline.ingest.reading.channels import Channel, settled
+from energy_pipeline.ingest.reading.reader import TableReader
 from energy_pipeline.site.sources import Value
 
 
