@@ -19,11 +19,11 @@ from pathlib import Path
 import numpy as np
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.discovery.draft import Draft, Place
+from energy_pipeline.ingest.discovery.draft import SiteDetails, SiteDraft
 from energy_pipeline.ingest.discovery.file_summary import inspect_file
 from energy_pipeline.ingest.discovery.meters import find_meters
 from energy_pipeline.ingest.inference.schema import Hints
-from energy_pipeline.ingest.reading.channels import settled
+from energy_pipeline.ingest.reading.channels import counters_to_intervals
 from energy_pipeline.ingest.reading.reader import read_file
 from energy_pipeline.site.loading import load_site
 from energy_pipeline.site.sources import Source
@@ -64,59 +64,61 @@ TOKENS = (
     ),
     *("25:61", "+99:00", "1.234,5", "1,234", "²", "٣", "é", "kWh", "MW", "Total", "400,0,999,E", "x" * 5000),
 )
-LOOSE = Source.model_validate({"files": "x", "values": [{"column": "kWh", "series": "{file}"}]})
+MINIMAL_SOURCE = Source.model_validate({"files": "x", "values": [{"column": "kWh", "series": "{file}"}]})
 
 
-def damage(data: bytes, chance: random.Random) -> bytes:
-    if data in CONTAINERS.values() and data.startswith(b"PK") and chance.random() < 0.8:
+def damage(data: bytes, rng: random.Random) -> bytes:
+    if data in CONTAINERS.values() and data.startswith(b"PK") and rng.random() < 0.8:
         archive = zipfile.ZipFile(io.BytesIO(data))  # damage a member, so that the checksums stay valid
         members = {name: archive.read(name) for name in archive.namelist()}
         largest = max(members, key=lambda name: len(members[name]))
-        return zipped(members | {largest: damage(members[largest], chance)})
+        return zipped(members | {largest: damage(members[largest], rng)})
     lines = data.splitlines(keepends=True) or [b""]
     line, at = (
-        min(chance.randrange(len(lines)), chance.choice((0, 1, 3, 999, 999))),
-        chance.randrange(len(data) + 1),
+        min(rng.randrange(len(lines)), rng.choice((0, 1, 3, 999, 999))),
+        rng.randrange(len(data) + 1),
     )
-    token = chance.choice(TOKENS).encode()
-    match chance.randrange(9):
+    token = rng.choice(TOKENS).encode()
+    match rng.randrange(9):
         case 0:
             return data[:at]
         case 1:
-            return data[:at] + chance.randbytes(4) + data[at + 4 :]
+            return data[:at] + rng.randbytes(4) + data[at + 4 :]
         case 2:
-            return data[:at] + token + data[at + chance.randrange(20) :]
+            return data[:at] + token + data[at + rng.randrange(20) :]
         case 3:
-            return data.replace(data[at : at + chance.randint(1, 3)] or b",", token[:30])
+            return data.replace(data[at : at + rng.randint(1, 3)] or b",", token[:30])
         case 4:
-            lines = lines[: chance.randint(1, 6)]
+            lines = lines[: rng.randint(1, 6)]
         case 5:
-            del lines[line : line + chance.choice((1, 2, 50))]
+            del lines[line : line + rng.choice((1, 2, 50))]
         case 6:
-            lines[line:] = chance.choices(lines, k=chance.choice((2, 30)))
+            lines[line:] = rng.choices(lines, k=rng.choice((2, 30)))
         case _:
-            for row in chance.choice(([line], range(line, len(lines)))):
+            for row in rng.choice(([line], range(line, len(lines)))):
                 cells = re.split(rb"([,;\t\n])", lines[row])
                 cells[2 * (at % (len(cells) // 2 + 1))] = token[:100]
                 lines[row] = b"".join(cells)
     return b"".join(lines)
 
 
-def check(path: Path, chance: random.Random) -> None:
+def check(path: Path, rng: random.Random) -> None:
     """Runs on a file what `read`, `init` and ingestion do, and checks the result."""
-    zone = chance.choice(ZONES)
-    if chance.random() < 0.1:
-        read_file(path, path.name, LOOSE, zone, 900)
-    overview = inspect_file(path, path.name, Hints(timezone=zone, unit=chance.choice((None, None, "kWh"))))
-    draft = Draft(path.parent, Place("Fuzz", zone), find_meters({path.name: overview}), {})
+    zone = rng.choice(ZONES)
+    if rng.random() < 0.1:
+        read_file(path, path.name, MINIMAL_SOURCE, zone, 900)
+    file_summary = inspect_file(path, path.name, Hints(timezone=zone, unit=rng.choice((None, None, "kWh"))))
+    draft = SiteDraft(path.parent, SiteDetails("Fuzz", zone), find_meters({path.name: file_summary}), {})
     (path.parent / "site.yaml").write_text(draft.text(), encoding="utf-8")
     try:
-        readings = [
+        parsed_files = [
             read_file(path, path.name, source, zone, 900) for source in load_site(path.parent).readings
         ]
     except InputError as error:
         raise AssertionError(f"the drafted site.yaml does not run: {error}") from None
-    for channel in settled([channel for reading in readings for channel in reading.channels])[0]:
+    for channel in counters_to_intervals([channel for parsed in parsed_files for channel in parsed.channels])[
+        0
+    ]:
         assert np.isfinite(channel.rows.to_numpy(float)).all(), "a value or time is not finite"
         assert (channel.rows["end"] >= channel.rows["start"]).all(), "an interval ends before it starts"
 
@@ -136,20 +138,20 @@ def main() -> None:
         *CONTAINERS.values(),
         *CONTAINERS.values(),
     ]
-    chance, ends = random.Random(options.seed), time.monotonic() + 60 * options.minutes
+    rng, ends = random.Random(options.seed), time.monotonic() + 60 * options.minutes
     outcomes: Counter[str] = Counter()
     failures: set[str] = set()
     signal.signal(signal.SIGVTALRM, hung)
     warnings.simplefilter("error", RuntimeWarning)
     with tempfile.TemporaryDirectory() as folder:
         while time.monotonic() < ends:
-            data = chance.choice(seeds)
-            for _ in range(chance.choice((1, 1, 2, 4))):
-                data = damage(data, chance)
+            data = rng.choice(seeds)
+            for _ in range(rng.choice((1, 1, 2, 4))):
+                data = damage(data, rng)
             (path := Path(folder) / "export.csv").write_bytes(data)
             signal.setitimer(signal.ITIMER_VIRTUAL, HANG_CPU_SECONDS)
             try:
-                check(path, chance)
+                check(path, rng)
                 outcomes["read"] += 1
             except InputError:
                 outcomes["refused"] += 1

@@ -15,7 +15,7 @@ from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
 from energy_pipeline.warehouse.database import connect, scalar
 
-ROWS_A_SECOND, MOST_GB, MOST_GROWTH = 500_000, 2.0, 12
+MIN_ROWS_PER_SECOND, MAX_GB, MAX_GROWTH = 500_000, 2.0, 12
 SITE = """
 name: Large file
 timezone: Europe/Berlin
@@ -73,10 +73,10 @@ def main() -> None:
     tenth, _ = run(options.rows // 10, options.meters)
     seconds, peak = run(options.rows, options.meters)
     targets = {
-        f"{ROWS_A_SECOND:,} rows/s or better": options.rows / seconds >= ROWS_A_SECOND,
-        f"under {MOST_GB:.0f} GB": peak < MOST_GB,
-        f"ten times the rows in at most {MOST_GROWTH} times as long ({seconds / tenth:.1f})": seconds
-        <= MOST_GROWTH * tenth,
+        f"{MIN_ROWS_PER_SECOND:,} rows/s or better": options.rows / seconds >= MIN_ROWS_PER_SECOND,
+        f"under {MAX_GB:.0f} GB": peak < MAX_GB,
+        f"ten times the rows in at most {MAX_GROWTH} times as long ({seconds / tenth:.1f})": seconds
+        <= MAX_GROWTH * tenth,
     }
     for target, met in targets.items():
         print(f"{target}: {'met' if met else 'NOT met'}")

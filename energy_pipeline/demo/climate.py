@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.demo.noise import drift, hour_numbers
+from energy_pipeline.demo.noise import hour_numbers, smooth_noise
 from energy_pipeline.durations import HOUR
 
 LATITUDE, LONGITUDE = 54.5, 9.5  # as in site.yaml
-REACH_HOURS = 72
+HORIZON_HOURS = 72
 
 
 def weather(times: pd.DatetimeIndex) -> pd.DataFrame:
@@ -15,13 +15,15 @@ def weather(times: pd.DatetimeIndex) -> pd.DataFrame:
     hours = hour_numbers(times)
     winter = np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 20) / 365)
     afternoon = np.cos(2 * np.pi * (times.hour.to_numpy() - 14) / 24)
-    overcast = 0.3 + 0.4 * winter + 1.3 * drift("fronts", hours, 26) + 0.6 * drift("clouds", hours, 4)
+    overcast = (
+        0.3 + 0.4 * winter + 1.3 * smooth_noise("fronts", hours, 26) + 0.6 * smooth_noise("clouds", hours, 4)
+    )
     cloud_cover = 100 / (1 + np.exp(-1.5 * overcast))
     daily_swing = (3.5 - 1.5 * winter) * (1.2 - cloud_cover / 140)
-    air_mass = 2.6 * drift("air", hours, 110) + 1.2 * drift("day", hours, 19)
+    air_mass = 2.6 * smooth_noise("air", hours, 110) + 1.2 * smooth_noise("day", hours, 19)
     # Two normal components give speeds the Weibull-like spread of real wind, here mostly from the west.
-    east = 3.0 + 4.6 * drift("east", hours, 41) + 1.2 * drift("east gusts", hours, 5)
-    north = 1.0 + 4.6 * drift("north", hours, 31) + 1.2 * drift("north gusts", hours, 5)
+    east = 3.0 + 4.6 * smooth_noise("east", hours, 41) + 1.2 * smooth_noise("east gusts", hours, 5)
+    north = 1.0 + 4.6 * smooth_noise("north", hours, 31) + 1.2 * smooth_noise("north gusts", hours, 5)
     columns = {
         "temperature": 9.5 - 8 * winter + daily_swing * afternoon + air_mass,
         "cloud_cover": cloud_cover,
@@ -34,15 +36,15 @@ def weather(times: pd.DatetimeIndex) -> pd.DataFrame:
 
 def weather_runs(issues: pd.DatetimeIndex) -> pd.DataFrame:
     """A forecast from each issue time: the true weather, with errors that grow with the lead."""
-    lead = np.tile(np.arange(REACH_HOURS + 1), len(issues))
-    issued = issues.repeat(REACH_HOURS + 1)
+    lead = np.tile(np.arange(HORIZON_HOURS + 1), len(issues))
+    issued = issues.repeat(HORIZON_HOURS + 1)
     times = issued + pd.to_timedelta(lead, unit="h")
     true = weather(times).reset_index(drop=True)
     # Each run uses a different part of the noise, so that its errors are independent of the last run's.
     positions = hour_numbers(issued) * 5 + lead
 
     def error(name: str) -> np.ndarray:
-        return drift(f"{name} error", positions, 9) * (0.4 + lead / REACH_HOURS)
+        return smooth_noise(f"{name} error", positions, 9) * (0.4 + lead / HORIZON_HOURS)
 
     cloud_cover = (true["cloud_cover"] + 15 * error("cloud")).clip(0, 100)
     return true.assign(

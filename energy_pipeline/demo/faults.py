@@ -7,7 +7,7 @@ import pandas as pd
 
 from energy_pipeline.demo.climate import weather
 from energy_pipeline.demo.meters import TURBINE_KW, idle_kw, true_readings
-from energy_pipeline.demo.noise import EPOCH, hour_numbers, white
+from energy_pipeline.demo.noise import EPOCH, hour_numbers, white_noise
 from energy_pipeline.durations import DAY, HOUR
 
 CYCLE = 75 * DAY
@@ -35,7 +35,7 @@ def faulty_readings(times: pd.DatetimeIndex) -> pd.DataFrame:
     """The true readings with the faults in them. A gap is NaN."""
     readings = true_readings(times)
     for fault in faults_between(times[0], times[-1] + HOUR):
-        readings.loc[times.isin(fault.times), fault.series] = _misread(fault)[fault.times.isin(times)]
+        readings.loc[times.isin(fault.times), fault.series] = _faulty_values(fault)[fault.times.isin(times)]
     return readings
 
 
@@ -61,7 +61,7 @@ def _windiest(start: pd.Timestamp, end: pd.Timestamp, hours: int) -> pd.Timestam
     return speed.rolling(hours).min().idxmax() - (hours - 1) * HOUR
 
 
-def _misread(fault: Fault) -> np.ndarray:
+def _faulty_values(fault: Fault) -> np.ndarray:
     true, hours = true_readings(fault.times)[fault.series].to_numpy(), hour_numbers(fault.times)
     by_kind = {
         "frozen": true[0],
@@ -70,6 +70,6 @@ def _misread(fault: Fault) -> np.ndarray:
         "impossible": 6553.5,  # the largest number that a 16-bit logger can count in tenths
         "gap": np.nan,
         "stop": idle_kw(hours),
-        "curtailment": np.minimum(true, 0.4 * TURBINE_KW + 0.2 * white("set point", hours)),
+        "curtailment": np.minimum(true, 0.4 * TURBINE_KW + 0.2 * white_noise("set point", hours)),
     }
     return np.broadcast_to(by_kind[fault.kind], fault.hours)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.demo.climate import weather
-from energy_pipeline.demo.noise import drift, hour_numbers, white
+from energy_pipeline.demo.noise import hour_numbers, smooth_noise, white_noise
 from energy_pipeline.site.holidays import holidays_in
 
 # As in site.yaml.
@@ -20,13 +20,15 @@ def true_readings(times: pd.DatetimeIndex) -> pd.DataFrame:
     outside, hours = weather(times), hour_numbers(times)
     demand = _demand(times, outside)
     for name in demand:
-        demand[name] *= 1 + 0.04 * drift(f"{name} habits", hours, 30) + 0.045 * white(name, hours)
+        demand[name] *= (
+            1 + 0.04 * smooth_noise(f"{name} habits", hours, 30) + 0.045 * white_noise(name, hours)
+        )
     return demand.assign(school_roof=_roof(outside, hours)).join(_turbine(outside, hours))
 
 
 def idle_kw(hours: np.ndarray) -> np.ndarray:
     """A turbine that stands still draws a little for its controls and heating."""
-    return -OWN_USE_KW * (1 + 0.15 * white("own use", hours))
+    return -OWN_USE_KW * (1 + 0.15 * white_noise("own use", hours))
 
 
 def _demand(times: pd.DatetimeIndex, outside: pd.DataFrame) -> pd.DataFrame:
@@ -57,19 +59,21 @@ def _demand(times: pd.DatetimeIndex, outside: pd.DataFrame) -> pd.DataFrame:
 def _roof(outside: pd.DataFrame, hours: np.ndarray) -> pd.Series:
     sun = outside["irradiance"] / 1000
     heat_loss = 0.004 * (outside["temperature"] + 30 * sun - 25)
-    return (0.92 * ROOF_KW * sun * (1 - heat_loss) * (1 + 0.04 * white("roof", hours))).clip(0, ROOF_KW)
+    return (0.92 * ROOF_KW * sun * (1 - heat_loss) * (1 + 0.04 * white_noise("roof", hours))).clip(0, ROOF_KW)
 
 
 def _turbine(outside: pd.DataFrame, hours: np.ndarray) -> pd.DataFrame:
-    speed = 0.95 * outside["wind_speed"] * (1 + 0.05 * white("turbulence", hours))
+    speed = 0.95 * outside["wind_speed"] * (1 + 0.05 * white_noise("turbulence", hours))
     rising = (speed.clip(lower=CUT_IN) ** 3 - CUT_IN**3) / (RATED**3 - CUT_IN**3)
-    rising *= 288 / (273 + outside["temperature"]) * (1 + 0.03 * white("rotor", hours))  # cold air is denser
+    rising *= (
+        288 / (273 + outside["temperature"]) * (1 + 0.03 * white_noise("rotor", hours))
+    )  # cold air is denser
     # Gusts and lulls within the hour round off the curve's corner at rated power.
-    share = rising / (1 + rising**6) ** (1 / 6) * (1 - 0.004 * np.abs(white("pitch", hours)))
+    share = rising / (1 + rising**6) ** (1 / 6) * (1 - 0.004 * np.abs(white_noise("pitch", hours)))
     columns = {
         "turbine": (TURBINE_KW * share).where(speed.between(CUT_IN, CUT_OUT), idle_kw(hours)),
         "wind_speed": speed,
-        "wind_direction": (outside["wind_direction"] + 5 * white("vane", hours)) % 360,
-        "temperature": outside["temperature"] - 0.3 + 0.2 * white("thermometer", hours),
+        "wind_direction": (outside["wind_direction"] + 5 * white_noise("vane", hours)) % 360,
+        "temperature": outside["temperature"] - 0.3 + 0.2 * white_noise("thermometer", hours),
     }
     return pd.DataFrame(columns)

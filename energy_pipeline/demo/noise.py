@@ -15,7 +15,7 @@ def hour_numbers(times: pd.DatetimeIndex) -> np.ndarray:
     return np.asarray((times - EPOCH) // HOUR)
 
 
-def white(name: str, positions: np.ndarray) -> np.ndarray:
+def white_noise(name: str, positions: np.ndarray) -> np.ndarray:
     """Independent standard normal values: always the same one for a name and a position."""
     first, last = positions.min() // BLOCK, positions.max() // BLOCK
     seeds = ([zlib.crc32(name.encode()), block] for block in range(first, last + 1))
@@ -23,8 +23,8 @@ def white(name: str, positions: np.ndarray) -> np.ndarray:
     return drawn[positions - first * BLOCK]
 
 
-def drift(name: str, positions: np.ndarray, span: int) -> np.ndarray:
+def smooth_noise(name: str, positions: np.ndarray, span: int) -> np.ndarray:
     """Standard normal values that change smoothly, and are uncorrelated after about `span` positions."""
     knot, past = np.divmod(positions, span)
     angle = np.pi / 2 * past / span
-    return np.cos(angle) * white(name, knot) + np.sin(angle) * white(name, knot + 1)
+    return np.cos(angle) * white_noise(name, knot) + np.sin(angle) * white_noise(name, knot + 1)

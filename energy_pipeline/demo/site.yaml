@@ -11,14 +11,14 @@ step: 1h # readings are brought to this step, and forecasts are made at it
 # What was measured. `files` is a path or a glob such as meters/*.csv, starting from this folder.
 readings:
   - files: meters.csv
-    time: {column: hour_ending, marks: end} # a stamp marks an interval's start, its end, or an instant
+    time: {column: hour_ending, marks: end} # each time is an interval's start, its end, or an instant
     values:
       - {column: bakery, series: bakery, unit: kWh} # an energy is per interval
       - {column: school, series: school, unit: kWh}
       - {column: flats, series: flats, unit: kWh}
       - {column: farm, series: farm, unit: kWh}
   - files: solar.csv
-    time: {column: time, zone: UTC, marks: start} # without a zone, stamps are in the site's
+    time: {column: time, zone: UTC, marks: start} # without a zone, times are in the site's zone
     values:
       - {column: power_kw, series: school_roof, unit: kW}
   - files: turbine.csv
@@ -45,7 +45,7 @@ weather:
 
 # What each series is. A name may be a glob, such as home*.
 series:
-  bakery: {kind: demand, split_controllable: true} # also forecast its peaks apart from its base load
+  bakery: {kind: demand, split_controllable: true} # also forecast its base load and peaks separately
   school: {kind: demand}
   flats: {kind: demand}
   farm: {kind: demand}

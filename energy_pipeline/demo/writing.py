@@ -15,13 +15,13 @@ from energy_pipeline.files import replacing
 HISTORY = 150 * DAY
 WEATHER_DELAY = 6 * HOUR  # as in site.yaml
 SITE_FILE = Path(__file__).with_name("site.yaml")
-MARK = "SIMULATED"  # a file that marks a folder as written by the demo, and so safe to overwrite
-STAMP = "%Y-%m-%d %H:%M"
+MARKER_FILE = "SIMULATED"  # a file that marks a folder as written by the demo, and so safe to overwrite
+TIME_FORMAT = "%Y-%m-%d %H:%M"
 
 
 def write_demo_site(folder: Path, now: pd.Timestamp) -> None:
     """Write site.yaml and the data known at `now`. A later `now` moves the window and changes no value."""
-    if any(folder.glob("[!.]*")) and not (folder / MARK).exists():
+    if any(folder.glob("[!.]*")) and not (folder / MARKER_FILE).exists():
         raise InputError(
             f"{folder}: this folder holds other files, which the demo might overwrite. Name a new one."
         )
@@ -31,7 +31,7 @@ def write_demo_site(folder: Path, now: pd.Timestamp) -> None:
     turbine = readings[["turbine", "wind_speed", "wind_direction", "temperature"]]
     issues = pd.date_range(times[0].floor("D") - DAY, end - WEATHER_DELAY, freq=DAY)
     texts = {
-        MARK: "All data here is simulated. The demo writes it anew each time.\n",
+        MARKER_FILE: "All data here is simulated. The demo writes it anew each time.\n",
         "meters.csv": _meter_export(readings),
         "solar.csv": _csv(readings[["school_roof"]].rename(columns={"school_roof": "power_kw"}), 2),
         "turbine.csv": _csv(turbine.rename(columns={"turbine": "power_kw"}), 2),
@@ -44,7 +44,7 @@ def write_demo_site(folder: Path, now: pd.Timestamp) -> None:
 
 
 def _csv(table: pd.DataFrame, decimals: int) -> str:
-    return table.round(decimals).to_csv(date_format=STAMP, lineterminator="\n")
+    return table.round(decimals).to_csv(date_format=TIME_FORMAT, lineterminator="\n")
 
 
 def _meter_export(readings: pd.DataFrame) -> str:

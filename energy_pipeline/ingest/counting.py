@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from energy_pipeline.ingest.reading.channels import Channel, batches, settled
-from energy_pipeline.ingest.sources.files import log_briefly
+from energy_pipeline.ingest.reading.channels import Channel, batches, counters_to_intervals
+from energy_pipeline.ingest.sources.files import log_first_few
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.warehouse.records import replace_warnings
@@ -34,7 +34,7 @@ _DIFFERING = f"""
     where stored_row is null or derived.series is null"""
 
 
-def count_again(db: Connection, site: Site, source: int, stage: str) -> None:
+def update_counter_intervals(db: Connection, site: Site, source: int, stage: str) -> None:
     """Derives the counter intervals of `site.readings[source]`, and writes those that have changed.
 
     Warnings go to log_warnings under `stage`.
@@ -42,7 +42,7 @@ def count_again(db: Connection, site: Site, source: int, stage: str) -> None:
     faults: list[str] = []
     for registers in _batches(db, source):
         names = sorted({series for series, _ in registers})
-        channels, found = settled(list(_channels(db, source, names, registers)))
+        channels, found = counters_to_intervals(list(_channels(db, source, names, registers)))
         faults += found
         db.register("derived", _intervals(channels, site, source))
         db.execute(_DIFFERING, {"source": source, "names": names})
@@ -53,7 +53,7 @@ def count_again(db: Connection, site: Site, source: int, stage: str) -> None:
         """)
         db.unregister("derived")
     replace_warnings(db, stage, f"counters {source}", [("counters", fault) for fault in faults])
-    log_briefly(faults, "The table log_warnings lists them all.")
+    log_first_few(faults, "The table log_warnings lists them all.")
 
 
 def _batches(db: Connection, source: int) -> Iterator[list[tuple[str, str]]]:

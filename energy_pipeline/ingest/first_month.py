@@ -15,15 +15,15 @@ from energy_pipeline.files import replacing
 from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.parsing.formats import read_tables
 from energy_pipeline.ingest.reading.reader import TableReader
-from energy_pipeline.ingest.sources.files import contained, matching, settings_hash
-from energy_pipeline.ingest.sources.manifest import File
+from energy_pipeline.ingest.sources.files import as_input_error, matching, settings_hash
+from energy_pipeline.ingest.sources.manifest import SourceFile
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
 
 CACHE = "first_readings.json"
-OPENING_BYTES = 1024  # hashed for the cache key: a file with the same first bytes has most likely only grown
+PREFIX_BYTES = 1024  # hashed for the cache key: a file with the same first bytes has most likely only grown
 
 
 def first_month(project: Project) -> Month | None:
@@ -40,7 +40,7 @@ def first_month(project: Project) -> Month | None:
     return Month.of(pd.Timestamp(min(starts), unit="s", tz="UTC"), site.timezone) if starts else None
 
 
-def note_first_starts(project: Project, files: Sequence[File]) -> None:
+def cache_first_starts(project: Project, files: Sequence[SourceFile]) -> None:
     """Caches the true first start of each file that ingestion has read."""
     read = [file for file in files if not file.set_aside]
     if starts := {_key(project.site, file.settings_hash, file.path): file.first_start for file in read}:
@@ -48,10 +48,10 @@ def note_first_starts(project: Project, files: Sequence[File]) -> None:
 
 
 def _key(site: Site, settings: str, name: str) -> str:
-    opening = b""
+    prefix = b""
     with suppress(OSError), (site.folder / name).open("rb") as stream:
-        opening = stream.read(OPENING_BYTES)
-    return digest(settings, name, opening)
+        prefix = stream.read(PREFIX_BYTES)
+    return digest(settings, name, prefix)
 
 
 def _cached(project: Project) -> dict[str, float | None]:
@@ -69,7 +69,7 @@ def _first_start(site: Site, source: Source, name: str) -> float | None:
     """A file's earliest start in epoch seconds. Reads it whole only if its two ends are ambiguous."""
     for ends_only in (True, False):
         starts = []
-        with suppress(InputError), contained(name):
+        with suppress(InputError), as_input_error(name):
             for table in read_tables(
                 site.folder / name, name, source.sheet, source.encoding, ends_only=ends_only
             ):

@@ -1,10 +1,10 @@
 """Synchronises the raw tables with the files that site.yaml names, in one transaction."""
 
-from energy_pipeline.ingest.counting import count_again
-from energy_pipeline.ingest.first_month import note_first_starts
+from energy_pipeline.ingest.counting import update_counter_intervals
+from energy_pipeline.ingest.first_month import cache_first_starts
 from energy_pipeline.ingest.parsing import limits
-from energy_pipeline.ingest.sources.manifest import Changes, changes
-from energy_pipeline.ingest.sources.open_meteo.store import forget_unused
+from energy_pipeline.ingest.sources.manifest import FileChanges, changes
+from energy_pipeline.ingest.sources.open_meteo.store import delete_unused_services
 from energy_pipeline.ingest.sources.writing import write_changes
 from energy_pipeline.project import Project
 from energy_pipeline.warehouse.database import scalar
@@ -21,16 +21,16 @@ def ingest(project: Project) -> dict[str, dict[str, int]]:
     site = project.site
     with changes(project, SECTIONS) as found:
         # A source is still usable if its file was read before and is now being rewritten.
-        found.refuse_sources(will_do=lambda file: file.unfinished)
-        note_first_starts(project, [file for file in found.changed if file.section == "readings"])
+        found.require_usable_sources(still_usable=lambda file: file.unfinished)
+        cache_first_starts(project, [file for file in found.changed if file.section == "readings"])
         with project.warehouse.transaction() as db:
-            forget_unused(db, site)
+            delete_unused_services(db, site)
             write_changes(db, found, STAGE)
             if touched := _touched_sources(found):
                 for source in touched:
-                    count_again(db, site, source, STAGE)
+                    update_counter_intervals(db, site, source, STAGE)
                 series = scalar(db, "select count(distinct series) from raw_readings")
-                limits.at_most(limits.SERIES, series, "series", str(site.file))
+                limits.check_limit(limits.SERIES, series, "series", str(site.file))
     return {
         section: {
             "files": sum(file.section == section for file in found.files),
@@ -41,6 +41,6 @@ def ingest(project: Project) -> dict[str, dict[str, int]]:
     }
 
 
-def _touched_sources(found: Changes) -> list[int]:
+def _touched_sources(found: FileChanges) -> list[int]:
     changed = {file.index for file in found.changed if file.section == "readings"}
-    return sorted(changed | {was.source for was in found.gone.values() if was.section == "readings"})
+    return sorted(changed | {entry.source for entry in found.deleted.values() if entry.section == "readings"})

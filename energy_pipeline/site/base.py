@@ -68,7 +68,7 @@ def _check_cron(line: str) -> str:
     raise ValueError(f'"{line}" is not a cron line of five fields. Noon each day is "0 12 * * *".')
 
 
-def listed(given: Any) -> Any:
+def as_list(given: Any) -> Any:
     """Wraps a single item in a list, so that site.yaml may give one in place of a list."""
     return given if given is None or isinstance(given, list | tuple) else [given]
 
@@ -85,4 +85,4 @@ def is_url(text: str) -> bool:
 Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
 Zone = Annotated[str, AfterValidator(check_zone)]
 Cron = Annotated[str, AfterValidator(_check_cron)]
-Texts = Annotated[tuple[str, ...], BeforeValidator(listed)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(as_list)]

@@ -9,13 +9,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, field_validator, model_validator
 
 from energy_pipeline.errors import suggest
-from energy_pipeline.site.base import Settings, Texts, listed
+from energy_pipeline.site.base import Settings, Texts, as_list
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.stable_ids import stable_id
 
 Rule = Literal["static", "pro_rata", "hybrid"]
 
-ROUNDING = 1e-9  # tolerance for keys written as decimals that add up to just over 1
+KEY_TOLERANCE = 1e-9  # tolerance for keys written as decimals that add up to just over 1
 
 
 def _check_key(key: float) -> float:
@@ -31,11 +31,11 @@ def _read_day(given: Any) -> date:
         raise ValueError(f'"{given}" is not a day. Write it like 2024-03-18.') from None
 
 
-def _from_the_start(given: Any) -> Any:
+def _as_dated(given: Any) -> Any:
     return given if isinstance(given, dict) else {date.min: given}
 
 
-Day = Annotated[date, BeforeValidator(_read_day)]
+IsoDate = Annotated[date, BeforeValidator(_read_day)]
 Key = Annotated[float, AfterValidator(_check_key)]
 
 
@@ -43,11 +43,10 @@ class Membership(Settings):
     """A member's meters and keys over some local days, `from` and `to` both included."""
 
     series: Annotated[Texts, Field(min_length=1)]
-    key: Annotated[dict[Day, Key], BeforeValidator(_from_the_start)] = Field(
-        default_factory=dict
-    )  # by the day from which it holds
-    first_day: Day = Field(date.min, alias="from")
-    last_day: Day = Field(date.max, alias="to")
+    # By the day from which each key holds.
+    key: Annotated[dict[IsoDate, Key], BeforeValidator(_as_dated)] = Field(default_factory=dict)
+    first_day: IsoDate = Field(date.min, alias="from")
+    last_day: IsoDate = Field(date.max, alias="to")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -74,11 +73,11 @@ class Term:
 
 class Community(Settings):
     # By the day from which each rule holds.
-    sharing: Annotated[dict[Day, Rule], BeforeValidator(_from_the_start), Field(min_length=1)] = Field(
-        default_factory=lambda: _from_the_start("static")
+    sharing: Annotated[dict[IsoDate, Rule], BeforeValidator(_as_dated), Field(min_length=1)] = Field(
+        default_factory=lambda: _as_dated("static")
     )
     members: Annotated[
-        dict[str, Annotated[tuple[Membership, ...], BeforeValidator(listed), Field(min_length=1)]],
+        dict[str, Annotated[tuple[Membership, ...], BeforeValidator(as_list), Field(min_length=1)]],
         Field(min_length=1),
     ]
 
@@ -161,7 +160,7 @@ def _refuse_keys_over_one(terms: list[Term]) -> None:
         changes[term.last_day.toordinal() + 1] -= term.key
     total = 0.0
     for ordinal, change in sorted(changes.items()):
-        if (total := total + change) > 1 + ROUNDING:
+        if (total := total + change) > 1 + KEY_TOLERANCE:
             day = date.fromordinal(ordinal)
             held = (term for term in terms if term.key and term.first_day <= day <= term.last_day)
             listed = ", ".join(f"{term.member} {term.key:g}" for term in held)

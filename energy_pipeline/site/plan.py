@@ -22,7 +22,7 @@ class Weights(Settings):
     stability: NonNegativeFloat = 0.0
 
     @model_validator(mode="after")
-    def _check_some_aim(self) -> Self:
+    def _check_any_weight(self) -> Self:
         if not (self.cost or self.renewables or self.stability):
             raise ValueError("every weight is zero, so there is nothing to aim for. Give one, like cost: 1.")
         return self
@@ -39,7 +39,7 @@ class Battery(Settings):
     series: str | None = None  # the series whose quantity `charge` is the measured state of charge, in %
 
     @model_validator(mode="after")
-    def _check_room(self) -> Self:
+    def _check_floor_below_ceiling(self) -> Self:
         if self.floor >= self.ceiling:
             raise ValueError("the floor must be below the ceiling. Both are shares, like 0.1 and 0.9.")
         return self
@@ -84,14 +84,14 @@ class PlanSettings(Settings):
             raise ValueError(f"cost is the {key}'s only aim, but there is no tariff. Add one.")
         if self.flexibility == "controllable" and not any(s.split_controllable for s in site.series.values()):
             raise ValueError(f"the {key} shifts controllable demand: give a series  split_controllable: true")
-        if self.issue and not _meet(self.issue, site.forecasts[self.forecast].issue):
+        if self.issue and not _share_a_time(self.issue, site.forecasts[self.forecast].issue):
             raise ValueError(
                 f'the {key}\'s issue "{self.issue}" picks none of the issues of "{self.forecast}". '
                 "Choose times at which that forecast is issued."
             )
 
 
-def _meet(one: str, other: str) -> bool:
+def _share_a_time(one: str, other: str) -> bool:
     """Whether two cron lines share a time of day."""
     day = datetime(2024, 1, 1, tzinfo=UTC), datetime(2024, 1, 2, tzinfo=UTC)
     first, second = (ticks(" ".join([*line.split()[:2], "* * *"]), "UTC", *day) for line in (one, other))

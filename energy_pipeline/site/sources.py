@@ -57,7 +57,7 @@ class Value(Settings):
 
     @field_validator("unit")
     @classmethod
-    def _spell_unit(cls, unit: str | None) -> str | None:
+    def _normalise_unit(cls, unit: str | None) -> str | None:
         return unit and unit_named(unit).name
 
     @model_validator(mode="after")

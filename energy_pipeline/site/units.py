@@ -11,13 +11,13 @@ class Unit:
     """A unit and its conversion: value * factor + shift is in the `standard` unit."""
 
     name: str
-    inside: str
+    standard: str
     factor: float = 1.0
     shift: float = 0.0
 
     @property
     def energy(self) -> bool:
-        return self.inside == "kWh"
+        return self.standard == "kWh"
 
 
 UNITS = {
@@ -73,8 +73,8 @@ def without_height(quantity: str) -> str:
 
 def units_of(quantity: str) -> list[str]:
     """The units allowed for a quantity. Empty for a user-defined quantity, which accepts any unit."""
-    inside = MEASURED_IN.get(without_height(quantity), ())
-    return [name for name, unit in UNITS.items() if unit.inside in inside]
+    standard = MEASURED_IN.get(without_height(quantity), ())
+    return [name for name, unit in UNITS.items() if unit.standard in standard]
 
 
 def check_unit(name: str, quantity: str) -> None:

@@ -40,7 +40,7 @@ def totals(folder):
     return dict(project.warehouse.frame(query).to_numpy().tolist())
 
 
-def test_read_prints_only_the_channels_as_json_and_its_doubts_apart(tmp_path):
+def test_read_prints_json_to_stdout_and_warnings_to_stderr(tmp_path):
     sums = write(tmp_path / "m.csv", "2024-05-01 06:00", 2, load_kw=load)
     result = run("read", tmp_path / "m.csv", "--json")
     expected = {"channel": "load_kw", "intervals": 48, "first_start": "2024-05-01T06:00:00Z"}
@@ -58,7 +58,7 @@ def test_read_shows_span_step_unit_and_total(tmp_path):
 @pytest.mark.parametrize(
     ("first", "column", "flag"), [("2024-10-26", "load_kw", "--timezone"), ("2024-05-01", "value", "--unit")]
 )
-def test_read_fails_on_a_doubt_that_changes_the_total(tmp_path, first, column, flag):
+def test_read_fails_on_an_ambiguity_that_changes_the_total(tmp_path, first, column, flag):
     write(tmp_path / "m.csv", first, 3, **{column: load})
     result = run("read", tmp_path / "m.csv", "--json")
     assert (result.exit_code, result.stdout) == (1, "")

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from energy_pipeline.ingest.inference.units import counts_up
-from energy_pipeline.ingest.reading.counters import rises
+from energy_pipeline.ingest.inference.units import counter_likelihood
+from energy_pipeline.ingest.reading.counters import counter_deltas
 
 
 def hourly(*readings):
-    return rises(3600.0 * np.arange(len(readings)), np.array(readings, float))
+    return counter_deltas(3600.0 * np.arange(len(readings)), np.array(readings, float))
 
 
 def test_counter_that_drops_to_zero_and_recovers_books_only_the_rise():
@@ -38,15 +38,15 @@ def test_spike_is_dropped(spike):
     assert found.kwh.min() >= 0
 
 
-def test_spike_at_the_end_is_not_believed_yet():
+def test_spike_at_the_end_is_not_accepted_yet():
     assert hourly(71.0, 71.4, 16_777_215).kwh == pytest.approx([0.4])
 
 
-def test_spike_as_the_first_reading_costs_only_itself():
+def test_spike_as_the_first_reading_is_the_only_one_dropped():
     assert hourly(16_777_215, 71.0, 71.4, 72.1).kwh.sum() == pytest.approx(1.1)
 
 
-def test_wobble_is_not_a_reset():
+def test_small_fall_is_not_a_reset():
     found = hourly(640.3, 640.2, 640.6)
     assert found.kwh == pytest.approx([0.3])
     assert found.events == []
@@ -56,7 +56,7 @@ def test_file_that_opens_in_a_dropout_does_not_book_the_whole_reading():
     assert hourly(0, 0, 8120.4, 8121.0, 8121.9).kwh.sum() == pytest.approx(1.5)
 
 
-def test_large_plant_that_starts_from_rest_is_believed():
+def test_large_plant_that_starts_from_rest_is_accepted():
     assert hourly(9000, 9000, 9000.1, 9900, 10_900, 11_700).kwh.sum() == pytest.approx(2700)
 
 
@@ -64,7 +64,7 @@ def test_counter_that_restarts_each_night_keeps_each_day():
     day = np.cumsum([0] * 7 + [1, 2, 4, 5, 5, 4, 2, 1] + [0] * 9)
     found = hourly(*day, *(day / 2), *day)
     assert found.kwh.sum() == pytest.approx(24 + 12 + 24)
-    assert (found.sure_at == found.last).all()
+    assert (found.confirmed_at == found.last).all()
 
 
 @given(
@@ -73,14 +73,14 @@ def test_counter_that_restarts_each_night_keeps_each_day():
     st.integers(3, 8),
     st.integers(1, 3),
 )
-def test_what_was_sure_at_a_reading_does_not_depend_on_later_ones(tenths, fault, at, length):
+def test_confirmed_energy_does_not_depend_on_later_readings(tenths, fault, at, length):
     readings = 5000 + np.cumsum(tenths) / 10
     readings[at : at + length] = fault
     whole = hourly(*readings)
     assert whole.kwh.sum() == pytest.approx(readings[-1] - readings[0])
     for count in range(2, len(readings)):
         part = hourly(*readings[:count])
-        assert part.kwh[part.sure_at < count].tolist() == whole.kwh[whole.sure_at < count].tolist()
+        assert part.kwh[part.confirmed_at < count].tolist() == whole.kwh[whole.confirmed_at < count].tolist()
 
 
 @pytest.mark.parametrize(
@@ -97,5 +97,5 @@ def test_what_was_sure_at_a_reading_does_not_depend_on_later_ones(tenths, fault,
         (np.tile(np.sin(np.linspace(0, np.pi, 48)), 3), False),
     ],
 )
-def test_counters_are_told_from_amounts(values, is_counter):
-    assert (counts_up(np.array(values, float), "kWh") != "no") == is_counter
+def test_counters_are_distinguished_from_energy_per_interval(values, is_counter):
+    assert (counter_likelihood(np.array(values, float), "kWh") != "no") == is_counter

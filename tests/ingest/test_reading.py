@@ -60,7 +60,7 @@ def test_both_hours_of_a_clock_change_are_kept_in_order(read, starts, order, mar
 
 
 @pytest.mark.parametrize("starts", [AUTUMN, SPRING], ids=["autumn", "spring"])
-def test_ends_may_be_written_on_the_clock_that_ran_during_the_interval(read, starts):
+def test_end_times_may_use_the_offset_that_applied_during_the_interval(read, starts):
     ends = starts.tz_convert(ZONE).tz_localize(None) + QUARTER
     rows = read([f"{end};1" for end in ends], {"marks": "end"}).channels[0].rows
     assert rows["start"].tolist() == seconds(starts)
@@ -77,9 +77,9 @@ def test_written_ends_keep_their_length_across_a_clock_change(read, starts, step
 
 
 def test_stamp_in_the_skipped_hour_is_reported_with_its_line(read):
-    reading = read([f"2024-03-31 0{hour}:30;1" for hour in range(5)])
-    assert [(cell.line, cell.text) for cell in reading.bad_cells] == [(4, "2024-03-31 02:30")]
-    assert len(reading.channels[0].rows) == 4
+    parsed = read([f"2024-03-31 0{hour}:30;1" for hour in range(5)])
+    assert [(cell.line, cell.text) for cell in parsed.bad_cells] == [(4, "2024-03-31 02:30")]
+    assert len(parsed.channels[0].rows) == 4
 
 
 @pytest.mark.parametrize("marks", ["start", "end"])
@@ -110,7 +110,7 @@ def test_logger_whose_clock_jitters_leaves_no_gaps():
     assert (times + row_lengths(times, ends=False))[:-1].tolist() == times[1:].tolist()
 
 
-def test_dates_that_nothing_settles_are_refused_with_the_line_that_would(read):
+def test_ambiguous_dates_are_refused_with_the_format_to_add(read):
     lines = ["03/04/2024 10:00;1", "03/04/2024 11:00;1"]
     with pytest.raises(InputError, match=r'(?s)3 April 2024 or 4 March 2024.*format: "%d/%m/%Y"'):
         read(lines)
@@ -144,18 +144,18 @@ def test_numbers_that_may_be_thousands_are_refused_until_the_decimal_mark_is_giv
         ('2024-05-01 03:00;"oops', "not a number"),
     ],
 )
-def test_bad_line_costs_itself_alone(read, line, problem):
+def test_only_the_bad_line_is_dropped(read, line, problem):
     lines = [f"2024-05-01 0{hour}:00;1.5 kW" for hour in range(9)]
     lines[3] = line
-    reading = read(lines)
-    assert [(cell.line, cell.problem) for cell in reading.bad_cells] == [(5, problem)]
-    assert reading.channels[0].rows["line"].tolist() == [2, 3, 4, 6, 7, 8, 9, 10]
+    parsed = read(lines)
+    assert [(cell.line, cell.problem) for cell in parsed.bad_cells] == [(5, problem)]
+    assert parsed.channels[0].rows["line"].tolist() == [2, 3, 4, 6, 7, 8, 9, 10]
 
 
 def test_templates_make_a_series_for_each_value_and_columns_match_loosely(read):
     lines = [f"2024-05-01 0{hour}:00;{name};{hour}" for hour in (1, 2) for name in ("a", "{b}")]
-    reading = read(lines, value={"series": "{file}_{unit no}"}, header="TIME; Unit No ;V")
-    assert [channel.name for channel in reading.channels] == ["m_a", "m_{b}"]
+    parsed = read(lines, value={"series": "{file}_{unit no}"}, header="TIME; Unit No ;V")
+    assert [channel.name for channel in parsed.channels] == ["m_a", "m_{b}"]
 
 
 def test_unquoted_decimal_commas_between_commas_are_refused(read):
@@ -165,10 +165,8 @@ def test_unquoted_decimal_commas_between_commas_are_refused(read):
 
 def test_numbered_meters_are_not_taken_for_the_hours_of_a_day(read):
     header = ";".join(["time", *(f"home{i + 1}" for i in range(24))])
-    reading = read(
-        [f"2024-05-0{day}" + ";7" * 24 for day in (1, 2)], value={"column": "home3"}, header=header
-    )
-    assert reading.channels[0].rows["value"].tolist() == [7, 7]
+    parsed = read([f"2024-05-0{day}" + ";7" * 24 for day in (1, 2)], value={"column": "home3"}, header=header)
+    assert parsed.channels[0].rows["value"].tolist() == [7, 7]
 
 
 @pytest.mark.filterwarnings("error")
@@ -179,16 +177,16 @@ def test_column_of_digits_that_are_no_times_is_refused(read):
 
 def test_stored_energy_stays_a_level(read):
     value = {"quantity": "stored", "unit": "Wh"}
-    reading = read(["2024-05-01 00:00;1500", "2024-05-01 00:15;2500"], {"marks": "instant"}, value)
-    assert reading.channels[0].rows["value"].tolist() == [1.5, 2.5]
+    parsed = read(["2024-05-01 00:00;1500", "2024-05-01 00:15;2500"], {"marks": "instant"}, value)
+    assert parsed.channels[0].rows["value"].tolist() == [1.5, 2.5]
 
 
 def test_unmistakable_counter_is_read_as_one_with_a_warning(read):
     readings = 8000 + np.cumsum([1, 2, 1, 3, 2, 1, 2, 3, 1, 2])
     lines = [f"2024-05-01 0{hour}:00;{kwh}" for hour, kwh in enumerate(readings)]
-    reading = read(lines, value={"unit": "kWh"})
-    assert reading.channels[0].counter
-    assert "cumulative: true" in reading.doubts[0]
+    parsed = read(lines, value={"unit": "kWh"})
+    assert parsed.channels[0].counter
+    assert "cumulative: true" in parsed.warnings[0]
     assert not read(lines, value={"unit": "kWh", "cumulative": False}).channels[0].counter
 
 

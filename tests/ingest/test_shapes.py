@@ -13,11 +13,11 @@ from tests.ingest.shapes import CONTAINERS, KWH, NEM12, SHAPES, STARTS, ZONE
 
 
 def channels_like_the_series(path):
-    overview = inspect_file(path, path.name, Hints(timezone=ZONE))
-    assert overview.bad_cells == []
+    file_summary = inspect_file(path, path.name, Hints(timezone=ZONE))
+    assert file_summary.bad_cells == []
     return [
         summary
-        for summary in overview.summaries
+        for summary in file_summary.summaries
         if len(summary.rows) == len(STARTS)
         and np.array_equal(summary.rows["start"], STARTS.as_unit("s").asi8)
         and np.allclose(summary.rows["value"], 2 * KWH)
@@ -33,7 +33,7 @@ def test_each_shape_gives_the_same_intervals(shape, tmp_path):
 
 @pytest.mark.parametrize(("day", "hours"), [("2024-03-31", 23), ("2024-10-27", 25)])
 @pytest.mark.parametrize("layout", ["long", "wide"])
-def test_numbered_hours_count_on_through_a_change_of_the_clocks(day, hours, layout, tmp_path):
+def test_numbered_hours_run_to_23_or_25_on_a_clock_change(day, hours, layout, tmp_path):
     days = {pd.Timestamp(day) + timedelta(i): hours if i == 0 else 24 for i in (-1, 0, 1)}
     if layout == "long":
         lines = ["Fecha;Hora;kWh", *(f"{d:%F};{h + 1};2" for d, count in days.items() for h in range(count))]

@@ -116,7 +116,7 @@ def test_refused_source_leaves_the_warehouse_as_it_was(project, make_project, tm
         (gzip.compress(hours(3, 7, 8, 9).encode(), mtime=0)[:-9], "still being written"),
     ],
 )
-def test_spoilt_file_is_set_aside_and_changes_nothing_until_it_is_mended(project, tmp_path, content, reason):
+def test_damaged_file_is_set_aside_and_changes_nothing_until_it_is_fixed(project, tmp_path, content, reason):
     (tmp_path / "b.csv").write_bytes(content)
     assert ingest(project)["readings"]["files set aside"] == 1
     assert values(project) == [1, 2, 3, 4, 5, 6]
@@ -136,7 +136,7 @@ def test_only_file_of_a_source_may_be_caught_half_written(make_project, project,
     assert values(project) == [1, 2, 3]
 
 
-def test_bad_cell_costs_that_cell_alone_and_is_listed(project, tmp_path):
+def test_only_the_bad_cell_is_dropped_and_it_is_listed(project, tmp_path):
     (tmp_path / "b.csv").write_text("Meter 7\n\n" + hours(3, 4, "5 5", "NA", 7))
     ingest(project)
     assert values(project) == [1, 2, 3, 4, 7]
@@ -255,7 +255,7 @@ def test_assets_report_their_rows(project):
 
 
 @pytest.mark.parametrize("cumulative", [True, None])
-def test_a_counter_is_not_turned_upside_down_by_its_scale(make_project, tmp_path, cumulative):
+def test_a_counter_with_a_negative_scale_is_refused(make_project, tmp_path, cumulative):
     (tmp_path / "a.csv").write_text(hours(0, *range(500_000, 500_096), 500_100))
     with pytest.raises(InputError, match="negative scale makes it fall"):
         ingest(make_project(readings=[source(unit="kWh", scale=-1, cumulative=cumulative)]))

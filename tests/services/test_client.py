@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.sources.open_meteo.client import Client, address
+from energy_pipeline.ingest.sources.open_meteo.client import Client, api_url
 from energy_pipeline.ingest.sources.open_meteo.replies import ServiceError, hourly_table
 from energy_pipeline.site.services import OpenMeteo
 
@@ -17,7 +17,7 @@ def fetch(url, pauses, **settings):
     return client.hourly("forecast", ["wind_speed_10m"], DAY, DAY + pd.Timedelta(hours=5))
 
 
-def refusal(status, reason):
+def error_reply(status, reason):
     return status, {"error": True, "reason": reason}
 
 
@@ -26,7 +26,7 @@ def reply(times=("2025-01-10T00:00",), values=(36,), unit="km/h", offset=0):
     return {"utc_offset_seconds": offset, "hourly_units": {"wind": unit}, "hourly": hourly}
 
 
-def test_passing_failures_are_retried_with_growing_pauses(server):
+def test_transient_failures_are_retried_with_growing_pauses(server):
     server.failures = [(503, "<html>busy"), (None, ""), (200, '{"hourly": ')]
     pauses = []
     assert fetch(server.url, pauses)["wind_speed_10m"].tolist() == [5] * 6
@@ -34,15 +34,15 @@ def test_passing_failures_are_retried_with_growing_pauses(server):
 
 
 def test_minutely_limit_is_waited_out(server):
-    server.failures = [refusal(429, "Minutely API request limit exceeded.")]
+    server.failures = [error_reply(429, "Minutely API request limit exceeded.")]
     pauses = []
     assert len(fetch(server.url, pauses)) == 6
     assert pauses == [60]
 
 
 @pytest.mark.parametrize(("status", "reason"), [(429, "Daily API request limit exceeded"), (400, "Bad date")])
-def test_lasting_refusal_gives_its_reason_and_is_not_retried(server, status, reason):
-    server.failures = [refusal(status, reason)]
+def test_permanent_error_gives_its_reason_and_is_not_retried(server, status, reason):
+    server.failures = [error_reply(status, reason)]
     with pytest.raises(ServiceError, match=reason):
         fetch(server.url, [])
     assert len(server.requests) == 1
@@ -57,7 +57,7 @@ def test_server_that_never_answers_times_out(monkeypatch):
 
 def test_key_comes_from_the_environment_and_stays_out_of_messages(server, monkeypatch):
     monkeypatch.setenv("OPEN_METEO_API_KEY", "s3cret")
-    server.failures = [refusal(400, "The key s3cret is invalid")]
+    server.failures = [error_reply(400, "The key s3cret is invalid")]
     with pytest.raises(ServiceError, match="is invalid") as raised:
         fetch(server.url, [])
     assert server.requests[0]["apikey"] == "s3cret"
@@ -73,7 +73,7 @@ def test_key_comes_from_the_environment_and_stays_out_of_messages(server, monkey
     ],
 )
 def test_each_public_api_has_its_own_host(api, paid, expected):
-    assert address(api, None, paid=paid) == expected
+    assert api_url(api, None, paid=paid) == expected
 
 
 def test_reply_is_brought_to_utc_and_metres_a_second():

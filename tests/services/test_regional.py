@@ -71,7 +71,7 @@ def test_file_that_turns_unreadable_keeps_its_rows_with_a_warning(project):
     assert not warnings(project)
 
 
-def test_bad_cell_costs_only_itself_and_is_listed_until_mended(project):
+def test_only_the_bad_cell_is_dropped_and_it_is_listed_until_fixed(project):
     write(project, "grid.csv", 20, [200, "oops", 400, 600])
     update_regional(project)
     assert shares(project) == [0.1, 0.2, 0.3]

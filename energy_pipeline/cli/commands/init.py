@@ -10,19 +10,19 @@ import click
 from energy_pipeline.cli.hints import TYPES, with_hints
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing
-from energy_pipeline.ingest.discovery.draft import Draft, Place, zone_from_files
-from energy_pipeline.ingest.discovery.file_summary import Overview, inspect_file
+from energy_pipeline.ingest.discovery.draft import SiteDetails, SiteDraft, zone_from_files
+from energy_pipeline.ingest.discovery.file_summary import FileSummary, inspect_file
 from energy_pipeline.ingest.discovery.meters import find_meters
 from energy_pipeline.ingest.inference.schema import Hints
-from energy_pipeline.ingest.parsing.table import UnsettledError
+from energy_pipeline.ingest.parsing.table import AmbiguityError
 from energy_pipeline.ingest.parsing.unpacking import may_hold_data
-from energy_pipeline.ingest.sources.files import contained, matching
+from energy_pipeline.ingest.sources.files import as_input_error, matching
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.holidays import check_country
 from energy_pipeline.site.loading import load_site
 
 log = logging.getLogger(__name__)
-MOST_FILES = 10_000
+MAX_FILES = 10_000
 ZONE_QUESTION = "The site's time zone, like Europe/Berlin"
 
 
@@ -45,16 +45,19 @@ def command(folder: Path, hints: Hints, name: str | None, force: bool, **positio
         hints = replace(hints, timezone=hints.timezone or _ask("timezone", ZONE_QUESTION, ""))
         position |= _ask_position() if position["latitude"] is None else {}
 
-    overviews, skipped, hints = _look_around(folder, hints)
-    meters = find_meters(overviews)
+    file_summaries, skipped, hints = _inspect_folder(folder, hints)
+    meters = find_meters(file_summaries)
     zone = hints.timezone or zone_from_files(meters)
     if zone is None:
         remedy = "The files' times name no zone. Add a flag like  --timezone Europe/Berlin"
         hints = replace(hints, timezone=(zone := _ask("timezone", ZONE_QUESTION, remedy)))
-        overviews, skipped, hints = _look_around(folder, hints)
-        meters = find_meters(overviews)
-    draft = Draft(
-        folder, Place(name or folder.resolve().name, zone, not hints.timezone, **position), meters, skipped
+        file_summaries, skipped, hints = _inspect_folder(folder, hints)
+        meters = find_meters(file_summaries)
+    draft = SiteDraft(
+        folder,
+        SiteDetails(name or folder.resolve().name, zone, not hints.timezone, **position),
+        meters,
+        skipped,
     )
     _write(file, draft.text())
 
@@ -79,7 +82,7 @@ def _write(file: Path, text: str) -> None:
         ) from None
 
 
-def _look_around(folder: Path, hints: Hints) -> tuple[dict[str, Overview], dict[str, str], Hints]:
+def _inspect_folder(folder: Path, hints: Hints) -> tuple[dict[str, FileSummary], dict[str, str], Hints]:
     """Inspects the folder's data files, and prompts for what they leave ambiguous.
 
     Returns the summaries by file name, the reason for each skipped file, and the hints with any time zone
@@ -90,61 +93,63 @@ def _look_around(folder: Path, hints: Hints) -> tuple[dict[str, Overview], dict[
         for name in matching(folder, "**/*")
         if name.lower().endswith(".zip") or may_hold_data(PurePosixPath(name))
     ]
-    if not names or len(names) > MOST_FILES:
+    if not names or len(names) > MAX_FILES:
         raise InputError(
             f"{folder} holds {len(names):,} data files. Put the site's exports in a folder of their own."
         )
     # --unit applies to the files that name no unit. If every file names one, it overrides them.
-    overviews, skipped, unsettled = _look_at_all(folder, names, replace(hints, unit=None))
-    if hints.unit and not unsettled:
-        overviews, skipped, unsettled = _look_at_all(folder, names, hints)
+    file_summaries, skipped, ambiguous = _inspect_files(folder, names, replace(hints, unit=None))
+    if hints.unit and not ambiguous:
+        file_summaries, skipped, ambiguous = _inspect_files(folder, names, hints)
 
     # A file with ambiguous dates takes the order of day and month of the others, if they all agree.
-    formats = {overview.surveys[0].source.time.format for overview in overviews.values()} - {None}
+    formats = {file_summary.schemas[0].source.time.format for file_summary in file_summaries.values()} - {
+        None
+    }
     answers = replace(hints, format=hints.format or (formats.pop() if len(formats) == 1 else None))
     last_cause = None
-    for name, cause in unsettled.items():
+    for name, cause in ambiguous.items():
         answers, last_cause = answers if cause == last_cause else replace(answers, unit=hints.unit), cause
         try:
-            overviews[name], answers = _settle(folder, name, answers)
+            file_summaries[name], answers = _inspect_with_prompts(folder, name, answers)
         except InputError as error:
-            if not overviews:
+            if not file_summaries:
                 raise
             skipped[name] = str(error)
-    if not overviews:
+    if not file_summaries:
         raise InputError("\n".join([f"{folder}: no file can be read.", *list(skipped.values())[:5]]))
-    return dict(sorted(overviews.items())), skipped, replace(hints, timezone=answers.timezone)
+    return dict(sorted(file_summaries.items())), skipped, replace(hints, timezone=answers.timezone)
 
 
-def _look_at_all(
+def _inspect_files(
     folder: Path, names: list[str], hints: Hints
-) -> tuple[dict[str, Overview], dict[str, str], dict[str, str]]:
+) -> tuple[dict[str, FileSummary], dict[str, str], dict[str, str]]:
     """By file name: the summaries, the errors of unreadable files, and the errors of ambiguous ones."""
-    overviews, skipped, unsettled = {}, {}, {}
+    file_summaries, skipped, ambiguous = {}, {}, {}
     progress = Progress("Looking at files", len(names))
     for name in names:
         try:
-            with contained(name):
-                overviews[name] = inspect_file(folder / name, name, hints)
-        except UnsettledError as error:
-            unsettled[name] = str(error).removeprefix(name)
+            with as_input_error(name):
+                file_summaries[name] = inspect_file(folder / name, name, hints)
+        except AmbiguityError as error:
+            ambiguous[name] = str(error).removeprefix(name)
         except InputError as error:
             skipped[name] = str(error).splitlines()[0]
         progress.advance()
-    return overviews, skipped, unsettled
+    return file_summaries, skipped, ambiguous
 
 
-def _settle(folder: Path, name: str, hints: Hints) -> tuple[Overview, Hints]:
+def _inspect_with_prompts(folder: Path, name: str, hints: Hints) -> tuple[FileSummary, Hints]:
     try:
-        with contained(name):
+        with as_input_error(name):
             return inspect_file(folder / name, name, hints), hints
-    except UnsettledError as error:
+    except AmbiguityError as error:
         if getattr(hints, error.option):
             raise
         cause = str(error).splitlines()[0]
         question = f"{cause}\nIts {error.option}, like {error.example}"
         answer: Any = _ask(error.option, question, f"{cause}\nAdd a flag like  {error.flag}")
-        return _settle(folder, name, replace(hints, **{error.option: answer}))
+        return _inspect_with_prompts(folder, name, replace(hints, **{error.option: answer}))
 
 
 def _ask(option: str, question: str, remedy: str) -> str:

@@ -7,10 +7,10 @@ import click
 
 from energy_pipeline.cli.hints import with_hints
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.discovery.file_summary import ChannelSummary, Overview, inspect_file
+from energy_pipeline.ingest.discovery.file_summary import ChannelSummary, FileSummary, inspect_file
 from energy_pipeline.ingest.inference.schema import Hints
-from energy_pipeline.ingest.parsing.table import UnsettledError
-from energy_pipeline.ingest.sources.files import contained
+from energy_pipeline.ingest.parsing.table import AmbiguityError
+from energy_pipeline.ingest.sources.files import as_input_error
 
 log = logging.getLogger(__name__)
 SHOWN_BAD_CELLS = 10
@@ -23,21 +23,21 @@ SHOWN_BAD_CELLS = 10
 def command(file: Path, hints: Hints, as_json: bool) -> None:
     """Show how one meter or weather file is understood."""
     try:
-        with contained(str(file)):
-            overview = inspect_file(file, str(file), hints)
-    except UnsettledError as error:
+        with as_input_error(str(file)):
+            file_summary = inspect_file(file, str(file), hints)
+    except AmbiguityError as error:
         raise InputError(f"{str(error).splitlines()[0]}\nAdd a flag like  {error.flag}") from None
     if as_json:
-        energy = [summary for summary in overview.summaries if summary.total_kwh is not None]
-        click.echo(json.dumps([_record(summary) for summary in energy or overview.summaries], indent=2))
+        energy = [summary for summary in file_summary.summaries if summary.total_kwh is not None]
+        click.echo(json.dumps([_record(summary) for summary in energy or file_summary.summaries], indent=2))
     else:
-        click.echo(_described(overview, hints.timezone))
-    for doubt in dict.fromkeys(overview.doubts):
-        log.warning("%s", doubt)
-    for cell in overview.bad_cells[:SHOWN_BAD_CELLS]:
+        click.echo(_format_summary(file_summary, hints.timezone))
+    for warning in dict.fromkeys(file_summary.warnings):
+        log.warning("%s", warning)
+    for cell in file_summary.bad_cells[:SHOWN_BAD_CELLS]:
         log.warning("%s", cell)
-    if len(overview.bad_cells) > SHOWN_BAD_CELLS:
-        log.warning("%d more cells were left out.", len(overview.bad_cells) - SHOWN_BAD_CELLS)
+    if len(file_summary.bad_cells) > SHOWN_BAD_CELLS:
+        log.warning("%d more cells were left out.", len(file_summary.bad_cells) - SHOWN_BAD_CELLS)
 
 
 def _record(summary: ChannelSummary) -> dict[str, Any]:
@@ -49,8 +49,8 @@ def _record(summary: ChannelSummary) -> dict[str, Any]:
     }
 
 
-def _described(overview: Overview, zone: str | None) -> str:
-    found = overview.surveys[0]
+def _format_summary(file_summary: FileSummary, zone: str | None) -> str:
+    found = file_summary.schemas[0]
     time = found.source.time
     clock = "with their own offsets" if found.offsets else f"in {time.zone or zone or 'UTC'}"
     columns = " + ".join(f'"{name}"' for name in time.column)
@@ -58,7 +58,7 @@ def _described(overview: Overview, zone: str | None) -> str:
     rows = [
         ["channel", "holds", "step", "intervals", f"from ({zone or 'UTC'})", "to", "missing", "total kWh"]
     ]
-    rows += [_row(summary, zone or "UTC") for summary in overview.summaries]
+    rows += [_row(summary, zone or "UTC") for summary in file_summary.summaries]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         lines.append(

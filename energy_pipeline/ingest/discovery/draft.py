@@ -24,7 +24,7 @@ from energy_pipeline.site.clock import Month
 from energy_pipeline.site.series import TOTALS, Kind
 
 STEPS = {900: "15min", 1800: "30min", 3600: "1h"}
-# One zone for each common set of offsets, for files whose stamps show the clock's rules but not its name.
+# One zone for each common set of offsets, for files that give UTC offsets but no zone's name.
 COMMON_ZONES = (
     *("UTC", "Europe/London", "Europe/Berlin", "Europe/Helsinki", "America/New_York", "America/Chicago"),
     *("America/Denver", "America/Los_Angeles", "Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
@@ -32,23 +32,23 @@ COMMON_ZONES = (
 
 
 @dataclass(frozen=True)
-class Place:
+class SiteDetails:
     """The site's name, time zone and location, from the flags and prompts of `init`."""
 
     name: str
     timezone: str
-    zone_is_a_guess: bool = False
+    zone_guessed: bool = False
     latitude: float | None = None
     longitude: float | None = None
     country: str | None = None
 
 
 @dataclass
-class Draft:
+class SiteDraft:
     """The site.yaml that `init` writes. Raises InputError if no meter has power or energy."""
 
     folder: Path
-    place: Place
+    details: SiteDetails
     meters: list[Meter]
     skipped: dict[str, str]  # file name to reason
     series: dict[str, tuple[Kind, ChannelSummary]] = field(default_factory=dict)
@@ -68,7 +68,7 @@ class Draft:
         summaries = [s for meter in self.meters for file in meter.files.values() for s in file.summaries]
         power = [summary for summary in summaries if summary.total_kwh is not None]
         first, last = min(s.first_start for s in power), max(s.last_end for s in power)
-        return Month.of(max(first, last - pd.Timedelta(days=7)), self.place.timezone)
+        return Month.of(max(first, last - pd.Timedelta(days=7)), self.details.timezone)
 
     def text(self) -> str:
         lines = [
@@ -104,42 +104,42 @@ class Draft:
         return "\n".join(lines) + "\n"
 
     def _head(self) -> Iterator[str]:
-        place = self.place
+        details = self.details
         steps = {summary.steps[0] for _, summary in self.series.values()}
         step = next((text for seconds, text in STEPS.items() if all(seconds % s == 0 for s in steps)), "1h")
         yield "# Drafted by `energy-pipeline init`. It runs as it is; the comments say what to check."
-        yield f"name: {_inline(place.name)}"
+        yield f"name: {_inline(details.name)}"
         yield (
-            f"timezone: {place.timezone}"
-            + "  # from the files' times: put the site's own zone" * place.zone_is_a_guess
+            f"timezone: {details.timezone}"
+            + "  # from the files' times: put the site's own zone" * details.zone_guessed
         )
         yield f"step: {step}  # of forecasts, plans and bills"
         yield (
-            f'country: "{place.country}"'
-            if place.country
+            f'country: "{details.country}"'
+            if details.country
             else "# country: DE  # put yours, for public holidays"
         )
-        if place.latitude is None:
+        if details.latitude is None:
             yield "# latitude: 52.52  # put yours, for the sun's position and the weather"
             yield "# longitude: 13.40"
         else:
-            yield f"latitude: {place.latitude:f}".rstrip("0").rstrip(".")
-            yield f"longitude: {place.longitude:f}".rstrip("0").rstrip(".")
+            yield f"latitude: {details.latitude:f}".rstrip("0").rstrip(".")
+            yield f"longitude: {details.longitude:f}".rstrip("0").rstrip(".")
         yield "# open_meteo: true  # switch on to fetch weather for that position; needs the internet"
 
     def _source(self, meter: Meter) -> Iterator[str]:
-        source, survey = meter.survey.source, meter.survey
+        source, schema = meter.schema.source, meter.schema
         files = pattern_for(self.folder, list(meter.files))
         yield f"  - files: {_inline(files)}"
-        if meter.main.tables_clash and survey.sheet:
-            yield f"    sheet: {_inline(survey.sheet)}"
+        if meter.main.tables_conflict and schema.sheet:
+            yield f"    sheet: {_inline(schema.sheet)}"
         if source.decimal:
             yield f"    decimal: {_inline(source.decimal)}"
         time = source.time.model_dump(exclude_defaults=True, exclude={"step"})
-        formats = (file.surveys[0].source.time.format for file in meter.files.values())
+        formats = (file.schemas[0].source.time.format for file in meter.files.values())
         time |= {"format": found} if (found := next(filter(None, formats), None)) else {}
-        doubt = "  # check marks: is a time its interval's start or end?" * survey.marks_in_doubt
-        yield f"    time: {_inline(time)}{doubt}"
+        comment = "  # check marks: is a time its interval's start or end?" * schema.marks_guessed
+        yield f"    time: {_inline(time)}{comment}"
         yield "    values:"
 
     def _readings(self, meter: Meter) -> Iterator[str]:
@@ -147,12 +147,12 @@ class Draft:
         reasons = reasons_to_leave_out(power)
         kept = [summary for summary in power if summary.value.name not in reasons]
         for summary in kept:
-            kind = kind_of_series(summary, meter, self.place.timezone)
-            name = self._free_name(summary, kind, meter, kept)
+            kind = kind_of_series(summary, meter, self.details.timezone)
+            name = self._unique_name(summary, kind, meter, kept)
             self.series[name] = kind, summary
             yield f"      - {_value(summary, series=name)}"
             if kind == "wind" and len(kept) == 1:
-                yield from (f"      - {_value(s, series=name)}" for s in _one_of_each(meter.summaries))
+                yield from (f"      - {_value(s, series=name)}" for s in _one_per_quantity(meter.summaries))
         for summary in power:
             if reason := reasons.get(summary.value.name):
                 yield f"      # - {_value(summary, series=slug(summary.value.name))}  # {_one_line(reason)}"
@@ -167,22 +167,22 @@ class Draft:
             taken.add((place, summary.value.quantity))
             yield f"      - {_value(summary, place=place)}"
 
-    def _free_name(
-        self, summary: ChannelSummary, kind: Kind, meter: Meter, beside: list[ChannelSummary]
+    def _unique_name(
+        self, summary: ChannelSummary, kind: Kind, meter: Meter, siblings: list[ChannelSummary]
     ) -> str:
-        directions = [vocabulary.direction(other.value.name) for other in beside]
+        directions = [vocabulary.direction(other.value.name) for other in siblings]
         own = vocabulary.direction(summary.value.name)
-        if len(beside) > 1 and (own is None or directions.count(own) > 1):
+        if len(siblings) > 1 and (own is None or directions.count(own) > 1):
             name = slug(summary.value.name) or kind
         else:
             name = "export" if own == "export" else kind
         if len(self.meters) > 1:
-            name = meter.name if len(beside) == 1 else f"{meter.name}_{name}"
+            name = meter.name if len(siblings) == 1 else f"{meter.name}_{name}"
         numbered = (f"{name}_{i}" if i > 1 else name for i in range(1, len(self.series) + 4))
         return next(free for free in numbered if free not in self.series and free not in TOTALS)
 
 
-def _one_of_each(summaries: Iterable[ChannelSummary]) -> Iterable[ChannelSummary]:
+def _one_per_quantity(summaries: Iterable[ChannelSummary]) -> Iterable[ChannelSummary]:
     return {s.value.quantity: s for s in reversed(list(summaries)) if s.total_kwh is None}.values()
 
 
@@ -213,12 +213,12 @@ def _one_line(text: str) -> str:
 
 def zone_from_files(meters: list[Meter]) -> str | None:
     """A time zone that fits the files' zones or UTC offsets, or None if a meter's files state neither."""
-    if not all(meter.survey.zone_known for meter in meters):
+    if not all(meter.schema.zone_known for meter in meters):
         return None
-    offsets = frozenset().union(*(meter.survey.offsets for meter in meters)) - {0} or None
+    offsets = frozenset().union(*(meter.schema.offsets for meter in meters)) - {0} or None
     if offsets is None:
-        return next(filter(None, (meter.survey.source.time.zone for meter in meters)), "UTC")
-    summary = next(meter.summaries[0] for meter in meters if meter.survey.offsets - {0})
+        return next(filter(None, (meter.schema.source.time.zone for meter in meters)), "UTC")
+    summary = next(meter.summaries[0] for meter in meters if meter.schema.offsets - {0})
     times = [
         datetime.fromtimestamp(start, UTC)
         for start in summary.rows["start"].iloc[:: len(summary.rows) // 50 + 1]

@@ -11,8 +11,8 @@ from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.inference.schema import Hints, InferredSchema, infer_schema
 from energy_pipeline.ingest.parsing.formats import read_tables
-from energy_pipeline.ingest.parsing.table import BadCell, Table, UnsettledError
-from energy_pipeline.ingest.reading.channels import Channel, settled
+from energy_pipeline.ingest.parsing.table import AmbiguityError, BadCell, Table
+from energy_pipeline.ingest.reading.channels import Channel, counters_to_intervals
 from energy_pipeline.ingest.reading.reader import TableReader
 from energy_pipeline.site.sources import Value
 
@@ -31,7 +31,7 @@ class ChannelSummary:
     @cached_property
     def first_start(self) -> pd.Timestamp:
         """The start of the first row, even if its value is blank."""
-        return pd.Timestamp(min(self.channel.opens, self.rows["start"].min()), unit="s", tz="UTC")
+        return pd.Timestamp(min(self.channel.first_start, self.rows["start"].min()), unit="s", tz="UTC")
 
     @cached_property
     def last_end(self) -> pd.Timestamp:
@@ -65,72 +65,79 @@ class ChannelSummary:
 
 
 @dataclass
-class Overview:
-    surveys: list[InferredSchema] = field(default_factory=list)  # one for each table that could be read
+class FileSummary:
+    schemas: list[InferredSchema] = field(default_factory=list)  # one for each table that could be read
     summaries: list[ChannelSummary] = field(default_factory=list)
     bad_cells: list[BadCell] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-    tables_clash: bool = False  # two sheets or archive members have different values for one channel
+    warnings: list[str] = field(default_factory=list)
+    tables_conflict: bool = False  # two sheets or archive members have different values for one channel
 
 
-def inspect_file(path: Path, name: str, hints: Hints) -> Overview:
+def inspect_file(path: Path, name: str, hints: Hints) -> FileSummary:
     """Infers the schema of each table in a file, reads it, and joins channels of the same name.
 
     `name` is what messages call the file. Raises AmbiguityError if a hint is needed, and InputError if no
     table can be read.
     """
-    overview, refusals = Overview(), []
+    file_summary, errors = FileSummary(), []
     channels: dict[str, list[ChannelSummary]] = {}
     for table in sorted(read_tables(path, name), key=len, reverse=True):
         try:
-            summaries = _read(table, hints, overview)
+            summaries = _read(table, hints, file_summary)
         except InputError as error:
-            refusals.append(error)
+            errors.append(error)
             continue
         for summary in summaries:
             label = summary.channel.name
             if any(summary.contradicts(other) for other in channels.get(label, [])[:3]):
-                label, overview.tables_clash = f"{table.name.removeprefix(name)} {label}".lstrip("/"), True
+                label, file_summary.tables_conflict = (
+                    f"{table.name.removeprefix(name)} {label}".lstrip("/"),
+                    True,
+                )
             channels.setdefault(label, []).append(summary)
     if not channels:
-        raise refusals[0] if refusals else InputError(f"{name}: a counter needs two readings or more.")
-    overview.doubts += [f"Left out: {error}" for error in refusals]
+        raise errors[0] if errors else InputError(f"{name}: a counter needs two readings or more.")
+    file_summary.warnings += [f"Left out: {error}" for error in errors]
     for label, pieces in channels.items():
         pieces.sort(key=lambda piece: piece.last_end)
-        joined, faults = settled([replace(_joined([piece.channel for piece in pieces]), name=label)])
-        overview.doubts += faults
+        joined, faults = counters_to_intervals(
+            [replace(_joined([piece.channel for piece in pieces]), name=label)]
+        )
+        file_summary.warnings += faults
         if len(joined[0].rows):
-            overview.summaries.append(ChannelSummary(pieces[0].value, joined[0]))
-    if not overview.summaries:
+            file_summary.summaries.append(ChannelSummary(pieces[0].value, joined[0]))
+    if not file_summary.summaries:
         raise InputError(f"{name}: a counter needs two readings or more. Fetch a longer period.")
-    overview.doubts += filter(None, [_repeats(name, overview.summaries)])
-    return overview
+    file_summary.warnings += filter(None, [_duplicates_warning(name, file_summary.summaries)])
+    return file_summary
 
 
 def _joined(pieces: list[Channel]) -> Channel:
     if len(pieces) == 1:
         return pieces[0]
     rows = pd.concat([piece.rows for piece in pieces], ignore_index=True)
-    return pieces[0].with_rows(rows, opens=min(piece.opens for piece in pieces))
+    return pieces[0].with_rows(rows, first_start=min(piece.first_start for piece in pieces))
 
 
-def _read(table: Table, hints: Hints, overview: Overview) -> list[ChannelSummary]:
+def _read(table: Table, hints: Hints, file_summary: FileSummary) -> list[ChannelSummary]:
     found = infer_schema(table, hints)
-    reading = TableReader(table, found.source, hints.timezone or "UTC").read()
+    parsed = TableReader(table, found.source, hints.timezone or "UTC").read()
     if not (found.zone_known or hints.timezone):
-        _refuse_repeated_hour(table.name, reading.channels)
-        reading.doubts.append(
+        _refuse_repeated_hour(table.name, parsed.channels)
+        parsed.warnings.append(
             f"{table.name}: the file names no time zone, so UTC is assumed. Give --timezone."
         )
-    overview.surveys.append(found)
-    overview.bad_cells += reading.bad_cells
-    overview.doubts += found.doubts + reading.doubts
+    file_summary.schemas.append(found)
+    file_summary.bad_cells += parsed.bad_cells
+    file_summary.warnings += found.warnings + parsed.warnings
     # A counter of one register stays a counter, so that it can continue in another table.
-    names = [channel.name for channel in reading.channels]
-    summed, faults = settled([channel for channel in reading.channels if names.count(channel.name) > 1])
-    overview.doubts += faults
+    names = [channel.name for channel in parsed.channels]
+    summed, faults = counters_to_intervals(
+        [channel for channel in parsed.channels if names.count(channel.name) > 1]
+    )
+    file_summary.warnings += faults
     values = {value.name: value for value in found.source.values}
-    single = [channel for channel in reading.channels if names.count(channel.name) == 1]
+    single = [channel for channel in parsed.channels if names.count(channel.name) == 1]
     return [ChannelSummary(values[channel.name], channel) for channel in single + summed if len(channel.rows)]
 
 
@@ -141,7 +148,7 @@ def _refuse_repeated_hour(name: str, channels: list[Channel]) -> None:
         times = pd.to_datetime(repeated["start"], unit="s").dt
         at_night = (times.day_of_week == 6) & (times.hour < 4) & times.month.isin([4, 10, 11])
         if at_night.mean() > 0.5:
-            raise UnsettledError(
+            raise AmbiguityError(
                 f"{name}, line {repeated['line'][at_night].iloc[0]}: an hour comes twice, as on a local "
                 "clock in autumn, and the file names no time zone.",
                 "timezone",
@@ -149,7 +156,7 @@ def _refuse_repeated_hour(name: str, channels: list[Channel]) -> None:
             )
 
 
-def _repeats(name: str, summaries: list[ChannelSummary]) -> str | None:
+def _duplicates_warning(name: str, summaries: list[ChannelSummary]) -> str | None:
     worst = max(summaries, key=lambda summary: len(summary.channel.rows) - len(summary.rows))
     if not (repeats := len(worst.channel.rows) - len(worst.rows)):
         return None

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.durations import DAY_SECONDS
-from energy_pipeline.ingest.discovery.file_summary import ChannelSummary, Overview
+from energy_pipeline.ingest.discovery.file_summary import ChannelSummary, FileSummary
 from energy_pipeline.ingest.inference.registers import without_tariff
 from energy_pipeline.ingest.inference.schema import InferredSchema
 from energy_pipeline.ingest.parsing import vocabulary
@@ -18,7 +18,7 @@ from energy_pipeline.ingest.sources.files import matching
 from energy_pipeline.site.series import Kind
 
 DATES_IN_A_NAME = re.compile(r"(?:19|20)\d\d[\d_.-]*|\d\d[_.-]\d\d[_.-](?:20)?\d\d|\(\d+\)")
-MONTH_NAMES = vocabulary.Meaning(
+MONTH_NAMES = vocabulary.Keywords(
     "jan(uary)? feb(ruary)? mar(ch)? apr(il)? may june? july? aug(ust)? sep(t|tember)? oct(ober)? "
     r"nov(ember)? dec(ember)? q[1-4] part_?\d+"
 )
@@ -28,40 +28,40 @@ MONTH_NAMES = vocabulary.Meaning(
 class Meter:
     """The downloads of one meter: files with the same columns that continue or overlap each other."""
 
-    files: dict[str, Overview] = field(default_factory=dict)
+    files: dict[str, FileSummary] = field(default_factory=dict)
 
     @property
-    def main(self) -> Overview:
+    def main(self) -> FileSummary:
         """The longest file, whose inferred schema is the most reliable."""
-        return max(self.files.values(), key=lambda overview: len(overview.summaries[0].rows))
+        return max(self.files.values(), key=lambda file_summary: len(file_summary.summaries[0].rows))
 
     @property
-    def survey(self) -> InferredSchema:
-        return self.main.surveys[0]
+    def schema(self) -> InferredSchema:
+        return self.main.schemas[0]
 
     @property
     def summaries(self) -> list[ChannelSummary]:
         """Each channel that any of the files has."""
         found: dict[str, ChannelSummary] = {}
-        for overview in (self.main, *self.files.values()):
-            for summary in overview.summaries:
-                if summary.value in overview.surveys[0].source.values:
+        for file_summary in (self.main, *self.files.values()):
+            for summary in file_summary.summaries:
+                if summary.value in file_summary.schemas[0].source.values:
                     found.setdefault(summary.value.name, summary)
         return list(found.values())
 
     @property
     def name(self) -> str:
         """The common prefix of the file names, without dates."""
-        return slug(_shared_start([_undated(name) for name in self.files])) or "meter"
+        return slug(_common_prefix([_without_dates(name) for name in self.files])) or "meter"
 
-    def takes(self, name: str, overview: Overview) -> bool:
+    def accepts(self, name: str, file_summary: FileSummary) -> bool:
         """Whether a file is another download of this meter: same columns, same id or name, no conflict."""
-        ours, theirs = self.survey, overview.surveys[0]
+        ours, theirs = self.schema, file_summary.schemas[0]
         if _layout(ours) != _layout(theirs) or ours.meter != theirs.meter:
             return False
-        if not (ours.meter or _undated(name) in map(_undated, self.files)):
+        if not (ours.meter or _without_dates(name) in map(_without_dates, self.files)):
             return False
-        new = {summary.value.name: summary for summary in overview.summaries}
+        new = {summary.value.name: summary for summary in file_summary.summaries}
         return not any(
             summary.contradicts(new[summary.value.name])
             for other in self.files.values()
@@ -70,36 +70,36 @@ class Meter:
         )
 
 
-def _undated(name: str) -> str:
+def _without_dates(name: str) -> str:
     words = MONTH_NAMES.removed_from(DATES_IN_A_NAME.sub(" ", f"{Path(name).parent} {stem(name)}"))
     return re.sub(r"(^| )\d+( |$)", " ", words).strip() if DATES_IN_A_NAME.search(name) else words
 
 
-def _shared_start(texts: list[str]) -> str:
+def _common_prefix(texts: list[str]) -> str:
     first, last = min(texts), max(texts)
     return next((first[:i] for i, letter in enumerate(first) if letter != last[i]), first)
 
 
-def _layout(survey: InferredSchema) -> object:
-    return survey.source.time.column, {value.column for value in survey.source.values}
+def _layout(schema: InferredSchema) -> object:
+    return schema.source.time.column, {value.column for value in schema.source.values}
 
 
-def find_meters(overviews: dict[str, Overview]) -> list[Meter]:
+def find_meters(file_summaries: dict[str, FileSummary]) -> list[Meter]:
     """Groups files, given by name, into meters."""
     meters: list[Meter] = []
-    for name, overview in overviews.items():
-        meter = next((meter for meter in meters if meter.takes(name, overview)), None)
+    for name, file_summary in file_summaries.items():
+        meter = next((meter for meter in meters if meter.accepts(name, file_summary)), None)
         if meter is None:
             meters.append(meter := Meter())
-        meter.files[name] = overview
-    return _joined_end_to_end(meters)
+        meter.files[name] = file_summary
+    return _merge_consecutive(meters)
 
 
-def _joined_end_to_end(meters: list[Meter]) -> list[Meter]:
+def _merge_consecutive(meters: list[Meter]) -> list[Meter]:
     """Files of any name are one meter if they have the same columns and follow each other in time."""
 
     def span(meter: Meter) -> tuple[pd.Timestamp, pd.Timestamp]:
-        firsts = [overview.summaries[0] for overview in meter.files.values()]
+        firsts = [file_summary.summaries[0] for file_summary in meter.files.values()]
         return min(first.first_start for first in firsts), max(first.last_end for first in firsts)
 
     def repeats(one: Meter, other: Meter) -> bool:
@@ -111,7 +111,7 @@ def _joined_end_to_end(meters: list[Meter]) -> list[Meter]:
         alike = [
             m
             for m in joined
-            if (_layout(m.survey), m.survey.meter) == (_layout(meter.survey), meter.survey.meter)
+            if (_layout(m.schema), m.schema.meter) == (_layout(meter.schema), meter.schema.meter)
         ]
         if len(alike) == 1 and (span(alike[0])[1] <= span(meter)[0] or repeats(alike[0], meter)):
             alike[0].files |= meter.files
@@ -127,8 +127,8 @@ def slug(text: str) -> str:
 def pattern_for(folder: Path, names: list[str]) -> list[str]:
     """A glob that matches exactly these files, and so future downloads too; failing that, their names."""
     if len(names) > 1:
-        prefix = re.sub(r"\d[\d_.-]*$", "", _shared_start(names))
-        suffix = re.sub(r"^[^.]*", "", _shared_start([name[::-1] for name in names])[::-1])
+        prefix = re.sub(r"\d[\d_.-]*$", "", _common_prefix(names))
+        suffix = re.sub(r"^[^.]*", "", _common_prefix([name[::-1] for name in names])[::-1])
         pattern = f"{glob.escape(prefix)}*{glob.escape(suffix)}"
         if (prefix or suffix) and matching(folder, pattern) == sorted(names):
             return [pattern]

@@ -9,16 +9,16 @@ import pandas as pd
 
 from energy_pipeline.ingest.parsing import limits, vocabulary
 from energy_pipeline.ingest.parsing.numbers import looks_like_number
-from energy_pipeline.ingest.parsing.table import Rows, Table, distinct, fold
+from energy_pipeline.ingest.parsing.table import RowIndex, Table, distinct, fold
 
 
 @dataclass(frozen=True)
-class Selection:
+class ChannelRows:
     """The rows of one channel. Several texts for a column are tariffs, which add up."""
 
     label: str
     where: dict[str, tuple[str, ...]]
-    rows: Rows
+    rows: RowIndex
 
 
 def find_registers(table: Table, among: list[str], clock: np.ndarray) -> list[str]:
@@ -58,14 +58,14 @@ def _names_flows(name: str, texts: list[str]) -> bool:
     return len(texts) <= 20 and all(map(vocabulary.direction, texts))
 
 
-def selections(table: Table, registers: list[str], timed: np.ndarray) -> list[Selection]:
+def selections(table: Table, registers: list[str], timed: np.ndarray) -> list[ChannelRows]:
     """A selection for each combination of the registers' texts, with day and night tariffs together."""
     if not registers:
-        return [Selection("", {}, slice(None))]
+        return [ChannelRows("", {}, slice(None))]
     columns = [distinct(table[name]) for name in registers]
     codes = pd.DataFrame({i: which for i, (_, which) in enumerate(columns)})[timed]
     groups = codes.groupby(list(codes), sort=False)
-    limits.at_most(limits.SERIES, groups.ngroups, "series", table.name)
+    limits.check_limit(limits.SERIES, groups.ngroups, "series", table.name)
     channels = defaultdict(list)
     for key, group in groups:
         texts = tuple(column[0][code] for column, code in zip(columns, key, strict=True))
@@ -77,7 +77,7 @@ def selections(table: Table, registers: list[str], timed: np.ndarray) -> list[Se
             name: tuple(dict.fromkeys(texts[i] for texts, _ in members)) for i, name in enumerate(registers)
         }
         rows = np.sort(np.concatenate([rows for _, rows in members]))
-        found.append(Selection(" ".join(filter(None, labels)), where, rows))
+        found.append(ChannelRows(" ".join(filter(None, labels)), where, rows))
     return found
 
 

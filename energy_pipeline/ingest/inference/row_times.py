@@ -10,30 +10,37 @@ import pyarrow.compute as pc
 
 from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.inference.time_columns import complete, find_marks
+from energy_pipeline.ingest.inference.time_columns import find_marks, infer_time_settings
 from energy_pipeline.ingest.parsing import limits, vocabulary
 from energy_pipeline.ingest.parsing.numbers import read_numbers
 from energy_pipeline.ingest.parsing.steps import row_lengths
-from energy_pipeline.ingest.parsing.table import BadCell, Rows, Table, distinct
+from energy_pipeline.ingest.parsing.table import BadCell, RowIndex, Table, distinct
 from energy_pipeline.ingest.parsing.time_of_day import with_time_of_day
-from energy_pipeline.ingest.parsing.timestamps import Stamps, parse_stamps
+from energy_pipeline.ingest.parsing.timestamps import Timestamps, parse_timestamps
 from energy_pipeline.ingest.parsing.unpacking import UnfinishedError
 from energy_pipeline.ingest.parsing.zones import to_utc
 from energy_pipeline.site.sources import Marks, Time
 
-YEAR = 365.25 * DAY_SECONDS
+YEAR_SECONDS = 365.25 * DAY_SECONDS
 LONGEST_LEAD_HOURS = 9000
 FOOTER_ROWS = 20
-LAST_MINUTES = (240, 540, 840, 1740, 3540, DAY_SECONDS - 60)  # lengths in seconds if 00:15 is written 00:14
+INCLUSIVE_END_LENGTHS = (
+    240,
+    540,
+    840,
+    1740,
+    3540,
+    DAY_SECONDS - 60,
+)  # lengths in seconds if 00:15 is written 00:14
 
 
 @dataclass(frozen=True)
-class Times:
+class TimeColumns:
     """One or more columns that give a time for each row."""
 
     table: Table
     columns: list[str]
-    stamps: Stamps
+    stamps: Timestamps
     zone: str
     lead: np.ndarray | None = None  # seconds from a forecast's issue time; if set, row order is ignored
 
@@ -41,13 +48,13 @@ class Times:
     def of(cls, table: Table, columns: tuple[str, ...], time: Time, zone: str) -> Self:
         names = [table.require(column) for column in columns]
         if len(names) == 2 and not re.search("%[HI]", time.format or ""):
-            dates = parse_stamps(table[names[0]], table.name, time.format, timed=True)
+            dates = parse_timestamps(table[names[0]], table.name, time.format, timed=True)
             stamps = with_time_of_day(dates, table[names[1]], zone, time.step_seconds)
         else:
-            stamps = parse_stamps(_joined(table, names, time.format), table.name, time.format)
+            stamps = parse_timestamps(_joined(table, names, time.format), table.name, time.format)
         return cls(table, names, replace(stamps, offset=None) if time.ignore_offset else stamps, zone)
 
-    def utc(self, rows: Rows = slice(None), *, ends: bool = False) -> np.ndarray:
+    def utc(self, rows: RowIndex = slice(None), *, ends: bool = False) -> np.ndarray:
         """Epoch seconds, or NaN. Pass one series' rows at a time: their order resolves a repeated hour."""
         clock = self.stamps.clock[rows]
         utc = np.full(len(clock), np.nan) if self.stamps.offset is None else clock - self.stamps.offset[rows]
@@ -63,8 +70,8 @@ class Times:
     def cells(self) -> pa.ChunkedArray:
         return _joined(self.table, self.columns, "")
 
-    def blame(self, bad: np.ndarray, problem: str) -> list[BadCell]:
-        return self.table.blame(" ".join(self.columns), self.cells, bad, problem) if bad.any() else []
+    def bad_cells_at(self, bad: np.ndarray, problem: str) -> list[BadCell]:
+        return self.table.bad_cells_at(" ".join(self.columns), self.cells, bad, problem) if bad.any() else []
 
 
 def _joined(table: Table, names: list[str], format: str | None) -> pa.ChunkedArray:
@@ -77,15 +84,15 @@ def _joined(table: Table, names: list[str], format: str | None) -> pa.ChunkedArr
 
 
 @dataclass(frozen=True)
-class Timing:
+class RowTimes:
     """A table's timestamps, with its end times or issue times if it has them."""
 
     settings: Time  # the source's settings, completed with what was inferred from the file
-    at: Times
-    until: Times | None
-    issued: Times | None
+    at: TimeColumns
+    until: TimeColumns | None
+    issued: TimeColumns | None
     marks: Marks
-    doubt: str | None  # set if `marks` is a guess
+    marks_warning: str | None  # set if `marks` is a guess
     bad_cells: list[BadCell]
 
     @classmethod
@@ -93,30 +100,30 @@ class Timing:
         """Parses a table's time columns. `zone` applies if neither `given` nor the file names one."""
         if not len(table):
             raise UnfinishedError(table.name, "there are no rows under the header")
-        time = complete(table, given)
+        time = infer_time_settings(table, given)
         zone, issued, bad_cells = time.zone or zone, None, []
         if time.issued:
-            issued = replace(Times.of(table, (time.issued,), time, zone), lead=np.zeros(len(table)))
-            bad_cells += _unusable(issued)
+            issued = replace(TimeColumns.of(table, (time.issued,), time, zone), lead=np.zeros(len(table)))
+            bad_cells += _drop_unusable_times(issued)
         if issued and time.lead_hours:
             leads = read_numbers(table, time.lead_hours)
             bad_cells += leads.bad_cells
             hours = np.where(np.abs(leads.values) < LONGEST_LEAD_HOURS, leads.values, np.nan)
             at = replace(issued, lead=(hours * HOUR_SECONDS).round())
         else:
-            at = Times.of(table, time.column, time, zone)
-            bad_cells += _unusable(at)
+            at = TimeColumns.of(table, time.column, time, zone)
+            bad_cells += _drop_unusable_times(at)
             _move_closing_midnights(at.stamps.clock)
         like_start = time.model_copy(update={"format": time.format or at.stamps.format})
-        until = Times.of(table, time.until, like_start, zone) if time.until else None
-        marks, doubt = time.marks, None
+        until = TimeColumns.of(table, time.until, like_start, zone) if time.until else None
+        marks, marks_warning = time.marks, None
         if marks is None and (until or at.stamps.period):
             marks = "start"
         elif marks is None:
-            marks, doubt = find_marks(table, time.column or (time.issued or "",), at.stamps.clock)
-        return cls(time, at, until, issued, marks, doubt, bad_cells)
+            marks, marks_warning = find_marks(table, time.column or (time.issued or "",), at.stamps.clock)
+        return cls(time, at, until, issued, marks, marks_warning, bad_cells)
 
-    def written(self, rows: Rows) -> list[bytes] | slice:
+    def cache_key(self, rows: RowIndex) -> list[bytes] | slice:
         """A cache key that is equal for two selections of rows with the same timestamps."""
         if isinstance(rows, slice):
             return rows
@@ -124,7 +131,7 @@ class Timing:
         columns = (column for each in used for column in (each.stamps.clock, each.stamps.offset, each.lead))
         return [column[rows].tobytes() for column in columns if column is not None]
 
-    def intervals(self, rows: Rows, marks: Marks, lone_step: float | None) -> dict[str, np.ndarray]:
+    def intervals(self, rows: RowIndex, marks: Marks, default_step: float | None) -> dict[str, np.ndarray]:
         """The "start", "end" and any "issued" time of one series' rows, in epoch seconds.
 
         `default_step` is the interval length, in seconds, if the file has only one row.
@@ -136,14 +143,14 @@ class Timing:
             at = at + period if period and self.marks == "end" else at
             return {"start": at, "end": at, **issued}
         if period or self.until:
-            lengths = self._written_lengths(self.until, rows, at) if self.until else period
+            lengths = self._lengths_from_ends(self.until, rows, at) if self.until else period
             return {"start": at, "end": at + lengths, **issued}
         # Weather runs overlap, so their steps are read from the lead times.
-        lengths = self._lengths(at - issued["issued"] if issued else at, marks, lone_step)
+        lengths = self._lengths(at - issued["issued"] if issued else at, marks, default_step)
         start, end = (at - lengths, at) if marks == "end" else (at, at + lengths)
         return {"start": start, "end": end, **issued}
 
-    def _lengths(self, at: np.ndarray, marks: Marks, lone_step: float | None) -> np.ndarray:
+    def _lengths(self, at: np.ndarray, marks: Marks, default_step: float | None) -> np.ndarray:
         step = self.settings.step_seconds
         if len(at) > 1 and (at[1:] > at[:-1]).all():
             return row_lengths(at, ends=marks == "end", step=step)
@@ -152,7 +159,7 @@ class Timing:
             lengths = row_lengths(times, ends=marks == "end", step=step)
             return lengths[np.searchsorted(times, at).clip(max=len(times) - 1)]
         others = np.unique(self.at.stamps.clock[:100_000] if self.at.lead is None else [])
-        step = step or min(np.diff(others[~np.isnan(others)]), default=lone_step)
+        step = step or min(np.diff(others[~np.isnan(others)]), default=default_step)
         if len(times) and not step:
             raise InputError(
                 f"{self.at.table.name}: one row does not show how long an interval is.\n"
@@ -160,7 +167,7 @@ class Timing:
             )
         return np.full(len(at), step or np.nan)
 
-    def _written_lengths(self, until: Times, rows: Rows, at: np.ndarray) -> np.ndarray:
+    def _lengths_from_ends(self, until: TimeColumns, rows: RowIndex, at: np.ndarray) -> np.ndarray:
         """Each row's length in seconds, from its end time.
 
         The inferred step is used where the end is unreadable or a clock change shifts it. The length is NaN
@@ -170,7 +177,7 @@ class Timing:
         written[(written <= -DAY_SECONDS / 2) & (written > -DAY_SECONDS)] += (
             DAY_SECONDS  # 23:45 to 00:00, with one date
         )
-        written += (written % 60 == 59) + 60 * np.isin(written, LAST_MINUTES)
+        written += (written % 60 == 59) + 60 * np.isin(written, INCLUSIVE_END_LENGTHS)
         inferred = self._lengths(at, "start", HOUR_SECONDS)
         shifted = np.abs(written - inferred) == HOUR_SECONDS
         if shifted.any():
@@ -178,7 +185,9 @@ class Timing:
             order = np.argsort(at)
             later = order[np.searchsorted(at[order], at + inferred).clip(max=len(at) - 1)]
             shifted &= (offset[later] != offset) | (written < 0)
-        lengths = np.where((written > 0) & (written < YEAR + 2 * DAY_SECONDS) & ~shifted, written, inferred)
+        lengths = np.where(
+            (written > 0) & (written < YEAR_SECONDS + 2 * DAY_SECONDS) & ~shifted, written, inferred
+        )
         if not self.issued and (lengths > 2 * inferred).any():
             starts = np.unique(at)
             inside = np.searchsorted(starts, at + lengths) - np.searchsorted(starts, at)
@@ -198,42 +207,42 @@ def _move_closing_midnights(clock: np.ndarray) -> None:
             clock[first:after] += DAY_SECONDS
 
 
-def _unusable(times: Times) -> list[BadCell]:
+def _drop_unusable_times(times: TimeColumns) -> list[BadCell]:
     """Returns the cells that are not times, and sets outliers years from all other times to NaN."""
     clock, name = times.stamps.clock, times.table.name
     unread = np.isnan(clock)
-    bad = unread & ~_remarks(times, unread) if unread.any() and not unread.all() else unread
+    bad = unread & ~_non_data_rows(times, unread) if unread.any() and not unread.all() else unread
     if bad.sum() > (~unread).sum():
-        [cell, *_] = times.blame(bad, "")
+        [cell, *_] = times.bad_cells_at(bad, "")
         raise InputError(
             f'{name}, line {cell.line}: "{cell.text[:60]}" in column "{cell.column_name}" is not a time from '
             f"{limits.FIRST_YEAR} to {limits.LAST_YEAR}, nor are most others.\nCheck the column under this "
             'source\'s time in site.yaml, or add a line like  format: "%d/%m/%Y %H:%M".'
         )
-    bad_cells = times.blame(bad, "not a time")
-    years = np.nan_to_num(clock / YEAR).astype(np.int16)
+    bad_cells = times.bad_cells_at(bad, "not a time")
+    years = np.nan_to_num(clock / YEAR_SECONDS).astype(np.int16)
     counts = np.bincount(years[~unread])
     used = np.flatnonzero(counts)
-    for era in np.split(used, np.flatnonzero(np.diff(used) > 2) + 1):
-        if counts[era].sum() <= max(1, counts.sum() / 100) and counts[era].sum() < counts.max():
-            stray = np.isin(years, era)
-            bad_cells += times.blame(stray, "years away from the other times")
+    for year_group in np.split(used, np.flatnonzero(np.diff(used) > 2) + 1):
+        if counts[year_group].sum() <= max(1, counts.sum() / 100) and counts[year_group].sum() < counts.max():
+            stray = np.isin(years, year_group)
+            bad_cells += times.bad_cells_at(stray, "years away from the other times")
             clock[stray] = np.nan
-    limits.at_most(limits.SPAN_YEARS, (np.nanmax(clock) - np.nanmin(clock)) / YEAR, "years", name)
+    limits.check_limit(limits.SPAN_YEARS, (np.nanmax(clock) - np.nanmin(clock)) / YEAR_SECONDS, "years", name)
     return bad_cells
 
 
-def _remarks(times: Times, unread: np.ndarray) -> np.ndarray:
+def _non_data_rows(times: TimeColumns, unread: np.ndarray) -> np.ndarray:
     """A mask of the rows that are not readings: totals, footnotes, and repeated headers with their titles."""
     column = times.columns[0]
     texts, which = distinct(times.table[column].filter(unread))
     rows = np.flatnonzero(unread)
-    wordy = np.array([not text[:1].isdigit() for text in texts])[which]
+    is_text = np.array([not text[:1].isdigit() for text in texts])[which]
     total = np.isin(which, [i for i, text in enumerate(texts[:1000]) if vocabulary.TOTAL(text)])
     header = np.isin(which, [i for i, text in enumerate(texts) if text in times.table.labels.get(column, [])])
     run = rows - np.arange(len(rows))  # the same for rows that follow each other
     footer = rows > np.flatnonzero(~unread)[-1]
     short_footer = footer & (footer.sum() <= min(FOOTER_ROWS, (~unread).sum()))
-    remarks = np.zeros(len(unread), bool)
-    remarks[rows] = total | (wordy & (short_footer | np.isin(run, run[header])))
-    return remarks
+    non_data = np.zeros(len(unread), bool)
+    non_data[rows] = total | (is_text & (short_footer | np.isin(run, run[header])))
+    return non_data

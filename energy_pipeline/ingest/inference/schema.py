@@ -8,13 +8,13 @@ import numpy as np
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.inference import units
-from energy_pipeline.ingest.inference.registers import Selection, find_registers, selections, without_tariff
-from energy_pipeline.ingest.inference.row_times import Timing
+from energy_pipeline.ingest.inference.registers import ChannelRows, find_registers, selections, without_tariff
+from energy_pipeline.ingest.inference.row_times import RowTimes
 from energy_pipeline.ingest.parsing import limits, vocabulary
-from energy_pipeline.ingest.parsing.column_types import kind_of
+from energy_pipeline.ingest.parsing.column_types import time_column_type
 from energy_pipeline.ingest.parsing.numbers import is_blank, looks_like_number, read_numbers
-from energy_pipeline.ingest.parsing.table import Table, UnsettledError, distinct
-from energy_pipeline.ingest.parsing.unit_names import FOREIGN
+from energy_pipeline.ingest.parsing.table import AmbiguityError, Table, distinct
+from energy_pipeline.ingest.parsing.unit_names import UNSUPPORTED_UNIT
 from energy_pipeline.site.sources import Marks, Source, Time, Value
 from energy_pipeline.site.units import UNITS, units_of
 
@@ -35,32 +35,36 @@ class InferredSchema:
     source: Source  # each value's `series` is a label built from the file's headers and cells
     meter: tuple[str, ...]  # the identifiers that all rows share
     sheet: str | None
-    marks_in_doubt: bool
+    marks_guessed: bool
     zone_known: bool  # from the file itself
-    offsets: frozenset[float]  # those written in the stamps, in seconds
-    doubts: list[str]
+    offsets: frozenset[float]  # the UTC offsets written in the timestamps, in seconds
+    warnings: list[str]
 
 
 def infer_schema(table: Table, hints: Hints) -> InferredSchema:
     """Infers a table's time columns, registers, value columns, units and counters."""
-    timing = Timing.of(table, Time(marks=hints.marks, format=hints.format), hints.timezone or "UTC")
-    time, stamps = timing.settings, timing.at.stamps
+    row_times = RowTimes.of(table, Time(marks=hints.marks, format=hints.format), hints.timezone or "UTC")
+    time, stamps = row_times.settings, row_times.at.stamps
     others = [name for name in table.columns if name not in (*time.column, *time.until)]
-    others = [name for name in others if kind_of(table, name) in (None, "period")]
+    others = [name for name in others if time_column_type(table, name) in (None, "period")]
     registers = find_registers(table, others, stamps.clock)
     measured = [name for name in others if name not in registers and _is_measured(table, name)]
     chosen = selections(table, registers, ~np.isnan(stamps.clock))
-    limits.at_most(limits.SERIES, len(measured) * len(chosen), "series", table.name)
-    values, doubts = _values(table, measured, chosen, hints)
+    limits.check_limit(limits.SERIES, len(measured) * len(chosen), "series", table.name)
+    values, warnings = _values(table, measured, chosen, hints)
     values = _with_counters(table, values, chosen, stamps.clock, hints)
-    in_doubt = bool(timing.doubt) and not all(value.cumulative or value.marks for value in values)
-    if timing.doubt and in_doubt:
-        doubts.append(timing.doubt)
+    marks_guessed = bool(row_times.marks_warning) and not all(
+        value.cumulative or value.marks for value in values
+    )
+    if row_times.marks_warning and marks_guessed:
+        warnings.append(row_times.marks_warning)
     source = Source.model_validate(
         {
             "files": table.name,
             "decimal": hints.decimal,
-            "time": time.model_copy(update={"format": hints.format or stamps.format, "marks": timing.marks}),
+            "time": time.model_copy(
+                update={"format": hints.format or stamps.format, "marks": row_times.marks}
+            ),
             "values": values + list(_tariff_sums(values)),
         }
     )
@@ -68,7 +72,9 @@ def infer_schema(table: Table, hints: Hints) -> InferredSchema:
     offsets = frozenset(written[~np.isnan(written)].tolist())
     identifiers = (distinct(table[name])[0] for name in others if vocabulary.IDENTIFIER(name))
     meter = tuple(texts[0] for texts in identifiers if len(texts) == 1)
-    return InferredSchema(source, meter, table.sheet, in_doubt, bool(time.zone or offsets), offsets, doubts)
+    return InferredSchema(
+        source, meter, table.sheet, marks_guessed, bool(time.zone or offsets), offsets, warnings
+    )
 
 
 def _is_measured(table: Table, name: str) -> bool:
@@ -81,66 +87,66 @@ def _is_measured(table: Table, name: str) -> bool:
     if units.stated_unit(table, name):
         return True
     whole = all(text.isdigit() for text in numbers)
-    if whole and (min(map(len, numbers)) > 10 or _numbers_the_rows(table, name)):
+    if whole and (min(map(len, numbers)) > 10 or _is_row_number(table, name)):
         return False
     labels = whole and (vocabulary.IDENTIFIER(name) or vocabulary.PERIOD(name))
     other = labels or vocabulary.NOT_A_MEASURE(name) or vocabulary.STATUS(name)
     return vocabulary.COUNTER(name) or not other
 
 
-def _numbers_the_rows(table: Table, name: str) -> bool:
+def _is_row_number(table: Table, name: str) -> bool:
     texts = table[name][:50].to_pylist()
     first = int(texts[0]) if texts[0].isdecimal() and len(texts[0]) < 10 else 0
     return name == next(iter(table.columns)) and texts == [str(first + i) for i in range(len(texts))]
 
 
 def _values(
-    table: Table, measured: list[str], chosen: list[Selection], hints: Hints
+    table: Table, measured: list[str], chosen: list[ChannelRows], hints: Hints
 ) -> tuple[list[Value], list[str]]:
     stated = {name: units.stated_unit(table, name) for name in measured}
     electric = [name for name, unit in stated.items() if unit in units_of("power")]
-    bare = [name for name, unit in stated.items() if not unit and not _weather_in(name)]
-    beside = units.unit_columns(table)
-    values, left_out, doubts = [], [], []
+    unitless = [name for name, unit in stated.items() if not unit and not _weather_in(name)]
+    unit_columns = units.unit_columns(table)
+    values, left_out, warnings = [], [], []
     if (
         hints.unit
         and len({stated[name] for name in electric}) == 1
-        and not any(map(vocabulary.direction, bare))
+        and not any(map(vocabulary.direction, unitless))
     ):
-        doubts += [
+        warnings += [
             f'{table.name}: column "{name}" says {stated[name]}, but is read as {hints.unit}, as you asked.'
             for name in electric
             if stated[name] != hints.unit
         ]
         stated |= dict.fromkeys(electric, hints.unit)
-        bare = []
+        unitless = []
     for selection in chosen:
         for name in measured:
             unit = stated[name]
-            if name in bare:
+            if name in unitless:
                 implied = (
-                    units.implied_unit(table, name, selection.rows, beside)
-                    if beside or not electric
+                    units.implied_unit(table, name, selection.rows, unit_columns)
+                    if unit_columns or not electric
                     else None
                 )
-                unit = implied if implied == FOREIGN else hints.unit or implied
+                unit = implied if implied == UNSUPPORTED_UNIT else hints.unit or implied
             if value := _value(name, selection, unit, alone=len(measured) == 1):
                 values.append(value)
             elif not unit:
                 left_out.append(name)
     if not values:
-        raise _nothing_to_read(table, left_out)
+        raise _no_values_error(table, left_out)
     if left_out:
         names = ", ".join(f'"{name}"' for name in list(dict.fromkeys(left_out))[:6])
-        doubts.append(f"{table.name}: columns without a unit are left out, such as {names}.")
-    return values, doubts
+        warnings.append(f"{table.name}: columns without a unit are left out, such as {names}.")
+    return values, warnings
 
 
 def _weather_in(label: str) -> list[str]:
     return [name for name, meaning in vocabulary.WEATHER.items() if meaning(label) and name != "irradiance"]
 
 
-def _value(column: str, selection: Selection, unit: str | None, *, alone: bool) -> Value | None:
+def _value(column: str, selection: ChannelRows, unit: str | None, *, alone: bool) -> Value | None:
     label = selection.label if alone and selection.label else f"{selection.label} {column}".strip()
     if unit not in UNITS or vocabulary.REACTIVE(label):
         return None
@@ -156,10 +162,10 @@ def _value(column: str, selection: Selection, unit: str | None, *, alone: bool) 
     )
 
 
-def _nothing_to_read(table: Table, without_unit: list[str]) -> InputError:
+def _no_values_error(table: Table, without_unit: list[str]) -> InputError:
     others = [name for name in without_unit if not _weather_in(name)]
     if others and (others == without_unit or not all(map(vocabulary.WEATHER["irradiance"], others))):
-        return UnsettledError.of_unit(table.name, others[0])
+        return AmbiguityError.of_unit(table.name, others[0])
     return InputError(
         f"{table.name}: no column holds power, energy or weather in a stated unit "
         f"({', '.join(list(table.columns)[:8])}). Name the column and its unit in site.yaml."
@@ -167,11 +173,11 @@ def _nothing_to_read(table: Table, without_unit: list[str]) -> InputError:
 
 
 def _with_counters(
-    table: Table, values: list[Value], chosen: list[Selection], clock: np.ndarray, hints: Hints
+    table: Table, values: list[Value], chosen: list[ChannelRows], clock: np.ndarray, hints: Hints
 ) -> list[Value]:
     """The values, with each energy column marked as a counter or not."""
     numbers: dict[str, np.ndarray] = {}
-    verdicts: dict[int, bool | None] = {}  # None for a constant column
+    is_counter: dict[int, bool | None] = {}  # None for a constant column
     for i, value in enumerate(values):
         if UNITS[value.unit or ""].energy:
             [column] = value.column
@@ -179,17 +185,17 @@ def _with_counters(
                 numbers[column] = read_numbers(table, column, hints.decimal).values
             rows = _first_register(table, next(s for s in chosen if s.where == value.where))
             ordered = numbers[column][rows][np.argsort(clock[rows], kind="stable")]
-            counts = units.counts_up(ordered, value.name) != "no"
-            verdicts[i] = counts if counts or len(np.unique(ordered[~np.isnan(ordered)])) > 1 else None
-    idle = any(verdicts.values())
-    counters = {i for i, verdict in verdicts.items() if verdict or (verdict is None and idle)}
+            counts = units.counter_likelihood(ordered, value.name) != "no"
+            is_counter[i] = counts if counts or len(np.unique(ordered[~np.isnan(ordered)])) > 1 else None
+    any_counter = any(is_counter.values())
+    counters = {i for i, found in is_counter.items() if found or (found is None and any_counter)}
     return [
-        value.model_copy(update={"cumulative": i in counters}) if i in verdicts else value
+        value.model_copy(update={"cumulative": i in counters}) if i in is_counter else value
         for i, value in enumerate(values)
     ]
 
 
-def _first_register(table: Table, selection: Selection) -> np.ndarray:
+def _first_register(table: Table, selection: ChannelRows) -> np.ndarray:
     rows = np.arange(len(table))[selection.rows]
     for column, texts in selection.where.items():
         if len(texts) > 1:

@@ -9,17 +9,15 @@ import numpy as np
 from energy_pipeline.durations import DAY_SECONDS
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.parsing import vocabulary
-from energy_pipeline.ingest.parsing.column_types import kind_of
+from energy_pipeline.ingest.parsing.column_types import time_column_type
 from energy_pipeline.ingest.parsing.table import Table, distinct
-from energy_pipeline.ingest.parsing.timestamps import (
-    start_of_range,
-)
+from energy_pipeline.ingest.parsing.timestamps import are_time_ranges
 from energy_pipeline.site.sources import Marks, Time
 
 Columns = tuple[str, ...]
 
 
-def complete(table: Table, given: Time) -> Time:
+def infer_time_settings(table: Table, given: Time) -> Time:
     """Fills in the time columns and zone that `given` omits, by inferring them from the table."""
     found: dict[str, object] = {}
     if table.time:
@@ -53,7 +51,7 @@ def _start_and_end(table: Table) -> tuple[Columns, Columns]:
 
 
 def _candidates(table: Table) -> list[Columns]:
-    kinds = {name: kind for name in table.columns if (kind := kind_of(table, name))}
+    kinds = {name: kind for name in table.columns if (kind := time_column_type(table, name))}
     dates = [name for name, kind in kinds.items() if kind == "date"]
     clocks = [name for name, kind in kinds.items() if kind == "clock"]
     found: list[Columns] = [(name,) for name, kind in kinds.items() if kind == "stamp"]
@@ -109,7 +107,7 @@ def find_marks(table: Table, columns: Columns, clock: np.ndarray) -> tuple[Marks
     run from one step past midnight to midnight.
     """
     texts = table.sample(columns[-1], 20)
-    if start_of_range(texts):
+    if are_time_ranges(texts):
         return "start", None
     if marks := _marks_in(columns):
         return marks, None

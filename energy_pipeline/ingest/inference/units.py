@@ -8,8 +8,8 @@ import numpy as np
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.parsing import vocabulary
 from energy_pipeline.ingest.parsing.numbers import looks_like_number
-from energy_pipeline.ingest.parsing.table import Rows, Table, distinct, sample
-from energy_pipeline.ingest.parsing.unit_names import FOREIGN, unit_in
+from energy_pipeline.ingest.parsing.table import RowIndex, Table, distinct, sample
+from energy_pipeline.ingest.parsing.unit_names import UNSUPPORTED_UNIT, find_unit
 
 
 def unit_columns(table: Table) -> list[str]:
@@ -17,7 +17,7 @@ def unit_columns(table: Table) -> list[str]:
     found = []
     for name in table.columns:
         texts = set(table.sample(name, 40))
-        units = sum(not text[0].isdigit() and bool(unit_in(text)) for text in texts)
+        units = sum(not text[0].isdigit() and bool(find_unit(text)) for text in texts)
         if texts and units >= len(texts) / 2 and not vocabulary.STATUS(name):
             found.append(name)
     return found
@@ -27,19 +27,19 @@ def stated_unit(table: Table, column: str) -> str | None:
     """The unit in a column's own header or cells."""
     name = table.require(column)
     if vocabulary.REACTIVE(name):
-        return FOREIGN
+        return UNSUPPORTED_UNIT
     suffixes = (re.sub(r"^[-+\d.,\s]+", "", text) for text in table.sample(name, 20) if text[0].isdigit())
-    in_cells = [unit_in(suffix) for suffix in suffixes if suffix]
+    in_cells = [find_unit(suffix) for suffix in suffixes if suffix]
     own = max(set(in_cells), key=in_cells.count) if in_cells else None
-    return own or next(filter(None, map(unit_in, [*reversed(table.labels.get(name, [])), name])), None)
+    return own or next(filter(None, map(find_unit, [*reversed(table.labels.get(name, [])), name])), None)
 
 
-def implied_unit(table: Table, column: str, rows: Rows, beside: list[str]) -> str | None:
+def implied_unit(table: Table, column: str, rows: RowIndex, beside: list[str]) -> str | None:
     """The unit of these rows from the nearest of the unit columns `beside`, or else from the metadata."""
     order = list(table.columns)
     for name in sorted(beside, key=lambda name: abs(order.index(name) - order.index(column) - 0.5)):
         cells = table[name] if isinstance(rows, slice) else table[name].take(rows)
-        units = {unit for text in distinct(cells)[0] if (unit := unit_in(text))}
+        units = {unit for text in distinct(cells)[0] if (unit := find_unit(text))}
         if len(units) > 1:
             raise InputError(
                 f'{table.name}: column "{name}" holds several units. Pick the rows of one with a line like  '
@@ -47,12 +47,12 @@ def implied_unit(table: Table, column: str, rows: Rows, beside: list[str]) -> st
             )
         if units:
             return units.pop()
-    above = {unit_in(cell) for row in table.above for cell in row if not looks_like_number(cell)}
+    above = {find_unit(cell) for row in table.above for cell in row if not looks_like_number(cell)}
     stated = {unit for unit in above if unit and unit.endswith(("W", "Wh"))}
     return stated.pop() if len(stated) == 1 else None
 
 
-def counts_up(values: np.ndarray, header: str) -> Literal["no", "likely", "surely"]:
+def counter_likelihood(values: np.ndarray, header: str) -> Literal["no", "likely", "surely"]:
     """Whether energy values, sorted by time, are a cumulative counter's rather than per interval."""
     named, count = vocabulary.COUNTER(header), np.isfinite(values).sum()
     values = values[values > 0]
@@ -80,13 +80,13 @@ def counts_up(values: np.ndarray, header: str) -> Literal["no", "likely", "surel
     )
 
 
-def estimates(table: Table) -> np.ndarray:
+def estimated_rows(table: Table) -> np.ndarray:
     """Which rows a status column marks as estimated by the utility."""
     marked = np.zeros(len(table), bool)
     for name in filter(vocabulary.STATUS, table.columns):
         texts, which = distinct(table[name])
-        asks = vocabulary.ESTIMATED(name)  # a header such as "Estimated?"
-        if len(texts) <= 50 and not unit_in(name):
-            says = [vocabulary.ESTIMATED(text) or (asks and vocabulary.YES(text)) for text in texts]
-            marked |= np.array(says, bool)[which]
+        is_flag = vocabulary.ESTIMATED(name)  # a header such as "Estimated?"
+        if len(texts) <= 50 and not find_unit(name):
+            estimated = [vocabulary.ESTIMATED(text) or (is_flag and vocabulary.YES(text)) for text in texts]
+            marked |= np.array(estimated, bool)[which]
     return marked

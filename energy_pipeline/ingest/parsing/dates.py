@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from energy_pipeline.ingest.parsing.table import UnsettledError, fold
+from energy_pipeline.ingest.parsing.table import AmbiguityError, fold
 
 # For Arrow's regular expressions, in which \pL is any letter.
 DATE = (
@@ -32,7 +32,7 @@ MONTHS = (
     "nov",
     "dec|dez|dic|des",
 )
-NUMERIC = re.compile(r"\d\d?([./ -]+)\d\d?[./ -]+(\d{4}|\d\d)\.?")
+NUMERIC_DATE = re.compile(r"\d\d?([./ -]+)\d\d?[./ -]+(\d{4}|\d\d)\.?")
 
 
 def day_numbers(texts: list[str], order: str) -> np.ndarray:
@@ -59,7 +59,9 @@ def _day_number(text: str, order: str) -> float:
         return np.nan
 
 
-def order_in(texts: list[str], format: str | None, place: str, *, timed: bool) -> tuple[str, str | None]:
+def infer_date_order(
+    texts: list[str], format: str | None, place: str, *, timed: bool
+) -> tuple[str, str | None]:
     """The order of day, month and year (such as "dmy"), and its strptime format if it had to be inferred.
 
     The order that makes the most dates valid wins, and then the one that gives the most consecutive days.
@@ -69,34 +71,38 @@ def order_in(texts: list[str], format: str | None, place: str, *, timed: bool) -
     stated = "".join(re.findall(r"%-?([dmy])", (format or "").lower().split("%h")[0]))
     if sorted(stated) == ["d", "m", "y"]:
         return stated, None
-    open_dates = [found for text in texts if (found := NUMERIC.fullmatch(text))]
-    if not open_dates:
+    ambiguous = [found for text in texts if (found := NUMERIC_DATE.fullmatch(text))]
+    if not ambiguous:
         return "dmy", None
-    mark, short_year = open_dates[0][1], len(open_dates[0][2]) == 2
+    mark, short_year = ambiguous[0][1], len(ambiguous[0][2]) == 2
     orders = ["dmy", "mdy", "ymd"] if short_year and mark == "-" else ["dmy", "mdy"]
-    days = {order: day_numbers([found[0] for found in open_dates], order) for order in orders}
+    days = {order: day_numbers([found[0] for found in ambiguous], order) for order in orders}
     formats = {
         o: mark.join(f"%{part}" for part in (o if short_year else o.replace("y", "Y"))) for o in orders
     }
 
     possible = {order: int(np.isfinite(days[order]).sum()) for order in orders}
-    left = [order for order in orders if possible[order] == max(possible.values())]
-    if "." in mark and "dmy" in left:
+    candidates = [order for order in orders if possible[order] == max(possible.values())]
+    if "." in mark and "dmy" in candidates:
         return "dmy", None
-    in_a_row = {order: int((np.diff(np.sort(days[order])) == 1).sum()) for order in left}
-    best = max(left, key=in_a_row.__getitem__)
+    consecutive = {order: int((np.diff(np.sort(days[order])) == 1).sum()) for order in candidates}
+    best = max(candidates, key=consecutive.__getitem__)
     # Without times, 01/01, 01/02, 01/03 may as well be the first of each month.
-    if in_a_row[best] and (timed or not all(re.search(r"(^|\D)0?1\D", found[0]) for found in open_dates)):
-        left = [order for order in left if in_a_row[order] == in_a_row[best]]
-    first, last = days[left[0]], days[left[-1]]
+    if consecutive[best] and (timed or not all(re.search(r"(^|\D)0?1\D", found[0]) for found in ambiguous)):
+        candidates = [order for order in candidates if consecutive[order] == consecutive[best]]
+    first, last = days[candidates[0]], days[candidates[-1]]
     if not (differing := np.flatnonzero(np.abs(first - last) > 0)).size:
-        return left[0], formats[left[0]] if len(left) == 1 else None
-    one, other = (date.fromordinal(719163 + int(reading[differing[0]])) for reading in (first, last))
-    text, ours, theirs = open_dates[differing[0]][0], formats[left[0]], formats[left[-1]]
-    raise UnsettledError(
+        return candidates[0], formats[candidates[0]] if len(candidates) == 1 else None
+    one, other = (date.fromordinal(719163 + int(numbers[differing[0]])) for numbers in (first, last))
+    text, one_format, other_format = (
+        ambiguous[differing[0]][0],
+        formats[candidates[0]],
+        formats[candidates[-1]],
+    )
+    raise AmbiguityError(
         f'{place}: "{text}" may be {one.day} {one:%B %Y} or {other.day} {other:%B %Y}, and no other row '
-        f'settles it.\nAdd  format: "{ours}"  or  format: "{theirs}"  '
+        f'settles it.\nAdd  format: "{one_format}"  or  format: "{other_format}"  '
         "under this source's time in site.yaml.",
         "format",
-        ours,
+        one_format,
     )

@@ -17,8 +17,8 @@ from energy_pipeline.ingest.parsing import limits
 
 Row = tuple[int, list[str]]
 SEPARATORS = "\t;|,"  # if two fit equally, the first wins: a comma may be a decimal mark
-LONGEST_LINE = 100_000
-LINES_IN_A_CELL = 8
+MAX_LINE_LENGTH = 100_000
+MAX_CELL_LINES = 8
 BATCH_ROWS = 50_000
 END_LINES = 500
 
@@ -65,14 +65,14 @@ class Delimited:
             data = re.sub(rb"\r+\n", b"\n", data) if b"\r\r\n" in data else data.replace(b"\r\n", b"\n")
             data = data.replace(b"\r", b"\n")
         lines = [line.decode(errors="replace") for line in itertools.islice(io.BytesIO(data), 200)]
-        limits.at_most(LONGEST_LINE, max(map(len, lines), default=0), "characters in a line", name)
+        limits.check_limit(MAX_LINE_LENGTH, max(map(len, lines), default=0), "characters in a line", name)
         declared = re.match(r'"?sep=(.)"?\W*$', "".join(lines[:1]), re.IGNORECASE)
         if declared and declared[1] in SEPARATORS:
             return cls(name, data, declared[1])
-        best = max(SEPARATORS, key=lambda separator: _fit(lines, separator))
-        return cls(name, data, best if _fit(lines, best) else ",")
+        best = max(SEPARATORS, key=lambda separator: _separator_score(lines, separator))
+        return cls(name, data, best if _separator_score(lines, best) else ",")
 
-    def ends(self) -> Self:
+    def head_and_tail(self) -> Self:
         """The file cut down to its first 500 lines and about as many bytes from its end."""
         head = self._offset(END_LINES)
         tail = self.data.find(b"\n", max(head, len(self.data) - head)) + 1
@@ -86,22 +86,24 @@ class Delimited:
         while record := stream.readline():
             if record.count(b'"') % 2:
                 record = self._with_rest_of_cell(record, stream)
-            yield line, _split(record.decode(errors="replace")[:LONGEST_LINE], self.separator)
+            yield line, _split(record.decode(errors="replace")[:MAX_LINE_LENGTH], self.separator)
             line += record.count(b"\n")
 
     def cells(self, first_line: int, width: int) -> Cells:
         offset = self._offset(first_line)
         count = _line_breaks(self.data, offset) + (not self.data.endswith(b"\n"))
-        limits.at_most(limits.CELLS, count * width, "cells", self.name)
+        limits.check_limit(limits.CELLS, count * width, "cells", self.name)
         return self._regular_cells(offset, first_line, count, width) or Cells.of(self.rows(first_line), width)
 
     def _regular_cells(self, offset: int, first_line: int, count: int, width: int) -> Cells | None:
         """Arrow's fast reading, for a file with one row a line and few rows of another width."""
-        odd: list[Row] = []
+        irregular: list[Row] = []
 
-        def set_apart(row: pyarrow.csv.InvalidRow) -> str:
-            odd.append((first_line + row.number - 1, _split(row.text[:LONGEST_LINE], self.separator)))
-            return "skip" if len(odd) < BATCH_ROWS else "error"
+        def collect_irregular(row: pyarrow.csv.InvalidRow) -> str:
+            irregular.append(
+                (first_line + row.number - 1, _split(row.text[:MAX_LINE_LENGTH], self.separator))
+            )
+            return "skip" if len(irregular) < BATCH_ROWS else "error"
 
         names = [str(i) for i in range(width)]
         try:
@@ -109,18 +111,18 @@ class Delimited:
                 pa.BufferReader(pa.py_buffer(self.data)[offset:]),
                 pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
                 pyarrow.csv.ParseOptions(
-                    delimiter=self.separator, ignore_empty_lines=False, invalid_row_handler=set_apart
+                    delimiter=self.separator, ignore_empty_lines=False, invalid_row_handler=collect_irregular
                 ),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
             )
         except pa.ArrowInvalid:
             return None
-        if len(table) + len(odd) != count:
+        if len(table) + len(irregular) != count:
             return None
         lines, widths = np.arange(first_line, first_line + count, dtype=np.int32), np.full(count, width, "i4")
-        if not odd:
+        if not irregular:
             return Cells(table.columns, lines, widths)
-        rest = Cells.of(odd, width)
+        rest = Cells.of(irregular, width)
         widths[rest.lines - first_line] = rest.widths
         order = np.argsort(np.r_[np.delete(lines, rest.lines - first_line), rest.lines], kind="stable")
         return Cells(
@@ -135,7 +137,7 @@ class Delimited:
         position, joined = stream.tell(), record
         if re.search(rb'(^|%b) *"[^"]*("")*[^"]*$' % re.escape(self.separator.encode()), record) is None:
             return record
-        for _ in range(LINES_IN_A_CELL):
+        for _ in range(MAX_CELL_LINES):
             joined += stream.readline()
             if joined.count(b'"') % 2 == 0:
                 return joined
@@ -158,7 +160,7 @@ def _split(line: str, separator: str) -> list[str]:
         return [cell.strip() for cell in line.split(separator)]
 
 
-def _fit(lines: list[str], separator: str) -> float:
+def _separator_score(lines: list[str], separator: str) -> float:
     """A separator's score: how many lines it splits into the same number of cells.
 
     Other separators score 2.5 times as much as the comma, which may also be a decimal mark.

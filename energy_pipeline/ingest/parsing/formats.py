@@ -19,16 +19,16 @@ from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.parsing.delimited import Cells, Delimited, Row
 from energy_pipeline.ingest.parsing.header import HEAD_ROWS, Header, find_header
 from energy_pipeline.ingest.parsing.nem12 import is_nem12, read_nem12
-from energy_pipeline.ingest.parsing.table import LISTED_BAD_CELLS, BadCell, Table, sample
+from energy_pipeline.ingest.parsing.table import MAX_LISTED_BAD_CELLS, BadCell, Table, sample
 from energy_pipeline.ingest.parsing.unpacking import (
     UNPACKING_ERRORS,
     ZIP,
     UnfinishedError,
-    check_extent,
+    check_workbook_size,
     to_utf8,
     unpack,
 )
-from energy_pipeline.ingest.parsing.wide import find_slots, lengthened
+from energy_pipeline.ingest.parsing.wide import find_slots, melt_wide
 
 WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")  # Excel since 2007 and OpenDocument; older Excel
 
@@ -47,15 +47,15 @@ def read_tables(
     member that cannot be read is reported as a bad cell of the first table.
     """
     tables: list[Table] = []
-    refusals = []
+    errors = []
     for member, data in unpack(path, name):
         try:
-            tables += map(lengthened, _tables(member, data, sheet, encoding, ends_only))
+            tables += map(melt_wide, _tables(member, data, sheet, encoding, ends_only))
         except InputError as error:
-            refusals.append(error)
+            errors.append(error)
     if not tables:
-        raise refusals[0] if refusals else UnfinishedError(name, "the file is empty")
-    tables[0].bad_cells.extend(BadCell(name, 0, None, "", str(error)) for error in refusals)
+        raise errors[0] if errors else UnfinishedError(name, "the file is empty")
+    tables[0].bad_cells.extend(BadCell(name, 0, None, "", str(error)) for error in errors)
     return tables
 
 
@@ -70,24 +70,24 @@ def _tables(name: str, data: bytes, sheet: str | None, encoding: str | None, end
         return []
     if is_nem12(head):
         return [read_nem12(name, text.rows())]
-    header, text = _header(name, head), text.ends() if ends_only else text
+    header, text = _header(name, head), text.head_and_tail() if ends_only else text
     cells = text.cells(header.first_line, len(header.names))
     if (widest := cells.widths.max(initial=0)) > len(header.names) >= widest * 24 / 25 and find_slots(
         header.names
     ):
         header = header.widened(widest)  # for the day with 25 hours
         cells = text.cells(header.first_line, widest)
-    if _stops_in_a_row(text, cells):
+    if _is_truncated(text, cells):
         raise UnfinishedError(name, f"it stops in the middle of line {cells.lines[-1]}")
     return [_assemble(name, header, cells, text.separator)]
 
 
 def _header(name: str, head: list[Row]) -> Header:
-    limits.at_most(limits.COLUMNS, max(len(cells) for _, cells in head), "columns", name)
+    limits.check_limit(limits.COLUMNS, max(len(cells) for _, cells in head), "columns", name)
     return find_header(head)
 
 
-def _stops_in_a_row(text: Delimited, cells: Cells) -> bool:
+def _is_truncated(text: Delimited, cells: Cells) -> bool:
     """Whether the last line has no line break, and is the beginning of a row like the one above it."""
     if text.data.endswith(b"\n") or len(cells.lines) < 2 or cells.widths[-1] >= cells.widths[-20:-1].min():
         return False
@@ -105,17 +105,17 @@ def _assemble(name: str, header: Header, cells: Cells, separator: str | None) ->
         filled |= pc.not_equal(column, "").to_numpy()
         if filled.all():
             break
-    slipped = cells.widths > len(columns)
-    for row in np.flatnonzero(slipped)[:LISTED_BAD_CELLS]:
+    too_wide = cells.widths > len(columns)
+    for row in np.flatnonzero(too_wide)[:MAX_LISTED_BAD_CELLS]:
         text = (separator or ",").join(column[row].as_py() for column in columns.values())
         problem = f"{cells.widths[row]} cells under a header of {len(columns)}"
         table.bad_cells.append(BadCell(name, int(cells.lines[row]), None, f"{text[:200]}…", problem))
-    if slipped.sum() > filled.sum() / 2:
+    if too_wide.sum() > filled.sum() / 2:
         raise InputError(
-            f"{name}, line {cells.lines[slipped][0]}: like most rows, it has more cells than the header. "
+            f"{name}, line {cells.lines[too_wide][0]}: like most rows, it has more cells than the header. "
             "If commas mark both decimals and columns, export it with semicolons."
         )
-    kept = filled & ~slipped
+    kept = filled & ~too_wide
     return table if kept.all() else table.take(np.flatnonzero(kept))
 
 
@@ -129,7 +129,7 @@ def _trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _sheets(name: str, data: bytes, wanted: str | None) -> Iterator[Table]:
     try:
-        check_extent(data, name)
+        check_workbook_size(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if wanted and wanted not in book.sheet_names:
             raise InputError(f'{name}: there is no sheet "{wanted}". {suggest(wanted, book.sheet_names)}')
@@ -166,11 +166,11 @@ def _parquet(name: str, data: bytes) -> Table:
         raise UnfinishedError(name, "the Parquet file has no end")
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
-        about = file.metadata
-        limits.at_most(limits.COLUMNS, about.num_columns, "columns", name)
-        limits.at_most(limits.CELLS, about.num_rows * about.num_columns, "cells", name)
-        size = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-        limits.at_most(limits.UNPACKED_BYTES, size, "bytes when unpacked", name)
+        metadata = file.metadata
+        limits.check_limit(limits.COLUMNS, metadata.num_columns, "columns", name)
+        limits.check_limit(limits.CELLS, metadata.num_rows * metadata.num_columns, "cells", name)
+        size = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
+        limits.check_limit(limits.UNPACKED_BYTES, size, "bytes when unpacked", name)
         table = file.read()
         table.validate(full=True)
         columns = {

@@ -47,8 +47,8 @@ def find_header(head: list[Row]) -> Header:
 
     # A column of text may lack a header. A number beyond the header means that the row's cells are shifted,
     # as by unquoted decimal commas, so the header is not widened for it.
-    slipped = any("n" in kind[len(rows[last][1]) :] for kind in body)
-    width = len(rows[last][1]) if slipped else max(len(rows[last][1]), width)
+    shifted = any("n" in kind[len(rows[last][1]) :] for kind in body)
+    width = len(rows[last][1]) if shifted else max(len(rows[last][1]), width)
     first = last
     while first and last - first < HEADER_ROWS and _continues(rows[first - 1], rows[first], width):
         first -= 1
@@ -95,7 +95,7 @@ def _last_header_row(kinds: list[str], is_data: list[bool], width: int) -> int |
     for i, kind in enumerate(kinds[:-1]):
         if is_data[i] or not is_data[i + 1]:
             continue
-        while i and _is_spoilt_data(kinds[i], kinds[i - 1]) and not is_data[i - 1]:
+        while i and _is_damaged_data(kinds[i], kinds[i - 1]) and not is_data[i - 1]:
             i -= 1
         if (
             ("t" in kind or len(kind) > 20)
@@ -107,7 +107,7 @@ def _last_header_row(kinds: list[str], is_data: list[bool], width: int) -> int |
     return max((i for i in candidates if sum(is_data[:i]) <= HEADER_ROWS), key=filled, default=None)
 
 
-def _is_spoilt_data(kind: str, above: str) -> bool:
+def _is_damaged_data(kind: str, above: str) -> bool:
     """Whether a row under a full row of text is damaged data: numbers with a bad time, or a lone note."""
     full_text = "n" not in above and above.count("t") >= max(2, len(kind))
     return full_text and ("n" in kind or len(kind) == 1)
@@ -129,20 +129,20 @@ def _names(block: list[list[str]], anchor: int) -> list[str]:
     units = [""] * len(block[0])
     if len(block) > 1 and _is_unit_row(block[-1], anchor):
         *block, units = block
-    telling = max(reversed(block), key=_variety)
-    tells_all_apart = len(set(block[-1])) == len(telling) and not any(units)
-    if tells_all_apart or sum(map(bool, block[-1])) > sum(map(bool, telling)):
-        telling = block[-1]
+    name_row = max(reversed(block), key=_variety)
+    all_distinct = len(set(block[-1])) == len(name_row) and not any(units)
+    if all_distinct or sum(map(bool, block[-1])) > sum(map(bool, name_row)):
+        name_row = block[-1]
     names = [
         (name or unit) if i == anchor else f"{name} {unit}".strip()
-        for i, (name, unit) in enumerate(zip(telling, units, strict=True))
+        for i, (name, unit) in enumerate(zip(name_row, units, strict=True))
     ]
-    for row in reversed([row for row in block if row is not telling]):
+    for row in reversed([row for row in block if row is not name_row]):
         # A cell merged over several columns is written in the first of them.
-        spread: list[str] = []
+        forward_filled: list[str] = []
         for cell in row:
-            spread.append(cell or "".join(spread[-1:]))
-        _tell_apart(names, spread)
+            forward_filled.append(cell or "".join(forward_filled[-1:]))
+        _disambiguate(names, forward_filled)
     seen: Counter[str] = Counter()
     for i, name in enumerate(names):
         seen[name] += 1
@@ -155,14 +155,14 @@ def _variety(row: list[str]) -> tuple[int, int]:
     return len(texts), sum(map(len, texts))
 
 
-def _tell_apart(names: list[str], row: list[str]) -> None:
+def _disambiguate(names: list[str], row: list[str]) -> None:
     """Prefixes duplicate names with their cells in `row`, if those cells differ."""
     columns = defaultdict(list)
     for i, name in enumerate(names):
         columns[name].append(i)
-    for name, twins in columns.items():
-        if len({row[i] for i in twins}) > 1:
-            for i in twins:
+    for name, duplicates in columns.items():
+        if len({row[i] for i in duplicates}) > 1:
+            for i in duplicates:
                 names[i] = f"{row[i]} {name}".strip()
 
 

@@ -14,7 +14,7 @@ SPAN_YEARS = 50
 FIRST_YEAR, LAST_YEAR = 1971, 2100
 
 
-def at_most(limit: int, found: float, what: str, place: str) -> None:
+def check_limit(limit: int, found: float, what: str, place: str) -> None:
     """Raises InputError if `found` is over `limit`. `what` is the unit, and `place` names the file."""
     if found > limit:
         raise InputError(f"{place}: more than {limit:,} {what}, which is the limit. Split it or trim it.")

@@ -17,7 +17,7 @@ from energy_pipeline.ingest.parsing.unpacking import UnfinishedError
 from energy_pipeline.site.sources import Time
 
 MARKET_TIME = "Etc/GMT-10"  # UTC+10 all year, in every state
-MOST_VALUES = 20_000_000
+MAX_VALUES = 20_000_000
 
 
 @dataclass
@@ -58,7 +58,7 @@ def read_nem12(name: str, rows: Iterable[Row]) -> Table:
                         days[-1].qualities[i] = cells[3]
         except (ValueError, IndexError):
             bad_cells.append(BadCell(name, line, None, ",".join(cells)[:60], "not a valid NEM12 record"))
-        limits.at_most(MOST_VALUES, count, "values", name)
+        limits.check_limit(MAX_VALUES, count, "values", name)
     if is_open:
         raise UnfinishedError(name, "the closing 900 record is missing")
     if len(bad_cells) >= len(days):

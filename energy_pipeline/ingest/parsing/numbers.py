@@ -8,15 +8,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from energy_pipeline.ingest.parsing.table import BadCell, Table, UnsettledError
+from energy_pipeline.ingest.parsing.table import AmbiguityError, BadCell, Table
 
 DASHES = ("-", "--", "---", "\u2013", "\u2014")
 BLANKS = ("", *DASHES, "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\\n", "unavailable", "unknown")
-GAP = "[ '\u2019\u00a0\u202f\u2009]"  # thousands separators other than the point and the comma
+GROUP_SEPARATOR = "[ '\u2019\u00a0\u202f\u2009]"  # thousands separators other than the point and the comma
 UNIT = "[ \u00a0]*(?i:[km]?wh?|%|°[cf]?|m/s)$"
 EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
 LARGEST = 1e15
-NUMBER = re.compile(rf"[+\u2212-]?[.,]?\d(?:[\d.,]|{GAP}\d)*{EXPONENT}(?:{UNIT})?")
+NUMBER = re.compile(rf"[+\u2212-]?[.,]?\d(?:[\d.,]|{GROUP_SEPARATOR}\d)*{EXPONENT}(?:{UNIT})?")
 
 
 @dataclass(frozen=True)
@@ -43,25 +43,26 @@ def read_numbers(
     cell such as 1.234 may hold decimals or thousands.
     """
     cells = table[column]
-    values = None if decimal == "," else _plain(cells)
+    values = None if decimal == "," else _parse_plain(cells)
     if values is None:
-        tidy = pc.replace_substring_regex(pc.replace_substring(cells, "\u2212", "-"), UNIT, "")
-        values = _spelt(
-            tidy,
-            decimal or _decimal_mark(table, column, tidy if wanted is None else pc.if_else(wanted, tidy, "")),
+        stripped = pc.replace_substring_regex(pc.replace_substring(cells, "\u2212", "-"), UNIT, "")
+        values = _parse_formatted(
+            stripped,
+            decimal
+            or _decimal_mark(table, column, stripped if wanted is None else pc.if_else(wanted, stripped, "")),
         )
         values[_in_another_unit(cells)] = np.nan
-    elif not decimal and table.separator == ";" and _fits(cells, ",").all():
-        values = _spelt(cells, _decimal_mark(table, column, cells))
+    elif not decimal and table.separator == ";" and _valid_with(cells, ",").all():
+        values = _parse_formatted(cells, _decimal_mark(table, column, cells))
     bad = ~(np.abs(values) < LARGEST)
     if bad.any():
         values = np.where(bad, np.nan, values)
         bad &= True if wanted is None else wanted
         bad[bad] = ~pc.is_in(pc.utf8_lower(cells.filter(bad)), pa.array(BLANKS)).to_numpy()
-    return Numbers(values, bad, table.blame(table.require(column), cells, bad, "not a number"))
+    return Numbers(values, bad, table.bad_cells_at(table.require(column), cells, bad, "not a number"))
 
 
-def _plain(cells: pa.ChunkedArray) -> np.ndarray | None:
+def _parse_plain(cells: pa.ChunkedArray) -> np.ndarray | None:
     with suppress(pa.ArrowInvalid):
         return cells.cast(pa.float64()).to_numpy()
     with suppress(pa.ArrowInvalid):
@@ -78,25 +79,25 @@ def _in_another_unit(cells: pa.ChunkedArray) -> np.ndarray:
     return (units.notna() & (units != units.mode()[0])).to_numpy()
 
 
-def _fits(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
+def _valid_with(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
     """Which cells are numbers if `mark` is the decimal mark."""
     other = "," if mark == "." else r"\."
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:(?:{other}|{GAP})\d{{3}})+)"
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:(?:{other}|{GROUP_SEPARATOR})\d{{3}})+)"
     pattern = rf"^[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+){EXPONENT}$"
     return pc.match_substring_regex(cells, pattern).to_numpy()
 
 
-def _spelt(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
+def _parse_formatted(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
     def read(mark: str, rows: np.ndarray) -> np.ndarray:
-        digits = pc.replace_substring_regex(cells.filter(rows), rf"{GAP}|[{_other(mark)}]", "")
+        digits = pc.replace_substring_regex(cells.filter(rows), rf"{GROUP_SEPARATOR}|[{_other(mark)}]", "")
         return pc.replace_substring(digits, ",", ".").cast(pa.float64()).to_numpy()
 
     values = np.full(len(cells), np.nan)
-    fitting = _fits(cells, mark)
+    fitting = _valid_with(cells, mark)
     values[fitting] = read(mark, fitting)
     if not fitting.all():
         # A cell that is valid only with the other mark, such as 0.5 among decimal commas, is read with it.
-        rest = _fits(cells, _other(mark)) & ~fitting
+        rest = _valid_with(cells, _other(mark)) & ~fitting
         values[rest] = read(_other(mark), rest)
     return values
 
@@ -105,9 +106,9 @@ def _other(mark: str) -> str:
     return "," if mark == "." else "."
 
 
-def _evidence(cells: pa.ChunkedArray) -> str | None:
+def _majority_mark(cells: pa.ChunkedArray) -> str | None:
     """The decimal mark with which more of the cells are valid numbers, or None for a tie."""
-    point, comma = _fits(cells, "."), _fits(cells, ",")
+    point, comma = _valid_with(cells, "."), _valid_with(cells, ",")
     lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
     return "." if lead > 0 else "," if lead < 0 else None
 
@@ -120,12 +121,12 @@ def _has_dates_with_points(table: Table) -> bool:
 
 def _decimal_mark(table: Table, column: str, cells: pa.ChunkedArray) -> str:
     """Infers the decimal mark from the column's cells, then from other columns, then from the separator."""
-    if mark := _evidence(cells):
+    if mark := _majority_mark(cells):
         return mark
     marked = pc.match_substring_regex(cells, r"^[+-]?\d+[.,]\d{3}$").to_numpy()
     if not marked.any():
         return "."
-    if mark := _evidence(pa.chunked_array([table.sample(name) for name in table.columns], pa.string())):
+    if mark := _majority_mark(pa.chunked_array([table.sample(name) for name in table.columns], pa.string())):
         return mark
     row = int(marked.argmax())
     text = cells[row].as_py()
@@ -138,7 +139,7 @@ def _decimal_mark(table: Table, column: str, cells: pa.ChunkedArray) -> str:
             return written
     elif hundreds:
         return _other(written)
-    raise UnsettledError(
+    raise AmbiguityError(
         f'{table.name}, line {table.lines[row]}: "{text}" in column "{column}" may hold decimals or '
         f'thousands, and no other cell settles it.\nAdd  decimal: "{written}"  or  '
         f'decimal: "{_other(written)}"  to this source in site.yaml.',

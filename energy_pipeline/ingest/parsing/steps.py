@@ -10,7 +10,7 @@ USUAL_STEPS = np.array(
     + [HOUR_SECONDS * hours for hours in (1, 2, 3, 4, 6, 12)]
     + [DAY_SECONDS * days for days in (1, 7, 30)]
 )
-JITTER = 0.1  # relative tolerance of a step; covers clock drift, a day of 23 hours and February
+STEP_TOLERANCE = 0.1  # relative tolerance of a step; covers clock drift, a day of 23 hours and February
 SHORT_RUN, LONG_RUN = 3, 8  # equal distances in a row that set a shorter step, and a longer one
 
 
@@ -43,7 +43,7 @@ def _steps(distances: np.ndarray) -> np.ndarray:
     sizes, counts = snapped[differs], np.diff(np.r_[changes[differs], len(distances)])
     runs = np.flatnonzero(counts >= SHORT_RUN)
     if counts[runs].sum() < len(distances) / 10:
-        return np.full(len(distances), _without_runs(np.repeat(sizes, counts)))
+        return np.full(len(distances), _irregular_step(np.repeat(sizes, counts)))
     shortest_ahead = np.minimum.accumulate(sizes[::-1])[::-1]
     current = sizes[runs[0]]
     if (earlier := sizes[: runs[0]]).size and current % earlier.min() == 0 and counts[runs[0]] < LONG_RUN:
@@ -59,10 +59,10 @@ def _steps(distances: np.ndarray) -> np.ndarray:
 
 def _snap(distances: np.ndarray) -> np.ndarray:
     nearest = USUAL_STEPS[np.searchsorted(np.sqrt(USUAL_STEPS[1:] * USUAL_STEPS[:-1]), distances)]
-    return np.where(np.abs(distances - nearest) <= JITTER * nearest, nearest, distances)
+    return np.where(np.abs(distances - nearest) <= STEP_TOLERANCE * nearest, nearest, distances)
 
 
-def _without_runs(distances: np.ndarray) -> float:
+def _irregular_step(distances: np.ndarray) -> float:
     """The step when distances rarely repeat.
 
     It is the shortest distance if the rows lie on its grid. Otherwise the logger writes on each change, and

@@ -14,13 +14,13 @@ import pyarrow.compute as pc
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.site.sources import Time
 
-LISTED_BAD_CELLS = 1_000  # for each column and kind of fault
+MAX_LISTED_BAD_CELLS = 1_000  # for each column and kind of fault
 
 
-Rows = np.ndarray | slice
+RowIndex = np.ndarray | slice
 
 
-class UnsettledError(InputError):
+class AmbiguityError(InputError):
     """The file can be read in ways that give different totals. The hint named `option` chooses one."""
 
     def __init__(self, message: str, option: str, example: str) -> None:
@@ -91,9 +91,11 @@ class Table:
         columns = {name: cells.take(rows) for name, cells in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[rows])
 
-    def blame(self, column: str, cells: pa.ChunkedArray, bad: np.ndarray, problem: str) -> list[BadCell]:
+    def bad_cells_at(
+        self, column: str, cells: pa.ChunkedArray, bad: np.ndarray, problem: str
+    ) -> list[BadCell]:
         """A BadCell for each row where the mask `bad` is true, up to LISTED_BAD_CELLS."""
-        rows = np.flatnonzero(bad)[:LISTED_BAD_CELLS]
+        rows = np.flatnonzero(bad)[:MAX_LISTED_BAD_CELLS]
         texts = cells.take(rows).to_pylist() if len(rows) else []
         return [
             BadCell(self.name, int(line), column, text[:200], problem)
@@ -104,22 +106,22 @@ class Table:
 def sample(cells: pa.ChunkedArray, count: int = 200) -> list[str]:
     """Up to `count` non-empty cells, evenly spaced."""
 
-    def spread(among: pa.ChunkedArray) -> list[str]:
-        rows = _evenly(len(among), count)
+    def evenly_spaced(among: pa.ChunkedArray) -> list[str]:
+        rows = _even_indices(len(among), count)
         # `take` on several chunks first concatenates them, which is slow.
-        few = (
+        texts = (
             among.take(rows).to_pylist()
             if among.num_chunks == 1
             else (among[i].as_py() for i in rows.to_pylist())
         )
-        return list(filter(None, few))
+        return list(filter(None, texts))
 
-    found = spread(cells)
-    return found if len(found) > count / 2 else spread(cells.filter(pc.not_equal(cells, "")))
+    found = evenly_spaced(cells)
+    return found if len(found) > count / 2 else evenly_spaced(cells.filter(pc.not_equal(cells, "")))
 
 
 @lru_cache
-def _evenly(length: int, count: int) -> pa.Array:
+def _even_indices(length: int, count: int) -> pa.Array:
     return pa.array(np.linspace(0, length - 1, min(count, length)).astype(int))
 
 

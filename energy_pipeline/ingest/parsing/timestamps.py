@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.parsing.dates import DATE, day_numbers, order_in
+from energy_pipeline.ingest.parsing.dates import DATE, day_numbers, infer_date_order
 from energy_pipeline.ingest.parsing.limits import FIRST_YEAR, LAST_YEAR
 from energy_pipeline.ingest.parsing.table import distinct, sample
 
@@ -46,7 +46,7 @@ EPOCH = re.compile(r"[1-3]\d{9}(?:\d{3}){0,3}(?:\.\d+)?|1(?:\.\d+)?[eE]\+?(?:0?9
 
 
 @dataclass(frozen=True)
-class Stamps:
+class Timestamps:
     clock: np.ndarray  # local time as written, in seconds since 1970; NaN for a cell that is not a time
     offset: np.ndarray | None = None  # seconds ahead of UTC; NaN where none is written
     format: str | None = None  # the strptime format of the date, if the order of day and month was inferred
@@ -59,25 +59,25 @@ def looks_like_date(text: str) -> bool:
     return found is not None and any(day_numbers([found["date"]], order)[0] > 0 for order in ("dmy", "mdy"))
 
 
-def clock_part(text: str) -> str:
+def time_part(text: str) -> str:
     """The text after the date in a timestamp, or the whole text if it has no date."""
     found = DATED.match(re.sub(CLOCK_FIRST, r"\2 \1", text[:80]))
     return re.sub(RANGE, r"\1", found["clock"]) if found else text
 
 
-def start_of_range(some: list[str]) -> bool:
+def are_time_ranges(sampled: list[str]) -> bool:
     """Whether most cells are ranges, like 00:00-00:15. A UTC offset looks alike, but has few values."""
-    ranges = [found for text in some if not text.isdigit() and (found := re.match(RANGE, text[:80]))]
+    ranges = [found for text in sampled if not text.isdigit() and (found := re.match(RANGE, text[:80]))]
     varied = len({found[3] for found in ranges}) > 2
-    return len(ranges) > len(some) / 2 and (varied or ranges[0][2].endswith(" ") or len(ranges[0][1]) <= 5)
+    return len(ranges) > len(sampled) / 2 and (varied or ranges[0][2].endswith(" ") or len(ranges[0][1]) <= 5)
 
 
-def without_range(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+def range_starts(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """The start of each range if the cells are ranges, and otherwise the cells unchanged."""
-    return pc.replace_substring_regex(cells, RANGE, r"\1") if start_of_range(sample(cells)) else cells
+    return pc.replace_substring_regex(cells, RANGE, r"\1") if are_time_ranges(sample(cells)) else cells
 
 
-def read_clock(text: str) -> tuple[float, float]:
+def parse_time_of_day(text: str) -> tuple[float, float]:
     """Parses a time of day into seconds since midnight and its UTC offset in seconds. Either may be NaN."""
     text = " ".join(re.sub(r"^(?:[\s,t_:@-]|at |um )+", "", text[:80].lower()).split())
     if not text:
@@ -99,29 +99,31 @@ def read_clock(text: str) -> tuple[float, float]:
     return seconds, offset
 
 
-def parse_stamps(
+def parse_timestamps(
     cells: pa.ChunkedArray, place: str, format: str | None = None, *, timed: bool = False
-) -> Stamps:
+) -> Timestamps:
     """Parses a column of timestamps. `place` names the file in errors.
 
     `format` gives the order of day and month, or is a strptime pattern for an unusual format. `timed` says
     that another column holds the time of day. Times outside the years 1971 to 2100 become NaN.
     """
-    cells = without_range(cells)
-    some = sample(cells)
-    if format and _needs_strptime(some, format, place):
-        stamps = _by_strptime(cells, format, place)
-    elif sum(map(looks_like_date, some)) < sum(bool(re.fullmatch(r"\d[\d.,eE+]*", t)) for t in some) / 2:
-        stamps = _counted(cells)
+    cells = range_starts(cells)
+    sampled = sample(cells)
+    if format and _needs_strptime(sampled, format, place):
+        stamps = _parse_strptime(cells, format, place)
+    elif (
+        sum(map(looks_like_date, sampled)) < sum(bool(re.fullmatch(r"\d[\d.,eE+]*", t)) for t in sampled) / 2
+    ):
+        stamps = _parse_numeric(cells)
     else:
-        stamps = _iso(cells, some) or _spelt(cells, some, format, place, timed=timed)
+        stamps = _parse_iso(cells, sampled) or _parse_lenient(cells, sampled, format, place, timed=timed)
     stamps.clock[(stamps.clock < EARLIEST) | (stamps.clock >= LATEST)] = np.nan
     return stamps
 
 
-def _iso(cells: pa.ChunkedArray, some: list[str]) -> Stamps | None:
+def _parse_iso(cells: pa.ChunkedArray, sampled: list[str]) -> Timestamps | None:
     """Arrow's fast reading, for a column of nothing but ISO 8601 that is all local or all UTC."""
-    utc = all(text.endswith(("Z", "+00:00")) for text in some)
+    utc = all(text.endswith(("Z", "+00:00")) for text in sampled)
     if utc and not pc.all(pc.match_substring_regex(cells, r"(Z|\+00:00)$")).as_py():
         return None
     try:
@@ -129,28 +131,28 @@ def _iso(cells: pa.ChunkedArray, some: list[str]) -> Stamps | None:
     except pa.ArrowInvalid:
         return None
     clock = times.cast(pa.int64()).to_numpy().astype(float)
-    return Stamps(clock, np.zeros(len(clock), np.float32) if utc else None)
+    return Timestamps(clock, np.zeros(len(clock), np.float32) if utc else None)
 
 
-def _spelt(
-    cells: pa.ChunkedArray, some: list[str], format: str | None, place: str, *, timed: bool = True
-) -> Stamps:
-    if any(re.match(CLOCK_FIRST, text) for text in some):
+def _parse_lenient(
+    cells: pa.ChunkedArray, sampled: list[str], format: str | None, place: str, *, timed: bool = True
+) -> Timestamps:
+    if any(re.match(CLOCK_FIRST, text) for text in sampled):
         cells = pc.replace_substring_regex(cells, CLOCK_FIRST, r"\2 \1")
-    if any(re.search(r":\d\d[.,]\d", text) for text in some):
+    if any(re.search(r":\d\d[.,]\d", text) for text in sampled):
         cells = pc.replace_substring_regex(cells, r"(:\d\d:\d\d)[.,]\d+", r"\1")
     parts = pc.extract_regex(cells, f"^{DATE}(?P<clock>.*)$")
     dates, which_date = distinct(pc.struct_field(parts, "date").fill_null(""))
     clocks, which_clock = distinct(pc.struct_field(parts, "clock").fill_null(""))
-    order, settled = order_in(dates, format, place, timed=timed or len(clocks) > 2)
-    seconds, offsets = np.array([read_clock(text) for text in clocks]).reshape(-1, 2).T
+    order, inferred_format = infer_date_order(dates, format, place, timed=timed or len(clocks) > 2)
+    seconds, offsets = np.array([parse_time_of_day(text) for text in clocks]).reshape(-1, 2).T
     clock = day_numbers(dates, order)[which_date] * DAY_SECONDS + seconds[which_clock]
-    return Stamps(
-        clock, None if np.isnan(offsets).all() else offsets.astype(np.float32)[which_clock], settled
+    return Timestamps(
+        clock, None if np.isnan(offsets).all() else offsets.astype(np.float32)[which_clock], inferred_format
     )
 
 
-def _counted(cells: pa.ChunkedArray) -> Stamps:
+def _parse_numeric(cells: pa.ChunkedArray) -> Timestamps:
     """Parses epoch times (seconds to nanoseconds, in UTC) or spreadsheet day numbers (in local time)."""
     if not pc.all(pc.ascii_is_decimal(cells)).as_py():
         cells = pc.replace_substring(cells, ",", ".")
@@ -158,30 +160,33 @@ def _counted(cells: pa.ChunkedArray) -> Stamps:
     counts = cells.cast(pa.float64()).to_numpy()
     typical = 0 if np.isnan(counts).all() else np.nanmedian(counts)
     if typical < 1e5:
-        return Stamps(np.round((counts - SPREADSHEET_EPOCH) * DAY_SECONDS))
+        return Timestamps(np.round((counts - SPREADSHEET_EPOCH) * DAY_SECONDS))
     per_second = next((10**digits for digits in (0, 3, 6) if typical < LATEST * 10**digits), 10**9)
-    return Stamps(np.round(counts / per_second), np.zeros(len(counts), np.float32))
+    return Timestamps(np.round(counts / per_second), np.zeros(len(counts), np.float32))
 
 
-def _needs_strptime(some: list[str], format: str, place: str) -> bool:
+def _needs_strptime(sampled: list[str], format: str, place: str) -> bool:
     """Whether strptime with `format` disagrees with the lenient parser on most of the sampled cells."""
-    cells = pa.chunked_array([some], pa.string())
-    strict = _by_strptime(cells, format, place).clock
+    cells = pa.chunked_array([sampled], pa.string())
+    strict = _parse_strptime(cells, format, place).clock
     read = ~np.isnan(strict)
-    return bool(read.any()) and (strict[read] != _spelt(cells, some, format, place).clock[read]).mean() > 0.5
+    return (
+        bool(read.any())
+        and (strict[read] != _parse_lenient(cells, sampled, format, place).clock[read]).mean() > 0.5
+    )
 
 
-def _by_strptime(cells: pa.ChunkedArray, format: str, place: str) -> Stamps:
+def _parse_strptime(cells: pa.ChunkedArray, format: str, place: str) -> Timestamps:
     if format == "%s":
-        return Stamps(np.full(len(cells), np.nan))
+        return Timestamps(np.full(len(cells), np.nan))
     try:
         times = pd.to_datetime(cells.to_pandas(), format=format, errors="coerce", utc=True)
         clock = ((times - pd.Timestamp(0, tz="UTC").as_unit("s")) / pd.Timedelta(seconds=1)).to_numpy(float)
         if "%z" not in format:
-            return Stamps(clock.round())
+            return Timestamps(clock.round())
         written = pc.struct_field(pc.extract_regex(cells, r"(?P<offset>[+-]\d\d:?\d\d)$"), "offset")
     except (ValueError, re.error) as error:
         raise InputError(f'{place}: the format "{format}" cannot be used: {error}.') from None
     texts, which = distinct(written.fill_null("Z"))
-    offset = np.array([read_clock(f"00:00:00{text}")[1] for text in texts], np.float32)[which]
-    return Stamps(clock.round() + offset, offset)
+    offset = np.array([parse_time_of_day(f"00:00:00{text}")[1] for text in texts], np.float32)[which]
+    return Timestamps(clock.round() + offset, offset)

@@ -4,7 +4,7 @@ import re
 
 from energy_pipeline.site.units import SPELLINGS
 
-FOREIGN = "foreign"  # a unit that is recognised but cannot be read, such as kvarh or EUR
+UNSUPPORTED_UNIT = "foreign"  # a unit that is recognised but cannot be read, such as kvarh or EUR
 ELECTRIC = re.compile(
     r"(?<![a-z/])(kilo|mega|[km])?[ -]?(?:w|watts?)[ ·/-]?(h|hours?|stunden?|uur|heures?)?"
     r"(?![a-z]| ?/ ?[mk][2²w])"
@@ -18,17 +18,17 @@ OTHER = re.compile(
 PRICE = re.compile(r"(/|\bper\b) ?[km]w")
 
 
-def unit_in(text: str) -> str | None:
+def find_unit(text: str) -> str | None:
     """The unit that a header or label names: a key of UNITS, UNSUPPORTED_UNIT, or None."""
     text = text[:300]
     lower = re.sub(r"(?<=[A-Za-z]{3})(?=[kKM]Wh?\b|(?<![kKM])Wh?\b)", " ", text).lower().replace("℃", "°c")
     if found := WEATHER.search(lower):
         return SPELLINGS[found[1]].name
     if PRICE.search(lower):
-        return FOREIGN
+        return UNSUPPORTED_UNIT
     if electric := ELECTRIC.findall(lower):
         prefix, hours = electric[-1]  # in "DC Watt (kW)" the last counts
         # A lone small w may be a word, as it is in Polish.
         if prefix or hours or lower == "w" or re.search(r"(?i:watt|[(\[_]w\b)|W\b", text):
             return {"k": "k", "m": "M"}.get(prefix[:1], "") + "W" + "h" * bool(hours)
-    return FOREIGN if OTHER.search(lower) else None
+    return UNSUPPORTED_UNIT if OTHER.search(lower) else None

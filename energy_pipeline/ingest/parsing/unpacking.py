@@ -36,7 +36,7 @@ def unpack(path: Path, name: str) -> Iterator[tuple[str, bytes]]:
     try:
         if data.startswith(GZIP):
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.UNPACKED_BYTES + 1)
-            limits.at_most(limits.UNPACKED_BYTES, len(data), "bytes when unpacked", name)
+            limits.check_limit(limits.UNPACKED_BYTES, len(data), "bytes when unpacked", name)
         if data.startswith(ZIP) and not _is_workbook(data):
             yield from _members(data, name)
         else:
@@ -52,7 +52,7 @@ def _load(path: Path, name: str) -> bytes:
         before = path.stat()
         if not path.is_file():
             raise InputError(f"{name}: not a file. Name one file.")
-        limits.at_most(limits.FILE_BYTES, before.st_size, "bytes", name)
+        limits.check_limit(limits.FILE_BYTES, before.st_size, "bytes", name)
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{name}: cannot be opened: {error.strerror}.") from None
@@ -67,26 +67,26 @@ def _is_workbook(archive: bytes) -> bool:
     )
 
 
-def check_extent(workbook: bytes, name: str) -> None:
+def check_workbook_size(workbook: bytes, name: str) -> None:
     """Raises InputError for a workbook that is too large, or whose used range would not fit in memory."""
     if not workbook.startswith(ZIP):
         return
     archive = zipfile.ZipFile(io.BytesIO(workbook))
     size = sum(member.file_size for member in archive.infolist())
-    limits.at_most(limits.WORKBOOK_BYTES, size, "bytes when unpacked", name)
+    limits.check_limit(limits.WORKBOOK_BYTES, size, "bytes when unpacked", name)
     for sheet in (archive.read(member) for member in archive.namelist() if "worksheets/" in member):
         rows = max(map(int, re.findall(rb' r="[A-Z]*(\d{5,12})"', sheet)), default=10_000)
         letters = max(re.findall(rb' r="([A-Z]{2,8})\d', sheet), key=lambda at: (len(at), at), default=b"Z")
         columns = sum((letter - ord("@")) * 26**i for i, letter in enumerate(reversed(letters)))
-        limits.at_most(limits.COLUMNS, columns, "columns", name)
-        limits.at_most(limits.SHEET_CELLS, rows * columns, "cells in a sheet", name)
+        limits.check_limit(limits.COLUMNS, columns, "columns", name)
+        limits.check_limit(limits.SHEET_CELLS, rows * columns, "cells in a sheet", name)
 
 
 def _members(data: bytes, name: str) -> Iterator[tuple[str, bytes]]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     members = [m for m in archive.infolist() if not m.is_dir() and may_hold_data(PurePosixPath(m.filename))]
-    limits.at_most(limits.PACKED_FILES, len(members), "files", name)
-    limits.at_most(limits.UNPACKED_BYTES, sum(m.file_size for m in members), "bytes when unpacked", name)
+    limits.check_limit(limits.PACKED_FILES, len(members), "files", name)
+    limits.check_limit(limits.UNPACKED_BYTES, sum(m.file_size for m in members), "bytes when unpacked", name)
     for member in sorted(members, key=lambda member: member.filename):
         yield (name if len(members) == 1 else f"{name}/{member.filename}"), archive.read(member)
 

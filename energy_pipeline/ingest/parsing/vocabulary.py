@@ -13,7 +13,7 @@ def words(text: str) -> str:
     return " ".join(re.findall(r"\d+(?:\.\d+)+|[^\W_]+|(?<=\ba)[+-]|[+-](?=a\b)", fold(apart)))
 
 
-class Meaning:
+class Keywords:
     """Tests whether a label contains one of some keywords.
 
     `whole` lists patterns that must match a whole word, and `stems` those that may match inside a compound
@@ -31,88 +31,88 @@ class Meaning:
         return " ".join(self.pattern.sub("", words(text)).split())
 
 
-START = Meaning(
+START = Keywords(
     "from von ab van vanaf de du desde da dal dalle fra fran od alates",
     "start begin debut inicio inizio alku anfang poczat",
 )
-END = Meaning(
+END = Keywords(
     "end ends ending ended to until till bis tot fin fine fim hasta ate alle til do au he",
     r"\bend(e\b|date|time|datum|zeit|uhr) ende\b eind slut loppu koniec final",
 )
-TIME = Meaning(
+TIME = Keywords(
     "t ts dt utc ora ore hora heure uur tid dia day tag jour dag data",
     "time date datum zeit tijd fecha giorno horodat stamp epoch unix aika czas dato",
 )
-PERIOD = Meaning(
+PERIOD = Keywords(
     "h hr he hh sp ora ore uur time tid tunti zeit tijd",
     "hour hora heure stunde period interval godzin timme slot quart",
 )
 CALENDAR = (
-    Meaning("year yr yyyy jahr jaar annee ano anno ar rok vuosi"),
-    Meaning("month mo monat maand mois mes mese maned manad miesiac"),
-    Meaning("day dy dd tag dag jour dia giorno dzien"),
-    Meaning("hour hr hh stunde uur heure hora ora godzina"),
-    Meaning("minute min minuut minuto minuta"),
+    Keywords("year yr yyyy jahr jaar annee ano anno ar rok vuosi"),
+    Keywords("month mo monat maand mois mes mese maned manad miesiac"),
+    Keywords("day dy dd tag dag jour dia giorno dzien"),
+    Keywords("hour hr hh stunde uur heure hora ora godzina"),
+    Keywords("minute min minuut minuto minuta"),
 )
-TOTAL = Meaning(
+TOTAL = Keywords(
     "sum som suma soma somma somme avg mean min max", "total totaal summe gesamt average razem yhteensa"
 )
-STATUS = Meaning(
+STATUS = Keywords(
     "flag estado stato etat laatu",
     "status qualit kvalit kwalit calidad qualidade estim valid metodo method obtencion ersatzwert",
 )
-ESTIMATED = Meaning(
+ESTIMATED = Keywords(
     r"e s f est [esf]\d\d l2 l3", "estim geschat schatz ersatz stimat substit interpol arvio szacow beregn"
 )
-YES = Meaning("y yes true 1 x ja oui si sim")
-IDENTIFIER = Meaning(
+YES = Keywords("y yes true 1 x ja oui si sim")
+IDENTIFIER = Keywords(
     "id no nr num number code serial ean nmi mpan mprn cups pod prm cpe esiid meter contador compteur zahler",
     r"nummer zahlpunkt account tunnus (zone|meter|site|plant|device|station|punkts?)id\b",
 )
-REGISTER = Meaning("register registro registre channel kanal canal suffix sensor entity", "obis")
-NOT_A_MEASURE = Meaning(
+REGISTER = Keywords("register registro registre channel kanal canal suffix sensor entity", "obis")
+NOT_A_MEASURE = Keywords(
     "pas step duration dauer duur week weekday row line rate tariff tarif pf eur gbp usd aud",
     "cost kost cout price preis prijs prix precio prezzo resolution factor interval_length co2 ",
 )
-REACTIVE = Meaning("", r"reac?ti[vf] reattiv blind apparent schein induk?c?ti [ck]apa[cz]itiv \bk?varh?\b")
-COUNTER = Meaning(
+REACTIVE = Keywords("", r"reac?ti[vf] reattiv blind apparent schein induk?c?ti [ck]apa[cz]itiv \bk?varh?\b")
+COUNTER = Keywords(
     "stand index lifetime today daily",
     "zahlerstand zaehlerstand meterstand tellerstand "
     "counter [ck]umul acumul meter_read malerstand matarstall",
 )
-TARIFF = Meaning(
+TARIFF = Keywords(
     r"day night dag nacht jour nuit tag dia noche giorno notte (off_?|on_?|mid_?)?peak shoulder normal "
     r"normaal dal piek high low hoog laag ht nt hp hc (heures_)?(pleines|creuses) punta llano valle ponta "
     r"cheias? vazio (hoch|nieder|normaal|laag|hoog|dal)tarie?f "
     r"[tf][1-4] (tariff?|tarief|rate)_?[1-4] [12]\.8\.[1-4]"
 )
-SECONDARY = Meaning(
+SECONDARY = Keywords(
     r"max min maximum minimum peak dc l[123] phs phase fase pv\d mppt\d? string\d? setpoint limit rated",
     r"theor forecast expected prognos self_?cons eigen autocons batter charg",
 )
-GRID = Meaning("", r"import bezug offtake afname grid netz purchas prelev soutir \b1\.8\.\d")
+GRID = Keywords("", r"import bezug offtake afname grid netz purchas prelev soutir \b1\.8\.\d")
 # In the order in which they are tried: "solar export" is an export, "self consumption of PV" is demand.
 DIRECTIONS = {
-    "export": Meaning(
+    "export": Keywords(
         r"a- -_a b\d 2\.8\.\d sold received",
         "export inje[ck] einspeis teruglever feed_?in return immess vertid exceden surplus oddan to_grid",
     ),
-    "demand": Meaning(
+    "demand": Keywords(
         r"a\+ \+_a e\d 1\.8\.\d use used load demand home",
         "consum consom verbrauch verbruik bezug import offtake afname usage forbru kulutus pob[oi]r "
         "prelev soutir levering",
     ),
-    "solar": Meaning("pv zon", "solar solaire photovolt fotovolt sonne"),
-    "generation": Meaning("", "produ[ckz] genera erzeug ertrag yield opwek opbrengst tuotanto"),
+    "solar": Keywords("pv zon", "solar solaire photovolt fotovolt sonne"),
+    "generation": Keywords("", "produ[ckz] genera erzeug ertrag yield opwek opbrengst tuotanto"),
 }
 WEATHER = {
-    "wind_direction": Meaning("", "wind_?dir windricht direction_du_vent"),
-    "wind_speed": Meaning("", "wind vent viento vind"),
-    "temperature": Meaning("", "temp lampotila"),
-    "irradiance": Meaning("ghi", "irradia radia strahlung straling rayonnement solar"),
-    "humidity": Meaning("rh", "humid feucht vocht umidit humedad"),
-    "cloud_cover": Meaning("", "cloud bewolk nebul nubos"),
-    "pressure": Meaning("", "press druck druk presion"),
+    "wind_direction": Keywords("", "wind_?dir windricht direction_du_vent"),
+    "wind_speed": Keywords("", "wind vent viento vind"),
+    "temperature": Keywords("", "temp lampotila"),
+    "irradiance": Keywords("ghi", "irradia radia strahlung straling rayonnement solar"),
+    "humidity": Keywords("rh", "humid feucht vocht umidit humedad"),
+    "cloud_cover": Keywords("", "cloud bewolk nebul nubos"),
+    "pressure": Keywords("", "press druck druk presion"),
 }
 
 

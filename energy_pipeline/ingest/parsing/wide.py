@@ -11,16 +11,16 @@ import pyarrow.compute as pc
 
 from energy_pipeline.durations import DAY_SECONDS
 from energy_pipeline.ingest.parsing import vocabulary
-from energy_pipeline.ingest.parsing.column_types import kind_of
+from energy_pipeline.ingest.parsing.column_types import time_column_type
 from energy_pipeline.ingest.parsing.numbers import BLANKS, looks_like_number
 from energy_pipeline.ingest.parsing.table import Table
-from energy_pipeline.ingest.parsing.time_of_day import PERIODS_A_DAY
-from energy_pipeline.ingest.parsing.timestamps import looks_like_date, read_clock
-from energy_pipeline.ingest.parsing.unit_names import unit_in
+from energy_pipeline.ingest.parsing.time_of_day import PERIODS_PER_DAY
+from energy_pipeline.ingest.parsing.timestamps import looks_like_date, parse_time_of_day
+from energy_pipeline.ingest.parsing.unit_names import find_unit
 from energy_pipeline.site.sources import Time
 
 CLOCK = re.compile(r"(?<![\d:])\d\d?[:.h]\d\d(?::00)?(?: ?[AaPp][Mm])?|^\d\d? ?[AaPp][Mm]|^\d{4}$")
-FEWEST_SLOTS = 20
+MIN_SLOTS = 20
 
 
 def find_slots(names: list[str]) -> tuple[dict[str, int], int] | None:
@@ -35,16 +35,20 @@ def find_slots(names: list[str]) -> tuple[dict[str, int], int] | None:
         if vocabulary.STATUS(label) or name.startswith("column "):
             continue
         if found := CLOCK.search(label):
-            timed[CLOCK.sub("", label).strip()][name] = read_clock(found[0])[0]
+            timed[CLOCK.sub("", label).strip()][name] = parse_time_of_day(found[0])[0]
         elif (found := re.search(r"[0-9]{1,3}", label)) and _names_a_period(re.sub(r"\d+", " ", label)):
             numbered[re.sub(r"\d+", "", label)][name] = int(found[0])
-    if len(clocks := max(timed.values(), key=len, default={})) >= FEWEST_SLOTS:
+    if len(clocks := max(timed.values(), key=len, default={})) >= MIN_SLOTS:
         return _timed_slots(clocks)
     numbers = max(numbered.values(), key=len, default={})
     first, count = min(numbers.values(), default=0), len(set(numbers.values()))
-    for a_day in PERIODS_A_DAY:
-        if count in (a_day, a_day * 25 // 24) and first <= 1 and max(numbers.values()) == first + count - 1:
-            return {name: number - first + 1 for name, number in numbers.items()}, DAY_SECONDS // a_day
+    for per_day in PERIODS_PER_DAY:
+        if (
+            count in (per_day, per_day * 25 // 24)
+            and first <= 1
+            and max(numbers.values()) == first + count - 1
+        ):
+            return {name: number - first + 1 for name, number in numbers.items()}, DAY_SECONDS // per_day
     return None
 
 
@@ -65,7 +69,7 @@ def _timed_slots(clocks: dict[str, float]) -> tuple[dict[str, int], int] | None:
     return {name: int(start // step) + 1 for name, start in zip(clocks, seconds, strict=True)}, int(step)
 
 
-def lengthened(table: Table) -> Table:
+def melt_wide(table: Table) -> Table:
     """Melts a wide table's interval columns into `period` and `value`. Other tables pass unchanged."""
     if len(table) and sum(map(looks_like_date, table.columns)) > len(table.columns) / 2:
         return _days_stacked(table)
@@ -73,7 +77,7 @@ def lengthened(table: Table) -> Table:
     if found is None or not len(table):
         return table
     slots, step = found
-    kinds = {name: kind_of(table, name) for name in table.columns if name not in slots}
+    kinds = {name: time_column_type(table, name) for name in table.columns if name not in slots}
     date = next((name for name, kind in kinds.items() if kind == "date"), None)
     if date is None or (
         not CLOCK.search(next(iter(slots))) and {"stamp", "clock", "period"} & {*kinds.values()}
@@ -89,8 +93,10 @@ def lengthened(table: Table) -> Table:
     values = _stacked(table, names).take(places * len(table) + rows)
     filled = ~pc.is_in(pc.utf8_lower(values), pa.array(BLANKS)).to_numpy()
     periods = pa.array([str(slots[name]) for name in names]).take(places[filled])
-    about = {name: table[name] for name in kinds if name not in slots and _describes(table, name)}
-    days = replace(table, columns={date: table[date], **about}).take(rows[filled])
+    label_columns = {
+        name: table[name] for name in kinds if name not in slots and _is_label_column(table, name)
+    }
+    days = replace(table, columns={date: table[date], **label_columns}).take(rows[filled])
     return replace(
         days,
         columns=days.columns | {"period": pa.chunked_array([periods]), "value": values.filter(filled)},
@@ -102,16 +108,16 @@ def lengthened(table: Table) -> Table:
 
 def _unnamed_slots(table: Table) -> tuple[dict[str, int], int] | None:
     """For a file without a header: the numeric columns after the date, if there is one for each period."""
-    if any(table.labels.values()) or len(table.columns) < FEWEST_SLOTS or not len(table):
+    if any(table.labels.values()) or len(table.columns) < MIN_SLOTS or not len(table):
         return None
     names = list(table.columns)
-    dates = [i for i, name in enumerate(names[:8]) if kind_of(table, name) == "date"]
+    dates = [i for i, name in enumerate(names[:8]) if time_column_type(table, name) == "date"]
     numeric = [
         name
         for name in names[max(dates, default=0) + 1 :]
         if any(map(looks_like_number, table.sample(name, 5)))
     ]
-    if len(numeric) not in PERIODS_A_DAY:
+    if len(numeric) not in PERIODS_PER_DAY:
         return None
     return {name: i + 1 for i, name in enumerate(numeric)}, DAY_SECONDS // len(numeric)
 
@@ -131,8 +137,10 @@ def _stacked(table: Table, names: list[str]) -> pa.ChunkedArray:
     return pa.chunked_array([chunk for name in names for chunk in table[name].chunks], pa.string())
 
 
-def _describes(table: Table, name: str) -> bool:
+def _is_label_column(table: Table, name: str) -> bool:
     """Whether a column labels its row, like a meter id, rather than holding a figure like a day's total."""
     texts = table.sample(name, 20)
-    measures = vocabulary.TOTAL(name) or unit_in(name) or any(re.fullmatch(r"-?\d*[.,]\d+", t) for t in texts)
+    measures = (
+        vocabulary.TOTAL(name) or find_unit(name) or any(re.fullmatch(r"-?\d*[.,]\d+", t) for t in texts)
+    )
     return bool(texts) and not measures

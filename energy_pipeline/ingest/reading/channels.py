@@ -14,7 +14,7 @@ import pyarrow as pa
 from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.ingest.parsing.steps import row_lengths
 from energy_pipeline.ingest.parsing.table import BadCell
-from energy_pipeline.ingest.reading.counters import rises
+from energy_pipeline.ingest.reading.counters import counter_deltas
 
 NOTES = (None, "estimated", "spread")
 SPREAD = NOTES.index("spread")
@@ -50,7 +50,7 @@ class Channel:
     columns: dict[str, np.ndarray]  # not a frame, which is too slow for a file with a thousand meters
     counter: bool = False
     register: str = ""  # the part of the series that this is, such as the day or night tariff
-    opens: float = np.inf  # epoch seconds; includes rows with a blank value
+    first_start: float = np.inf  # epoch seconds; includes rows with a blank value
 
     def __len__(self) -> int:
         return len(self.columns["line"])
@@ -79,7 +79,7 @@ class ParsedFile:
 
     channels: list[Channel] = field(default_factory=list)
     bad_cells: list[BadCell] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def last_stamp(self) -> float:
@@ -137,15 +137,15 @@ def _table(channels: list[Channel], delay: float, always_known: bool) -> pa.Tabl
     return pa.table(columns, schema=SCHEMA)
 
 
-def counted(counter: Channel) -> tuple[Channel, list[str]]:
+def counter_intervals(counter: Channel) -> tuple[Channel, list[str]]:
     """A counter's readings as intervals of mean kW, and a warning for each kind of fault found."""
     readings = counter.latest()
     times = readings["start"].to_numpy()
-    found = rises(times, readings["value"].to_numpy())
+    found = counter_deltas(times, readings["value"].to_numpy())
     start, end = times[found.first], times[found.last]
     steps = row_lengths(times, ends=True)[found.last] if len(times) > 1 else end
     rows = readings.iloc[found.last].assign(
-        start=start, end=end, value=found.kwh * HOUR_SECONDS / (end - start), known=times[found.sure_at]
+        start=start, end=end, value=found.kwh * HOUR_SECONDS / (end - start), known=times[found.confirmed_at]
     )
     rows["note"] = np.where(end - start > steps, SPREAD, rows["note"])
     when = defaultdict(list)
@@ -163,7 +163,7 @@ def counted(counter: Channel) -> tuple[Channel, list[str]]:
     return counter.with_rows(rows, counter=False), faults
 
 
-def added_up(parts: list[Channel]) -> Channel:
+def sum_registers(parts: list[Channel]) -> Channel:
     """The sum of registers, such as day and night, wherever at least one of them has a value."""
     if len(parts) == 1:
         return parts[0]
@@ -179,11 +179,13 @@ def added_up(parts: list[Channel]) -> Channel:
         piece = np.repeat(first, last - first) + rows.groupby(level=0).cumcount().to_numpy()
         rows = rows.assign(start=edges[piece], end=edges[piece + 1])
     how = {column: "sum" if column == "value" else "max" for column in rows if column not in times}
-    opens = min(part.opens for part in parts)
-    return parts[0].with_rows(rows.groupby(times, as_index=False).agg(how), register="", opens=opens)
+    first_start = min(part.first_start for part in parts)
+    return parts[0].with_rows(
+        rows.groupby(times, as_index=False).agg(how), register="", first_start=first_start
+    )
 
 
-def settled(channels: list[Channel]) -> tuple[list[Channel], list[str]]:
+def counters_to_intervals(channels: list[Channel]) -> tuple[list[Channel], list[str]]:
     """Converts the counters among `channels` to intervals, and returns all channels and the warnings.
 
     A register's readings from all files are concatenated first. A series' registers are then summed.
@@ -197,8 +199,8 @@ def settled(channels: list[Channel]) -> tuple[list[Channel], list[str]]:
         parts = []
         for pieces in series.values():
             rows = pd.concat([piece.rows for piece in pieces], ignore_index=True)
-            part, found = counted(pieces[0].with_rows(rows))
+            part, found = counter_intervals(pieces[0].with_rows(rows))
             parts.append(part)
             faults += found
-        result.append(added_up(parts))
+        result.append(sum_registers(parts))
     return result, faults

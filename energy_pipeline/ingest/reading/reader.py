@@ -13,38 +13,41 @@ import pandas as pd
 from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest.inference import units
-from energy_pipeline.ingest.inference.row_times import Timing
+from energy_pipeline.ingest.inference.row_times import RowTimes
 from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.parsing.formats import read_tables
 from energy_pipeline.ingest.parsing.numbers import read_numbers
-from energy_pipeline.ingest.parsing.table import Rows, Table, UnsettledError, distinct, fold
-from energy_pipeline.ingest.reading.channels import Channel, ParsedFile, added_up
+from energy_pipeline.ingest.parsing.table import AmbiguityError, RowIndex, Table, distinct, fold
+from energy_pipeline.ingest.reading.channels import Channel, ParsedFile, sum_registers
 from energy_pipeline.site.sources import Marks, Source, Value
 from energy_pipeline.site.units import UNITS, Unit, units_of
 
 FIELD = re.compile(r"\{([^{}]+)\}")
-AS_WRITTEN = Unit("", "")
+NO_CONVERSION = Unit("", "")
 
 
-def read_file(path: Path, name: str, source: Source, zone: str, lone_step: float | None = None) -> ParsedFile:
+def read_file(
+    path: Path, name: str, source: Source, zone: str, default_step: float | None = None
+) -> ParsedFile:
     """Reads the channels of all tables in a file. Raises InputError if no table can be read.
 
     `name` is what messages call the file, and `zone` is the site's time zone. `default_step` is the interval
     length, in seconds, for a series with only one row.
     """
-    readings, refusals = [], []
+    parsed_tables, errors = [], []
     for table in read_tables(path, name, source.sheet, source.encoding):
         try:
-            readings.append(TableReader(table, source, zone, lone_step).read())
+            parsed_tables.append(TableReader(table, source, zone, default_step).read())
         except InputError as error:
-            refusals.append((len(table), error))
-    if not readings:
-        raise max(refusals, key=lambda refusal: refusal[0])[1]
-    readings.sort(key=lambda reading: reading.last_stamp)
+            errors.append((len(table), error))
+    if not parsed_tables:
+        raise max(errors, key=lambda pair: pair[0])[1]
+    parsed_tables.sort(key=lambda parsed: parsed.last_stamp)
     return ParsedFile(
-        [channel for reading in readings for channel in reading.channels],
-        [cell for reading in readings for cell in reading.bad_cells],
-        [doubt for reading in readings for doubt in reading.doubts] + [f"Left out: {e}" for _, e in refusals],
+        [channel for parsed in parsed_tables for channel in parsed.channels],
+        [cell for parsed in parsed_tables for cell in parsed.bad_cells],
+        [warning for parsed in parsed_tables for warning in parsed.warnings]
+        + [f"Left out: {e}" for _, e in errors],
     )
 
 
@@ -53,56 +56,58 @@ def stem(name: str) -> str:
     return re.sub(r"(?i)(\.[a-z][a-z0-9]{0,6})?(\.gz|\.zip)?(\[.*\])?$", "", PurePath(name).name)
 
 
-class Group(NamedTuple):
+class RegisterRows(NamedTuple):
     """The rows of one register of one series."""
 
     name: str
     register: str
-    rows: Rows
+    rows: RowIndex
 
 
 class TableReader:
     """Reads the values that a source lists from one table."""
 
-    def __init__(self, table: Table, source: Source, zone: str, lone_step: float | None = None) -> None:
+    def __init__(self, table: Table, source: Source, zone: str, default_step: float | None = None) -> None:
         for column in (column for value in source.values for column in value.column):
             table.require(column)
-        self.table, self.source, self.lone_step = table, source, lone_step
-        self.timing = Timing.of(table, source.time, zone)
-        self.timed = ~np.isnan(self.timing.at.stamps.clock)
-        self.estimated = units.estimates(table)
-        self.reading = ParsedFile(bad_cells=table.bad_cells + self.timing.bad_cells)
+        self.table, self.source, self.default_step = table, source, default_step
+        self.row_times = RowTimes.of(table, source.time, zone)
+        self.timed = ~np.isnan(self.row_times.at.stamps.clock)
+        self.estimated = units.estimated_rows(table)
+        self.parsed = ParsedFile(bad_cells=table.bad_cells + self.row_times.bad_cells)
         self.good = self.bad = 0
         self._distinct: dict[str, tuple[list[str], np.ndarray]] = {}
         self._last_times: tuple[object, dict[str, np.ndarray]] = None, {}
 
     def read(self) -> ParsedFile:
         for value in self.source.values:
-            self.reading.channels += self._channels(value)
-        limits.at_most(limits.SERIES, len({c.name for c in self.reading.channels}), "series", self.table.name)
+            self.parsed.channels += self._channels(value)
+        limits.check_limit(
+            limits.SERIES, len({c.name for c in self.parsed.channels}), "series", self.table.name
+        )
         if self.bad > self.good:
-            cell = next(c for c in self.reading.bad_cells if c.problem == "not a number")
+            cell = next(c for c in self.parsed.bad_cells if c.problem == "not a number")
             raise InputError(
                 f'{cell.path}, line {cell.line}: "{cell.text}" in column "{cell.column_name}" is not a '
                 "number, nor are most other values. Check the column in site.yaml, or fetch the file again."
             )
-        if not self.reading.channels:
+        if not self.parsed.channels:
             empty = f"{self.table.name}: the columns that are read hold no value. Check them in site.yaml."
-            raise InputError("\n".join(self.reading.doubts) or empty)
-        self._doubt_mixed_series()
-        bad_cells, doubts = dict.fromkeys(self.reading.bad_cells), dict.fromkeys(self.reading.doubts)
-        return ParsedFile(self.reading.channels, sorted(bad_cells, key=lambda cell: cell.line), list(doubts))
+            raise InputError("\n".join(self.parsed.warnings) or empty)
+        self._warn_of_mixed_series()
+        bad_cells, warnings = dict.fromkeys(self.parsed.bad_cells), dict.fromkeys(self.parsed.warnings)
+        return ParsedFile(self.parsed.channels, sorted(bad_cells, key=lambda cell: cell.line), list(warnings))
 
     def first_starts(self) -> list[float]:
         """The earliest start in epoch seconds, for each `marks` in use. Empty if no row has a time."""
-        marks = {value.marks or self.timing.marks for value in self.source.values}
-        starts = (self.timing.intervals(slice(None), each, self.lone_step)["start"] for each in marks)
+        marks = {value.marks or self.row_times.marks for value in self.source.values}
+        starts = (self.row_times.intervals(slice(None), each, self.default_step)["start"] for each in marks)
         return [float(np.nanmin(each)) for each in starts if not np.isnan(each).all()]
 
-    def _doubt_mixed_series(self) -> None:
-        powers = [channel for channel in self.reading.channels if channel.quantity == "power"]
+    def _warn_of_mixed_series(self) -> None:
+        powers = [channel for channel in self.parsed.channels if channel.quantity == "power"]
         for name in sorted({c.name for c in powers if c.counter} & {c.name for c in powers if not c.counter}):
-            self.reading.doubts.append(
+            self.parsed.warnings.append(
                 f'{self.table.name}: "{name}" has both a counter and values per interval. '
                 "Only the counter is used. To use both, read them as two sources in site.yaml."
             )
@@ -113,7 +118,7 @@ class TableReader:
         wanted = self.timed & self._mask(*(group.rows for group in groups))
         for column in map(self.table.require, value.column):
             numbers = read_numbers(self.table, column, self.source.decimal, wanted)
-            self.reading.bad_cells += numbers.bad_cells
+            self.parsed.bad_cells += numbers.bad_cells
             self.bad += int(numbers.bad.sum())
             for group in groups:
                 part = self._part(value, column, group, numbers.values[group.rows])
@@ -123,14 +128,14 @@ class TableReader:
         for registers in parts.values():
             yield from (part for part in registers if part.counter)
             if intervals := [part for part in registers if not part.counter]:
-                yield added_up(intervals)
+                yield sum_registers(intervals)
 
-    def _groups(self, value: Value) -> Iterator[Group]:
+    def _groups(self, value: Value) -> Iterator[RegisterRows]:
         table, file = self.table, {"file": self._stem}
         fields = [field for field in FIELD.findall(value.name) if field != "file"]
         columns = list(dict.fromkeys([*fields, *value.where]))
         if not columns:
-            yield Group(_filled(value.name, file), "", slice(None))
+            yield RegisterRows(_fill_template(value.name, file), "", slice(None))
             return
         chosen = np.flatnonzero(self._chosen(value))
         codes = pd.DataFrame({column: self._texts(column)[1][chosen] for column in columns})
@@ -139,7 +144,7 @@ class TableReader:
             same = [first.setdefault(fold(text), i) for i, text in enumerate(self._texts(column)[0])]
             codes[column] = np.array(same)[codes[column]]
         groups = codes.groupby(columns, sort=False)
-        limits.at_most(limits.SERIES, groups.ngroups, "series", table.name)
+        limits.check_limit(limits.SERIES, groups.ngroups, "series", table.name)
         for key, members in sorted(groups.indices.items(), key=lambda group: group[1][0]):
             cells = {
                 column: self._texts(column)[0][code]
@@ -147,12 +152,12 @@ class TableReader:
             }
             rows = chosen[members]
             if blank := next((field for field in fields if not cells[field]), None):
-                self.reading.bad_cells += table.blame(
+                self.parsed.bad_cells += table.bad_cells_at(
                     blank, table[blank], self._mask(rows), "names no series"
                 )
             else:
                 register = " ".join(fold(cells[column]) for column in value.where)
-                yield Group(_filled(value.name, cells | file), register, rows)
+                yield RegisterRows(_fill_template(value.name, cells | file), register, rows)
 
     @cached_property
     def _stem(self) -> str:
@@ -172,101 +177,101 @@ class TableReader:
             matching = np.array([fold(text) in folded for text in texts])
             chosen &= matching[which]
             if not matching.any():
-                self.reading.doubts.append(
+                self.parsed.warnings.append(
                     f'{self.table.name}: no row has "{wanted[0]}" in column "{column}". '
                     + suggest(wanted[0], texts)
                 )
         return chosen
 
-    def _mask(self, *selections: Rows) -> np.ndarray:
+    def _mask(self, *selections: RowIndex) -> np.ndarray:
         mask = np.zeros(len(self.table), bool)
         for rows in selections:
             mask[rows] = True
         return mask
 
-    def _part(self, value: Value, column: str, group: Group, values: np.ndarray) -> Channel:
+    def _part(self, value: Value, column: str, group: RegisterRows, values: np.ndarray) -> Channel:
         """One column's rows of one register."""
         unit = self._unit(value, column, group.rows)
         values = values * (value.scale * unit.factor) + unit.shift
-        amounts = unit.energy and value.quantity == "power"
-        counter = amounts and self._is_counter(value, column, group.rows, values)
-        marks = "instant" if counter else self._marks(value, column, amounts=amounts)
+        is_energy = unit.energy and value.quantity == "power"
+        counter = is_energy and self._is_counter(value, column, group.rows, values)
+        marks = "instant" if counter else self._marks(value, column, is_energy=is_energy)
         times = self._intervals(group.rows, marks)
-        if counter and self.timing.until:  # a reading for a period is taken at its end
+        if counter and self.row_times.until:  # a reading for a period is taken at its end
             times = dict.fromkeys(times, self._intervals(group.rows, "start")["end"])
-        if amounts and not counter:
+        if is_energy and not counter:
             values *= HOUR_SECONDS / (times["end"] - times["start"])
         note = self.estimated[group.rows].astype(np.int8)
         columns = {"line": self.table.lines[group.rows], **times, "value": values, "note": note}
-        register, opens = f"{column} {group.register}".strip(), np.fmin.reduce(times["start"])
-        part = Channel(group.name, value.quantity, columns, counter, register, opens)
+        register, first_start = f"{column} {group.register}".strip(), np.fmin.reduce(times["start"])
+        part = Channel(group.name, value.quantity, columns, counter, register, first_start)
         if not (unusable := np.isnan(sum(times.values(), values))).any():
             return part
-        self._blame_skipped_hour(group.rows, np.isnan(times["start"]) & self.timed[group.rows])
+        self._report_skipped_hour(group.rows, np.isnan(times["start"]) & self.timed[group.rows])
         return part.where(~unusable)
 
-    def _intervals(self, rows: Rows, marks: Marks) -> dict[str, np.ndarray]:
+    def _intervals(self, rows: RowIndex, marks: Marks) -> dict[str, np.ndarray]:
         """The rows' intervals. The last result is cached, as a file's meters mostly share timestamps."""
-        stamps = marks, self.timing.written(rows)
+        stamps = marks, self.row_times.cache_key(rows)
         if stamps != self._last_times[0]:
-            self._last_times = stamps, self.timing.intervals(rows, marks, self.lone_step)
+            self._last_times = stamps, self.row_times.intervals(rows, marks, self.default_step)
         return self._last_times[1]
 
     @cached_property
     def _unit_columns(self) -> list[str]:
         return units.unit_columns(self.table)
 
-    def _unit(self, value: Value, column: str, rows: Rows) -> Unit:
+    def _unit(self, value: Value, column: str, rows: RowIndex) -> Unit:
         if value.unit or not (fitting := units_of(value.quantity)):
-            return UNITS.get(value.unit or "", AS_WRITTEN)
+            return UNITS.get(value.unit or "", NO_CONVERSION)
         name = units.stated_unit(self.table, column) or units.implied_unit(
             self.table, column, rows, self._unit_columns
         )
         if name not in fitting or (value.cumulative and not UNITS[name].energy):
-            raise UnsettledError.of_unit(self.table.name, column, fitting)
+            raise AmbiguityError.of_unit(self.table.name, column, fitting)
         return UNITS[name]
 
-    def _is_counter(self, value: Value, column: str, rows: Rows, values: np.ndarray) -> bool:
+    def _is_counter(self, value: Value, column: str, rows: RowIndex, values: np.ndarray) -> bool:
         if value.cumulative is False or value.place or (value.cumulative and value.scale > 0):
             return bool(value.cumulative)
-        values = values[np.argsort(self.timing.at.stamps.clock[rows][:100_000], kind="stable")]
+        values = values[np.argsort(self.row_times.at.stamps.clock[rows][:100_000], kind="stable")]
         # With a unit in site.yaml, energy is per interval unless the values are surely a counter's.
-        enough = ("surely",) if value.unit and not value.cumulative else ("surely", "likely")
-        if value.scale < 0 and units.counts_up(-values, column) in enough:
+        accepted = ("surely",) if value.unit and not value.cumulative else ("surely", "likely")
+        if value.scale < 0 and units.counter_likelihood(-values, column) in accepted:
             raise InputError(
                 f'{self.table.name}: column "{column}" is a counter, and a negative scale makes it fall. '
                 "Leave out the minus, and give what is fed in a series of its own, of a generating kind."
             )
         if value.cumulative:
             return True
-        verdict = units.counts_up(values, column)
-        counter = verdict in enough
-        if verdict != "no":
-            self.reading.doubts.append(
+        likelihood = units.counter_likelihood(values, column)
+        counter = likelihood in accepted
+        if likelihood != "no":
+            self.parsed.warnings.append(
                 f'{self.table.name}: column "{column}" keeps rising, like a counter. It is read as '
                 f"{'a counter' if counter else 'energy per interval'}. Settle it with  cumulative: true  or  "
                 "cumulative: false  in this value in site.yaml."
             )
         return counter
 
-    def _marks(self, value: Value, column: str, *, amounts: bool) -> Marks:
-        marks = value.marks or self.timing.marks
-        if self.timing.doubt and not value.marks:
-            self.reading.doubts.append(self.timing.doubt)
-        if amounts and marks == "instant":
+    def _marks(self, value: Value, column: str, *, is_energy: bool) -> Marks:
+        marks = value.marks or self.row_times.marks
+        if self.row_times.marks_warning and not value.marks:
+            self.parsed.warnings.append(self.row_times.marks_warning)
+        if is_energy and marks == "instant":
             raise InputError(
                 f'{self.table.name}: energy in column "{column}" belongs to an interval, not an instant.\n'
                 "Set  marks: start  or  marks: end  in site.yaml, or for a counter  cumulative: true."
             )
         return marks
 
-    def _blame_skipped_hour(self, rows: Rows, skipped: np.ndarray) -> None:
-        if skipped.any() and not self.timing.issued:
+    def _report_skipped_hour(self, rows: RowIndex, skipped: np.ndarray) -> None:
+        if skipped.any() and not self.row_times.issued:
             bad = self._mask(np.arange(len(self.table))[rows][skipped])
-            self.reading.bad_cells += self.timing.at.blame(
-                bad, f"the clocks of {self.timing.at.zone} skipped this time"
+            self.parsed.bad_cells += self.row_times.at.bad_cells_at(
+                bad, f"the clocks of {self.row_times.at.zone} skipped this time"
             )
 
 
-def _filled(template: str, cells: dict[str, str]) -> str:
+def _fill_template(template: str, cells: dict[str, str]) -> str:
     return FIELD.sub(lambda field: cells[field[1]], template)

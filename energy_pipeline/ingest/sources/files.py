@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.hashing import digest
-from energy_pipeline.ingest.reading.channels import ParsedFile, batches, settled
+from energy_pipeline.ingest.reading.channels import ParsedFile, batches, counters_to_intervals
 from energy_pipeline.ingest.reading.reader import read_file
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
@@ -20,7 +20,7 @@ from energy_pipeline.site.sources import Source
 log = logging.getLogger(__name__)
 # Raise this when a file would be read differently, so that every file is read again.
 READER_VERSION = 1
-MOST_LOGGED = 5
+MAX_LOGGED = 5
 
 
 def matching(folder: Path, pattern: str) -> list[str]:
@@ -51,7 +51,7 @@ def settings_hash(site: Site, source: Source) -> str:
 
 
 @contextmanager
-def contained(name: str) -> Iterator[None]:
+def as_input_error(name: str) -> Iterator[None]:
     """Turns an unexpected error in reading file `name` into InputError, so that the run can continue."""
     try:
         yield
@@ -62,7 +62,7 @@ def contained(name: str) -> Iterator[None]:
 
 def read_site_file(site: Site, source: Source, name: str) -> ParsedFile:
     """Reads the file `name`, relative to the site's folder, with the site's time zone and step."""
-    with contained(name):
+    with as_input_error(name):
         return read_file(site.folder / name, name, source, site.timezone, site.grid.seconds)
 
 
@@ -72,45 +72,47 @@ def read_source(site: Site, source: Source) -> pd.DataFrame:
     The columns are path, line, name (the series or place), quantity, issued_at, starts_at, ends_at,
     value, known_at and note. A file that cannot be read is left out with a warning, unless all are.
     """
-    readings, refusals = {}, []
+    parsed_files, errors = {}, []
     for name in find_files(site, source.files):
         try:
-            readings[name] = read_site_file(site, source, name)
+            parsed_files[name] = read_site_file(site, source, name)
         except InputError as error:
-            refusals.append(str(error))
-    if not readings:
-        raise no_readable_file(refusals)
+            errors.append(str(error))
+    if not parsed_files:
+        raise no_readable_file_error(errors)
     channels = []
-    for name in sorted(readings, key=lambda name: (readings[name].last_stamp, name)):
-        refusals += filter(None, [*readings[name].doubts, bad_cells_warning(readings[name])])
-        channels += [channel.with_rows(channel.rows.assign(path=name)) for channel in readings[name].channels]
-    log_briefly(refusals, "")
+    for name in sorted(parsed_files, key=lambda name: (parsed_files[name].last_stamp, name)):
+        errors += filter(None, [*parsed_files[name].warnings, bad_cells_warning(parsed_files[name])])
+        channels += [
+            channel.with_rows(channel.rows.assign(path=name)) for channel in parsed_files[name].channels
+        ]
+    log_first_few(errors, "")
     frames = []
-    for channel in settled(channels)[0]:
+    for channel in counters_to_intervals(channels)[0]:
         rows = pa.concat_tables(batches([channel], source.delay, always_known=bool(source.values[0].place)))
         frames.append(rows.drop_columns("register").to_pandas().assign(path=channel.columns["path"]))
     key = ["name", "quantity", "issued_at", "starts_at"]
     return pd.concat(frames).drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
 
 
-def log_briefly(messages: Sequence[str], where_listed: str, level: int = logging.WARNING) -> None:
+def log_first_few(messages: Sequence[str], where_listed: str, level: int = logging.WARNING) -> None:
     """Logs the first five messages and a count of the rest, as a thousand files may share one fault."""
-    for message in messages[:MOST_LOGGED]:
+    for message in messages[:MAX_LOGGED]:
         log.log(level, "%s", message)
-    if len(messages) > MOST_LOGGED:
-        log.log(level, "%s", f"And {len(messages) - MOST_LOGGED:,} more. {where_listed}".rstrip())
+    if len(messages) > MAX_LOGGED:
+        log.log(level, "%s", f"And {len(messages) - MAX_LOGGED:,} more. {where_listed}".rstrip())
 
 
-def no_readable_file(refusals: list[str]) -> InputError:
-    more = f"\nNone of this source's {len(refusals)} files can be read." if len(refusals) > 1 else ""
-    return InputError(refusals[0] + more)
+def no_readable_file_error(errors: list[str]) -> InputError:
+    more = f"\nNone of this source's {len(errors)} files can be read." if len(errors) > 1 else ""
+    return InputError(errors[0] + more)
 
 
-def bad_cells_warning(reading: ParsedFile) -> str | None:
-    if not reading.bad_cells:
+def bad_cells_warning(parsed: ParsedFile) -> str | None:
+    if not parsed.bad_cells:
         return None
-    more = len(reading.bad_cells) - 1
-    return f"{reading.bad_cells[0]}{f' The table raw_bad_cells lists {more:,} more.' if more else ''}"
+    more = len(parsed.bad_cells) - 1
+    return f"{parsed.bad_cells[0]}{f' The table raw_bad_cells lists {more:,} more.' if more else ''}"
 
 
 def _states(site: Site, patterns: Iterable[str]) -> dict[str, tuple[int, int]]:

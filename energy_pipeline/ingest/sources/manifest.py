@@ -27,7 +27,7 @@ from energy_pipeline.ingest.reading.channels import SCHEMA, Channel, ParsedFile,
 from energy_pipeline.ingest.sources.files import (
     bad_cells_warning,
     find_files,
-    no_readable_file,
+    no_readable_file_error,
     read_site_file,
     settings_hash,
 )
@@ -40,8 +40,8 @@ from energy_pipeline.site.sources import Source
 READINGS_LOCK = "readings"  # held while the raw tables are filled from files, and while they are cleaned
 HEAD_LINES = 1024  # a file's head is a multiple of this many lines, and the rest is its tail
 # Total size of the files read in parallel; parsing needs many times that in memory.
-BYTES_AT_ONCE = 100_000_000
-MOST_THREADS = 4
+MAX_PARALLEL_BYTES = 100_000_000
+MAX_THREADS = 4
 
 Reader = Callable[[Site, Any, str], ParsedFile]  # takes the site, a source's settings and a path
 
@@ -63,7 +63,7 @@ class ManifestEntry:
 
 
 @dataclass
-class File:
+class SourceFile:
     """A file of a source, and the result of reading it in this run."""
 
     section: str
@@ -101,15 +101,15 @@ class File:
 
 
 @dataclass(frozen=True)
-class Changes:
-    files: list[File]
-    gone: dict[int, ManifestEntry]  # by file id
+class FileChanges:
+    files: list[SourceFile]
+    deleted: dict[int, ManifestEntry]  # by file id
 
     @property
-    def changed(self) -> list[File]:
+    def changed(self) -> list[SourceFile]:
         return [file for file in self.files if file.changed]
 
-    def refuse_sources(self, will_do: Callable[[File], bool]) -> None:
+    def require_usable_sources(self, still_usable: Callable[[SourceFile], bool]) -> None:
         """Raises InputError for a source with no usable file.
 
         A file is usable if it is readable, or if it has stored rows and `still_usable` accepts it.
@@ -118,33 +118,39 @@ class Changes:
         for file in self.files:
             sources[file.section, file.index].append(file)
         for own in sources.values():
-            if all(file.set_aside and not (file.has_earlier_rows and will_do(file)) for file in own):
-                raise no_readable_file([file.set_aside or "" for file in own])
+            if all(file.set_aside and not (file.has_earlier_rows and still_usable(file)) for file in own):
+                raise no_readable_file_error([file.set_aside or "" for file in own])
 
 
 @contextmanager
-def changes(project: Project, sections: Sequence[str], reader: Reader = read_site_file) -> Iterator[Changes]:
+def changes(
+    project: Project, sections: Sequence[str], reader: Reader = read_site_file
+) -> Iterator[FileChanges]:
     """Reads the new and changed files of these sections of site.yaml, and yields the result.
 
     The readings lock and the scratch files are held until the `with` block ends.
     """
     site = project.site
     with project.warehouse.lock(READINGS_LOCK), scratch_folder(project.folder(WORK)) as scratch:
-        stored = _stored(project, sections)
+        stored = _load_manifest(project, sections)
         files = list(
-            parallel_map(lambda file: _compared(site, file, stored), _listed(site, sections), MOST_THREADS)
+            parallel_map(
+                lambda file: _compare_with_manifest(site, file, stored),
+                _list_files(site, sections),
+                MAX_THREADS,
+            )
         )
-        found = Changes(files, {key: stored[key] for key in stored.keys() - {file.id for file in files}})
+        found = FileChanges(files, {key: stored[key] for key in stored.keys() - {file.id for file in files}})
         progress = Progress("Reading files", len(found.changed))
         largest = max((file.size for file in found.changed), default=0)
-        threads = max(1, min(MOST_THREADS, BYTES_AT_ONCE // (largest + 1)))
+        threads = max(1, min(MAX_THREADS, MAX_PARALLEL_BYTES // (largest + 1)))
         for _ in parallel_map(lambda file: _read(site, file, reader, scratch), found.changed, threads):
             progress.advance()
         pa.default_memory_pool().release_unused()
         yield found
 
 
-def _stored(project: Project, sections: Sequence[str]) -> dict[int, ManifestEntry]:
+def _load_manifest(project: Project, sections: Sequence[str]) -> dict[int, ManifestEntry]:
     if not project.warehouse.path.exists():
         return {}
     with project.warehouse.reading() as db:
@@ -157,21 +163,21 @@ def _stored(project: Project, sections: Sequence[str]) -> dict[int, ManifestEntr
     return {file_id: ManifestEntry(*rest) for file_id, *rest in rows}
 
 
-def _listed(site: Site, sections: Sequence[str]) -> Iterator[File]:
+def _list_files(site: Site, sections: Sequence[str]) -> Iterator[SourceFile]:
     for section in sections:
         for index, source in enumerate(getattr(site, section)):
             settings = settings_hash(site, source)
             for path in find_files(site, source.files):
-                yield File(section, index, source, path, settings)
+                yield SourceFile(section, index, source, path, settings)
 
 
-def _compared(site: Site, file: File, stored: dict[int, ManifestEntry]) -> File:
+def _compare_with_manifest(site: Site, file: SourceFile, stored: dict[int, ManifestEntry]) -> SourceFile:
     file.size, content = _size_and_hash(site.folder / file.path)
     file.seen_hash = digest(file.settings_hash, content)
-    if (was := stored.get(file.id)) and was.settings_hash == file.settings_hash:
-        file.earlier = was
+    if (entry := stored.get(file.id)) and entry.settings_hash == file.settings_hash:
+        file.earlier = entry
         if not file.changed:
-            file.set_aside, file.unfinished = was.set_aside, was.unfinished
+            file.set_aside, file.unfinished = entry.set_aside, entry.unfinished
     return file
 
 
@@ -186,21 +192,21 @@ def _size_and_hash(path: Path) -> tuple[int, str]:
         return 0, str(error.errno)
 
 
-def _read(site: Site, file: File, reader: Reader, folder: Path) -> None:
+def _read(site: Site, file: SourceFile, reader: Reader, folder: Path) -> None:
     try:
-        reading = reader(site, file.source, file.path)
+        parsed = reader(site, file.source, file.path)
     except InputError as error:
         file.set_aside, file.unfinished = str(error), isinstance(error, UnfinishedError)
         file.warnings = [f"Set aside{', and its earlier rows kept' * file.has_earlier_rows}. {error}"]
         if isinstance(error.__cause__, MemoryError):  # not the file's fault, so force a retry on the next run
             file.seen_hash = digest(file.seen_hash, time.time())
         return
-    channels = reading.channels
+    channels = parsed.channels
     file.row_count, file.has_counters = sum(map(len, channels)), any(each.counter for each in channels)
     file.first_start = min(channel.columns["start"].min() for channel in channels)
-    file.last_stamp = pd.Timestamp(reading.last_stamp, unit="s", tz="UTC")
-    file.bad_cells = reading.bad_cells
-    file.warnings = list(filter(None, [*reading.doubts, bad_cells_warning(reading)]))
+    file.last_stamp = pd.Timestamp(parsed.last_stamp, unit="s", tz="UTC")
+    file.bad_cells = parsed.bad_cells
+    file.warnings = list(filter(None, [*parsed.warnings, bad_cells_warning(parsed)]))
     _find_kept_lines(file, channels)
     if file.kept_lines:
         channels = [channel.where(channel.columns["line"] >= file.kept_lines) for channel in channels]
@@ -210,7 +216,7 @@ def _read(site: Site, file: File, reader: Reader, folder: Path) -> None:
             out.write_table(batch)
 
 
-def _find_kept_lines(file: File, channels: list[Channel]) -> None:
+def _find_kept_lines(file: SourceFile, channels: list[Channel]) -> None:
     """Sets `kept_lines` if the rows of the file's previous head are unchanged.
 
     The last line is always in the tail, because the next line may change the length of its interval.
@@ -218,10 +224,10 @@ def _find_kept_lines(file: File, channels: list[Channel]) -> None:
     last = max(channel.columns["line"].max() for channel in channels)
     file.tail_line = int(last) // HEAD_LINES * HEAD_LINES
     file.head_hash = _head_hash(channels, file.tail_line)
-    if was := file.earlier:
-        same_lines = was.tail_line == file.tail_line
-        if was.head_hash == (file.head_hash if same_lines else _head_hash(channels, was.tail_line)):
-            file.kept_lines = was.tail_line
+    if entry := file.earlier:
+        same_lines = entry.tail_line == file.tail_line
+        if entry.head_hash == (file.head_hash if same_lines else _head_hash(channels, entry.tail_line)):
+            file.kept_lines = entry.tail_line
 
 
 def _head_hash(channels: Iterable[Channel], tail_line: int) -> str:

@@ -18,14 +18,14 @@ import pyarrow as pa
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest.parsing.formats import read_table
 from energy_pipeline.ingest.parsing.numbers import UNIT, read_numbers
-from energy_pipeline.ingest.parsing.table import Table, UnsettledError
-from energy_pipeline.ingest.parsing.timestamps import Stamps, clock_part, looks_like_date, parse_stamps
-from energy_pipeline.ingest.sources.files import contained
+from energy_pipeline.ingest.parsing.table import AmbiguityError, Table
+from energy_pipeline.ingest.parsing.timestamps import Timestamps, looks_like_date, parse_timestamps, time_part
+from energy_pipeline.ingest.sources.files import as_input_error
 from energy_pipeline.site.clock import midnight
 
-LARGEST_BYTES = 20_000_000
+MAX_BYTES = 20_000_000
 ORDERS = ("%d/%m/%Y", "%m/%d/%Y", "%y/%m/%d")
-LIKE = "Write it like 2024-03-01 14:00."
+TIME_ADVICE = "Write it like 2024-03-01 14:00."
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,12 @@ class OperatorTable:
 
     @classmethod
     def read(cls, path: Path, layout: Layout, zone: str) -> Self:
-        if path.stat().st_size > LARGEST_BYTES:
-            raise InputError(f"{path}: over {LARGEST_BYTES // 10**6} MB. Is this a file of readings?")
-        with contained(str(path)):
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{path}: over {MAX_BYTES // 10**6} MB. Is this a file of readings?")
+        with as_input_error(str(path)):
             table = read_table(path)
         _refuse_lost_lines(table, layout)
-        return cls(_laid_out(table, layout), layout, zone)
+        return cls(_with_layout_columns(table, layout), layout, zone)
 
     def text(self, row: int, column: str) -> str:
         return self.table.columns[column][row].as_py()
@@ -76,9 +76,9 @@ class OperatorTable:
         text, stamps = self.text(row, column), self._stamps
         cell = row * len(self.layout.times) + self.layout.times.index(column)
         if np.isnan(stamps.clock[cell]):
-            raise self.error(row, f'"{text}" under {column} is not a time. {LIKE}')
+            raise self.error(row, f'"{text}" under {column} is not a time. {TIME_ADVICE}')
         clock = pd.Timestamp(stamps.clock[cell], unit="s")
-        if not clock_part(text):
+        if not time_part(text):
             return midnight(clock.date() + timedelta(days=ends), self.zone)
         if stamps.offset is not None and not np.isnan(stamps.offset[cell]):
             return clock.tz_localize("UTC") - timedelta(seconds=float(stamps.offset[cell]))
@@ -93,7 +93,7 @@ class OperatorTable:
 
         True only in a workbook whose other required times have a time of day.
         """
-        return bool(self.table.sheet) and not clock_part(self.text(row, column)) and self._has_clock_times
+        return bool(self.table.sheet) and not time_part(self.text(row, column)) and self._has_clock_times
 
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.table.name}, line {self.table.lines[row]}: {message}")
@@ -101,34 +101,37 @@ class OperatorTable:
     @cached_property
     def _has_clock_times(self) -> bool:
         columns = (name for name in self.layout.times if name in self.layout.required)
-        return any(clock_part(text) for name in columns for text in self.table.columns[name].to_pylist())
+        return any(time_part(text) for name in columns for text in self.table.columns[name].to_pylist())
 
     @cached_property
     def _numbers(self) -> dict[str, np.ndarray]:
         try:
             return {column: read_numbers(self.table, column).values for column in self.layout.numbers}
-        except UnsettledError as error:
+        except AmbiguityError as error:
             cause = str(error).partition("\n")[0]
             raise InputError(f"{cause}\nLeave out a mark for thousands, or add a decimal.") from None
 
     @cached_property
-    def _stamps(self) -> Stamps:
+    def _stamps(self) -> Timestamps:
         """All time cells, row by row. Day and month are ambiguous unless one order gives fewer bad dates."""
         texts = [self.text(row, column) for row in range(len(self.table)) for column in self.layout.times]
         cells = pa.chunked_array([[text if looks_like_date(text) else "" for text in texts]], pa.string())
         day_first = any(re.search(r"\b\d\d?\. ?\d\d?\.", text) for text in texts)
-        with contained(self.table.name):
-            ways = [
-                parse_stamps(cells, self.table.name, order) for order in ORDERS[: 1 if day_first else None]
+        with as_input_error(self.table.name):
+            candidates = [
+                parse_timestamps(cells, self.table.name, order)
+                for order in ORDERS[: 1 if day_first else None]
             ]
-        fewest = min(np.isnan(way.clock).sum() for way in ways)
-        best, *others = (way for way in ways if np.isnan(way.clock).sum() == fewest)
+        fewest = min(np.isnan(candidate.clock).sum() for candidate in candidates)
+        best, *others = (candidate for candidate in candidates if np.isnan(candidate.clock).sum() == fewest)
         for other in others:
             if len(differing := np.flatnonzero(np.abs(best.clock - other.clock) > 0)):
                 cell = int(differing[0])
-                days = (pd.Timestamp(way.clock[cell], unit="s") for way in (best, other))
+                days = (pd.Timestamp(candidate.clock[cell], unit="s") for candidate in (best, other))
                 either = " or ".join(f"{day.day} {day:%B %Y}" for day in days)
-                raise self.error(cell // len(self.layout.times), f'"{texts[cell]}" may be {either}. {LIKE}')
+                raise self.error(
+                    cell // len(self.layout.times), f'"{texts[cell]}" may be {either}. {TIME_ADVICE}'
+                )
         return best
 
 
@@ -143,7 +146,7 @@ def _refuse_lost_lines(table: Table, layout: Layout) -> None:
         )
 
 
-def _laid_out(table: Table, layout: Layout) -> Table:
+def _with_layout_columns(table: Table, layout: Layout) -> Table:
     columns: dict[str, pa.ChunkedArray] = {}
     listed = ", ".join(layout.columns)
     for written, cells in table.columns.items():

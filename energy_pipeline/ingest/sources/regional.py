@@ -19,7 +19,7 @@ LOWEST_PEAK, HIGHEST_PEAK = 0.001, 1.1
 def update_regional(project: Project) -> int:
     """Reads new and changed files, and returns how many. An unreadable file keeps its stored rows."""
     with changes(project, [SECTION], _shares) as found:
-        found.refuse_sources(will_do=lambda file: True)
+        found.require_usable_sources(still_usable=lambda file: True)
         with project.warehouse.transaction() as db:
             write_changes(db, found, SECTION)
     return sum(not file.set_aside for file in found.changed)
@@ -27,16 +27,16 @@ def update_regional(project: Project) -> int:
 
 def _shares(site: Site, region: Regional, path: str) -> ParsedFile:
     """Reads a file as shares of the region's capacity, with a copy for each of the region's places."""
-    reading, channels = read_site_file(site, region, path), []
-    for channel in reading.channels:
+    parsed, channels = read_site_file(site, region, path), []
+    for channel in parsed.channels:
         columns = channel.columns | {"value": (channel.columns["value"] / region.capacity_kw).clip(0, 1)}
         channels += [
             replace(channel, name=name, quantity=QUANTITY, columns=columns) for name in region.places
         ]
-    peak = max(channel.columns["value"].max() for channel in reading.channels)
+    peak = max(channel.columns["value"].max() for channel in parsed.channels)
     if peak > 0 and not LOWEST_PEAK <= peak / region.capacity_kw <= HIGHEST_PEAK:
-        reading.doubts.append(
+        parsed.warnings.append(
             f"{path}: its peak is {peak:,.0f} kW, and the region's capacity "
             f"{region.capacity_kw:,.0f} kW. Check unit and capacity_kw under regional in site.yaml."
         )
-    return replace(reading, channels=channels)
+    return replace(parsed, channels=channels)

@@ -7,22 +7,22 @@ import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.ingest.reading.channels import SCHEMA
-from energy_pipeline.ingest.sources.files import log_briefly
-from energy_pipeline.ingest.sources.manifest import Changes, File
+from energy_pipeline.ingest.sources.files import log_first_few
+from energy_pipeline.ingest.sources.manifest import FileChanges, SourceFile
 from energy_pipeline.warehouse.database import Connection, insert
 
-TAKE_READINGS = """
+INSERT_READINGS = """
     insert into raw_readings by name
     select name as series, * exclude (name, register, issued_at) from scratch where register is null"""
-TAKE_COUNTERS = """
+INSERT_COUNTERS = """
     insert into raw_counters
     select file_id, line, name, register, starts_at, value, note is not null
     from scratch where register is not null"""
-TAKE_WEATHER = """
+INSERT_WEATHER = """
     insert into raw_weather by name select name as place, * exclude (name, register, note) from scratch"""
 
 
-def write_changes(db: Connection, found: Changes, stage: str) -> None:
+def write_changes(db: Connection, found: FileChanges, stage: str) -> None:
     """Applies new, changed and removed files to the raw tables. Warnings are stored under `stage`."""
     kept = [file for file in found.changed if file.set_aside and file.has_earlier_rows]
     replaced = [file for file in found.changed if not (file.set_aside and file.has_earlier_rows)]
@@ -31,17 +31,17 @@ def write_changes(db: Connection, found: Changes, stage: str) -> None:
             "update raw_files set seen_hash = ?, set_aside = ?, unfinished = ? where file_id = ?",
             [file.seen_hash, file.set_aside, file.unfinished, file.id],
         )
-    _forget(db, dict.fromkeys(found.gone, 0) | {file.id: file.kept_lines for file in replaced})
-    insert(db, "raw_files", pa.Table.from_pylist([_entry(file) for file in replaced]))
+    _delete_rows(db, dict.fromkeys(found.deleted, 0) | {file.id: file.kept_lines for file in replaced})
+    insert(db, "raw_files", pa.Table.from_pylist([_manifest_row(file) for file in replaced]))
     cells = [{**cell._asdict(), "file_id": file.id} for file in replaced for cell in file.bad_cells]
     insert(db, "raw_bad_cells", pd.DataFrame(cells))
-    _take(db, TAKE_READINGS, [file for file in replaced if file.section == "readings"])
-    _take(db, TAKE_COUNTERS, [file for file in replaced if file.has_counters])
-    _take(db, TAKE_WEATHER, [file for file in replaced if file.section != "readings"])
-    _warn(db, found, stage)
+    _insert_rows(db, INSERT_READINGS, [file for file in replaced if file.section == "readings"])
+    _insert_rows(db, INSERT_COUNTERS, [file for file in replaced if file.has_counters])
+    _insert_rows(db, INSERT_WEATHER, [file for file in replaced if file.section != "readings"])
+    _replace_warnings(db, found, stage)
 
 
-def _entry(file: File) -> dict[str, object]:
+def _manifest_row(file: SourceFile) -> dict[str, object]:
     return {
         "file_id": file.id,
         "section": file.section,
@@ -60,7 +60,7 @@ def _entry(file: File) -> dict[str, object]:
     }
 
 
-def _forget(db: Connection, first_lines: Mapping[int, int]) -> None:
+def _delete_rows(db: Connection, first_lines: Mapping[int, int]) -> None:
     """For each file id, deletes its raw_files entry, its bad cells, and its rows from the given line on."""
     known = {file_id for (file_id,) in db.execute("select file_id from raw_files").fetchall()}
     if not (ids := sorted(known & first_lines.keys())):
@@ -78,7 +78,7 @@ def _forget(db: Connection, first_lines: Mapping[int, int]) -> None:
     db.unregister("tails")
 
 
-def _take(db: Connection, query: str, files: Sequence[File]) -> None:
+def _insert_rows(db: Connection, query: str, files: Sequence[SourceFile]) -> None:
     schema = SCHEMA.append(pa.field("file_id", pa.int64()))
 
     def rows() -> Iterator[pa.RecordBatch]:
@@ -93,12 +93,12 @@ def _take(db: Connection, query: str, files: Sequence[File]) -> None:
         db.unregister("scratch")
 
 
-def _warn(db: Connection, found: Changes, stage: str) -> None:
-    parts = [str(file_id) for file_id in [*found.gone, *(file.id for file in found.changed)]]
+def _replace_warnings(db: Connection, found: FileChanges, stage: str) -> None:
+    parts = [str(file_id) for file_id in [*found.deleted, *(file.id for file in found.changed)]]
     db.execute("delete from log_warnings where stage = ? and part in ?::varchar[]", [stage, parts])
     rows = [(stage, str(file.id), file.path, text) for file in found.changed for text in file.warnings]
     insert(db, "log_warnings", pd.DataFrame(rows, columns=["stage", "part", "subject", "message"]))
-    log_briefly([text for *_, text in rows], "The table log_warnings lists them all.")
-    gone = sorted({was.path for was in found.gone.values()} - {file.path for file in found.files})
-    removed = [f"{path} is no longer among the site's files: its rows are removed" for path in gone]
-    log_briefly(removed, "", logging.INFO)
+    log_first_few([text for *_, text in rows], "The table log_warnings lists them all.")
+    deleted = sorted({entry.path for entry in found.deleted.values()} - {file.path for file in found.files})
+    removed = [f"{path} is no longer among the site's files: its rows are removed" for path in deleted]
+    log_first_few(removed, "", logging.INFO)

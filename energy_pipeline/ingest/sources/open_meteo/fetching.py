@@ -33,7 +33,7 @@ FRESH_FOR = 3 * HOUR  # the weather models run no more often
 FURTHEST_DAYS = 15  # after today, in the forecast API
 LONGEST_TOMORROW = timedelta(hours=49)
 
-Clock = Callable[[], pd.Timestamp]
+NowFunction = Callable[[], pd.Timestamp]
 
 
 def update_open_meteo(warehouse: Warehouse, scope: Scope) -> int:
@@ -51,7 +51,7 @@ class OpenMeteoSync:
     warehouse: Warehouse
     scope: Scope
     client: Client
-    clock: Clock
+    clock: NowFunction
 
     def update(self) -> int:
         before = self._count()
@@ -59,7 +59,9 @@ class OpenMeteoSync:
             self._attempt("newest", self._fetch_newest, "The newest forecast could not be fetched")
         self._attempt("earlier", self._fetch_earlier, "Earlier weather could not all be fetched")
         with self.warehouse.transaction() as db:
-            replace_warnings(db, SECTION, "limits", [("Open-Meteo", text) for text in self._limits(db)])
+            replace_warnings(
+                db, SECTION, "limits", [("Open-Meteo", text) for text in self._coverage_warnings(db)]
+            )
         return max(self._count() - before, 0)
 
     @property
@@ -103,7 +105,7 @@ class OpenMeteoSync:
             self._add(db, NEWEST, self._position, fetched_at, rows)
 
     def _fetch_earlier(self) -> None:
-        days, delay = min(self._days, runs.MOST_DAYS), self.client.settings.delay
+        days, delay = min(self._days, runs.MAX_DAYS), self.client.settings.delay
         content_hash = self._position + digest(days, delay)
         published = self.clock() - delay
         with self.warehouse.reading() as db:
@@ -161,7 +163,7 @@ class OpenMeteoSync:
         store.remove(db, SECTION, "not starts_with(content_hash, ?)", [self._position])
         store.add(db, SECTION, path, content_hash, last, rows.assign(place=PLACE, line=0))
 
-    def _limits(self, db: Connection) -> list[str]:
+    def _coverage_warnings(self, db: Connection) -> list[str]:
         [(first, last)] = db.execute(
             """select min(ends_at)::date, max(ends_at)::date from raw_weather join raw_files using (file_id)
             where section = ? and issued_at is null""",
@@ -179,9 +181,9 @@ class OpenMeteoSync:
                 "The service has no earlier forecasts for the latest days, "
                 "so an issue there has only the weather that a live run fetched before it."
             )
-        if self._days > runs.MOST_DAYS:
+        if self._days > runs.MAX_DAYS:
             limits.append(
-                f"Earlier forecasts reach only {runs.MOST_DAYS} days from their issue, "
+                f"Earlier forecasts reach only {runs.MAX_DAYS} days from their issue, "
                 "so replays have no weather for the end of the longest horizon."
             )
         return limits

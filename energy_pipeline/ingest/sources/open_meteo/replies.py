@@ -1,4 +1,4 @@
-"""Open-Meteo's JSON replies as tables in UTC and the product's units."""
+"""Open-Meteo's JSON replies as tables in UTC and the standard units."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -26,9 +26,9 @@ class ServiceError(Exception):
 
 
 def hourly_table(reply: Any, variables: Sequence[str]) -> pd.DataFrame:
-    """A column for each of `variables`, by ascending UTC stamp. A null is NaN."""
+    """A column for each of `variables`, by ascending UTC timestamp. A null is NaN."""
     try:
-        # The service labels all stamps with one offset, whatever the clocks did.
+        # The service labels all timestamps with one offset, even across a clock change.
         offset = pd.Timedelta(seconds=reply["utc_offset_seconds"])
         stamps = pd.to_datetime(reply["hourly"]["time"], format="%Y-%m-%dT%H:%M", utc=True) - offset
         table = pd.DataFrame({name: _values(reply, name) for name in variables}, index=stamps)

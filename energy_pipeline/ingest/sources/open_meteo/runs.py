@@ -16,7 +16,7 @@ from energy_pipeline.durations import DAY, HOUR
 from energy_pipeline.ingest.sources.open_meteo.replies import QUANTITIES
 
 RUN_EVERY = 12 * HOUR
-MOST_DAYS = 7  # that the Previous Runs API looks back
+MAX_DAYS = 7  # that the Previous Runs API looks back
 MEANS = ("shortwave_radiation",)  # means over the hour before their timestamp; the others are instants
 
 

@@ -35,7 +35,7 @@ def remove(db: Connection, section: str, condition: str, parameters: Sequence[ob
     db.execute(f"delete {chosen}", [section, *parameters])
 
 
-def forget_unused(db: Connection, site: Site) -> None:
+def delete_unused_services(db: Connection, site: Site) -> None:
     """Deletes the rows and warnings of services removed from site.yaml, whose own assets no longer run."""
     for section, used in {"open_meteo": site.open_meteo, "regional": site.regional}.items():
         if not used:
