@@ -1,4 +1,4 @@
-"""What lean models lose: a real site's backfill in which every series counts as one of a crowd.
+"""What lean models cost in accuracy: a real site's backfill with lean models for every series.
 
     python -m benchmarks.lean_models SHARED [SITE]
 

@@ -1,13 +1,13 @@
-"""The `thorough` contest on Samsø's demand, scored as in Kolokas et al. (2021).
+"""Model selection at `thorough` on Samsø's demand, scored as in Kolokas et al. (2021).
 
     python -m benchmarks.study_protocol SAMSO [--folds consecutive|shuffled] [--models linear,lightgbm]
 
 The study cross-validates in three folds within each cluster, which for this series is a calendar month,
 and divides the RMSE of all 24 horizons by the standard deviation of the whole series. It does not say how
-the folds are cut, so both ways are tried: each month's hours in three consecutive runs, or dealt out at
-random. All 24 forecasts of an hour are in that hour's fold, so no model has learnt an hour that it is
-tested on. As in the study, a tested hour may be an input to a later one, and clusters, inputs and winners
-are chosen by cross-validated error on the whole series. A backfill allows none of this hindsight.
+the folds are cut, so both ways are tried: each month's hours in three consecutive runs, or shuffled.
+All 24 forecasts of an hour are in that hour's fold, so no model is trained on an hour that it is tested
+on. As in the study, a tested hour may be a feature of a later one, and clusters, features and winners
+are chosen by cross-validated error on the whole series. A backfill allows none of this look-ahead.
 """
 
 import argparse
@@ -32,7 +32,7 @@ LAST = Month(2017, 6)
 EVERY_ISSUE = 10**9  # rows
 
 
-def cut(context: ForecastContext, way: str) -> Ints:
+def assign_folds(context: ForecastContext, way: str) -> Ints:
     """The fold of each interval."""
     measured = np.flatnonzero(np.isfinite(context.history.measured))
     folds, random = np.zeros(len(context.timeline), int), np.random.default_rng(0)
@@ -43,20 +43,20 @@ def cut(context: ForecastContext, way: str) -> Ints:
 
 
 def with_folds(examples: Examples, folds: Ints) -> Examples:
-    class Cut(Examples):
+    class WithFolds(Examples):
         def folds(self) -> Ints:
             return folds[self.target]
 
-    return Cut(**vars(examples))
+    return WithFolds(**vars(examples))
 
 
-def contest(checked: Checked, way: str, candidates: Candidates) -> float:
+def score_selection(checked: Checked, way: str, candidates: Candidates) -> float:
     context = checked.context(checked.histories["marina"], LAST + 1)
     prepared = prepare(context, checked.site.forecasts["hourly"], checked.site.timezone, EVERY_ISSUE)
-    examples, measured = with_folds(prepared.selected, cut(context, way)), context.history.measured
-    # Every issue is tested, and as many are learnt from as the effort allows.
-    learnt = sample_rows(examples.issued, candidates.most_rows)
-    examples = replace(examples, weight=examples.weight * learnt)
+    examples, measured = with_folds(prepared.selected, assign_folds(context, way)), context.history.measured
+    # Every issue is tested, but only as many are trained on as the effort allows.
+    in_training = sample_rows(examples.issued, candidates.most_rows)
+    examples = replace(examples, weight=examples.weight * in_training)
 
     def score(prediction: Floats) -> float:
         errors = (examples.anchor + examples.scale * prediction).clip(0) - measured[examples.target]
@@ -66,15 +66,15 @@ def contest(checked: Checked, way: str, candidates: Candidates) -> float:
     models = [
         m for n in (False, True) for m in candidates.models(examples, networks=n) if m is not TypicalDay
     ]
-    models = screen_candidates(models, examples[learnt]) if candidates.screens else models
+    models = screen_candidates(models, examples[in_training]) if candidates.screens else models
     with threads() as each:
-        entries = list(each(lambda model: cross_validate(model, examples), models))
+        results = list(each(lambda model: cross_validate(model, examples), models))
     tested = np.isfinite(measured[examples.target]).sum() / (24 * np.isfinite(measured).sum())
     print(f"{way} folds, testing {tested:.1%} of all pairs of a measured hour and a horizon:")
     print(f"  {'persistence':20} {score(examples.column('latest')):.4f}")
-    for entry in entries:
-        print(f"  {entry.name:20} {score(entry.out_of_fold):.4f}")
-    return score(select_model(entries, examples, int(prepared.clusters.labels.max()) + 1).out_of_fold)
+    for result in results:
+        print(f"  {result.name:20} {score(result.out_of_fold):.4f}")
+    return score(select_model(results, examples, int(prepared.clusters.labels.max()) + 1).out_of_fold)
 
 
 def main() -> None:
@@ -86,11 +86,11 @@ def main() -> None:
     checked = Checked.read(given.samso, "hourly", LAST)
     for way in [given.folds] if given.folds else ["consecutive", "shuffled"]:
         started, cpu = time.perf_counter(), time.process_time()
-        nrmse = contest(checked, way, Candidates("thorough", given.models))
+        nrmse = score_selection(checked, way, Candidates("thorough", given.models))
         seconds, cpu = time.perf_counter() - started, time.process_time() - cpu
-        verdict = "met" if nrmse < STUDY and seconds < SECONDS else "MISSED"
-        print(f"  {'the contest':20} {nrmse:.4f} in {seconds:.0f} s ({cpu:.0f} CPU seconds)")
-        print(f"  target, under {STUDY} in under {SECONDS} s: {verdict}", flush=True)
+        outcome = "met" if nrmse < STUDY and seconds < SECONDS else "MISSED"
+        print(f"  {'model selection':20} {nrmse:.4f} in {seconds:.0f} s ({cpu:.0f} CPU seconds)")
+        print(f"  target, under {STUDY} in under {SECONDS} s: {outcome}", flush=True)
 
 
 if __name__ == "__main__":

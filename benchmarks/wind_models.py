@@ -47,15 +47,15 @@ def ensemble(trial: Trial) -> Iterator[Result]:
 
 
 def refining(trial: Trial, two_stage: TwoStage) -> Iterator[Result]:
-    learnt, refiner = trial.learnt, two_stage.weather
+    training, refiner = trial.learnt, two_stage.weather
     assert isinstance(refiner, Refiner)
-    bare = replace(learnt.context, history=replace(learnt.context.history, sensors={}))
+    bare = replace(training.context, history=replace(training.context.history, sensors={}))
     yield "two_stage", trial.forecast(two_stage), trial.measured
-    second_alone = TwoStage.fit(replace(learnt, context=bare))
+    second_alone = TwoStage.fit(replace(training, context=bare))
     yield "its second stage on the area's weather", trial.forecast(second_alone), trial.measured
 
     tested = [with_refined(part, refiner.predict(part)) for part in trial.tested]
-    richer = Trial(with_refined(learnt, refiner.out_of_fold(learnt)), tested)
+    richer = Trial(with_refined(training, refiner.out_of_fold(training)), tested)
     for model in (Linear, LightGbm):
         yield (
             f"{model.name} with the refined weather",
@@ -87,7 +87,7 @@ def measure(checked: Checked, history: History, month: Month) -> list[Result]:
     refiner, curve = two_stage.weather, two_stage.curve
     assert isinstance(refiner, Refiner)
     stages = f"{refiner.optimiser} with {refiner.units} units, {curve.solver} with {curve.kernel.shape[1]}"
-    print(f"{history.name} {month}: the contests chose {stages}", flush=True)
+    print(f"{history.name} {month}: tuning chose {stages}", flush=True)
     power = [*masks(checked, history, month), *ensemble(trial), *refining(trial, two_stage)]
     return [
         *((label, kw.clip(None, history.capacity), actual) for label, kw, actual in power),

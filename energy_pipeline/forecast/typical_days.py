@@ -1,4 +1,7 @@
-"""Typical days: the medoid of each season's weekdays, and of the holidays (De Grève et al. 2020, 2.2)."""
+"""Typical days: the medoid of each season's weekdays, and of the holidays (De Grève et al. 2020, 2.2).
+
+Days fall into 29 sets: one for each season and weekday, and one for holidays.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -25,18 +28,19 @@ def set_names(latitude: float | None) -> list[tuple[str | None, str]]:
 
 
 def set_numbers(month: np.ndarray, weekday: np.ndarray, holiday: np.ndarray) -> np.ndarray:
-    """`month` is 0 for January, and `weekday` 0 for Monday."""
+    """The set of each day. `month` is 0 for January, and `weekday` 0 for Monday."""
     return np.where(holiday, HOLIDAYS, (month + 1) % 12 // 3 * 7 + weekday)
 
 
 def sets_of(days: Iterable[date], country: str | None) -> np.ndarray:
+    """The set of each day, with the holidays of `country`."""
     calendar = [(day.month - 1, day.weekday(), day in holidays_in(country, day.year)) for day in days]
     return set_numbers(*np.array(calendar, dtype=int).reshape(-1, 3).T)
 
 
 def day_tables(starts: pd.DatetimeIndex, power: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """The local days on which the clocks do not change, and for each column of `power` a row per such day."""
-    which, days, slots = _on_the_clock(starts, grid)
+    """The local days without a clock change, and `power` reshaped by column, day and time of day."""
+    which, days, slots = _day_and_slot(starts, grid)
     tables = np.full((power.shape[1], len(days), timedelta(days=1) // grid.step), np.nan)
     tables[:, which, slots] = power.T
     usual = [
@@ -54,7 +58,7 @@ def complete_days(power: pd.Series, grid: Grid) -> pd.DataFrame:
 
 
 def warping_distances(these: np.ndarray, those: np.ndarray) -> np.ndarray:
-    """The dynamic time warping distance (Sakoe and Chiba 1978) between each column and its counterpart.
+    """The dynamic time warping distance (Sakoe and Chiba 1978) between matching columns of two arrays.
 
     The cells on one antidiagonal of the table of costs do not depend on each other, so they are worked out
     together, for all pairs. That takes under half the time of a C library that goes cell by cell.
@@ -65,9 +69,9 @@ def warping_distances(these: np.ndarray, those: np.ndarray) -> np.ndarray:
     for diagonal in range(2 * steps - 1):
         first, end = max(0, diagonal - steps + 1), min(diagonal + 1, steps)
         shift = steps - 1 - diagonal
-        misses = these[first:end] - backwards[first + shift : end + shift]
+        differences = these[first:end] - backwards[first + shift : end + shift]
         least = np.minimum(np.minimum(old[first:end], old[first + 1 : end + 1]), older[first:end])
-        np.add(least, misses * misses, out=new[first + 1 : end + 1])
+        np.add(least, differences * differences, out=new[first + 1 : end + 1])
         older[0] = np.inf
         older, old, new = old, new, older
     return np.sqrt(old[steps])
@@ -84,12 +88,15 @@ def medoid(days: np.ndarray) -> int:
 
 
 def lenders(filled: list[int], latest: int) -> list[int]:
-    """For each set, itself if it has days, or else the nearest that has. `latest` is the newest day's set."""
+    """For each set, the set whose profile it uses: itself if it is in `filled`, or else the nearest.
+
+    `filled` lists the sets that have days, and `latest` is the set of the newest day.
+    """
     return [number if number in filled else _nearest(number, filled, latest // 7) for number in range(SETS)]
 
 
 def representatives(days: np.ndarray, sets: np.ndarray) -> np.ndarray:
-    """For each set, the row that stands for it: its medoid, or the nearest set's. Rows go by date."""
+    """For each set, the row of `days` that is its medoid, or the nearest set's. `days` are in date order."""
     members = {int(number): np.flatnonzero(sets == number) for number in np.unique(sets)}
     medoids = {number: rows[medoid(days[rows])] for number, rows in members.items()}
     latest = next((int(number) for number in sets[::-1] if number != HOLIDAYS), 0)
@@ -98,11 +105,11 @@ def representatives(days: np.ndarray, sets: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class TypicalDays:
-    """Each field has one entry per set."""
+    """A series' typical days. Each field has one entry per set."""
 
     profiles: np.ndarray  # kW at each step of the local clock
     medoid_days: tuple[date, ...]
-    sizes: tuple[int, ...]  # a set of no days has borrowed its profile
+    sizes: tuple[int, ...]  # days in the set; with 0, it uses the nearest set's profile
 
     @classmethod
     def of(cls, days: pd.DataFrame, country: str | None) -> Self:
@@ -122,12 +129,12 @@ class TypicalDays:
 
 
 def cells_of(starts: pd.DatetimeIndex, grid: Grid, country: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """Where these intervals lie in anyone's profiles: the set and the step of each."""
-    which, days, slots = _on_the_clock(starts, grid)
+    """The index of these intervals into `TypicalDays.profiles`: the set and the time of day of each."""
+    which, days, slots = _day_and_slot(starts, grid)
     return sets_of(days, country)[which], slots
 
 
-def _on_the_clock(starts: pd.DatetimeIndex, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _day_and_slot(starts: pd.DatetimeIndex, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each interval's position among the distinct local days, those days, and its step within the day."""
     local = starts.tz_convert(grid.zone).tz_localize(None)
     which, days = pd.factorize(local.normalize())
@@ -137,7 +144,7 @@ def _on_the_clock(starts: pd.DatetimeIndex, grid: Grid) -> tuple[np.ndarray, np.
 def _nearest(wanted: int, filled: list[int], latest_season: int) -> int:
     """The set to borrow from. Working or not matters most, then the season, then the weekday.
 
-    Holidays count as Sundays of the latest season. Of two seasons as near, the one before lends.
+    Holidays count as Sundays of the latest season. Of two equally near seasons, the earlier is used.
     """
 
     def place(number: int) -> tuple[int, int]:

@@ -43,11 +43,11 @@ def history(values, kind="demand", **more):
 
 
 def examples_of(series, columns=None, *, horizon=24, weather=None, scale=1.0):
-    """Issues that follow on from each other, from the second week. `columns` are by hour."""
+    """Examples of consecutive issues, from the second week on. `columns` are extra features by hour."""
     line, values = timeline(), series.measured
     target = HOURS[7 * 24 :]
     last = target // horizon * horizon - 1
-    tracks = {("area", name): Vintages.of(HOURS, 0 * HOURS, v) for name, v in (weather or {}).items()}
+    vintages = {("area", name): Vintages.of(HOURS, 0 * HOURS, v) for name, v in (weather or {}).items()}
     x = {"latest": values[last] / scale, "same_time": values[target - 24] / scale, "fixed": 0.0 * target}
     x |= {name: column[target] for name, column in (columns or {}).items()}
     return Examples(
@@ -65,13 +65,13 @@ def examples_of(series, columns=None, *, horizon=24, weather=None, scale=1.0):
         cluster=0 * target,
         series=0 * target,
         context=ForecastContext(
-            line, series, values, WeatherForecasts(tracks).with_wind(), int(line.time(HOURS[-1] + 1))
+            line, series, values, WeatherForecasts(vintages).with_wind(), int(line.time(HOURS[-1] + 1))
         ),
     )
 
 
 def wandering(seed, memory=0.9):
-    """By hour, with a spread of 1."""
+    """An autoregressive series by hour, with a standard deviation of 1."""
     shocks = np.random.default_rng(seed).normal(size=len(HOURS))
     return lfilter([np.sqrt(1 - memory**2)], [1, -memory], shocks)
 
@@ -100,18 +100,18 @@ def turbine():
 
 
 def split(examples):
-    """The last three weeks, for testing, and what came before."""
+    """The examples before the last three weeks, for training, and those weeks, for testing."""
     late = examples.target >= 24 * (DAYS - 21)
     return examples[~late], examples[late]
 
 
 @cache
 def rows():
-    """To learn from, with every seventh row masked and the others of unequal weight, and to test on."""
-    learnt, tested = split(turbine())
-    learnt = learnt[learnt.target >= 24 * 35]
-    weight = np.where(learnt.target % 7 == 0, 0, np.linspace(0.5, 1, len(learnt)))
-    return replace(learnt, weight=weight, y=np.where(weight > 0, learnt.y, np.nan)), tested
+    """Training examples, with every seventh masked and unequal weights, and test examples."""
+    training, test_set = split(turbine())
+    training = training[training.target >= 24 * 35]
+    weight = np.where(training.target % 7 == 0, 0, np.linspace(0.5, 1, len(training)))
+    return replace(training, weight=weight, y=np.where(weight > 0, training.y, np.nan)), test_set
 
 
 @cache

@@ -16,9 +16,9 @@ each_model = pytest.mark.parametrize("name", MODELS)
 
 
 @each_model
-def test_gives_a_finite_number_for_each_row_even_of_freak_inputs(name):
-    tested = rows()[1]
-    for examples in (tested, replace(tested, x=tested.x * 1e6), tested[np.arange(1)]):
+def test_predicts_a_finite_number_for_each_row_even_for_extreme_features(name):
+    test_set = rows()[1]
+    for examples in (test_set, replace(test_set, x=test_set.x * 1e6), test_set[np.arange(1)]):
         prediction = fitted(name).predict(examples)
         assert prediction.shape == (len(examples),)
         assert np.isfinite(prediction).all()
@@ -26,31 +26,31 @@ def test_gives_a_finite_number_for_each_row_even_of_freak_inputs(name):
 
 @pytest.mark.parametrize("name", sorted(MODELS.keys() - {"naive", "typical_day", "lasso", "lstm"}))
 def test_model_that_reads_the_weather_learns_the_power_curve(name):
-    tested = rows()[1]
-    assert nrmse(fitted(name).predict(tested), tested.y) < 0.7
+    test_set = rows()[1]
+    assert nrmse(fitted(name).predict(test_set), test_set.y) < 0.7
 
 
 @each_model
 def test_fit_in_a_thread_with_nonsense_in_the_masked_rows_gives_the_same_model(name):
-    learnt, tested = rows()
-    spoilt = replace(learnt, y=np.where(learnt.weight > 0, learnt.y, 1e6))
+    training, test_set = rows()
+    spoilt = replace(training, y=np.where(training.weight > 0, training.y, 1e6))
     with ThreadPoolExecutor(1) as pool:
         again = pool.submit(MODELS[name].quick().fit, spoilt).result()
-    np.testing.assert_array_equal(again.predict(tested), fitted(name).predict(tested))
+    np.testing.assert_array_equal(again.predict(test_set), fitted(name).predict(test_set))
 
 
 @each_model
-def test_issue_gets_the_same_answer_alone_as_among_others(name):
-    tested = rows()[1]
-    one = tested.issued == tested.issued[100]
-    together = fitted(name).predict(tested)[one]
-    np.testing.assert_allclose(fitted(name).predict(tested[one]), together, atol=1e-9)
+def test_issue_gets_the_same_prediction_alone_as_among_others(name):
+    test_set = rows()[1]
+    one = test_set.issued == test_set.issued[100]
+    together = fitted(name).predict(test_set)[one]
+    np.testing.assert_allclose(fitted(name).predict(test_set[one]), together, atol=1e-9)
 
 
 @each_model
 def test_prediction_reads_nothing_measured_after_the_issue(name):
-    tested = rows()[1]
-    one = tested[tested.issued == tested.issued[100]]
+    test_set = rows()[1]
+    one = test_set[test_set.issued == test_set.issued[100]]
     context = one.context
 
     def cut(values):
@@ -72,12 +72,13 @@ def test_a_few_rows_that_never_vary_are_learnt_without_failing(name):
 
 PREDICTING = """
 import sys
+from pathlib import Path
 import numpy as np
 from energy_pipeline.forecast.training import archive
 from energy_pipeline.forecast.models import registry
 from tests.models.made_up import split, turbine
 
-models = archive.load(sys.argv[1])
+models = archive.load(Path(sys.argv[1]))
 np.savez(sys.argv[2], **{name: model.predict(split(turbine())[1]) for name, model in models.items()})
 assert "tensorflow" not in sys.modules
 """

@@ -30,7 +30,7 @@ NO_LIMITS = (-np.inf, np.inf)
 ROUNDING = 0.1  # kW of 2,000, from working in 32 bits
 
 
-def answer(model, inputs):
+def run_onnx(model, inputs):
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     return onnxruntime.InferenceSession(model, options).run(["mean"], inputs)[0][:, 0]
@@ -43,7 +43,7 @@ def exported(ensemble, examples, limits=NO_LIMITS, availability=1.0):
     )
     inputs = inputs_of(forecaster, examples, np.ones(len(examples)))
     model = as_onnx(forecaster, inputs, limits).SerializeToString()
-    return answer(model, {name: given.values for name, given in inputs.items()})
+    return run_onnx(model, {name: given.values for name, given in inputs.items()})
 
 
 def alone(model, examples):
@@ -51,8 +51,8 @@ def alone(model, examples):
 
 
 def one_issue():
-    tested = rows()[1]
-    return tested[tested.issued == tested.issued[100]]
+    test_set = rows()[1]
+    return test_set[test_set.issued == test_set.issued[100]]
 
 
 def assert_exports(model, examples):
@@ -82,28 +82,30 @@ def test_two_stage_model_of_a_series_without_sensors_exports():
 
 
 def test_linear_model_exports_for_horizons_and_clusters_beyond_those_it_saw():
-    learnt, tested = (
-        replace(part, hours_ahead=part.hours_ahead * stretch, cluster=part.target // 24 % clusters)
-        for part, stretch, clusters in zip(rows(), (6.25, 8.25), (2, 3), strict=True)
+    training, test_set = (
+        replace(part, hours_ahead=part.hours_ahead * column_weights, cluster=part.target // 24 % clusters)
+        for part, column_weights, clusters in zip(rows(), (6.25, 8.25), (2, 3), strict=True)
     )
-    model = Linear.fit(learnt)
-    ensemble = replace(alone(model, tested), weights=np.ones((3 * BANDS, 1)))
-    np.testing.assert_allclose(exported(ensemble, tested), CAPACITY * model.predict(tested), atol=ROUNDING)
+    model = Linear.fit(training)
+    ensemble = replace(alone(model, test_set), weights=np.ones((3 * BANDS, 1)))
+    np.testing.assert_allclose(
+        exported(ensemble, test_set), CAPACITY * model.predict(test_set), atol=ROUNDING
+    )
 
 
 def test_each_cell_has_its_own_blend_and_unknown_inputs_are_filled():
-    tested = rows()[1]
-    tested = replace(tested, cluster=tested.target // 24 % 2)
+    test_set = rows()[1]
+    test_set = replace(test_set, cluster=test_set.target // 24 % 2)
     few = ("north", "wind")
     members = (
-        FittedCandidate("linear", fitted("linear"), tested.names),
+        FittedCandidate("linear", fitted("linear"), test_set.names),
         FittedCandidate("pooled", MODELS["lightgbm"].fit(rows()[0].with_columns(few)), few),
     )
     ensemble = Ensemble(members, np.random.default_rng(0).dirichlet([1, 1], 2 * BANDS), ())
-    unknown = np.random.default_rng(1).random(tested.x.shape) < 0.2
-    filled = replace(tested, x=np.where(unknown, np.arange(len(tested.names)), tested.x))
+    unknown = np.random.default_rng(1).random(test_set.x.shape) < 0.2
+    filled = replace(test_set, x=np.where(unknown, np.arange(len(test_set.names)), test_set.x))
     expected = np.clip(0.9 * CAPACITY * ensemble.predict(filled), 0, 1500)
-    found = exported(ensemble, replace(tested, x=np.where(unknown, np.nan, tested.x)), (0, 1500), 0.9)
+    found = exported(ensemble, replace(test_set, x=np.where(unknown, np.nan, test_set.x)), (0, 1500), 0.9)
     np.testing.assert_allclose(found, expected, atol=ROUNDING)
 
 
@@ -151,7 +153,7 @@ def test_worked_example_run_as_described_gives_the_published_forecast(site, seri
     assert len(described["inputs"]["x"]["columns"]) == inputs["x"].shape[1]
     assert list(pd.to_datetime(example["starts_at"])) == list(published["starts_at"])
     np.testing.assert_allclose(np.ravel(example["outputs"]["mean"]), published["mean"], atol=1e-9)
-    np.testing.assert_allclose(answer(tmp_path / "model.onnx", inputs), published["mean"], atol=1e-4)
+    np.testing.assert_allclose(run_onnx(tmp_path / "model.onnx", inputs), published["mean"], atol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+"""The two-stage model, on a made-up turbine behind a hill."""
+
 from dataclasses import replace
 from functools import cache
 
@@ -5,28 +7,28 @@ import numpy as np
 
 from energy_pipeline.forecast.models.linear import Linear
 from energy_pipeline.forecast.models.two_stage import TwoStage
-from energy_pipeline.forecast.networks.refiner import Refiner, sensed
+from energy_pipeline.forecast.networks.refiner import Refiner, sensor_readings
 from tests.models.made_up import CAPACITY, nrmse, split, turbine, with_history
 
 
 @cache
-def contested():
+def tuned():
     return TwoStage.fit(split(turbine())[0])
 
 
 def test_refiner_learns_the_turbines_own_weather():
-    tested = split(turbine())[1]
-    refined, measured = contested().weather.predict(tested), sensed(tested)
-    assert nrmse(tested.column("wind"), measured["wind_speed"]) > 0.6
+    test_set = split(turbine())[1]
+    refined, measured = tuned().weather.predict(test_set), sensor_readings(test_set)
+    assert nrmse(test_set.column("wind"), measured["wind_speed"]) > 0.6
     assert nrmse(refined["wind_speed"], measured["wind_speed"]) < 0.3
     assert nrmse(refined["temperature"], measured["temperature"]) < 0.1
 
 
 def test_refined_direction_is_right_on_both_sides_of_north():
-    tested = split(turbine())[1]
+    test_set = split(turbine())[1]
     refined, measured = (
-        contested().weather.predict(tested)["wind_direction"],
-        sensed(tested)["wind_direction"],
+        tuned().weather.predict(test_set)["wind_direction"],
+        sensor_readings(test_set)["wind_direction"],
     )
     turn = (refined - measured + 180) % 360 - 180
     assert np.abs(turn[measured > 350]).max() < 10
@@ -35,23 +37,23 @@ def test_refined_direction_is_right_on_both_sides_of_north():
 
 
 def test_two_stages_halve_a_linear_models_error_behind_a_hill():
-    learnt, tested = split(turbine())
-    linear = nrmse(Linear.fit(learnt).predict(tested), tested.y)
-    assert nrmse(contested().predict(tested), tested.y) < 0.6 * linear
+    training, test_set = split(turbine())
+    linear = nrmse(Linear.fit(training).predict(test_set), test_set.y)
+    assert nrmse(tuned().predict(test_set), test_set.y) < 0.6 * linear
 
 
-def test_contest_passes_over_a_refiner_too_small_for_the_job():
+def test_tuning_rejects_a_refiner_with_too_few_units():
     assert Refiner.fit(split(turbine())[0], [("sgdm", 1), ("adam", 8), ("rmsprop", 1)]).units == 8
 
 
 def test_out_of_fold_weather_is_the_same_whatever_the_sensors_read_in_that_fold():
-    learnt = split(turbine())[0]
-    fold, anemometer = learnt.folds() == 0, learnt.context.history.sensors["wind_speed"]
+    training = split(turbine())[0]
+    fold, anemometer = training.folds() == 0, training.context.history.sensors["wind_speed"]
     wrong = anemometer.measured.copy()
-    wrong[learnt.target[fold]] += 20
-    refiner = replace(contested().weather, units=2)
+    wrong[training.target[fold]] += 20
+    refiner = replace(tuned().weather, units=2)
     before, after = (
-        refiner.out_of_fold(with_history(learnt, sensors={"wind_speed": sensor}))["wind_speed"]
+        refiner.out_of_fold(with_history(training, sensors={"wind_speed": sensor}))["wind_speed"]
         for sensor in (anemometer, replace(anemometer, measured=wrong))
     )
     np.testing.assert_array_equal(before[fold], after[fold])
@@ -62,7 +64,7 @@ def test_sensor_readings_that_arrive_after_the_cutoff_are_not_learnt_from():
     examples = turbine()
     anemometer = examples.context.history.sensors["wind_speed"]
     late = replace(anemometer, known_at=anemometer.known_at + 48 * 3600)
-    speed = sensed(with_history(examples, sensors={"wind_speed": late}))["wind_speed"]
+    speed = sensor_readings(with_history(examples, sensors={"wind_speed": late}))["wind_speed"]
     assert np.isnan(speed[-48:]).all()
     assert np.isfinite(speed[:-48]).all()
 
@@ -70,12 +72,12 @@ def test_sensor_readings_that_arrive_after_the_cutoff_are_not_learnt_from():
 def test_own_use_is_learnt_from_the_same_sensors():
     examples = turbine()
     heating_in_a_calm = 10 * np.exp(-examples.y * CAPACITY / 200)
-    learnt, tested = split(replace(examples, y=heating_in_a_calm, scale=np.ones(len(examples))))
-    assert nrmse(TwoStage.quick().fit(learnt).predict(tested), tested.y) < 0.45
+    training, test_set = split(replace(examples, y=heating_in_a_calm, scale=np.ones(len(examples))))
+    assert nrmse(TwoStage.quick().fit(training).predict(test_set), test_set.y) < 0.45
 
 
-def test_series_without_sensors_is_not_invited_but_gets_a_forecast_if_it_asks():
-    learnt, tested = split(with_history(turbine(), sensors={}))
+def test_series_without_sensors_does_not_suit_the_model_but_can_be_fitted():
+    training, test_set = split(with_history(turbine(), sensors={}))
     assert TwoStage.suits(turbine())
-    assert not TwoStage.suits(learnt)
-    assert nrmse(TwoStage.quick().fit(learnt).predict(tested), tested.y) < 0.7
+    assert not TwoStage.suits(training)
+    assert nrmse(TwoStage.quick().fit(training).predict(test_set), test_set.y) < 0.7

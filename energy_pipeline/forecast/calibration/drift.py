@@ -6,41 +6,48 @@ import pandas as pd
 from energy_pipeline.forecast.data.arrays import Floats, Ints, ratio, take
 from energy_pipeline.forecast.data.levels import Levels
 
-MEMORY_DAYS = 7.0  # after which an error counts half
-PRIOR_DAYS = 4.0  # the evidence of the fit itself, as days of errors
-LARGEST_MISS = 2.5  # so that one freak reading does not blow up a week's intervals
-EAGERNESS = 1.3  # makes up for the cap on a miss, which hides part of any change
-LIMITS = (0.5, 3.0)
+HALF_LIFE_DAYS = 7.0  # of an error's weight
+PRIOR_DAYS = 4.0  # the weight of the training errors, as a number of days of new errors
+MAX_MISS = 2.5  # so that one outlier does not widen a week's intervals
+EXPONENT = 1.3  # above 1 because MAX_MISS hides part of any change in the errors
+FACTOR_LIMITS = (0.5, 3.0)
 
 
 def misses(actual: Floats, quantiles: Floats, levels: Levels) -> Floats:
-    """Each error over the distance from the median to the 80% interval's edge on that side."""
+    """Normalised errors: 0 at the median, 1 at either edge of the 80% interval, and at most MAX_MISS."""
     median = levels.at(quantiles, 0.5)
     edge = np.where(actual > median, levels.at(quantiles, 0.9), levels.at(quantiles, 0.1))
-    return np.minimum(ratio(np.abs(actual - median), np.abs(edge - median)), LARGEST_MISS)
+    return np.minimum(ratio(np.abs(actual - median), np.abs(edge - median)), MAX_MISS)
 
 
-def widening(
-    miss: Floats, target: Ints, last: Ints, usual: float, steps_per_day: int, watched: float = 1.0
+def width_factor(
+    miss: Floats,
+    target: Ints,
+    last: Ints,
+    usual_miss: float,
+    steps_per_day: int,
+    monitored_share: float = 1.0,
 ) -> Floats:
-    """For each `last`, the factor on the width that the misses of the targets up to there call for.
+    """The factor on the interval's width for each issue, from the errors known at that issue.
 
-    `watched` is the share of the targets that can have a miss.
+    `miss` is the normalised error of each `target` interval, or NaN, and `usual_miss` is its mean in
+    training. `last` is each issue's last known interval. `monitored_share` is the share of the targets whose
+    errors are measured.
     """
     known = np.isfinite(miss)
-    if not known.any() or not usual:
+    if not known.any() or not usual_miss:
         return np.ones(len(last))
     first = target.min()
     span = max(target.max(), last.max()) + 1 - first
     counts = np.bincount(target[known] - first, minlength=span)
     means = np.bincount(target[known] - first, miss[known], span) / np.maximum(counts, 1)
-    decay = 0.5 ** (1 / (MEMORY_DAYS * steps_per_day))
+    decay = 0.5 ** (1 / (HALF_LIFE_DAYS * steps_per_day))
     total, weight = (
-        np.nan_to_num(take(_faded_sum(v, decay), last - first)) for v in (means, (counts > 0) * 1.0)
+        np.nan_to_num(take(_decayed_sum(v, decay), last - first)) for v in (means, (counts > 0) * 1.0)
     )
-    prior = PRIOR_DAYS * steps_per_day * watched
-    return np.clip(((total / usual + prior) / (weight + prior)) ** EAGERNESS, *LIMITS)
+    prior = PRIOR_DAYS * steps_per_day * monitored_share
+    return np.clip(((total / usual_miss + prior) / (weight + prior)) ** EXPONENT, *FACTOR_LIMITS)
 
 
-def _faded_sum(values: Floats, decay: float) -> Floats:
+def _decayed_sum(values: Floats, decay: float) -> Floats:
     return pd.Series(values).ewm(alpha=1 - decay).sum().to_numpy()

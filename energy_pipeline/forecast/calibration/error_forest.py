@@ -10,19 +10,19 @@ from energy_pipeline.forecast.models.trees import Trees
 from energy_pipeline.stable_ids import stable_id
 
 LEAF_ROWS = 150
-# The trees, and the rows that grow each. Its leaves are then filled from all rows.
-SIZE, LEAN_SIZE = (16, 12_000), (8, 4_000)
+# The number of trees, and of rows sampled to grow each. Leaf quantiles are then taken from all rows.
+FOREST_SIZE, LEAN_FOREST_SIZE = (16, 12_000), (8, 4_000)
 SHAPE_LEVELS = (0.03, 0.12, 0.3, 0.5, 0.7, 0.88, 0.97)
 
 
 @stable_id("ErrorForest")
 @dataclass(frozen=True)
 class ErrorForest:
-    """Cells of similar cases, each with its errors' quantiles.
+    """A random forest whose leaves hold the error quantiles of similar forecasts.
 
-    Kolokas et al. (2021) keep a cell per cluster, horizon and time of day. Here trees cut the cells,
-    along those and other signs of risk, only where the errors differ and enough of them remain. As in
-    Athey et al. (2019), a cut may follow the errors' shape as well as their size.
+    Kolokas et al. (2021) keep quantiles for each cluster, horizon and time of day. Here trees split on those
+    and on other predictors of uncertainty, and only where the errors differ and enough of them remain. As in
+    Athey et al. (2019), a split may follow the errors' shape as well as their size.
     """
 
     trees: Trees
@@ -32,10 +32,13 @@ class ErrorForest:
     def fit(
         cls, cases: Floats, errors: Floats, levels: Floats, repeats: float, *, lean: bool = False
     ) -> Self:
-        """`repeats` is how many rows, on average, ask about the same reading."""
+        """Fits the quantiles of `errors` at `levels`. `cases` has a row of predictors for each error.
+
+        `repeats` is the mean number of rows that forecast the same reading. Leaves grow with its square root.
+        """
         from sklearn.ensemble import RandomForestRegressor
 
-        count, growing_rows = LEAN_SIZE if lean else SIZE
+        count, growing_rows = LEAN_FOREST_SIZE if lean else FOREST_SIZE
         share = min(0.7, growing_rows / len(errors))
         leaf_rows = min(LEAF_ROWS * np.sqrt(repeats), len(errors) / 3)
         forest = RandomForestRegressor(
@@ -53,7 +56,7 @@ class ErrorForest:
         return cls(trees, _leaf_quantiles(leaves, errors[order], levels, len(trees.column)))
 
     def __call__(self, cases: Floats) -> Floats:
-        """By row and level. A mean of ascending quantiles ascends, so they never cross."""
+        """Error quantiles by row and level. They are means of ascending quantiles, so they never cross."""
         leaves = self.trees.leaves(cases)
         total = np.zeros((len(cases), self.quantiles.shape[1]))
         for tree in leaves:

@@ -55,6 +55,7 @@ def latest_known(values: Floats) -> Ints:
 
 
 def fill_forward(values: Floats) -> Floats:
+    """Along the first axis, replaces each NaN with the last known value before it."""
     return np.take_along_axis(values, np.maximum(latest_known(values), 0), axis=0)
 
 
@@ -74,6 +75,9 @@ def uniform_hash(keys: Ints) -> Floats:
 
 
 def sample_rows(keys: Ints, count: int) -> Flags:
-    """About `count` rows, those of one key together. A smaller draw is part of a larger one."""
-    lots = uniform_hash(keys)
-    return lots <= np.partition(lots, count)[count] if len(keys) > count else np.ones(len(keys), bool)
+    """A mask that selects about `count` rows. Rows with the same key are selected together.
+
+    The sample is the same in every run, and a smaller sample is a subset of a larger one.
+    """
+    hashes = uniform_hash(keys)
+    return hashes <= np.partition(hashes, count)[count] if len(keys) > count else np.ones(len(keys), bool)

@@ -1,4 +1,4 @@
-"""The rows that a model learns from or answers."""
+"""The rows that a model is trained on or predicts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -19,32 +19,35 @@ BLOCK_DAYS = 7
 
 @dataclass(frozen=True)
 class ForecastContext:
-    """What the rows were made from, for models that read sequences.
+    """The data that examples were built from, for models that read sequences.
 
-    A row may read `values` up to its own `last`, and `outlook` as of its own `issued`.
+    A row may read `values` up to its own `last`, and `weather_forecasts` as of its own `issued`.
     """
 
     timeline: Timeline
     history: History
-    values: Floats
+    values: Floats  # the clean readings, on the timeline
     weather_forecasts: WeatherForecasts
     cutoff: int  # when fitting, the history's sensors may be read as of this time
-    first: int = 0  # the earliest interval that inputs look back to
+    first: int = 0  # the earliest interval that features look back to
 
 
 @dataclass(frozen=True)
 class Examples:
-    """A row per issue and interval, in order of both. A forecast is `anchor + scale * prediction`."""
+    """One row per issue and target interval, sorted by both.
 
-    names: tuple[str, ...]  # of the columns, each "input" or "input:detail"
+    A model predicts `y`. The forecast in the series' own unit is `anchor + scale * prediction`.
+    """
+
+    names: tuple[str, ...]  # of the columns of x, each "feature" or "feature:detail"
     x: Floats
     y: Floats  # NaN where nothing clean was measured
     weight: Floats  # 0 for a row that must not be learnt from
     anchor: Floats
     scale: Floats
-    issued: Ints
+    issued: Ints  # epoch seconds
     last: Ints  # the last interval known at the issue
-    target: Ints
+    target: Ints  # the interval that is forecast
     hours_ahead: Floats
     hour: Ints  # of the day
     cluster: Ints
@@ -63,6 +66,7 @@ class Examples:
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     def usable(self) -> Self:
+        """The rows with a positive weight."""
         return self if self.weight.all() else self[self.weight > 0]
 
     def column(self, name: str) -> Floats:
@@ -72,33 +76,35 @@ class Examples:
         return replace(self, names=tuple(names), x=self.x[:, [self.names.index(name) for name in names]])
 
     def recent(self, steps: int) -> Floats:
-        """Each row's last readings, oldest first, over its scale. NaN in a gap."""
+        """Each row's last `steps` readings, oldest first, divided by its scale. NaN in a gap."""
         return take(self.context.values, self.last[:, None] + np.arange(1 - steps, 1)) / self.scale[:, None]
 
     @property
     def band(self) -> Ints:
-        """Horizons that behave alike: up to 1, 3, 6, 12, 24 and 48 hours, and beyond."""
+        """Each row's horizon band, from 0 to 6: up to 1, 3, 6, 12, 24 and 48 hours, and beyond."""
         return np.searchsorted(BAND_HOURS, self.hours_ahead)
 
     @property
     def cell(self) -> Ints:
-        """The cluster and the band of horizons, as one number."""
+        """Each row's pair of cluster and horizon band, as one number."""
         return self.cluster * BANDS + self.band
 
     @property
     def repeats(self) -> float:
-        """How many rows, on average, ask about one reading. They are not separate evidence."""
+        """The mean number of rows that forecast the same reading. Such rows are not independent."""
         return len(self) / len(np.unique(self.series * len(self.context.timeline) + self.target))
 
     def folds(self) -> Ints:
-        """Blocks of whole days, dealt out in turn: weeks, or less where history is short.
+        """Each row's cross-validation fold. Blocks of 7 days go to the folds in rotation.
 
-        Rows go by their target, so that no interval is both learnt from and tested on.
+        Blocks are shorter with under 42 days of history. A row's fold is that of its target, so no interval
+        is a target in both training and testing. There is no gap between blocks.
         """
         return self.context.timeline.date[self.target] // self._block_days() % FOLDS
 
     @property
     def has_full_folds(self) -> bool:
+        """Whether the folds' blocks are whole weeks."""
         return self._block_days() == BLOCK_DAYS
 
     def _block_days(self) -> int:
@@ -107,5 +113,5 @@ class Examples:
 
 
 def input_of(column: str) -> str:
-    """Inputs are chosen and reported whole, and one may have several columns."""
+    """The feature that a column belongs to. A feature's columns are selected and reported together."""
     return column.partition(":")[0]

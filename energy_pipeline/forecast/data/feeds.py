@@ -15,21 +15,20 @@ FED: tuple[Kind, ...] = ("demand", "net")
 
 @dataclass(frozen=True)
 class Upstream:
-    """The feeding series at one cutoff. Whatever a feed fits, it fits on what was known then."""
+    """The sensor and solar series at one cutoff. A feed may fit only on what was known then."""
 
     cutoff: int
     timeline: Timeline
     weather_forecasts: WeatherForecasts
     histories: Mapping[str, History]
-    forecasts: Mapping[
-        str, Vintages
-    ]  # known from their issue: out-of-fold before the cutoff, as issued after
+    # By series: out-of-fold predictions before the cutoff, and issued forecasts after it.
+    forecasts: Mapping[str, Vintages]
 
 
 class Feed(Protocol):
-    """Turns upstream forecasts into more weather. It is pickled, and goes into cache keys."""
+    """Turns upstream forecasts into extra weather quantities. It is pickled, and goes into cache keys."""
 
     def __call__(self, upstream: Upstream) -> dict[WeatherKey, Vintages]: ...
 
     def as_of(self, moment: int) -> Self:
-        """Without what it has learnt since, so that later data changes no earlier model's hash."""
+        """This feed without what it learnt after `moment`, so later data changes no earlier model's hash."""

@@ -11,7 +11,7 @@ from energy_pipeline.site.series import Kind
 NEVER = np.iinfo(np.int64).max
 
 
-def _none() -> Ints:
+def _empty() -> Ints:
     return np.zeros(0, np.int64)
 
 
@@ -19,28 +19,31 @@ def _none() -> Ints:
 class Revisions:
     """The intervals whose clean value is not the measured one."""
 
-    interval: Ints = field(default_factory=_none)
-    masked_at: Ints = field(default_factory=_none)
-    repaired_at: Ints = field(default_factory=_none)
+    interval: Ints = field(default_factory=_empty)
+    masked_at: Ints = field(default_factory=_empty)
+    repaired_at: Ints = field(default_factory=_empty)
     repair: Floats = field(default_factory=lambda: np.zeros(0))
-    lowered: Flags = field(default_factory=lambda: np.zeros(0, bool))  # a true reading of an unplanned stop
+    # The reading is true, but of an unplanned stop or curtailment.
+    lowered: Flags = field(default_factory=lambda: np.zeros(0, bool))
 
 
 @dataclass(frozen=True)
 class Stops:
     """Logged stops."""
 
-    starts_at: Ints = field(default_factory=_none)
-    ends_at: Ints = field(default_factory=_none)
-    announced_at: Ints = field(default_factory=_none)
+    starts_at: Ints = field(default_factory=_empty)
+    ends_at: Ints = field(default_factory=_empty)
+    announced_at: Ints = field(default_factory=_empty)
 
 
 @dataclass(frozen=True)
 class History:
+    """A series' readings, with the times at which each arrived, was masked and was repaired."""
+
     name: str
     kind: Kind
     measured: Floats  # on the timeline, NaN in a gap
-    known_at: Ints  # never falling
+    known_at: Ints  # epoch seconds, by interval; never decreasing
     capacity: float | None = None
     parent: str | None = None  # the series that this one is a part of
     revisions: Revisions = field(default_factory=Revisions)
@@ -49,7 +52,7 @@ class History:
 
     @property
     def place(self) -> str:
-        """The name of its own weather's place."""
+        """The name of the weather location that belongs to this series."""
         return self.parent or self.name
 
     def last(self, moments: Ints) -> Ints:
@@ -71,10 +74,10 @@ class History:
         return changes.interval[changes.lowered & (changes.masked_at <= moment)]
 
     def versions(self, moments: Ints) -> Iterator[tuple[Ints, Floats]]:
-        """The indices of moments between which no known reading was revised, with the values they saw.
+        """Groups the moments between which no known reading was masked or repaired.
 
-        Such moments differ only in how far they see, so one array serves them all, provided that
-        nothing is read past each one's `last`.
+        Yields each group's indices into `moments`, and the clean values as of its latest moment. One array
+        serves the whole group, provided that nothing is read past each moment's own `last`.
         """
         changes = self.revisions
         arrived = self.known_at[changes.interval]

@@ -1,4 +1,4 @@
-"""What a forecast is asked: at this time, what will that interval bring?"""
+"""The forecast index: which intervals are forecast, and at which issue times."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,18 +13,19 @@ from energy_pipeline.forecast.data.timeline import Timeline, seconds, timestamps
 from energy_pipeline.site.clock import ticks
 from energy_pipeline.site.forecasts import ForecastSettings
 
-_ticks = lru_cache(maxsize=4)(ticks)  # most of a site's series rehearse the same span
+_ticks = lru_cache(maxsize=4)(ticks)  # most of a site's series hindcast the same period
 
 
 @dataclass(frozen=True)
 class ForecastIndex:
-    """A row per issue and interval, in order of both."""
+    """One row per issue and target interval, sorted by both."""
 
     issued: Ints  # epoch seconds
     target: Ints  # on the timeline
 
     @classmethod
     def at(cls, issues: pd.DatetimeIndex, forecast: ForecastSettings, zone: str, timeline: Timeline) -> Self:
+        """Every interval within the forecast's horizon of each of the `issues`."""
         first = timeline.index(seconds(issues))
         counts = timeline.index(seconds(forecast.ends(issues, zone))) - first
         lead = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -32,12 +33,12 @@ class ForecastIndex:
 
     @classmethod
     def hindcast(
-        cls, forecast: ForecastSettings, zone: str, timeline: Timeline, measured: Flags, most: int
+        cls, forecast: ForecastSettings, zone: str, timeline: Timeline, measured: Flags, max_rows: int
     ) -> Self:
-        """Past issues to learn from: at the forecast's times of day, but on every day with readings.
+        """Past issues to train on: at the forecast's times of day, but on every day with readings.
 
-        Beyond `most` rows, issues are drawn by lot. The lot depends on the time alone, so that all
-        series rehearse the same issues.
+        `measured` flags the intervals that have a reading. Beyond about `max_rows` rows, whole issues are
+        sampled. The sample is by a hash of the issue time, so that series share their issues.
         """
         first, last = timestamps(timeline.time(np.flatnonzero(measured)[[0, -1]]))
         minute, hour, *_ = forecast.issue.split()
@@ -45,11 +46,11 @@ class ForecastIndex:
         days = np.unique(timeline.time(np.flatnonzero(measured)) // DAY_SECONDS)
         issues = issues[np.isin(seconds(issues) // DAY_SECONDS, days)]
         rows = (seconds(forecast.ends(issues, zone)) - seconds(issues)).sum() / timeline.step
-        return cls.at(issues[uniform_hash(seconds(issues)) * rows < most], forecast, zone, timeline)
+        return cls.at(issues[uniform_hash(seconds(issues)) * rows < max_rows], forecast, zone, timeline)
 
-    def thinned(self, most: int) -> "ForecastIndex":
-        """About `most` rows, from all of the issues. Here too, all series draw the same."""
-        return self[uniform_hash(self.issued * 2**24 + self.target) * len(self) < most]
+    def thinned(self, max_rows: int) -> "ForecastIndex":
+        """A sample of about `max_rows` rows from all issues. It is by hash, so series share their rows."""
+        return self[uniform_hash(self.issued * 2**24 + self.target) * len(self) < max_rows]
 
     def __len__(self) -> int:
         return len(self.target)

@@ -27,13 +27,13 @@ def timestamps(times: Ints) -> pd.DatetimeIndex:
 class Clock:
     """Intervals laid out as a table, with a row per day and a column per time of day."""
 
-    day: Ints
-    slot: Ints
+    day: Ints  # by interval: its row
+    slot: Ints  # by interval: its column
     interval: Ints  # by day and slot; a repeated hour has its first interval, a skipped one the next
 
     @classmethod
-    def showing(cls, wall: Ints, step: int) -> Self:
-        """From the time on the wall, in seconds, at each interval's start."""
+    def from_wall_clock(cls, wall: Ints, step: int) -> Self:
+        """`wall` is the wall-clock time at each interval's start. It and `step` are in seconds."""
         slots = DAY_SECONDS // step
         cell = wall // step - wall[0] // DAY_SECONDS * slots
         cells = np.arange((cell[-1] // slots + 1) * slots)
@@ -59,10 +59,12 @@ class Sun:
 
 @dataclass(frozen=True)
 class Timeline:
+    """Consecutive intervals of `step` seconds from `start`. The arrays have an entry for each."""
+
     start: int
     step: int
-    local: Clock  # people follow the local clock
-    steady: Clock  # the weather knows no summer time
+    local: Clock  # with daylight saving time, which demand follows
+    fixed_offset: Clock  # without daylight saving time, for weather and generation
     date: Ints  # local days since 1970
     month: Ints  # 0 is January
     weekday: Ints  # 0 is Monday
@@ -81,8 +83,8 @@ class Timeline:
         return cls(
             start=int(utc[0]),
             step=step,
-            local=Clock.showing(wall, step),
-            steady=Clock.showing(utc + site.grid.offset, step),
+            local=Clock.from_wall_clock(wall, step),
+            fixed_offset=Clock.from_wall_clock(utc + site.grid.offset, step),
             date=wall // DAY_SECONDS,
             month=local.month.to_numpy() - 1,
             weekday=local.day_of_week.to_numpy(),
@@ -97,7 +99,7 @@ class Timeline:
             start=self.start + first * self.step,
             step=self.step,
             local=self.local.since(first),
-            steady=self.steady.since(first),
+            fixed_offset=self.fixed_offset.since(first),
             date=self.date[first:],
             month=self.month[first:],
             weekday=self.weekday[first:],
@@ -109,9 +111,11 @@ class Timeline:
         return len(self.date)
 
     def steps(self, hours: float) -> int:
+        """The number of intervals in that many hours."""
         return round(hours * HOUR_SECONDS / self.step)
 
     def time(self, index: Ints) -> Ints:
+        """The start of each interval."""
         return self.start + index.astype(np.int64) * self.step
 
     def index(self, times: Ints) -> Ints:

@@ -1,4 +1,4 @@
-"""The weather, as it was expected at any moment."""
+"""Weather forecasts, as they stood at any moment."""
 
 import re
 from dataclasses import dataclass, field
@@ -9,26 +9,26 @@ import numpy as np
 
 from energy_pipeline.forecast.data.arrays import Floats, Ints, known_mean, take
 
-SPAN = 2**33  # more epoch seconds than there will be for two centuries
+SPAN = 2**33  # larger than any epoch second of the next two centuries
 
 
 @dataclass(frozen=True)
 class Vintages:
-    """One quantity at one place: each value that any run gave for each interval."""
+    """One quantity at one place: the value that each forecast run gave for each interval."""
 
     keys: Ints  # ascending: interval * SPAN + the time it was known, which is 0 for always
     values: Floats
 
     @classmethod
     def of(cls, interval: Ints, known_at: Ints, values: Floats) -> Self:
-        """Of values for one interval that were known at one time, the last given wins."""
+        """If several values have the same interval and `known_at`, the last is kept."""
         keys = interval.astype(np.int64) * SPAN + known_at
         order = np.argsort(keys, kind="stable")
         last = np.diff(keys[order], append=np.iinfo(np.int64).max) > 0
         return cls(keys[order][last], values[order][last])
 
     def at(self, interval: Ints, moment: Ints) -> Floats:
-        """What the newest run known at each moment said of each interval; NaN where none reached it."""
+        """Each interval's value in the newest run known at the matching moment; NaN if no run covers it."""
         if self._always is not None:
             return take(self._always, interval)
         found = np.searchsorted(self.keys, interval * SPAN + moment, side="right") - 1
@@ -40,12 +40,13 @@ class Vintages:
         return Vintages(self.keys[kept], self.values[kept])
 
     def then(self, later: "Vintages") -> "Vintages":
+        """Both merged. `later` wins where they have the same interval and time."""
         keys = np.concatenate([self.keys, later.keys])
         return Vintages.of(keys // SPAN, keys % SPAN, np.concatenate([self.values, later.values]))
 
     @cached_property
     def _always(self) -> Floats | None:
-        """A plain array, if no value has a time at which it became known."""
+        """The values by interval if all of them were always known, which is quicker to read; else None."""
         if (self.keys % SPAN).any():
             return None
         plain = np.full(self.keys.max(initial=0) // SPAN + 1, np.nan)
@@ -58,13 +59,19 @@ WeatherKey = tuple[str, str]  # place and quantity
 
 @dataclass(frozen=True)
 class WeatherForecasts:
+    """The vintages of each place and quantity."""
+
     tracks: dict[WeatherKey, Vintages] = field(default_factory=dict)
 
     def track(self, source: WeatherKey) -> Vintages:
+        """The vintages of one place and quantity; empty if there are none."""
         return self.tracks.get(source) or Vintages(np.zeros(0, np.int64), np.zeros(0))
 
     def at(self, place: str, stem: str, interval: Ints, moment: Ints) -> Floats:
-        """A quantity, of any height, as expected at each moment: at that place, or else on average."""
+        """A quantity as forecast at each moment: at `place` or, failing that, the mean of all places.
+
+        `stem` matches any height, so "wind_speed" also reads "wind_speed_100m".
+        """
         sources = [source for source in sorted(self.tracks) if re.fullmatch(rf"{stem}(_\d+m)?", source[1])]
         found = np.full(len(interval), np.nan)
         for among in ([source for source in sources if source[0] == place], sources):
@@ -73,29 +80,34 @@ class WeatherForecasts:
         return found
 
     def known(self, moment: int, before: int) -> "WeatherForecasts":
-        cropped = {source: track.known(moment, before) for source, track in sorted(self.tracks.items())}
-        return WeatherForecasts({source: track for source, track in cropped.items() if len(track.keys)})
+        """What was known at `moment` of the intervals before `before`."""
+        cropped = {source: vintages.known(moment, before) for source, vintages in sorted(self.tracks.items())}
+        return WeatherForecasts(
+            {source: vintages for source, vintages in cropped.items() if len(vintages.keys)}
+        )
 
-    def plus(self, tracks: dict[WeatherKey, Vintages]) -> "WeatherForecasts":
-        return WeatherForecasts(self.tracks | tracks)
+    def plus(self, added: dict[WeatherKey, Vintages]) -> "WeatherForecasts":
+        return WeatherForecasts(self.tracks | added)
 
     def with_wind(self) -> "WeatherForecasts":
         """Each wind as a speed and the east and north parts of a unit vector, so that 359° is next to 1°."""
-        tracks = dict(self.tracks)
-        for (place, quantity), track in self.tracks.items():
+        converted = dict(self.tracks)
+        for (place, quantity), vintages in self.tracks.items():
             if quantity.startswith("wind_direction"):
-                height, angle = quantity.removeprefix("wind_direction"), np.radians(track.values)
-                keys, east, north = track.keys, -np.sin(angle), -np.cos(angle)
-            elif quantity.startswith("wind_u") and (place, f"wind_v{quantity[6:]}") in tracks:
+                height, angle = quantity.removeprefix("wind_direction"), np.radians(vintages.values)
+                keys, east, north = vintages.keys, -np.sin(angle), -np.cos(angle)
+            elif quantity.startswith("wind_u") and (place, f"wind_v{quantity[6:]}") in converted:
                 height = quantity.removeprefix("wind_u")
-                other = tracks.pop((place, f"wind_v{height}"))
-                keys, ours, theirs = np.intersect1d(track.keys, other.keys, return_indices=True)
-                speed = np.hypot(track.values[ours], other.values[theirs])
-                east, north = np.array([track.values[ours], other.values[theirs]]) / np.maximum(speed, 1e-6)
-                tracks.setdefault((place, f"wind_speed{height}"), Vintages(keys, speed))
+                other = converted.pop((place, f"wind_v{height}"))
+                keys, ours, theirs = np.intersect1d(vintages.keys, other.keys, return_indices=True)
+                speed = np.hypot(vintages.values[ours], other.values[theirs])
+                east, north = np.array([vintages.values[ours], other.values[theirs]]) / np.maximum(
+                    speed, 1e-6
+                )
+                converted.setdefault((place, f"wind_speed{height}"), Vintages(keys, speed))
             else:
                 continue
-            del tracks[place, quantity]
-            tracks[place, f"wind_east{height}"] = Vintages(keys, east)
-            tracks[place, f"wind_north{height}"] = Vintages(keys, north)
-        return WeatherForecasts(tracks)
+            del converted[place, quantity]
+            converted[place, f"wind_east{height}"] = Vintages(keys, east)
+            converted[place, f"wind_north{height}"] = Vintages(keys, north)
+        return WeatherForecasts(converted)

@@ -33,7 +33,7 @@ from energy_pipeline.forecast.networks.refiner import Refiner, is_angle, is_spee
 
 @dataclass(frozen=True)
 class GraphExamples:
-    """What `Examples` is to a model in Python."""
+    """The fields of `Examples` that models read, as tensors of a graph."""
 
     names: tuple[str, ...]
     x: GraphValue
@@ -56,6 +56,7 @@ class GraphExamples:
 
 @singledispatch
 def prediction(model: Estimator, rows: GraphExamples) -> GraphValue:
+    """Adds the model's prediction to the graph of `rows`, and returns it as one column."""
     raise NotImplementedError(model.name)
 
 
@@ -94,20 +95,23 @@ def _quantile_forest(model: QuantileForest, rows: GraphExamples) -> GraphValue:
     below = sum_of_trees(rows.x, model.trees, counted / np.maximum(counted[:, -1:], 1)) / float(
         len(model.trees.roots)
     )
-    # A quantile is the lowest bin's value, plus the rise after each bin that leaves its level unreached.
+    # A quantile is the lowest bin's value, plus the step to the next bin for each bin whose cumulative share
+    # is below the level.
     rises = np.append(np.diff(model.values), 0)[:, None]
     unreached = [below.apply("Less", level).apply("Cast", to=TensorProto.FLOAT) for level in EVEN_LEVELS]
     return _trend(rows.x, model.trend) + rows.x.graph.node("Mean", *unreached) @ rises + model.values[0]
 
 
 @prediction.register
-def _bumps_on_a_trend(model: SupportVectors | GaussianProcess, rows: GraphExamples) -> GraphValue:
-    return _trend(rows.x, model.trend) + _bumps(_placed(rows.x, model.space), model.basis)
+def _radial_basis_with_trend(model: SupportVectors | GaussianProcess, rows: GraphExamples) -> GraphValue:
+    return _trend(rows.x, model.trend) + _radial_basis(_projected(rows.x, model.space), model.basis)
 
 
 @prediction.register
-def _bumps_on_the_weather(model: WeatherSupportVectors, rows: GraphExamples) -> GraphValue:
-    return _bumps(_bounded(rows.x, model.standardiser) * model.stretch, model.basis) + model.offset
+def _weather_support_vectors(model: WeatherSupportVectors, rows: GraphExamples) -> GraphValue:
+    return (
+        _radial_basis(_bounded(rows.x, model.standardiser) * model.column_weights, model.basis) + model.offset
+    )
 
 
 @prediction.register
@@ -117,13 +121,13 @@ def _bias_correction(model: BiasCorrection, rows: GraphExamples) -> GraphValue:
 
 @prediction.register
 def _kernel_regression(model: KernelRegression, rows: GraphExamples) -> GraphValue:
-    distances = _squared_distances(_placed(rows.x, model.space), model.points)
+    distances = _squared_distances(_projected(rows.x, model.space), model.points)
     return (distances * -model.gamma + np.log(model.weight)).apply("Softmax") @ model.y[:, None]
 
 
 @prediction.register
 def _elm(model: ExtremeLearningMachine, rows: GraphExamples) -> GraphValue:
-    hidden = (_placed(rows.x, model.space) @ model.slopes + model.biases).apply("Tanh")
+    hidden = (_projected(rows.x, model.space) @ model.slopes + model.biases).apply("Tanh")
     return hidden @ model.readout[:-1, None] + model.readout[-1]
 
 
@@ -180,7 +184,7 @@ def _bounded(x: GraphValue, standardiser: Standardiser) -> GraphValue:
     return _standardised(x, standardiser).apply("Clip", -BOUND, BOUND)
 
 
-def _placed(x: GraphValue, space: Space) -> GraphValue:
+def _projected(x: GraphValue, space: Space) -> GraphValue:
     return _bounded(x, space.standardiser) @ space.axes
 
 
@@ -192,5 +196,7 @@ def _trend(x: GraphValue, trend: Trend) -> GraphValue:
     return x @ trend.slopes[:, None] + trend.intercept
 
 
-def _bumps(points: GraphValue, basis: RadialBasis) -> GraphValue:
-    return (_squared_distances(points, basis.centres) * -basis.gamma).apply("Exp") @ basis.heights[:, None]
+def _radial_basis(points: GraphValue, basis: RadialBasis) -> GraphValue:
+    return (_squared_distances(points, basis.centres) * -basis.gamma).apply("Exp") @ basis.coefficients[
+        :, None
+    ]

@@ -23,7 +23,7 @@ from energy_pipeline.project import Project
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.warehouse.database import Connection, scalar
 
-FIT_ONE = "Fit one with  energy-pipeline run  or  energy-pipeline backfill"
+HOW_TO_FIT = "Fit one with  energy-pipeline run  or  energy-pipeline backfill"
 NEWEST = "select cutoff, file from core_models where forecast = ? and series = ? order by cutoff desc limit 1"
 # The model's latest issue among those that needed the fewest fallbacks.
 ISSUE = """
@@ -44,16 +44,16 @@ class StoredModel:
 
 @dataclass(frozen=True)
 class WorkedExample:
-    examples: Examples  # with NaN for an unknown input
+    examples: Examples  # with NaN for an unknown feature
     running: Floats
     limits: tuple[float, float]
-    mean: Floats  # by the pipeline's own code; NaN where that has no use for the model
+    mean: Floats  # from the pipeline's own code; NaN where that uses the profile fallback
 
 
 def newest_model(project: Project, series: str, forecast: str) -> StoredModel:
-    """Raises InputError, with the cause, unless there is one that can be exported."""
+    """The series' newest stored model. Raises InputError, with the cause, if it cannot be exported."""
     if not project.warehouse.path.exists():
-        raise InputError(f"{project.home}: there is no model yet. {FIT_ONE}")
+        raise InputError(f"{project.home}: there is no model yet. {HOW_TO_FIT}")
     with project.warehouse.reading() as db:
         if not (newest := db.execute(NEWEST, [forecast, series]).fetchone()):
             raise InputError(_why_none(db, series, forecast))
@@ -65,10 +65,10 @@ def newest_model(project: Project, series: str, forecast: str) -> StoredModel:
             f"{series} has no fitted model to export: with {fit.summary.fallback}, its forecast is its "
             "recent daily profile. Export it once it has more readings and a model."
         )
-    if unfit := [m.name for m in fit.forecaster.ensemble.members if not can_export(type(m.estimator))]:
+    if unsupported := [m.name for m in fit.forecaster.ensemble.members if not can_export(type(m.estimator))]:
         others = ", ".join(name for name, model in MODELS.items() if can_export(model))
         raise InputError(
-            f"The model of {series} uses {' and '.join(unfit)}, which cannot be exported. "
+            f"The model of {series} uses {' and '.join(unsupported)}, which cannot be exported. "
             f"Give the series  models:  in {project.site.file} and run again. These can be: {others}."
         )
     if issue is None:
@@ -81,22 +81,22 @@ def newest_model(project: Project, series: str, forecast: str) -> StoredModel:
 def _why_none(db: Connection, series: str, forecast: str) -> str:
     fitted = scalar(db, "select list(distinct series) from core_models where forecast = ?", [forecast])
     if not fitted:
-        return f'The forecast "{forecast}" has no model yet. {FIT_ONE}'
-    worked_out = "select count(*) from core_series where series = ? and role != 'measured'"
-    if scalar(db, worked_out, [series]):
+        return f'The forecast "{forecast}" has no model yet. {HOW_TO_FIT}'
+    derived = "select count(*) from core_series where series = ? and role != 'measured'"
+    if scalar(db, derived, [series]):
         return f"{series} has no model of its own: it is worked out from other series. Export those instead."
     return f'No series "{series}" has a model. {suggest(series, fitted)}'
 
 
 def worked_example(project: Project, model: StoredModel) -> WorkedExample:
-    """The model's issue, made again from what was known then."""
+    """Rebuilds the features and the forecast of the model's issue, from what was known then."""
     site, forecaster, moment = project.site, model.forecaster, int(model.issue.timestamp())
     with temporary_scratch(project.home) as scratch:
         plan = plan_run(
             project, Scope(site, at=model.issue, only=model.forecast), None, scratch, model.series
         )
         if not any(model.series in period.at_end for period in plan.periods):
-            raise InputError(f"The readings that the model of {model.series} rests on are gone. {FIT_ONE}")
+            raise InputError(f"The readings that the model of {model.series} rests on are gone. {HOW_TO_FIT}")
         history, shared = plan.scratch.history(model.series), plan.scratch.shared()
         timeline, weather_forecasts = shared.timeline, shared.weather_forecasts
     index = ForecastIndex.at(

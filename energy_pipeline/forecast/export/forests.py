@@ -10,7 +10,7 @@ from energy_pipeline.forecast.models.trees import Trees
 
 
 def sum_of_trees(x: GraphValue, trees: Trees, values: Floats) -> GraphValue:
-    """The sum of the `values`, by node and perhaps by column, of the leaves that each row reaches."""
+    """For each row, the sum over trees of its leaf's value. `values` is by node, or by node and output."""
     values = values.reshape(len(values), -1)
     nodes = np.arange(len(trees.column))
     tree = np.searchsorted(trees.roots, nodes, side="right") - 1
@@ -36,7 +36,7 @@ def sum_of_trees(x: GraphValue, trees: Trees, values: Floats) -> GraphValue:
 
 
 def _rounded_down(thresholds: Floats) -> Floats:
-    """To 32 bits, so that no 32-bit input changes sides."""
+    """Rounds down to 32 bits, so that every 32-bit input stays on its side of the threshold."""
     nearest = thresholds.astype(np.float32)
     return np.where(nearest > thresholds, np.nextafter(nearest, np.float32(-np.inf)), nearest)
 

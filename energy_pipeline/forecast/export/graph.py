@@ -17,7 +17,7 @@ ROWS = "rows"
 
 @dataclass(frozen=True)
 class GraphValue:
-    """A tensor in a graph. Numbers and arrays that meet it become constants."""
+    """A tensor in a graph. Arithmetic on it adds nodes, and turns numbers and arrays into constants."""
 
     graph: "Graph"
     name: str
@@ -40,18 +40,19 @@ class GraphValue:
         return self.apply("ReduceSum", np.array([1]), keepdims=1)
 
     def pick(self, table: np.ndarray) -> "GraphValue":
-        """From a column of whole numbers, those rows of `table`."""
+        """The rows of `table` that this column of integers indexes."""
         return self.graph.node("GatherND", table, self)
 
     def filled(self, fill: Floats) -> "GraphValue":
+        """This tensor, with each NaN or infinity replaced by its column's `fill`."""
         unknown = self.apply("IsNaN").apply("Or", self.apply("IsInf"))
         return unknown.apply("Where", fill, self)
 
 
 class Graph:
-    """Every tensor is a table, by row and column, of 32-bit floats or 64-bit integers.
+    """An ONNX graph under construction. Tensors are by row and column, in float32 or int64.
 
-    A graph is also a networks.backends.Backend, whose one sequence is the rows.
+    It also implements `networks.backends.Backend`, treating the rows as a single sequence.
     """
 
     def __init__(self) -> None:
@@ -71,7 +72,7 @@ class Graph:
         return GraphValue(self, result)
 
     def model(self, name: str, output: GraphValue) -> onnx.ModelProto:
-        """With one column as its output, under that name."""
+        """The finished model. Its one output is the column `output`, called `name`."""
         nodes = [*self._nodes, helper.make_node("Identity", [output.name], [name])]
         result = helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [ROWS, 1])
         model = helper.make_model(

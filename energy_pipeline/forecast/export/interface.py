@@ -21,11 +21,11 @@ class Input:
 
     meaning: str
     values: np.ndarray  # by row and column
-    fills: dict[str, float] = field(default_factory=dict)  # by column of several: what stands in for NaN
+    fills: dict[str, float] = field(default_factory=dict)  # by column name: the value that replaces NaN
 
 
 def inputs_of(forecaster: Forecaster, examples: Examples, running: Floats) -> dict[str, Input]:
-    """By name. `examples` come straight from the encoder, with NaN for what is unknown."""
+    """The graph's inputs by name. `examples` come straight from the encoder, with NaN for what is unknown."""
     members = forecaster.ensemble.members
     fills = dict(zip(forecaster.columns, forecaster.fill.tolist(), strict=True))
     used = {name: fill for name, fill in fills.items() if any(name in m.columns for m in members)}
@@ -51,7 +51,7 @@ def _table(values: np.ndarray) -> np.ndarray:
 
 
 def as_onnx(forecaster: Forecaster, inputs: dict[str, Input], limits: tuple[float, float]) -> onnx.ModelProto:
-    """The blend of each cell, in the series' own unit, with its availability and `limits`."""
+    """The ensemble as an ONNX model of the mean, scaled by the availability and clipped to `limits`."""
     graph, ensemble, names = Graph(), forecaster.ensemble, tuple(inputs["x"].fills)
     values = {name: graph.input(name, given.values) for name, given in inputs.items()}
     running, x = values.pop("running"), values.pop("x").filled(np.array(list(inputs["x"].fills.values())))

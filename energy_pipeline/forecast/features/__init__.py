@@ -1,1 +1,1 @@
-"""From readings and weather to the columns that models see: one recipe per kind of series."""
+"""From readings and weather to the columns that models see: one feature set per kind of series."""

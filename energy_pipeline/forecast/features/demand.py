@@ -1,4 +1,4 @@
-"""Inputs for demand, and for anything else that follows people's routines."""
+"""Features for demand, and for any other series that follows people's routines."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from energy_pipeline.forecast.features.feature_set import (
     Features,
     FeatureSet,
     FeatureSources,
-    fading,
+    decaying,
     other_places,
     remaining_weather,
     sun_position,
@@ -24,40 +24,44 @@ from energy_pipeline.forecast.features.feature_set import (
 from energy_pipeline.forecast.features.past import PastReadings
 
 WEEK_HOURS = 168
-FELT = ("temperature", "local_temperature", "irradiance", "solar_forecast", "wind_speed")
+DEMAND_WEATHER = ("temperature", "local_temperature", "irradiance", "solar_forecast", "wind_speed")
 HEATING_BELOW, COOLING_ABOVE = 14.0, 20.0  # degC
 
 
-def inputs(given: FeatureSources) -> Features:
-    """Deviations from the last week's daily profile, over the last week's level."""
-    past = given.past
-    week = past.profile(7)
-    anchor = first_known(past.read(week), past.lasting_mean(past.values, WEEK_HOURS))
-    scale = 0.8 * past.lasting_mean(np.abs(past.values), WEEK_HOURS) + 0.2 * given.size
-    surprise = past.values - past.the_day_before(week)
-    if given.nowcast:
-        # The next hour is mostly what is running now, and an appliance draws the same in any week.
-        anchor = first_known(0.3 * anchor + 0.7 * past.lag(past.values), anchor)
-        scale = np.full(len(anchor), given.size)
+def build_features(sources: FeatureSources) -> Features:
+    """The target is the deviation from the last week's daily profile, divided by that week's level.
 
-    levels = _levels(given, week)
-    changes = _changes(given, surprise)
+    A "surprise" is a reading minus that profile as it stood a day earlier.
+    """
+    past = sources.past
+    week = past.profile(7)
+    anchor = first_known(past.read(week), past.mean_to_newest(past.values, WEEK_HOURS))
+    scale = 0.8 * past.mean_to_newest(np.abs(past.values), WEEK_HOURS) + 0.2 * sources.size
+    surprise = past.values - past.previous_day(week)
+    if sources.nowcast:
+        # Within an hour, demand is mostly the appliances that are on now. Their power does not depend on the
+        # week's level, so the scale is fixed.
+        anchor = first_known(0.3 * anchor + 0.7 * past.lag(past.values), anchor)
+        scale = np.full(len(anchor), sources.size)
+
+    levels = _levels(sources, week)
+    changes = _changes(sources, surprise)
     readings: Columns = {name: (level - anchor) / scale for name, level in levels.items()}
     readings |= {name: change / scale for name, change in changes.items()}
     setting: Columns = {
         "level": anchor / scale,
-        "spread": np.sqrt(past.read_around(trailing_mean(past.tabled(surprise**2), 28), 0.5)) / scale,
+        "spread": np.sqrt(past.read_around(trailing_mean(past.to_table(surprise**2), 28), 0.5)) / scale,
         "volatility": past.mean(np.abs(surprise), 24) / scale,
         "volatility:now": past.mean(np.abs(np.diff(past.values, prepend=np.nan)), 2) / scale,
     }
-    if given.nowcast:
-        setting |= _appliances(past, given.size)
-    return Features(anchor, scale, readings, _weather(given), setting | time_of_day(past) | _calendar(past))
+    if sources.nowcast:
+        setting |= _appliances(past, sources.size)
+    return Features(anchor, scale, readings, _weather(sources), setting | time_of_day(past) | _calendar(past))
 
 
-def _levels(given: FeatureSources, week: Floats) -> Columns:
-    """Other guesses at the target's value."""
-    past, month = given.past, given.past.profile(28)
+def _levels(sources: FeatureSources, week: Floats) -> Columns:
+    """Simple forecasts of the target, in the series' own unit: lags and daily profiles."""
+    past, month = sources.past, sources.past.profile(28)
     days = np.sort([past.read(past.table, past.day - back) for back in range(7)], axis=0)
     return {
         "latest": past.lag(past.values),
@@ -72,34 +76,34 @@ def _levels(given: FeatureSources, week: Floats) -> Columns:
         "profile:month": past.read(month),
         "profile:smooth": past.read_around(month, 0.5),
         "profile:quarter": past.read(past.profile(91)),
-        "cluster_lags": past.within(given.cluster_of_day, past.table, 1),
-        "cluster_profile": past.within(given.cluster_of_day, past.table, 10),
+        "cluster_lags": past.cluster_mean(sources.cluster_of_day, past.table, 1),
+        "cluster_profile": past.cluster_mean(sources.cluster_of_day, past.table, 10),
     }
 
 
-def _changes(given: FeatureSources, surprise: Floats) -> Columns:
+def _changes(sources: FeatureSources, surprise: Floats) -> Columns:
     """How readings have lately differed from the profile."""
-    past = given.past
-    table = past.tabled(surprise)
+    past = sources.past
+    table = past.to_table(surprise)
     # What this weekday usually adds, so that a Sunday's dip is not taken for a trend.
     weekly = _weekly(table)
     unusual = surprise - first_known(
-        take(past.the_day_before(weekly), np.arange(len(surprise)) - 6 * table.shape[1]), 0
+        take(past.previous_day(weekly), np.arange(len(surprise)) - 6 * table.shape[1]), 0
     )
     return {
         "surprise": past.lag(surprise),
-        **fading(past, "surprise", past.lag(surprise)),
+        **decaying(past, "surprise", past.lag(surprise)),
         **{f"surprise:{hours}h": past.mean(surprise, hours) for hours in (3, 6, 24)},
         **{f"trend:{hours}h": past.mean(unusual, hours) for hours in (1, 4, 12, 24, 72)},
-        "trend:same_time": past.read(past.tabled(unusual)),
+        "trend:same_time": past.read(past.to_table(unusual)),
         "weekday_habit": past.same_weekday(weekly, 1)[0],
         "weekday_habit:lately": known_mean(past.same_weekday(table, 3)),
-        "cluster_profile:habit": past.within(given.cluster_of_day, table, 30),
+        "cluster_profile:habit": past.cluster_mean(sources.cluster_of_day, table, 30),
     }
 
 
 def _appliances(past: PastReadings, size: float) -> Columns:
-    """The last readings and switchings, by which trees can tell what is running and for how long it has."""
+    """The last readings and jumps, from which trees can tell which appliance is on and since when."""
     values = past.values / size
     steps = np.diff(values, prepend=np.nan)
     switched = latest_known(np.where(np.abs(steps) > 0.3, steps, np.nan))
@@ -137,38 +141,39 @@ def _calendar(past: PastReadings) -> Columns:
     }
 
 
-def _weather(given: FeatureSources) -> Columns:
-    past, sky = given.past, given.sky
+def _weather(sources: FeatureSources) -> Columns:
+    past, weather = sources.past, sources.weather
     columns = sun_position(past)
     if past.timeline.sun:
         dusk = np.clip(past.timeline.sun.elevation, -9, 6)
-        columns["sun_position:change"] = dusk[past.target] - past.read(trailing_mean(past.tabled(dusk), 7))
-    for quantity in filter(None, map(sky.places.highest, FELT)):
-        now, before = sky.at(quantity), sky.hindsight(quantity)
+        columns["sun_position:change"] = dusk[past.target] - past.read(trailing_mean(past.to_table(dusk), 7))
+    for quantity in filter(None, map(weather.places.highest, DEMAND_WEATHER)):
+        now, before = weather.at(quantity), weather.historical(quantity)
         columns |= {quantity: now} | _against_last_week(past, quantity, now, before)
-        columns |= other_places(sky, quantity)
-        # Buildings answer to the weather of the last hours.
+        columns |= other_places(weather, quantity)
+        # Buildings have thermal inertia, so the weather of the last hours matters too.
         for name, hours in {"hours": range(-3, 1), "day": range(-24, 1, 3)}.items():
             slow = trailing_mean(before, past.timeline.steps(1 - hours.start))
-            columns[f"{quantity}:{name}"] = sky.over(quantity, hours) - _usual(past, slow)
+            columns[f"{quantity}:{name}"] = weather.over(quantity, hours) - _usual(past, slow)
         where, is_temperature, _ = quantity.partition("temperature")
         if is_temperature:
             cold = [np.maximum(HEATING_BELOW - degrees, 0) for degrees in (now, before)]
             heat = [np.maximum(degrees - COOLING_ABOVE, 0) for degrees in (now, before)]
             columns |= _against_last_week(past, f"{where}heating", *cold)
             columns |= _against_last_week(past, f"{where}cooling", *heat)
-    # As the difference from the raw forecast. A near copy of that would be selected for easing the penalty.
+    # A local quantity is given as its difference from the raw forecast. Otherwise it would be a near copy,
+    # which feature selection picks only because two copies halve the ridge penalty.
     for name in columns:
         if (raw := name.removeprefix("local_")) != name and raw in columns:
             columns[name] = columns[name] - columns[raw]
-    return columns | remaining_weather(sky, columns)
+    return columns | remaining_weather(weather, columns)
 
 
 def _against_last_week(past: PastReadings, name: str, now: Floats, before: Floats) -> Columns:
-    """The weather in the same terms as the readings, so that a model can tell what it explains of them."""
-    table = past.tabled(before)
+    """A weather quantity as deviations from its own last week, to match the features of the readings."""
+    table = past.to_table(before)
     week = trailing_mean(table, 7)
-    surprise, usual = before - past.the_day_before(week), past.read(week)
+    surprise, usual = before - past.previous_day(week), past.read(week)
     return {
         f"{name}:change": now - usual,
         f"{name}:same_time": past.read(table) - usual,
@@ -179,12 +184,12 @@ def _against_last_week(past: PastReadings, name: str, now: Floats, before: Float
 
 
 def _usual(past: PastReadings, values: Floats) -> Floats:
-    return past.read(trailing_mean(past.tabled(values), 7))
+    return past.read(trailing_mean(past.to_table(values), 7))
 
 
 DEMAND = FeatureSet(
-    inputs,
-    risks=("level", "spread", "volatility", "volatility:now", "latest"),
+    build_features,
+    uncertainty_columns=("level", "spread", "volatility", "volatility:now", "latest"),
     follows_people=True,
     seasonal=True,
 )

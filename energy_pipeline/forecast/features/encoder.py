@@ -1,4 +1,4 @@
-"""Turning questions into examples, the same way in fitting and in forecasting."""
+"""Turns a forecast index into examples, the same way in training and in forecasting."""
 
 from dataclasses import dataclass, field, replace
 
@@ -18,7 +18,7 @@ from energy_pipeline.forecast.features.wind import WIND
 from energy_pipeline.forecast.networks.refiner import Refiner, with_refined
 from energy_pipeline.stable_ids import stable_id
 
-LATE_HOURS = 2
+LATE_HOURS = 2  # readings that are this much overdue count as late
 FEATURE_SETS = {"solar": SOLAR, "wind": WIND, "sensor": TEMPERATURE}
 
 
@@ -27,38 +27,40 @@ def feature_set_of(history: History) -> FeatureSet:
 
 
 def look_back(context: ForecastContext, index: ForecastIndex) -> PastReadings:
-    """Its intervals are numbered from the backdrop's `first`."""
+    """The readings that each row of `index` may use. Intervals are renumbered from `context.first`."""
     history, first = context.history, context.first
     timeline = context.timeline.since(first)
-    clock = timeline.local if feature_set_of(history).follows_people else timeline.steady
+    clock = timeline.local if feature_set_of(history).follows_people else timeline.fixed_offset
     due = PastReadings(
         timeline, clock, context.values[first:], history.last(index.issued) - first, index.target - first
     )
     # A file that comes a little after the issue is normal, and the reading before it is nearly as good.
     return replace(
-        due, last=np.where((due.silent_hours < LATE_HOURS) & (due.newest >= 0), due.newest, due.last)
+        due, last=np.where((due.overdue_hours < LATE_HOURS) & (due.newest >= 0), due.newest, due.last)
     )
 
 
 @dataclass(frozen=True)
 class Encoded:
-    examples: Examples  # with NaN for an unknown input
+    """Examples, with the features, readings and weather that they were built from."""
+
+    examples: Examples  # with NaN for an unknown feature
     inputs: Features
     past: PastReadings
-    sky: SeriesWeather
+    weather: SeriesWeather
 
     def blind(self) -> Flags:
-        """The rows that lack the weather which their kind of series cannot do without."""
-        needs = feature_set_of(self.examples.context.history).needs
-        return self.sky.missing([q for q in map(self.sky.places.highest, needs) if q])
+        """The rows that lack the weather which their feature set requires."""
+        required_weather = feature_set_of(self.examples.context.history).required_weather
+        return self.weather.missing([q for q in map(self.weather.places.highest, required_weather) if q])
 
 
 @stable_id("Encoder")
 @dataclass(frozen=True)
 class Encoder:
-    """What is settled at the cutoff, before any model is fitted."""
+    """Builds examples. Its fields are fixed at the cutoff, before any model is fitted."""
 
-    size: float
+    size: float  # the series' usual magnitude, in its own unit
     places: Places
     clusters: Ints = field(default_factory=lambda: np.zeros((12, 7), int))  # by month and weekday
     nowcast: bool = False
@@ -66,25 +68,29 @@ class Encoder:
 
     def __call__(self, context: ForecastContext, index: ForecastIndex) -> Encoded:
         timeline, past = context.timeline, look_back(context, index)
-        sky = SeriesWeather(timeline, context.weather_forecasts, self.places, index, context.first)
+        weather = SeriesWeather(timeline, context.weather_forecasts, self.places, index, context.first)
         noon = np.clip(past.clock.interval[:, timeline.steps(12)] + context.first, 0, len(timeline) - 1)
         cluster_of_day = self.clusters[timeline.month[noon], timeline.weekday[noon]]
-        inputs = feature_set_of(context.history).inputs(
-            FeatureSources(past, sky, self.size, cluster_of_day, self.nowcast)
+        features = feature_set_of(context.history).build(
+            FeatureSources(past, weather, self.size, cluster_of_day, self.nowcast)
         )
 
         hours_ahead, cluster = index.hours_ahead(timeline), cluster_of_day[past.clock.day[past.target]]
         # The size is the same in each of a series' rows. It lets a pooled model tell the series apart.
-        place = {"horizon": hours_ahead, "cluster": cluster, "cluster:size": np.full(len(index), self.size)}
-        columns = inputs.setting | place | inputs.readings | inputs.weather
-        y = (take(context.values, index.target) - inputs.anchor) / inputs.scale
+        position = {
+            "horizon": hours_ahead,
+            "cluster": cluster,
+            "cluster:size": np.full(len(index), self.size),
+        }
+        columns = features.setting | position | features.readings | features.weather
+        y = (take(context.values, index.target) - features.anchor) / features.scale
         examples = Examples(
             names=tuple(columns),
             x=np.array(list(columns.values()), np.float32).T,
             y=y,
             weight=np.isfinite(y).astype(float),
-            anchor=inputs.anchor,
-            scale=inputs.scale,
+            anchor=features.anchor,
+            scale=features.scale,
             issued=index.issued,
             last=past.last + context.first,
             target=index.target,
@@ -96,4 +102,4 @@ class Encoder:
         )
         if self.refiner:
             examples = with_refined(examples, self.refiner.predict(examples))
-        return Encoded(examples, inputs, past, sky)
+        return Encoded(examples, features, past, weather)

@@ -1,4 +1,4 @@
-"""What a recipe is given and gives back, and the inputs that all recipes share."""
+"""What a feature set takes and returns, and the features that several sets share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ Columns = dict[str, Floats]
 @dataclass(frozen=True)
 class FeatureSources:
     past: PastReadings
-    sky: SeriesWeather
+    weather: SeriesWeather
     size: float  # the series' usual magnitude, fixed at the cutoff
     cluster_of_day: Ints
     nowcast: bool  # the forecast reaches an hour at most
@@ -23,22 +23,24 @@ class FeatureSources:
 
 @dataclass(frozen=True)
 class Features:
-    anchor: Floats  # models predict the deviation from this ...
-    scale: Floats  # ... in units of this, so that what was learnt at one level carries over to another
-    readings: Columns  # candidates that rest on the series' own readings
-    weather: Columns  # candidates that rest on the weather
-    setting: Columns  # always kept: these tell a model where it is, which a linear test cannot judge
+    anchor: Floats  # models predict the deviation from this value
+    scale: Floats  # the unit of that deviation, so that a model carries over from one level to another
+    readings: Columns  # candidate features from the series' own readings
+    weather: Columns  # candidate features from the weather
+    setting: Columns  # time, level and the like; always kept, as their effect is not linear
 
 
 @dataclass(frozen=True)
 class FeatureSet:
-    inputs: Callable[[FeatureSources], Features]
-    risks: tuple[str, ...]  # globs of the columns that say how uncertain a forecast is
-    follows_people: bool  # and so the local clock, weekdays and holidays
-    needs: tuple[str, ...] = ()  # stems of the quantities without which its model is of no use
-    seasonal: bool = False  # it behaves differently by season, in ways that its inputs do not say
-    profile_days: int = 7  # of the fallback
-    corrects: str | None = None  # the weather whose error, rather than the readings, the fallback averages
+    """How the features of one kind of series are built and used."""
+
+    build: Callable[[FeatureSources], Features]
+    uncertainty_columns: tuple[str, ...]  # globs of the columns that predict the size of the error
+    follows_people: bool  # if so, it uses the local clock, weekdays and holidays
+    required_weather: tuple[str, ...] = ()  # stems of quantities; without them the fallback is used
+    seasonal: bool = False  # if so, training rows from the coming season get more weight
+    profile_days: int = 7  # the days that the fallback averages
+    corrected_quantity: str | None = None  # if set, the fallback adds the mean error to this forecast
 
 
 def time_of_day(past: PastReadings) -> Columns:
@@ -47,10 +49,12 @@ def time_of_day(past: PastReadings) -> Columns:
     return {"time_of_day": hour, "time_of_day:sin": np.sin(angle), "time_of_day:cos": np.cos(angle)}
 
 
-def fading(past: PastReadings, name: str, news: Floats) -> Columns:
-    """The latest news, dying away with the horizon at two rates, from which a linear model can make any."""
+def decaying(past: PastReadings, name: str, value: Floats) -> Columns:
+    """`value`, decaying with the horizon at two rates, which a linear model can mix to approximate others."""
     hours = (past.target - past.last - 1) / past.timeline.steps(1)
-    return {f"{name}:fading_{rate}h": news * np.exp(-hours / rate) for rate in (1, 5)}
+    return {
+        f"{name}:fading_{time_constant}h": value * np.exp(-hours / time_constant) for time_constant in (1, 5)
+    }
 
 
 def sun_position(past: PastReadings) -> Columns:
@@ -65,20 +69,22 @@ def sun_position(past: PastReadings) -> Columns:
     }
 
 
-def other_places(sky: SeriesWeather, quantity: str, hours: range = range(1)) -> Columns:
-    """How the weather at each place around differs from the local one."""
-    here = sky.over(quantity, hours)
+def other_places(weather: SeriesWeather, quantity: str, hours: range = range(1)) -> Columns:
+    """For each surrounding place, its value of `quantity` minus the local one, averaged over `hours`."""
+    here = weather.over(quantity, hours)
     return {
-        f"{quantity}_around:{place}": sky.over(quantity, hours, place) - here
-        for place in sky.places.around.get(quantity, ())
+        f"{quantity}_around:{place}": weather.over(quantity, hours, place) - here
+        for place in weather.places.around.get(quantity, ())
     }
 
 
-def remaining_weather(sky: SeriesWeather, used: Columns, but: tuple[str, ...] = ()) -> Columns:
-    """Each quantity that a recipe made no special use of, as it is."""
+def remaining_weather(weather: SeriesWeather, used: Columns, excluded: tuple[str, ...] = ()) -> Columns:
+    """A column for each quantity that is not in `used` and does not start with one of `excluded`."""
     columns = {
-        q.replace(":", " "): sky.at(q) for q in sky.places.local if q not in used and not q.startswith(but)
+        q.replace(":", " "): weather.at(q)
+        for q in weather.places.local
+        if q not in used and not q.startswith(excluded)
     }
     if "cloud_cover" in columns:
-        columns["sun"] = sky.sunshine(columns["cloud_cover"], sky.index.target)
+        columns["sun"] = weather.sunshine(columns["cloud_cover"], weather.index.target)
     return columns

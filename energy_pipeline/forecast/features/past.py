@@ -1,4 +1,4 @@
-"""Looking back from each issue, and never past its last known interval."""
+"""Lags and daily profiles of a series, which never read past an issue's last known interval."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +20,11 @@ from energy_pipeline.forecast.data.timeline import Clock, Timeline
 
 @dataclass(frozen=True)
 class PastReadings:
-    """Each method gives a value for each row, that is for each pair of `last` and `target`."""
+    """The readings as seen from each row, which is a pair of `last` known interval and `target`.
+
+    A "table" is an array by day and time of day. Unless it says otherwise, a method returns a value for each
+    row.
+    """
 
     timeline: Timeline
     clock: Clock
@@ -30,7 +34,7 @@ class PastReadings:
 
     @cached_property
     def table(self) -> Floats:
-        return self.tabled(self.values)
+        return self.to_table(self.values)
 
     @cached_property
     def slot(self) -> Ints:
@@ -47,12 +51,12 @@ class PastReadings:
         return np.where(self.last >= 0, latest_known(self.values)[self.last], -1)
 
     @cached_property
-    def silent_hours(self) -> Floats:
-        """How much older the newest value is than it should be."""
+    def overdue_hours(self) -> Floats:
+        """The hours from the newest value to the last interval that should have one."""
         return (self.last - self.newest) / self.timeline.steps(1)
 
-    def tabled(self, values: Floats) -> Floats:
-        """Values on the timeline, by day and time of day."""
+    def to_table(self, values: Floats) -> Floats:
+        """Reshapes values on the timeline into a table."""
         return take(values, self.clock.interval)
 
     def read(self, table: Floats, day: Ints | None = None) -> Floats:
@@ -60,21 +64,22 @@ class PastReadings:
         return _cells(table, self.day if day is None else day, self.slot)
 
     def read_around(self, table: Floats, hours: float) -> Floats:
-        """The same, averaged over the times of day within `hours`."""
+        """Like `read`, but averaged over up to five times of day within `hours` of the target's."""
         reach = max(1, self.timeline.steps(hours))
         offsets = np.unique(np.linspace(-reach, reach, 5).round().astype(int))
         slots = [(self.slot + offset) % table.shape[1] for offset in offsets]
         return known_mean([_cells(table, self.clock.last_day(slot, self.last), slot) for slot in slots])
 
     def profile(self, days: int) -> Floats:
-        """A table of the mean over the last `days` at each time of day, which outlasts a gap."""
+        """A table of the mean over the last `days` at each time of day, carried forward over gaps."""
         return fill_forward(trailing_mean(self.table, days))
 
-    def the_day_before(self, table: Floats) -> Floats:
-        """A table back on the timeline, a day late: what it led one to expect of each interval."""
+    def previous_day(self, table: Floats) -> Floats:
+        """For each interval of the timeline, the table's value at that time on the day before."""
         return _cells(table, self.clock.day - 1, self.clock.slot)
 
     def same_time(self) -> Floats:
+        """The last known reading at the target's time of day."""
         return self.read(fill_forward(self.table))
 
     def same_weekday(self, table: Floats, weeks: int) -> list[Floats]:
@@ -83,7 +88,7 @@ class PastReadings:
         newest = target_day - 7 * -((self.day - target_day) // 7)
         return [self.read(table, newest - 7 * week) for week in range(weeks)]
 
-    def within(self, cluster_of_day: Ints, table: Floats, days: int) -> Floats:
+    def cluster_mean(self, cluster_of_day: Ints, table: Floats, days: int) -> Floats:
         """The mean of a table over the last `days` known days of the target's own cluster."""
         found = np.full(len(self.target), np.nan)
         for cluster, rows in group_indices(cluster_of_day[self.clock.day[self.target]]):
@@ -93,13 +98,14 @@ class PastReadings:
         return found
 
     def lag(self, values: Floats, steps: int = 0) -> Floats:
+        """The value `steps` before the last known interval."""
         return take(values, self.last - steps)
 
     def mean(self, values: Floats, hours: float) -> Floats:
         """The mean over the last `hours`."""
         return self.lag(trailing_mean(values, max(1, self.timeline.steps(hours))))
 
-    def lasting_mean(self, values: Floats, hours: float) -> Floats:
+    def mean_to_newest(self, values: Floats, hours: float) -> Floats:
         """The mean over the `hours` up to the newest value, however old that is."""
         return take(trailing_mean(values, self.timeline.steps(hours)), self.newest)
 

@@ -1,4 +1,4 @@
-"""The weather that one series sees."""
+"""The weather forecasts that one series uses, and the places that they come from."""
 
 import re
 from dataclasses import dataclass, field
@@ -12,36 +12,37 @@ from energy_pipeline.forecast.data.timeline import Timeline
 from energy_pipeline.forecast.data.weather import WeatherForecasts
 from energy_pipeline.stable_ids import stable_id
 
-MOST_PLACES = 10
+MAX_PLACES = 10
 
 
 @stable_id("Places")
 @dataclass(frozen=True)
 class Places:
-    """Where a series takes each quantity from."""
+    """For each weather quantity, the places that a series takes it from."""
 
     local: dict[str, tuple[str, ...]] = field(default_factory=dict)  # its own place, or several to average
-    around: dict[str, tuple[str, ...]] = field(default_factory=dict)  # also offered one by one
+    around: dict[str, tuple[str, ...]] = field(default_factory=dict)  # places that also get a column each
 
     @classmethod
     def choose(
         cls, own: str, weather_forecasts: WeatherForecasts, index: ForecastIndex, actual: Floats
     ) -> Self:
-        """Among the tracks that cover half of the rows, or half of the newest quarter of them."""
+        """Uses the series' `own` place if there is one, or else the ten most correlated with `actual`.
+
+        A place counts only if its forecasts cover half of the rows, or half of their newest quarter.
+        """
         correlation: dict[str, dict[str, float]] = {}
-        for (place, quantity), track in weather_forecasts.tracks.items():
-            values = track.at(index.target, index.issued)
+        for (place, quantity), vintages in weather_forecasts.tracks.items():
+            values = vintages.at(index.target, index.issued)
             covered = np.isfinite(values)
             if max(covered.mean(), covered[-len(covered) // 4 :].mean()) >= 0.5:
                 correlation.setdefault(quantity, {})[place] = _correlation(values[covered], actual[covered])
-        nearest = {
-            quantity: tuple(sorted(sorted(places, key=places.__getitem__)[-MOST_PLACES:]))
+        best = {
+            quantity: tuple(sorted(sorted(places, key=places.__getitem__)[-MAX_PLACES:]))
             for quantity, places in sorted(correlation.items())
         }
-        local = {
-            quantity: (own,) if own in correlation[quantity] else nearest[quantity] for quantity in nearest
-        }
-        return cls(local, {quantity: places for quantity, places in nearest.items() if len(places) > 1})
+        local = {quantity: (own,) if own in correlation[quantity] else best[quantity] for quantity in best}
+        return cls(local, {quantity: places for quantity, places in best.items() if len(places) > 1})
 
     def highest(self, stem: str) -> str | None:
         """Of quantities like wind_speed and wind_speed_100m, the one measured highest up."""
@@ -58,7 +59,7 @@ class SeriesWeather:
     weather_forecasts: WeatherForecasts
     places: Places
     index: ForecastIndex
-    first: int = 0  # the interval at which hindsight begins
+    first: int = 0  # the first interval that `historical` returns
 
     def at(self, quantity: str, hours: float = 0, place: str | None = None) -> Floats:
         """At `hours` after the target."""
@@ -67,9 +68,10 @@ class SeriesWeather:
         return self._read(quantity, places, target, self.index.issued)
 
     def over(self, quantity: str, hours: range, place: str | None = None) -> Floats:
+        """The mean of `at` over these offsets in hours."""
         return known_mean([self.at(quantity, hour, place) for hour in hours])
 
-    def hindsight(self, quantity: str) -> Floats:
+    def historical(self, quantity: str) -> Floats:
         """On the timeline: each interval's weather as it was known when that interval ended."""
         intervals = np.arange(self.first, len(self.timeline))
         return self._read(quantity, self.places.local[quantity], intervals, self.timeline.time(intervals + 1))

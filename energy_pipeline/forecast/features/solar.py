@@ -1,4 +1,4 @@
-"""Inputs for a solar plant."""
+"""Features for a solar plant."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -9,7 +9,7 @@ from energy_pipeline.forecast.features.feature_set import (
     Features,
     FeatureSet,
     FeatureSources,
-    fading,
+    decaying,
     other_places,
     remaining_weather,
     sun_position,
@@ -18,46 +18,46 @@ from energy_pipeline.forecast.features.feature_set import (
 from energy_pipeline.forecast.features.past import PastReadings
 
 CLEAR_DAYS = 21  # long enough to hold a clear day, short enough to follow the season
-OUTSIDE_THE_AIR = 1361  # W/m2
+SOLAR_CONSTANT = 1361  # W/m2
 
 
-def inputs(given: FeatureSources) -> Features:
-    """Shares of what the plant has given under a clear sky, so that no tilt or shade need be known."""
-    past, size = given.past, given.size
-    # Past days are compared per unit of the sun's height, which carries them into the target's season.
+def build_features(sources: FeatureSources) -> Features:
+    """Features are shares of the plant's recent clear-sky output, so no tilt or shading need be known."""
+    past, size = sources.past, sources.size
+    # Past days are divided by the sun's height, which corrects for the change of season since then.
     height = _sun_height(past)
-    relative, now = past.tabled(past.values / height), height[past.target]
+    relative, now = past.to_table(past.values / height), height[past.target]
 
     def usual(days: int) -> Floats:
         return fill_forward(trailing_mean(relative, days))
 
-    clear_table = _most(relative)
+    clear_table = _recent_maximum(relative)
     clear = first_known(past.read(clear_table), 0) * now
-    expected = np.where(np.isnan(past.values), np.nan, past.the_day_before(clear_table) * height)
+    expected = np.where(np.isnan(past.values), np.nan, past.previous_day(clear_table) * height)
     anchor, scale = first_known(past.read(usual(28)), 0) * now, np.maximum(clear, 0) + 0.03 * size
-    lately = ratio(past.mean(past.values, 24 * 28), past.mean(expected, 24 * 28))
+    usual_clearness = ratio(past.mean(past.values, 24 * 28), past.mean(expected, 24 * 28))
 
     def clearness(hours: float) -> Floats:
-        # In the dark this tends to the last weeks', for want of evidence.
-        doubt = 0.02 * size
-        return (past.mean(past.values, hours) + doubt * lately) / (
-            past.mean(expected, hours) + doubt
-        ) - lately
+        # Relative to the last 28 days' clearness. The prior pulls it to 0 at night, when there is no data.
+        prior_weight = 0.02 * size
+        return (past.mean(past.values, hours) + prior_weight * usual_clearness) / (
+            past.mean(expected, hours) + prior_weight
+        ) - usual_clearness
 
     levels = {
         "latest": past.lag(past.values),
         "same_time": past.same_time(),
         "profile:week": past.read(usual(7)) * now,
         "profile:smooth": past.read_around(usual(14), 1) * now,
-        "profile:clear": clear * lately,
+        "profile:clear": clear * usual_clearness,
         "profile:fortnight": past.read(past.profile(14)),
     }
     readings: Columns = {name: (level - anchor) / scale for name, level in levels.items()}
     readings |= {f"clearness:{hours}h": clearness(hours) * clear / scale for hours in (0, 3, 12, 24, 72)}
-    readings |= fading(past, "clearness", readings["clearness:0h"])
+    readings |= decaying(past, "clearness", readings["clearness:0h"])
     setting = {"level": anchor / scale, "level:clear": clear / size, "volatility": clearness(3)}
     setting |= time_of_day(past) | sun_position(past)
-    return Features(anchor, scale, readings, _weather(given, anchor, scale), setting)
+    return Features(anchor, scale, readings, _weather(sources, anchor, scale), setting)
 
 
 def _sun_height(past: PastReadings) -> Floats:
@@ -66,45 +66,58 @@ def _sun_height(past: PastReadings) -> Floats:
     return np.sin(np.radians(np.maximum(sun.elevation, 0))) + 0.05 if sun else np.ones(len(past.values))
 
 
-def _most(table: Floats) -> Floats:
-    """The most that each time of day has lately given."""
+def _recent_maximum(table: Floats) -> Floats:
+    """A table of the maximum over the last CLEAR_DAYS at each time of day."""
     known = np.nan_to_num(table, nan=-np.inf)
     most = maximum_filter1d(known, CLEAR_DAYS, axis=0, mode="constant", cval=-np.inf, origin=CLEAR_DAYS // 2)
     return fill_forward(np.where(np.isfinite(most), most, np.nan))
 
 
-def _weather(given: FeatureSources, anchor: Floats, scale: Floats) -> Columns:
-    past, sky = given.past, given.sky
+def _weather(sources: FeatureSources, anchor: Floats, scale: Floats) -> Columns:
+    past, weather = sources.past, sources.weather
     columns: Columns = {}
-    if light := sky.places.highest("irradiance"):
-        now, before = sky.at(light), sky.hindsight(light)
+    if irradiance := weather.places.highest("irradiance"):
+        now, before = weather.at(irradiance), weather.historical(irradiance)
         both = np.isfinite(before + past.values)
-        power, shine = (past.tabled(np.where(both, values, np.nan)) for values in (past.values, before))
+        power, irradiances = (
+            past.to_table(np.where(both, values, np.nan)) for values in (past.values, before)
+        )
         for days in (10, 40):
-            gain = past.read(trailing_mean(power, days)) / (past.read(trailing_mean(shine, days)) + 5)
-            columns[f"{light}:yield_{days}d"] = (now * gain - anchor) / scale
-        above = OUTSIDE_THE_AIR * _sun_height(past)
-        per_watt = given.size / scale / OUTSIDE_THE_AIR
-        columns[light] = now * per_watt
+            gain = past.read(trailing_mean(power, days)) / (past.read(trailing_mean(irradiances, days)) + 5)
+            columns[f"{irradiance}:yield_{days}d"] = (now * gain - anchor) / scale
+        extraterrestrial = SOLAR_CONSTANT * _sun_height(past)
+        per_watt = sources.size / scale / SOLAR_CONSTANT
+        columns[irradiance] = now * per_watt
         columns |= {
-            f"{light}:{hours:+}h": (sky.at(light, hours) - now) * per_watt for hours in (-2, -1, 1, 2)
+            f"{irradiance}:{hours:+}h": (weather.at(irradiance, hours) - now) * per_watt
+            for hours in (-2, -1, 1, 2)
         }
-        columns |= {name: more / above[past.target] for name, more in other_places(sky, light).items()}
+        columns |= {
+            name: more / extraterrestrial[past.target]
+            for name, more in other_places(weather, irradiance).items()
+        }
         for name, hours in {"now": range(1), "hours": range(-2, 3), "day": range(-6, 7, 2)}.items():
-            reach = [np.clip(past.target + past.timeline.steps(h), 0, len(above) - 1) for h in hours]
-            index = sky.over(light, hours) / above[reach].mean(axis=0)
-            columns |= {f"{light}:index_{name}": index, f"{light}:direct_{name}": index**3}
-    if heat := sky.places.highest("temperature"):
-        now = sky.at(heat)
-        columns |= {heat: now, f"{heat}:swing": now - sky.over(heat, range(-12, 13, 4))}
-        columns |= {f"{heat}:rise": sky.at(heat, 2) - sky.at(heat, -2)} | other_places(sky, heat)
-    return columns | remaining_weather(sky, columns)
+            reach = [
+                np.clip(past.target + past.timeline.steps(h), 0, len(extraterrestrial) - 1) for h in hours
+            ]
+            index = weather.over(irradiance, hours) / extraterrestrial[reach].mean(axis=0)
+            columns |= {f"{irradiance}:index_{name}": index, f"{irradiance}:direct_{name}": index**3}
+    if temperature := weather.places.highest("temperature"):
+        now = weather.at(temperature)
+        columns |= {
+            temperature: now,
+            f"{temperature}:swing": now - weather.over(temperature, range(-12, 13, 4)),
+        }
+        columns |= {
+            f"{temperature}:rise": weather.at(temperature, 2) - weather.at(temperature, -2)
+        } | other_places(weather, temperature)
+    return columns | remaining_weather(weather, columns)
 
 
 SOLAR = FeatureSet(
-    inputs,
-    risks=("level", "level:clear", "volatility", "irradiance:index_hours"),
+    build_features,
+    uncertainty_columns=("level", "level:clear", "volatility", "irradiance:index_hours"),
     follows_people=False,
-    needs=("irradiance", "cloud_cover"),
+    required_weather=("irradiance", "cloud_cover"),
     profile_days=14,
 )

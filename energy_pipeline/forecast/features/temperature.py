@@ -1,4 +1,4 @@
-"""Inputs for a temperature sensor (Nespoli et al. 2019, section 1.4.2)."""
+"""Features for a temperature sensor (Nespoli et al. 2019, section 1.4.2)."""
 
 import numpy as np
 
@@ -17,38 +17,39 @@ from energy_pipeline.forecast.features.past import PastReadings
 from energy_pipeline.forecast.features.series_weather import SeriesWeather
 
 USUAL_DAYS = 45
-FADING_HOURS = 4.0  # in which an error of the weather forecast loses two thirds of its meaning
-LASTING = 0.15  # about the share of one day's surprise that returns the next
-AROUND = range(-12, 13, 3)  # hours
+DECAY_HOURS = 4.0  # the time constant with which a weather forecast's error decays
+DAILY_PERSISTENCE = 0.15  # about the share of one day's unusual error that recurs the next day
+OFFSET_HOURS = range(-12, 13, 3)
 
 
-def inputs(given: FeatureSources) -> Features:
-    """Deviations, in degrees, from the weather forecast or, without one, from the last week's profile."""
-    past, sky = given.past, given.sky
+def build_features(sources: FeatureSources) -> Features:
+    """The target is the deviation, in degC, from the weather forecast or else the last week's profile."""
+    past, weather = sources.past, sources.weather
     setting = time_of_day(past) | sun_position(past)
     week = past.profile(7)
-    anchor = first_known(past.read(week), past.lasting_mean(past.values, 24))
-    error = past.values - past.the_day_before(week)
-    if quantity := sky.places.highest("temperature"):
-        anchor, error = first_known(sky.at(quantity), anchor), past.values - sky.hindsight(quantity)
-        setting |= _course_of_the_day(sky, quantity, setting)
-    weather = remaining_weather(sky, {quantity or "": anchor})
+    anchor = first_known(past.read(week), past.mean_to_newest(past.values, 24))
+    error = past.values - past.previous_day(week)
+    if quantity := weather.places.highest("temperature"):
+        anchor, error = first_known(weather.at(quantity), anchor), past.values - weather.historical(quantity)
+        setting |= _daily_shape(weather, quantity, setting)
+    weather_columns = remaining_weather(weather, {quantity or "": anchor})
 
     errors = PastReadings(past.timeline, past.clock, error, past.last, past.target)
     usual = errors.profile(USUAL_DAYS)
-    setting["usual_error"] = first_known(errors.read(usual), errors.lasting_mean(error, 24), 0)
+    setting["usual_error"] = first_known(errors.read(usual), errors.mean_to_newest(error, 24), 0)
     readings = _recent_errors(errors, usual, setting["usual_error"])
-    return Features(anchor, np.ones(len(anchor)), readings, weather, setting)
+    return Features(anchor, np.ones(len(anchor)), readings, weather_columns, setting)
 
 
-def _course_of_the_day(sky: SeriesWeather, quantity: str, setting: Columns) -> Columns:
-    """A place departs most from the forecast on clear, calm days, which a wide daily swing gives away.
+def _daily_shape(weather: SeriesWeather, quantity: str, setting: Columns) -> Columns:
+    """Where the target lies in the day's forecast temperature curve.
 
-    The swing and the day's mean are not offered on their own: they have one value a day, from which
-    a young network would learn chance.
+    A sensor departs most from the forecast on clear, calm days, which have a wide daily range. The range and
+    the daily mean are not features on their own: they have one value a day, so a model with a short history
+    would overfit them.
     """
-    around = {hours: sky.at(quantity, hours) for hours in AROUND}
-    now, values, middle = around[0], list(around.values()), AROUND.index(0)
+    around = {hours: weather.at(quantity, hours) for hours in OFFSET_HOURS}
+    now, values, middle = around[0], list(around.values()), OFFSET_HOURS.index(0)
     rise, swing = now - known_mean(values), np.fmax.reduce(values) - np.fmin.reduce(values)
     columns = {
         "temperature:above_mean": rise,
@@ -62,29 +63,32 @@ def _course_of_the_day(sky: SeriesWeather, quantity: str, setting: Columns) -> C
         columns["temperature:sunny_swing"] = swing * setting["sun_position:height"]
         columns["temperature:night_swing"] = swing * night
         columns["temperature:still_to_cool"] = (now - low) * night
-    if places := other_places(sky, quantity):
+    if places := other_places(weather, quantity):
         columns["temperature:around"] = known_mean(list(places.values()))
     return columns
 
 
 def _recent_errors(errors: PastReadings, usual: Floats, expected: Floats) -> Columns:
-    """Guesses at the error: the `expected` one, moved by the last surprises. A silent sensor has none."""
-    surprise = errors.values - errors.the_day_before(usual)
-    fading = np.exp(-(errors.target - errors.last) / errors.timeline.steps(FADING_HOURS))
-    moves = {
-        "latest": errors.lag(surprise) * fading,
-        "same_time": errors.read(errors.tabled(surprise)) * LASTING,
-        "surprise": errors.mean(surprise, 3) * np.sqrt(fading),
-        "trend:24h": errors.mean(surprise, 24) * LASTING,
-        "trend:72h": errors.mean(surprise, 72) * LASTING,
+    """Estimates of the weather forecast's error: the `expected` one, adjusted by recent deviations from it.
+
+    Without recent readings, each equals `expected`.
+    """
+    surprise = errors.values - errors.previous_day(usual)
+    decay = np.exp(-(errors.target - errors.last) / errors.timeline.steps(DECAY_HOURS))
+    adjustments = {
+        "latest": errors.lag(surprise) * decay,
+        "same_time": errors.read(errors.to_table(surprise)) * DAILY_PERSISTENCE,
+        "surprise": errors.mean(surprise, 3) * np.sqrt(decay),
+        "trend:24h": errors.mean(surprise, 24) * DAILY_PERSISTENCE,
+        "trend:72h": errors.mean(surprise, 72) * DAILY_PERSISTENCE,
     }
-    return {name: expected + np.nan_to_num(move) for name, move in moves.items()}
+    return {name: expected + np.nan_to_num(adjustment) for name, adjustment in adjustments.items()}
 
 
 TEMPERATURE = FeatureSet(
-    inputs,
-    risks=("temperature:night_swing", "temperature:above_mean"),
+    build_features,
+    uncertainty_columns=("temperature:night_swing", "temperature:above_mean"),
     follows_people=False,
-    needs=("temperature",),
-    corrects="temperature",
+    required_weather=("temperature",),
+    corrected_quantity="temperature",
 )

@@ -1,1 +1,1 @@
-"""The candidates of the contest, one file each, behind one contract."""
+"""The candidate models, one file each. All implement `contract.Estimator`."""

@@ -1,3 +1,5 @@
+"""The `bilstm` model."""
+
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,7 +13,7 @@ from energy_pipeline.forecast.networks.horizon import HorizonNetwork
 from energy_pipeline.stable_ids import stable_id
 
 UNITS = 16
-SCHEDULE = TrainingSchedule(steps=480, batch=512, pace=0.5, decay=1.0)
+SCHEDULE = TrainingSchedule(steps=480, batch_size=512, learning_rate_factor=0.5, weight_decay=1.0)
 
 
 @stable_id("BiLstm")
@@ -34,5 +36,5 @@ class BiLstm(Estimator):
 
     @classmethod
     def suits(cls, examples: Examples) -> bool:
-        """A horizon of one interval is no sequence."""
+        """Only if an issue has several rows, which the LSTM reads as a sequence."""
         return len(np.unique(examples.issued)) < len(examples)

@@ -1,4 +1,4 @@
-"""Candidates that only a temperature sensor has. Its `y` is the weather forecast's error."""
+"""Candidates for temperature sensors only, where `y` is the weather forecast's error."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -12,7 +12,7 @@ from energy_pipeline.forecast.models.kernels import RadialBasis
 from energy_pipeline.forecast.models.sampling import sample
 from energy_pipeline.stable_ids import stable_id
 
-ALWAYS_THERE = (
+WEATHER_FEATURES = (
     "temperature",
     "sun_position",
     "time_of_day",
@@ -21,8 +21,8 @@ ALWAYS_THERE = (
     "cloud_cover",
     "wind_speed",
 )
-MOST_ROWS = 900
-PENALTY, TUBE, GAMMA = 0.5, 0.3, 0.2  # for an error, and for all columns together, of variance 1
+MAX_ROWS = 900
+PENALTY, EPSILON, GAMMA = 0.5, 0.3, 0.2  # for y of variance 1, and columns whose variances add up to 1
 
 
 @stable_id("BiasCorrection")
@@ -41,20 +41,20 @@ class BiasCorrection(Estimator):
         return examples.column("usual_error").astype(float)
 
 
-@stable_id("WeatherSupportVectors", basis="bumps")
+@stable_id("WeatherSupportVectors", column_weights="stretch", basis="bumps")
 @dataclass(frozen=True)
 class WeatherSupportVectors(Estimator):
-    """Support vectors on the weather forecast and the sun alone (Nespoli et al. 2019, equation 3).
+    """Support vector regression on the weather forecast and the sun (Nespoli et al. 2019, equation 3).
 
-    It reads nothing that a silent sensor would fail to give. Its settings are fixed, because a
-    network has many sensors to fit.
+    It uses none of the sensor's readings, so it still works when they stop. Its hyperparameters are fixed,
+    because a site may have many sensors to fit.
     """
 
     name = "svr"
     label = "support vectors"
 
     standardiser: Standardiser
-    stretch: Floats  # by column; 0 for one that it does not read
+    column_weights: Floats  # 0 for a column that it does not use
     basis: RadialBasis
     offset: float
 
@@ -62,15 +62,15 @@ class WeatherSupportVectors(Estimator):
     def fit(cls, examples: Examples) -> Self:
         from sklearn.svm import SVR
 
-        rows = sample(examples, MOST_ROWS)
-        read = np.array([input_of(name).startswith(ALWAYS_THERE) for name in rows.names])
-        standardiser, stretch = Standardiser.fit(rows.x), read / np.sqrt(read.sum())
-        points, spread = standardiser.bounded(rows.x) * stretch, float(rows.y.std()) or 1.0
-        svr = SVR(C=PENALTY, gamma=GAMMA, epsilon=TUBE)
+        rows = sample(examples, MAX_ROWS)
+        is_used = np.array([input_of(name).startswith(WEATHER_FEATURES) for name in rows.names])
+        standardiser, column_weights = Standardiser.fit(rows.x), is_used / np.sqrt(is_used.sum())
+        points, spread = standardiser.bounded(rows.x) * column_weights, float(rows.y.std()) or 1.0
+        svr = SVR(C=PENALTY, gamma=GAMMA, epsilon=EPSILON)
         svr.fit(points, rows.y / spread, rows.weight / rows.weight.mean())
         basis = RadialBasis(svr.support_vectors_, svr.dual_coef_[0] * spread, GAMMA)
-        # The tube centres on the median error, and a forecast is of the mean.
-        return cls(standardiser, stretch, basis, float((rows.y - basis(points)).mean()))
+        # The SVR's own intercept is near the median error. A forecast is a mean, so use the mean residual.
+        return cls(standardiser, column_weights, basis, float((rows.y - basis(points)).mean()))
 
     def predict(self, examples: Examples) -> Floats:
-        return self.basis(self.standardiser.bounded(examples.x) * self.stretch) + self.offset
+        return self.basis(self.standardiser.bounded(examples.x) * self.column_weights) + self.offset

@@ -1,3 +1,5 @@
+"""The `gaussian_process` model."""
+
 from dataclasses import dataclass
 from itertools import product
 
@@ -8,10 +10,10 @@ from energy_pipeline.forecast.data.arrays import Floats
 from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.kernels import RadialBasis, Space, Trend, squared_distances
-from energy_pipeline.forecast.models.sampling import best_of, held_out, sample
+from energy_pipeline.forecast.models.sampling import best_of, sample, validation_rows
 from energy_pipeline.stable_ids import stable_id
 
-MOST_ROWS, TRIAL_ROWS = 3_000, 1_200  # time grows with the cube of the rows, and memory with the square
+MAX_ROWS, TUNING_ROWS = 3_000, 1_200  # time grows with the cube of the rows, and memory with the square
 DIMENSIONS = 16
 NOISES, GAMMAS = (0.1, 1.0, 10.0), (0.3, 1.5)  # the noise's variance is a multiple of the signal's
 
@@ -36,13 +38,18 @@ class GaussianProcess(Estimator):
             points = space(rows)
             covariance = np.exp(-gamma * squared_distances(points, points))
             covariance[np.diag_indices(len(rows))] += noise * rows.weight.mean() / rows.weight
-            heights = cho_solve(cho_factor(covariance, overwrite_a=True), rows.y - trend(rows))
-            return cls(trend, space, RadialBasis(points, heights, gamma))
+            coefficients = cho_solve(cho_factor(covariance, overwrite_a=True), rows.y - trend(rows))
+            return cls(trend, space, RadialBasis(points, coefficients, gamma))
 
-        held = held_out(examples)
-        learnt, tested = sample(examples[~held], TRIAL_ROWS), sample(examples[held], TRIAL_ROWS)
-        choice = best_of(product(NOISES, GAMMAS), lambda c: fitted(learnt, *c).predict(tested), tested)
-        return fitted(sample(examples, MOST_ROWS), *choice)
+        is_validation = validation_rows(examples)
+        training, validation = (
+            sample(examples[~is_validation], TUNING_ROWS),
+            sample(examples[is_validation], TUNING_ROWS),
+        )
+        choice = best_of(
+            product(NOISES, GAMMAS), lambda c: fitted(training, *c).predict(validation), validation
+        )
+        return fitted(sample(examples, MAX_ROWS), *choice)
 
     def predict(self, examples: Examples) -> Floats:
         return self.trend(examples) + self.basis(self.space(examples))

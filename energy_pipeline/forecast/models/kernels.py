@@ -1,4 +1,4 @@
-"""What the models that compare rows share: a space in which near means alike, and Gaussian kernels in it."""
+"""What the distance-based models share: a weighted feature space, a linear trend and Gaussian kernels."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,7 +11,7 @@ from energy_pipeline.forecast.models.contract import Standardiser
 from energy_pipeline.forecast.models.sampling import in_batches, sample
 from energy_pipeline.stable_ids import stable_id
 
-RANKING_ROWS = 4_000
+RANKING_ROWS = 4_000  # the sample from which feature importances are estimated
 TREND_PENALTY = 30.0  # in rows
 BATCH = 128  # rows, so that a batch's kernel values stay in the processor's cache
 
@@ -19,9 +19,10 @@ BATCH = 128  # rows, so that a batch's kernel values stay in the processor's cac
 @stable_id("Space")
 @dataclass(frozen=True)
 class Space:
-    """Columns stretched by how much they say about y, along their main axes, with a total variance of 1.
+    """A projection onto the principal components of the columns, each weighted by its importance for y.
 
-    Among dozens of columns of equal weight, every row is about as far as every other.
+    The total variance is at most 1. Without the weights, dozens of columns would put all rows about equally
+    far apart.
     """
 
     standardiser: Standardiser
@@ -35,9 +36,9 @@ class Space:
         standardiser = Standardiser.fit(rows.x)
         x = standardiser.bounded(rows.x)
         forest = ExtraTreesRegressor(20, min_samples_leaf=10, max_features=0.5, random_state=0)
-        stretch = np.sqrt(forest.fit(x, rows.y).feature_importances_)
-        _, _, axes = np.linalg.svd(x * stretch, full_matrices=False)
-        return cls(standardiser, stretch[:, None] * axes[:dimensions].T)
+        column_weights = np.sqrt(forest.fit(x, rows.y).feature_importances_)
+        _, _, axes = np.linalg.svd(x * column_weights, full_matrices=False)
+        return cls(standardiser, column_weights[:, None] * axes[:dimensions].T)
 
     def __call__(self, examples: Examples) -> Floats:
         return self.standardiser.bounded(examples.x) @ self.axes
@@ -46,7 +47,7 @@ class Space:
 @stable_id("Trend")
 @dataclass(frozen=True)
 class Trend:
-    """A ridge regression on all rows. A kernel model can afford few, and spends them on what this leaves."""
+    """A ridge regression on all rows. A kernel model, which can afford few rows, fits its residuals."""
 
     slopes: Floats
     intercept: float
@@ -65,18 +66,18 @@ class Trend:
         return examples.x @ self.slopes + self.intercept
 
 
-@stable_id("Bumps")
+@stable_id("Bumps", coefficients="heights")
 @dataclass(frozen=True)
 class RadialBasis:
     """A sum of Gaussian kernels."""
 
     centres: Floats
-    heights: Floats
+    coefficients: Floats
     gamma: float
 
     def __call__(self, points: Floats) -> Floats:
         def batch(rows: Floats) -> Floats:
-            return np.exp(-self.gamma * squared_distances(rows, self.centres)) @ self.heights
+            return np.exp(-self.gamma * squared_distances(rows, self.centres)) @ self.coefficients
 
         return in_batches(batch, points, BATCH)
 

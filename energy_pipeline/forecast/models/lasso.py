@@ -1,3 +1,5 @@
+"""The `lasso` model."""
+
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,10 +11,10 @@ from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.sampling import in_batches, sample
 from energy_pipeline.stable_ids import stable_id
 
-MOST_ROWS = 20_000
+MAX_ROWS = 20_000
 FOLDS = 5
-PENALTIES = np.geomspace(1, 0.003, 20)  # shares of the least penalty that leaves no lag
-NEWEST = 24  # lags that are all kept where the step is under 15 minutes, and the others thinned to that
+PENALTIES = np.geomspace(1, 0.003, 20)  # as shares of the smallest penalty that sets all slopes to 0
+RECENT_LAGS = 24  # these are all kept; older lags are thinned to about one per 15 minutes
 BATCH = 4_000
 
 
@@ -21,8 +23,8 @@ BATCH = 4_000
 class Lasso(Estimator):
     """A sparse regression on the week of readings before the target (Kostmann and Härdle 2019).
 
-    The study forecasts the next interval. Further ahead, each band of horizons has its own regression,
-    and a reading that is not known yet is stood in for by the last one at that time of day.
+    The study forecasts the next interval. Further ahead, each horizon band has its own regression, and
+    a reading that is not known yet is replaced by the last known one at that time of day.
     """
 
     name = "lasso"
@@ -34,9 +36,9 @@ class Lasso(Estimator):
 
     @classmethod
     def fit(cls, examples: Examples) -> Self:
-        rows, timeline = sample(examples, MOST_ROWS), examples.context.timeline
+        rows, timeline = sample(examples, MAX_ROWS), examples.context.timeline
         stride = max(1, timeline.steps(0.25))
-        lags = np.union1d(np.arange(1, NEWEST + 1), np.arange(stride, timeline.steps(168) + 1, stride))
+        lags = np.union1d(np.arange(1, RECENT_LAGS + 1), np.arange(stride, timeline.steps(168) + 1, stride))
         slopes, intercepts = np.zeros((BANDS, len(lags))), np.zeros(BANDS)
         for band, index in group_indices(rows.band):
             part = rows[index]
@@ -74,9 +76,11 @@ def sparsest_fit(x: Floats, y: Floats, weight: Floats) -> tuple[Floats, float]:
 
     products, errors = x.T @ x, np.zeros((FOLDS, len(penalties)))
     for fold, rows in enumerate(np.array_split(np.arange(len(y)), FOLDS)):
-        tested = x[rows]
-        path = _path(np.delete(x, rows, 0), np.delete(y, rows), products - tested.T @ tested, penalties)
-        errors[fold] = np.abs(y[rows, None] - tested @ path).mean(axis=0)
+        validation = x[rows]
+        path = _path(
+            np.delete(x, rows, 0), np.delete(y, rows), products - validation.T @ validation, penalties
+        )
+        errors[fold] = np.abs(y[rows, None] - validation @ path).mean(axis=0)
     mean = errors.mean(axis=0)
     chosen = np.argmax(mean <= mean.min() + errors[:, mean.argmin()].std(ddof=1) / np.sqrt(FOLDS))
     slopes = _path(x, y, products, penalties[: chosen + 1])[:, -1]

@@ -1,3 +1,5 @@
+"""The `lightgbm` model."""
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -8,8 +10,8 @@ from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.stable_ids import stable_id
 
 # One thread each: fits run side by side, and the result does not depend on the machine's cores.
-REPEATABLE = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbose": -1}
-SETTINGS = {
+DETERMINISTIC = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbose": -1}
+PARAMETERS = {
     "num_iterations": 200,
     "learning_rate": 0.06,
     "num_leaves": 31,
@@ -18,19 +20,19 @@ SETTINGS = {
     "max_bin": 63,
     "extra_trees": True,
 }
-# Random cuts guard against noise, but the next hour hangs on sharp thresholds that they would miss.
-NOWCAST = {"extra_trees": False, "num_iterations": 120, "feature_fraction": 0.4}
+# Random splits resist noise, but horizons of up to an hour depend on sharp thresholds that they would miss.
+NOWCAST_PARAMETERS = {"extra_trees": False, "num_iterations": 120, "feature_fraction": 0.4}
 LEAF_READINGS = 30
 
 
 @stable_id("LightGbm")
 @dataclass(frozen=True)
 class LightGbm(Estimator):
-    """Gradient-boosted trees, shared by all clusters and horizons, which they take as inputs."""
+    """Gradient-boosted trees. One model serves all clusters and horizons, which are among its features."""
 
     name = "lightgbm"
     label = "boosted trees"
-    shortcuts: ClassVar[dict[str, Any]] = {}
+    overrides: ClassVar[dict[str, Any]] = {}
 
     trees: str  # LightGBM's own text format
 
@@ -40,9 +42,11 @@ class LightGbm(Estimator):
 
         rows = examples.usable()
         leaf = {"min_data_in_leaf": round(min(LEAF_READINGS * rows.repeats, max(5, len(rows) / 50)))}
-        settings = SETTINGS | leaf | (NOWCAST if rows.hours_ahead.max() <= 1 else {}) | cls.shortcuts
+        parameters = (
+            PARAMETERS | leaf | (NOWCAST_PARAMETERS if rows.hours_ahead.max() <= 1 else {}) | cls.overrides
+        )
         data = lightgbm.Dataset(rows.x, rows.y, weight=rows.weight / rows.weight.mean())
-        return cls(lightgbm.train(REPEATABLE | settings, data).model_to_string())
+        return cls(lightgbm.train(DETERMINISTIC | parameters, data).model_to_string())
 
     def predict(self, examples: Examples) -> Floats:
         return self.booster.predict(examples.x, num_threads=1)
@@ -60,9 +64,9 @@ class LightGbm(Estimator):
 
 @stable_id("LeanLightGbm")
 class LeanLightGbm(LightGbm):
-    """A few trees, in long steps."""
+    """30 trees with a higher learning rate, for sites with very many series."""
 
-    shortcuts: ClassVar[dict[str, Any]] = {
+    overrides: ClassVar[dict[str, Any]] = {
         "num_iterations": 30,
         "learning_rate": 0.17,
         "feature_fraction": 0.3,

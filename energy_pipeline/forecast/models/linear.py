@@ -1,3 +1,5 @@
+"""The `linear` model."""
+
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -9,13 +11,13 @@ from energy_pipeline.forecast.models.contract import Estimator, Standardiser
 from energy_pipeline.forecast.models.moments import Moments
 from energy_pipeline.stable_ids import stable_id
 
-# Ridge penalties, in readings: a group with fewer than this mostly keeps the coefficients it inherits.
+# Ridge penalties, in readings. A group with fewer readings than its penalty gets little correction.
 SHARED_PENALTY = 100.0
 GROUP_PENALTIES = (100.0, 400.0, 1600.0, 6400.0, 1e9)
-# The folds are neighbours in time, and favour less shrinking than the months after the cutoff bear out.
-CAUTION = 2.0
+# Folds are adjacent in time, so cross-validation picks a lower penalty than is best after the cutoff.
+PENALTY_FACTOR = 2.0
 
-# These say where a row is, or how uncertain. Only a model that can branch on them has any use for them.
+# Columns with no linear effect on the target. Only nonlinear models can use them.
 NOT_LINEAR = frozenset(
     {
         "cluster",
@@ -33,9 +35,10 @@ NOT_LINEAR = frozenset(
 @stable_id("Linear")
 @dataclass(frozen=True)
 class Linear(Estimator):
-    """A ridge regression for all rows, then shrunken corrections by horizon, hour, and cluster and horizon.
+    """A ridge regression on all rows, plus shrunken corrections by horizon, by hour and by cell.
 
-    That is a linear model per cell, as in Kolokas et al. (2021), whose thin cells borrow from the rest.
+    A cell is a cluster and a horizon band. This gives a linear model per cell, as in Kolokas et al. (2021),
+    but one with few rows stays close to the shared model.
     """
 
     name = "linear"
@@ -49,24 +52,24 @@ class Linear(Estimator):
     def fit(cls, examples: Examples) -> Self:
         rows = examples.usable()
         standardiser, folds, repeats = linear_standardiser(rows), rows.folds(), rows.repeats
-        x, left = design(standardiser, rows), rows.y.copy()
+        x, residuals = design_matrix(standardiser, rows), rows.y.copy()
         coefficients = []
         for stage, groups in enumerate(_stages(rows)[: cls.stages]):
             found, group = np.unique(groups, return_inverse=True)
-            moments = Moments.of(x, left, rows.weight, folds, group, len(found))
-            penalty = CAUTION * _best_penalty(moments) if stage else SHARED_PENALTY * repeats
+            moments = Moments.of(x, residuals, rows.weight, folds, group, len(found))
+            penalty = PENALTY_FACTOR * _best_penalty(moments) if stage else SHARED_PENALTY * repeats
             table = np.zeros((groups.max() + 2, x.shape[1]))
             table[found] = moments.solve_all(penalty)
             for label, index in group_indices(groups):
-                left[index] -= x[index] @ table[label]
+                residuals[index] -= x[index] @ table[label]
             coefficients.append(table)
         return cls(standardiser, tuple(coefficients))
 
     def predict(self, examples: Examples) -> Floats:
         stages = zip(self.coefficients, _stages(examples), strict=False)
         coefficients = sum(table[np.minimum(groups, len(table) - 1)] for table, groups in stages)
-        # Summed row by row, so that not even the last digit depends on how many rows are asked.
-        return np.multiply(design(self.standardiser, examples), coefficients, order="C").sum(axis=1)
+        # Summed row by row, so that not even the last digit depends on the number of rows.
+        return np.multiply(design_matrix(self.standardiser, examples), coefficients, order="C").sum(axis=1)
 
     @classmethod
     def lean(cls) -> type[Estimator]:
@@ -81,14 +84,15 @@ class LeanLinear(Linear):
 
 
 def linear_standardiser(examples: Examples) -> Standardiser:
-    """One that turns the columns with no linear meaning into zeros."""
+    """A standardiser that turns the NOT_LINEAR columns into zeros."""
     plain = Standardiser.fit(examples.x)
     return Standardiser(
         plain.mean, np.where([name in NOT_LINEAR for name in examples.names], np.inf, plain.spread)
     )
 
 
-def design(standardiser: Standardiser, examples: Examples) -> Floats:
+def design_matrix(standardiser: Standardiser, examples: Examples) -> Floats:
+    """The standardised columns, and a last column of ones."""
     return np.column_stack([standardiser(examples.x), np.ones(len(examples))])
 
 

@@ -1,3 +1,5 @@
+"""The `lstm` model."""
+
 from dataclasses import dataclass
 from typing import Self
 
@@ -6,18 +8,18 @@ import numpy as np
 from energy_pipeline.forecast.data.arrays import Floats, first_known, take
 from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator, Standardiser
-from energy_pipeline.forecast.models.sampling import held_out, in_batches, sample
+from energy_pipeline.forecast.models.sampling import in_batches, sample, validation_rows
 from energy_pipeline.forecast.networks.architectures import Weights, lstm_network, new_lstm_network
 from energy_pipeline.forecast.networks.backends import NumPy
 from energy_pipeline.forecast.networks.gradient_descent import Dataset, TrainingSchedule, train
 from energy_pipeline.forecast.networks.scaling import OutputScale
 from energy_pipeline.stable_ids import stable_id
 
-FRAMES, FRAME_HOURS = 14, 12  # a week, read half a day at a step
-NEWEST = 4  # readings that the head also sees directly
-MOST_ROWS, MOST_READINGS = 24_000, 16_000_000
+FRAMES, FRAME_HOURS = 14, 12  # one week; each step of the LSTM reads 12 hours
+RECENT_LAGS = 4  # readings that the output layers also get directly
+MAX_ROWS, MAX_READINGS = 24_000, 16_000_000
 UNITS = 16
-SCHEDULE = TrainingSchedule(steps=720, batch=128, decay=0.5)
+SCHEDULE = TrainingSchedule(steps=720, batch_size=128, weight_decay=0.5)
 BATCH = 2_000
 
 
@@ -26,8 +28,8 @@ BATCH = 2_000
 class Lstm(Estimator):
     """An LSTM on the last week's readings, with weekend and holiday flags (Kostmann and Härdle 2019).
 
-    The study forecasts the next interval. So that it serves any horizon, its head is also told how far
-    ahead the target is, at what time of day, and what is usual then.
+    The study forecasts the next interval. To serve any horizon, the output layers here also get the
+    horizon, the target's time of day and the usual value at that time.
     """
 
     name = "lstm"
@@ -41,37 +43,41 @@ class Lstm(Estimator):
     @classmethod
     def fit(cls, examples: Examples) -> Self:
         week = examples.context.timeline.steps(FRAMES * FRAME_HOURS)
-        rows = sample(examples, min(MOST_ROWS, MOST_READINGS // week))
-        past, x = _week(rows), _situation(rows)
+        rows = sample(examples, min(MAX_ROWS, MAX_READINGS // week))
+        past, x = _week_sequence(rows), _head_features(rows)
         standardiser, scale = Standardiser.fit(x), OutputScale.fit(rows.y[:, None])
-        y, weight, held = scale.shrink(rows.y[:, None]), rows.weight[:, None], held_out(rows)[:, None]
+        y, weight, is_validation = (
+            scale.standardise(rows.y[:, None]),
+            rows.weight[:, None],
+            validation_rows(rows)[:, None],
+        )
         start = new_lstm_network(np.random.default_rng(0), past.shape[2], x.shape[1], UNITS)
         weights, _ = train(
-            lstm_network, start, Dataset((past, standardiser.bounded(x)), y, weight, held), SCHEDULE
+            lstm_network, start, Dataset((past, standardiser.bounded(x)), y, weight, is_validation), SCHEDULE
         )
         return cls(standardiser, weights, scale)
 
     def predict(self, examples: Examples) -> Floats:
         def batch(rows: Examples) -> Floats:
             return lstm_network(
-                NumPy(), self.weights, _week(rows), self.standardiser.bounded(_situation(rows))
+                NumPy(), self.weights, _week_sequence(rows), self.standardiser.bounded(_head_features(rows))
             )
 
         return self.scale.restore(in_batches(batch, examples, BATCH))[:, 0]
 
 
-def _week(rows: Examples) -> Floats:
+def _week_sequence(rows: Examples) -> Floats:
     """By row and frame: the readings around their usual level, and the flags of the frame's end."""
     size = rows.context.timeline.steps(FRAME_HOURS)
-    # Like the study's logarithm, this tames peaks. Unlike it, it takes 0 and less.
+    # Like the study's logarithm, arcsinh compresses peaks, but it also accepts zero and negative values.
     readings = np.nan_to_num(np.arcsinh(rows.recent(FRAMES * size)) - np.arcsinh(1), copy=False)
     ends = rows.last[:, None] - size * np.arange(FRAMES)[::-1]
     return np.dstack([readings.reshape(len(rows), FRAMES, size), *_flags(rows, ends)]).astype(np.float32)
 
 
-def _situation(rows: Examples) -> Floats:
+def _head_features(rows: Examples) -> Floats:
     level, angle = rows.anchor / rows.scale, rows.hour * np.pi / 12
-    newest = first_known(rows.recent(NEWEST), level[:, None])
+    newest = first_known(rows.recent(RECENT_LAGS), level[:, None])
     when = [np.log(rows.hours_ahead), np.sin(angle), np.cos(angle), *_flags(rows, rows.target)]
     return np.column_stack([newest, level, *when])
 

@@ -1,3 +1,5 @@
+"""The `mlp` model."""
+
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +10,7 @@ from energy_pipeline.forecast.networks.gradient_descent import TrainingSchedule
 from energy_pipeline.forecast.networks.perceptron import Perceptron
 from energy_pipeline.stable_ids import stable_id
 
-CHOICES = (((64,), 3.0), ((64,), 1.0), ((16, 16), 0.1))  # hidden layers, and the decay of the weights
+CHOICES = (((64,), 3.0), ((64,), 1.0), ((16, 16), 0.1))  # hidden layer sizes, and weight decay
 STEPS, BATCH = 900, 256
 
 
@@ -26,7 +28,8 @@ class Mlp(Estimator):
     @classmethod
     def fit(cls, examples: Examples) -> Self:
         trials = (
-            Perceptron.fit(examples, hidden, TrainingSchedule(STEPS, BATCH, decay=d)) for hidden, d in CHOICES
+            Perceptron.fit(examples, hidden, TrainingSchedule(STEPS, BATCH, weight_decay=decay))
+            for hidden, decay in CHOICES
         )
         return cls(min(trials, key=lambda trial: trial.error))
 

@@ -1,4 +1,4 @@
-"""Cross-validating linear models from sums of products: each trial costs a solve, not a pass over rows."""
+"""Cross-validation of linear models from Gram matrices, so that a trial needs no pass over the rows."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,7 +11,7 @@ from energy_pipeline.forecast.data.examples import FOLDS
 
 @dataclass(frozen=True)
 class Moments:
-    """For each fold and group, the weighted products of all columns with each other. The last column is y."""
+    """The weighted Gram matrix of each fold and group. The last column is y."""
 
     products: Floats  # by fold, group, column and column
 
@@ -25,11 +25,12 @@ class Moments:
         return cls(products.reshape(FOLDS, groups, *products.shape[1:]))
 
     def only(self, columns: list[int]) -> "Moments":
+        """The moments of these columns and y."""
         kept = np.array([*columns, -1])
         return Moments(self.products[:, :, kept[:, None], kept])
 
     def solve(self, penalty: float, prior: Floats | float = 0.0) -> Floats:
-        """Ridge coefficients by fold and group, each from the other folds, drawn towards `prior`."""
+        """Ridge coefficients by fold and group, each fitted on the other folds and shrunk towards `prior`."""
         return _ridge(self.products.sum(axis=0) - self.products, penalty, prior)
 
     def solve_all(self, penalty: float) -> Floats:

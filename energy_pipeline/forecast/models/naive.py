@@ -1,3 +1,5 @@
+"""The `naive` model: persistence."""
+
 from dataclasses import dataclass
 from typing import Self
 

@@ -1,3 +1,5 @@
+"""The `nearest_neighbours` model."""
+
 from dataclasses import dataclass
 from itertools import product
 
@@ -5,11 +7,11 @@ from energy_pipeline.forecast.data.arrays import Floats
 from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.kernels import Space
-from energy_pipeline.forecast.models.sampling import best_of, held_out, in_batches, sample
+from energy_pipeline.forecast.models.sampling import best_of, in_batches, sample, validation_rows
 from energy_pipeline.stable_ids import stable_id
 
-MOST_ROWS, TRIAL_ROWS = 12_000, 1_000
-DIMENSIONS = 8  # in many more, a search tree is no quicker than looking at every row
+MAX_ROWS, TUNING_ROWS = 12_000, 1_000
+DIMENSIONS = 8  # with many more, a k-d tree is no quicker than brute force
 COUNTS = (10, 30, 100)
 BATCH = 10_000
 
@@ -17,7 +19,7 @@ BATCH = 10_000
 @stable_id("NearestNeighbours")
 @dataclass(frozen=True)
 class NearestNeighbours(Estimator):
-    """The mean of the most similar past cases, weighed alike or by nearness (Kolokas et al. 2021)."""
+    """The mean of the nearest rows, weighted equally or by inverse distance (Kolokas et al. 2021)."""
 
     name = "nearest_neighbours"
     label = "nearest neighbours"
@@ -35,10 +37,15 @@ class NearestNeighbours(Estimator):
         def fitted(rows: Examples, count: int, by_distance: bool) -> "NearestNeighbours":
             return cls(space, space(rows), rows.y, min(count, len(rows)), by_distance)
 
-        held = held_out(examples)
-        learnt, tested = sample(examples[~held], MOST_ROWS), sample(examples[held], TRIAL_ROWS)
-        choice = best_of(product(COUNTS, (False, True)), lambda c: fitted(learnt, *c).predict(tested), tested)
-        return fitted(sample(examples, MOST_ROWS), *choice)
+        is_validation = validation_rows(examples)
+        training, validation = (
+            sample(examples[~is_validation], MAX_ROWS),
+            sample(examples[is_validation], TUNING_ROWS),
+        )
+        choice = best_of(
+            product(COUNTS, (False, True)), lambda c: fitted(training, *c).predict(validation), validation
+        )
+        return fitted(sample(examples, MAX_ROWS), *choice)
 
     def predict(self, examples: Examples) -> Floats:
         from scipy.spatial import KDTree
@@ -47,7 +54,7 @@ class NearestNeighbours(Estimator):
 
         def batch(points: Floats) -> Floats:
             distances, nearest = tree.query(points, range(1, self.count + 1))
-            say = (distances + 1e-6) ** -float(self.by_distance)
-            return (say * self.y[nearest]).sum(axis=1) / say.sum(axis=1)
+            weights = (distances + 1e-6) ** -float(self.by_distance)
+            return (weights * self.y[nearest]).sum(axis=1) / weights.sum(axis=1)
 
         return in_batches(batch, self.space(examples), BATCH)

@@ -1,3 +1,5 @@
+"""The `quantile_forest` model."""
+
 from dataclasses import dataclass
 from functools import reduce
 from typing import Self
@@ -13,10 +15,10 @@ from energy_pipeline.forecast.models.trees import Trees
 from energy_pipeline.stable_ids import stable_id
 
 TREES = 16
-MOST_ROWS = 2_500
+MAX_ROWS = 2_500
 LEAF_ROWS = 25
 BINS = 32
-# Their quantiles average to the mean, but for the outer tails, where a cheap sensor's glitches lie.
+# The mean of these quantiles is a trimmed mean. It leaves out the tails, where a cheap sensor's glitches lie.
 EVEN_LEVELS = np.linspace(0.025, 0.975, 20)
 
 
@@ -25,8 +27,8 @@ EVEN_LEVELS = np.linspace(0.025, 0.975, 20)
 class QuantileForest(Estimator):
     """A quantile regression forest (Meinshausen 2006): each leaf keeps the distribution of its rows.
 
-    The trees cut at random thresholds (Geurts et al. 2006), which is quicker and smoother. They
-    work on what a linear trend leaves, because trees alone cannot follow it beyond the weather they saw.
+    The trees split at random thresholds (Geurts et al. 2006), which is quicker and smoother. They fit
+    the residuals of a linear trend, because trees alone cannot extrapolate beyond the training weather.
     """
 
     name = "quantile_forest"
@@ -41,24 +43,24 @@ class QuantileForest(Estimator):
     def fit(cls, examples: Examples) -> Self:
         from sklearn.tree import ExtraTreeRegressor
 
-        trend, rows = Trend.fit(examples), sample(examples, MOST_ROWS)
-        x, left = np.asfortranarray(rows.x, np.float32), rows.y - trend(rows)
+        trend, rows = Trend.fit(examples), sample(examples, MAX_ROWS)
+        x, residuals = np.asfortranarray(rows.x, np.float32), rows.y - trend(rows)
         grown = [
             ExtraTreeRegressor(min_samples_leaf=LEAF_ROWS, max_features=0.5, random_state=seed).fit(
-                x, left, rows.weight, check_input=False
+                x, residuals, rows.weight, check_input=False
             )
             for seed in range(TREES)
         ]
         trees = Trees.of(grown)
-        edges = np.quantile(left, np.arange(1, BINS) / BINS)
-        _, bins = np.unique(np.searchsorted(edges, left), return_inverse=True)
-        values = np.bincount(bins, left) / np.bincount(bins)
+        edges = np.quantile(residuals, np.arange(1, BINS) / BINS)
+        _, bins = np.unique(np.searchsorted(edges, residuals), return_inverse=True)
+        values = np.bincount(bins, residuals) / np.bincount(bins)
         cells = trees.leaves(x) * len(values) + bins
         counts = np.bincount(cells.ravel(), minlength=len(trees.column) * len(values))
         return cls(trend, trees, counts.reshape(-1, len(values)).astype(np.uint16), values)
 
     def quantiles(self, examples: Examples, levels: Floats) -> Floats:
-        """By row and level, of the mixture of the leaves that the row reaches."""
+        """Quantiles by row and level, of the mixture of the leaves that the row reaches."""
         counted = self.counts.cumsum(axis=1, dtype=np.float32)
         below = counted / np.maximum(counted[:, -1:], 1)
         mixed = reduce(np.add, (below[leaves] for leaves in self.trees.leaves(examples.x)))

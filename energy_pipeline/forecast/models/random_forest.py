@@ -1,3 +1,5 @@
+"""The `random_forest` model."""
+
 from dataclasses import dataclass
 from typing import Self
 
@@ -6,19 +8,19 @@ import numpy as np
 from energy_pipeline.forecast.data.arrays import Floats
 from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
-from energy_pipeline.forecast.models.sampling import best_of, held_out, sample
+from energy_pipeline.forecast.models.sampling import best_of, sample, validation_rows
 from energy_pipeline.forecast.models.trees import Trees
 from energy_pipeline.stable_ids import stable_id
 
-TREES, TRIAL_TREES = 60, 12
-TREE_ROWS, TRIAL_ROWS = 8_000, 4_000  # each tree draws its own
+TREES, TUNING_TREES = 60, 12
+TREE_ROWS, TUNING_ROWS = 8_000, 4_000  # sampled anew for each tree
 LEAF_ROWS = (5, 20)
 
 
 @stable_id("RandomForest")
 @dataclass(frozen=True)
 class RandomForest(Estimator):
-    """The mean of trees that each saw other rows and columns (Breiman 2001)."""
+    """The mean of trees grown on random samples of the rows and columns (Breiman 2001)."""
 
     name = "random_forest"
     label = "random forest"
@@ -28,9 +30,14 @@ class RandomForest(Estimator):
 
     @classmethod
     def fit(cls, examples: Examples) -> Self:
-        held = held_out(examples)
-        learnt, tested = sample(examples[~held], TRIAL_ROWS), sample(examples[held], TRIAL_ROWS)
-        leaf = best_of(LEAF_ROWS, lambda leaf: cls._grown(learnt, TRIAL_TREES, leaf).predict(tested), tested)
+        is_validation = validation_rows(examples)
+        training, validation = (
+            sample(examples[~is_validation], TUNING_ROWS),
+            sample(examples[is_validation], TUNING_ROWS),
+        )
+        leaf = best_of(
+            LEAF_ROWS, lambda leaf: cls._grown(training, TUNING_TREES, leaf).predict(validation), validation
+        )
         return cls._grown(examples.usable(), TREES, leaf)
 
     @classmethod

@@ -1,4 +1,4 @@
-"""The rows that a model learns from, and those on which it chooses its own settings."""
+"""Training samples, the validation set on which a model picks its hyperparameters, and batching."""
 
 from collections.abc import Callable, Iterable
 from typing import TypeVar
@@ -8,29 +8,29 @@ import numpy as np
 from energy_pipeline.forecast.data.arrays import Flags, Floats, sample_rows
 from energy_pipeline.forecast.data.examples import Examples
 
-HELD_OUT = 5  # one day in so many
+VALIDATION_EVERY = 5  # days
 T = TypeVar("T")
 Rows = TypeVar("Rows", Examples, np.ndarray)
 
 
-def sample(examples: Examples, most: int) -> Examples:
-    """About `most` of the usable rows, from as many different issues and intervals as chance gives."""
+def sample(examples: Examples, max_rows: int) -> Examples:
+    """About `max_rows` of the usable rows, sampled one by one and the same in every run."""
     rows = examples.usable()
-    return rows[sample_rows(rows.issued * len(rows.context.timeline) + rows.target, most)]
+    return rows[sample_rows(rows.issued * len(rows.context.timeline) + rows.target, max_rows)]
 
 
-def held_out(examples: Examples) -> Flags:
-    """The rows of every fifth day that has usable ones. Of fewer days, every fifth interval."""
+def validation_rows(examples: Examples) -> Flags:
+    """Flags the rows of every fifth day with usable rows. With under five days, of every fifth interval."""
     usable = examples.weight > 0
     unit = examples.context.timeline.date[examples.target]
-    if len(np.unique(unit[usable])) < HELD_OUT:
+    if len(np.unique(unit[usable])) < VALIDATION_EVERY:
         unit = examples.target
-    return np.isin(unit, np.unique(unit[usable])[1::HELD_OUT])
+    return np.isin(unit, np.unique(unit[usable])[1::VALIDATION_EVERY])
 
 
-def best_of(choices: Iterable[T], predict: Callable[[T], Floats], tested: Examples) -> T:
-    """The choice whose predictions of the `tested` rows have the least squared error."""
-    return min(choices, key=lambda choice: squared_error(tested, predict(choice)))
+def best_of(choices: Iterable[T], predict: Callable[[T], Floats], validation: Examples) -> T:
+    """The choice whose predictions of the `validation` rows have the least weighted squared error."""
+    return min(choices, key=lambda choice: squared_error(validation, predict(choice)))
 
 
 def squared_error(rows: Examples, prediction: Floats) -> float:
@@ -38,6 +38,6 @@ def squared_error(rows: Examples, prediction: Floats) -> float:
 
 
 def in_batches(function: Callable[[Rows], Floats], rows: Rows, size: int) -> Floats:
-    """The function's results for one batch of the rows after another, which bounds its memory."""
+    """Applies `function` to `size` rows at a time, to bound its memory, and joins the results."""
     batches = np.split(np.arange(len(rows)), range(size, len(rows), size))
     return np.concatenate([function(rows[batch]) for batch in batches])

@@ -1,3 +1,5 @@
+"""The `svr` model."""
+
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -5,13 +7,13 @@ from energy_pipeline.forecast.data.arrays import Floats
 from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.models.kernels import RadialBasis, Space, Trend
-from energy_pipeline.forecast.models.sampling import best_of, held_out, sample
+from energy_pipeline.forecast.models.sampling import best_of, sample, validation_rows
 from energy_pipeline.stable_ids import stable_id
 
-MOST_ROWS, TRIAL_ROWS = 4_000, 1_500
+MAX_ROWS, TUNING_ROWS = 4_000, 1_500
 DIMENSIONS = 16
 PENALTIES, GAMMAS = (0.1, 1.0, 5.0), (0.3, 1.5)
-TUBE = 0.3  # errors within this many standard deviations cost nothing
+EPSILON = 0.3  # errors within this many standard deviations cost nothing
 
 
 @stable_id("SupportVectors", basis="bumps")
@@ -33,19 +35,24 @@ class SupportVectors(Estimator):
         def fitted(rows: Examples, penalty: float, gamma: float) -> "SupportVectors":
             from sklearn.svm import SVR
 
-            points, left = space(rows), rows.y - trend(rows)
-            spread = float(left.std()) or 1.0
-            svr = SVR(C=penalty, gamma=gamma, epsilon=TUBE)
-            svr.fit(points, left / spread, rows.weight / rows.weight.mean())
+            points, residuals = space(rows), rows.y - trend(rows)
+            spread = float(residuals.std()) or 1.0
+            svr = SVR(C=penalty, gamma=gamma, epsilon=EPSILON)
+            svr.fit(points, residuals / spread, rows.weight / rows.weight.mean())
             basis = RadialBasis(svr.support_vectors_, svr.dual_coef_[0] * spread, gamma)
-            # In place of its own intercept, which centres on the median: a forecast is of the mean.
-            offset = float((left - basis(points)).mean())
+            # The SVR's own intercept is near the median. A forecast is a mean, so use the mean residual.
+            offset = float((residuals - basis(points)).mean())
             return cls(replace(trend, intercept=trend.intercept + offset), space, basis)
 
-        held = held_out(examples)
-        learnt, tested = sample(examples[~held], TRIAL_ROWS), sample(examples[held], TRIAL_ROWS)
-        choice = best_of(product(PENALTIES, GAMMAS), lambda c: fitted(learnt, *c).predict(tested), tested)
-        return fitted(sample(examples, MOST_ROWS), *choice)
+        is_validation = validation_rows(examples)
+        training, validation = (
+            sample(examples[~is_validation], TUNING_ROWS),
+            sample(examples[is_validation], TUNING_ROWS),
+        )
+        choice = best_of(
+            product(PENALTIES, GAMMAS), lambda c: fitted(training, *c).predict(validation), validation
+        )
+        return fitted(sample(examples, MAX_ROWS), *choice)
 
     def predict(self, examples: Examples) -> Floats:
         return self.trend(examples) + self.basis(self.space(examples))

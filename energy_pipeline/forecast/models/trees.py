@@ -9,13 +9,13 @@ import numpy as np
 from energy_pipeline.forecast.data.arrays import Floats, Ints
 from energy_pipeline.stable_ids import stable_id
 
-AT_ONCE = 30_000  # pairs of tree and row: enough to be worth a NumPy call, and few enough for the cache
+BATCH = 30_000  # pairs of tree and row: enough to be worth a NumPy call, and few enough for the cache
 
 
 @stable_id("Trees")
 @dataclass(frozen=True)
 class Trees:
-    """The nodes of all trees, numbered through. A leaf is its own child."""
+    """The nodes of all trees, in one numbering. A leaf's children are the leaf itself."""
 
     roots: Ints
     column: Ints
@@ -42,8 +42,8 @@ class Trees:
         """The leaf that each row reaches, by tree and row."""
         flat = np.ascontiguousarray(x, np.float32).ravel()
         found = np.repeat(self.roots.astype(np.int32), len(x))
-        for start in range(0, len(found), AT_ONCE):
-            moving = np.arange(start, min(start + AT_ONCE, len(found)))
+        for start in range(0, len(found), BATCH):
+            moving = np.arange(start, min(start + BATCH, len(found)))
             node, offset = found[moving], moving % len(x) * x.shape[1]
             while len(moving):
                 above = flat[offset + self.column[node]] > self.threshold[node]

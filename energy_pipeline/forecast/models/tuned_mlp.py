@@ -1,3 +1,5 @@
+"""The `tuned_mlp` model."""
+
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,14 +11,14 @@ from energy_pipeline.forecast.networks.perceptron import Perceptron
 from energy_pipeline.stable_ids import stable_id
 
 TRIALS, RANDOM_TRIALS = 10, 4
-STEPS, TRIAL_STEPS = 900, 240
+STEPS, TUNING_STEPS = 900, 240
 BATCH = 256
 
 
 @stable_id("TunedMlp")
 @dataclass(frozen=True)
 class TunedMlp(Estimator):
-    """A perceptron whose settings a tree-structured Parzen estimator chose (De Grève et al. 2020)."""
+    """A perceptron tuned by a tree-structured Parzen estimator (De Grève et al. 2020)."""
 
     name = "tuned_mlp"
     label = "tuned perceptron"
@@ -30,9 +32,12 @@ class TunedMlp(Estimator):
 
         def fitted(trial: Any, steps: int) -> Perceptron:
             hidden = [trial.suggest_int("units", 8, 64, log=True)] * trial.suggest_int("layers", 1, 2)
-            pace = trial.suggest_float("pace", 0.2, 2, log=True)
+            learning_rate_factor = trial.suggest_float("learning_rate_factor", 0.2, 2, log=True)
             decay = trial.suggest_float("decay", 0.1, 3, log=True)
-            return Perceptron.fit(examples, hidden, TrainingSchedule(steps, BATCH, pace=pace, decay=decay))
+            schedule = TrainingSchedule(
+                steps, BATCH, learning_rate_factor=learning_rate_factor, weight_decay=decay
+            )
+            return Perceptron.fit(examples, hidden, schedule)
 
         optuna.logging.set_verbosity(optuna.logging.WARNING)
         study = optuna.create_study(
@@ -40,7 +45,7 @@ class TunedMlp(Estimator):
         )
         trials = []
         for _ in range(TRIALS):
-            trials.append(fitted(trial := study.ask(), TRIAL_STEPS))
+            trials.append(fitted(trial := study.ask(), TUNING_STEPS))
             study.tell(trial, trials[-1].error)
         return cls(min(fitted(study.best_trial, STEPS), *trials, key=lambda trial: trial.error))
 

@@ -1,3 +1,5 @@
+"""The `two_stage` model, for wind turbines."""
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -6,22 +8,22 @@ from typing import ClassVar, Self
 from energy_pipeline.forecast.data.arrays import Floats
 from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Estimator
-from energy_pipeline.forecast.models.sampling import held_out, sample
+from energy_pipeline.forecast.models.sampling import sample, validation_rows
 from energy_pipeline.forecast.networks.fitnet import FitNet
 from energy_pipeline.forecast.networks.optimisers import OPTIMISERS
 from energy_pipeline.forecast.networks.refiner import (
-    USUAL,
-    Area,
+    DEFAULT_CHOICE,
+    AreaWeather,
     Refinement,
     Refiner,
     as_table,
     is_speed,
-    sensed,
+    sensor_readings,
 )
 from energy_pipeline.forecast.networks.solvers import SOLVERS
 from energy_pipeline.stable_ids import stable_id
 
-MOST_ROWS = 8_000  # of the second stage
+MAX_ROWS = 8_000  # of the second stage
 Choices = Sequence[tuple[str, int]]  # training algorithms and hidden sizes
 
 
@@ -40,24 +42,25 @@ class TwoStage(Estimator):
     refiners: ClassVar[Choices] = tuple(product(OPTIMISERS, (8, 24)))
     curves: ClassVar[Choices] = tuple(product(SOLVERS, (4, 12)))
 
-    weather: Refiner | Area
+    weather: Refiner | AreaWeather
     curve: FitNet  # to the series' own unit
 
     @classmethod
     def fit(cls, examples: Examples) -> Self:
         refinement = cls.refinement(examples)
-        weather = refinement.refiner if refinement else Area.fit(examples)
+        weather = refinement.refiner if refinement else AreaWeather.fit(examples)
         x = as_table(refinement.out_of_fold) if refinement else _inputs(weather, examples)
-        rows = sample(replace(examples, x=x), MOST_ROWS)
-        actual, held = rows.anchor + rows.scale * rows.y, held_out(rows)
+        rows = sample(replace(examples, x=x), MAX_ROWS)
+        actual, is_validation = rows.anchor + rows.scale * rows.y, validation_rows(rows)
         curves = (
-            FitNet.fit(rows.x, actual, rows.weight, held, units, solver) for solver, units in cls.curves
+            FitNet.fit(rows.x, actual, rows.weight, is_validation, units, solver)
+            for solver, units in cls.curves
         )
         return cls(weather, min(curves, key=lambda curve: curve.error))
 
     @classmethod
     def refinement(cls, examples: Examples) -> Refinement | None:
-        """The first stage alone."""
+        """Fits the first stage alone. None if the series does not measure its wind speed."""
         if not _has_anemometer(examples):
             return None
         refiner = Refiner.fit(examples, cls.refiners)
@@ -67,7 +70,7 @@ class TwoStage(Estimator):
         return (self.curve(_inputs(self.weather, examples)) - examples.anchor) / examples.scale
 
     @property
-    def area(self) -> Area:
+    def area(self) -> AreaWeather:
         return self.weather.area if isinstance(self.weather, Refiner) else self.weather
 
     @classmethod
@@ -81,15 +84,15 @@ class TwoStage(Estimator):
 
 @stable_id("QuickTwoStage")
 class QuickTwoStage(TwoStage):
-    """Without the contests, by the algorithms that won the study's."""
+    """Without the hyperparameter search: each stage uses the algorithm that was best in the study."""
 
-    refiners = (USUAL,)
+    refiners = (DEFAULT_CHOICE,)
     curves = (("bayesian_regularisation", 8),)
 
 
 def _has_anemometer(examples: Examples) -> bool:
-    return any(map(is_speed, sensed(examples)))
+    return any(map(is_speed, sensor_readings(examples)))
 
 
-def _inputs(weather: Refiner | Area, examples: Examples) -> Floats:
+def _inputs(weather: Refiner | AreaWeather, examples: Examples) -> Floats:
     return as_table(weather.predict(examples)) if isinstance(weather, Refiner) else weather(examples)

@@ -1,3 +1,5 @@
+"""The `typical_day` model."""
+
 from dataclasses import dataclass
 from typing import Self
 
@@ -23,7 +25,7 @@ class TypicalDay(Estimator):
 
     @classmethod
     def fit(cls, examples: Examples) -> Self:
-        """The rows may be a sample of the issues, so they only say which days may be learnt from."""
+        """Fits on whole days of readings. The rows may be a sample, so they only say which days to use."""
         rows, timeline = examples.usable(), examples.context.timeline
         clock = timeline.local
         slots = clock.interval.shape[1]

@@ -1,3 +1,5 @@
+"""The `wind_ensemble` model."""
+
 from dataclasses import dataclass
 from typing import Self
 

@@ -1,4 +1,4 @@
-"""Each network's first weights and its forward pass, which is written once for all backends."""
+"""Each network's initial weights and its forward pass, which is written once for all backends."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -9,11 +9,11 @@ from energy_pipeline.forecast.data.arrays import Floats
 from energy_pipeline.forecast.networks.backends import Backend, Tensor
 
 Weights = tuple[Floats, ...]
-Forward = Callable[..., Tensor]  # of a backend, the weights and the inputs; the last axis is the outputs
+Forward = Callable[..., Tensor]  # (backend, weights, *inputs) -> outputs, along the last axis
 
 
 def perceptron(ops: Backend, weights: Sequence[Tensor], x: Tensor) -> Tensor:
-    """Hidden tanh layers, beside a direct link that leaves them only what is not linear."""
+    """Hidden tanh layers, plus a linear skip connection from the inputs to the output."""
     direct, *layers = weights
     hidden = x
     for kernel, bias in zip(layers[:-2:2], layers[1:-2:2], strict=True):
@@ -27,15 +27,15 @@ def new_perceptron(random: np.random.Generator, columns: int, hidden: Sequence[i
 
 
 def lstm_network(ops: Backend, weights: Sequence[Tensor], past: Tensor, x: Tensor) -> Tensor:
-    """An LSTM reads the past, and its last state shifts the hidden layer of a perceptron on `x`."""
-    kernel, bias, recall, direct, hidden_kernel, hidden_bias, readout, offset = weights
-    memory = ops.lstm(past, kernel, bias)[:, -1]
-    return x @ direct + ops.tanh(memory @ recall + x @ hidden_kernel + hidden_bias) @ readout + offset
+    """An LSTM over `past`, whose last state feeds the hidden layer of a perceptron on `x`."""
+    kernel, bias, state_kernel, direct, hidden_kernel, hidden_bias, readout, offset = weights
+    state = ops.lstm(past, kernel, bias)[:, -1]
+    return x @ direct + ops.tanh(state @ state_kernel + x @ hidden_kernel + hidden_bias) @ readout + offset
 
 
 def new_lstm_network(random: np.random.Generator, past_columns: int, columns: int, units: int) -> Weights:
-    recall, _ = _dense(random, units, 2 * units)
-    return *_lstm(random, past_columns, units), recall, *new_perceptron(random, columns, [2 * units])
+    state_kernel, _ = _dense(random, units, 2 * units)
+    return *_lstm(random, past_columns, units), state_kernel, *new_perceptron(random, columns, [2 * units])
 
 
 def bidirectional_lstm(ops: Backend, weights: Sequence[Tensor], x: Tensor, lengths: Tensor) -> Tensor:
@@ -46,16 +46,16 @@ def bidirectional_lstm(ops: Backend, weights: Sequence[Tensor], x: Tensor, lengt
 
 
 def new_bidirectional_lstm(random: np.random.Generator, columns: int, units: int, outputs: int) -> Weights:
-    ways = [(*_lstm(random, columns, units), 0.3 * _dense(random, units, outputs)[0]) for _ in range(2)]
-    return *ways[0], *ways[1], np.zeros((columns, outputs)), np.zeros(outputs)
+    directions = [(*_lstm(random, columns, units), 0.3 * _dense(random, units, outputs)[0]) for _ in range(2)]
+    return *directions[0], *directions[1], np.zeros((columns, outputs)), np.zeros(outputs)
 
 
 def _dense(random: np.random.Generator, inputs: int, outputs: int) -> Weights:
-    """Drawn as in Glorot and Bengio (2010)."""
+    """A kernel and a bias, initialised as in Glorot and Bengio (2010)."""
     return random.normal(0, np.sqrt(2 / (inputs + outputs)), (inputs, outputs)), np.zeros(outputs)
 
 
 def _lstm(random: np.random.Generator, columns: int, units: int) -> Weights:
     kernel, bias = _dense(random, columns + units, 4 * units)
-    bias[2 * units : 3 * units] = 1  # it remembers until it learns to forget
+    bias[2 * units : 3 * units] = 1  # the forget gate starts open
     return kernel, bias

@@ -10,14 +10,14 @@ import numpy as np
 from scipy.special import expit
 
 Tensor = Any  # of the backend in use
-STARTING = threading.RLock()  # held while TensorFlow is set up or a graph is traced
+SETUP_LOCK = threading.RLock()  # held while TensorFlow is set up or a graph is traced
 
 
 class Backend(Protocol):
     def tanh(self, x: Tensor) -> Tensor: ...
 
     def lstm(self, x: Tensor, kernel: Tensor, bias: Tensor) -> Tensor:
-        """The hidden state after each step, of `x` by sequence, step and column.
+        """The hidden state after each step. `x` is by sequence, step and column.
 
         The kernel's rows are the columns of `x` and then the state. Its columns are the gates: input,
         candidate, forget and output (Hochreiter and Schmidhuber 1997; Gers et al. 2000).
@@ -37,9 +37,9 @@ class NumPy:
         hidden = cell = states[:, 0].copy()
         for step in range(steps):
             gates = x[:, step] @ kernel[:columns] + hidden @ kernel[columns:] + bias
-            admit, candidate, keep, show = np.split(gates, 4, axis=1)
-            cell = expit(keep) * cell + expit(admit) * np.tanh(candidate)
-            states[:, step] = hidden = expit(show) * np.tanh(cell)
+            input_gate, candidate, forget_gate, output_gate = np.split(gates, 4, axis=1)
+            cell = expit(forget_gate) * cell + expit(input_gate) * np.tanh(candidate)
+            states[:, step] = hidden = expit(output_gate) * np.tanh(cell)
         return states
 
     def reverse(self, x: Tensor, lengths: Tensor) -> Tensor:
@@ -59,12 +59,12 @@ class TensorFlow:
         # Not BlockLSTMV2: its registered gradient mixes up two of the gates.
         tf = self._tf
         shape, units = tf.shape(x), tf.shape(bias)[0] // 4
-        rest, no_peephole = tf.zeros([shape[0], units]), tf.zeros([units])
+        initial_state, no_peephole = tf.zeros([shape[0], units]), tf.zeros([units])
         states = tf.raw_ops.BlockLSTM(
             seq_len_max=tf.cast(shape[1], tf.int64),
             x=tf.transpose(x, [1, 0, 2]),
-            cs_prev=rest,
-            h_prev=rest,
+            cs_prev=initial_state,
+            h_prev=initial_state,
             w=kernel,
             wci=no_peephole,
             wcf=no_peephole,
@@ -80,13 +80,13 @@ class TensorFlow:
 
 
 def tensorflow() -> Any:
-    """The module, set up to be quiet and repeatable. It uses a GPU by itself, if there is one."""
-    with STARTING:
-        return _started()
+    """The TensorFlow module, set up to be quiet and deterministic. It uses a GPU if there is one."""
+    with SETUP_LOCK:
+        return _configured()
 
 
 @cache
-def _started() -> Any:
+def _configured() -> Any:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")  # its rounding depends on the processor
     os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")  # or the first process takes all its memory

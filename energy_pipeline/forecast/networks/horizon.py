@@ -8,7 +8,7 @@ import numpy as np
 from energy_pipeline.forecast.data.arrays import Floats, Ints
 from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Standardiser
-from energy_pipeline.forecast.models.sampling import held_out
+from energy_pipeline.forecast.models.sampling import validation_rows
 from energy_pipeline.forecast.networks.architectures import (
     Weights,
     bidirectional_lstm,
@@ -19,12 +19,12 @@ from energy_pipeline.forecast.networks.gradient_descent import Dataset, Training
 from energy_pipeline.forecast.networks.scaling import OutputScale
 from energy_pipeline.stable_ids import stable_id
 
-FEWEST_SEQUENCES = 4  # in a batch
+MIN_SEQUENCES = 4  # in a batch
 
 
 @dataclass(frozen=True)
 class Sequences:
-    """Where each row lies in a table with a line for each issue."""
+    """Each row's position in a padded array that has one sequence per issue."""
 
     line: Ints
     step: Ints
@@ -44,28 +44,30 @@ class Sequences:
 @stable_id("HorizonNetwork")
 @dataclass(frozen=True)
 class HorizonNetwork:
+    """A fitted bidirectional LSTM, with the scaling of its inputs and outputs."""
+
     standardiser: Standardiser
     weights: Weights
     scale: OutputScale
-    error: float  # mean squared, on the held-out days, over the variance
+    error: float  # validation MSE, divided by the variance of y
 
     @classmethod
     def fit(cls, examples: Examples, x: Floats, y: Floats, units: int, schedule: TrainingSchedule) -> Self:
-        """`y` is by row and output, and the schedule's batch is in rows.
+        """`x` is by row and column, and `y` by row and output. The schedule's batch size is in rows.
 
-        A row of weight 0, or a NaN in `y`, stays in its sequence and out of the loss.
+        A row of weight 0, or a NaN in `y`, stays in its sequence but is left out of the loss.
         """
         usable, sequences = examples.weight > 0, Sequences.of(examples)
         standardiser, scale = Standardiser.fit(x[usable]), OutputScale.fit(y[usable])
         dataset = Dataset(
             (sequences.padded(standardiser.bounded(x)), sequences.lengths),
-            sequences.padded(scale.shrink(y)),
+            sequences.padded(scale.standardise(y)),
             sequences.padded(examples.weight[:, None] * np.isfinite(y)),
-            sequences.padded(held_out(examples)[:, None]),
+            sequences.padded(validation_rows(examples)[:, None]),
         )
-        batch = max(FEWEST_SEQUENCES, schedule.batch // int(sequences.lengths.max()))
+        batch_size = max(MIN_SEQUENCES, schedule.batch_size // int(sequences.lengths.max()))
         start = new_bidirectional_lstm(np.random.default_rng(0), x.shape[1], units, y.shape[1])
-        weights, error = train(bidirectional_lstm, start, dataset, replace(schedule, batch=batch))
+        weights, error = train(bidirectional_lstm, start, dataset, replace(schedule, batch_size=batch_size))
         return cls(standardiser, weights, scale, error)
 
     def __call__(self, examples: Examples, x: Floats) -> Floats:

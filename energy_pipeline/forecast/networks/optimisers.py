@@ -1,7 +1,7 @@
-"""Rules of gradient descent. Each is plain arithmetic, so it holds no state and runs on any backend.
+"""Update rules for gradient descent. They are stateless arithmetic, so they run on any backend.
 
-A rule takes the gradient, its two running averages and the step's number from 1. It gives the move to
-subtract at a learning rate of 1, and the new averages.
+A rule takes the gradient, the running averages of it and of its square, and the step's number from 1. It
+returns the update to subtract at a learning rate of 1, and the new averages.
 """
 
 from collections.abc import Callable
@@ -11,14 +11,14 @@ from energy_pipeline.forecast.networks.backends import Tensor
 
 Update = tuple[Tensor, Tensor, Tensor]
 MOMENTUM = 0.9
-TINY = 1e-8
+EPSILON = 1e-8
 
 
 def adam(gradient: Tensor, mean: Tensor, square: Tensor, step: Tensor) -> Update:
     """Kingma and Ba (2015)."""
     mean = MOMENTUM * mean + (1 - MOMENTUM) * gradient
     square = 0.999 * square + 0.001 * gradient * gradient
-    return mean / (1 - MOMENTUM**step) / ((square / (1 - 0.999**step)) ** 0.5 + TINY), mean, square
+    return mean / (1 - MOMENTUM**step) / ((square / (1 - 0.999**step)) ** 0.5 + EPSILON), mean, square
 
 
 def sgdm(gradient: Tensor, mean: Tensor, square: Tensor, step: Tensor) -> Update:
@@ -30,13 +30,13 @@ def sgdm(gradient: Tensor, mean: Tensor, square: Tensor, step: Tensor) -> Update
 def rmsprop(gradient: Tensor, mean: Tensor, square: Tensor, step: Tensor) -> Update:
     """Tieleman and Hinton (2012)."""
     square = 0.9 * square + 0.1 * gradient * gradient
-    return gradient / (square**0.5 + TINY), mean, square
+    return gradient / (square**0.5 + EPSILON), mean, square
 
 
 @dataclass(frozen=True)
 class Optimiser:
     rule: Callable[[Tensor, Tensor, Tensor, Tensor], Update]
-    rate: float  # one that suits standardised data
+    learning_rate: float  # a default that suits standardised data
 
 
 OPTIMISERS = {

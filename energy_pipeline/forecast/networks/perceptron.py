@@ -1,4 +1,4 @@
-"""A perceptron on a model's input columns."""
+"""A perceptron on a model's feature columns."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from energy_pipeline.forecast.data.arrays import Floats
 from energy_pipeline.forecast.data.examples import Examples
 from energy_pipeline.forecast.models.contract import Standardiser
-from energy_pipeline.forecast.models.sampling import held_out
+from energy_pipeline.forecast.models.sampling import validation_rows
 from energy_pipeline.forecast.networks.architectures import Weights, new_perceptron, perceptron
 from energy_pipeline.forecast.networks.backends import NumPy
 from energy_pipeline.forecast.networks.gradient_descent import Dataset, TrainingSchedule, train
@@ -20,18 +20,24 @@ from energy_pipeline.stable_ids import stable_id
 @stable_id("Perceptron")
 @dataclass(frozen=True)
 class Perceptron:
+    """A fitted multilayer perceptron, with the scaling of its inputs and output."""
+
     standardiser: Standardiser
     weights: Weights
     scale: OutputScale
-    error: float  # mean squared, on the held-out days, over the variance
+    error: float  # validation MSE, divided by the variance of y
 
     @classmethod
     def fit(cls, examples: Examples, hidden: Sequence[int], schedule: TrainingSchedule) -> Self:
         rows = examples.usable()
         standardiser, scale = Standardiser.fit(rows.x), OutputScale.fit(rows.y[:, None])
-        y, weight, held = scale.shrink(rows.y[:, None]), rows.weight[:, None], held_out(rows)[:, None]
+        y, weight, is_validation = (
+            scale.standardise(rows.y[:, None]),
+            rows.weight[:, None],
+            validation_rows(rows)[:, None],
+        )
         start = new_perceptron(np.random.default_rng(0), rows.x.shape[1], hidden)
-        dataset = Dataset((standardiser.bounded(rows.x),), y, weight, held)
+        dataset = Dataset((standardiser.bounded(rows.x),), y, weight, is_validation)
         weights, error = train(perceptron, start, dataset, schedule)
         return cls(standardiser, weights, scale, error)
 

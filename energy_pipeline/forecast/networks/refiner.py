@@ -16,15 +16,15 @@ from energy_pipeline.forecast.networks.horizon import HorizonNetwork
 from energy_pipeline.stable_ids import stable_id
 
 REFINED = re.compile(r"(temperature|wind_speed|wind_direction)(_\d+m)?")
-USUAL = ("adam", 16)  # the optimiser, and the units in each direction
-STEPS, TRIAL_STEPS = 360, 180
+DEFAULT_CHOICE = ("adam", 16)  # the optimiser, and the units in each direction
+STEPS, TUNING_STEPS = 360, 180
 BATCH = 512
-LEAST_COVER = 0.25  # the share of the rows that a sensor must have measured
+MIN_COVERAGE = 0.25  # the share of the rows that a sensor must have measured
 
 
 @stable_id("Area")
 @dataclass(frozen=True)
-class Area:
+class AreaWeather:
     """The area's weather at each row's target, as it was expected at that row's issue."""
 
     places: Places
@@ -47,14 +47,14 @@ class Area:
     def read(self, examples: Examples) -> Floats:
         """By row and column, with NaN where no weather run reached."""
         context, angle = examples.context, examples.hour * np.pi / 12
-        sky = SeriesWeather(
+        weather = SeriesWeather(
             context.timeline,
             context.weather_forecasts,
             self.places,
             ForecastIndex(examples.issued, examples.target),
         )
-        weather = [sky.at(quantity) for quantity in self.places.local]
-        return np.column_stack([*weather, np.sin(angle), np.cos(angle), examples.hours_ahead])
+        columns = [weather.at(quantity) for quantity in self.places.local]
+        return np.column_stack([*columns, np.sin(angle), np.cos(angle), examples.hours_ahead])
 
     def __call__(self, examples: Examples) -> Floats:
         return first_known(self.read(examples), self.fill)
@@ -65,23 +65,27 @@ class Area:
 class Refiner:
     """An LSTM over an issue's horizon, whose outputs are what the series' own sensors will measure."""
 
-    area: Area
+    area: AreaWeather
     quantities: tuple[str, ...]
     horizon: HorizonNetwork
     optimiser: str
     units: int
 
     @classmethod
-    def fit(cls, examples: Examples, choices: Sequence[tuple[str, int]] = (USUAL,)) -> Self:
-        """Needs `sensed(examples)`. Several choices of optimiser and size first compete on held-out days."""
-        area, measured = Area.fit(examples), sensed(examples)
+    def fit(cls, examples: Examples, choices: Sequence[tuple[str, int]] = (DEFAULT_CHOICE,)) -> Self:
+        """Fits on `sensor_readings(examples)`, which must not be empty.
+
+        `choices` are pairs of optimiser and units. Of several, the one with the least validation error after
+        a short training is used.
+        """
+        area, measured = AreaWeather.fit(examples), sensor_readings(examples)
         x, y = area(examples), as_table(measured)
 
         def trained(choice: tuple[str, int], steps: int) -> HorizonNetwork:
             optimiser, units = choice
             return HorizonNetwork.fit(examples, x, y, units, TrainingSchedule(steps, BATCH, optimiser))
 
-        best = min(choices, key=lambda c: trained(c, TRIAL_STEPS).error) if len(choices) > 1 else choices[0]
+        best = min(choices, key=lambda c: trained(c, TUNING_STEPS).error) if len(choices) > 1 else choices[0]
         return cls(area, tuple(measured), trained(best, STEPS), *best)
 
     def predict(self, examples: Examples) -> dict[str, Floats]:
@@ -95,31 +99,31 @@ class Refiner:
         return refined
 
     def out_of_fold(self, examples: Examples) -> dict[str, Floats]:
-        """Like `predict`, each row by a refiner of these settings that saw no sensor reading of its fold.
+        """Like `predict`, but each fold is predicted by a refiner fitted without its sensor readings.
 
-        Where a sensor measured too little outside a fold, this refiner's own prediction stands in.
+        If a sensor has too few readings outside a fold, this refiner's own prediction is used.
         """
         folds, refined = examples.folds(), self.predict(examples)
-        for tested in (folds == fold for fold in np.unique(folds)):
-            # The fold stays in the sequences, so that they are as whole as those of a real issue.
-            rest = replace(examples, weight=examples.weight * ~tested)
-            if sensed(rest):
+        for in_fold in (folds == fold for fold in np.unique(folds)):
+            # The fold gets weight 0 but stays in the sequences, so they are as long as in a real issue.
+            rest = replace(examples, weight=examples.weight * ~in_fold)
+            if sensor_readings(rest):
                 found = self.fit(rest, [(self.optimiser, self.units)]).predict(examples)
                 for quantity in refined.keys() & found.keys():
-                    refined[quantity][tested] = found[quantity][tested]
+                    refined[quantity][in_fold] = found[quantity][in_fold]
         return refined
 
 
 @stable_id("Refinement")
 @dataclass(frozen=True)
 class Refinement:
-    """A refiner, and what a later model may learn from: its weather for days that it had not seen."""
+    """A fitted refiner, and its out-of-fold predictions by quantity, on which later models are trained."""
 
     refiner: Refiner
     out_of_fold: dict[str, Floats]
 
 
-def sensed(examples: Examples) -> dict[str, Floats]:
+def sensor_readings(examples: Examples) -> dict[str, Floats]:
     """By quantity that can be refined: the clean reading at each row's target, as known at the cutoff."""
     context, usable = examples.context, examples.weight > 0
     readings = {
@@ -127,11 +131,11 @@ def sensed(examples: Examples) -> dict[str, Floats]:
         for quantity, sensor in sorted(context.history.sensors.items())
         if REFINED.fullmatch(quantity)
     }
-    return {q: v for q, v in readings.items() if np.isfinite(v[usable]).sum() > LEAST_COVER * usable.sum()}
+    return {q: v for q, v in readings.items() if np.isfinite(v[usable]).sum() > MIN_COVERAGE * usable.sum()}
 
 
 def as_columns(weather: Mapping[str, Floats]) -> dict[str, Floats]:
-    """A column for each quantity, but a direction's sine and cosine, so that 359° is next to 1°."""
+    """Feature columns: one per quantity, or a sine and a cosine for a direction, so that 359° is near 1°."""
     columns = {}
     for quantity, values in weather.items():
         name = f"refined_{quantity}"
@@ -150,7 +154,7 @@ def as_table(weather: Mapping[str, Floats]) -> Floats:
 
 
 def with_refined(examples: Examples, weather: Mapping[str, Floats]) -> Examples:
-    """With the refined weather as further inputs."""
+    """The examples, with the refined weather as extra features."""
     x = np.column_stack([examples.x, as_table(weather).astype(examples.x.dtype)])
     return replace(examples, names=(*examples.names, *as_columns(weather)), x=x)
 

@@ -1,4 +1,4 @@
-"""Networks learn best on values of mean 0 and spread 1."""
+"""Standardises a network's targets, since networks train best at mean 0 and standard deviation 1."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,7 +13,7 @@ from energy_pipeline.stable_ids import stable_id
 @stable_id("OutputScale")
 @dataclass(frozen=True)
 class OutputScale:
-    """By output, from a network's units to the real ones. A constant is given back exactly."""
+    """Each output's mean and standard deviation. A constant target is restored exactly."""
 
     mean: Floats
     spread: Floats
@@ -23,7 +23,7 @@ class OutputScale:
         """`y` is by row and output, with NaN for what is unknown."""
         return cls(np.nanmean(y, axis=0), np.nanstd(y, axis=0))
 
-    def shrink(self, y: Floats) -> Floats:
+    def standardise(self, y: Floats) -> Floats:
         return (y - self.mean) / np.where(self.spread > 0, self.spread, 1)
 
     def restore(self, outputs: Tensor) -> Tensor:

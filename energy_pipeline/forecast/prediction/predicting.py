@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from energy_pipeline.forecast.calibration.drift import misses, widening
+from energy_pipeline.forecast.calibration.drift import misses, width_factor
 from energy_pipeline.forecast.data.arrays import Flags, Floats, Ints, take
 from energy_pipeline.forecast.data.examples import ForecastContext
 from energy_pipeline.forecast.data.history import History
@@ -22,12 +22,12 @@ LATE, NO_WEATHER = "late readings", "missing weather"
 
 @dataclass(frozen=True)
 class Predictions:
-    """A row for each question. The mean is NaN where there is no forecast."""
+    """One row for each row of a forecast index. The mean is NaN where there is no forecast."""
 
     mean: Floats
     quantiles: Floats  # by row and level
-    model: np.ndarray  # of text
-    fallback: np.ndarray  # of text or None
+    model: np.ndarray  # the name of the model that made each row
+    fallback: np.ndarray  # the reason for each row's fallback, or None
 
     @classmethod
     def none(cls, rows: int, levels: Levels) -> "Predictions":
@@ -38,11 +38,12 @@ class Predictions:
         return Predictions(self.mean[rows], self.quantiles[rows], self.model[rows], self.fallback[rows])
 
     def put(self, rows: Ints | Flags, other: "Predictions") -> None:
+        """Overwrites these rows with `other`."""
         self.mean[rows], self.quantiles[rows] = other.mean, other.quantiles
         self.model[rows], self.fallback[rows] = other.model, other.fallback
 
     def otherwise(self, other: "Predictions") -> "Predictions":
-        """These answers, and the other's where these have none."""
+        """These predictions, with the other's in the rows that have none."""
         has = np.isfinite(self.mean)
         return Predictions(
             np.where(has, self.mean, other.mean),
@@ -51,10 +52,10 @@ class Predictions:
             np.where(has, self.fallback, other.fallback),
         )
 
-    def times(self, factor: Floats) -> "Predictions":
+    def scaled(self, factor: Floats) -> "Predictions":
         return replace(self, mean=self.mean * factor, quantiles=self.quantiles * factor[:, None])
 
-    def within(self, lowest: float, highest: float) -> "Predictions":
+    def clipped(self, lowest: float, highest: float) -> "Predictions":
         return replace(
             self, mean=self.mean.clip(lowest, highest), quantiles=self.quantiles.clip(lowest, highest)
         )
@@ -69,26 +70,29 @@ def predict(
     levels: Levels,
     first: int = 0,
 ) -> Predictions:
-    """`asked` holds all watched rows from the cutoff on, because earlier errors set the later intervals.
+    """Forecasts each row of `index`, in the series' own unit, from what was known at its issue.
 
-    Inputs look back to the interval `first`.
+    `index` must hold all monitored rows from the cutoff on (see `Forecaster.watches`), because the errors of
+    earlier issues set the width of later intervals. Features look back to the interval `first`.
     """
     predictions, forecaster = Predictions.none(len(index), levels), fit.forecaster
     for rows, values in history.versions(index.issued):
         context = ForecastContext(timeline, history, values, weather_forecasts, int(index.issued[0]), first)
-        predictions.put(rows, _answer(fit, context, index[rows], levels))
+        predictions.put(rows, _predict_rows(fit, context, index[rows], levels))
     if forecaster:
-        predictions = _adapted(predictions, forecaster, history, timeline, index, levels)
-        predictions = predictions.times(np.full(len(index), forecaster.availability))
-    return predictions.within(*limits_of(history, forecaster)).times(running_share(history, timeline, index))
+        predictions = _adjusted_for_drift(predictions, forecaster, history, timeline, index, levels)
+        predictions = predictions.scaled(np.full(len(index), forecaster.availability))
+    return predictions.clipped(*limits_of(history, forecaster)).scaled(
+        running_share(history, timeline, index)
+    )
 
 
-def _answer(fit: Fit, context: ForecastContext, index: ForecastIndex, levels: Levels) -> Predictions:
+def _predict_rows(fit: Fit, context: ForecastContext, index: ForecastIndex, levels: Levels) -> Predictions:
     if fit.forecaster is None:
         predictions = _from_profile(context, index, levels, fit.summary.fallback)
     else:
         predictions = _from_model(fit.forecaster, context, index, levels)
-    return predictions.times(1.0 - dark(context, look_back(context, index)))
+    return predictions.scaled(1.0 - dark(context, look_back(context, index)))
 
 
 def _from_profile(
@@ -109,8 +113,8 @@ def _from_model(
     mean = examples.anchor + examples.scale * prediction
     quantiles = mean[:, None] + examples.scale[:, None] * forecaster.errors(cases(examples, prediction))
 
-    late = encoded.past.silent_hours >= LATE_HOURS
-    no_weather = encoded.sky.missing(list(encoded.sky.places.local))
+    late = encoded.past.overdue_hours >= LATE_HOURS
+    no_weather = encoded.weather.missing(list(encoded.weather.places.local))
     factor = np.where(late, forecaster.without_readings[examples.band], 1)
     factor *= np.where(no_weather, forecaster.without_weather[examples.band], 1)
     predictions = Predictions(
@@ -124,7 +128,7 @@ def _from_model(
     return predictions
 
 
-def _adapted(
+def _adjusted_for_drift(
     predictions: Predictions,
     forecaster: Forecaster,
     history: History,
@@ -133,12 +137,12 @@ def _adapted(
     levels: Levels,
 ) -> Predictions:
     factor, usual = np.ones(len(index)), np.equal(predictions.fallback, np.array(None))
-    watched, day = usual & forecaster.watches(timeline, index.target), timeline.steps(24)
+    monitored, day = usual & forecaster.watches(timeline, index.target), timeline.steps(24)
     for rows, values in history.versions(index.issued):
-        miss = np.where(watched, misses(take(values, index.target), predictions.quantiles, levels), np.nan)
+        miss = np.where(monitored, misses(take(values, index.target), predictions.quantiles, levels), np.nan)
         last = history.last(index.issued[rows])
-        factor[rows] = widening(
-            miss, index.target, last, forecaster.usual_miss, day, forecaster.watched(timeline)
+        factor[rows] = width_factor(
+            miss, index.target, last, forecaster.usual_miss, day, forecaster.monitored_share(timeline)
         )
     return replace(
         predictions, quantiles=levels.widened(predictions.quantiles, np.where(usual, factor, factor.clip(1)))
@@ -157,6 +161,7 @@ def running_share(history: History, timeline: Timeline, index: ForecastIndex) ->
 
 
 def limits_of(history: History, forecaster: Forecaster | None) -> tuple[float, float]:
+    """The lowest and highest forecast allowed. A turbine may go below zero by its own consumption."""
     if history.kind in ("net", "sensor"):
         return -np.inf, np.inf
     own_use = forecaster.lowest if forecaster and history.kind == "wind" else 0.0

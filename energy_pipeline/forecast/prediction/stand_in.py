@@ -17,6 +17,7 @@ CONCENTRATION = 8.0
 def stand_in(
     name: str, capacity: float, weather_forecasts: WeatherForecasts, index: ForecastIndex, levels: Levels
 ) -> Predictions:
+    """The plant's `capacity` in kW times the region's forecast share of capacity, with assumed quantiles."""
     share = weather_forecasts.track((name, "regional_share")).at(index.target, index.issued).clip(0, 1)
     inside = share.clip(1e-6, 1 - 1e-6)[:, None]
     quantiles = (

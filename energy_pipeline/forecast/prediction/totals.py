@@ -1,4 +1,4 @@
-"""Totals and parts that agree with each other."""
+"""Reconciliation: makes the forecasts of totals and of their parts add up."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ from energy_pipeline.forecast.prediction.predicting import Predictions
 from energy_pipeline.forecast.training.forecaster import OutOfFoldPredictions
 
 SUM = "sum"
-MOST_ROWS, FEWEST_ROWS = 20_000, 100
+MAX_ROWS, MIN_ROWS = 20_000, 100
 
 
 def total_of(
@@ -27,32 +27,33 @@ def total_of(
 ) -> Predictions:
     """The sum of the parts' means, with an interval from how their out-of-fold errors added up.
 
-    Errors are measured in the width that independent parts would give, so a part that has become
-    less certain since the cutoff widens the total too.
+    The total's error is modelled in units of the width that independent parts would give. So a part
+    whose interval has widened since the cutoff widens the total's too.
     """
     means = np.array([part.mean for part in parts])
-    answered = np.isfinite(means)
-    mean = np.where(answered.any(axis=0), np.nansum(means, axis=0), np.nan)
+    has_forecast = np.isfinite(means)
+    mean = np.where(has_forecast.any(axis=0), np.nansum(means, axis=0), np.nan)
     # Parts without a forecast count for nothing, so that a meter added later changes no earlier issue.
     quantiles = sum(np.nan_to_num(part.quantiles) for part in parts) + np.zeros_like(parts[0].quantiles)
-    several = answered.sum(axis=0) > 1
+    several = has_forecast.sum(axis=0) > 1
     if several.any() and (forest := _joint_errors(hindcasts, levels)):
         width = np.sqrt(sum(np.nan_to_num(levels.width(part.quantiles)) ** 2 for part in parts))
         offsets = forest(_cases(mean, index.issued, timeline.time(index.target)))
-        # Parts that err wholly together are the worst case, and the parts' own limits still hold.
+        # Clipped to the sums of the parts' outer quantiles: perfectly correlated errors are the worst case,
+        # and the parts' own limits still hold.
         joint = np.clip(mean[:, None] + width[:, None] * offsets, quantiles[:, :1], quantiles[:, -1:])
         quantiles = np.where(several[:, None], joint, quantiles)
-    doubtful = (np.array([part.fallback.astype(bool) for part in parts]) & answered).any(axis=0)
+    has_fallback = (np.array([part.fallback.astype(bool) for part in parts]) & has_forecast).any(axis=0)
     return Predictions(
         mean,
         quantiles,
         np.full(len(mean), SUM, object),
-        np.where(doubtful, "a part's fallback", np.array(None)),
+        np.where(has_fallback, "a part's fallback", np.array(None)),
     )
 
 
 def _joint_errors(hindcasts: Sequence[OutOfFoldPredictions], levels: Levels) -> ErrorForest | None:
-    """From the rehearsed issues that most of the parts have in common."""
+    """Fits the total's error on the hindcast rows that most parts share. None if there are too few."""
     if len(hindcasts) < 2:
         return None
     keyed = [hindcast.issued * 2**24 + (hindcast.starts - hindcast.issued) for hindcast in hindcasts]
@@ -66,8 +67,8 @@ def _joint_errors(hindcasts: Sequence[OutOfFoldPredictions], levels: Levels) -> 
     total_error = ratio(np.bincount(row, np.where(known, error, 0)).astype(float), total_width)
     total_mean = np.bincount(row, mean) * len(hindcasts) / present
     kept = np.flatnonzero((present >= 0.8 * present.max()) & np.isfinite(total_error))
-    kept = kept[sample_rows(keys[kept], MOST_ROWS)]
-    if len(kept) < FEWEST_ROWS:
+    kept = kept[sample_rows(keys[kept], MAX_ROWS)]
+    if len(kept) < MIN_ROWS:
         return None
     issued = keys[kept] // 2**24
     starts = issued + keys[kept] % 2**24
@@ -82,13 +83,13 @@ def _cases(mean: Floats, issued: Ints, starts: Ints) -> Floats:
 def split_agreeing(
     whole: Predictions, base: Predictions, controllable: Predictions
 ) -> tuple[Predictions, Predictions]:
-    """A demand's two parts, moved so that they add up to it."""
+    """A demand's base and controllable forecasts, shifted so that their means add up to that of `whole`."""
     controllable = _moved_to(controllable, np.minimum(controllable.mean, np.abs(whole.mean)))
     return _moved_to(base, whole.mean - controllable.mean), controllable
 
 
 def turbine_agreeing(whole: Predictions, own_use: Predictions) -> tuple[Predictions, Predictions]:
-    """What a turbine produces and what it uses, so that their difference is its net forecast."""
+    """A turbine's production and own use, such that their difference is its net forecast `whole`."""
     own_use = _moved_to(own_use, np.maximum(own_use.mean, -whole.mean))
     return replace(whole, mean=whole.mean + own_use.mean, quantiles=whole.quantiles.clip(0)), own_use
 

@@ -13,18 +13,20 @@ from energy_pipeline.forecast.models.moments import Moments
 from energy_pipeline.stable_ids import stable_id
 
 MONTH_COUNTS, WEEKDAY_COUNTS = (2, 3, 4, 6), (2, 3)
-ROUNDING = 1e-5  # of the profiles: a smaller distance is an artefact, and mean shift fails with it
-FEWEST_DAYS = 10  # for a month to count as seen
-PENALTY = 3.0  # in readings, of a cluster's own coefficients against the shared ones
-WORTHWHILE = 0.01  # the share of the squared error that each further cluster must save
+ROUNDING = 1e-5  # relative to the profiles; mean shift fails with a bandwidth below this
+MIN_DAYS = 10  # for a month to count as seen
+PENALTY = 3.0  # in readings; shrinks a cluster's coefficients towards the shared ones
+MIN_GAIN = 0.01  # the share of the squared error that each further cluster must save
 
 
 @stable_id("Clusters")
 @dataclass(frozen=True)
 class Clusters:
+    """The cluster of each month and weekday."""
+
     labels: Ints  # by month and weekday
-    seen: Flags  # by month
-    method: str
+    seen: Flags  # by month: whether it has enough readings; if not, it joins the nearest that has
+    method: str  # the winning algorithms, as text for the report
 
     @classmethod
     def single(cls) -> Self:
@@ -32,18 +34,21 @@ class Clusters:
 
 
 def find_clusters(examples: Examples, *, weekdays: bool) -> Clusters:
-    """The grouping under which linear models, one per cluster, have the least cross-validated error."""
+    """The grouping under which linear models, one per cluster, have the least cross-validated error.
+
+    Months are grouped first. If `weekdays` is set, each group of months is then split by weekday.
+    """
     rows, timeline = examples.usable(), examples.context.timeline
     month, weekday = timeline.month[rows.target], timeline.weekday[rows.target]
     _, firsts = np.unique(timeline.date[rows.target], return_index=True)
-    seen = np.bincount(month[firsts], minlength=12) >= FEWEST_DAYS
+    seen = np.bincount(month[firsts], minlength=12) >= MIN_DAYS
     if not seen.any():
         return Clusters.single()
 
     actual = rows.anchor + rows.scale * rows.y
     cell = (month * 7 + weekday) * 24 + rows.hour
     means = first_known(group_means(cell, actual, 12 * 7 * 24), actual.mean()).reshape(12, 7, 24)
-    cost = _judge(rows, examples.folds()[examples.weight > 0], month * 7 + weekday)
+    cost = _cost_function(rows, examples.folds()[examples.weight > 0], month * 7 + weekday)
 
     def by_month(labels: Ints) -> Ints:
         return np.repeat(labels[_nearest(seen)], 7).reshape(12, 7)
@@ -62,8 +67,11 @@ def find_clusters(examples: Examples, *, weekdays: bool) -> Clusters:
     return Clusters(_renumbered(labels), seen, described)
 
 
-def _judge(rows: Examples, fold: Ints, day_type: Ints) -> Callable[[Ints], float]:
-    """Scores a grouping by linear models of the hour, the latest value and the last at the same time."""
+def _cost_function(rows: Examples, fold: Ints, day_type: Ints) -> Callable[[Ints], float]:
+    """A function that scores cluster labels: the log of the cross-validated error, plus MIN_GAIN each.
+
+    Each cluster gets a linear model of the hour, the latest reading and the last one at the same time of day.
+    """
     actual = rows.anchor + rows.scale * rows.y
     centre, spread = actual.mean(), actual.std() or 1.0
     latest, same_time = (
@@ -81,13 +89,13 @@ def _judge(rows: Examples, fold: Ints, day_type: Ints) -> Callable[[Ints], float
             np.stack([moments.products[:, labels.ravel() == c].sum(axis=1) for c in found], axis=1)
         )
         error = merged.errors(merged.solve(penalty, shared)).sum()
-        return float(np.log(max(error, 1e-12)) + WORTHWHILE * len(found))
+        return float(np.log(max(error, 1e-12)) + MIN_GAIN * len(found))
 
     return cost
 
 
 def _groupings(profiles: Floats, counts: tuple[int, ...]) -> Iterator[tuple[str, Ints]]:
-    """One cluster first, so that it wins a tie, and then what each algorithm makes of the profiles."""
+    """Each algorithm's name and its labels for the profiles. A single cluster comes first, to win ties."""
     from sklearn import cluster
 
     yield "one cluster", np.zeros(len(profiles), int)
@@ -110,7 +118,7 @@ def _groupings(profiles: Floats, counts: tuple[int, ...]) -> Iterator[tuple[str,
 
 
 def _nearest(seen: Flags) -> Ints:
-    """For each month, the position among the seen ones of the nearest; of two, the one before it."""
+    """For each month, the index among the seen months of the nearest one. Ties go to the earlier."""
     since = (np.arange(12)[:, None] - np.flatnonzero(seen)) % 12
     return np.minimum(since, 12.5 - since).argmin(axis=1)
 

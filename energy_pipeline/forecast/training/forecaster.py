@@ -15,13 +15,13 @@ from energy_pipeline.forecast.training.clustering import Clusters
 from energy_pipeline.forecast.training.model_selection import Ensemble
 from energy_pipeline.stable_ids import stable_id
 
-LEAN_WATCHED = 24  # intervals a day
+LEAN_MONITORED = 24  # intervals a day
 
 
 @stable_id("Trail")
 @dataclass(frozen=True)
 class OutOfFoldPredictions:
-    """Out-of-fold forecasts of rehearsed issues, in the series' own unit. Times are epoch seconds."""
+    """Out-of-fold forecasts of the hindcast's issues, in the series' own unit. Times are epoch seconds."""
 
     issued: Ints
     starts: Ints
@@ -30,31 +30,35 @@ class OutOfFoldPredictions:
     width: Floats  # of the 80% interval
 
     def track(self, timeline: Timeline) -> Vintages:
+        """The means in the form of a weather forecast, each known from its issue."""
         return Vintages.of(timeline.index(self.starts), self.issued, self.mean)
 
 
 @stable_id("Forecaster", hindcast="trail")
 @dataclass(frozen=True)
 class Forecaster:
+    """A series' fitted encoder, ensemble and interval model."""
+
     encoder: Encoder
     columns: tuple[str, ...]
     fill: Floats  # by column, for an unknown value
     ensemble: Ensemble
     errors: ErrorForest
-    usual_miss: float  # see drift.misses
-    without_readings: Floats  # by band of horizons: the factor on the interval when readings are late ...
-    without_weather: Floats  # ... or the weather is missing
+    usual_miss: float  # the mean normalised error in training; see drift.misses
+    without_readings: Floats  # by horizon band: the factor on the interval's width when readings are late
+    without_weather: Floats  # the same, when the weather is missing
     availability: float  # the share of its possible energy that the plant has delivered
-    lowest: float
+    lowest: float  # the 0.1% quantile of the readings, or 0 if that is positive
     hindcast: OutOfFoldPredictions
-    lean: bool = False  # see Lineup. It also adapts its intervals to a sample of its errors.
+    lean: bool = False  # see Candidates.lean; if so, only a sample of the errors adjusts the intervals
 
-    def watched(self, timeline: Timeline) -> float:
-        """The share of intervals whose errors adapt the later intervals."""
-        return min(1.0, LEAN_WATCHED / timeline.steps(24)) if self.lean else 1.0
+    def monitored_share(self, timeline: Timeline) -> float:
+        """The share of intervals whose errors adjust the width of later forecasts."""
+        return min(1.0, LEAN_MONITORED / timeline.steps(24)) if self.lean else 1.0
 
     def watches(self, timeline: Timeline, target: Ints) -> Flags:
-        return uniform_hash(timeline.time(target)) <= self.watched(timeline)
+        """Whether each target interval is in that share."""
+        return uniform_hash(timeline.time(target)) <= self.monitored_share(timeline)
 
 
 @stable_id("Summary")
@@ -67,8 +71,9 @@ class FitSummary:
     fallback: str | None = None
     clusters: Clusters = field(default_factory=Clusters.single)
     inputs: dict[str, float | None] = field(default_factory=dict)  # importance, or None if not selected
-    scores: dict[str, float | None] = field(default_factory=dict)  # NRMSE, or None if dropped early
-    won: dict[str, float] = field(default_factory=dict)
+    # By candidate: NRMSE, or None if screened out.
+    scores: dict[str, float | None] = field(default_factory=dict)
+    won: dict[str, float] = field(default_factory=dict)  # by candidate: the share of cells that it won
 
 
 @stable_id("Fit")
@@ -84,10 +89,12 @@ UNFITTED = Fit(FitSummary(fallback="too little history"))
 
 
 def cases(examples: Examples, prediction: Floats) -> Floats:
-    """What makes two forecasts alike in their errors."""
-    patterns = feature_set_of(examples.context.history).risks
-    risks = [
+    """The error forest's predictors for each row: level, cluster, horizon, hour and uncertainty features."""
+    patterns = feature_set_of(examples.context.history).uncertainty_columns
+    uncertainty = [
         examples.column(name) for pattern in patterns for name in fnmatch.filter(examples.names, pattern)
     ]
     level = prediction + examples.anchor / examples.scale
-    return np.column_stack([level, prediction, examples.cluster, examples.hours_ahead, examples.hour, *risks])
+    return np.column_stack(
+        [level, prediction, examples.cluster, examples.hours_ahead, examples.hour, *uncertainty]
+    )

@@ -11,18 +11,18 @@ from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.stable_ids import stable_id
 
 BLEND = "blend"
-MOST_BLENDED = 4
-SCREENING_MARGIN = 1.15  # times the best candidate's RMSE in the heat
+MAX_BLENDED = 4
+SCREENING_MARGIN = 1.15  # a candidate passes if its screening RMSE is at most this times the best
 SCREENING_ROWS = 12_000
-# Of many cells, some will favour a lesser model by chance. To take one it must beat the overall
-# winner there by this many standard errors, counted over days.
-CLEAR_LEAD = 2.5
+# With many cells, some favour a worse model by chance. To win a cell, a candidate must beat the overall
+# winner there by this many standard errors of the daily losses.
+MIN_LEAD = 2.5
 
 
 @stable_id("Member")
 @dataclass(frozen=True)
 class FittedCandidate:
-    """A fitted candidate."""
+    """A fitted candidate, with the columns that it reads."""
 
     name: str
     estimator: Estimator
@@ -44,6 +44,8 @@ class CrossValidationResult:
 @stable_id("Ensemble")
 @dataclass(frozen=True)
 class Ensemble:
+    """Fitted candidates, and their weights in each cell of cluster and horizon band."""
+
     members: tuple[FittedCandidate, ...]
     weights: Floats  # by cell and member
     winners: tuple[str, ...]  # by cell
@@ -55,15 +57,18 @@ class Ensemble:
 
 @dataclass(frozen=True)
 class ModelSelection:
+    """The chosen ensemble, its out-of-fold predictions, and each candidate's scores."""
+
     ensemble: Ensemble
     out_of_fold: Floats
     rmse: dict[str, float]  # by candidate, in the series' own unit
-    won: dict[str, float]  # the share of cells
+    won: dict[str, float]  # by candidate: the share of cells that it won
 
 
 def cross_validate(
     model: type[Estimator], examples: Examples, name: str | None = None
 ) -> CrossValidationResult:
+    """Predicts each fold with `model` fitted on the other folds. `name` defaults to the model's."""
     folds, out_of_fold = examples.folds(), np.zeros(len(examples))
     for fold in np.unique(folds):
         out_of_fold[folds == fold] = model.fit(examples[folds != fold]).predict(examples[folds == fold])
@@ -74,7 +79,7 @@ def cross_validate(
 
 
 def screen_candidates(models: Sequence[type[Estimator]], examples: Examples) -> list[type[Estimator]]:
-    """Those that are not hopeless in a heat: one fold of a sample of the issues."""
+    """The models within 15% of the best RMSE on one fold of a sample of the issues."""
     sample = examples[sample_rows(examples.issued, SCREENING_ROWS)]
     tested = sample.folds() == 0
     if not (sample.weight[tested].any() and sample.weight[~tested].any()):
@@ -86,13 +91,18 @@ def screen_candidates(models: Sequence[type[Estimator]], examples: Examples) -> 
 
 
 def select_model(
-    entries: Sequence[CrossValidationResult], examples: Examples, clusters: int
+    results: Sequence[CrossValidationResult], examples: Examples, clusters: int
 ) -> ModelSelection:
-    """The best candidate or blend overall, replaced in each cell where another is clearly better."""
+    """Picks the best candidate or blend overall, and another for each cell where that is clearly better.
+
+    `clusters` is the number of clusters. The candidates that are used are refitted on all rows.
+    """
     usable = examples.weight > 0
-    rows, predictions = examples[usable], np.column_stack([entry.out_of_fold for entry in entries])
-    mixes: dict[str, Floats] = dict(zip((entry.name for entry in entries), np.eye(len(entries)), strict=True))
-    if len(entries) > 1:
+    rows, predictions = examples[usable], np.column_stack([result.out_of_fold for result in results])
+    mixes: dict[str, Floats] = dict(
+        zip((result.name for result in results), np.eye(len(results)), strict=True)
+    )
+    if len(results) > 1:
         mixes[BLEND] = _blend(rows, predictions[usable])
     names, weights = list(mixes), np.array(list(mixes.values()))
     mixed = predictions[usable] @ weights.T
@@ -105,7 +115,7 @@ def select_model(
         choice[cell] = _cell_winner(losses[index], rows.context.timeline.date[rows.target[index]], overall)
 
     used = weights[choice].any(axis=0)
-    refitted = tuple(entry.refit() for entry, is_used in zip(entries, used, strict=True) if is_used)
+    refitted = tuple(result.refit() for result, is_used in zip(results, used, strict=True) if is_used)
     wins = np.bincount(choice[[cell for cell, _ in cells]], minlength=len(names)) / len(cells)
     return ModelSelection(
         Ensemble(refitted, weights[choice][:, used], tuple(names[i] for i in choice)),
@@ -131,7 +141,7 @@ def _blend(rows: Examples, predictions: Floats) -> Floats:
     candidates = range(predictions.shape[1])
     chosen = min(([i] for i in candidates), key=loss)
     chosen = min(([*chosen, i] for i in candidates if i not in chosen), key=loss)
-    while len(chosen) < MOST_BLENDED:
+    while len(chosen) < MAX_BLENDED:
         larger = min(([*chosen, i] for i in candidates), key=loss)
         if loss(larger) >= loss(chosen):
             break
@@ -140,8 +150,8 @@ def _blend(rows: Examples, predictions: Floats) -> Floats:
 
 
 def _cell_winner(losses: Floats, date: np.ndarray, overall: int) -> int:
-    rival = int(losses.sum(axis=0).argmin())
+    best_in_cell = int(losses.sum(axis=0).argmin())
     _, day = np.unique(date, return_inverse=True)
-    gains = np.bincount(day, losses[:, overall] - losses[:, rival])
-    clear = len(gains) >= 10 and gains.mean() > CLEAR_LEAD * gains.std() / np.sqrt(len(gains) - 1)
-    return rival if clear else overall
+    gains = np.bincount(day, losses[:, overall] - losses[:, best_in_cell])
+    clear = len(gains) >= 10 and gains.mean() > MIN_LEAD * gains.std() / np.sqrt(len(gains) - 1)
+    return best_in_cell if clear else overall

@@ -1,4 +1,4 @@
-"""One model for several similar series, which then competes in each one's contest."""
+"""One model fitted on several similar series, which is then a candidate for each of them."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -13,22 +13,25 @@ from energy_pipeline.forecast.training.model_selection import CrossValidationRes
 
 POOLED = "pooled"
 FEWEST_SERIES = 3
-MOST_ROWS = 150_000
+MAX_ROWS = 150_000
 
 Mapper = Callable[..., Iterable[Any]]  # `map`, or a thread pool's
 
 
 def pooled_results(parts: Sequence[Examples], each: Mapper) -> list[CrossValidationResult]:
-    """An entry for each part. They must cut their folds alike, or one would learn another's test days."""
+    """Cross-validates one LightGBM model on the examples of several series. Returns a result for each.
+
+    All `parts` must have the same folds, or the model would train on another series' test days.
+    """
     names = [name for name in parts[0].names if name != "cluster" and all(name in p.names for p in parts)]
     shared = [replace(part.with_columns(names), series=part.series + i) for i, part in enumerate(parts)]
-    share = MOST_ROWS / sum(len(part) for part in shared)
+    share = MAX_ROWS / sum(len(part) for part in shared)
     pool = _joined([part[uniform_hash(part.issued + i) < share].usable() for i, part in enumerate(shared)])
     pool_folds = pool.folds()
     # The last model leaves out no fold.
     *models, final = each(lambda fold: LightGbm.fit(pool[pool_folds != fold]), range(FOLDS + 1))
 
-    def entry(part: Examples) -> CrossValidationResult:
+    def result(part: Examples) -> CrossValidationResult:
         folds, out_of_fold = part.folds(), np.zeros(len(part))
         for fold in np.unique(folds):
             out_of_fold[folds == fold] = models[fold].predict(part[folds == fold])
@@ -36,7 +39,7 @@ def pooled_results(parts: Sequence[Examples], each: Mapper) -> list[CrossValidat
             POOLED, out_of_fold, lambda: FittedCandidate(POOLED, final, tuple(names))
         )
 
-    return list(each(entry, shared))
+    return list(each(result, shared))
 
 
 def _joined(parts: list[Examples]) -> Examples:
