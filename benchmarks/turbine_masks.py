@@ -30,8 +30,8 @@ from energy_pipeline.site.series import Series
 
 KINDS = ("stopped", "curtailed", "stuck_at_top", "scattered")
 LEAST_FOUND, MOST_LOST = 0.95, 0.03
-SOUND_DAYS = 14  # before the first fault
-LEAST_CHANGE = 0.05  # of capacity; a reading moved by less is neither a fault nor good
+FAULT_FREE_DAYS = 14  # before the first fault
+MIN_CHANGE = 0.05  # of capacity; a reading moved by less is neither a fault nor good
 TEN_MINUTES = HOUR_US // 6
 
 Turbine = tuple[Rows, Rows, float]  # power, wind speed and capacity
@@ -69,7 +69,7 @@ def turbines_of(site: Path, days: int) -> Iterator[Turbine]:
 def plant(power: Rows, capacity: float, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The power with an episode of one kind in every day, and each reading's kind."""
     value, kind = power.value.copy(), np.full(len(power), "good", object)
-    days = np.arange(power.start[0] + SOUND_DAYS * DAY_US, power.start[-1] - DAY_US, DAY_US)
+    days = np.arange(power.start[0] + FAULT_FREE_DAYS * DAY_US, power.start[-1] - DAY_US, DAY_US)
     for day, fault in zip(days, itertools.cycle(KINDS)):
         opens = day + random.integers(16 * HOUR_US)
         rows = np.arange(
@@ -86,7 +86,7 @@ def plant(power: Rows, capacity: float, random: np.random.Generator) -> tuple[np
         }[fault]
         value[rows] = np.where(planted == true, value[rows], planted * capacity)
         kind[rows[planted != true]] = "slight"
-        kind[rows[np.abs(planted - true) >= LEAST_CHANGE]] = fault
+        kind[rows[np.abs(planted - true) >= MIN_CHANGE]] = fault
     return value, kind
 
 
@@ -94,13 +94,13 @@ def trial(turbine: Turbine, random: np.random.Generator) -> pd.DataFrame:
     """For each reading: its planted kind, whether it was masked, and whether as that kind."""
     power, wind, capacity = turbine
     value, kind = plant(power, capacity, random)
-    steps, meter = (
+    steps, rules = (
         Steps(int(np.median(power.end - power.start))),
         SeriesRules(Series(kind="wind", capacity_kw=capacity)),
     )
     raw = {"power": replace(power, value=value), "wind_speed": wind}
-    track = clean_series(raw, meter, steps, NEVER).tracks["power"]
-    reason = track.reason[steps.holding(power.start) - track.number[0]]
+    gridded = clean_series(raw, rules, steps, NEVER).tracks["power"]
+    reason = gridded.reason[steps.holding(power.start) - gridded.number[0]]
     named = reason == [CODES.get(each, -1) for each in kind]
     return pd.DataFrame({"kind": kind, "masked": reason != UNMASKED, "named": named})
 
@@ -119,8 +119,8 @@ def main() -> None:
         print(f"{kind}: {len(own):,} planted, {own.masked.mean():.1%} found, {own.named.mean():.1%} so named")
     found = readings[readings.kind.isin(KINDS)].masked.mean()
     lost = readings[readings.kind == "good"].masked.mean()
-    verdict = "met" if found >= LEAST_FOUND and lost < MOST_LOST else "MISSED"
-    print(f"found {found:.1%} (target {LEAST_FOUND:.0%}), lost {lost:.2%} (under {MOST_LOST:.0%}): {verdict}")
+    outcome = "met" if found >= LEAST_FOUND and lost < MOST_LOST else "MISSED"
+    print(f"found {found:.1%} (target {LEAST_FOUND:.0%}), lost {lost:.2%} (under {MOST_LOST:.0%}): {outcome}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What is usual for a series, from the days before each reading alone, and runs of readings."""
+"""Baselines of a series, each from the days before a reading only, and runs of consecutive readings."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,10 @@ LARGE_KW = 2.0  # no home draws this much all night
 
 
 class Earlier:
-    """Order statistics of the entries before each one, along the first axis. NaN where there are too few."""
+    """Order statistics of the `count` entries before each one, along the first axis.
+
+    They are NaN where fewer than `fewest` of those entries are known.
+    """
 
     def __init__(self, values: np.ndarray, count: int, fewest: int = 1) -> None:
         padded = np.concatenate([np.full((count, *values.shape[1:]), np.nan), values[:-1]])
@@ -34,23 +37,24 @@ class Earlier:
 
     @property
     def high(self) -> np.ndarray:
-        """The third highest, so that two faulty days do not move it; a higher one while there are few."""
+        """The third highest, so that two faulty days do not move it. Of under five entries, a higher one."""
         return self._at(self._last - np.clip(self._last // 2, 0, 2))
 
     @property
     def low(self) -> np.ndarray:
+        """The third lowest, likewise."""
         return self._at(np.clip(self._last // 2, 0, 2))
 
 
 @dataclass(frozen=True)
 class Usual:
-    """For each row, figures of the four weeks before its day. NaN on the first day."""
+    """For each row, statistics of the 28 days before its day. NaN on the first day."""
 
-    peak: np.ndarray
+    peak: np.ndarray  # the third highest daily maximum
     record: np.ndarray  # the highest that `peak` has ever been
-    mean: np.ndarray
-    night: np.ndarray  # a typical day's lowest value
-    floor: np.ndarray  # a low day's lowest value
+    mean: np.ndarray  # the median of the daily means
+    night: np.ndarray  # the median of the daily minima
+    floor: np.ndarray  # the third lowest daily minimum
 
     @classmethod
     def before(cls, rows: Rows) -> Self:
@@ -63,13 +67,13 @@ class Usual:
         return cls(*(np.repeat(figure, days.lengths) for figure in daily))
 
 
-def same_time_of_day(track: GriddedSeries, fewest_days: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def same_time_of_day(series: GriddedSeries, fewest_days: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each step, the low, median and high value at that time of day in the two weeks before."""
-    per_day = DAY_US // track.steps.length
-    days = np.pad(track.value, (0, -len(track) % per_day), constant_values=np.nan).reshape(-1, per_day)
+    per_day = DAY_US // series.steps.length
+    days = np.pad(series.value, (0, -len(series) % per_day), constant_values=np.nan).reshape(-1, per_day)
     earlier = Earlier(days, SAME_TIME_DAYS, fewest_days)
     low, median, high = (
-        figure.ravel()[: len(track)] for figure in (earlier.low, earlier.median, earlier.high)
+        figure.ravel()[: len(series)] for figure in (earlier.low, earlier.median, earlier.high)
     )
     return low, median, high
 
@@ -96,6 +100,7 @@ class Runs:
 
     @cached_property
     def after(self) -> np.ndarray:
+        """The index just past the end of the reading's run."""
         return (self.firsts + self.lengths)[self.run]
 
     @cached_property
@@ -107,12 +112,16 @@ class Runs:
     def of_equal(cls, values: np.ndarray) -> Self:
         return cls(np.append(True, values[1:] != values[:-1]))
 
-    def verdict(self, reason: str, suspect: np.ndarray, proof: np.ndarray, clock: np.ndarray) -> Mask:
-        """Mask a run's suspect readings from its first proof on. They are open to that until it ends."""
+    def mask(self, reason: str, suspect: np.ndarray, evidence: np.ndarray, clock: np.ndarray) -> Mask:
+        """Masks the `suspect` readings of each run that holds `evidence` of a fault.
+
+        A reading is masked from the `clock` time of its run's first evidence, or from its own if that is
+        later. It is settled once it is masked or its run has ended.
+        """
         index, never = np.arange(len(clock)), len(clock)
-        if not proof.any():
+        if not evidence.any():
             return Mask.clear(reason, times_at(clock, np.where(suspect, self.after, index)))
-        proven = np.minimum.reduceat(np.where(proof, index, never), self.firsts)[self.run]
-        masked = np.where(suspect, np.maximum(proven, index), never)
+        confirmed = np.minimum.reduceat(np.where(evidence, index, never), self.firsts)[self.run]
+        masked = np.where(suspect, np.maximum(confirmed, index), never)
         settled = np.where(suspect, np.minimum(masked, self.after), index)
         return Mask(reason, times_at(clock, masked), times_at(clock, settled))

@@ -26,7 +26,7 @@ STOPS = Layout(REQUIRED, ("note", "announced"), OTHER_NAMES, times=("from", "to"
 @stable_id("Period")
 @dataclass(frozen=True)
 class OperatorPeriod:
-    """Times are microseconds since 1970."""
+    """A line of an operator's file: a stop, a correction or an exclusion. Times are epoch microseconds."""
 
     series: str  # a name or a glob
     start: int
@@ -37,6 +37,7 @@ class OperatorPeriod:
     value: float | None = None  # None excludes the period
 
     def names(self, series: str) -> bool:
+        """Whether this period applies to the series."""
         return series == self.series or fnmatch.fnmatchcase(series, self.series)
 
 
@@ -95,7 +96,7 @@ class _Line:
         return start, end
 
     def _time(self, column: str) -> int:
-        # A date alone lasts all day, and what was announced on it is surely known only at its end.
+        # A date without a time covers the whole day, so "to" and "announced" mean the end of that day.
         return self.file.time(self.row, column, ends=column != "from").value // 1000
 
     def _text(self, column: str) -> str:

@@ -15,7 +15,7 @@ from energy_pipeline.stable_ids import stable_id
 @stable_id("Steps")
 @dataclass(frozen=True)
 class Steps:
-    """The site's intervals, numbered from 1970."""
+    """The site's intervals, numbered from 1970. Times and lengths are in microseconds."""
 
     length: int
     origin: int = 0
@@ -25,13 +25,14 @@ class Steps:
         return cls(grid.seconds * SECOND_US, grid.origin * SECOND_US)
 
     def holding(self, times: np.ndarray) -> np.ndarray:
+        """The number of the step that contains each time."""
         return (times - self.origin) // self.length
 
     def start(self, numbers: np.ndarray) -> np.ndarray:
         return numbers * self.length + self.origin
 
     def covering(self, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each pair of a period and a step that meet: the period's index, the step, and their overlap."""
+        """For each pair of a period and a step that overlap: the period's index, the step and the overlap."""
         first = self.holding(start)
         period, offset = expand(self.holding(end - 1) + 1 - first)
         step = first[period] + offset
@@ -41,7 +42,7 @@ class Steps:
 
 @dataclass(frozen=True)
 class Links:
-    """The share that each row has in each step, ordered by step. A step's shares add up to one."""
+    """Resampling weights: each row's share in each step, ordered by step. A step's shares add up to one."""
 
     row: np.ndarray
     step: np.ndarray
@@ -57,6 +58,7 @@ class Links:
         return self.step[self._firsts]
 
     def mean(self, values: np.ndarray, quantity: str = "power") -> np.ndarray:
+        """The weighted mean of the rows' `values` in each step. Directions are averaged as vectors."""
         if quantity.startswith("wind_direction"):
             angles = np.radians(values)
             return bearing(self.mean(np.sin(angles)), self.mean(np.cos(angles)))
@@ -80,12 +82,15 @@ class Links:
 
 
 def bearing(east: np.ndarray, north: np.ndarray) -> np.ndarray:
-    """Degrees from 0 up to 360. Rounding keeps a hair west of north from becoming 360."""
+    """Degrees from 0 up to 360. Rounding stops a tiny negative angle from becoming 360."""
     return np.round(np.degrees(np.arctan2(east, north)), 9) % 360
 
 
 def link(rows: Rows, steps: Steps, reach: int) -> Links:
-    """How resolved rows make steps. Instants up to `reach` apart are always interpolated between."""
+    """The weights that resample non-overlapping `rows` to `steps`.
+
+    Instants up to `reach` microseconds apart are always interpolated between.
+    """
     step = steps.holding(rows.start)
     if (steps.start(step) == rows.start).all() and (rows.end - rows.start == steps.length).all():
         return Links(np.arange(len(rows)), step, np.ones(len(rows)))
@@ -105,7 +110,7 @@ def link(rows: Rows, steps: Steps, reach: int) -> Links:
 
 
 def _covered(start: np.ndarray, end: np.ndarray, steps: Steps) -> Links:
-    """Only steps that the rows cover whole: the energy of the rest is not known."""
+    """Links intervals to the steps that they cover completely. The energy of other steps is not known."""
     row, step, overlap = steps.covering(start, end)
     group = np.cumsum(np.diff(step, prepend=step[:1]) > 0)
     whole = (np.bincount(group, overlap) == steps.length)[group]

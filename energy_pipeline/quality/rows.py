@@ -22,8 +22,8 @@ class Rows:
     start: np.ndarray
     end: np.ndarray
     value: np.ndarray
-    known: np.ndarray
-    spread: np.ndarray
+    known: np.ndarray  # when the row became known
+    spread: np.ndarray  # a counter's rise was spread over a gap
     estimated: np.ndarray
     absent_is_zero: np.ndarray
 
@@ -54,7 +54,7 @@ class Rows:
 @dataclass(frozen=True)
 class Resolved:
     rows: Rows  # in order of time, and none overlaps another
-    conflicts: int  # rows that gave way to another value
+    conflicts: int  # rows that were overridden by a different value
 
 
 def expand(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -64,7 +64,7 @@ def expand(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def resolve(rows: Rows) -> Resolved:
-    """Each moment once. Of overlapping rows the later in `rows` wins, and an interval beats an instant."""
+    """Removes overlaps. Of overlapping rows the later in `rows` wins, and an interval beats an instant."""
     if np.all(rows.start[1:] >= rows.end[:-1]) and np.all(rows.start[1:] > rows.start[:-1]):
         return Resolved(rows, 0)
     instant = rows.start == rows.end
@@ -104,18 +104,19 @@ def usual_spacing(times: np.ndarray) -> np.ndarray:
 def fill_absent(rows: Rows, opening: int, now: int) -> Rows:
     """Zeros for the rows that a source with `absent_rows: zero` left out, from `opening` until `now`.
 
-    They keep the source's own pace, because a row is known to be absent only once it would have ended.
+    The zeros keep the source's own spacing, because a row is known to be absent only once it would have
+    ended.
     """
     if not rows.absent_is_zero.any():
         return rows
     length = rows.end - rows.start
-    pace = np.where(length > 0, length, usual_spacing(rows.start))
-    # An instant is missed half a pace after it was due, so that a logger's jitter adds no zeros.
-    first = np.where(length > 0, rows.end, rows.end + pace * 3 // 2)
+    spacing = np.where(length > 0, length, usual_spacing(rows.start))
+    # An instant counts as absent half a spacing after it was due, so a logger's jitter adds no zeros.
+    first = np.where(length > 0, rows.end, rows.end + spacing * 3 // 2)
     until = np.minimum(np.append(rows.start[1:], now), rows.end + ABSENT_IS_ZERO_FOR)
-    counts = np.maximum(-((first - until) // np.maximum(pace, 1)), 0)
-    row, offset = expand(counts * (rows.absent_is_zero & (pace > 0)))
-    start = first[row] + offset * pace[row]
+    counts = np.maximum(-((first - until) // np.maximum(spacing, 1)), 0)
+    row, offset = expand(counts * (rows.absent_is_zero & (spacing > 0)))
+    start = first[row] + offset * spacing[row]
     due = start + length[row]
     zeros = Rows.of(
         start, np.minimum(due, until[row]), np.zeros(len(row)), due + (rows.known - rows.end)[row]

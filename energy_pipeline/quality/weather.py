@@ -37,7 +37,7 @@ class Resampled:
     conflicts: int
     impossible: int
 
-    def doubts(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
         if self.conflicts:
             yield f"{self.conflicts:,} values of {self.quantity} gave way to others for the same time."
         if self.impossible:
@@ -73,8 +73,8 @@ def _update(project: Project) -> int:
             if resampled:
                 insert(db, "core_weather", pa.concat_tables(result.table for result in resampled))
             for place in places:
-                if doubts := [text for r in resampled if r.place == place for text in r.doubts()]:
-                    replace_warnings(db, PLACES, place, [(f"weather at {place}", " ".join(doubts))])
+                if warnings := [text for r in resampled if r.place == place for text in r.warnings()]:
+                    replace_warnings(db, PLACES, place, [(f"weather at {place}", " ".join(warnings))])
             finish_parts(db, PLACES, {place: inputs[place] for place in places})
     with warehouse.transaction() as db:
         _remove(db, sorted(done.keys() - inputs.keys()))
@@ -90,7 +90,10 @@ def _remove(db: Connection, places: list[str]) -> None:
 
 
 def resample_runs(channel: RawChannel, steps: Steps) -> Resampled:
-    """The runs are laid end to end, days apart, so that one pass does them all."""
+    """Resamples each weather run of one place and quantity to the site's steps.
+
+    The runs are shifted in time to lie end to end, two days apart, so that one pass resamples them all.
+    """
     rows = channel.rows
     issues, run = np.unique(channel.issued, return_inverse=True)
     first, last = np.full(len(issues), rows.start.max()), np.full(len(issues), rows.end.min())

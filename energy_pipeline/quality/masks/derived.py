@@ -15,7 +15,7 @@ BASE_WINDOW = 9 * HOUR_US
 
 
 def part_of(whole: GriddedSeries, values: np.ndarray, sign: int) -> GriddedSeries:
-    """The positive (`sign` 1) or negative (-1) part of a track not yet repaired, under the same masks."""
+    """The positive (`sign` 1) or negative (-1) part of an unrepaired series, with the same masks."""
     corrected = np.maximum(sign * whole.corrected, 0)
     clean = np.where(whole.masked < NEVER, corrected, values)
     part = replace(copy.deepcopy(whole), value=values, clean=clean, corrected=corrected)
@@ -24,10 +24,10 @@ def part_of(whole: GriddedSeries, values: np.ndarray, sign: int) -> GriddedSerie
 
 
 def split_demand(demand: GriddedSeries) -> dict[str, GriddedSeries]:
-    """The base and the controllable demand (after Kolokas et al. 2021), of a track not yet repaired.
+    """Splits an unrepaired demand into "base" and "controllable" (after Kolokas et al. 2021).
 
-    The base is the lesser of demand and its centred median, so both are known when that window has ended.
-    Where the window holds a masked reading they are masked with it, and later worked out without it.
+    The base is the lesser of the demand and its centred nine-hour median, so both parts are known when
+    that window has ended. If it holds a masked reading, they are masked too, and later recomputed without it.
     """
     half = BASE_WINDOW // 2 // demand.steps.length
     ended = max(len(demand) - half, 0)
@@ -41,7 +41,7 @@ def split_demand(demand: GriddedSeries) -> dict[str, GriddedSeries]:
     settled = across_window(demand.settled, 0).max(axis=1)
     numbers = demand.number[:ended]
     parts = {}
-    for name, value, again in [
+    for name, value, recomputed in [
         ("base", measured, clean),
         ("controllable", demand.value[:ended] - measured, demand.clean[:ended] - clean),
     ]:
@@ -49,9 +49,9 @@ def split_demand(demand: GriddedSeries) -> dict[str, GriddedSeries]:
         part.estimated = part.place(numbers, demand.estimated[:ended], False)
         when = part.place(numbers[present], masked[present], NEVER)
         part.mask(Mask("from_masked", when, part.place(numbers, settled, NEVER)))
-        again = part.place(numbers, again, np.nan)
-        redone = (part.masked < NEVER) & (part.settled < NEVER) & ~np.isnan(again)
-        part.clean[redone], part.repaired[redone] = again[redone], part.settled[redone]
+        recomputed = part.place(numbers, recomputed, np.nan)
+        redone = (part.masked < NEVER) & (part.settled < NEVER) & ~np.isnan(recomputed)
+        part.clean[redone], part.repaired[redone] = recomputed[redone], part.settled[redone]
         parts[name] = part
     return parts
 

@@ -13,7 +13,7 @@ from energy_pipeline.site.series import TOTALS, Series
 
 SHORTEST_FROZEN = 3 * HOUR_US
 LONGEST_SUNSHINE = 16 * HOUR_US  # at full power
-FROZEN_BY_CHANCE = 1e-10
+FROZEN_P_VALUE = 1e-10  # a run of one value is masked once it is this unlikely
 STANDBY_KW = 0.1
 SMALLEST_SPIKE_KW = 10.0  # more than a kettle, an oven and a washing machine together
 SMALLEST_SPIKE_DEGREES = 10.0
@@ -22,14 +22,16 @@ LONGEST_HOME_DROPOUT = 6 * HOUR_US  # a home that reads nothing for longer may b
 
 
 def sensor_faults(rows: Rows, quantity: str) -> Iterator[Mask]:
+    """One mask for each rule that applies to a quantity other than power."""
     if quantity == "temperature":
-        yield _frozen(rows, np.ones(len(rows), bool), fewest_changes=0)
+        yield _frozen(rows, np.ones(len(rows), bool), min_changes=0)
         yield _temperature_spikes(rows)
     elif quantity.startswith("wind_speed"):
-        yield _frozen(rows, rows.value > 1, fewest_changes=0)
+        yield _frozen(rows, rows.value > 1, min_changes=0)
 
 
 def power_faults(rows: Rows, settings: Series, usual: Usual) -> Iterator[Mask]:
+    """One mask for each rule that applies to the power of this kind of series."""
     yield Mask.at_once("spread", rows.spread, rows.known)
     if settings.kind in TOTALS["total_demand"]:
         yield _frozen(rows, np.abs(rows.value) > _standby(usual))
@@ -49,7 +51,7 @@ def _standby(usual: Usual) -> np.ndarray:
 
 
 def _frozen_generation(rows: Rows, settings: Series, usual: Usual) -> Mask:
-    """A night, a calm and full power are steady by nature, but the sun does not shine all night."""
+    """Frozen output. Zero and full power are not suspect, except for 16 hours of full solar power."""
     capacity = settings.capacity_kw or np.nan
     running = rows.value > np.fmax(0.02 * np.fmin(usual.record, capacity), 0)
     full = (rows.value >= np.fmin(0.95 * capacity, 0.93 * usual.record)) | np.isnan(usual.record)
@@ -59,33 +61,36 @@ def _frozen_generation(rows: Rows, settings: Series, usual: Usual) -> Mask:
 
 
 def _frozen(
-    rows: Rows, suspect: np.ndarray, shortest: np.ndarray | int = SHORTEST_FROZEN, fewest_changes: int = 12
+    rows: Rows, suspect: np.ndarray, shortest: np.ndarray | int = SHORTEST_FROZEN, min_changes: int = 12
 ) -> Mask:
     """Runs of one value that are too long for chance, given how often this meter has repeated itself."""
     changed = np.abs(np.diff(rows.value)) > 1e-9 * np.abs(rows.value[1:])
     runs = Runs(np.append(True, changed))
     suspect = suspect[runs.first] & ~rows.spread
     lasted = rows.end - rows.start[runs.first]
-    proof = suspect & (lasted >= (shortest[runs.first] if isinstance(shortest, np.ndarray) else shortest))
-    if (at := np.flatnonzero(proof)).size:
+    evidence = suspect & (lasted >= (shortest[runs.first] if isinstance(shortest, np.ndarray) else shortest))
+    if (at := np.flatnonzero(evidence)).size:
         counted = np.flatnonzero(suspect[runs.firsts])
         earlier = np.searchsorted(counted, runs.run[at])
         repeated = np.searchsorted(counted[runs.lengths[counted] > 1], runs.run[at])
         chance = (repeated + 1) / (earlier + 2)
-        needed = np.where(earlier >= fewest_changes, np.log(FROZEN_BY_CHANCE) / np.log(chance), np.inf)
-        proof[at] = runs.count[at] > np.maximum(needed, 3)
-    if fewest_changes:
-        _allow_set_points(rows, runs, lasted, proof)
-    return runs.verdict("frozen", suspect, proof, rows.clock)
+        needed = np.where(earlier >= min_changes, np.log(FROZEN_P_VALUE) / np.log(chance), np.inf)
+        evidence[at] = runs.count[at] > np.maximum(needed, 3)
+    if min_changes:
+        _allow_set_points(rows, runs, lasted, evidence)
+    return runs.mask("frozen", suspect, evidence, rows.clock)
 
 
-def _allow_set_points(rows: Rows, runs: Runs, lasted: np.ndarray, proof: np.ndarray) -> None:
-    """A value that has been held twice before is a machine's setting, unless it is held twice as long."""
+def _allow_set_points(rows: Rows, runs: Runs, lasted: np.ndarray, evidence: np.ndarray) -> None:
+    """Clears the evidence for a value that was held twice before, which is probably a set point.
+
+    The evidence stays if the run lasts more than twice as long as any earlier one of that value.
+    """
     held: dict[float, list[int]] = defaultdict(list)
-    for first in np.unique(runs.first[proof]):
+    for first in np.unique(runs.first[evidence]):
         run, before = slice(first, runs.after[first]), held[round(rows.value[first], 6)]
         if len(before) >= 2:
-            proof[run] &= lasted[run] > 2 * max(before)
+            evidence[run] &= lasted[run] > 2 * max(before)
         before.append(lasted[run][-1])
 
 
@@ -119,7 +124,10 @@ def _temperature_spikes(rows: Rows) -> Mask:
 
 
 def _dropouts(rows: Rows, usual: Usual) -> Mask:
-    """Next to nothing on a meter that has always drawn something. A home's is masked only if it soon ends."""
+    """Near-zero readings on a meter that always draws something.
+
+    A home may be empty, so its readings are masked only if the dropout ends within six hours.
+    """
     nothing = np.abs(rows.value) <= 0.02 * usual.night
     if not nothing.any():
         return Mask.clear("dropout", rows.clock)

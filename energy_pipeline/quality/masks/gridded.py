@@ -14,14 +14,14 @@ from energy_pipeline.quality.rows import NEVER
 CODES = {reason: code for code, reason in enumerate(REASONS)}
 UNMASKED = len(CODES)
 LONGEST_REPAIR = HOUR_US
-_LEFT_OPEN = [CODES[reason] for reason in (*LOWERED, "excluded")]
+_NEVER_REPAIRED = [CODES[reason] for reason in (*LOWERED, "excluded")]
 
 
 @dataclass(frozen=True)
 class Mask:
-    """What one rule says of each reading.
+    """One rule's result for each reading.
 
-    Both times may rest only on readings known by then, so that later readings cannot move them.
+    Both times may depend only on readings known by then, so that later readings cannot change them.
     """
 
     reason: str
@@ -30,12 +30,12 @@ class Mask:
 
     @classmethod
     def at_once(cls, reason: str, faulty: np.ndarray, known: np.ndarray) -> Self:
-        """The verdict of a rule that needs no later reading."""
+        """The mask of a rule that needs no later reading: `faulty` ones are masked as soon as `known`."""
         return cls(reason, np.where(faulty, known, NEVER), known)
 
     @classmethod
     def clear(cls, reason: str, settled: np.ndarray) -> Self:
-        """The verdict of a rule that masks nothing."""
+        """The mask of a rule that found no fault."""
         return cls(reason, np.full(len(settled), NEVER), settled)
 
 
@@ -44,16 +44,16 @@ class GriddedSeries:
     """Parallel arrays over consecutive steps. NaN is a missing value and NEVER a missing time."""
 
     steps: Steps
-    number: np.ndarray
-    value: np.ndarray
+    number: np.ndarray  # of each step
+    value: np.ndarray  # as measured
     known: np.ndarray
     estimated: np.ndarray
-    clean: np.ndarray
-    corrected: np.ndarray
-    reason: np.ndarray
-    masked: np.ndarray
-    repaired: np.ndarray
-    settled: np.ndarray
+    clean: np.ndarray  # after masks, corrections and repairs
+    corrected: np.ndarray  # the operator's value
+    reason: np.ndarray  # a value of CODES, or UNMASKED
+    masked: np.ndarray  # when the value was masked
+    repaired: np.ndarray  # when it was repaired
+    settled: np.ndarray  # from when no rule can still mask it
 
     @classmethod
     def of(cls, steps: Steps, numbers: np.ndarray, values: np.ndarray, known: np.ndarray) -> Self:
@@ -93,7 +93,7 @@ class GriddedSeries:
         return np.maximum.accumulate(self.known)
 
     def place(self, numbers: np.ndarray, values: np.ndarray, elsewhere: float) -> np.ndarray:
-        """`values` at those of the step `numbers` that the track has."""
+        """Aligns `values`, given at the step `numbers`, with this series. Other steps get `elsewhere`."""
         if np.array_equal(numbers, self.number):
             return values
         placed = np.full(len(self), elsewhere, values.dtype)
@@ -102,15 +102,15 @@ class GriddedSeries:
             placed[numbers[inside] - self.number[0]] = values[inside]
         return placed
 
-    def mask(self, verdict: Mask) -> None:
-        """A reading keeps the first mask that it got, so that its reason never changes either."""
-        at, code = np.flatnonzero(verdict.masked < NEVER), CODES[verdict.reason]
-        when = np.maximum(verdict.masked[at], self.known[at])
+    def mask(self, mask: Mask) -> None:
+        """Applies a mask. A reading keeps its earliest one, so that its reason never changes."""
+        at, code = np.flatnonzero(mask.masked < NEVER), CODES[mask.reason]
+        when = np.maximum(mask.masked[at], self.known[at])
         first = (when < self.masked[at]) | ((when == self.masked[at]) & (code < self.reason[at]))
         at = at[first]
         self.masked[at], self.reason[at] = when[first], code
         self.clean[at], self.repaired[at] = np.nan, NEVER
-        self.settled = np.maximum(self.settled, verdict.settled)
+        self.settled = np.maximum(self.settled, mask.settled)
 
     def correct(self, values: np.ndarray) -> None:
         """Put the operator's values, NaN where there is none, in place of the measured ones."""
@@ -125,7 +125,7 @@ class GriddedSeries:
         widths = np.diff(good) - 1
         for width in np.unique(widths[(widths > 0) & (widths * self.steps.length <= LONGEST_REPAIR)]):
             spans = good[:-1][widths == width, None] + np.arange(width + 2)
-            spans = spans[~np.isin(self.reason[spans], _LEFT_OPEN).any(axis=1)]
+            spans = spans[~np.isin(self.reason[spans], _NEVER_REPAIRED).any(axis=1)]
             spans = spans[self.settled[spans].max(axis=1) < NEVER]
             left, right = self.clean[spans[:, :1]], self.clean[spans[:, -1:]]
             self.clean[spans[:, 1:-1]] = _between(

@@ -15,58 +15,64 @@ SHORTEST_STOP = 3 * HOUR_US
 SHORTEST_PLATEAU = 2 * HOUR_US
 
 
-def pattern_faults(track: GriddedSeries, settings: Series) -> Iterator[Mask]:
+def pattern_faults(series: GriddedSeries, settings: Series) -> Iterator[Mask]:
+    """Masks for surges of a large demand, and for stops and curtailment of a solar plant."""
     if settings.kind == "demand":
-        if (large := _mostly_large(track)).any():
-            yield _surges(track, large)
+        if (large := _mostly_large(series)).any():
+            yield _surges(series, large)
     elif settings.kind == "solar":
-        _, median, high = same_time_of_day(track, fewest_days=5)
+        _, median, high = same_time_of_day(series, fewest_days=5)
         size = np.fmin(np.fmax.accumulate(high), settings.capacity_kw or np.nan)
-        yield _solar_stops(track, median, size)
-        yield _plateaus(track, high, size)
+        yield _solar_stops(series, median, size)
+        yield _plateaus(series, high, size)
 
 
-def _mostly_large(track: GriddedSeries) -> np.ndarray:
-    week, count = 7 * DAY_US // track.steps.length, np.append(0, np.cumsum(track.value > LARGE_KW))
-    return np.append(np.zeros(min(week - 1, len(track)), bool), 2 * (count[week:] - count[:-week]) > week)
+def _mostly_large(series: GriddedSeries) -> np.ndarray:
+    week, count = 7 * DAY_US // series.steps.length, np.append(0, np.cumsum(series.value > LARGE_KW))
+    return np.append(np.zeros(min(week - 1, len(series)), bool), 2 * (count[week:] - count[:-week]) > week)
 
 
-def _surges(track: GriddedSeries, large: np.ndarray) -> Mask:
-    """A large, steady demand that leaps above recent days and stays there, as when a feeder is switched.
+def _surges(series: GriddedSeries, large: np.ndarray) -> Mask:
+    """Hours in which a large, steady demand jumps above that of recent days, as when a feeder is switched.
 
-    A lasting change stops being masked on its fourth day, when it has become the usual.
+    A lasting change is no longer masked from its fourth day, when it has entered the baseline.
     """
-    low, _, high = same_time_of_day(track, fewest_days=10)
+    low, _, high = same_time_of_day(series, fewest_days=10)
     large = large & (low > LARGE_KW)
-    ratio = np.divide(track.value, high, out=np.zeros(len(track)), where=large)
+    ratio = np.divide(series.value, high, out=np.zeros(len(series)), where=large)
     above = ratio > 1.25
-    runs, hour = Runs.of_equal(above), HOUR_US // track.steps.length
-    swing = np.divide(high, low, out=np.full(len(track), np.inf), where=large)
-    steady = pd.Series(swing < 1.35).rolling(DAY_US // track.steps.length).mean().to_numpy() > 0.5
-    reached, before = ratio[np.minimum(runs.first + hour, len(track) - 1)], ratio[runs.first - 1]
+    runs, hour = Runs.of_equal(above), HOUR_US // series.steps.length
+    swing = np.divide(high, low, out=np.full(len(series), np.inf), where=large)
+    steady = pd.Series(swing < 1.35).rolling(DAY_US // series.steps.length).mean().to_numpy() > 0.5
+    reached, before = ratio[np.minimum(runs.first + hour, len(series) - 1)], ratio[runs.first - 1]
     abrupt = (reached > 1.45) & (reached > 1.35 * before) & (before > 0.5)
-    proof = (ratio > 1.45) & abrupt & steady[runs.first] & (runs.count * track.steps.length >= SHORTEST_SURGE)
-    return runs.verdict("surge", above, proof, track.clock)
+    evidence = (
+        (ratio > 1.45) & abrupt & steady[runs.first] & (runs.count * series.steps.length >= SHORTEST_SURGE)
+    )
+    return runs.mask("surge", above, evidence, series.clock)
 
 
-def _solar_stops(track: GriddedSeries, median: np.ndarray, size: np.ndarray) -> Mask:
-    """Nothing at all, at a time of day that gives something under the heaviest cloud."""
-    nothing = track.value <= 0.001 * size
+def _solar_stops(series: GriddedSeries, median: np.ndarray, size: np.ndarray) -> Mask:
+    """Zero output at a time of day when the plant produces something even under heavy cloud."""
+    nothing = series.value <= 0.001 * size
     runs, bright = Runs.of_equal(nothing), nothing & (median > 0.2 * size)
-    # A thunderstorm darkens a roof too, but by degrees and not for long.
-    abrupt = track.value[runs.first - 1] > 0.2 * size
-    lasting = Runs.of_equal(bright).count * track.steps.length >= SHORTEST_STOP
-    return runs.verdict("stopped", nothing & (median > 0.02 * size), bright & (abrupt | lasting), track.clock)
+    # A thunderstorm also cuts the output, but gradually and not for long.
+    abrupt = series.value[runs.first - 1] > 0.2 * size
+    lasting = Runs.of_equal(bright).count * series.steps.length >= SHORTEST_STOP
+    return runs.mask("stopped", nothing & (median > 0.02 * size), bright & (abrupt | lasting), series.clock)
 
 
-def _plateaus(track: GriddedSeries, high: np.ndarray, size: np.ndarray) -> Mask:
-    """Hours of level output, well below what a good day gives then. A standing export limit is not below."""
-    width = max(SHORTEST_PLATEAU // track.steps.length, 3)
-    lowered = (track.value > 0.1 * size) & (track.value < 0.9 * high)
-    window = pd.Series(np.where(lowered, track.value, np.nan)).rolling(width)
-    level = np.flatnonzero(window.max() <= 1.01 * window.min())
-    index = np.arange(len(track))
-    proven = np.append(level, len(track) + width)[np.searchsorted(level, index)]
-    masked = np.where(proven < index + width, proven, len(track))
+def _plateaus(series: GriddedSeries, high: np.ndarray, size: np.ndarray) -> Mask:
+    """Two hours or more of flat output, under 90% of a good day's at that time.
+
+    A permanent export limit is not masked, because it caps the good days too.
+    """
+    width = max(SHORTEST_PLATEAU // series.steps.length, 3)
+    lowered = (series.value > 0.1 * size) & (series.value < 0.9 * high)
+    window = pd.Series(np.where(lowered, series.value, np.nan)).rolling(width)
+    flat = np.flatnonzero(window.max() <= 1.01 * window.min())
+    index = np.arange(len(series))
+    confirmed = np.append(flat, len(series) + width)[np.searchsorted(flat, index)]
+    masked = np.where(confirmed < index + width, confirmed, len(series))
     settled = np.where(lowered, index + width - 1, index)
-    return Mask("curtailed", times_at(track.clock, masked), times_at(track.clock, settled))
+    return Mask("curtailed", times_at(series.clock, masked), times_at(series.clock, settled))

@@ -21,5 +21,5 @@ REASONS: dict[str, str] = {
 # True readings of a plant that gave less than it could. Fits leave them out; availability counts them.
 LOWERED = frozenset({"stopped", "curtailed", "maintenance"})
 
-# Values that cannot be true, by physics or by the operator's word. Bills use an estimate instead.
+# Values that are physically impossible or that the operator excluded. Bills use an estimate instead.
 IMPOSSIBLE = frozenset({"impossible", "excluded"})

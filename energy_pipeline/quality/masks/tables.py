@@ -17,6 +17,7 @@ NORMAL_POINTS = 1000
 
 
 def times(microseconds: np.ndarray) -> pa.Array:
+    """Timestamps, with null for NEVER and ALWAYS."""
     missing = (microseconds == NEVER) | (microseconds == ALWAYS)
     return pa.array(microseconds, pa.timestamp("us", "UTC"), mask=missing)
 
@@ -25,26 +26,27 @@ def reasons(codes: np.ndarray) -> pa.Array:
     return pa.array(list(REASONS)).take(pa.array(codes, mask=codes == UNMASKED))
 
 
-def readings_table(series: str, quantity: str, track: GriddedSeries) -> pa.Table:
-    """A track as rows of core_readings."""
+def readings_table(series: str, quantity: str, gridded: GriddedSeries) -> pa.Table:
+    """One quantity of a series, as rows of core_readings."""
     return pa.table(
         {
-            "series": pa.repeat(series, len(track)),
-            "quantity": pa.repeat(quantity, len(track)),
-            "starts_at": times(track.steps.start(track.number)),
-            "value": pa.array(track.value, from_pandas=True),
-            "clean_value": pa.array(track.clean, from_pandas=True),
-            "mask_reason": reasons(track.reason),
-            "known_at": times(track.known),
-            "masked_at": times(track.masked),
-            "repaired_at": times(track.repaired),
-            "corrected_value": pa.array(track.corrected, from_pandas=True),
-            "estimated": track.estimated,
+            "series": pa.repeat(series, len(gridded)),
+            "quantity": pa.repeat(quantity, len(gridded)),
+            "starts_at": times(gridded.steps.start(gridded.number)),
+            "value": pa.array(gridded.value, from_pandas=True),
+            "clean_value": pa.array(gridded.clean, from_pandas=True),
+            "mask_reason": reasons(gridded.reason),
+            "known_at": times(gridded.known),
+            "masked_at": times(gridded.masked),
+            "repaired_at": times(gridded.repaired),
+            "corrected_value": pa.array(gridded.corrected, from_pandas=True),
+            "estimated": gridded.estimated,
         }
     )
 
 
 def curve_table(series: str, curve: PowerCurve) -> pa.Table:
+    """A power curve, with the range of power that counts as normal at each wind speed."""
     reach = margin(curve.spread, curve.rated)
     columns = {
         "wind_speed": curve.speed,
@@ -56,22 +58,22 @@ def curve_table(series: str, curve: PowerCurve) -> pa.Table:
 
 
 def points_table(series: str, power: Rows, turbine: TurbineMasks) -> pa.Table:
-    """A turbine's rows of core_curve_points."""
+    """A turbine's rows of core_curve_points: a sample of its readings for each mask reason, and for none."""
     paired, reason = np.flatnonzero(~np.isnan(turbine.speed)), turbine.reasons
     counts = np.bincount(reason[paired])
     samples = []
     for code in np.flatnonzero(counts):
         most = NORMAL_POINTS if code == UNMASKED else POINTS_PER_REASON
         samples.append(paired[reason[paired] == code][:: -(-counts[code] // most)])
-    drawn = np.concatenate(samples)
+    sampled = np.concatenate(samples)
     return pa.table(
         {
-            "series": pa.repeat(series, len(drawn)),
-            "starts_at": times(power.start[drawn]),
-            "wind_speed": turbine.speed[drawn],
-            "power_kw": power.value[drawn],
-            "mask_reason": reasons(reason[drawn]),
-            "readings": counts[reason[drawn]],
+            "series": pa.repeat(series, len(sampled)),
+            "starts_at": times(power.start[sampled]),
+            "wind_speed": turbine.speed[sampled],
+            "power_kw": power.value[sampled],
+            "mask_reason": reasons(reason[sampled]),
+            "readings": counts[reason[sampled]],
         }
     )
 

@@ -1,4 +1,4 @@
-"""total_demand and total_generation in core_readings."""
+"""Keeps total_demand and total_generation up to date in core_readings."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ from energy_pipeline.site.series import TOTALS
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.warehouse.records import finish_parts, finished_parts
 
-# Whole numbers add up to the same in any order, and so on any number of threads.
+# Summed as integers, so that the result does not depend on the order or the number of threads.
 _SUMS = """
     select epoch_us(starts_at) as start,
         sum(round(least(greatest(value, -1e15), 1e15) * 1e12)::hugeint) / 1e12 as value,
@@ -42,8 +42,8 @@ def update_totals(db: Connection, steps: Steps, zone: str) -> None:
         ).fetchall()
         names = sorted(name for name, _, _ in parts)
         if (since := _changed_since(db, total, names, versions)) is not None:
-            tracks = {total: {"power": _total(db, total, names, since, steps)}} if names else {}
-            write_differences(db, [difference(tracks, versions[total], zone)])
+            totals = {total: {"power": _total(db, total, names, since, steps)}} if names else {}
+            write_differences(db, [difference(totals, versions[total], zone)])
         if parts:
             _, found, capacities = zip(*sorted(parts), strict=True)
             mixed = "net" if "net" in kinds else "generation"
@@ -55,7 +55,7 @@ def update_totals(db: Connection, steps: Steps, zone: str) -> None:
 def _changed_since(
     db: Connection, total: str, parts: list[str], versions: Mapping[str, Sequence[Version]]
 ) -> int | None:
-    """The start of the first month whose parts are not those last added up. It notes the new ones."""
+    """The start of the first month whose parts have changed, or None. Also records their new hashes."""
     months = defaultdict(list)
     for version in (version for part in parts for version in versions[part] if version.series == part):
         months[version.month].append(version)
@@ -71,7 +71,7 @@ def _total(db: Connection, total: str, parts: list[str], since: int, steps: Step
     given = {"total": total, "parts": parts, "since": since / 1e6, "never": NEVER}
     sums = {name: np.asarray(column) for name, column in db.execute(_SUMS, given).fetchnumpy().items()}
     numbers = steps.holding(sums["start"])
-    track = GriddedSeries.of(steps, numbers, sums["value"], sums["known"])
-    track.estimated = track.place(numbers, sums["estimated"], False)
-    track.mask(Mask("from_masked", track.place(numbers, sums["masked"], NEVER), track.known))
-    return track
+    gridded = GriddedSeries.of(steps, numbers, sums["value"], sums["known"])
+    gridded.estimated = gridded.place(numbers, sums["estimated"], False)
+    gridded.mask(Mask("from_masked", gridded.place(numbers, sums["masked"], NEVER), gridded.known))
+    return gridded

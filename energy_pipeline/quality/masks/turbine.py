@@ -14,22 +14,22 @@ from energy_pipeline.quality.rows import NEVER, Rows, usual_spacing
 
 FIRST_FITS = (2, 4, 7, 10, 14, 21, 28, 42)  # days after the first reading
 REFIT_DAYS = 28
-MEMORY = 365 * DAY_US
-MOST_OUTSIDE = 0.15  # of the last weeks' readings
+TRAINING_WINDOW = 365 * DAY_US
+MAX_OUTSIDE = 0.15  # if a larger share of the last 28 days is off the curve, it is refitted on those
 STORM = 22.0  # m/s; from here a turbine may shut down to protect itself
 
 # As shares of rated power:
-GOOD_WIND = 0.04
-LEVEL = 0.015  # the most that curtailed power moves from one reading to the next
+RUNNING = 0.04  # a turbine should be running where its curve gives this much
+FLAT = 0.015  # the most that curtailed power moves from one reading to the next
 TOP = 0.9
-DEEP = 0.15  # this far from the curve, two level readings are enough
-LEAST_MARGIN = 0.04
-LEAST_EFFECT = 0.025  # on its step's mean, for one scattered reading to cost the whole step
+DEEP = 0.15  # this far from the curve, two flat readings are enough for a mask
+MIN_MARGIN = 0.04
+MIN_EFFECT = 0.025  # a scattered reading masks its step only if it moves the step's mean this much
 
-# In interquartile ranges from the median. Level power is evidence in itself, so it needs a smaller distance.
+# In interquartile ranges from the median. Flat power is itself evidence, so it needs a smaller distance.
 FAR = 2.0  # Tukey's fence
 NEAR = 1.5
-LONG_LEVEL = 3  # readings
+LONG_FLAT = 3  # readings
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,16 @@ class TurbineMasks:
     @property
     def reasons(self) -> np.ndarray:
         """The code of each row's first mask."""
-        masked = np.array([verdict.masked for verdict in self.verdicts])
-        codes = np.array([CODES[verdict.reason] for verdict in self.verdicts])
+        masked = np.array([mask.masked for mask in self.verdicts])
+        codes = np.array([CODES[mask.reason] for mask in self.verdicts])
         return np.where(masked.min(axis=0) < NEVER, codes[masked.argmin(axis=0)], UNMASKED)
 
 
 def mask_turbine(power: Rows, wind: Rows, capacity: float | None, step: int) -> TurbineMasks:
-    """Each reading against a curve learnt before it."""
+    """Compares each power reading with a curve fitted on earlier readings only.
+
+    `capacity` is in kW, and `step` is the site's step in microseconds.
+    """
     speed = _speed_during(power, wind[within_nature("wind_speed", wind.value)])
     median, under, over, rated = np.full((4, len(power)), np.nan)
     curve = None
@@ -61,22 +64,22 @@ def mask_turbine(power: Rows, wind: Rows, capacity: float | None, step: int) -> 
     value = np.where(speed < STORM, power.value, np.nan)
     length = np.where(power.end > power.start, power.end - power.start, usual_spacing(power.start))
     spreads, weight = np.array([under, over]) / rated, np.minimum(length / step, 1)
-    return TurbineMasks(speed, curve, _verdicts(value / rated, median / rated, spreads, weight, power.clock))
+    return TurbineMasks(speed, curve, _masks(value / rated, median / rated, spreads, weight, power.clock))
 
 
 def _learn(
     speed: np.ndarray, power: np.ndarray, age: np.ndarray, capacity: float | None
 ) -> PowerCurve | None:
-    """From the last year or, if that does not fit the last weeks (a new anemometer, say), from those."""
-    curve = PowerCurve.learn(speed[age <= MEMORY], power[age <= MEMORY], capacity)
+    """Fits on the last year, or on the last 28 days if that curve misses them (a new anemometer, say)."""
+    curve = PowerCurve.learn(speed[age <= TRAINING_WINDOW], power[age <= TRAINING_WINDOW], capacity)
     if curve is None:
         return None
     recent = age <= REFIT_DAYS * DAY_US
     speed, power = speed[recent], power[recent]
     median, under, over = curve.at(speed)
     outside = np.abs(power - median) > margin(np.maximum(under, over), curve.rated)
-    turning = power > GOOD_WIND * curve.rated
-    if outside[turning].sum() > MOST_OUTSIDE * turning.sum():
+    turning = power > RUNNING * curve.rated
+    if outside[turning].sum() > MAX_OUTSIDE * turning.sum():
         return PowerCurve.learn(speed, power, capacity) or curve
     return curve
 
@@ -99,30 +102,30 @@ def _speed_during(power: Rows, wind: Rows) -> np.ndarray:
 
 def margin(spread: np.ndarray, rated: float = 1, ranges: float = FAR) -> np.ndarray:
     """How far from the curve a reading may lie."""
-    return np.maximum(ranges * spread, LEAST_MARGIN * rated)
+    return np.maximum(ranges * spread, MIN_MARGIN * rated)
 
 
-def _verdicts(
+def _masks(
     value: np.ndarray, median: np.ndarray, spreads: np.ndarray, weight: np.ndarray, clock: np.ndarray
 ) -> list[Mask]:
     """Powers are shares of rated power. `weight` is each row's share of a step."""
-    (under, over), off = spreads, value - median
-    low, high = -off > margin(under), off > margin(over)
-    stopped = (value <= IDLE) & (median >= GOOD_WIND)
+    (under, over), deviation = spreads, value - median
+    low, high = -deviation > margin(under), deviation > margin(over)
+    stopped = (value <= IDLE) & (median >= RUNNING)
 
-    # Held power stays level while the wind moves, so it takes a second reading to tell it from scatter.
-    runs = Runs(np.append(True, ~(np.abs(np.diff(value)) <= np.minimum(LEVEL, 0.15 * value[1:]))))
+    # Curtailed power stays flat while the wind changes, so it takes two readings to tell it from scatter.
+    runs = Runs(np.append(True, ~(np.abs(np.diff(value)) <= np.minimum(FLAT, 0.15 * value[1:]))))
     deep_low, deep_high = (
         (runs.count > 1) & (deep | np.append(False, deep[:-1]))
-        for deep in (low & (off < -DEEP), high & (off > DEEP))
+        for deep in (low & (deviation < -DEEP), high & (deviation > DEEP))
     )
-    wind_moved = np.abs(median - median[runs.first]) > LEAST_MARGIN
-    long_low = (runs.count >= LONG_LEVEL) & wind_moved & (-off > margin(under, ranges=NEAR))
-    scattered = (low | high) & (np.abs(off) * weight > LEAST_EFFECT)
+    wind_moved = np.abs(median - median[runs.first]) > MIN_MARGIN
+    long_low = (runs.count >= LONG_FLAT) & wind_moved & (-deviation > margin(under, ranges=NEAR))
+    scattered = (low | high) & (np.abs(deviation) * weight > MIN_EFFECT)
     decided = times_at(clock, np.arange(len(value)) + scattered)
     return [
         Mask.at_once("stopped", stopped, clock),
-        runs.verdict("curtailed", (value > IDLE) & (off < -LEVEL), deep_low | long_low, clock),
-        runs.verdict("stuck_at_top", (value >= TOP) & (off > LEAST_MARGIN), deep_high, clock),
+        runs.mask("curtailed", (value > IDLE) & (deviation < -FLAT), deep_low | long_low, clock),
+        runs.mask("stuck_at_top", (value >= TOP) & (deviation > MIN_MARGIN), deep_high, clock),
         Mask("scattered", np.where(scattered, decided, NEVER), decided),
     ]

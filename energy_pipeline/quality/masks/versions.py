@@ -1,7 +1,7 @@
-"""Writing core_readings by series and local month, and only the months that differ from those stored.
+"""Writes core_readings by series and local month, and only the months that differ from those stored.
 
-The running month of all series is thus rewritten side by side. The blocks that it leaves are free for the
-next run, and the table stays in order of month and then series, which keeps scans by either quick.
+So the current month of all series is rewritten together, and the next run reuses the blocks that this frees.
+The table stays sorted by month and then series, which keeps scans by either quick.
 """
 
 import hashlib
@@ -36,7 +36,7 @@ class Version(NamedTuple):
 
 @dataclass
 class Difference:
-    """What turns the stored months of some series into their new ones."""
+    """The stored months to delete, and the rows to insert, for some series."""
 
     stale: list[Version] = field(default_factory=list)
     fresh: dict[Version, pa.Table] = field(default_factory=dict)
@@ -46,7 +46,7 @@ class Difference:
 
 
 def stored_versions(db: Connection) -> dict[str, list[Version]]:
-    """By series, with those of a part under the series that it is derived from."""
+    """The stored versions by series. Those of a derived series are listed under its parent."""
     rows = db.execute("""
         select coalesce(parent, series), series, month, digest, epoch_us(first_at), epoch_us(last_at)
         from core_versions join core_series using (series) order by series, month
@@ -58,14 +58,14 @@ def stored_versions(db: Connection) -> dict[str, list[Version]]:
 
 
 def difference(
-    tracks: Mapping[str, Mapping[str, GriddedSeries]], stored: Sequence[Version], zone: str
+    gridded: Mapping[str, Mapping[str, GriddedSeries]], stored: Sequence[Version], zone: str
 ) -> Difference:
-    """`tracks` is by series and quantity, and replaces all that is `stored`."""
+    """What must be written to replace all that is `stored` with `gridded`, by series and quantity."""
     stale, fresh = set(stored), {}
-    for series, quantities in tracks.items():
+    for series, quantities in gridded.items():
         months: dict[date, dict[str, GriddedSeries]] = defaultdict(dict)
-        for quantity, track in sorted(quantities.items()):
-            for month, piece in _by_month(track, zone):
+        for quantity, whole in sorted(quantities.items()):
+            for month, piece in _by_month(whole, zone):
                 months[month][quantity] = piece
         for month, pieces in months.items():
             version = _version(series, month, pieces)
@@ -79,6 +79,7 @@ def difference(
 
 
 def write_differences(db: Connection, differences: Sequence[Difference]) -> None:
+    """Deletes the stale months from core_readings and core_versions, and inserts the fresh ones."""
     if stale := [version for each in differences for version in each.stale]:
         db.register("stale", _table(stale))
         db.execute(
@@ -114,11 +115,11 @@ def _version(series: str, month: date, pieces: Mapping[str, GriddedSeries]) -> V
     return Version(series, month, hashed.hexdigest()[:32], min(edges), max(edges))
 
 
-def _by_month(track: GriddedSeries, zone: str) -> Iterator[tuple[date, GriddedSeries]]:
+def _by_month(whole: GriddedSeries, zone: str) -> Iterator[tuple[date, GriddedSeries]]:
     months, opens = _calendar(zone)
-    edges = np.searchsorted(track.steps.start(track.number), opens)
+    edges = np.searchsorted(whole.steps.start(whole.number), opens)
     for index in np.flatnonzero(np.diff(edges)):
-        yield months[index], track[edges[index] : edges[index + 1]]
+        yield months[index], whole[edges[index] : edges[index + 1]]
 
 
 @cache
