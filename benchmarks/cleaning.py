@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 from energy_pipeline.project import Project
+from energy_pipeline.quality.checks.validation import run_checks
 from energy_pipeline.quality.masks.readings import update_readings
 
 MOST_GB = 2.0
@@ -49,6 +50,7 @@ def measure(label: str, folder: Path, meters: range) -> None:
     filler.start()
     filler.join()
     project, wall, cpu = Project.open(folder), time.perf_counter(), time.process_time()
+    run_checks(project)
     redone = update_readings(project)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     print(f"{label}: {redone} redone in {wall:.2f} s, {cpu:.2f} s of CPU")

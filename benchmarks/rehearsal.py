@@ -15,18 +15,17 @@ from energy_pipeline.forecast.data.index import ForecastIndex
 from energy_pipeline.forecast.data.levels import Levels
 from energy_pipeline.forecast.models.contract import Estimator
 from energy_pipeline.forecast.pipeline.run_plan import plan_run
-from energy_pipeline.forecast.pipeline.scratch import SharedInputs
+from energy_pipeline.forecast.pipeline.scratch import ScratchFolder, SharedInputs
 from energy_pipeline.forecast.prediction.predicting import predict
 from energy_pipeline.forecast.training.candidates import MOST_ROWS, Candidates
-from energy_pipeline.forecast.training.fitting import TrainingConfig, fit_group, train_networks
-from energy_pipeline.forecast.training.preparation import filled, prepare
-from energy_pipeline.ingest.store import ingest
+from energy_pipeline.forecast.training.clustering import Clusters
+from energy_pipeline.forecast.training.fitting import TrainingConfig, clusters_of, fit_group, train_networks
+from energy_pipeline.forecast.training.preparation import cluster_series, filled, prepare
 from energy_pipeline.project import Project
-from energy_pipeline.quality.masks.readings import update_readings
-from energy_pipeline.quality.weather import update_weather
 from energy_pipeline.site.clock import Month, ticks
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.settings import Site
+from energy_pipeline.steps import update_data
 
 
 @dataclass(frozen=True)
@@ -42,10 +41,12 @@ class Checked:
     def read(cls, folder: Path, forecast: str, last: Month) -> Self:
         with tempfile.TemporaryDirectory() as home:
             project = Project.open(folder, home)
-            ingest(project)
-            update_readings(project)
-            update_weather(project)
-            plan = plan_run(project, Scope(project.site, (last,), only=forecast), None)
+            update_data(project)
+            scope, scratch = (
+                Scope(project.site, (last,), only=forecast),
+                ScratchFolder.of_run(project.home, "0"),
+            )
+            plan = plan_run(project, scope, None, scratch)
             histories = {series.name: plan.scratch.history(series.name) for series in plan.series}
             return cls(project.site, forecast, plan.scratch.shared(), histories)
 
@@ -68,7 +69,10 @@ class Checked:
         config = TrainingConfig(
             site.forecasts[self.forecast], site.timezone, levels, Candidates(named=(model,))
         )
-        (fit,) = fit_group([context], config, {history.name: train_networks(context, config)})
+        clusters = clusters_of(context, config) or Clusters.single()
+        (fit,) = fit_group(
+            [context], config, [clusters], {history.name: train_networks(context, config, clusters)}
+        )
         predictions = predict(
             fit, history, around.timeline, around.weather_forecasts, self.questions(month), levels
         )
@@ -77,7 +81,8 @@ class Checked:
     def trial(self, history: History, month: Month) -> "Trial":
         context, index = self.context(history, month), self.questions(month)
         forecast, zone = self.site.forecasts[self.forecast], self.site.timezone
-        prepared = prepare(context, forecast, zone, MOST_ROWS["thorough"])
+        arguments = context, forecast, zone, MOST_ROWS["thorough"]
+        prepared = prepare(*arguments, cluster_series(*arguments))
         learnt, tested = prepared.selected, []
         for rows, values in history.versions(index.issued):
             then = replace(context, values=values, weather_forecasts=self.shared.weather_forecasts)

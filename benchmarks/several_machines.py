@@ -39,7 +39,7 @@ PUBLIC_TABLES = (
     "out_sharing",
 )
 QUEUE_OF = {"train_networks": "gpu"} | dict.fromkeys(
-    ("fit_models", "fit_beside_networks", "predict"), "fitting"
+    ("find_clusters", "fit_models", "fit_beside_networks", "predict"), "fitting"
 )
 
 
@@ -92,7 +92,7 @@ class Trial:
         self.kill_worker_in("fit_models", backfill)
         wait_for("the warning of an idle queue", lambda: "gpu queue" in self.terminal.read_text(), backfill)
         self.add_worker("gpu")
-        self.kill_worker_in("plans", backfill)
+        self.kill_worker_in("out_plans", backfill)
         self.add_worker("warehouse")
         return backfill.wait(PATIENCE_SECONDS)
 

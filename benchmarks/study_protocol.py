@@ -24,7 +24,7 @@ from energy_pipeline.forecast.models.typical_day import TypicalDay
 from energy_pipeline.forecast.pipeline.cores import threads
 from energy_pipeline.forecast.training.candidates import Candidates
 from energy_pipeline.forecast.training.model_selection import cross_validate, screen_candidates, select_model
-from energy_pipeline.forecast.training.preparation import prepare
+from energy_pipeline.forecast.training.preparation import cluster_series, prepare
 from energy_pipeline.site.clock import Month
 
 STUDY, SECONDS = 0.4108, 600
@@ -52,7 +52,8 @@ def with_folds(examples: Examples, folds: Ints) -> Examples:
 
 def score_selection(checked: Checked, way: str, candidates: Candidates) -> float:
     context = checked.context(checked.histories["marina"], LAST + 1)
-    prepared = prepare(context, checked.site.forecasts["hourly"], checked.site.timezone, EVERY_ISSUE)
+    arguments = context, checked.site.forecasts["hourly"], checked.site.timezone, EVERY_ISSUE
+    prepared = prepare(*arguments, cluster_series(*arguments))
     examples, measured = with_folds(prepared.selected, assign_folds(context, way)), context.history.measured
     # Every issue is tested, but only as many are trained on as the effort allows.
     in_training = sample_rows(examples.issued, candidates.most_rows)

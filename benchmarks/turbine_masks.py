@@ -21,11 +21,12 @@ from scipy.stats import norm, weibull_min
 from energy_pipeline.durations import DAY_US, HOUR_US
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
-from energy_pipeline.quality.masks.cleaning import SeriesRules, clean_series
+from energy_pipeline.quality.masks.cleaning import clean_series
 from energy_pipeline.quality.masks.gridded import CODES, UNMASKED
 from energy_pipeline.quality.raw import READINGS
 from energy_pipeline.quality.resample import Steps
 from energy_pipeline.quality.rows import NEVER, Rows, resolve
+from energy_pipeline.quality.series_rules import SeriesRules
 from energy_pipeline.site.series import Series
 
 KINDS = ("stopped", "curtailed", "stuck_at_top", "scattered")

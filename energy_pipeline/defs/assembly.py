@@ -38,7 +38,9 @@ def rebuild_job(site: str, home: str, first: str, job: str, _run_id: str) -> dg.
     Dagster keeps the result for as long as the arguments stay the same. So each run reads site.yaml anew.
     """
     project = Project.open(site, home)
-    return _assembled(project, monthly_from(Month.parse(first), project.site)).get_repository_def().get_job(job)
+    return (
+        _assembled(project, monthly_from(Month.parse(first), project.site)).get_repository_def().get_job(job)
+    )
 
 
 def _assembled(project: Project, months: dg.PartitionsDefinition) -> dg.Definitions:
@@ -46,7 +48,9 @@ def _assembled(project: Project, months: dg.PartitionsDefinition) -> dg.Definiti
     assets += sql_assets(_specs(assets), months)
     assets.append(report_asset(_specs(assets)))
     defs = dg.Definitions(assets, resources=resources(project), executor=_executor(project, months))
-    return dg.Definitions.merge(defs, automation.definitions(project.site, assets))
+    return dg.Definitions.merge(
+        defs, automation.definitions(project.site), dg.Definitions(jobs=[automation.refresh_job(defs)])
+    )
 
 
 def _executor(project: Project, months: dg.PartitionsDefinition) -> dg.ExecutorDefinition:

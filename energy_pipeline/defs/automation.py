@@ -8,16 +8,16 @@ import dagster as dg
 import pandas as pd
 
 from energy_pipeline.defs.assets import metrics
+from energy_pipeline.defs.instance import under_way
 from energy_pipeline.defs.maintenance.catching_up import gaps
 from energy_pipeline.defs.maintenance.routine import run_maintenance
 from energy_pipeline.defs.resources import ProjectResource
-from energy_pipeline.defs.runs import FORECAST_TAG, LIVE_TAG, PIPELINE, REFRESH, issue_tags
-from energy_pipeline.defs.instance import under_way
+from energy_pipeline.defs.runs import FORECAST_TAG, LIVE_TAG, PIPELINE, REFRESH, issue_tags, month_tags
 from energy_pipeline.durations import HOUR, SECOND
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.sources.files import files_fingerprint
 from energy_pipeline.project import Project
-from energy_pipeline.site.clock import ticks
+from energy_pipeline.site.clock import Month, ticks
 from energy_pipeline.site.loading import load_site
 from energy_pipeline.site.settings import Site
 
@@ -26,22 +26,33 @@ RELOADED = "reloaded "
 RUNNING = dg.DefaultSensorStatus.RUNNING
 
 
-def definitions(site: Site, assets: list[dg.AssetsDefinition]) -> dg.Definitions:
-    # A table that only a command writes is not executable.
-    unpartitioned = [key for a in assets if a.is_executable and not a.partitions_def for key in a.keys]
-    jobs = [
-        dg.define_asset_job(PIPELINE, description="From files to forecasts, plans and the report."),
-        dg.define_asset_job(
-            REFRESH,
-            selection=dg.AssetSelection.assets(*unpartitioned, metrics.NAME),
-            description="Reads new files, and brings checks, metrics and the report up to date. Issues nothing.",
-        ),
-    ]
+def definitions(site: Site) -> dg.Definitions:
+    jobs = [dg.define_asset_job(PIPELINE, description="From files to forecasts, plans and the report.")]
     schedules = [_issue_schedule(site, name) for name in site.forecasts]
     if site.open_meteo:
-        jobs.append(dg.define_asset_job(FETCH_WEATHER, "raw_open_meteo", description="The newest weather forecast."))
+        jobs.append(
+            dg.define_asset_job(FETCH_WEATHER, "raw_open_meteo", description="The newest weather forecast.")
+        )
         schedules.append(_schedule(site, "45 * * * *", FETCH_WEATHER)(weather_before_issues))
     return dg.Definitions(jobs=jobs, schedules=schedules, sensors=[new_files, catch_up, upkeep])
+
+
+def refresh_job(defs: dg.Definitions) -> dg.JobDefinition:
+    """The assets without partitions, and out_metrics for whichever months have changed.
+
+    A job with a partitioned asset needs a month. So this one is built apart, with a copy of out_metrics that
+    has no partitions.
+    """
+    assets = [
+        metrics.for_refresh(asset) for asset in defs.assets or () if isinstance(asset, dg.AssetsDefinition)
+    ]
+    job = dg.define_asset_job(
+        REFRESH,
+        selection=[asset for asset in assets if asset.is_executable and not asset.partitions_def],
+        description="Reads new files, and updates checks, metrics and the report. Issues nothing.",
+    )
+    apart = dg.Definitions(assets, jobs=[job], resources=defs.resources, executor=defs.executor)
+    return apart.resolve_job_def(REFRESH)
 
 
 def _schedule(site: Site, cron: str, job: str, **options: Any) -> Callable[..., dg.ScheduleDefinition]:
@@ -55,16 +66,19 @@ def _schedule(site: Site, cron: str, job: str, **options: Any) -> Callable[..., 
 
 
 def _issue_schedule(site: Site, forecast: str) -> dg.ScheduleDefinition:
-    """Of the ticks that a stopped daemon missed, Dagster evaluates only the last. `catch_up` does the rest."""
+    """Of the ticks that a stopped daemon missed, Dagster evaluates the last. `catch_up` does the rest."""
     name, cron = f"issue_{forecast}", site.forecasts[forecast].issue
 
     def issue(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         at = context.scheduled_execution_time
-        # A daily tick must not be skipped for the run of the tick before, which a restart has only just begun.
+        # A daily tick must not be skipped for the tick before, whose run a restart has only just begun.
         allowed = 1 if len(ticks(cron, site.timezone, at + SECOND, at + HOUR + SECOND)) else 2
         if context.instance_ref and under_way(context.instance, {"dagster/schedule_name": name}) >= allowed:
             return dg.SkipReason("The run of an earlier tick has not ended. What is missed will be replayed.")
-        return dg.RunRequest(tags=issue_tags(at, live=True) | {FORECAST_TAG: forecast})
+        return dg.RunRequest(
+            partition_key=str(Month.of(at, site.timezone)),
+            tags=issue_tags(at, live=True) | {FORECAST_TAG: forecast},
+        )
 
     description = f"Issues the {forecast} forecast live, unless that issue is there already."
     return _schedule(site, cron, PIPELINE, name=name, description=description)(issue)
@@ -78,7 +92,7 @@ def weather_before_issues(
     soon = now + pd.Timedelta(minutes=1), now + pd.Timedelta(minutes=61)
     if not any(len(ticks(forecast.issue, site.timezone, *soon)) for forecast in site.forecasts.values()):
         return dg.SkipReason("No forecast is issued in the next hour.")
-    return dg.RunRequest(tags=issue_tags(now, live=True))
+    return dg.RunRequest(partition_key=str(Month.of(now, site.timezone)), tags=issue_tags(now, live=True))
 
 
 @dg.sensor(job_name=REFRESH, minimum_interval_seconds=60, default_status=RUNNING)
@@ -112,7 +126,10 @@ def catch_up(context: dg.SensorEvaluationContext, project: ProjectResource) -> d
     newest = context.instance.get_run_records(live, limit=1, order_by="update_timestamp")
     if not newest or (run_id := newest[0].dagster_run.run_id) == context.cursor:
         return dg.SensorResult(skip_reason="No live run has ended since the last evaluation.")
-    requests = [dg.RunRequest(tags=gap.tags) for gap in gaps(project, context.instance)]
+    requests = [
+        dg.RunRequest(tags=gap.tags | month_tags(*gap.months(project.site.timezone)))
+        for gap in gaps(project, context.instance)
+    ]
     return dg.SensorResult(requests, None if requests else "Nothing was missed.", cursor=run_id)
 
 

@@ -7,6 +7,7 @@ Every home has that file, so this module and the class keep their names.
 import shutil
 import time
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ import dagster as dg
 from filelock import FileLock
 
 from energy_pipeline.defs.dagster_internals import InstanceRef, SerializableErrorInfo
-from energy_pipeline.defs.runs import LIVE_TAG
+from energy_pipeline.defs.partial_months import names_a_month, without_incomplete_month
+from energy_pipeline.defs.runs import LIVE_TAG, is_partial
 from energy_pipeline.errors import InputError, explaining_full_disk, full_disk
 from energy_pipeline.files import is_held, made_folder, scratch_folder
 from energy_pipeline.project import RUNNING, WORK
@@ -25,6 +27,7 @@ UNFINISHED = [status for status in Status if status not in FINISHED]
 START_SECONDS = 900  # a run that was launched this long ago and has not started never will
 ENDS = {dg.DagsterEventType.RUN_SUCCESS, dg.DagsterEventType.RUN_FAILURE, dg.DagsterEventType.RUN_CANCELED}
 KILLED = "Its process was killed, or the machine went down. The next run takes up what it left unfinished."
+STOPPED = "The run was stopped. The next one takes up what it left unfinished."
 
 
 class SiteInstance(dg.DagsterInstance):
@@ -34,6 +37,7 @@ class SiteInstance(dg.DagsterInstance):
         super().__init__(*arguments, **options)
         self._held: dict[str, FileLock] = {}
         self._unrecorded: set[str] = set()
+        self._is_partial = lru_cache(maxsize=16)(self._is_partial_run)
 
     @classmethod
     def config_schema(cls) -> dict[str, Any]:
@@ -65,7 +69,11 @@ class SiteInstance(dg.DagsterInstance):
             with explaining_full_disk(self.root_directory):
                 if event.dagster_event_type == dg.DagsterEventType.RUN_START:
                     self._hold(event.run_id)
-                super().handle_new_event(_without_traceback(event, Path(self.root_directory).resolve().parent), **options)
+                if names_a_month(event) and self._is_partial(event.run_id):
+                    event = without_incomplete_month(event)
+                super().handle_new_event(
+                    _without_traceback(event, Path(self.root_directory).resolve().parent), **options
+                )
         except InputError:
             # Stop the run once. Dagster then records the failure, for which there is no room either.
             if event.is_dagster_event and event.run_id not in self._unrecorded:
@@ -74,6 +82,9 @@ class SiteInstance(dg.DagsterInstance):
         finally:
             if event.dagster_event_type in ENDS and (lock := self._held.pop(event.run_id, None)):
                 lock.release()
+
+    def _is_partial_run(self, run_id: str) -> bool:
+        return bool((run := self.get_run_by_id(run_id)) and is_partial(run.tags))
 
     def _tidy(self) -> None:
         _clear_work(self)
@@ -157,6 +168,11 @@ def _remedy(error: SerializableErrorInfo | None, home: Path) -> str | None:
     while error:
         if error.message.startswith("energy_pipeline.") and error.cls_name in _names(InputError):
             return error.message.partition(": ")[2].strip()
+        if (
+            error.cls_name == dg.DagsterExecutionInterruptedError.__name__
+            or "Query interrupted" in error.message
+        ):
+            return STOPPED
         if explained := full_disk(home, error.message):
             return str(explained)
         error = error.cause

@@ -1,7 +1,11 @@
 """Running the pipeline from this process, recorded in the site's Dagster instance."""
 
+import logging
 import shutil
-from collections.abc import Mapping
+import signal
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import dagster as dg
@@ -11,7 +15,7 @@ from filelock import FileLock
 from energy_pipeline.defs.assembly import build_definitions
 from energy_pipeline.defs.distributed import servers
 from energy_pipeline.defs.distributed.runs import execute_on_workers, open_shared_instance
-from energy_pipeline.defs.instance import create_storage
+from energy_pipeline.defs.instance import STOPPED, create_storage
 from energy_pipeline.defs.partitions import monthly
 from energy_pipeline.defs.plain_path import plain_path
 from energy_pipeline.defs.runs import FORECAST_TAG, PIPELINE, issue_tags, month_tags
@@ -20,6 +24,7 @@ from energy_pipeline.files import replacing
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 
+log = logging.getLogger(__name__)
 # Progress and errors reach the terminal through the command line's own handler.
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -29,7 +34,8 @@ def run(project: Project, at: pd.Timestamp | None = None) -> None:
     now = pd.Timestamp.now("UTC")
     if at is not None and at > now:
         raise ArgumentError(f"{at.tz_convert(project.site.timezone):%Y-%m-%d %H:%M} has not come yet.")
-    launch(project, Month.of(at or now, project.site.timezone), issue_tags(at or now, live=at is None))
+    month = Month.of(at or now, project.site.timezone)
+    launch(project, month, month, issue_tags(at or now, live=at is None))
 
 
 def backfill(project: Project, first: Month, last: Month, forecast: str | None = None) -> None:
@@ -39,7 +45,7 @@ def backfill(project: Project, first: Month, last: Month, forecast: str | None =
     if first > running:
         raise ArgumentError(f"{first} has not begun. A backfill replays the past.")
     site.require_forecast(forecast)
-    launch(project, first, month_tags(first, min(last, running), forecast))
+    launch(project, first, min(last, running), {FORECAST_TAG: forecast} if forecast else {})
 
 
 def open_instance(project: Project) -> dg.DagsterInstance:
@@ -49,7 +55,7 @@ def open_instance(project: Project) -> dg.DagsterInstance:
     folder = project.folder("dagster")
     with FileLock(folder / "setup.lock"):  # two first runs must not both create its tables
         if not (settings := folder / "dagster.yaml").exists():
-            create_storage(folder)
+            create_storage(Path(plain_path(project.home, folder)))
             with replacing(settings) as scratch:
                 shutil.copyfile(Path(__file__).with_name(settings.name), scratch)
         if servers.are_named():
@@ -59,11 +65,39 @@ def open_instance(project: Project) -> dg.DagsterInstance:
     return instance
 
 
-def launch(project: Project, first: Month, tags: Mapping[str, str]) -> None:
-    """One run of the pipeline, from month `first` on. It raises the error of the first step that fails."""
-    with open_instance(project) as instance:
+def launch(project: Project, first: Month, last: Month, tags: Mapping[str, str]) -> None:
+    """One run over those months. It raises the error of the first step that fails."""
+    tags = {**month_tags(first, last), **tags}
+    with _stoppable(), open_instance(project) as instance:
         if servers.are_named():
             execute_on_workers(project, instance, monthly(project, since=first), QUIET, tags)
         else:
             job = build_definitions(project, since=first).resolve_job_def(PIPELINE)
             job.execute_in_process(instance=instance, run_config=QUIET, tags=tags)
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """Ends a run that SIGTERM or Ctrl+C has interrupted with a KeyboardInterrupt."""
+    on_sigterm = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    except BaseException as error:
+        if not _is_interrupt(error):
+            raise
+        log.warning("%s", STOPPED)
+        raise KeyboardInterrupt from None
+    finally:
+        if on_sigterm is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, on_sigterm)  # Dagster leaves it ignored if SIGINT is
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    """Libraries wrap it in their own errors, and DuckDB replaces it."""
+    while error:
+        if isinstance(error, dg.DagsterExecutionInterruptedError | KeyboardInterrupt):
+            return True
+        if isinstance(error, RuntimeError) and str(error) == "Query interrupted":
+            return True
+        error = error.__cause__ or error.__context__
+    return False

@@ -21,7 +21,10 @@ def plain_path(home: Path, folder: Path) -> str:
     if not SPECIAL.search(str(folder)):
         return str(folder)
     cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    for links in (Path(cache, "energy-pipeline"), Path(tempfile.gettempdir(), f"energy-pipeline-{os.getuid()}")):
+    for links in (
+        Path(cache, "energy-pipeline"),
+        Path(tempfile.gettempdir(), f"energy-pipeline-{os.getuid()}"),
+    ):
         with suppress(OSError):
             links.mkdir(mode=0o700, parents=True, exist_ok=True)
             link = links / digest(str(home))

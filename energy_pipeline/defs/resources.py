@@ -12,5 +12,5 @@ def resources(project: Project) -> dict[str, object]:
     return {
         "project": dg.ResourceDefinition.hardcoded_resource(project, "The site and its home folder."),
         # Named, or a run from the command line would keep its batches in memory, and could not be resumed.
-        "io_manager": dg.fs_io_manager,
+        "io_manager": dg.FilesystemIOManager(),
     }

@@ -1,17 +1,21 @@
-"""What a step tells Dagster about the tables that it wrote.
+"""What a step tells Dagster about the tables that it wrote."""
 
-Dagster marks every partition of a run as materialized, or as failed. So only a run that makes whole months
-has partitions. Any other run, such as a live one, reports a month by itself once that month is complete.
-"""
-
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import dagster as dg
 import pandas as pd
 
-from energy_pipeline.defs.runs import CATCH_UP_TAG, LIVE_TAG, Context, issue_months, partition_months, scope_of
+from energy_pipeline.defs.partial_months import COMPLETE
+from energy_pipeline.defs.runs import (
+    CATCH_UP_TAG,
+    LIVE_TAG,
+    Context,
+    is_partial,
+    partition_months,
+    scope_of,
+)
 from energy_pipeline.forecast.pipeline.completeness import has_all_issues
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
@@ -33,10 +37,15 @@ def written(
     if dg.AssetKey(table) not in context.selected_asset_keys:
         return
     with project.warehouse.reading() as db:
-        columns = [dg.TableColumn(name, kind) for name, kind, *_ in db.execute(f"describe {table}").fetchall()]
+        columns = [
+            dg.TableColumn(name, kind) for name, kind, *_ in db.execute(f"describe {table}").fetchall()
+        ]
         is_view = scalar(db, "select count(*) from duckdb_views() where view_name = ?", [table])
         rows = {} if is_view else {"dagster/row_count": scalar(db, f"select count(*) from {table}")}
-    metadata = {"dagster/table_name": table, "dagster/column_schema": dg.TableSchema(columns)} | rows
+    metadata: Metadata = {
+        "dagster/table_name": table,
+        "dagster/column_schema": dg.TableSchema(columns),
+    } | rows
     yield dg.Output(None, table, metadata | figures, dg.DataVersion(version) if version else None)
 
 
@@ -53,47 +62,47 @@ class MonthlyTable:
     is_complete: Callable[[Connection, Scope, Month, str], bool] = has_all_issues  # for one forecast
 
     def written(
-        self, context: Context, project: Project, changed: Iterable[Month] = (), **figures: Any
+        self, context: Context, project: Project, changed: Collection[Month] = (), **figures: Any
     ) -> Iterator[dg.Output | dg.AssetMaterialization]:
-        """As `written`, with each month's own metadata. `changed` are months beyond those of the run."""
-        key, scope, partitions = dg.AssetKey(self.name), scope_of(context, project.site), partition_months(context)
+        """As `written`, with each month's own metadata. `changed` months need not be the run's."""
+        key, scope, partitions = (
+            dg.AssetKey(self.name),
+            scope_of(context, project.site),
+            partition_months(context),
+        )
         if key not in context.selected_asset_keys:
             return
-        others = sorted({*changed, *_months_to_report(context, key, scope)} - set(partitions))
+        # Replaying a part of a month does not refresh the rest of it, so a stale month must stay stale.
+        is_replay = is_partial(context.run.tags) and not {LIVE_TAG, CATCH_UP_TAG} & context.run.tags.keys()
+        shown = context.instance.get_materialized_partitions(key) if is_replay else set()
+        metadata: dict[Month, Metadata] = {}
         with project.warehouse.reading() as db:
-            complete = [
-                month
-                for month in others
-                if all(self.is_complete(db, scope, month, forecast) for forecast in project.site.forecasts)
-            ]
-            metadata = {month: self.describe(db, scope, month) for month in (*partitions, *complete)}
+            for month in sorted({*partitions, *changed}):
+                metadata[month] = self.describe(db, scope, month)
+                is_whole = month in partitions and not is_partial(context.run.tags)
+                metadata[month][COMPLETE] = is_whole or (
+                    (month in changed or str(month) not in shown)
+                    and all(self.is_complete(db, scope, month, name) for name in project.site.forecasts)
+                )
         for month in partitions:
             dg.AssetExecutionContext.get().add_asset_metadata(metadata[month], key, str(month))
+        complete = [month for month in metadata if month not in partitions and metadata[month][COMPLETE]]
         yield from written(context, project, self.name, **figures)
         # The output's own event holds the versions of the inputs, by which Dagster tells a stale month.
         if complete and (event := _own_materialization(context, key)):
             for month in complete:
                 yield dg.AssetMaterialization(
-                    key, metadata=event.metadata | metadata[month], partition=str(month), tags=event.tags
+                    key, metadata={**event.metadata, **metadata[month]}, partition=str(month), tags=event.tags
                 )
-
-
-def _months_to_report(context: Context, key: dg.AssetKey, scope: Scope) -> set[Month]:
-    """Replaying a part of a month does not refresh the rest of it, so a stale month stays stale."""
-    if partition_months(context):
-        return set()
-    months = issue_months(scope)
-    if not months or {LIVE_TAG, CATCH_UP_TAG} & context.run.tags.keys():
-        return months
-    shown = context.instance.get_materialized_partitions(key)
-    return {month for month in months if str(month) not in shown}
 
 
 def _own_materialization(context: Context, key: dg.AssetKey) -> dg.AssetMaterialization | None:
     recent = context.instance.fetch_materializations(key, limit=1).records
     if not (recent and recent[0].run_id == context.run.run_id):  # another run has written one since
         recent = context.instance.fetch_materializations(key, limit=1000).records
-    return next((record.asset_materialization for record in recent if record.run_id == context.run.run_id), None)
+    return next(
+        (record.asset_materialization for record in recent if record.run_id == context.run.run_id), None
+    )
 
 
 def as_table(rows: pd.DataFrame) -> dg.TableMetadataValue:

@@ -7,7 +7,6 @@ from typing import TypeVar
 import dagster as dg
 import pandas as pd
 
-from energy_pipeline.errors import InputError
 from energy_pipeline.site.clock import Month, latest_tick
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.settings import Site
@@ -21,17 +20,17 @@ LIVE_TAG = "energy-pipeline/live"
 AT_TAG = "energy-pipeline/at"
 FORECAST_TAG = "energy-pipeline/forecast"
 SPAN_TAG = "energy-pipeline/span"
-MONTHS_TAG = "energy-pipeline/months"
 CATCH_UP_TAG = "energy-pipeline/catch-up"
 MOST_REDOS = 3
 
 
-
-def month_tags(first: Month, last: Month, forecast: str | None = None) -> dict[str, str]:
-    """For a run that replays whole months. With one `forecast` alone, it does not have them as partitions."""
-    if forecast:
-        return {MONTHS_TAG: f"{first}/{last}", FORECAST_TAG: forecast}
+def month_tags(first: Month, last: Month) -> dict[str, str]:
     return {"dagster/asset_partition_range_start": str(first), "dagster/asset_partition_range_end": str(last)}
+
+
+def is_partial(tags: Mapping[str, str]) -> bool:
+    """Whether a run with these tags makes only some of the issues of its months."""
+    return bool({AT_TAG, SPAN_TAG, FORECAST_TAG} & tags.keys())
 
 
 def issue_tags(at: datetime, *, live: bool) -> dict[str, str]:
@@ -50,37 +49,18 @@ def span_of(tags: Mapping[str, str]) -> tuple[pd.Timestamp, pd.Timestamp]:
 
 
 def partition_months(context: Context) -> tuple[Month, ...]:
-    """Empty in a run without partitions, and in the step of an asset without any."""
-    if context.assets_def.partitions_def and (context.has_partition_key or context.has_partition_key_range):
-        return tuple(map(Month.parse, context.partition_keys))
-    return ()
+    """Empty in the step of an asset without partitions."""
+    return tuple(map(Month.parse, context.partition_keys)) if context.assets_def.partitions_def else ()
 
 
 def scope_of(context: Context, site: Site) -> Scope:
-    """The issues that the run is to make. A refresh has none."""
+    """The issues that the run is to make."""
     tags, months = context.run.tags, partition_months(context)
     at = pd.Timestamp(tags[AT_TAG]).tz_convert("UTC") if AT_TAG in tags else None
     if LIVE_TAG in tags and (forecast := site.forecasts.get(tags.get(FORECAST_TAG, ""))):
         at = _overtaken_at(context.instance, context.run, forecast.issue, site.timezone) or at
     span = span_of(tags) if SPAN_TAG in tags else None
-    if span:
-        months = tuple(Month.of(span[0], site.timezone).through(Month.of(span[1], site.timezone)))
-    elif at is not None:
-        months = (Month.of(at, site.timezone),)
-    elif MONTHS_TAG in tags:
-        months = tuple(Month.through(*map(Month.parse, tags[MONTHS_TAG].split("/"))))
     return Scope(site, months, at, live=LIVE_TAG in tags, only=tags.get(FORECAST_TAG), span=span)
-
-
-def required_scope(context: Context, site: Site) -> Scope:
-    if not (scope := scope_of(context, site)).months:
-        raise InputError("This asset is partitioned by month. Launch the run for a month, or a range of them.")
-    return scope
-
-
-def issue_months(scope: Scope) -> set[Month]:
-    """The latest issue at a time may lie in the month before it."""
-    return {month for forecast in scope.forecasts for month in scope.issues(forecast)}
 
 
 def is_in_run(context: Context, asset: str) -> bool:

@@ -19,8 +19,8 @@ from energy_pipeline.site.settings import Site
 
 TRAINING_DATA, FORECAST_DATA = "training_data", "forecast_data"
 ASSETS = {
-    TRAINING_DATA: "The readings and weather from before each month's cutoffs. When they change, that month's "
-    "clusters and models become stale.",
+    TRAINING_DATA: "The readings and weather from before each month's cutoffs. When they change, "
+    "that month's clusters and models become stale.",
     FORECAST_DATA: "The readings and weather until each month's end. When they change, that month's "
     "forecasts, metrics and plans become stale.",
 }
@@ -36,17 +36,24 @@ def report_versions(context: Context, project: Project, months: Iterable[Month] 
     """Observes each month whose version has changed, among those observed before and the given `months`."""
     with project.warehouse.reading() as db:
         versions = DataVersions.read(db, project.site)
-    for name, version_of in {TRAINING_DATA: versions.for_training, FORECAST_DATA: versions.for_forecasts}.items():
+    for name, version_of in {
+        TRAINING_DATA: versions.for_training,
+        FORECAST_DATA: versions.for_forecasts,
+    }.items():
         tags = context.instance.event_log_storage.get_latest_tags_by_partition(
             dg.AssetKey(name), dg.DagsterEventType.ASSET_OBSERVATION, [VERSION_TAG]
         )
         for month in sorted({*months, *map(Month.parse, tags)}):
             if (version := version_of(month)) != tags.get(str(month), {}).get(VERSION_TAG):
-                context.log_event(dg.AssetObservation(name, partition=str(month), tags={VERSION_TAG: version}))
+                context.log_event(
+                    dg.AssetObservation(name, partition=str(month), tags={VERSION_TAG: version})
+                )
 
 
 def forecasting_version(site: Site) -> str:
-    """A code version for clusters, models and forecasts, so that an edit to their settings makes them stale."""
+    """The code version of clusters, models and forecasts: an edit to their settings makes them stale."""
     place = site.timezone, site.step, site.latitude, site.longitude, site.country
     levels = [site.levels(name) for name in site.forecasts]
-    return digest(METHOD, place, site.forecasts, levels, site.series, site.effort, site.models, site.districts)
+    return digest(
+        METHOD, place, site.forecasts, levels, site.series, site.effort, site.models, site.districts
+    )

@@ -1,14 +1,16 @@
-"""The plan's part in a run: which issues are planned and replayed, and what is kept."""
+"""The planning steps: which issues are planned, and evaluating the plans against what was measured."""
 
 import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from energy_pipeline.durations import SECOND
+from energy_pipeline.forecast.pipeline.completeness import has_all_issues
 from energy_pipeline.hashing import digest
 from energy_pipeline.plan import queries
 from energy_pipeline.plan.carried_state import MARGIN
@@ -42,6 +44,19 @@ def plan_issues(scope: Scope, plan: PlanSettings) -> dict[Month, pd.DatetimeInde
     return {Month.of(issue, zone): picked for issue in picked}
 
 
+def has_all_plans(db: Connection, scope: Scope, month: Month, forecast: str) -> bool:
+    """Whether every issue of this forecast that is to be planned in the month so far has been."""
+    plan = scope.site.plan
+    if not plan or forecast != plan.forecast or finished_with(db, "plan", str(month)):
+        return True
+    issued = "select distinct issued_at from out_forecasts where forecast = ? and month = ?"
+    due = plan_issues(Scope(scope.site, (month,), now=scope.now), plan)[month]
+    due = due[due.isin(db.execute(issued, [forecast, month.first_day]).df()["issued_at"])]
+    return has_all_issues(db, scope, month, forecast) and bool(
+        due.isin(list(queries.planned_issues(db, month))).all()
+    )
+
+
 @dataclass(frozen=True)
 class PlanStage:
     warehouse: Warehouse
@@ -50,25 +65,32 @@ class PlanStage:
     prices: PriceList
     _planners: dict[Month, Planner] = field(default_factory=dict, init=False)
 
-    def run(self) -> Counter[str]:
-        """Plan the scope's issues, replay what has been measured since, and count the new plans by status."""
-        months = {
-            month: issues for month, issues in plan_issues(self.scope, self.plan).items() if len(issues)
-        }
+    @classmethod
+    def of(cls, warehouse: Warehouse, scope: Scope) -> Self:
+        """For a site that has a plan."""
+        assert scope.site.plan
+        return cls(warehouse, scope, scope.site.plan, PriceList.of(scope.site))
+
+    def make_plans(self) -> Counter[str]:
+        """Plans the scope's issues, and counts the new plans by status."""
+        months = self._issues_by_month()
         statuses: Counter[str] = Counter()
-        told: set[str] = set()
-        progress = Progress("Months planned", len(months))
-        for month, issues in months.items():
+        warnings: set[str] = set()
+        for month, issues in Progress("Months planned", len(months)).counting(months.items()):
             plans = self._plan_month(month, issues)
             statuses.update(planned.outcome.status for planned in plans)
-            told.update(warning for planned in plans for warning in planned.warnings)
-            # A month's last plans are measured in the next one.
-            for replayed in (month,) if month + -1 in months else (month + -1, month):
-                self._replay_month(replayed)
-            progress.advance()
-        for warning in sorted(told):
+            warnings.update(warning for planned in plans for warning in planned.warnings)
+        for warning in sorted(warnings):
             log.warning("%s", warning)
         return statuses
+
+    def evaluate_plans(self) -> None:
+        """Fills out_plan_hindsight, also for the month before, whose last plans are measured in the next."""
+        for month in sorted({month + back for month in self._issues_by_month() for back in (-1, 0)}):
+            self._evaluate_month(month)
+
+    def _issues_by_month(self) -> dict[Month, pd.DatetimeIndex]:
+        return {month: issues for month, issues in plan_issues(self.scope, self.plan).items() if len(issues)}
 
     def _planner(self, db: Connection, month: Month) -> Planner:
         if month not in self._planners:
@@ -87,19 +109,19 @@ class PlanStage:
             measured = queries.measured(db, site, self.plan, month)
             # A live plan follows on from last month's, but a replay starts each month afresh.
             first = due[0] - MARGIN if self.scope.live else month.start(site.timezone)
-            standing = queries.stored_plans(db, min(first, month.start(site.timezone)), due[-1])
+            earlier = queries.stored_plans(db, min(first, month.start(site.timezone)), due[-1])
             finished = finished_with(db, "plan", str(month))
         bounds = (due[0], due[0]) if is_single else self.scope.bounds(self.plan.forecast, month)
-        standing = standing[standing.live | (standing.issued_at < bounds[0])]
+        earlier = earlier[earlier.live | (earlier.issued_at < bounds[0])]
         known = list(plan_inputs(site, self.plan, forecasts, self.prices))
         if is_single and not known:
             when = f"{due[0].tz_convert(site.timezone):%Y-%m-%d %H:%M}"
             log.warning("The latest plan was due at %s, but no forecast was issued then.", when)
             return []
-        inputs = self._digest(known, planner.scales, measured.charge, measured.power, standing)
+        inputs = self._digest(known, planner.scales, measured.charge, measured.power, earlier)
         if is_whole and inputs == finished:
             return []
-        plans = list(planner.plan_each(known, measured, standing))
+        plans = list(planner.plan_each(known, measured, earlier))
         tables = plan_tables(site, plans)
         with self.warehouse.transaction() as db:
             self._write(db, month, tables, bounds)
@@ -118,18 +140,18 @@ class PlanStage:
                 new = rows[~rows.issued_at.isin(live)]
                 insert(db, name, new.assign(live=self.scope.live, month=month.first_day))
 
-    def _replay_month(self, month: Month) -> None:
+    def _evaluate_month(self, month: Month) -> None:
         site = self.scope.site
         start, end = month.start(site.timezone), month.end(site.timezone)
         with self.warehouse.reading() as db:
             plans, finished = queries.stored_plans(db, start, end), finished_with(db, "hindsight", str(month))
             if plans.empty and finished is None:
                 return
-            happened = queries.happened(db, site, start, end + MARGIN)
-        spans = list(replays(plans, happened, self.prices))
-        known = [outlook for outlook, _ in spans]
-        # The plans stand in for the scales that shaped them, which take a year of readings to work out.
-        inputs = self._digest(known, plans[plans.issued_at.isin([outlook.issued_at for outlook in known])])
+            actuals = queries.happened(db, site, start, end + MARGIN)
+        spans = list(replays(plans, actuals, self.prices))
+        known = [each for each, _ in spans]
+        # The hash takes the plans in place of their scales, which need a year of readings to compute.
+        inputs = self._digest(known, plans[plans.issued_at.isin([each.issued_at for each in known])])
         if inputs == finished:
             return
         with self.warehouse.reading() as db:
@@ -146,11 +168,9 @@ class PlanStage:
         return digest(settings, *(item for part in parts for item in part), *others)
 
 
-def _arrays(outlook: PlanInputs) -> np.ndarray:
-    prices = outlook.prices
-    return np.array(
-        [outlook.demand, outlook.lower, outlook.upper, outlook.generation, prices.import_, prices.export]
-    )
+def _arrays(each: PlanInputs) -> np.ndarray:
+    prices = each.prices
+    return np.array([each.demand, each.lower, each.upper, each.generation, prices.import_, prices.export])
 
 
 def _warn(db: Connection, month: Month, plans: Sequence[Planned]) -> None:

@@ -72,7 +72,9 @@ def _evaluate_variant(
     scratch: Warehouse, label: str, site: Site, plan: PlanSettings, months: Sequence[Month]
 ) -> dict[str, object]:
     log.info("Planning: %s", label)
-    PlanStage(scratch, Scope(site, months=tuple(months)), plan, PriceList.of(site)).run()
+    stage = PlanStage(scratch, Scope(site, months=tuple(months)), plan, PriceList.of(site))
+    stage.make_plans()
+    stage.evaluate_plans()
     with scratch.transaction() as db:
         next(model for model in models() if model.name == "out_plan_worth_monthly").build(db)
         worth = total_worth(db).reindex(["no_plan", "battery", "plan", "foresight"])

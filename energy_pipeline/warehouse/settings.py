@@ -1,8 +1,8 @@
 """What the SQL models need to know of site.yaml."""
 
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.upstream import MissingUpstreamError
+from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.warehouse.leftovers import clear_leftovers
 
 

@@ -47,6 +47,15 @@ def models() -> tuple[SqlModel, ...]:
     return tuple(found[name] for name in order if name in found)
 
 
+def with_ancestors(name: str) -> list[SqlModel]:
+    """The models that this one reads, directly or not, in the order of `models`, and then this one."""
+    wanted = {name}
+    for model in reversed(models()):
+        if model.name in wanted:
+            wanted |= model.reads
+    return [model for model in models() if model.name in wanted]
+
+
 def _model(parser: duckdb.DuckDBPyConnection, file: Path) -> SqlModel:
     sql = file.read_text(encoding="utf-8")
     monthly = next(iter(re.findall(r"^-- @monthly (\w+)$", sql, re.MULTILINE)), None)

@@ -9,7 +9,8 @@ from energy_pipeline.forecast.data.history import History
 from energy_pipeline.forecast.data.index import ForecastIndex
 from energy_pipeline.forecast.data.timeline import timestamps
 from energy_pipeline.forecast.prediction.predicting import predict
-from energy_pipeline.forecast.training.fitting import TrainingConfig, fit_group
+from energy_pipeline.forecast.training.clustering import Clusters
+from energy_pipeline.forecast.training.fitting import TrainingConfig, clusters_of, fit_group
 from energy_pipeline.weather.network import (
     LOCAL_TEMPERATURE,
     FittedNetwork,
@@ -41,9 +42,8 @@ def try_temperatures(
     for name, vintages in extra_inputs.items():
         weather_forecasts = shared.plus(vintages)
         known = weather_forecasts.known(cutoff, int(timeline.index(np.array(cutoff))) + timeline.steps(24))
-        [fit] = fit_group(
-            [ForecastContext(timeline, demand, demand.as_of(cutoff), known, cutoff)], config, {}
-        )
+        context = ForecastContext(timeline, demand, demand.as_of(cutoff), known, cutoff)
+        [fit] = fit_group([context], config, [clusters_of(context, config) or Clusters.single()], {})
         if fit.forecaster is None:
             return pd.DataFrame()
         rows = {

@@ -1,11 +1,13 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.forecast.training import archive
 from energy_pipeline.forecast.training.forecaster import Fit, FitSummary
+from tests.made_up import demand, hours, replay, write_site
 
 
 def test_a_model_file_is_plain_arrays_and_json_and_reads_back(tmp_path):
@@ -31,3 +33,18 @@ def test_a_damaged_file_says_so(tmp_path):
     assert not archive.is_intact(tmp_path / "m.npz")
     with pytest.raises(InputError, match="damaged"):
         archive.load(tmp_path / "m.npz")
+
+
+def test_a_model_with_a_class_that_is_no_longer_known_is_fitted_again(tmp_path, caplog):
+    times = hours("2023-02-01", "2023-03-04")
+    project = write_site(tmp_path, pd.DataFrame({"home": demand(times)}, times), effort="fast")
+    replay(project, "2023-03")
+    [file] = project.models.rglob("*.npz")
+    with np.load(file) as stored:
+        arrays = dict(stored)
+    arrays["outline"] = np.frombuffer(arrays["outline"].tobytes().replace(b'"Encoder"', b'"Gone"'), np.uint8)
+    np.savez(file, **arrays)
+
+    assert archive.is_intact(file)
+    assert replay(project, "2023-03")[0] == 1
+    assert "is fitted again" in caplog.text and archive.load(file).forecaster

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from energy_pipeline import stable_ids
 from energy_pipeline.forecast.pipeline import forecast_work, series_predictor, training_work
-from energy_pipeline.forecast.training import archive, candidates
+from energy_pipeline.forecast.training import candidates
 from energy_pipeline.forecast.training.candidates import CROWD, Candidates
 from tests.made_up import HOUR, demand, forecasts, hours, replay, sunshine, utc, weather_runs, write_site
 
@@ -58,9 +59,9 @@ def test_a_live_run_in_child_processes_gives_the_forecast_of_a_backfill(backfill
 
 
 def test_a_child_that_only_forecasts_can_open_every_kind_of_model():
-    program = f"import {series_predictor.__name__}, {archive.__name__} as archive; print(*archive.CLASSES)"
+    program = f"import {series_predictor.__name__}, {stable_ids.__name__} as ids; print(*ids.CLASSES)"
     known = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert {model.lean().__name__ for model in candidates.SENSOR_MODELS.values()} <= set(known)
+    assert {stable_ids.IDS[model.lean()] for model in candidates.SENSOR_MODELS.values()} <= set(known)
 
 
 def test_no_input_reaches_past_the_days_that_it_looks_back(backfilled, tmp_path, monkeypatch):

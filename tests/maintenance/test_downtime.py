@@ -15,7 +15,6 @@ from energy_pipeline.defs.launch import open_instance
 from energy_pipeline.defs.maintenance.catching_up import gaps
 from energy_pipeline.defs.maintenance.routine import run_maintenance
 from energy_pipeline.defs.runs import scope_of
-from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.stage import PlanStage
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
@@ -73,8 +72,7 @@ class Daemon:
 
 def issue_and_plan(project, at, *, live):
     replay(project, at=at, live=live)
-    site = project.site
-    PlanStage(project.warehouse, Scope(site, at=at, live=live), site.plan, PriceList.of(site)).run()
+    PlanStage.of(project.warehouse, Scope(project.site, at=at, live=live)).make_plans()
 
 
 def issues(project, table="out_forecasts"):

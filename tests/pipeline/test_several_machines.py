@@ -14,7 +14,7 @@ from click.testing import CliRunner
 
 from benchmarks.loopback import free_port, redis_server, running, wait_for
 from energy_pipeline.cli.main import main
-from energy_pipeline.defs.assembly import build_definitions, rebuild_definitions
+from energy_pipeline.defs.assembly import build_definitions, rebuild_job
 from energy_pipeline.defs.distributed.origin import Origin
 from energy_pipeline.defs.distributed.servers import POSTGRES, REDIS
 from energy_pipeline.defs.queues import FITTING, QUEUE_TAG
@@ -60,7 +60,9 @@ def refusal(project, command="run", *options):
 def test_only_the_steps_that_take_and_return_files_leave_the_warehouse_queue(make_project):
     job = build_definitions(make_project()).resolve_job_def("pipeline")
     queues = {op.name: op.tags[QUEUE_TAG] for op in job.graph.iterate_op_defs() if QUEUE_TAG in op.tags}
-    assert queues == {"train_networks": "gpu", "fit_models": "fitting", "predict": "fitting"}
+    assert queues == {"train_networks": "gpu"} | dict.fromkeys(
+        ["find_clusters", "fit_models", "predict"], "fitting"
+    )
 
 
 def test_every_job_goes_to_the_workers_and_has_no_setting_that_shows_a_server(make_project, named):
@@ -82,8 +84,8 @@ def test_one_machine_imports_none_of_the_optional_libraries(make_project):
 
 def test_a_worker_gets_the_runs_months_from_the_site_file_alone_and_writes_nothing(make_project):
     project = make_project()
-    defs = rebuild_definitions(str(project.site.file), str(project.home), "2019-07", "a run")
-    assert defs.resolve_job_def("pipeline").partitions_def.get_first_partition_key() == "2019-07"
+    job = rebuild_job(str(project.site.file), str(project.home), "2019-07", "pipeline", "a run")
+    assert job.partitions_def.get_first_partition_key() == "2019-07"
     assert list(project.site.folder.iterdir()) == [project.site.file]
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.problem import GridConnection, Problem
 from energy_pipeline.plan.stage import PlanStage
 from energy_pipeline.project import Project
@@ -109,8 +108,10 @@ class PlannedSite:
         return self._run(Scope(self.project.site, at=self.local(at), live=live))
 
     def _run(self, scope):
-        site = self.project.site
-        return PlanStage(self.project.warehouse, scope, site.plan, PriceList.of(site)).run()
+        stage = PlanStage.of(self.project.warehouse, scope)
+        statuses = stage.make_plans()
+        stage.evaluate_plans()
+        return statuses
 
     def rows(self, table="out_plans"):
         return self.project.warehouse.frame(f"from {table} order by all")

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.hashing import digest
+from energy_pipeline.quality.checks.validation import run_checks
 from energy_pipeline.quality.masks.readings import update_readings
 from energy_pipeline.warehouse.database import insert
 
@@ -50,8 +51,13 @@ class Bench:
         (self.project.site.folder / name).write_text(text, encoding="utf-8")
         return self
 
+    def mask(self, now=None):
+        """Runs the checks and the masks, and returns how many series were masked anew."""
+        run_checks(self.project, now=now)
+        return update_readings(self.project)
+
     def readings(self, series="home", quantity="power"):
-        update_readings(self.project)
+        self.mask()
         query = "from core_readings where series = ? and quantity = ? order by starts_at"
         return self.project.warehouse.frame(query, [series, quantity])
 

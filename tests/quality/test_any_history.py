@@ -12,8 +12,10 @@ from energy_pipeline.ingest.sources import manifest
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
 from energy_pipeline.quality import raw
+from energy_pipeline.quality.checks.validation import run_checks
 from energy_pipeline.quality.masks import readings
 from energy_pipeline.quality.masks.readings import update_readings
+from energy_pipeline.steps import update_data
 
 HOURS = pd.date_range("2024-09-20", periods=24 * 60, freq="h", tz="Europe/Berlin")  # with a 25-hour day
 LOCAL = {"column": "time", "marks": "start"}
@@ -101,11 +103,6 @@ def project(make_project, monkeypatch):
     return make_project(**SITE)
 
 
-def run(project):
-    ingest(project)
-    update_readings(project)
-
-
 def tables(project):
     with project.warehouse.reading() as db:
         return {name: db.execute(f"select t::varchar from {name} t order by 1").fetchall() for name in TABLES}
@@ -114,7 +111,7 @@ def tables(project):
 def first_run(project):
     fresh = Project(project.site, project.home.with_name("fresh"))
     shutil.rmtree(fresh.home, ignore_errors=True)
-    run(fresh)
+    update_data(fresh)
     return tables(fresh)
 
 
@@ -124,7 +121,7 @@ def test_files_that_grow_shrink_change_and_go_give_the_tables_of_a_first_run(pro
     for turn in range(1, 7):
         for name in files.chance.choice(list(FILES), 8):
             files.change(name)
-        run(project)
+        update_data(project)
         if turn % 3 == 0:
             assert tables(project) == first_run(project)
 
@@ -133,7 +130,7 @@ def test_a_new_hour_rewrites_only_the_files_tails_and_the_running_month(project,
     files = Files(tmp_path, 0)
     for name in FILES:
         files.grow(name, 400)
-    run(project)
+    update_data(project)
     with project.warehouse.transaction() as db:
         db.execute("update raw_readings set note = 'estimated' where line = 2 and series = 'own_roof'")
         db.execute("update core_readings set corrected_value = -1")
@@ -143,6 +140,7 @@ def test_a_new_hour_rewrites_only_the_files_tails_and_the_running_month(project,
     ingest(project)
     with project.warehouse.transaction() as db:
         assert db.execute("update raw_readings set note = null where note = 'estimated'").fetchone() == (1,)
+    run_checks(project)
     update_readings(project)
     rewritten = """select distinct month(timezone('Europe/Berlin', starts_at)) from core_readings
         where corrected_value is null"""
@@ -153,7 +151,7 @@ def test_a_new_hour_rewrites_only_the_files_tails_and_the_running_month(project,
 
 def test_cleaning_that_stops_halfway_is_taken_up_again(project, tmp_path, monkeypatch):
     files = Files(tmp_path, 0)
-    run(project)
+    update_data(project)
     for name in FILES:
         files.grow(name, 100)
     write = readings.write_differences
@@ -167,7 +165,7 @@ def test_cleaning_that_stops_halfway_is_taken_up_again(project, tmp_path, monkey
         patch.setattr(raw, "BATCH_ROWS", 1)
         patch.setattr(readings, "write_differences", until_the_third)
         with pytest.raises(KeyboardInterrupt):
-            run(project)
+            update_data(project)
     assert update_readings(project) == 5
     assert tables(project) == first_run(project)
 
@@ -175,5 +173,5 @@ def test_cleaning_that_stops_halfway_is_taken_up_again(project, tmp_path, monkey
 def test_runs_at_once_double_no_row(project, tmp_path):
     Files(tmp_path, 0)
     with ThreadPoolExecutor() as pool:
-        list(pool.map(run, [project] * 3))
+        list(pool.map(update_data, [project] * 3))
     assert tables(project) == first_run(project)

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 from numpy import nan
 
-from energy_pipeline.defs.assets.quality import definitions
+from energy_pipeline.defs.assets.checks import assets
 from energy_pipeline.errors import InputError
-from energy_pipeline.quality.checks import validation
+from energy_pipeline.quality.checks import expectations
 from energy_pipeline.quality.checks.validation import run_checks
 from energy_pipeline.quality.masks.readings import update_readings
 from energy_pipeline.web.sections import draw
@@ -15,7 +15,6 @@ VARIED = np.random.default_rng(0).uniform(2, 4, 24 * 14)
 
 
 def failures(site, at=None):
-    update_readings(site.project)
     return {
         outcome.check.name: dict(outcome.failures)
         for outcome in run_checks(site.project, at)
@@ -24,8 +23,9 @@ def failures(site, at=None):
 
 
 def materialize(site):
-    [readings, _] = definitions(site.project, None).assets
-    return dg.materialize([readings], raise_on_error=False)
+    return dg.materialize(
+        assets(site.project.site, None), resources={"project": site.project}, raise_on_error=False
+    )
 
 
 def test_each_check_fails_for_its_own_fault_alone(bench):
@@ -70,7 +70,7 @@ def test_repeated_rows_are_told_once_for_each_series_and_the_rest_are_counted(be
         for i in range(7)
         for quantity in ("power", "temperature")
     ]
-    update_readings(site.put(*rows).project)
+    site.put(*rows)
     [outcome] = [outcome for outcome in run_checks(site.project) if outcome.failed]
     assert [subject for subject, _ in outcome.warnings] == ["t0", "t1", "t2", "t3", "t4", "And 2 more"]
     assert outcome.warnings[0][1].startswith("2 rows have the same time as a later row")
@@ -118,7 +118,7 @@ def test_a_live_run_finds_that_all_meters_are_late_until_they_report(bench):
 def test_unchanged_readings_are_not_validated_again(bench, monkeypatch):
     site = bench()
     first = failures(site.put(site.rows([1, -2])))
-    monkeypatch.delattr(validation, "Validator")
+    monkeypatch.delattr(expectations, "_context")
     assert failures(site) == first
     assert set(first) == {"range"}
 
@@ -137,4 +137,33 @@ def test_a_source_without_a_whole_interval_stops_the_run(bench):
     site = bench()
     result = materialize(site.put(site.rows([1], "15min")))
     assert not result.success
-    assert "meter.csv: No interval" in result.failure_data_for_node("clean_readings").error.to_string()
+    assert "meter.csv: No interval" in result.failure_data_for_node("check_readings").error.to_string()
+    with pytest.raises(InputError, match="No interval"):
+        update_readings(site.project)
+
+
+def test_the_masks_are_those_readings_that_the_range_check_failed(bench):
+    site = bench(series={"*": {"kind": "demand", "capacity_kw": 5}})
+    values = np.where(np.arange(3000) % 2, 9, 1.0)  # more failures than Great Expectations lists by default
+    run_checks(site.put(site.rows([1, 2], series="a"), site.rows(values, series="b")).project)
+    failed = site.project.warehouse.frame("from core_impossible_values order by starts_at")
+    assert (len(failed), set(failed.series), set(failed.highest)) == (1500, {"b"}, {6.0})
+
+    with site.project.warehouse.transaction() as db:
+        db.execute("delete from core_impossible_values where starts_at > ?", [failed.starts_at[1]])
+    masked = site.readings("b").query("mask_reason == 'impossible'")
+    assert list(masked.starts_at) == list(failed.starts_at[:2])
+
+
+def test_a_correction_clears_the_findings_of_its_period(bench):
+    site = bench(timezone="UTC", corrections="fix.csv").write("fix.csv", "series,from,to,value\n")
+    assert set(failures(site.put(site.rows([1, -2, nan, 1])))) == {"range", "completeness"}
+    site.write("fix.csv", "series,from,to,value\nhome,2024-06-03 01:00,2024-06-03 03:00,1\n")
+    assert failures(site) == {}
+
+
+def test_overlapping_rows_conflict_only_where_their_values_differ(bench):
+    site = bench()
+    shifted = site.rows([1, 7], "30min", start=site.start + pd.Timedelta("45min"))
+    site.put(site.rows([1, 1, 3]), path="a.csv").put(site.rows([1, 1, 3]), shifted, path="b.csv")
+    assert failures(site)["unique_stamps"]["home"].startswith("1 row has")

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.quality import raw
-from energy_pipeline.quality.masks.readings import update_readings
 
 SPLIT = {"home": {"kind": "demand", "split_controllable": True}}
 
@@ -57,9 +56,9 @@ def test_only_series_that_changed_are_redone_and_one_that_is_gone_is_removed(ben
     monkeypatch.setattr(raw, "BATCH_ROWS", 4)
     site = bench(series={"*": {"kind": "wind"}})
     a, b, c = (site.rows([1, 2], series=name) for name in "abc")
-    assert update_readings(site.put(a, b, c).project) == 3
-    assert update_readings(site.project) == 0
-    assert update_readings(site.put(a, b.assign(value=5.0)).project) == 1
+    assert site.put(a, b, c).mask() == 3
+    assert site.mask() == 0
+    assert site.put(a, b.assign(value=5.0)).mask() == 1
     assert list(site.readings("total_generation").value) == [6, 7]
     left = site.project.warehouse.frame(
         "select series from core_readings union select series from core_series"

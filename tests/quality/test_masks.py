@@ -7,11 +7,12 @@ from numpy import nan
 from numpy.testing import assert_allclose
 
 from energy_pipeline.durations import HOUR_US
-from energy_pipeline.quality.masks.cleaning import SeriesRules, clean_series
 from energy_pipeline.quality.masks.gridded import CODES, UNMASKED
 from energy_pipeline.quality.resample import Steps
 from energy_pipeline.quality.rows import NEVER, Rows
+from energy_pipeline.quality.series_rules import SeriesRules
 from energy_pipeline.site.series import Series
+from tests.quality import made_up
 
 QUARTER = HOUR_US // 4
 HOURS = np.arange(30 * 96) / 4
@@ -32,7 +33,7 @@ HEALTHY = {
 def cleaned(name, values, **flags):
     settings, start = HEALTHY[name][0], np.arange(len(values)) * QUARTER
     rows = replace(Rows.of(start, start + QUARTER, values, start + QUARTER), **flags)[~np.isnan(values)]
-    return clean_series({settings.quantity: rows}, SeriesRules(settings), Steps(QUARTER), NEVER).tracks[
+    return made_up.masked({settings.quantity: rows}, SeriesRules(settings), Steps(QUARTER), NEVER).tracks[
         settings.quantity
     ]
 

@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from energy_pipeline.durations import DAY_US, HOUR_US
-from energy_pipeline.quality.masks.cleaning import SeriesRules, clean_series
 from energy_pipeline.quality.masks.gridded import CODES, GriddedSeries
-from energy_pipeline.quality.masks.readings import update_readings
 from energy_pipeline.quality.masks.reasons import REASONS
 from energy_pipeline.quality.operator_periods import OperatorPeriod
 from energy_pipeline.quality.resample import Steps
 from energy_pipeline.quality.rows import NEVER, Rows
+from energy_pipeline.quality.series_rules import SeriesRules
 from energy_pipeline.site.series import Series
+from tests.quality import made_up
 
 MINUTE = HOUR_US // 60
 DAYS = 16
@@ -77,7 +77,7 @@ def scenario(name, every, instants, delay, absent_is_zero, seed):
 
 
 def tracks(raw, meter, step):
-    cleaned = clean_series(raw, meter, Steps(step), (DAYS + 2) * DAY_US)
+    cleaned = made_up.masked(raw, meter, Steps(step), (DAYS + 2) * DAY_US)
     return cleaned.tracks | cleaned.parts
 
 
@@ -161,9 +161,9 @@ def test_readings_known_at_is_the_same_after_later_rows_are_deleted(bench):
         for name in ("home", "works")
     )
     query = "from readings_known_at(?) order by all"
-    update_readings(site.put(rows).project)
+    site.put(rows).mask()
     masks = site.readings("works").masked_at.dropna()
     expected = {moment: site.project.warehouse.frame(query, [moment]) for moment in masks[:: len(masks) // 3]}
     for moment, stood in expected.items():
-        update_readings(site.put(rows[rows.known_at <= moment]).project)
+        site.put(rows[rows.known_at <= moment]).mask()
         pd.testing.assert_frame_equal(site.project.warehouse.frame(query, [moment]), stood, check_exact=True)

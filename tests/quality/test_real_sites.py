@@ -1,17 +1,15 @@
 import pandas as pd
 import pytest
 
-from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
-from energy_pipeline.quality.masks.readings import update_readings
 from energy_pipeline.quality.weather import update_weather
+from energy_pipeline.steps import update_data
 
 
 @pytest.fixture(scope="module")
 def plymouth(shared, tmp_path_factory):
     project = Project.open(shared / "sites/plymouth", tmp_path_factory.mktemp("home"))
-    ingest(project)
-    update_readings(project)
+    update_data(project)
     update_weather(project)
     return project
 

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_allclose
 
-from energy_pipeline.quality.masks.readings import update_readings
 from energy_pipeline.quality.resample import Steps, link
 from energy_pipeline.quality.rows import Rows, resolve
 from energy_pipeline.quality.weather import update_weather
@@ -75,7 +74,7 @@ def test_absent_rows_are_zero_for_a_day_and_then_missing(bench):
 def test_an_absent_temperature_is_not_zero(bench):
     site = bench()
     site.put(site.rows([5, nan, 6], quantity="temperature"), absent_is_zero=True)
-    update_readings(site.project)
+    site.mask()
     found = site.project.warehouse.frame("from core_readings where series = 'home' order by starts_at")
     assert_allclose(found.value, [5, nan, 6])
 
@@ -84,7 +83,7 @@ def test_absent_rows_are_filled_up_to_the_present_as_it_moves(bench):
     site = bench()
     site.put(site.rows([5]), absent_is_zero=True)
     for hours in (3, 7):
-        update_readings(site.project, now=site.start + hours * HOUR)
+        site.mask(now=site.start + hours * HOUR)
         assert len(site.project.warehouse.frame("from core_readings where series = 'home'")) == hours
 
 

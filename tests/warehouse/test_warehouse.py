@@ -1,10 +1,13 @@
 import subprocess
 import sys
+import threading
+import time
 
 import duckdb
 import pytest
 
 from energy_pipeline.errors import InputError
+from energy_pipeline.files import is_held
 from energy_pipeline.warehouse.database import Warehouse
 from energy_pipeline.warehouse.sql_models import models
 
@@ -74,3 +77,21 @@ def test_a_sql_models_dependencies_are_its_tables_without_its_own_subqueries():
     assert by_name["stg_actuals"].reads == {"core_readings", "stg_clock", "stg_sensors"}
     assert by_name["out_sharing"].reads == {"stg_billed_readings", "community_intervals"}
     assert list(by_name).index("stg_forecast_errors") < list(by_name).index("out_metrics")
+
+
+def test_a_writer_that_takes_the_lock_again_at_once_lets_a_waiting_one_in_first(warehouse):
+    order = []
+
+    def wait_for_the_lock():
+        with warehouse.closed():
+            order.append("waiter")
+
+    waiter = threading.Thread(target=wait_for_the_lock)
+    with warehouse.closed():
+        waiter.start()
+        while not is_held(warehouse.path.with_suffix(".queue.lock")):
+            time.sleep(0.01)
+    with warehouse.closed():
+        order.append("first")
+    waiter.join()
+    assert order == ["waiter", "first"]

@@ -10,6 +10,7 @@ from energy_pipeline.forecast.data.levels import Levels
 from energy_pipeline.forecast.models.quantile_forest import QuantileForest
 from energy_pipeline.forecast.prediction.predicting import predict
 from energy_pipeline.forecast.training.candidates import Candidates
+from energy_pipeline.forecast.training.clustering import Clusters
 from energy_pipeline.forecast.training.fitting import TrainingConfig, fit_group
 from energy_pipeline.forecast.training.preparation import prepare
 from energy_pipeline.site.forecasts import ForecastSettings
@@ -41,7 +42,10 @@ def forecast(upstream, models=None):
     """The fit, and its predictions for three weeks of March with their targets."""
     context, issues = context_of(upstream), pd.date_range("2023-03-05 12:00", periods=21, tz="UTC")
     [fit] = fit_group(
-        [context], TrainingConfig(FORECAST, "UTC", LEVELS, Candidates(named=models, sensor=True)), {}
+        [context],
+        TrainingConfig(FORECAST, "UTC", LEVELS, Candidates(named=models, sensor=True)),
+        [Clusters.single()],
+        {},
     )
     index = ForecastIndex.at(issues, FORECAST, "UTC", upstream.timeline)
     return (
@@ -82,7 +86,7 @@ def test_weather_forecast_that_stops_short_is_carried_on_from_its_last_value(tow
 
 
 def test_forests_quantiles_follow_a_spread_that_depends_on_an_input(town, upstream_of):
-    rows = prepare(context_of(upstream_of(town)), FORECAST, "UTC", 10_000).examples
+    rows = prepare(context_of(upstream_of(town)), FORECAST, "UTC", 10_000, Clusters.single()).examples
     random = np.random.default_rng(0)
     wide = random.random(len(rows)) < 0.5
     y = random.uniform(-1, 1, len(rows)) * np.where(wide, 3, 1)

@@ -5,13 +5,10 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.defs.launch import backfill, run
-from energy_pipeline.forecast.pipeline.forecast_step import forecast_batches, months_due
-from energy_pipeline.forecast.pipeline.forecast_work import forecast_batch
-from energy_pipeline.forecast.pipeline.run_plan import plan_run
-from energy_pipeline.forecast.pipeline.training_tasks import training_batches, training_tasks
-from energy_pipeline.forecast.pipeline.training_work import fit_batch
+from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
+from energy_pipeline.steps import update_data, update_forecasts
 from energy_pipeline.weather.stage import WeatherStage
 from tests.weather.town import SENSORS, position, simulate, write_site
 
@@ -39,13 +36,11 @@ def error_against_no_sensors(project, table):
     def rmse(rows):
         return np.sqrt(((rows["mean"] - table["town"].reindex(rows["starts_at"]).to_numpy()) ** 2).mean())
 
-    plan = plan_run(project, Scope(project.site, (MARCH,)), feed=None)
-    plan.series[:] = [series for series in plan.series if series.name == "town"]
-    [fits] = training_batches(plan.scratch, training_tasks(plan))
-    fit_batch(fits)
-    [issues] = forecast_batches(plan, months_due(project, plan, fits.orders))
-    forecast_batch(issues)
-    without = pd.read_parquet(issues.orders[0].result).query("series == 'town'")
+    entries = {name: entry for name, entry in project.site.series.items() if entry.kind != "sensor"}
+    site = project.site.model_copy(update={"series": entries, "districts": {}})
+    update_data(alone := Project(site, project.home.with_name("no sensors")))
+    update_forecasts(alone, Scope(site, (MARCH,)))
+    without = alone.warehouse.frame("from out_forecasts where series = 'town'")
     return rmse(project.warehouse.frame("from out_forecasts where series = 'town'")) / rmse(without)
 
 

@@ -12,7 +12,7 @@ import dagster as dg
 
 from energy_pipeline.defs import staleness
 from energy_pipeline.defs.assets import SINGLE_RUN
-from energy_pipeline.defs.runs import Context, is_in_run, issue_months, required_scope
+from energy_pipeline.defs.runs import Context, is_in_run, scope_of
 from energy_pipeline.forecast.pipeline.run_plan import RunPlan, shared_run_plan
 from energy_pipeline.forecast.pipeline.scratch import ScratchFolder
 from energy_pipeline.project import Project
@@ -21,7 +21,11 @@ from energy_pipeline.weather.loading import feed_of
 
 
 def graph_asset(
-    graph: dg.GraphDefinition, group: str, tables: Mapping[str, str], site: Site, months: dg.PartitionsDefinition
+    graph: dg.GraphDefinition,
+    group: str,
+    tables: Mapping[str, str],
+    site: Site,
+    months: dg.PartitionsDefinition,
 ) -> dg.AssetsDefinition:
     """The graph's inputs and outputs are named for the assets that they stand for."""
     return dg.AssetsDefinition.from_graph(
@@ -42,9 +46,12 @@ def after(*upstream: str) -> dict[str, dg.In]:
 
 
 def run_plan(context: Context, project: Project) -> RunPlan:
-    scratch, scope = ScratchFolder.of_run(project.home, context.run.run_id), required_scope(context, project.site)
+    scratch, scope = (
+        ScratchFolder.of_run(project.home, context.run.run_id),
+        scope_of(context, project.site),
+    )
     if not scratch.has("plan"):
-        staleness.report_versions(context, project, issue_months(scope))
+        staleness.report_versions(context, project, scope.months)
     return shared_run_plan(project, scope, feed_of(project), scratch)
 
 

@@ -30,7 +30,9 @@ IMPOSSIBLE_VALUES = f"""
 
 def assets(site: Site, months: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
     checks = [
-        dg.AssetCheckSpec(check.name, asset="core_checks", description=check.description, blocking=check.blocking)
+        dg.AssetCheckSpec(
+            check.name, asset="core_checks", description=check.description, blocking=check.blocking
+        )
         for check in checks_of(site)
     ]
     return [step(check_readings, specs("checks", TABLES, ["raw_readings"]), check_specs=checks)]

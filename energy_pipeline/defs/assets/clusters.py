@@ -5,12 +5,23 @@ from typing import Any
 
 import dagster as dg
 
-from energy_pipeline.defs.assets.batches import after, clear_scratch, fan_out, graph_asset, is_of_this_run, run_plan
+from energy_pipeline.defs.assets.batches import (
+    after,
+    clear_scratch,
+    fan_out,
+    graph_asset,
+    is_of_this_run,
+    run_plan,
+)
 from energy_pipeline.defs.queues import FITTING
 from energy_pipeline.defs.resources import ProjectResource
 from energy_pipeline.defs.results import Metadata, MonthlyTable, as_table
 from energy_pipeline.defs.staleness import TRAINING_DATA
-from energy_pipeline.forecast.pipeline.clustering_step import cluster_batch, clustering_batches, update_clusters
+from energy_pipeline.forecast.pipeline.clustering_step import (
+    cluster_batch,
+    clustering_batches,
+    update_clusters,
+)
 from energy_pipeline.forecast.pipeline.completeness import has_all_clusters
 from energy_pipeline.forecast.pipeline.training_tasks import TrainingBatch
 from energy_pipeline.site.clock import Month

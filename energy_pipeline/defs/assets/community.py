@@ -11,7 +11,7 @@ from energy_pipeline.community.tables import load_community
 from energy_pipeline.defs.assets import specs, step
 from energy_pipeline.defs.resources import ProjectResource
 from energy_pipeline.defs.results import MonthlyTable, written
-from energy_pipeline.defs.runs import required_scope
+from energy_pipeline.defs.runs import scope_of
 from energy_pipeline.site.settings import Site
 
 GROUP = "community"
@@ -22,9 +22,11 @@ SETTINGS = {
     "community_frozen_months": "The closed months that get no corrections, because their readings are gone.",
 }
 TYPICAL_DAYS = {
-    "out_typical_days": "Each member's 29 typical days, from the complete days known when the run's last month ended."
+    "out_typical_days": "Each member's 29 typical days, from the days known at the run's last month's end."
 }
-CLOSED = {"closed_statements": "Statements as they were closed. Only  energy-pipeline close-month  adds to it."}
+CLOSED = {
+    "closed_statements": "Statements as they were closed. Only  energy-pipeline close-month  adds to it."
+}
 MARKET = {
     "out_market": "Each member's cost with no market, with true values and with forecasts.",
     "out_market_prices": "The clearing price and the volume of each interval's auction.",
@@ -35,7 +37,9 @@ def assets(site: Site, months: dg.PartitionsDefinition) -> list[dg.AssetsDefinit
     if site.community is None:
         return []
     days_read = ["core_readings", "stg_member_meters", "community_intervals"]
-    market = [step(local_market, specs(GROUP, MARKET, ["out_forecasts", "out_sharing"]))] if site.market else []
+    market = (
+        [step(local_market, specs(GROUP, MARKET, ["out_forecasts", "out_sharing"]))] if site.market else []
+    )
     return [
         step(community_tables, specs(GROUP, SETTINGS, ["core_reading_months", "core_series"])),
         step(out_typical_days, specs(GROUP, TYPICAL_DAYS, days_read), months),
@@ -52,8 +56,10 @@ def community_tables(context: dg.AssetExecutionContext, project: ProjectResource
 
 
 def out_typical_days(context: dg.AssetExecutionContext, project: ProjectResource) -> Iterator[Any]:
-    site, scope = project.site, required_scope(context, project.site)
-    update_typical_days(project.warehouse, site, scope.at or min(max(scope.months).end(site.timezone), scope.now))
+    site, scope = project.site, scope_of(context, project.site)
+    update_typical_days(
+        project.warehouse, site, scope.at or min(max(scope.months).end(site.timezone), scope.now)
+    )
     yield from MonthlyTable("out_typical_days").written(context, project)
 
 

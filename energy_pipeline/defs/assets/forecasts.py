@@ -5,7 +5,14 @@ from typing import Any, TypeVar
 
 import dagster as dg
 
-from energy_pipeline.defs.assets.batches import after, clear_scratch, fan_out, graph_asset, is_of_this_run, run_plan
+from energy_pipeline.defs.assets.batches import (
+    after,
+    clear_scratch,
+    fan_out,
+    graph_asset,
+    is_of_this_run,
+    run_plan,
+)
 from energy_pipeline.defs.assets.training import with_clusters
 from energy_pipeline.defs.queues import FITTING
 from energy_pipeline.defs.resources import ProjectResource
@@ -61,7 +68,10 @@ def store_forecasts(context: dg.OpExecutionContext, project: ProjectResource, is
 @dg.graph(out={"out_forecasts": dg.GraphOut()})
 def forecasting(core_models: Any, forecast_data: Any, core_series: Any, core_weather: Any) -> Any:
     batches = plan_forecasts(
-        core_models=core_models, forecast_data=forecast_data, core_series=core_series, core_weather=core_weather
+        core_models=core_models,
+        forecast_data=forecast_data,
+        core_series=core_series,
+        core_weather=core_weather,
     )
     return store_forecasts(batches.map(predict).collect())
 
@@ -70,7 +80,9 @@ def _with_models(context: Context, project: Project, work: Callable[[Project, Ru
     """Does work that reads the models of this run's plan."""
     plan = run_plan(context, project)
     return redoing_upstream(
-        context, lambda: work(project, plan), core_models=lambda: with_clusters(context, project, update_models)
+        context,
+        lambda: work(project, plan),
+        core_models=lambda: with_clusters(context, project, update_models),
     )
 
 

@@ -8,7 +8,7 @@ import dagster as dg
 from energy_pipeline.defs.assets import step
 from energy_pipeline.defs.resources import ProjectResource
 from energy_pipeline.defs.results import Metadata, MonthlyTable, as_table, by_series
-from energy_pipeline.defs.runs import REFRESH, partition_months, scope_of
+from energy_pipeline.defs.runs import scope_of
 from energy_pipeline.defs.staleness import FORECAST_DATA
 from energy_pipeline.forecast.pipeline.completeness import require_forecasts
 from energy_pipeline.site.clock import Month
@@ -35,12 +35,20 @@ def monthly_asset(spec: dg.AssetSpec, months: dg.PartitionsDefinition) -> dg.Ass
     return step(out_metrics, [spec.merge_attributes(deps=["out_forecasts", FORECAST_DATA])], months)
 
 
+def for_refresh(asset: dg.AssetsDefinition) -> dg.AssetsDefinition:
+    """out_metrics without partitions, and any other asset as it is."""
+    if dg.AssetKey(NAME) not in asset.keys:
+        return asset
+    return step(
+        out_metrics, [asset.get_asset_spec().replace_attributes(partitions_def=None)], name="refresh_metrics"
+    )
+
+
 def out_metrics(context: dg.AssetExecutionContext, project: ProjectResource) -> Iterator[Any]:
-    """Scores every month whose forecasts or readings have changed, since late readings reach earlier months."""
+    """Scores every month that has changed, not only the run's: late readings reach earlier months."""
     site, warehouse = project.site, project.warehouse
     with warehouse.reading() as db:
-        if partition_months(context) and context.run.job_name != REFRESH:
-            require_forecasts(db, scope_of(context, site), list(site.forecasts))
+        require_forecasts(db, scope_of(context, site), list(site.forecasts))
         require_settings(db)
         before = month_digests(db, NAME)
     for model in with_ancestors(NAME):  # those before it have nothing to do, unless it was selected alone
@@ -53,4 +61,6 @@ def out_metrics(context: dg.AssetExecutionContext, project: ProjectResource) -> 
 
 def _describe(db: Connection, scope: Scope, month: Month) -> Metadata:
     rows = db.execute(OF_MONTH, {"month": month.first_day}).df()
-    return {"scores": as_table(rows)} | by_series(rows, "nrmse") | by_series(rows, "mase") if len(rows) else {}
+    return (
+        {"scores": as_table(rows)} | by_series(rows, "nrmse") | by_series(rows, "mase") if len(rows) else {}
+    )

@@ -8,21 +8,23 @@ import dagster as dg
 from energy_pipeline.defs.assets import specs, step
 from energy_pipeline.defs.resources import ProjectResource
 from energy_pipeline.defs.results import Metadata, MonthlyTable
-from energy_pipeline.defs.runs import required_scope
+from energy_pipeline.defs.runs import partition_months, scope_of
 from energy_pipeline.defs.staleness import FORECAST_DATA
+from energy_pipeline.forecast.pipeline.completeness import require_forecasts
 from energy_pipeline.hashing import digest
 from energy_pipeline.plan.controller_files import write_plan_files
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.settings import Site
+from energy_pipeline.upstream import MissingUpstreamError
 from energy_pipeline.warehouse.database import Connection
 
 PLANS = {
-    "out_plans": "Shifted demand and the battery's schedule, for each planned issue and interval. Written with "
-    "it: `out_plan_summaries` (status and cause), `out_plan_indicators` and `out_plan_advice`."
+    "out_plans": "Shifted demand and the battery's schedule, for each planned issue and interval. "
+    "Written with it: `out_plan_summaries` (status and cause), `out_plan_indicators` and `out_plan_advice`."
 }
 HINDSIGHT = {
-    "out_plan_hindsight": "What really happened in each plan's span, and what perfect foresight would have done."
+    "out_plan_hindsight": "What was measured in each plan's span, and what foresight would have done."
 }
 BY_STATUS = "select 'plans: ' || status, count(*) from out_plan_summaries where month = ? group by status"
 
@@ -33,7 +35,9 @@ def assets(site: Site, months: dg.PartitionsDefinition) -> list[dg.AssetsDefinit
     data, version = [FORECAST_DATA, "core_series"], digest(site.plan, site.tariff)
     return [
         step(out_plans, specs("plans", PLANS, ["out_forecasts", *data], code_version=version), months),
-        step(out_plan_hindsight, specs("plans", HINDSIGHT, ["out_plans", *data], code_version=version), months),
+        step(
+            out_plan_hindsight, specs("plans", HINDSIGHT, ["out_plans", *data], code_version=version), months
+        ),
     ]
 
 
@@ -41,8 +45,14 @@ def assets(site: Site, months: dg.PartitionsDefinition) -> list[dg.AssetsDefinit
 def out_plans(context: dg.AssetExecutionContext, project: ProjectResource) -> Iterator[Any]:
     from energy_pipeline.plan.stage import PlanStage, has_all_plans
 
-    statuses = PlanStage.of(project.warehouse, required_scope(context, project.site)).make_plans()
-    files = {"files": dg.MetadataValue.path(folder)} if (folder := write_plan_files(project)) else {}
+    scope = scope_of(context, project.site)
+    stage = PlanStage.of(project.warehouse, scope)
+    with project.warehouse.reading() as db:
+        require_forecasts(db, scope, [stage.plan.forecast])
+    statuses = stage.make_plans()
+    files: Metadata = (
+        {"files": dg.MetadataValue.path(folder)} if (folder := write_plan_files(project)) else {}
+    )
     table = MonthlyTable("out_plans", _describe, has_all_plans)
     yield from table.written(context, project, new_plans=statuses.total(), **files)
 
@@ -50,7 +60,12 @@ def out_plans(context: dg.AssetExecutionContext, project: ProjectResource) -> It
 def out_plan_hindsight(context: dg.AssetExecutionContext, project: ProjectResource) -> Iterator[Any]:
     from energy_pipeline.plan.stage import PlanStage, has_all_plans
 
-    PlanStage.of(project.warehouse, required_scope(context, project.site)).replay_plans()
+    scope = scope_of(context, project.site)
+    with project.warehouse.reading() as db:
+        for month in partition_months(context) if scope.whole else ():
+            if not all(has_all_plans(db, scope, month, forecast) for forecast in scope.forecasts):
+                raise MissingUpstreamError("out_plans", f"{month} lacks plans.")
+    PlanStage.of(project.warehouse, scope).evaluate_plans()
     yield from MonthlyTable("out_plan_hindsight", is_complete=has_all_plans).written(context, project)
 
 

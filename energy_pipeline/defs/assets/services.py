@@ -4,14 +4,12 @@ import dagster as dg
 
 from energy_pipeline.defs.assets import specs, step
 from energy_pipeline.defs.resources import ProjectResource
-from energy_pipeline.defs.runs import required_scope
+from energy_pipeline.defs.runs import scope_of
 from energy_pipeline.ingest.sources.open_meteo.fetching import update_open_meteo
 from energy_pipeline.ingest.sources.regional import update_regional
 from energy_pipeline.site.settings import Site
 
-OPEN_METEO = {
-    "raw_open_meteo": "Weather runs in raw_weather, each with its issue time. Data by Open-Meteo.com, CC BY 4.0."
-}
+OPEN_METEO = {"raw_open_meteo": "Weather runs, each with its issue time. Data by Open-Meteo.com, CC BY 4.0."}
 REGIONAL = {"raw_regional": "Regional forecasts in raw_weather, as shares of each region's capacity."}
 
 
@@ -26,7 +24,7 @@ def assets(site: Site, months: dg.PartitionsDefinition) -> list[dg.AssetsDefinit
 
 
 def raw_open_meteo(context: dg.AssetExecutionContext, project: ProjectResource) -> dg.MaterializeResult:
-    added = update_open_meteo(project.warehouse, required_scope(context, project.site))
+    added = update_open_meteo(project.warehouse, scope_of(context, project.site))
     return dg.MaterializeResult(metadata={"dagster/table_name": "raw_weather", "rows_added": added})
 
 

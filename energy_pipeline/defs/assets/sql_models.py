@@ -13,7 +13,9 @@ from energy_pipeline.warehouse.settings import require_settings
 from energy_pipeline.warehouse.sql_models import SqlModel, models, with_ancestors
 
 
-def sql_assets(upstream: Iterable[dg.AssetSpec], months: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
+def sql_assets(
+    upstream: Iterable[dg.AssetSpec], months: dg.PartitionsDefinition
+) -> list[dg.AssetsDefinition]:
     """The models whose tables this site has."""
     groups = {spec.key.to_user_string(): spec.group_name for spec in upstream}
     assets = []
@@ -23,7 +25,9 @@ def sql_assets(upstream: Iterable[dg.AssetSpec], months: dg.PartitionsDefinition
             groups[model.name] = next((group for group in ("community", "plans") if group in read), "metrics")
             spec = _spec(model, groups[model.name])
             is_monthly = model.name == metrics.NAME
-            assets.append(metrics.monthly_asset(spec, months) if is_monthly else step(build, [spec], name=model.name))
+            assets.append(
+                metrics.monthly_asset(spec, months) if is_monthly else step(build, [spec], name=model.name)
+            )
     return assets
 
 

@@ -27,7 +27,7 @@ T = TypeVar("T")
 
 TABLES = {
     "core_inputs": "The features that were tried for each series, and how much the selected ones matter.",
-    "core_contest": "Model selection: each candidate's cross-validated error, and the share of cells that it won.",
+    "core_contest": "Model selection: each candidate's cross-validated error, and its share of the cells.",
     "core_models": "The stored model of each forecast, series and cutoff.",
 }
 OF_MONTH = """
@@ -83,7 +83,10 @@ def store_models(
 @dg.graph(out={table: dg.GraphOut() for table in TABLES})
 def training(core_clusters: Any, training_data: Any, core_series: Any, core_weather: Any) -> Any:
     plain, networks = plan_training(
-        core_clusters=core_clusters, training_data=training_data, core_series=core_series, core_weather=core_weather
+        core_clusters=core_clusters,
+        training_data=training_data,
+        core_series=core_series,
+        core_weather=core_weather,
     )
     beside_networks = networks.map(train_networks).map(fit_models.alias("fit_beside_networks"))
     return store_models(plain.map(fit_models).collect(), beside_networks.collect())._asdict()

@@ -1,13 +1,13 @@
 """Dagster's Celery executor, which here also repeats a step whose worker died, and warns of an idle queue."""
 
-import shlex
 import json
-import traceback
-from typing import Any
+import shlex
 import time
+import traceback
 import uuid
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import dagster as dg
 from celery import Celery
@@ -18,11 +18,17 @@ from dagster_celery.core_execution_loop import core_celery_execution_loop
 from dagster_celery.executor import CeleryExecutor
 from redis import RedisError
 
+from energy_pipeline.defs.dagster_internals import (
+    ExecuteStepArgs,
+    RetryMode,
+    SerializableErrorInfo,
+    StepFailureData,
+    StepRetryData,
+)
 from energy_pipeline.defs.distributed import servers
 from energy_pipeline.defs.distributed.broker import Broker
 from energy_pipeline.defs.distributed.origin import Origin
 from energy_pipeline.defs.distributed.portable import portable_job
-from energy_pipeline.defs.dagster_internals import ExecuteStepArgs, RetryMode, SerializableErrorInfo, StepFailureData, StepRetryData
 from energy_pipeline.defs.runs import LIVE_TAG
 from energy_pipeline.errors import InputError
 from energy_pipeline.project import Project
@@ -38,9 +44,7 @@ class Dispatcher(CeleryExecutor):
         self._warned_at: dict[str, float] = {}
         super().__init__(RetryMode.ENABLED, **self.redis.celery_arguments)
 
-    def execute(
-        self, plan_context: Any, execution_plan: Any
-    ) -> Iterator[dg.DagsterEvent]:
+    def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
         self._job = portable_job(self.project, self.months, plan_context.job_name, plan_context.run_id)
         Origin.here().mark_shared_folders(self.project.home)
         with servers.explaining(servers.REDIS, RedisError, OperationalError):
@@ -123,7 +127,9 @@ class SentStep:
         except InputError as error:
             return [dg.serialize_value(self._failed(_plain(str(error))))]
         except Exception as error:  # in the worker, but outside the step
-            info = SerializableErrorInfo(f"{error}\n", traceback.format_tb(error.__traceback__), type(error).__name__)
+            info = SerializableErrorInfo(
+                f"{error}\n", traceback.format_tb(error.__traceback__), type(error).__name__
+            )
             return [dg.serialize_value(self._failed(info))]
         finally:
             self.result.forget()

@@ -62,11 +62,8 @@ def execute_on_workers(
     """Logs and raises as a run in this process would."""
     launch_id = str(uuid.uuid4())
     job, own = portable_job(project, months, PIPELINE, launch_id), {LAUNCH_TAG: launch_id}
-    try:
-        with _logs_relayed(instance, own):
-            result = dg.execute_job(job, instance, run_config, tags={**tags, **own}, raise_on_error=True)
-    except dg.DagsterExecutionInterruptedError:
-        raise KeyboardInterrupt from None
+    with _logs_relayed(instance, own):
+        result = dg.execute_job(job, instance, run_config, tags={**tags, **own}, raise_on_error=True)
     if not result.success:
         raise _first_failure(instance, result.run_id)
 

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 import dagster as dg
 import pandas as pd
 
-from energy_pipeline.defs.runs import CATCH_UP_TAG, FORECAST_TAG, span_of, span_tags
 from energy_pipeline.defs.instance import under_way
+from energy_pipeline.defs.runs import CATCH_UP_TAG, FORECAST_TAG, span_of, span_tags
 from energy_pipeline.durations import SECOND
 from energy_pipeline.project import RESTORED, Project
 from energy_pipeline.site.clock import Month
@@ -43,6 +43,9 @@ class Gap:
     def tags(self) -> dict[str, str]:
         span = span_tags(self.issues[0], self.issues[-1])
         return {FORECAST_TAG: self.forecast, CATCH_UP_TAG: self.forecast} | span
+
+    def months(self, zone: str) -> tuple[Month, Month]:
+        return Month.of(self.issues[0], zone), Month.of(self.issues[-1], zone)
 
 
 def gaps(project: Project, instance: dg.DagsterInstance) -> list[Gap]:

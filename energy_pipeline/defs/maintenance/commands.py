@@ -13,7 +13,6 @@ from energy_pipeline.defs.maintenance.catching_up import gaps
 from energy_pipeline.defs.maintenance.routine import run_maintenance
 from energy_pipeline.defs.maintenance.webhook import post
 from energy_pipeline.errors import ArgumentError, InputError
-from energy_pipeline.site.clock import Month
 from energy_pipeline.project import Project
 
 log = logging.getLogger(__name__)
@@ -27,7 +26,7 @@ def catch_up(project: Project) -> None:
     for gap in found:
         since = f"{gap.issues[0].tz_convert(zone):%Y-%m-%d %H:%M}"
         log.info("Catching up on %s: %d missed since %s.", gap.forecast, len(gap.issues), since)
-        launch(project, Month.of(gap.issues[0], zone), gap.tags)
+        launch(project, *gap.months(zone), gap.tags)
 
 
 @contextmanager

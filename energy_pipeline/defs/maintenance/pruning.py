@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import dagster as dg
 
 from energy_pipeline.defs.dagster_internals import AssetCheckExecutionsTable
 from energy_pipeline.defs.instance import FINISHED, under_way
-from typing import Any
 from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.files import sweep
 from energy_pipeline.project import WORK, Project

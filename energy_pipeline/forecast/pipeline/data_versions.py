@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from energy_pipeline.hashing import digest
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.changes import READINGS, ROWS_DIGEST, stamps
+from energy_pipeline.warehouse.changes import READINGS, ROWS_DIGEST, month_digests
 from energy_pipeline.warehouse.database import Connection
 
 # Grouped by quarter-hour first, because converting each row to local time would take seconds.
@@ -31,7 +31,7 @@ class DataVersions:
 
     @classmethod
     def read(cls, db: Connection, site: Site) -> "DataVersions":
-        found = [(month, stamp.digest) for month, stamp in stamps(db, READINGS).items()]
+        found = [(month, stamp.digest) for month, stamp in month_digests(db, READINGS).items()]
         for table, known in KNOWN_FROM.items():
             found += db.execute(BY_MONTH.format(table=table, known=known), [site.timezone]).fetchall()
         hashes = defaultdict(list)

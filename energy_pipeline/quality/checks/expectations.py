@@ -2,14 +2,15 @@
 
 import logging
 import os
+import threading
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-# By the name of its class in Great Expectations, each expectation's arguments.
+# For each expectation, the name of its class in Great Expectations and its arguments.
 Expectations = list[tuple[str, Mapping[str, Any]]]
 RESULT_FORMAT = {
     "result_format": "COMPLETE",
@@ -17,33 +18,34 @@ RESULT_FORMAT = {
     "exclude_unexpected_values": True,
     "return_unexpected_index_query": False,
 }
+_IN_USE = threading.Lock()  # the context holds one batch at a time
 
 
-class Validator:
-    """A context that lives in memory, sends no telemetry and draws no progress bars."""
-
-    def failing(self, name: str, rows: pd.DataFrame, expectations: Expectations) -> np.ndarray:
-        """The positions, ascending, of the rows that miss any of the expectations."""
-        if rows.empty:
-            return np.zeros(0, int)
-        gx, definition = self._context
+def failing_rows(name: str, rows: pd.DataFrame, expectations: Expectations) -> np.ndarray:
+    """The positions, ascending, of the rows that miss any of the expectations."""
+    if rows.empty:
+        return np.zeros(0, int)
+    columns = {value for _, of in expectations for key, value in of.items() if key.startswith("column")}
+    with _IN_USE:
+        gx, definition = _context()
         suite = gx.ExpectationSuite(name, [getattr(gx.expectations, kind)(**of) for kind, of in expectations])
-        columns = {value for _, of in expectations for key, value in of.items() if key.startswith("column")}
         batch = definition.get_batch({"dataframe": rows[sorted(columns)].reset_index(drop=True)})
         results = batch.validate(suite, result_format=RESULT_FORMAT).results
-        return np.unique(np.concatenate([np.array(r.result["unexpected_index_list"], int) for r in results]))
+    return np.unique(np.concatenate([np.array(r.result["unexpected_index_list"], int) for r in results]))
 
-    @cached_property
-    def _context(self) -> tuple[Any, Any]:
-        os.environ["GX_ANALYTICS_ENABLED"] = "false"
-        logging.getLogger("great_expectations").setLevel(logging.ERROR)
-        import great_expectations as gx
-        from great_expectations.data_context.types import base
 
-        config = base.DataContextConfig(
-            store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
-            progress_bars=base.ProgressBarsConfig(globally=False),
-            analytics_enabled=False,
-        )
-        source = gx.get_context(project_config=config, mode="ephemeral").data_sources.add_pandas("warehouse")
-        return gx, source.add_dataframe_asset("rows").add_batch_definition_whole_dataframe("all")
+@cache
+def _context() -> tuple[Any, Any]:
+    """The library, and a batch definition in a context that lives in memory and sends no telemetry."""
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    logging.getLogger("great_expectations").setLevel(logging.ERROR)
+    import great_expectations as gx
+    from great_expectations.data_context.types import base
+
+    config = base.DataContextConfig(
+        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        progress_bars=base.ProgressBarsConfig(globally=False),
+        analytics_enabled=False,
+    )
+    source = gx.get_context(project_config=config, mode="ephemeral").data_sources.add_pandas("warehouse")
+    return gx, source.add_dataframe_asset("rows").add_batch_definition_whole_dataframe("all")

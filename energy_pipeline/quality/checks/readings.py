@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.quality.checks.expectations import Expectations, Validator
+from energy_pipeline.quality.checks.expectations import Expectations, failing_rows
 from energy_pipeline.quality.limits import value_limits
 from energy_pipeline.quality.raw import RawChannel
 from energy_pipeline.quality.resample import Links, Steps, link
@@ -73,25 +73,23 @@ class ChannelFaults:
     gaps: np.ndarray
 
 
-def find_faults(validator: Validator, channels: Sequence[ChannelTables]) -> list[ChannelFaults]:
+def find_faults(channels: Sequence[ChannelTables]) -> list[ChannelFaults]:
     # Each channel's times get a range of their own, so that one column can be unique for all.
     offsets = np.cumsum([0, *(channel.claims["time"][-1] + 1 for channel in channels)])
     times = [{"time": c.claims["time"] + offset} for c, offset in zip(channels, offsets, strict=False)]
     failing = (
-        _failing(validator, "range", [channel.limits for channel in channels], WITHIN_LIMITS),
-        _failing(validator, "unique_stamps", times, ONE_VALUE_PER_TIME),
-        _failing(validator, "completeness", [channel.intervals for channel in channels], NO_GAPS),
+        _failing("range", [channel.limits for channel in channels], WITHIN_LIMITS),
+        _failing("unique_stamps", times, ONE_VALUE_PER_TIME),
+        _failing("completeness", [channel.intervals for channel in channels], NO_GAPS),
     )
     return [ChannelFaults(*positions) for positions in zip(*failing, strict=True)]
 
 
-def _failing(
-    validator: Validator, name: str, tables: list[Columns], expectations: Expectations
-) -> list[np.ndarray]:
+def _failing(name: str, tables: list[Columns], expectations: Expectations) -> list[np.ndarray]:
     """Validates the tables end to end, and returns the failing positions within each."""
     joined = pd.DataFrame({c: np.concatenate([table[c] for table in tables]) for c in tables[0]}, copy=False)
     starts = np.cumsum([0, *(len(next(iter(table.values()))) for table in tables)])
-    failing = validator.failing(name, joined, expectations)
+    failing = failing_rows(name, joined, expectations)
     parts = np.split(failing, np.searchsorted(failing, starts[1:-1]))
     return [part - start for part, start in zip(parts, starts, strict=False)]
 

@@ -14,7 +14,6 @@ from energy_pipeline.progress import Progress
 from energy_pipeline.project import Project
 from energy_pipeline.quality import raw
 from energy_pipeline.quality.checks.coverage import coverage, impossible_values
-from energy_pipeline.quality.checks.expectations import Validator
 from energy_pipeline.quality.checks.readings import ChannelTables, find_faults
 from energy_pipeline.quality.operator_periods import OperatorPeriod
 from energy_pipeline.quality.raw import READINGS, RawContent
@@ -41,9 +40,7 @@ class CheckedReadings:
     sizes: dict[str, int]  # by series: its rows, raw or resampled, whichever are more
 
 
-def check_series(
-    project: Project, site_rules: SiteRules, validator: Validator, now: pd.Timestamp | None
-) -> int:
+def check_series(project: Project, site_rules: SiteRules, now: pd.Timestamp | None) -> int:
     """Returns how many series were checked. The caller holds the readings lock."""
     site, warehouse, steps = project.site, project.warehouse, Steps.of(project.site.grid)
     clock = site.grid.floor(now or pd.Timestamp.now("UTC")).value // 1000
@@ -70,7 +67,7 @@ def check_series(
     for names, tables in parallel_map(
         load, raw.batches(raw.sizes(changed, contents, steps.length)), 1, ahead=1
     ):
-        found = list(zip(tables, find_faults(validator, tables) if tables else [], strict=True))
+        found = list(zip(tables, find_faults(tables) if tables else [], strict=True))
         with warehouse.transaction() as db:
             _remove(db, names)
             rows = [coverage(*each) | {"sources": contents[each[0].name].sources} for each in found]

@@ -10,7 +10,7 @@ from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.sources.manifest import READINGS_LOCK
 from energy_pipeline.project import Project
 from energy_pipeline.quality.checks.balance import measured_totals
-from energy_pipeline.quality.checks.expectations import Validator
+from energy_pipeline.quality.checks.expectations import failing_rows
 from energy_pipeline.quality.checks.series import check_series, checked_readings
 from energy_pipeline.quality.checks.suites import Check, CheckInputs, checks_of
 from energy_pipeline.quality.series_rules import SiteRules
@@ -47,10 +47,10 @@ def run_checks(
     Freshness is judged `at` a live run's time, or else at the site's newest reading. Absent rows and
     corrections count up to `now`, by default the present.
     """
-    site, checks, validator = project.site, checks_of(project.site), Validator()
+    site, checks = project.site, checks_of(project.site)
     with project.warehouse.lock(READINGS_LOCK):
         rules = SiteRules.read(site)
-        check_series(project, rules, validator, now)
+        check_series(project, rules, now)
         with project.warehouse.reading() as db:
             checked, coverage = checked_readings(db, rules), _coverage(db, site, at)
             files = [source.files for source in site.readings]
@@ -60,7 +60,7 @@ def run_checks(
             if finished_with(db, STAGE) == key:
                 return [_stored(db, check) for check in checks]
         inputs = CheckInputs(site, coverage, lambda: measured_totals(project, checked))
-        results = [_validated(validator, check, check.rows(inputs)) for check in checks]
+        results = [_validated(check, check.rows(inputs)) for check in checks]
         with project.warehouse.transaction() as db:
             _store(db, results)
             finish(db, STAGE, "", key)
@@ -95,8 +95,8 @@ def _coverage(db: Connection, site: Site, at: pd.Timestamp | None) -> pd.DataFra
     return rows.assign(capacity_kw=pd.Series(capacities, dtype=float).where(rows["quantity"] == "power"))
 
 
-def _validated(validator: Validator, check: Check, rows: pd.DataFrame) -> CheckResult:
-    failing = rows.iloc[validator.failing(check.name, rows, check.expectations)]
+def _validated(check: Check, rows: pd.DataFrame) -> CheckResult:
+    failing = rows.iloc[failing_rows(check.name, rows, check.expectations)]
     first = itertools.islice(failing.itertuples(), MOST_FAILURES)
     return CheckResult(check, len(rows), len(failing), [(row.subject, check.finding(row)) for row in first])
 

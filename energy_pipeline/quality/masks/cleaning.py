@@ -72,7 +72,7 @@ def _clean(
         masks = [
             Mask.at_once("impossible", out_of_range, rows.clock),  # its limits rest on the earlier rows
             *power_faults(rows, settings, Usual.before(rows)),
-            *getattr(cleaned.turbine, "verdicts", ()),
+            *(cleaned.turbine.verdicts if cleaned.turbine else ()),
         ]
         for mask in pattern_faults(track, settings):
             track.mask(mask)

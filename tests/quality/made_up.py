@@ -1,0 +1,14 @@
+"""Masking a series that is held in arrays, with no warehouse."""
+
+from energy_pipeline.quality.limits import value_limits
+from energy_pipeline.quality.masks.cleaning import clean_series
+from energy_pipeline.quality.series_rules import usable_rows
+
+
+def masked(raw, rules, steps, now):
+    impossible = {}
+    for quantity, given in raw.items():
+        rows = usable_rows(given, quantity, steps, now)
+        lowest, highest = value_limits(rows, quantity, rules.settings)
+        impossible[quantity] = rows.start[(rows.value < lowest) | (rows.value > highest)]
+    return clean_series(raw, rules, steps, now, impossible)
