@@ -14,6 +14,7 @@ from energy_pipeline.defs.dagster_internals import AssetCheckExecutionsTable
 from energy_pipeline.defs.instance import FINISHED, under_way
 from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.files import sweep
+from energy_pipeline.forecast.models.pickling import pickles_beside
 from energy_pipeline.project import WORK, Project
 from energy_pipeline.site.clock import Month
 
@@ -62,7 +63,8 @@ def _prune_models(project: Project, before: float) -> None:
     recent = (Month.of(datetime.now(UTC), site.timezone) + -1).start(site.timezone)
     used = project.warehouse.frame(MODELS_IN_USE, {"forecasts": list(site.forecasts), "recent": recent})
     for file in old - {folder / name for name in used["file"]}:
-        file.unlink(missing_ok=True)
+        for part in (*pickles_beside(file), file):
+            part.unlink(missing_ok=True)
     for cutoff in {file.parent for file in old}:
         sweep(cutoff)
         with suppress(OSError):  # unless it is empty

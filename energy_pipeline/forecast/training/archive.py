@@ -2,13 +2,14 @@
 
 A file is a NumPy .npz: its arrays, and a JSON outline of the dataclasses that hold them, each under its
 `stable_id`. Unlike a pickle it runs no code when opened, and it does not depend on any library's internals.
+Only a third-party model needs a pickle, which is kept in a file of its own: see models/pickling.py.
 """
 
 import json
 import zipfile
 import zlib
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import numpy as np
 
 from energy_pipeline.errors import InputError, newer_release
 from energy_pipeline.files import replacing
+from energy_pipeline.forecast.models.pickling import load_beside, store_beside
 from energy_pipeline.stable_ids import CLASSES, IDS, fields_of
 
 FORMAT = 2
@@ -29,7 +31,8 @@ DAMAGE = (
 
 def save(path: Path, content: Any) -> None:
     arrays: dict[str, Any] = {}
-    outline = json.dumps({"format": FORMAT, "content": _outline(content, arrays)})
+    stamped = {"format": FORMAT, "content": _outline(content, arrays)}
+    outline = json.dumps(stamped, default=partial(store_beside, path))
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, outline=np.frombuffer(outline.encode(), np.uint8), **arrays)
 
@@ -70,7 +73,7 @@ def _loads(path: Path, _version: object) -> bool:
 
 def _read(path: Path) -> Any:
     with path.open("rb") as file, np.load(file) as arrays:
-        outline = json.loads(arrays["outline"].tobytes())
+        outline = json.loads(arrays["outline"].tobytes(), object_hook=partial(load_beside, path))
         if outline["format"] > FORMAT:
             raise newer_release(path, outline["format"], FORMAT)
         for version in range(outline["format"] + 1, FORMAT + 1):
