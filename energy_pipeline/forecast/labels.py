@@ -1,6 +1,10 @@
 """Inputs and models in plain words, for the report."""
 
+from contextlib import suppress
+
+from energy_pipeline.errors import InputError
 from energy_pipeline.forecast.features.fallback import PROFILE
+from energy_pipeline.forecast.models.plugins import find_plugin
 from energy_pipeline.forecast.prediction.stand_in import REGIONAL
 from energy_pipeline.forecast.prediction.totals import SUM
 from energy_pipeline.forecast.training.candidates import SENSOR_MODELS
@@ -49,4 +53,11 @@ def input_label(name: str) -> str:
 
 
 def model_label(name: str) -> str:
-    return SENSOR_MODELS[name].label if name in SENSOR_MODELS else OTHER_MODELS.get(name, name)
+    if name in SENSOR_MODELS:
+        return SENSOR_MODELS[name].label
+    if name in OTHER_MODELS:
+        return OTHER_MODELS[name]
+    with suppress(InputError):  # the tables may name a plugin that has since broken
+        if plugin := find_plugin(name):
+            return plugin.model().label
+    return name

@@ -1,4 +1,4 @@
-"""How hard the model contest tries, and with which candidates."""
+"""The effort of model selection, and the names of its candidates."""
 
 from typing import Annotated, Literal
 

@@ -14,13 +14,26 @@ BOUND = 6.0  # standard deviations
 
 
 class Estimator(ABC):
-    """A fitted model: a frozen dataclass with a `stable_id`.
+    """A fitted model. A built-in one is a frozen dataclass with a `stable_id`; a plugin's need only pickle.
 
     - The same examples give the same model, in any thread.
     - Nothing is learnt from a row of weight 0. In a sequence, its `x` may still inform its neighbours.
     - `x` is finite, with the same columns in fitting and predicting.
     - An issue's prediction does not depend on which other issues are asked with it.
     - Libraries that are slow to import are imported in `fit`, and predicting never needs TensorFlow.
+
+    Example:
+        class Average(ep.Estimator):
+            def __init__(self, value):
+                self.value = value
+
+            @classmethod
+            def fit(cls, examples):
+                rows = examples.usable()
+                return cls(np.average(rows.y, weights=rows.weight))
+
+            def predict(self, examples):
+                return np.full(len(examples), self.value)
     """
 
     name: ClassVar[str]
@@ -29,7 +42,8 @@ class Estimator(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, examples: Examples) -> Self: ...
+    def fit(cls, examples: Examples) -> Self:
+        """A new model, learnt from the examples' `x`, `y` and `weight`."""
 
     @abstractmethod
     def predict(self, examples: Examples) -> Floats:

@@ -1,4 +1,4 @@
-"""Every model by name. A new model is one file and one line here."""
+"""Every built-in model by name. A new one is one file and one line here. plugins.py finds the others."""
 
 from energy_pipeline.forecast.models.bilstm import BiLstm
 from energy_pipeline.forecast.models.contract import Estimator
