@@ -16,11 +16,14 @@ NO_ROOM = {
 
 
 class InputError(Exception):
-    """Something the operator can mend. The message names the place, the cause and the way out."""
+    """Something the operator can mend. The message names the place, the cause and the way out.
+
+    It is no ValueError, because the readers of data and model files take those for damage.
+    """
 
 
-class ArgumentError(InputError):
-    """A mistake in the command as it was typed, which is no failure of the site."""
+class ArgumentError(InputError, ValueError):
+    """A mistake in a command as it was typed or in a Python call, which is no failure of the site."""
 
 
 class FullDiskError(InputError):

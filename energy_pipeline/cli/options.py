@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-from energy_pipeline.errors import InputError, explaining_full_disk
+from energy_pipeline.api.arguments import as_months
+from energy_pipeline.errors import explaining_full_disk
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 
@@ -32,8 +33,4 @@ def with_project(command: Callable[..., None]) -> Callable[..., None]:
 
 def month_range(first: str, last: str) -> list[Month]:
     """The months that --from and --to name. A year alone stands for all of its months."""
-    start = Month.parse(f"{first}-01" if first.isdigit() else first)
-    end = Month.parse(f"{last}-12" if last.isdigit() else last)
-    if end < start:
-        raise InputError(f"--to {last} is before --from {first}.")
-    return start.through(end)
+    return as_months(first, last, ("--from", "--to"))

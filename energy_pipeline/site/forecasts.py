@@ -62,3 +62,14 @@ class ForecastSettings(Settings):
             return pd.date_range(start, end, freq=self.retrain, inclusive="left")
         days = pd.date_range(month.first_day, (month + 1).first_day, freq=self.retrain, inclusive="left")
         return pd.DatetimeIndex([midnight(day, zone) for day in days.date])
+
+
+@stable_id("ForecastWithCutoff")
+class ForecastWithCutoff(ForecastSettings):
+    """Its models are also fitted at one given time. For the Python API: site.yaml cannot ask for it."""
+
+    cutoff: int  # epoch seconds
+
+    def cutoffs(self, month: Month, zone: str) -> pd.DatetimeIndex:
+        usual, extra = super().cutoffs(month, zone), pd.to_datetime([self.cutoff], unit="s", utc=True)
+        return usual.union(extra) if Month.of(extra[0], zone) == month else usual

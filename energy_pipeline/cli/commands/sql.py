@@ -6,6 +6,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from energy_pipeline.api.querying import query_result
 from energy_pipeline.cli.options import with_project
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing
@@ -23,17 +24,8 @@ def command(project: Project, query: str, out: Path | None) -> None:
     """Read the warehouse. Times are in UTC."""
     if out and out.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{out}: give --out a name that ends in .csv or .parquet.")
-    if not project.warehouse.path.exists():
-        raise InputError(
-            f"{project.warehouse.path}: there is no warehouse yet. Start with  energy-pipeline run"
-        )
-    try:
-        with project.warehouse.reading() as db:
-            if (result := db.sql(query)) is None:
-                raise InputError("That is not a query. Try  show tables")
-            table = _with_durations_as_text(result).to_arrow_table()
-    except duckdb.Error as error:
-        raise InputError(str(error)) from None
+    with query_result(project, query) as result:
+        table = _with_durations_as_text(result).to_arrow_table()
 
     if out is None:
         click.echo(_shown(table) if len(table) else "No rows.")

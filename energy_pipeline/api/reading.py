@@ -1,0 +1,126 @@
+"""`read`: one meter or weather file as a frame."""
+
+import re
+from dataclasses import fields
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from energy_pipeline.api.arguments import PathLike, as_path, as_zone, check_choice, checking
+from energy_pipeline.api.calls import reporting
+from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
+from energy_pipeline.errors import ArgumentError, InputError
+from energy_pipeline.forecast.data.timeline import timestamps
+from energy_pipeline.ingest.inference.overview import ChannelSummary, inspect_file
+from energy_pipeline.ingest.inference.schema import Hints
+from energy_pipeline.ingest.parsing.table import UnsettledError
+from energy_pipeline.ingest.sources.files import contained
+from energy_pipeline.quality.rows import expand
+from energy_pipeline.site.units import unit_named, units_of
+
+SHOWN_BAD_CELLS = 10
+MOST_GRID_ROWS = 20_000_000  # a step of a second over a long span is not filled in
+HINT = re.compile(rf"(?:  |--)({'|'.join(field.name for field in fields(Hints))})\b")
+
+
+def read(
+    path: PathLike,
+    *,
+    timezone: str | None = None,
+    marks: Literal["start", "end"] | None = None,
+    unit: str | None = None,
+    format: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> pd.DataFrame:
+    """Reads a meter or weather file, working out its layout, times and units as the `read` command does.
+
+    Whatever had to be guessed or left out is a warning. The other arguments settle what a file leaves open.
+
+    Args:
+        path: A CSV, Excel, Parquet or NEM12 file, which may be zipped.
+        timezone: The zone of times that have no offset, like "Europe/Vienna".
+        marks: Whether a time is its interval's "start" or "end".
+        unit: W, kW, MW, Wh, kWh or MWh.
+        format: How times are written, like "%d/%m/%Y %H:%M".
+        decimal: The decimal mark.
+
+    Returns:
+        A column for each channel, on the UTC starts of the intervals, with NaN in a gap. Power, energy
+        and counters all become mean kW, whatever unit a column's name shows.
+        Weather is in degC, m/s, W/m2, hPa and %.
+
+    Example:
+        ep.read("export.csv", timezone="Europe/Vienna")
+    """
+    with reporting() as doubts:
+        file, hints = as_path("path", path), _hints(timezone, marks, unit, format, decimal)
+        try:
+            with contained(str(file)):
+                overview = inspect_file(file, str(file), hints)
+        except UnsettledError as error:
+            advice = f'Pass an argument like {error.option}="{error.example}".'
+            raise ArgumentError(f"{str(error).splitlines()[0]} {advice}") from None
+        except InputError as error:
+            raise ArgumentError(_with_python_advice(str(error))) from None
+        doubts += map(_with_python_advice, overview.doubts)
+        doubts += map(str, overview.bad_cells[:SHOWN_BAD_CELLS])
+        if (more := len(overview.bad_cells) - SHOWN_BAD_CELLS) > 0:
+            doubts.append(f"{file}: {more:,} more cells were left out.")
+        return _frame(overview.summaries, str(file), doubts)
+
+
+def _hints(
+    timezone: str | None,
+    marks: Literal["start", "end"] | None,
+    unit: str | None,
+    format: str | None,
+    decimal: str | None,
+) -> Hints:
+    if marks is not None:
+        check_choice("marks", marks, ("start", "end"))
+    if decimal not in (None, ".", ","):
+        raise ArgumentError(f'decimal: "{decimal}" is not a decimal mark. Pass "." or ",".')
+    if not isinstance(format, str | None):
+        raise ArgumentError('format: expected a string like "%d/%m/%Y %H:%M".')
+    if unit is not None:
+        with checking("unit"):
+            unit = unit_named(str(unit)).name
+        check_choice("unit", unit, units_of("power"))
+    return Hints(None if timezone is None else as_zone(timezone), marks, unit, format, decimal)
+
+
+def _with_python_advice(message: str) -> str:
+    """Where the last sentence advises a flag or a key of site.yaml that is also an argument, names that."""
+    *facts, advice = re.split(r"(?<=\.)\s+(?=[A-Z])", message)
+    if facts and (hint := HINT.search(advice)):
+        return " ".join([*facts, f"Settle it with the argument {hint[1]}."])
+    return message
+
+
+def _frame(summaries: list[ChannelSummary], file: str, doubts: list[str]) -> pd.DataFrame:
+    """On one regular grid where the rows fit one, so that each row of the frame lasts the same."""
+    step = min(step for summary in summaries for step in summary.steps or [DAY_SECONDS])
+    edges = np.concatenate([summary.rows[["start", "end"]].to_numpy().ravel() for summary in summaries])
+    first = edges.min()
+    regular = 0 < step <= HOUR_SECONDS or len(np.unique(np.concatenate([s.lengths for s in summaries]))) == 1
+    if regular and step and not ((edges - first) % step).any() and np.ptp(edges) / step < MOST_GRID_ROWS:
+        frame = pd.concat({s.channel.name: _on_grid(s, step) for s in summaries}, axis=1, sort=True)
+        frame = frame.reindex(np.arange(frame.index[0], frame.index[-1] + 1, step))
+        if any(summary.lengths.max() > step for summary in summaries):
+            doubts.append(f"{file}: some values span several steps. Each such step has their mean.")
+    else:
+        columns = {s.channel.name: s.rows.set_index("start")["value"] for s in summaries}
+        frame = pd.concat(columns, axis=1, sort=True)
+        if any(summary.lengths.max() > 1.5 * step for summary in summaries):
+            doubts.append(
+                f"{file}: the intervals differ in length, so a plain sum of rows is not the energy."
+            )
+    return frame.set_axis(timestamps(frame.index.to_numpy(np.int64)).rename("starts_at"))
+
+
+def _on_grid(summary: ChannelSummary, step: int) -> pd.Series:
+    row, offset = expand(np.maximum(summary.lengths.to_numpy() // step, 1).astype(int))
+    starts = summary.rows["start"].to_numpy(np.int64)[row] + offset * step
+    values = pd.Series(summary.rows["value"].to_numpy()[row], starts)
+    return values[~values.index.duplicated(keep="last")]
