@@ -21,7 +21,7 @@ from energy_pipeline.site.units import unit_named, units_of
 
 SHOWN_BAD_CELLS = 10
 MOST_GRID_ROWS = 20_000_000  # a step of a second over a long span is not filled in
-HINT = re.compile(rf"(?:  |--)({'|'.join(field.name for field in fields(Hints))})\b")
+HINT = re.compile(rf"(?:--|\b(?=\w+: ))({'|'.join(field.name for field in fields(Hints))})\b")
 
 
 def read(
