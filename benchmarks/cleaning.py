@@ -14,7 +14,7 @@ from energy_pipeline.project import Project
 from energy_pipeline.quality.checks.validation import run_checks
 from energy_pipeline.quality.masks.readings import update_readings
 
-MOST_GB = 2.0
+MAX_GB = 2.0
 QUARTERS = 365 * 96
 SITE = """
 name: Many meters
@@ -67,7 +67,7 @@ def main() -> None:
         measure("nothing changed", folder, range(0))
         measure("one meter changed", folder, range(1))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print(f"peak memory {peak:.2f} GB (under {MOST_GB:g}): {'met' if peak < MOST_GB else 'MISSED'}")
+    print(f"peak memory {peak:.2f} GB (under {MAX_GB:g}): {'met' if peak < MAX_GB else 'MISSED'}")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import yaml
 
-from benchmarks.stocked import build_models
+from benchmarks.filled_warehouse import build_models
 from energy_pipeline.community.closing import close_month
 from energy_pipeline.community.documents import as_excel, statement_html, statement_table
 from energy_pipeline.community.market_months import update_market

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from benchmarks.commands import energy_pipeline
 
-MOST_SECONDS = 90
+MAX_SECONDS = 90
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         cost = energy_pipeline("demo", Path(folder) / "demo")
-    print(f"{cost}; target of {MOST_SECONDS} s: {'met' if cost.seconds < MOST_SECONDS else 'NOT met'}")
+    print(f"{cost}; target of {MAX_SECONDS} s: {'met' if cost.seconds < MAX_SECONDS else 'NOT met'}")

@@ -14,7 +14,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from energy_pipeline.defs.launch import backfill
-from energy_pipeline.forecast.training import candidates
+from energy_pipeline.forecasting.training import candidates
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 

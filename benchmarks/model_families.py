@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.rehearsal import Checked, nrmse
-from energy_pipeline.forecast.data.arrays import fill_forward
-from energy_pipeline.forecast.models.registry import MODELS
-from energy_pipeline.forecast.pipeline.cores import threads
+from benchmarks.hindcast import Checked, nrmse
+from energy_pipeline.forecasting.data.arrays import fill_forward
+from energy_pipeline.forecasting.models.registry import MODELS
+from energy_pipeline.forecasting.pipeline.cores import threads
 from energy_pipeline.site.clock import Month
 
 FIRST, HOMES_MONTH = Month(2016, 8), Month(2021, 9)

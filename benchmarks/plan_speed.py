@@ -19,7 +19,7 @@ from energy_pipeline.plan.planner import Planner
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.scales import usual_scales
 from energy_pipeline.plan.tables import plan_tables
-from energy_pipeline.site.clock import Month, ticks
+from energy_pipeline.site.clock import Month, cron_times
 from energy_pipeline.site.plan import Battery, PlanSettings
 from energy_pipeline.site.settings import Site
 
@@ -49,7 +49,7 @@ SITE = Site.model_validate(
 
 def simulated_forecasts(month: Month, random: np.random.Generator) -> pd.DataFrame:
     zone = SITE.timezone
-    issues = ticks("0 12 * * *", zone, month.start(zone), month.end(zone))
+    issues = cron_times("0 12 * * *", zone, month.start(zone), month.end(zone))
     ends = SITE.forecasts["day_ahead"].ends(issues, zone)
     rows = pd.concat(
         pd.DataFrame({"issued_at": issue, "starts_at": SITE.grid.starts(issue, end), "sun": random.random()})

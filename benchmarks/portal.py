@@ -21,7 +21,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.stocked import stocked
+from benchmarks.filled_warehouse import filled_project
 from energy_pipeline.project import Project
 from energy_pipeline.web.portal.logins import Login, Logins
 from energy_pipeline.web.publish import publish
@@ -42,7 +42,7 @@ def main(members: int, clients: int, pages: int, days: int) -> None:
     demand = {f"home{i:04}": 0.2 + i % 50 / 100 for i in range(members)}
     roster = {name: {"series": [name] if i else [name, "roof"]} for i, name in enumerate(demand)}
     with tempfile.TemporaryDirectory() as folder:
-        project = stocked(Path(folder), demand, roster, now, days, step="15min")
+        project = filled_project(Path(folder), demand, roster, now, days, step="15min")
         for label in ("first", "unchanged"):
             started = time.perf_counter()
             publish(project)

@@ -17,14 +17,18 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.rehearsal import Checked
-from energy_pipeline.forecast.data.arrays import Floats, Ints, group_indices, sample_rows
-from energy_pipeline.forecast.data.examples import FOLDS, Examples, ForecastContext
-from energy_pipeline.forecast.models.typical_day import TypicalDay
-from energy_pipeline.forecast.pipeline.cores import threads
-from energy_pipeline.forecast.training.candidates import Candidates
-from energy_pipeline.forecast.training.model_selection import cross_validate, screen_candidates, select_model
-from energy_pipeline.forecast.training.preparation import cluster_series, prepare
+from benchmarks.hindcast import Checked
+from energy_pipeline.forecasting.data.arrays import Floats, Ints, group_indices, sample_rows
+from energy_pipeline.forecasting.data.examples import FOLDS, Examples, ForecastContext
+from energy_pipeline.forecasting.models.typical_day import TypicalDay
+from energy_pipeline.forecasting.pipeline.cores import threads
+from energy_pipeline.forecasting.training.candidates import Candidates
+from energy_pipeline.forecasting.training.model_selection import (
+    cross_validate,
+    screen_candidates,
+    select_model,
+)
+from energy_pipeline.forecasting.training.preparation import cluster_series, prepare
 from energy_pipeline.site.clock import Month
 
 STUDY, SECONDS = 0.4108, 600
@@ -56,7 +60,7 @@ def score_selection(checked: Checked, way: str, candidates: Candidates) -> float
     prepared = prepare(*arguments, cluster_series(*arguments))
     examples, measured = with_folds(prepared.selected, assign_folds(context, way)), context.history.measured
     # Every issue is tested, but only as many are trained on as the effort allows.
-    in_training = sample_rows(examples.issued, candidates.most_rows)
+    in_training = sample_rows(examples.issued, candidates.max_rows)
     examples = replace(examples, weight=examples.weight * in_training)
 
     def score(prediction: Floats) -> float:

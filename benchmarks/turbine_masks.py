@@ -30,7 +30,7 @@ from energy_pipeline.quality.series_rules import SeriesRules
 from energy_pipeline.site.series import Series
 
 KINDS = ("stopped", "curtailed", "stuck_at_top", "scattered")
-LEAST_FOUND, MOST_LOST = 0.95, 0.03
+MIN_FOUND, MAX_LOST = 0.95, 0.03
 FAULT_FREE_DAYS = 14  # before the first fault
 MIN_CHANGE = 0.05  # of capacity; a reading moved by less is neither a fault nor good
 TEN_MINUTES = HOUR_US // 6
@@ -57,7 +57,7 @@ def turbines_of(site: Path, days: int) -> Iterator[Turbine]:
         project = Project.open(site, home)
         ingest(project)
         with project.warehouse.reading() as db:
-            channels = list(READINGS.channels(db, list(READINGS.holdings(db))))
+            channels = list(READINGS.channels(db, list(READINGS.contents(db))))
     for name, own in itertools.groupby(channels, lambda channel: channel.name):
         rows = {
             c.quantity: resolve(c.rows[c.rows.start < c.rows.start.min() + days * DAY_US]).rows for c in own
@@ -100,7 +100,7 @@ def trial(turbine: Turbine, random: np.random.Generator) -> pd.DataFrame:
         SeriesRules(Series(kind="wind", capacity_kw=capacity)),
     )
     raw = {"power": replace(power, value=value), "wind_speed": wind}
-    gridded = clean_series(raw, rules, steps, NEVER).tracks["power"]
+    gridded = clean_series(raw, rules, steps, NEVER).vintages["power"]
     reason = gridded.reason[steps.holding(power.start) - gridded.number[0]]
     named = reason == [CODES.get(each, -1) for each in kind]
     return pd.DataFrame({"kind": kind, "masked": reason != UNMASKED, "named": named})
@@ -120,8 +120,8 @@ def main() -> None:
         print(f"{kind}: {len(own):,} planted, {own.masked.mean():.1%} found, {own.named.mean():.1%} so named")
     found = readings[readings.kind.isin(KINDS)].masked.mean()
     lost = readings[readings.kind == "good"].masked.mean()
-    outcome = "met" if found >= LEAST_FOUND and lost < MOST_LOST else "MISSED"
-    print(f"found {found:.1%} (target {LEAST_FOUND:.0%}), lost {lost:.2%} (under {MOST_LOST:.0%}): {outcome}")
+    outcome = "met" if found >= MIN_FOUND and lost < MAX_LOST else "MISSED"
+    print(f"found {found:.1%} (target {MIN_FOUND:.0%}), lost {lost:.2%} (under {MAX_LOST:.0%}): {outcome}")
 
 
 if __name__ == "__main__":

@@ -13,15 +13,15 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.rehearsal import Checked, Trial, nrmse
-from energy_pipeline.forecast.data.arrays import Floats
-from energy_pipeline.forecast.data.history import NEVER, History, Revisions
-from energy_pipeline.forecast.models.lightgbm import LightGbm
-from energy_pipeline.forecast.models.linear import Linear
-from energy_pipeline.forecast.models.two_stage import TwoStage
-from energy_pipeline.forecast.models.wind_ensemble import WindEnsemble
-from energy_pipeline.forecast.networks.refiner import Refiner, with_refined
-from energy_pipeline.forecast.pipeline.cores import threads
+from benchmarks.hindcast import Checked, Trial, nrmse
+from energy_pipeline.forecasting.data.arrays import Floats
+from energy_pipeline.forecasting.data.history import NEVER, History, Revisions
+from energy_pipeline.forecasting.models.lightgbm import LightGbm
+from energy_pipeline.forecasting.models.linear import Linear
+from energy_pipeline.forecasting.models.two_stage import TwoStage
+from energy_pipeline.forecasting.models.wind_ensemble import WindEnsemble
+from energy_pipeline.forecasting.networks.refiner import Refiner, with_refined
+from energy_pipeline.forecasting.pipeline.cores import threads
 from energy_pipeline.site.clock import Month
 
 FIRST = Month(2015, 9)

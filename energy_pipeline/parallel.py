@@ -13,10 +13,10 @@ Result = TypeVar("Result")
 
 
 def parallel_map(
-    function: Callable[[Item], Result], items: Iterable[Item], most_threads: int, ahead: int = 4
+    function: Callable[[Item], Result], items: Iterable[Item], max_threads: int, ahead: int = 4
 ) -> Iterator[Result]:
     """As `map`. Each thread works at most `ahead` items ahead of the reader, which bounds the memory."""
-    threads = min(CORES, most_threads)
+    threads = min(CORES, max_threads)
     pool, pending = ThreadPoolExecutor(threads), deque[Future[Result]]()
     try:
         for item in items:

@@ -3,11 +3,11 @@
 The Python API and `compare` run them on a temporary home.
 """
 
-from energy_pipeline.forecast.pipeline import forecast_step
-from energy_pipeline.forecast.pipeline.clustering_step import update_clusters
-from energy_pipeline.forecast.pipeline.run_plan import shared_run_plan
-from energy_pipeline.forecast.pipeline.scratch import temporary_scratch
-from energy_pipeline.forecast.pipeline.training_step import update_models
+from energy_pipeline.forecasting.pipeline import forecast_step
+from energy_pipeline.forecasting.pipeline.clustering_step import update_clusters
+from energy_pipeline.forecasting.pipeline.run_plan import shared_run_plan
+from energy_pipeline.forecasting.pipeline.scratch import temporary_scratch
+from energy_pipeline.forecasting.pipeline.training_step import update_models
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
 from energy_pipeline.quality.checks.validation import run_checks

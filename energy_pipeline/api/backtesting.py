@@ -13,13 +13,13 @@ from energy_pipeline.api.scoring import SCORES, score_models
 from energy_pipeline.api.series_site import SERIES, SeriesSite, series_site
 from energy_pipeline.durations import DAY, SECOND
 from energy_pipeline.errors import ArgumentError
-from energy_pipeline.forecast.training.preparation import FEWEST_DAYS
+from energy_pipeline.forecasting.training.preparation import MIN_DAYS
 from energy_pipeline.site.clock import Month, midnight
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.series import Kind
 
-FEWEST_TRAINING_DAYS = FEWEST_DAYS + 4  # so that a few masked days still leave enough for a model
-MOST_TESTED_DAYS = 365
+MIN_TRAINING_DAYS = MIN_DAYS + 4  # so that a few masked days still leave enough for a model
+MAX_TESTED_DAYS = 365
 USUAL_MODELS = ("naive", "linear", "lightgbm")
 
 
@@ -93,7 +93,7 @@ def backtest(
         if scores.empty or scores["fallback"].min() == 1:
             raise ArgumentError(
                 f"readings: no model could be fitted for issues from {first.tz_convert(zone):%Y-%m-%d} on. "
-                f"It takes {FEWEST_DAYS} days of earlier readings that vary and are not masked as faulty."
+                f"It takes {MIN_DAYS} days of earlier readings that vary and are not masked as faulty."
             )
         if share := scores["fallback"].max():
             doubts.append(
@@ -106,14 +106,14 @@ def backtest(
 def _default_start(site: SeriesSite) -> pd.Timestamp:
     settings, count = site.project.site, len(site.starts)
     per_day = DAY // settings.step
-    learnt = max(2 * count // 3, count - MOST_TESTED_DAYS * per_day, FEWEST_TRAINING_DAYS * per_day)
+    learnt = max(2 * count // 3, count - MAX_TESTED_DAYS * per_day, MIN_TRAINING_DAYS * per_day)
     if learnt < count:
         day = (site.starts[learnt] - SECOND).tz_convert(settings.timezone).date() + DAY
         if (first := midnight(day, settings.timezone)) < site.end:
             return first
     raise ArgumentError(
         f"readings: {count / per_day:.1f} days are too few for a backtest, which learns from "
-        f"{FEWEST_TRAINING_DAYS} days and tests on those after. Pass at least {FEWEST_TRAINING_DAYS + 2}."
+        f"{MIN_TRAINING_DAYS} days and tests on those after. Pass at least {MIN_TRAINING_DAYS + 2}."
     )
 
 

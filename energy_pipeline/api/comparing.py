@@ -12,8 +12,8 @@ from energy_pipeline.api.arguments import checking
 from energy_pipeline.api.running import outside_readings
 from energy_pipeline.api.scoring import score_models
 from energy_pipeline.errors import ArgumentError, InputError, explaining_full_disk
-from energy_pipeline.forecast.models.registry import MODELS
-from energy_pipeline.forecast.training.candidates import SENSOR_MODELS, look_up_model
+from energy_pipeline.forecasting.models.registry import MODELS
+from energy_pipeline.forecasting.training.candidates import SENSOR_MODELS, look_up_model
 from energy_pipeline.ingest.sources.regional import update_regional
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month

@@ -13,8 +13,8 @@ from energy_pipeline.api.passed_models import named_models
 from energy_pipeline.api.series_site import SERIES, SeriesSite, series_site
 from energy_pipeline.durations import DAY
 from energy_pipeline.errors import ArgumentError
-from energy_pipeline.forecast.features.fallback import PROFILE
-from energy_pipeline.forecast.training.preparation import FEWEST_DAYS
+from energy_pipeline.forecasting.features.fallback import PROFILE
+from energy_pipeline.forecasting.training.preparation import MIN_DAYS
 from energy_pipeline.site.clock import midnight
 from energy_pipeline.site.forecasts import LONGEST_HORIZON
 from energy_pipeline.site.scope import Scope
@@ -26,7 +26,7 @@ ISSUE = """
     where series = ? order by starts_at
 """
 REMEDIES = {
-    "too little history": f"A model needs at least {FEWEST_DAYS} days of readings.",
+    "too little history": f"A model needs at least {MIN_DAYS} days of readings.",
     "missing weather": "Pass weather that reaches the end of the horizon.",
 }
 

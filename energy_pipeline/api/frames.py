@@ -14,7 +14,7 @@ from energy_pipeline.site.units import MEASURED_IN, units_of
 
 ISSUED_AT = "issued_at"
 QUANTITIES = sorted(MEASURED_IN.keys() - {"power"})
-FEWEST_RISES = 48  # of values that never fall, after which they look like a counter's
+MIN_RISES = 48  # of values that never fall, after which they look like a counter's
 
 
 def zone_of(readings: object, timezone: object, doubts: list[str]) -> str:
@@ -51,7 +51,7 @@ def readings_series(given: object, zone: str, doubts: list[str]) -> pd.Series:
     readings = _once_each("readings", rows, ["time"], doubts).set_index("time")["value"]
     if (measured := readings.dropna()).size < 2:
         raise ArgumentError(f"readings: at least two values are needed, and there are {measured.size}.")
-    if measured.is_monotonic_increasing and measured.nunique() > FEWEST_RISES:
+    if measured.is_monotonic_increasing and measured.nunique() > MIN_RISES:
         doubts.append("readings: the values never fall, like a counter's. They are taken as mean kW.")
     if future := int((measured.index > pd.Timestamp.now("UTC")).sum()):
         doubts.append(

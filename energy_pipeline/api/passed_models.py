@@ -6,9 +6,9 @@ from contextlib import ExitStack, contextmanager
 
 from energy_pipeline.api.arguments import checking
 from energy_pipeline.errors import ArgumentError
-from energy_pipeline.forecast.models.plugins import registered
-from energy_pipeline.forecast.training.candidates import look_up_model
-from energy_pipeline.forecast.training.pooling import POOLED
+from energy_pipeline.forecasting.models.plugins import registered
+from energy_pipeline.forecasting.training.candidates import look_up_model
+from energy_pipeline.forecasting.training.pooling import POOLED
 
 
 @contextmanager

@@ -11,16 +11,16 @@ from energy_pipeline.api.arguments import PathLike, as_path, as_zone, check_choi
 from energy_pipeline.api.calls import reporting
 from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 from energy_pipeline.errors import ArgumentError, InputError
-from energy_pipeline.forecast.data.timeline import timestamps
-from energy_pipeline.ingest.inference.overview import ChannelSummary, inspect_file
+from energy_pipeline.forecasting.data.timeline import timestamps
+from energy_pipeline.ingest.discovery.file_summary import ChannelSummary, inspect_file
 from energy_pipeline.ingest.inference.schema import Hints
-from energy_pipeline.ingest.parsing.table import UnsettledError
-from energy_pipeline.ingest.sources.files import contained
+from energy_pipeline.ingest.parsing.table import AmbiguityError
+from energy_pipeline.ingest.sources.files import as_input_error
 from energy_pipeline.quality.rows import expand
 from energy_pipeline.site.units import unit_named, units_of
 
 SHOWN_BAD_CELLS = 10
-MOST_GRID_ROWS = 20_000_000  # a step of a second over a long span is not filled in
+MAX_GRID_ROWS = 20_000_000  # a step of a second over a long span is not filled in
 HINT = re.compile(rf"(?:--|\b(?=\w+: ))({'|'.join(field.name for field in fields(Hints))})\b")
 
 
@@ -56,18 +56,18 @@ def read(
     with reporting() as doubts:
         file, hints = as_path("path", path), _hints(timezone, marks, unit, format, decimal)
         try:
-            with contained(str(file)):
-                overview = inspect_file(file, str(file), hints)
-        except UnsettledError as error:
+            with as_input_error(str(file)):
+                summary = inspect_file(file, str(file), hints)
+        except AmbiguityError as error:
             advice = f'Pass an argument like {error.option}="{error.example}".'
             raise ArgumentError(f"{str(error).splitlines()[0]} {advice}") from None
         except InputError as error:
             raise ArgumentError(_with_python_advice(str(error))) from None
-        doubts += map(_with_python_advice, overview.doubts)
-        doubts += map(str, overview.bad_cells[:SHOWN_BAD_CELLS])
-        if (more := len(overview.bad_cells) - SHOWN_BAD_CELLS) > 0:
+        doubts += map(_with_python_advice, summary.warnings)
+        doubts += map(str, summary.bad_cells[:SHOWN_BAD_CELLS])
+        if (more := len(summary.bad_cells) - SHOWN_BAD_CELLS) > 0:
             doubts.append(f"{file}: {more:,} more cells were left out.")
-        return _frame(overview.summaries, str(file), doubts)
+        return _frame(summary.summaries, str(file), doubts)
 
 
 def _hints(
@@ -104,7 +104,7 @@ def _frame(summaries: list[ChannelSummary], file: str, doubts: list[str]) -> pd.
     edges = np.concatenate([summary.rows[["start", "end"]].to_numpy().ravel() for summary in summaries])
     first = edges.min()
     regular = 0 < step <= HOUR_SECONDS or len(np.unique(np.concatenate([s.lengths for s in summaries]))) == 1
-    if regular and step and not ((edges - first) % step).any() and np.ptp(edges) / step < MOST_GRID_ROWS:
+    if regular and step and not ((edges - first) % step).any() and np.ptp(edges) / step < MAX_GRID_ROWS:
         frame = pd.concat({s.channel.name: _on_grid(s, step) for s in summaries}, axis=1, sort=True)
         frame = frame.reindex(np.arange(frame.index[0], frame.index[-1] + 1, step))
         if any(summary.lengths.max() > step for summary in summaries):

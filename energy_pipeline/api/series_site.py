@@ -15,10 +15,10 @@ from energy_pipeline.api.arguments import check_choice, checking
 from energy_pipeline.api.frames import ISSUED_AT, readings_series, weather_frame, zone_of
 from energy_pipeline.durations import DAY, HOUR, HOUR_SECONDS, MINUTE_SECONDS, SECOND
 from energy_pipeline.errors import ArgumentError, explaining_full_disk
-from energy_pipeline.forecast.data.timeline import seconds
-from energy_pipeline.ingest.parsing.steps import JITTER, row_lengths
+from energy_pipeline.forecasting.data.timeline import seconds
+from energy_pipeline.ingest.parsing.steps import STEP_TOLERANCE, row_lengths
 from energy_pipeline.project import Project
-from energy_pipeline.site.clock import latest_tick
+from energy_pipeline.site.clock import latest_cron_time
 from energy_pipeline.site.forecasts import ForecastSettings, ForecastWithCutoff
 from energy_pipeline.site.series import Kind, Series
 from energy_pipeline.site.settings import Site
@@ -28,7 +28,7 @@ from energy_pipeline.steps import update_data
 # The files are named for the arguments, so that a message about a file speaks of its argument.
 SERIES, WEATHER, FORECAST = "readings", "weather", "forecast"
 STEPS_SECONDS = [s for s in range(MINUTE_SECONDS, HOUR_SECONDS + 1, MINUTE_SECONDS) if HOUR_SECONDS % s == 0]
-LEAST_WEATHER_COVER = 0.5  # of the readings; models may leave out a quantity that covers less
+MIN_WEATHER_COVER = 0.5  # of the readings; models may leave out a quantity that covers less
 
 MEASURED = f"from core_readings where series = '{SERIES}' and value is not null"
 WEATHER_COVER = f"""
@@ -72,7 +72,7 @@ class SeriesSite:
         minute = ",".join(map(str, range(local.minute % minutes, 60, minutes)))
         line = f"{minute} {','.join(map(str, range(local.hour % hours, 24, hours)))} * * *"
         # Only a line for every hour ticks twice in the hour that autumn repeats.
-        return line if hours > 1 and latest_tick(line, zone, issue) == issue else f"{minute} * * * *"
+        return line if hours > 1 and latest_cron_time(line, zone, issue) == issue else f"{minute} * * * *"
 
 
 @contextmanager
@@ -138,11 +138,11 @@ def _steps(times: pd.DatetimeIndex) -> tuple[pd.Timedelta, pd.Timedelta]:
     """
     lengths = pd.Series(row_lengths(seconds(times).astype(float), ends=False))
     usual = lengths[seconds(times) >= np.median(seconds(times))].quantile(0.5, interpolation="lower") * SECOND
-    if usual > DAY * (1 + JITTER):
+    if usual > DAY * (1 + STEP_TOLERANCE):
         raise ArgumentError(f"readings: they are {usual / DAY:.3g} days apart. The longest step is one day.")
-    if usual > HOUR * (1 + JITTER):
-        return HOUR, DAY if usual > DAY * (1 - JITTER) else usual.round("h")
-    near = [s for s in STEPS_SECONDS if s * SECOND * (1 + JITTER / 2) >= usual]
+    if usual > HOUR * (1 + STEP_TOLERANCE):
+        return HOUR, DAY if usual > DAY * (1 - STEP_TOLERANCE) else usual.round("h")
+    near = [s for s in STEPS_SECONDS if s * SECOND * (1 + STEP_TOLERANCE / 2) >= usual]
     step = min(near, default=HOUR_SECONDS) * SECOND
     return step, step
 
@@ -185,7 +185,7 @@ def _doubts_of_masks(project: Project, series: Series) -> Iterator[str]:
     for subject, message in warehouse.frame("select subject, message from log_warnings").to_numpy():
         yield f"{WEATHER}: {message}" if subject.startswith(f"{WEATHER} at") else message
     for quantity, share in warehouse.frame(WEATHER_COVER).to_numpy():
-        if share < LEAST_WEATHER_COVER:
+        if share < MIN_WEATHER_COVER:
             yield (
                 f"weather: {quantity.removeprefix('extra_')} covers only {share:.0%} of the readings, so the "
                 "models may not use it. Pass the weather of the past as well as that of the horizon."

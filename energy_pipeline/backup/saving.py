@@ -8,7 +8,7 @@ from pathlib import Path
 from energy_pipeline.backup.bundle import MODEL, WAREHOUSE, Manifest, Packer, packing
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import scratch_folder
-from energy_pipeline.forecast.training.archive import is_intact
+from energy_pipeline.forecasting.training.archive import is_intact
 from energy_pipeline.project import LOGINS, MODELS, Project
 from energy_pipeline.warehouse.copying import copy_between_writes, settle
 from energy_pipeline.warehouse.database import Warehouse

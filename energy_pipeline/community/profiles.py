@@ -9,16 +9,16 @@ import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.community.tables import by_interval_and_member, community_of
-from energy_pipeline.forecast.typical_days import (
+from energy_pipeline.forecasting.typical_days import (
     HOLIDAYS,
     SETS,
     TypicalDays,
     complete_days,
     day_tables,
-    lenders,
     medoid,
     set_names,
     sets_of,
+    source_sets,
 )
 from energy_pipeline.hashing import digest
 from energy_pipeline.progress import Progress
@@ -157,7 +157,7 @@ def _fill_every_set(db: Connection, site: Site) -> None:
     rows = [
         (member, number, lender, *names[number])
         for member, sets, latest in filled
-        for number, lender in enumerate(lenders(sets, latest or 0))
+        for number, lender in enumerate(source_sets(sets, latest or 0))
     ]
     db.execute("delete from out_typical_days")
     db.register("lent", pd.DataFrame(rows, columns=["member", "day_set", "lender", "season", "day_type"]))

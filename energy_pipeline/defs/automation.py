@@ -17,7 +17,7 @@ from energy_pipeline.durations import HOUR, SECOND
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.sources.files import files_fingerprint
 from energy_pipeline.project import Project
-from energy_pipeline.site.clock import Month, ticks
+from energy_pipeline.site.clock import Month, cron_times
 from energy_pipeline.site.loading import load_site
 from energy_pipeline.site.settings import Site
 
@@ -72,7 +72,7 @@ def _issue_schedule(site: Site, forecast: str) -> dg.ScheduleDefinition:
     def issue(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         at = context.scheduled_execution_time
         # A daily tick must not be skipped for the tick before, whose run a restart has only just begun.
-        allowed = 1 if len(ticks(cron, site.timezone, at + SECOND, at + HOUR + SECOND)) else 2
+        allowed = 1 if len(cron_times(cron, site.timezone, at + SECOND, at + HOUR + SECOND)) else 2
         if context.instance_ref and under_way(context.instance, {"dagster/schedule_name": name}) >= allowed:
             return dg.SkipReason("The run of an earlier tick has not ended. What is missed will be replayed.")
         return dg.RunRequest(
@@ -90,7 +90,7 @@ def weather_before_issues(
     """Fetches ahead of an issue, because what the issue's own run fetches arrives after the issue time."""
     site, now = project.site, pd.Timestamp(context.scheduled_execution_time).tz_convert("UTC")
     soon = now + pd.Timedelta(minutes=1), now + pd.Timedelta(minutes=61)
-    if not any(len(ticks(forecast.issue, site.timezone, *soon)) for forecast in site.forecasts.values()):
+    if not any(len(cron_times(forecast.issue, site.timezone, *soon)) for forecast in site.forecasts.values()):
         return dg.SkipReason("No forecast is issued in the next hour.")
     return dg.RunRequest(partition_key=str(Month.of(now, site.timezone)), tags=issue_tags(now, live=True))
 

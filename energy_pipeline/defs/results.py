@@ -16,15 +16,15 @@ from energy_pipeline.defs.runs import (
     partition_months,
     scope_of,
 )
-from energy_pipeline.forecast.pipeline.completeness import has_all_issues
+from energy_pipeline.forecasting.pipeline.completeness import has_all_issues
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.warehouse.database import Connection, scalar
 
 Metadata = dict[str, Any]
-MOST_TABLE_ROWS = 50
-MOST_PLOTS = 12  # of each measure: Dagster draws a plot for every number
+MAX_TABLE_ROWS = 50
+MAX_PLOTS = 12  # of each measure: Dagster draws a plot for every number
 
 
 def written(
@@ -107,7 +107,7 @@ def _own_materialization(context: Context, key: dg.AssetKey) -> dg.AssetMaterial
 
 def as_table(rows: pd.DataFrame) -> dg.TableMetadataValue:
     """The first rows, as metadata."""
-    shown = rows.head(MOST_TABLE_ROWS).round(4).astype(object)
+    shown = rows.head(MAX_TABLE_ROWS).round(4).astype(object)
     records = shown.where(shown.notna(), None).to_dict("records")
     return dg.MetadataValue.table([dg.TableRecord(record) for record in records])
 
@@ -117,6 +117,6 @@ def by_series(rows: pd.DataFrame, measure: str) -> Metadata:
     known = rows.dropna(subset=measure).drop_duplicates(["forecast", "series"], keep="last")
     values = {
         f"{measure}: {row.series}, {row.forecast}": float(getattr(row, measure))
-        for row in known.head(MOST_PLOTS).itertuples()
+        for row in known.head(MAX_PLOTS).itertuples()
     }
     return {f"{measure}: median": float(known[measure].median())} | values if values else {}

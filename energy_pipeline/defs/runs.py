@@ -7,7 +7,7 @@ from typing import TypeVar
 import dagster as dg
 import pandas as pd
 
-from energy_pipeline.site.clock import Month, latest_tick
+from energy_pipeline.site.clock import Month, latest_cron_time
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.settings import Site
 from energy_pipeline.upstream import MissingUpstreamError
@@ -21,7 +21,7 @@ AT_TAG = "energy-pipeline/at"
 FORECAST_TAG = "energy-pipeline/forecast"
 SPAN_TAG = "energy-pipeline/span"
 CATCH_UP_TAG = "energy-pipeline/catch-up"
-MOST_REDOS = 3
+MAX_REDOS = 3
 
 
 def month_tags(first: Month, last: Month) -> dict[str, str]:
@@ -72,7 +72,7 @@ def redoing_upstream(context: Context, work: Callable[[], T], **redo: Callable[[
 
     That happens when another run has read new files since that asset's step, or before a re-execution.
     """
-    for _ in range(MOST_REDOS):
+    for _ in range(MAX_REDOS):
         try:
             return work()
         except MissingUpstreamError as missing:
@@ -94,5 +94,7 @@ def _overtaken_at(
         return None
     started = pd.Timestamp(int(record.start_time), unit="s", tz="UTC")
     return (
-        started if run.parent_run_id or latest_tick(cron, zone, started) > record.create_timestamp else None
+        started
+        if run.parent_run_id or latest_cron_time(cron, zone, started) > record.create_timestamp
+        else None
     )

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 import dagster as dg
 
 from energy_pipeline.defs.runs import Context
-from energy_pipeline.forecast.pipeline.data_versions import DataVersions
-from energy_pipeline.forecast.pipeline.training_tasks import METHOD
+from energy_pipeline.forecasting.pipeline.data_versions import DataVersions
+from energy_pipeline.forecasting.pipeline.training_tasks import METHOD
 from energy_pipeline.hashing import digest
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month

@@ -1,6 +1,6 @@
 """Synchronises the raw tables with the files that site.yaml names, in one transaction."""
 
-from energy_pipeline.ingest.counting import update_counter_intervals
+from energy_pipeline.ingest.counter_intervals import update_counter_intervals
 from energy_pipeline.ingest.first_month import cache_first_starts
 from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.sources.manifest import FileChanges, changes

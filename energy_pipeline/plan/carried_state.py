@@ -12,7 +12,7 @@ from energy_pipeline.site.forecasts import LONGEST_HORIZON
 from energy_pipeline.site.plan import Battery
 from energy_pipeline.site.settings import Site
 
-MARGIN = LONGEST_HORIZON + pd.Timedelta(days=1)  # how far the state extends before and after its month
+STATE_MARGIN = LONGEST_HORIZON + pd.Timedelta(days=1)  # how far the state extends before and after its month
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class CarriedState:
     def __init__(self, site: Site, month: Month, measured: Measurements) -> None:
         self._site, self._month, self._measured = site, month, measured
         zone = site.timezone
-        self._starts = site.grid.starts(month.start(zone) - MARGIN, month.end(zone) + MARGIN)
+        self._starts = site.grid.starts(month.start(zone) - STATE_MARGIN, month.end(zone) + STATE_MARGIN)
         self._battery = np.zeros(len(self._starts))
         self._stored, self._grid = np.full((2, len(self._starts)), np.nan)
 

@@ -18,7 +18,7 @@ from energy_pipeline.site.settings import Site
 
 
 @dataclass(frozen=True)
-class Planned:
+class PlanResult:
     inputs: PlanInputs
     outcome: SolverResult
     warnings: tuple[str, ...]
@@ -33,7 +33,7 @@ class Planner:
 
     def plan_each(
         self, inputs_by_issue: Sequence[PlanInputs], measured: Measurements, earlier_plans: pd.DataFrame
-    ) -> Iterator[Planned]:
+    ) -> Iterator[PlanResult]:
         """Solve a plan for each of `inputs_by_issue`, which must be in order of issue.
 
         `earlier_plans` holds the rows of out_plans that are kept. They contribute to the carried state.
@@ -66,9 +66,9 @@ class Planner:
             start_kwh=start_kwh,
         )
 
-    def _plan(self, inputs: PlanInputs, state: CarriedState) -> Planned:
+    def _plan(self, inputs: PlanInputs, state: CarriedState) -> PlanResult:
         if inputs.lacking:
-            return Planned(inputs, SolverResult("failed", cause=inputs.lacking), inputs.warnings)
+            return PlanResult(inputs, SolverResult("failed", cause=inputs.lacking), inputs.warnings)
         battery, tariff, warnings = self.plan.battery, self.site.tariff, inputs.warnings
         start_kwh, is_measured = state.charge_kwh(battery, inputs) if battery else (0.0, False)
         if battery and battery.series and not is_measured:
@@ -77,7 +77,7 @@ class Planner:
                 "so plans start from the charge that the last one left.",
             )
         peak_kw = state.peak_kw(inputs) if tariff and tariff.peak_charge else 0.0
-        return Planned(inputs, solve(self.problem(inputs, start_kwh, peak_kw)), warnings)
+        return PlanResult(inputs, solve(self.problem(inputs, start_kwh, peak_kw)), warnings)
 
     def _weights(self) -> dict[str, float]:
         """The indicators' weights, normalised to sum to 1. Cost is left out if the site has no tariff."""

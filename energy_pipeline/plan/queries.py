@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 import pandas as pd
 
-from energy_pipeline.plan.carried_state import MARGIN, Measurements
+from energy_pipeline.plan.carried_state import STATE_MARGIN, Measurements
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.problem import Scales
 from energy_pipeline.plan.scales import usual_scales
@@ -115,7 +115,7 @@ def scales(db: Connection, prices: PriceList, month: Month) -> Scales | None:
     return usual_scales(past.demand_kw.to_numpy(float), past.generation_kw.to_numpy(float), import_price)
 
 
-def measured(db: Connection, site: Site, plan: PlanSettings, month: Month) -> Measurements:
+def measurements(db: Connection, site: Site, plan: PlanSettings, month: Month) -> Measurements:
     """The month's charge and net power readings.
 
     Each frame is empty unless the site's plans use it, so that unrelated readings do not change the input
@@ -125,12 +125,12 @@ def measured(db: Connection, site: Site, plan: PlanSettings, month: Month) -> Me
     series = plan.battery.series if plan.battery else None
     has_peak = bool(site.tariff and site.tariff.peak_charge) and _is_metered(db, site)
     return Measurements(
-        charge=db.execute(_CHARGE, {"series": series, "first": start - MARGIN, "end": end}).df(),
+        charge=db.execute(_CHARGE, {"series": series, "first": start - STATE_MARGIN, "end": end}).df(),
         power=db.execute(_NET_POWER, {"wanted": has_peak, "first": start, "end": end}).df(),
     )
 
 
-def happened(db: Connection, site: Site, first: datetime, end: datetime) -> pd.DataFrame:
+def actuals(db: Connection, site: Site, first: datetime, end: datetime) -> pd.DataFrame:
     """Total demand and generation by interval start, for the intervals that every meter covers."""
     parameters = {
         "first": first,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.sources.files import read_source
-from energy_pipeline.quality.resample import Steps, link
+from energy_pipeline.quality.resample import Steps, resampling_weights
 from energy_pipeline.quality.rows import Rows, resolve
 from energy_pipeline.site.settings import Site
 
@@ -64,7 +64,7 @@ def read_spot(site: Site) -> SpotPrices:
             f"{site.file}: a spot price holds for an interval. Set  marks: start  or  marks: end."
         )
     rows, steps = resolve(Rows.of(start, end, table.value.to_numpy(), end)).rows, Steps.of(site.grid)
-    links = link(rows, steps, reach=0)
+    links = resampling_weights(rows, steps, reach=0)
     starts = pd.to_datetime(steps.start(links.steps), unit="us", utc=True)
     day_before = starts.tz_convert(site.timezone).tz_localize(None).normalize() - np.timedelta64(1, "D")
     published = (day_before + pd.Timedelta(minutes=spot.published)).tz_localize(

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.durations import SECOND
-from energy_pipeline.forecast.pipeline.completeness import has_all_issues
+from energy_pipeline.forecasting.pipeline.completeness import has_all_issues
 from energy_pipeline.hashing import digest
 from energy_pipeline.plan import queries
-from energy_pipeline.plan.carried_state import MARGIN
+from energy_pipeline.plan.carried_state import STATE_MARGIN
 from energy_pipeline.plan.hindsight import hindsight, replays
 from energy_pipeline.plan.inputs import PlanInputs, plan_inputs
-from energy_pipeline.plan.planner import Planned, Planner
+from energy_pipeline.plan.planner import Planner, PlanResult
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.tables import PLAN_TABLES, plan_tables
 from energy_pipeline.progress import Progress
-from energy_pipeline.site.clock import Month, latest_tick, ticks
+from energy_pipeline.site.clock import Month, cron_times, latest_cron_time
 from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert
@@ -37,10 +37,12 @@ def plan_issues(scope: Scope, plan: PlanSettings) -> dict[Month, pd.DatetimeInde
     if plan.issue is None or not issues:
         return issues
     if scope.at is None:
-        return {m: i[i.isin(ticks(plan.issue, zone, m.start(zone), m.end(zone)))] for m, i in issues.items()}
-    first, end = latest_tick(plan.issue, zone, scope.at) - MARGIN, scope.at + SECOND
-    own = ticks(plan.issue, zone, first, end)
-    picked = own[own.isin(ticks(scope.site.forecasts[plan.forecast].issue, zone, first, end))][-1:]
+        return {
+            m: i[i.isin(cron_times(plan.issue, zone, m.start(zone), m.end(zone)))] for m, i in issues.items()
+        }
+    first, end = latest_cron_time(plan.issue, zone, scope.at) - STATE_MARGIN, scope.at + SECOND
+    own = cron_times(plan.issue, zone, first, end)
+    picked = own[own.isin(cron_times(scope.site.forecasts[plan.forecast].issue, zone, first, end))][-1:]
     return {Month.of(issue, zone): picked for issue in picked}
 
 
@@ -98,7 +100,7 @@ class PlanStage:
             self._planners[month] = Planner(self.scope.site, self.plan, month, scales)
         return self._planners[month]
 
-    def _plan_month(self, month: Month, issues: pd.DatetimeIndex) -> list[Planned]:
+    def _plan_month(self, month: Month, issues: pd.DatetimeIndex) -> list[PlanResult]:
         site, is_whole, is_single = self.scope.site, self.scope.whole, self.scope.at is not None
         with self.warehouse.reading() as db:
             kept = [i for i, live in queries.planned_issues(db, month).items() if live or self.scope.live]
@@ -106,9 +108,9 @@ class PlanStage:
                 return []
             forecasts = queries.forecasts(db, self.plan, due)
             planner = self._planner(db, month)
-            measured = queries.measured(db, site, self.plan, month)
+            measured = queries.measurements(db, site, self.plan, month)
             # A live plan follows on from last month's, but a replay starts each month afresh.
-            first = due[0] - MARGIN if self.scope.live else month.start(site.timezone)
+            first = due[0] - STATE_MARGIN if self.scope.live else month.start(site.timezone)
             earlier = queries.stored_plans(db, min(first, month.start(site.timezone)), due[-1])
             finished = finished_with(db, "plan", str(month))
         bounds = (due[0], due[0]) if is_single else self.scope.bounds(self.plan.forecast, month)
@@ -147,7 +149,7 @@ class PlanStage:
             plans, finished = queries.stored_plans(db, start, end), finished_with(db, "hindsight", str(month))
             if plans.empty and finished is None:
                 return
-            actuals = queries.happened(db, site, start, end + MARGIN)
+            actuals = queries.actuals(db, site, start, end + STATE_MARGIN)
         spans = list(replays(plans, actuals, self.prices))
         known = [each for each, _ in spans]
         # The hash takes the plans in place of their scales, which need a year of readings to compute.
@@ -173,7 +175,7 @@ def _arrays(each: PlanInputs) -> np.ndarray:
     return np.array([each.demand, each.lower, each.upper, each.generation, prices.import_, prices.export])
 
 
-def _warn(db: Connection, month: Month, plans: Sequence[Planned]) -> None:
+def _warn(db: Connection, month: Month, plans: Sequence[PlanResult]) -> None:
     warnings = sorted({warning for planned in plans for warning in planned.warnings})
     without = """
         select count(*), arg_max(text, issued_at)

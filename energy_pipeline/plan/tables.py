@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.plan.advice import advise, headline, shifted_kwh
-from energy_pipeline.plan.planner import Planned
+from energy_pipeline.plan.planner import PlanResult
 from energy_pipeline.plan.problem import Schedule, reduction_rate
 from energy_pipeline.site.settings import Site
 
 PLAN_TABLES = ("out_plans", "out_plan_summaries", "out_plan_indicators", "out_plan_advice")
 
 
-def plan_tables(site: Site, plans: Sequence[Planned]) -> dict[str, pd.DataFrame]:
+def plan_tables(site: Site, plans: Sequence[PlanResult]) -> dict[str, pd.DataFrame]:
     """The rows for each of PLAN_TABLES, without the columns `live` and `month`."""
     currency = site.tariff.currency if site.tariff else None
     intervals, summaries, indicators, advice = [], [], [], []

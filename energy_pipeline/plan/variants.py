@@ -33,7 +33,7 @@ def variants(site: Site, plan: PlanSettings, *choices: Sequence[Change]) -> dict
         tariff, changed = keys.pop("tariff", site.tariff), plan.model_copy(update=keys)
         found[label] = site.model_copy(update={"tariff": tariff, "plan": changed})
         with _as_input_error(label):
-            changed.check_in(found[label], "plan")
+            changed.validate_against_site(found[label], "plan")
     return found
 
 
@@ -74,7 +74,7 @@ def tariff_change(site: Site, file: Path) -> Change:
         if not isinstance(content, dict) or "tariff" not in content:
             raise ValueError("it has no  tariff:  section. Write one as in site.yaml.")
         tariff = Tariff.model_validate(content["tariff"])
-        tariff.check_in(site, "tariff")
+        tariff.validate_against_site(site, "tariff")
         if site.tariff and tariff.currency != site.tariff.currency:
             raise ValueError(f"to be compared, it needs the site's  currency: {site.tariff.currency}")
     return str(file), "tariff", tariff

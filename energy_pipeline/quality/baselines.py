@@ -8,15 +8,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from energy_pipeline.durations import DAY_US
-from energy_pipeline.quality.masks.gridded import GriddedSeries, Mask
-from energy_pipeline.quality.rows import NEVER, Rows
+from energy_pipeline.quality.rows import Rows
 
 RECENT_DAYS = 28
-SAME_TIME_DAYS = 14
 LARGE_KW = 2.0  # no home draws this much all night
 
 
-class Earlier:
+class TrailingRanks:
     """Order statistics of the `count` entries before each one, along the first axis.
 
     They are NaN where fewer than `fewest` of those entries are known.
@@ -47,7 +45,7 @@ class Earlier:
 
 
 @dataclass(frozen=True)
-class Usual:
+class Baseline:
     """For each row, statistics of the 28 days before its day. NaN on the first day."""
 
     peak: np.ndarray  # the third highest daily maximum
@@ -60,27 +58,11 @@ class Usual:
     def before(cls, rows: Rows) -> Self:
         days = Runs.of_equal(rows.start // DAY_US)
         firsts, size = days.firsts, np.abs(rows.value)
-        peak = Earlier(np.maximum.reduceat(size, firsts), RECENT_DAYS).high
-        means = Earlier(np.add.reduceat(size, firsts) / days.lengths, RECENT_DAYS)
-        lows = Earlier(np.minimum.reduceat(rows.value, firsts), RECENT_DAYS)
+        peak = TrailingRanks(np.maximum.reduceat(size, firsts), RECENT_DAYS).high
+        means = TrailingRanks(np.add.reduceat(size, firsts) / days.lengths, RECENT_DAYS)
+        lows = TrailingRanks(np.minimum.reduceat(rows.value, firsts), RECENT_DAYS)
         daily = peak, np.fmax.accumulate(peak), means.median, lows.median, lows.low
         return cls(*(np.repeat(figure, days.lengths) for figure in daily))
-
-
-def same_time_of_day(series: GriddedSeries, fewest_days: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each step, the low, median and high value at that time of day in the two weeks before."""
-    per_day = DAY_US // series.steps.length
-    days = np.pad(series.value, (0, -len(series) % per_day), constant_values=np.nan).reshape(-1, per_day)
-    earlier = Earlier(days, SAME_TIME_DAYS, fewest_days)
-    low, median, high = (
-        figure.ravel()[: len(series)] for figure in (earlier.low, earlier.median, earlier.high)
-    )
-    return low, median, high
-
-
-def times_at(clock: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """When the readings at `index` were known; NEVER for those that have not come."""
-    return np.append(clock, NEVER).take(index, mode="clip")
 
 
 class Runs:
@@ -111,17 +93,3 @@ class Runs:
     @classmethod
     def of_equal(cls, values: np.ndarray) -> Self:
         return cls(np.append(True, values[1:] != values[:-1]))
-
-    def mask(self, reason: str, suspect: np.ndarray, evidence: np.ndarray, clock: np.ndarray) -> Mask:
-        """Masks the `suspect` readings of each run that holds `evidence` of a fault.
-
-        A reading is masked from the `clock` time of its run's first evidence, or from its own if that is
-        later. It is settled once it is masked or its run has ended.
-        """
-        index, never = np.arange(len(clock)), len(clock)
-        if not evidence.any():
-            return Mask.clear(reason, times_at(clock, np.where(suspect, self.after, index)))
-        confirmed = np.minimum.reduceat(np.where(evidence, index, never), self.firsts)[self.run]
-        masked = np.where(suspect, np.maximum(confirmed, index), never)
-        settled = np.where(suspect, np.minimum(masked, self.after), index)
-        return Mask(reason, times_at(clock, masked), times_at(clock, settled))

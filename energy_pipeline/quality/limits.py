@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from energy_pipeline.quality.baselines import Usual
+from energy_pipeline.quality.baselines import Baseline
 from energy_pipeline.quality.rows import Rows
 from energy_pipeline.site.series import TOTALS, Series
 from energy_pipeline.site.units import without_height
@@ -36,7 +36,7 @@ def value_limits(rows: Rows, quantity: str, settings: Series | None) -> tuple[np
     if not (settings and quantity == "power"):
         least, most = NATURE.get(without_height(quantity), (-np.inf, np.inf))
         return np.full(len(rows), float(least)), np.full(len(rows), float(most))
-    lowest, highest = _power_limits(settings, Usual.before(rows).record)
+    lowest, highest = _power_limits(settings, Baseline.before(rows).record)
     return np.fmax(lowest, -np.inf), np.fmin(highest, np.inf)
 
 

@@ -7,20 +7,20 @@ from dataclasses import dataclass
 
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest.sources.files import find_files
-from energy_pipeline.ingest.sources.operator_tables import Layout, OperatorTable
+from energy_pipeline.ingest.sources.operator_tables import OperatorTable, TableLayout
 from energy_pipeline.site.settings import Site
 from energy_pipeline.stable_ids import stable_id
 
 REQUIRED = ("series", "from", "to")
 OTHER_NAMES = {"turbine": "series", "announced_at": "announced"}
-CORRECTIONS = Layout(
+CORRECTIONS = TableLayout(
     REQUIRED,
     ("value", "kwh", "quantity", "note"),
     OTHER_NAMES,
     times=("from", "to"),
     numbers=("value", "kwh"),
 )
-STOPS = Layout(REQUIRED, ("note", "announced"), OTHER_NAMES, times=("from", "to", "announced"))
+STOPS = TableLayout(REQUIRED, ("note", "announced"), OTHER_NAMES, times=("from", "to", "announced"))
 
 
 @stable_id("Period")
@@ -106,7 +106,7 @@ class _Line:
         return self.file.error(self.row, message)
 
 
-def _lines(site: Site, globs: tuple[str, ...], layout: Layout) -> Iterator[_Line]:
+def _lines(site: Site, globs: tuple[str, ...], layout: TableLayout) -> Iterator[_Line]:
     for name in find_files(site, globs):
         if (site.folder / name).stat().st_size:
             file = OperatorTable.read(site.folder / name, layout, site.timezone)

@@ -56,7 +56,7 @@ class RawTable:
         ).fetchall()
         return digest(METHOD, files, scalar(db, f"select count(*) from {self.table}"))
 
-    def holdings(self, db: Connection) -> dict[str, RawContent]:
+    def contents(self, db: Connection) -> dict[str, RawContent]:
         found = db.execute(f"""
             with by_file as (
                 select {self.name} as name, file_id, count(*) as size,

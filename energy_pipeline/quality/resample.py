@@ -41,7 +41,7 @@ class Steps:
 
 
 @dataclass(frozen=True)
-class Links:
+class ResamplingWeights:
     """Resampling weights: each row's share in each step, ordered by step. A step's shares add up to one."""
 
     row: np.ndarray
@@ -86,14 +86,14 @@ def bearing(east: np.ndarray, north: np.ndarray) -> np.ndarray:
     return np.round(np.degrees(np.arctan2(east, north)), 9) % 360
 
 
-def link(rows: Rows, steps: Steps, reach: int) -> Links:
+def resampling_weights(rows: Rows, steps: Steps, reach: int) -> ResamplingWeights:
     """The weights that resample non-overlapping `rows` to `steps`.
 
     Instants up to `reach` microseconds apart are always interpolated between.
     """
     step = steps.holding(rows.start)
     if (steps.start(step) == rows.start).all() and (rows.end - rows.start == steps.length).all():
-        return Links(np.arange(len(rows)), step, np.ones(len(rows)))
+        return ResamplingWeights(np.arange(len(rows)), step, np.ones(len(rows)))
     is_instant = rows.start == rows.end
     intervals, instants = np.flatnonzero(~is_instant), np.flatnonzero(is_instant)
     parts = [(intervals, _covered(rows.start[intervals], rows.end[intervals], steps))]
@@ -101,30 +101,30 @@ def link(rows: Rows, steps: Steps, reach: int) -> Links:
         times = rows.start[instants]
         parts += [(instants, _averaged(times, steps)), (instants, _interpolated(times, steps, reach))]
     row, step, share = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
-    for index, links in parts:
-        new = ~np.isin(links.step, step)
-        row, step = np.append(row, index[links.row[new]]), np.append(step, links.step[new])
-        share = np.append(share, links.share[new])
+    for index, weights in parts:
+        new = ~np.isin(weights.step, step)
+        row, step = np.append(row, index[weights.row[new]]), np.append(step, weights.step[new])
+        share = np.append(share, weights.share[new])
     order = np.argsort(step, kind="stable")
-    return Links(row[order], step[order], share[order])
+    return ResamplingWeights(row[order], step[order], share[order])
 
 
-def _covered(start: np.ndarray, end: np.ndarray, steps: Steps) -> Links:
+def _covered(start: np.ndarray, end: np.ndarray, steps: Steps) -> ResamplingWeights:
     """Links intervals to the steps that they cover completely. The energy of other steps is not known."""
     row, step, overlap = steps.covering(start, end)
     group = np.cumsum(np.diff(step, prepend=step[:1]) > 0)
     whole = (np.bincount(group, overlap) == steps.length)[group]
-    return Links(row[whole], step[whole], overlap[whole] / steps.length)
+    return ResamplingWeights(row[whole], step[whole], overlap[whole] / steps.length)
 
 
-def _averaged(times: np.ndarray, steps: Steps) -> Links:
+def _averaged(times: np.ndarray, steps: Steps) -> ResamplingWeights:
     step = steps.holding(times)
     _, group, counts = np.unique(step, return_inverse=True, return_counts=True)
     row = np.flatnonzero(counts[group] > 1)
-    return Links(row, step[row], 1 / counts[group[row]])
+    return ResamplingWeights(row, step[row], 1 / counts[group[row]])
 
 
-def _interpolated(times: np.ndarray, steps: Steps, reach: int) -> Links:
+def _interpolated(times: np.ndarray, steps: Steps, reach: int) -> ResamplingWeights:
     """The value at each step's middle, between instants that are near or at their usual spacing."""
     spacing = np.diff(times)
     usual = np.append(spacing[:1], usual_spacing(times)[1:-1])
@@ -135,7 +135,7 @@ def _interpolated(times: np.ndarray, steps: Steps, reach: int) -> Links:
     left, offset = expand((np.diff(after) - central[1:]) * bridged)
     step = after[left] + offset
     late = (steps.start(step) + half - times[left]) / spacing[left]
-    return Links(
+    return ResamplingWeights(
         np.concatenate([left, left + 1, np.flatnonzero(central)]),
         np.concatenate([step, step, after[central] - 1]),
         np.concatenate([1 - late, late, np.ones(central.sum())]),

@@ -13,7 +13,7 @@ from energy_pipeline.project import Project
 from energy_pipeline.quality.limits import within_nature
 from energy_pipeline.quality.masks.tables import times
 from energy_pipeline.quality.raw import WEATHER, RawChannel, batches, require_ingested, sizes
-from energy_pipeline.quality.resample import Steps, link
+from energy_pipeline.quality.resample import Steps, resampling_weights
 from energy_pipeline.quality.rows import resolve
 from energy_pipeline.warehouse.database import Connection, insert
 from energy_pipeline.warehouse.records import (
@@ -61,10 +61,10 @@ def _update(project: Project) -> int:
         state = digest(WEATHER.state(db), steps)
         if finished_with(db, STAGE) == state:
             return 0
-        holdings, done = WEATHER.holdings(db), finished_parts(db, PLACES)
-    inputs = {place: digest(holding.content, steps) for place, holding in holdings.items()}
+        contents, done = WEATHER.contents(db), finished_parts(db, PLACES)
+    inputs = {place: digest(holding.content, steps) for place, holding in contents.items()}
     changed = [place for place in inputs if done.get(place) != inputs[place]]
-    for places in batches(sizes(changed, holdings, steps.length)):
+    for places in batches(sizes(changed, contents, steps.length)):
         with warehouse.reading() as db:
             channels = WEATHER.channels(db, places)
         resampled = [resample_runs(channel, steps) for channel in channels]
@@ -105,16 +105,16 @@ def resample_runs(channel: RawChannel, steps: Steps) -> Resampled:
     possible = within_nature(channel.quantity, rows.value)
     resolved = resolve(replace(rows, start=rows.start + shift[run], end=rows.end + shift[run])[possible])
     rows = resolved.rows
-    links = link(rows, steps, REACH)
-    run = np.searchsorted(opens, links.steps, side="right") - 1
+    weights = resampling_weights(rows, steps, REACH)
+    run = np.searchsorted(opens, weights.steps, side="right") - 1
     table = pa.table(
         {
             "place": pa.repeat(channel.name, len(run)),
             "quantity": pa.repeat(channel.quantity, len(run)),
             "issued_at": times(issues[run]),
-            "starts_at": times(steps.start(links.steps) - shift[run]),
-            "value": links.mean(rows.value, channel.quantity),
-            "known_at": times(links.greatest(rows.known)),
+            "starts_at": times(steps.start(weights.steps) - shift[run]),
+            "value": weights.mean(rows.value, channel.quantity),
+            "known_at": times(weights.greatest(rows.known)),
         }
     )
     return Resampled(channel.name, channel.quantity, table, resolved.conflicts, int((~possible).sum()))

@@ -32,7 +32,7 @@ class Settings(BaseModel):
                 raise PydanticCustomError("unknown_key", "unknown key. {hint}", context)
         return given
 
-    def check_in(self, site: Any, key: str) -> None:
+    def validate_against_site(self, site: Any, key: str) -> None:
         """Raise ValueError if this section, found under `key`, does not fit the rest of the site."""
 
 

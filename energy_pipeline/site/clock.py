@@ -102,7 +102,7 @@ class Grid:
         return starts[starts < end]
 
 
-def ticks(cron: str, zone: str, start: datetime, end: datetime) -> pd.DatetimeIndex:
+def cron_times(cron: str, zone: str, start: datetime, end: datetime) -> pd.DatetimeIndex:
     """The UTC times in [start, end) at which a cron line fires in local time."""
     before = (pd.Timestamp(start) - SECOND).tz_convert(zone).to_pydatetime()
     last = end.timestamp()
@@ -110,7 +110,7 @@ def ticks(cron: str, zone: str, start: datetime, end: datetime) -> pd.DatetimeIn
     return pd.to_datetime(list(seconds), unit="s", utc=True).as_unit("us")
 
 
-def latest_tick(cron: str, zone: str, at: datetime) -> pd.Timestamp:
+def latest_cron_time(cron: str, zone: str, at: datetime) -> pd.Timestamp:
     """The last time of a local cron line at or before `at`."""
     after = (pd.Timestamp(at).floor("s") + SECOND).tz_convert(zone).to_pydatetime()
     return pd.Timestamp(next(CronSim(cron, after, reverse=True))).tz_convert("UTC")

@@ -119,7 +119,7 @@ class Community(Settings):
         _refuse_keys_over_one(terms)
         return self
 
-    def check_in(self, site: Any, key: str) -> None:
+    def validate_against_site(self, site: Any, key: str) -> None:
         for term in self.terms:
             for name in term.series:
                 place, entry = f'{key}.members.{term.member}: "{name}"', site.settings_of(name)
@@ -183,7 +183,7 @@ class Market(Settings):
     seed: NonNegativeInt = 0
     limits: dict[str, Limits] = Field(default_factory=dict)
 
-    def check_in(self, site: Any, key: str) -> None:
+    def validate_against_site(self, site: Any, key: str) -> None:
         if site.community is None or site.tariff is None:
             raise ValueError(f"{key}: a market needs members and prices. Add a community and a tariff.")
         members = site.community.members

@@ -28,7 +28,7 @@ class District(Settings):
             raise ValueError("give either the district's series or its yearly_kwh.")
         return self
 
-    def check_in(self, site: Any, key: str) -> None:
+    def validate_against_site(self, site: Any, key: str) -> None:
         if site.positions is None or not any(entry.kind == "sensor" for entry in site.series.values()):
             raise ValueError(f"{key} need series of kind sensor, and a file of their  positions:")
         for name in self.series:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from energy_pipeline.site.base import Cron, Settings
-from energy_pipeline.site.clock import ticks
+from energy_pipeline.site.clock import cron_times
 from energy_pipeline.stable_ids import stable_id
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -79,7 +79,7 @@ class PlanSettings(Settings):
         """The lower and upper quantile levels between which demand may be shifted."""
         return round((1 - self.interval) / 2, 9), round((1 + self.interval) / 2, 9)
 
-    def check_in(self, site: Any, key: str) -> None:
+    def validate_against_site(self, site: Any, key: str) -> None:
         if site.tariff is None and not (self.weights.renewables or self.weights.stability):
             raise ValueError(f"cost is the {key}'s only aim, but there is no tariff. Add one.")
         if self.flexibility == "controllable" and not any(s.split_controllable for s in site.series.values()):
@@ -94,5 +94,5 @@ class PlanSettings(Settings):
 def _share_a_time(one: str, other: str) -> bool:
     """Whether two cron lines share a time of day."""
     day = datetime(2024, 1, 1, tzinfo=UTC), datetime(2024, 1, 2, tzinfo=UTC)
-    first, second = (ticks(" ".join([*line.split()[:2], "* * *"]), "UTC", *day) for line in (one, other))
+    first, second = (cron_times(" ".join([*line.split()[:2], "* * *"]), "UTC", *day) for line in (one, other))
     return bool(first.isin(second).any())

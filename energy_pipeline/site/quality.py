@@ -20,7 +20,7 @@ class Balance(Settings):
             raise ValueError("leave this key out if demand and generation need not balance.")
         return {} if given is True else given
 
-    def check_in(self, site: Any, key: str) -> None:
+    def validate_against_site(self, site: Any, key: str) -> None:
         for kinds in TOTALS.values():
             if not any(series.kind in kinds for series in site.series.values()):
                 raise ValueError(f"{key} needs a series of kind {' or '.join(kinds)}.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from energy_pipeline.durations import SECOND
-from energy_pipeline.site.clock import Month, latest_tick, ticks
+from energy_pipeline.site.clock import Month, cron_times, latest_cron_time
 from energy_pipeline.site.settings import Site
 
 
@@ -34,7 +34,7 @@ class Scope:
         """The issue times, both included, between which the run replaces that month's replayed rows."""
         zone = self.site.timezone
         if self.at is not None:
-            issue = latest_tick(self.site.forecasts[forecast].issue, zone, self.at)
+            issue = latest_cron_time(self.site.forecasts[forecast].issue, zone, self.at)
             return issue, issue
         first, last = month.start(zone), month.end(zone) - SECOND
         return (max(first, self.span[0]), min(last, self.span[1])) if self.span else (first, last)
@@ -45,9 +45,10 @@ class Scope:
         if forecast not in self.forecasts:
             return {}
         if self.at is not None:
-            issue = latest_tick(cron, zone, self.at)
+            issue = latest_cron_time(cron, zone, self.at)
             return {Month.of(issue, zone): pd.DatetimeIndex([issue]).as_unit("us")}
         bounds = {month: self.bounds(forecast, month) for month in self.months}
         return {
-            m: ticks(cron, zone, first, min(last + SECOND, self.now)) for m, (first, last) in bounds.items()
+            m: cron_times(cron, zone, first, min(last + SECOND, self.now))
+            for m, (first, last) in bounds.items()
         }

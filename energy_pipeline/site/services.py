@@ -33,7 +33,7 @@ class OpenMeteo(Settings):
             raise ValueError("give the server's address alone, like http://localhost:8080.")
         return url.rstrip("/").removesuffix("/v1/forecast")
 
-    def check_in(self, site: Any, key: str) -> None:
+    def validate_against_site(self, site: Any, key: str) -> None:
         if site.latitude is None:
             raise ValueError(f"{key} needs the site's position. Add its latitude and longitude.")
 
@@ -58,8 +58,8 @@ class Regional(Source):
         """The places under which the forecast is stored: the region, and each series in `stands_in_for`."""
         return tuple(dict.fromkeys([self.values[0].name, *self.stands_in_for]))
 
-    def check_in(self, site: Any, key: str) -> None:
-        super().check_in(site, key)
+    def validate_against_site(self, site: Any, key: str) -> None:
+        super().validate_against_site(site, key)
         for name in self.stands_in_for:
             series = site.series.get(name)
             if series is None or any(mark in name for mark in "*?["):

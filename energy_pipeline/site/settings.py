@@ -127,7 +127,7 @@ class Site(Settings):
             )
             for section in listed:
                 if isinstance(section, Settings):
-                    section.check_in(self, name)
+                    section.validate_against_site(self, name)
         return self
 
     @property
@@ -165,7 +165,7 @@ class Site(Settings):
         """Whether this series is the planned battery's own meter, which needs no kind."""
         return bool(self.plan and self.plan.battery and self.plan.battery.series == name)
 
-    def listed(self, name: str) -> Series:
+    def require_series(self, name: str) -> Series:
         """Like `settings_of`, but raises InputError for a series that has no entry."""
         if entry := self.settings_of(name):
             return entry

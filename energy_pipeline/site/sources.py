@@ -97,7 +97,7 @@ class Source(Settings):
             raise ValueError(f'"{name}" is not an encoding such as utf-8, cp1252 or cp1250.') from None
         return name
 
-    def check_in(self, site: Any, key: str) -> None:
+    def validate_against_site(self, site: Any, key: str) -> None:
         wanted, other = ("series", "place") if key == "readings" else ("place", "series")
         for value in self.values:
             if getattr(value, other):

@@ -167,6 +167,6 @@ class Tariff(Settings):
             raise ValueError("no line uses the spot prices. Add one like  {spot: 1, price: 0.12}.")
         return self
 
-    def check_in(self, site: Any, key: str) -> None:
+    def validate_against_site(self, site: Any, key: str) -> None:
         if site.country is None and any(HOLIDAY in line.days for line in self.lines):
             raise ValueError(f"a line of the {key} holds on holidays. Give the site's country, like DK.")

@@ -12,7 +12,7 @@ from energy_pipeline.site.base import is_url
 VARIABLE = re.compile(r"\$(\w+)|\$\{(\w+)\}", re.ASCII)
 
 
-def address_of(webhook: SecretStr) -> str:
+def webhook_url(webhook: SecretStr) -> str:
     """The webhook's URL. A $VARIABLE is read only here, so commands that send nothing do not need it."""
     if not (named := VARIABLE.fullmatch(webhook.get_secret_value())):
         return webhook.get_secret_value()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from energy_pipeline.forecast.data.arrays import Floats
+from energy_pipeline.forecasting.data.arrays import Floats
 from energy_pipeline.site.districts import Position
 
 EARTH_KM = 6371.0

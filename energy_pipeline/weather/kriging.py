@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.data.arrays import Floats, Ints, group_indices, sample_rows
+from energy_pipeline.forecasting.data.arrays import Floats, Ints, group_indices, sample_rows
 from energy_pipeline.weather.geometry import distances
 
 FITTING_TIMES = 96

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from energy_pipeline.forecast.data.arrays import Floats, Ints, first_known, ratio
-from energy_pipeline.forecast.data.feeds import Upstream
-from energy_pipeline.forecast.data.weather import Vintages, WeatherKey
+from energy_pipeline.forecasting.data.arrays import Floats, Ints, first_known, ratio
+from energy_pipeline.forecasting.data.feeds import Upstream
+from energy_pipeline.forecasting.data.weather import Vintages, WeatherKey
 from energy_pipeline.site.districts import District, Position
 from energy_pipeline.stable_ids import stable_id
 from energy_pipeline.weather.geometry import distances, points_within
@@ -31,7 +31,7 @@ class Network:
     shares: dict[int, tuple[float, ...]] = field(default_factory=dict)  # of consumption, by epoch second
 
     def __call__(self, upstream: Upstream) -> dict[WeatherKey, Vintages]:
-        fitted_network = self.survey(upstream, modelled=upstream.forecasts)
+        fitted_network = self.fit(upstream, modelled=upstream.forecasts)
         vintages = solar_forecast(upstream)
         if fitted_network and fitted_network.kept:
             keys, values = align([upstream.forecasts[name] for name in fitted_network.kept])
@@ -42,7 +42,7 @@ class Network:
         """The network without the shares that apply only after `moment`, in epoch seconds."""
         return replace(self, shares={time: shares for time, shares in self.shares.items() if time <= moment})
 
-    def survey(self, upstream: Upstream, modelled: Collection[str]) -> "FittedNetwork | None":
+    def fit(self, upstream: Upstream, modelled: Collection[str]) -> "FittedNetwork | None":
         """Screen the sensors and fit the field, on the data known at the cutoff.
 
         `modelled` names the sensors that have a fitted forecast model: only those can be kept. Returns None

@@ -6,10 +6,10 @@ from typing import Literal, Self
 
 import numpy as np
 
-from energy_pipeline.forecast.data.arrays import Flags, Floats, Ints, first_known, ratio, take
-from energy_pipeline.forecast.data.history import History
-from energy_pipeline.forecast.data.timeline import Sun, Timeline
-from energy_pipeline.forecast.data.weather import WeatherForecasts
+from energy_pipeline.forecasting.data.arrays import Flags, Floats, Ints, first_known, ratio, take
+from energy_pipeline.forecasting.data.history import History
+from energy_pipeline.forecasting.data.timeline import Sun, Timeline
+from energy_pipeline.forecasting.data.weather import WeatherForecasts
 from energy_pipeline.site.districts import Position
 from energy_pipeline.weather.geometry import distances
 

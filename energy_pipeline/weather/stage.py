@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.durations import SECOND
-from energy_pipeline.forecast.data.feeds import FEEDING, Upstream
-from energy_pipeline.forecast.data.history import History
-from energy_pipeline.forecast.data.index import ForecastIndex
-from energy_pipeline.forecast.data.levels import Levels
-from energy_pipeline.forecast.data.timeline import timestamps
-from energy_pipeline.forecast.data.weather import Vintages
-from energy_pipeline.forecast.pipeline.loading import (
+from energy_pipeline.forecasting.data.feeds import FEEDING, Upstream
+from energy_pipeline.forecasting.data.history import History
+from energy_pipeline.forecasting.data.index import ForecastIndex
+from energy_pipeline.forecasting.data.levels import Levels
+from energy_pipeline.forecasting.data.timeline import timestamps
+from energy_pipeline.forecasting.data.weather import Vintages
+from energy_pipeline.forecasting.pipeline.loading import (
     first_reading,
     forecast_series,
     load_histories,
     load_weather,
     timeline_between,
 )
-from energy_pipeline.forecast.training.candidates import Candidates
-from energy_pipeline.forecast.training.fitting import TrainingConfig, load_fit
+from energy_pipeline.forecasting.training.candidates import Candidates
+from energy_pipeline.forecasting.training.fitting import TrainingConfig, load_fit
 from energy_pipeline.hashing import digest
 from energy_pipeline.progress import Progress
 from energy_pipeline.project import Project
@@ -32,8 +32,8 @@ from energy_pipeline.site.series import Series
 from energy_pipeline.warehouse.database import Connection, insert, scalar
 from energy_pipeline.warehouse.records import finish, finished_with, replace_warnings
 from energy_pipeline.weather.loading import network_of
-from energy_pipeline.weather.tables import BY_CUTOFF, BY_ISSUE, rows_of
-from energy_pipeline.weather.trials import try_temperatures
+from energy_pipeline.weather.tables import BY_CUTOFF, BY_ISSUE, table_rows
+from energy_pipeline.weather.trials import compare_temperature_inputs
 
 STAGE, TRIALS = "weather", "weather trials"
 TOTAL = "total_demand"
@@ -134,8 +134,10 @@ class WeatherStage:
         for cutoff, forecasts in issued.groupby(cutoffs):
             upstream = self._upstream(int(cutoff), forecasts)
             fitted = set(models.loc[(models["cutoff"] == cutoff) & models["fitted"], "series"])
-            if survey := self.network.survey(upstream, fitted):
-                for table, frame in rows_of(survey, upstream, placed=self.network.positions is not None):
+            if fitted_network := self.network.fit(upstream, fitted):
+                for table, frame in table_rows(
+                    fitted_network, upstream, placed=self.network.positions is not None
+                ):
                     rows[table].append(frame)
         served = replace(part, first=min([part.first, *timestamps(np.unique(cutoffs))]))
         with self.warehouse.transaction() as db:
@@ -168,16 +170,16 @@ class WeatherStage:
         upstream, forecasts = self._upstream(cutoff, issued), {}
         for model in models[(models["cutoff"] == cutoff) & models["kind"].isin(FEEDING)].itertuples():
             if forecaster := load_fit(self.project.models / model.file).forecaster:
-                before = forecaster.hindcast.track(upstream.timeline)
-                forecasts[model.series] = before.then(upstream.forecasts[model.series])
+                before = forecaster.hindcast.as_vintages(upstream.timeline)
+                forecasts[model.series] = before.merged(upstream.forecasts[model.series])
         upstream = replace(upstream, forecasts=forecasts)
-        survey = self.network.survey(upstream, forecasts)
-        if not (survey and survey.kept):
+        fitted_network = self.network.fit(upstream, forecasts)
+        if not (fitted_network and fitted_network.kept):
             return []
         forecast, zone = self.site.forecasts[part.forecast], self.site.timezone
         config = TrainingConfig(forecast, zone, Levels.of([0.5]), Candidates("fast", named=("linear",)))
         index = ForecastIndex.at(timestamps(np.unique(issued["issued"])), forecast, zone, upstream.timeline)
-        return [try_temperatures(self._demand, survey, upstream, config, index)]
+        return [compare_temperature_inputs(self._demand, fitted_network, upstream, config, index)]
 
     def _issued(self, part: ForecastMonth) -> pd.DataFrame:
         return self.warehouse.frame(FORECASTS, part.within)

@@ -6,17 +6,17 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.forecast.data.arrays import Floats, Ints
-from energy_pipeline.forecast.data.feeds import Upstream
-from energy_pipeline.forecast.data.timeline import Timeline, timestamps
-from energy_pipeline.forecast.data.weather import SPAN
+from energy_pipeline.forecasting.data.arrays import Floats, Ints
+from energy_pipeline.forecasting.data.feeds import Upstream
+from energy_pipeline.forecasting.data.timeline import Timeline, timestamps
+from energy_pipeline.forecasting.data.weather import SPAN
 from energy_pipeline.weather.network import FittedNetwork, align
 
 BY_CUTOFF = ("core_sensors", "core_fields")
 BY_ISSUE = ("out_field", "out_district_temperatures")
 
 
-def rows_of(
+def table_rows(
     fitted_network: FittedNetwork, upstream: Upstream, *, placed: bool
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield (table name, rows). `placed` is false if the site has no positions file."""

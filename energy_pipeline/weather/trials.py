@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.forecast.data.examples import ForecastContext
-from energy_pipeline.forecast.data.feeds import Upstream
-from energy_pipeline.forecast.data.history import History
-from energy_pipeline.forecast.data.index import ForecastIndex
-from energy_pipeline.forecast.data.timeline import timestamps
-from energy_pipeline.forecast.prediction.predicting import predict
-from energy_pipeline.forecast.training.clustering import Clusters
-from energy_pipeline.forecast.training.fitting import TrainingConfig, clusters_of, fit_group
+from energy_pipeline.forecasting.data.examples import ForecastContext
+from energy_pipeline.forecasting.data.feeds import Upstream
+from energy_pipeline.forecasting.data.history import History
+from energy_pipeline.forecasting.data.index import ForecastIndex
+from energy_pipeline.forecasting.data.timeline import timestamps
+from energy_pipeline.forecasting.prediction.predicting import predict
+from energy_pipeline.forecasting.training.clustering import Clusters
+from energy_pipeline.forecasting.training.fitting import TrainingConfig, clusters_of, fit_group
 from energy_pipeline.weather.network import (
     LOCAL_TEMPERATURE,
     FittedNetwork,
@@ -20,7 +20,7 @@ from energy_pipeline.weather.network import (
 )
 
 
-def try_temperatures(
+def compare_temperature_inputs(
     demand: History,
     fitted_network: FittedNetwork,
     upstream: Upstream,

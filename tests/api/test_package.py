@@ -38,32 +38,12 @@ def test_an_unknown_name_is_an_attribute_error():
         ep.forcast  # noqa: B018
 
 
-@pytest.mark.parametrize(
-    "first", ["import energy_pipeline.forecast.labels", "from energy_pipeline import forecast"]
-)
-def test_forecast_is_the_function_and_its_subpackage_still_imports_in_any_order(first):
-    program = f"""
-{first}
-import importlib, inspect, sys, energy_pipeline as ep
-from unittest import mock
-function = ep.forecast
-from energy_pipeline.forecast.typical_days import __name__ as late
-import energy_pipeline.forecast.models.linear as linear
-importlib.reload(sys.modules["energy_pipeline.forecast"])
-with mock.patch("energy_pipeline.forecast.models.linear.CAUTION", 7):
-    print(linear.CAUTION)
-print(ep.forecast is function, inspect.isfunction(function))
-print(*list(inspect.signature(function).parameters)[:2])
-"""
-    assert output_of(program) == ["7", "True", "True", "readings", "horizon"]
-
-
 NOTEBOOK = """
 import sys, warnings
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 import energy_pipeline as ep
-from energy_pipeline.forecast.pipeline import forecast_work, training_work
+from energy_pipeline.forecasting.pipeline import forecast_work, training_work
 
 class Shifted(RegressorMixin, BaseEstimator):
     def fit(self, x, y):

@@ -13,9 +13,9 @@ from joblib.externals.loky import get_reusable_executor
 import energy_pipeline as ep
 from energy_pipeline.cli.main import main
 from energy_pipeline.defs.maintenance.pruning import _prune_models
-from energy_pipeline.forecast.labels import model_label
-from energy_pipeline.forecast.pipeline import forecast_work, training_work
-from energy_pipeline.forecast.training.candidates import Candidates, look_up_model
+from energy_pipeline.forecasting.labels import model_label
+from energy_pipeline.forecasting.pipeline import forecast_work, training_work
+from energy_pipeline.forecasting.training.candidates import Candidates, look_up_model
 from energy_pipeline.hashing import digest
 from energy_pipeline.project import Project
 from tests.made_up import demand, forecasts, hours, replay, utc, write_site

@@ -13,9 +13,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.forecast.models.external import ExternalModel
-from energy_pipeline.forecast.models.regressor import estimator_of
-from energy_pipeline.forecast.training import archive
+from energy_pipeline.forecasting.models.external import ExternalModel
+from energy_pipeline.forecasting.models.regressor import estimator_of
+from energy_pipeline.forecasting.training import archive
 from tests.models.made_up import nrmse, rows
 
 

@@ -14,13 +14,13 @@ from click.testing import CliRunner
 from fastapi.testclient import TestClient
 from filelock import FileLock
 
-from benchmarks.stocked import stocked
+from benchmarks.filled_warehouse import filled_project
 from energy_pipeline.backup import saving
 from energy_pipeline.backup.restoring import restore
 from energy_pipeline.backup.saving import back_up
 from energy_pipeline.cli.main import main
 from energy_pipeline.errors import InputError
-from energy_pipeline.forecast.training import archive
+from energy_pipeline.forecasting.training import archive
 from energy_pipeline.project import Project
 from energy_pipeline.warehouse import copying
 from energy_pipeline.warehouse.database import Warehouse, connect
@@ -83,7 +83,7 @@ def cli(command, project, *arguments):
 def original(tmp_path_factory):
     members = {"Ada": {"series": ["ada"]}, "Cyril": {"series": ["cyril", "roof"]}}
     now = datetime(2024, 3, 20, 12, tzinfo=UTC)
-    project = stocked(tmp_path_factory.mktemp("site"), {"ada": 2, "cyril": 3}, members, now, days=5)
+    project = filled_project(tmp_path_factory.mktemp("site"), {"ada": 2, "cyril": 3}, members, now, days=5)
     note(project, "before")
     archive.save(project.home / MODEL, np.arange(1000))
     token = invite(project.home, "Ada")

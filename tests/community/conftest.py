@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import pandas as pd
 import pytest
 
-from benchmarks.stocked import build_models
+from benchmarks.filled_warehouse import build_models
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse import versions
 from energy_pipeline.warehouse.database import Connection, connect, insert

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from benchmarks.stocked import VERSIONS, build_models
+from benchmarks.filled_warehouse import VERSIONS, build_models
 from energy_pipeline.community.closing import close_month
 from energy_pipeline.community.market_months import update_market
 from energy_pipeline.community.profiles import stored_typical_days, typical_days_at, update_typical_days

@@ -10,7 +10,7 @@ from energy_pipeline.backup.restoring import restore
 from energy_pipeline.backup.saving import back_up
 from energy_pipeline.defs.instance import KILLED
 from energy_pipeline.defs.launch import open_instance
-from energy_pipeline.forecast.training.archive import is_intact
+from energy_pipeline.forecasting.training.archive import is_intact
 
 
 @pytest.fixture(scope="module")

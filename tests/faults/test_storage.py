@@ -11,7 +11,7 @@ import pytest
 
 from energy_pipeline.errors import FullDiskError, InputError
 from energy_pipeline.files import replacing
-from energy_pipeline.forecast.training import archive
+from energy_pipeline.forecasting.training import archive
 from energy_pipeline.warehouse.database import Warehouse, connect
 from energy_pipeline.web.portal.store import Store
 

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from energy_pipeline.forecast.data.arrays import take
-from energy_pipeline.forecast.data.examples import Examples, ForecastContext
-from energy_pipeline.forecast.data.history import History
-from energy_pipeline.forecast.data.timeline import Timeline
-from energy_pipeline.forecast.data.weather import Vintages, WeatherForecasts
-from energy_pipeline.forecast.models.registry import MODELS
+from energy_pipeline.forecasting.data.arrays import take
+from energy_pipeline.forecasting.data.examples import Examples, ForecastContext
+from energy_pipeline.forecasting.data.history import History
+from energy_pipeline.forecasting.data.timeline import Timeline
+from energy_pipeline.forecasting.data.weather import Vintages, WeatherForecasts
+from energy_pipeline.forecasting.models.registry import MODELS
 from energy_pipeline.site.settings import Site
 from tests.conftest import SMALL_SITE
 

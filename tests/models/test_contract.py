@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from energy_pipeline.forecast.models.registry import MODELS
-from energy_pipeline.forecast.training import archive
+from energy_pipeline.forecasting.models.registry import MODELS
+from energy_pipeline.forecasting.training import archive
 from tests.models.made_up import fitted, nrmse, rows
 
 each_model = pytest.mark.parametrize("name", MODELS)
@@ -58,8 +58,10 @@ def test_prediction_reads_nothing_measured_after_the_issue(name):
 
     sensors = {q: replace(s, measured=cut(s.measured)) for q, s in context.history.sensors.items()}
     history = replace(context.history, measured=cut(context.values), sensors=sensors)
-    blind = replace(one, y=one.y * np.nan, context=replace(context, history=history, values=history.measured))
-    np.testing.assert_array_equal(fitted(name).predict(blind), fitted(name).predict(one))
+    lacks_weather = replace(
+        one, y=one.y * np.nan, context=replace(context, history=history, values=history.measured)
+    )
+    np.testing.assert_array_equal(fitted(name).predict(lacks_weather), fitted(name).predict(one))
 
 
 @each_model
@@ -74,8 +76,8 @@ PREDICTING = """
 import sys
 from pathlib import Path
 import numpy as np
-from energy_pipeline.forecast.training import archive
-from energy_pipeline.forecast.models import registry
+from energy_pipeline.forecasting.training import archive
+from energy_pipeline.forecasting.models import registry
 from tests.models.made_up import split, turbine
 
 models = archive.load(Path(sys.argv[1]))

@@ -13,15 +13,15 @@ from click.testing import CliRunner
 
 from energy_pipeline.cli.main import main
 from energy_pipeline.defs.launch import run
-from energy_pipeline.forecast.data.examples import BANDS
-from energy_pipeline.forecast.export.estimators import can_export
-from energy_pipeline.forecast.export.interface import as_onnx, inputs_of
-from energy_pipeline.forecast.models.corrections import BiasCorrection, WeatherSupportVectors
-from energy_pipeline.forecast.models.linear import Linear
-from energy_pipeline.forecast.models.registry import MODELS
-from energy_pipeline.forecast.models.two_stage import TwoStage
-from energy_pipeline.forecast.training.candidates import Candidates
-from energy_pipeline.forecast.training.model_selection import Ensemble, FittedCandidate
+from energy_pipeline.forecasting.data.examples import BANDS
+from energy_pipeline.forecasting.export.estimators import can_export
+from energy_pipeline.forecasting.export.interface import as_onnx, inputs_of
+from energy_pipeline.forecasting.models.corrections import BiasCorrection, WeatherSupportVectors
+from energy_pipeline.forecasting.models.linear import Linear
+from energy_pipeline.forecasting.models.registry import MODELS
+from energy_pipeline.forecasting.models.two_stage import TwoStage
+from energy_pipeline.forecasting.training.candidates import Candidates
+from energy_pipeline.forecasting.training.model_selection import Ensemble, FittedCandidate
 from energy_pipeline.project import Project
 from tests.conftest import SMALL_SITE
 from tests.models.made_up import CAPACITY, fitted, rows, wandering, with_history

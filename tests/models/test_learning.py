@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from energy_pipeline.forecast.models.bilstm import BiLstm
-from energy_pipeline.forecast.models.lasso import Lasso, sparsest_fit
-from energy_pipeline.forecast.models.linear import Linear
-from energy_pipeline.forecast.models.lstm import Lstm
-from energy_pipeline.forecast.models.registry import MODELS
-from energy_pipeline.forecast.models.sampling import sample, validation_rows
+from energy_pipeline.forecasting.models.bilstm import BiLstm
+from energy_pipeline.forecasting.models.lasso import Lasso, sparsest_fit
+from energy_pipeline.forecasting.models.linear import Linear
+from energy_pipeline.forecasting.models.lstm import Lstm
+from energy_pipeline.forecasting.models.registry import MODELS
+from energy_pipeline.forecasting.models.sampling import sample, validation_rows
 from tests.models.made_up import HOURS, examples_of, fitted, history, nrmse, rows, split, turbine, wandering
 
 

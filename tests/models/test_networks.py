@@ -8,12 +8,12 @@ import pytest
 from scipy.optimize import approx_fprime
 from sklearn.linear_model import BayesianRidge
 
-from energy_pipeline.forecast.networks import architectures
-from energy_pipeline.forecast.networks.backends import NumPy, TensorFlow, tensorflow
-from energy_pipeline.forecast.networks.fitnet import FitNet, Residuals
-from energy_pipeline.forecast.networks.gradient_descent import Dataset, TrainingSchedule, train
-from energy_pipeline.forecast.networks.optimisers import OPTIMISERS
-from energy_pipeline.forecast.networks.solvers import SOLVERS, bayesian_regularisation
+from energy_pipeline.forecasting.networks import architectures
+from energy_pipeline.forecasting.networks.backends import NumPy, TensorFlow, tensorflow
+from energy_pipeline.forecasting.networks.fitnet import FitNet, Residuals
+from energy_pipeline.forecasting.networks.gradient_descent import Dataset, TrainingSchedule, train
+from energy_pipeline.forecasting.networks.optimisers import OPTIMISERS
+from energy_pipeline.forecasting.networks.solvers import SOLVERS, bayesian_regularisation
 
 
 def linear(ops, weights, x):

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from energy_pipeline.forecast.models.linear import Linear
-from energy_pipeline.forecast.models.two_stage import TwoStage
-from energy_pipeline.forecast.networks.refiner import Refiner, sensor_readings
+from energy_pipeline.forecasting.models.linear import Linear
+from energy_pipeline.forecasting.models.two_stage import TwoStage
+from energy_pipeline.forecasting.networks.refiner import Refiner, sensor_readings
 from tests.models.made_up import CAPACITY, nrmse, split, turbine, with_history
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.defs.assembly import build_definitions
-from energy_pipeline.forecast.training.fitting import load_fit
+from energy_pipeline.forecasting.training.fitting import load_fit
 from tests.made_up import demand, forecasts, hours, replay, sunshine, weather_runs, write_site
 
 TIMES = hours("2023-01-01", "2023-04-05")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.ingest import counting
+from energy_pipeline.ingest import counter_intervals
 from energy_pipeline.ingest.sources import manifest
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
@@ -99,7 +99,7 @@ class Files:
 @pytest.fixture
 def project(make_project, monkeypatch):
     monkeypatch.setattr(manifest, "HEAD_LINES", 16)
-    monkeypatch.setattr(counting, "BATCH_ROWS", 500)
+    monkeypatch.setattr(counter_intervals, "BATCH_ROWS", 500)
     return make_project(**SITE)
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_allclose
 
-from energy_pipeline.quality.resample import Steps, link
+from energy_pipeline.quality.resample import Steps, resampling_weights
 from energy_pipeline.quality.rows import Rows, resolve
 from energy_pipeline.quality.weather import update_weather
 
@@ -25,10 +25,10 @@ def test_steps_hold_the_mean_of_each_minutes_last_row_or_nothing(given_rows, ste
 
     start, length, value = np.array(given_rows).T
     rows = resolve(Rows.of(start, start + length, value.astype(float), start + length)).rows
-    links = link(rows, Steps(step), reach=0)
+    weights = resampling_weights(rows, Steps(step), reach=0)
 
-    assert list(links.steps) == list(np.flatnonzero(~np.isnan(expected)))
-    assert_allclose(links.mean(rows.value), expected[links.steps], atol=1e-12)
+    assert list(weights.steps) == list(np.flatnonzero(~np.isnan(expected)))
+    assert_allclose(weights.mean(rows.value), expected[weights.steps], atol=1e-12)
 
 
 def test_steps_start_on_the_local_hour_in_a_half_hour_zone(bench):

@@ -25,7 +25,7 @@ def test_stacks_of_faults_do_not_bend_the_curve():
     speed = random.uniform(4, 12, 8000)
     true = 100 * speed - 200 + random.normal(0, 10, len(speed))
     power = np.choose(random.choice(3, len(speed), p=[0.55, 0.3, 0.15]), [true, 0, 1500])
-    curve = PowerCurve.learn(speed, power, 1500)
+    curve = PowerCurve.fit(speed, power, 1500)
     np.testing.assert_allclose(curve.median, 100 * curve.speed - 200, atol=10)
     assert curve.spread.max() < 25
 

@@ -3,7 +3,7 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
-from energy_pipeline.site.clock import Grid, Month, latest_tick, midnight, ticks
+from energy_pipeline.site.clock import Grid, Month, cron_times, latest_cron_time, midnight
 
 BERLIN = "Europe/Berlin"
 
@@ -18,7 +18,7 @@ def utc(text):
 def test_a_local_day_has_as_many_intervals_as_its_clock_shows(day, quarters):
     span = midnight(day, BERLIN), midnight(day + timedelta(days=1), BERLIN)
     assert len(Grid(BERLIN, timedelta(minutes=15)).starts(*span)) == quarters
-    assert len(ticks("*/15 * * * *", BERLIN, *span)) == quarters
+    assert len(cron_times("*/15 * * * *", BERLIN, *span)) == quarters
 
 
 def test_a_day_whose_midnight_is_skipped_starts_at_one():
@@ -30,8 +30,8 @@ def test_hours_follow_the_local_clock_in_a_half_hour_zone():
 
 
 def test_the_latest_tick_includes_the_moment_itself():
-    assert latest_tick("0 12 * * *", BERLIN, utc("2024-07-01 10:00")) == utc("2024-07-01 10:00")
-    assert latest_tick("0 12 * * *", BERLIN, utc("2024-07-01 09:59:59")) == utc("2024-06-30 10:00")
+    assert latest_cron_time("0 12 * * *", BERLIN, utc("2024-07-01 10:00")) == utc("2024-07-01 10:00")
+    assert latest_cron_time("0 12 * * *", BERLIN, utc("2024-07-01 09:59:59")) == utc("2024-06-30 10:00")
 
 
 def test_months_are_local_and_run_over_a_new_year():

@@ -12,7 +12,7 @@ import pytest
 
 from energy_pipeline import stable_ids
 from energy_pipeline.errors import InputError
-from energy_pipeline.forecast.training import archive
+from energy_pipeline.forecasting.training import archive
 from energy_pipeline.hashing import digest
 from energy_pipeline.migrations import Migrations
 from energy_pipeline.warehouse import versions

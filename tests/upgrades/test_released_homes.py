@@ -17,7 +17,7 @@ from fastapi.testclient import TestClient
 from energy_pipeline.cli.main import main
 from energy_pipeline.defs.launch import launch, open_instance
 from energy_pipeline.defs.runs import issue_tags
-from energy_pipeline.forecast.training.fitting import load_fit
+from energy_pipeline.forecasting.training.fitting import load_fit
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.stable_ids import CLASSES, fields_of

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.forecast.data.feeds import Upstream
-from energy_pipeline.forecast.data.history import History
-from energy_pipeline.forecast.data.timeline import Timeline
-from energy_pipeline.forecast.data.weather import Vintages, WeatherForecasts
+from energy_pipeline.forecasting.data.feeds import Upstream
+from energy_pipeline.forecasting.data.history import History
+from energy_pipeline.forecasting.data.timeline import Timeline
+from energy_pipeline.forecasting.data.weather import Vintages, WeatherForecasts
 from tests.weather.town import LATITUDE, LONGITUDE, SENSORS
 
 

@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.forecast.data.examples import ForecastContext
-from energy_pipeline.forecast.data.index import ForecastIndex
-from energy_pipeline.forecast.data.levels import Levels
-from energy_pipeline.forecast.models.quantile_forest import QuantileForest
-from energy_pipeline.forecast.prediction.predicting import predict
-from energy_pipeline.forecast.training.candidates import Candidates
-from energy_pipeline.forecast.training.clustering import Clusters
-from energy_pipeline.forecast.training.fitting import TrainingConfig, fit_group
-from energy_pipeline.forecast.training.preparation import prepare
+from energy_pipeline.forecasting.data.examples import ForecastContext
+from energy_pipeline.forecasting.data.index import ForecastIndex
+from energy_pipeline.forecasting.data.levels import Levels
+from energy_pipeline.forecasting.models.quantile_forest import QuantileForest
+from energy_pipeline.forecasting.prediction.predicting import predict
+from energy_pipeline.forecasting.training.candidates import Candidates
+from energy_pipeline.forecasting.training.clustering import Clusters
+from energy_pipeline.forecasting.training.fitting import TrainingConfig, fit_group
+from energy_pipeline.forecasting.training.preparation import prepare
 from energy_pipeline.site.forecasts import ForecastSettings
 from tests.weather.town import simulate
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from energy_pipeline.forecast.data.history import NEVER, Revisions
+from energy_pipeline.forecasting.data.history import NEVER, Revisions
 from energy_pipeline.site.districts import District
 from energy_pipeline.weather.network import LOCAL_TEMPERATURE, SOLAR_FORECAST, Network
 from tests.weather.town import SENSORS, position, simulate
@@ -18,7 +18,7 @@ def town():
 
 
 def left_out(upstream, network=NETWORK):
-    verdicts = network.survey(upstream, upstream.forecasts).verdicts
+    verdicts = network.fit(upstream, upstream.forecasts).verdicts
     return {name: verdict.code for name, verdict in verdicts.items() if verdict.code != "kept"}
 
 
@@ -26,7 +26,7 @@ def left_out(upstream, network=NETWORK):
 def test_sunlit_sensor_is_found_with_or_without_a_weather_forecast(town, upstream_of, weather):
     upstream = upstream_of(town, weather=weather)
     assert left_out(upstream) == SUNLIT
-    assert "from the south" in NETWORK.survey(upstream, SENSORS).verdicts["s_south_wall"].reason
+    assert "from the south" in NETWORK.fit(upstream, SENSORS).verdicts["s_south_wall"].reason
 
 
 def test_sunshine_that_the_forecast_misses_everywhere_is_no_sensors_fault(town, upstream_of):

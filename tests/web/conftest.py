@@ -8,7 +8,7 @@ import pytest
 from argon2 import PasswordHasher
 from fastapi.testclient import TestClient
 
-from benchmarks.stocked import stocked
+from benchmarks.filled_warehouse import filled_project
 from energy_pipeline.project import Project
 from energy_pipeline.web.portal import passwords
 from energy_pipeline.web.portal.app import create_app
@@ -79,7 +79,7 @@ def cheap_hashes(monkeypatch):
 @pytest.fixture(scope="session")
 def published(tmp_path_factory):
     """Four members, with readings from 19 February, 13:00. Tests that change it take `project` instead."""
-    project = stocked(tmp_path_factory.mktemp("site"), DEMAND_KW, MEMBERS, NOW, days=40)
+    project = filled_project(tmp_path_factory.mktemp("site"), DEMAND_KW, MEMBERS, NOW, days=40)
     publish(project)
     return project
 
@@ -99,7 +99,7 @@ def make_portal(tmp_path):
     """A portal like `portal`, with other members or other keys in its site file."""
 
     def make(members=MEMBERS, demand_kw=DEMAND_KW, **keys):
-        project = stocked(tmp_path, demand_kw, members, NOW, days=40, **keys)
+        project = filled_project(tmp_path, demand_kw, members, NOW, days=40, **keys)
         publish(project)
         return PortalFixture(project)
 

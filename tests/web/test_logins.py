@@ -73,7 +73,7 @@ def test_logging_in_replaces_the_cookie_that_was_there_before(portal):
     before = browser.cookies["session"]
     log_in(browser, "Ada", portal.password)
     assert browser.is_logged_in()
-    assert portal.logins.holder("session", before) is None
+    assert portal.logins.authenticate("session", before) is None
 
 
 @pytest.mark.parametrize("ending", ["logout", "reset", "removal", "a month"])

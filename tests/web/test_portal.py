@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from benchmarks.stocked import VERSIONS
+from benchmarks.filled_warehouse import VERSIONS
 from energy_pipeline.web.portal.best_times import DayForecast, best_times
 from energy_pipeline.web.publish import publish
 

@@ -6,7 +6,7 @@ import dagster as dg
 import pandas as pd
 import pytest
 
-from benchmarks.stocked import build_models
+from benchmarks.filled_warehouse import build_models
 from energy_pipeline.defs.assets.publish import definitions
 from energy_pipeline.site.forecasts import ForecastSettings
 from energy_pipeline.warehouse.database import insert

@@ -16,7 +16,7 @@ from energy_pipeline.project import Project
 @click.option("--forecast", metavar="NAME", help="Whose model.  [default: the first in site.yaml]")
 def command(project: Project, series: str, out: Path, forecast: str | None) -> None:
     """Write a series' newest model as ONNX, for other programs."""
-    from energy_pipeline.forecast.export.writing import export
+    from energy_pipeline.forecasting.export.writing import export
 
     site = project.site
     if not site.forecasts:

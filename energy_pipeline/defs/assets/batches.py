@@ -13,8 +13,8 @@ import dagster as dg
 from energy_pipeline.defs import staleness
 from energy_pipeline.defs.assets import SINGLE_RUN
 from energy_pipeline.defs.runs import Context, is_in_run, scope_of
-from energy_pipeline.forecast.pipeline.run_plan import RunPlan, shared_run_plan
-from energy_pipeline.forecast.pipeline.scratch import ScratchFolder
+from energy_pipeline.forecasting.pipeline.run_plan import RunPlan, shared_run_plan
+from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder
 from energy_pipeline.project import Project
 from energy_pipeline.site.settings import Site
 from energy_pipeline.weather.loading import feed_of

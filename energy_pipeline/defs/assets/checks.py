@@ -8,7 +8,7 @@ import pandas as pd
 
 from energy_pipeline.defs.assets import specs, step
 from energy_pipeline.defs.resources import ProjectResource
-from energy_pipeline.defs.results import MOST_TABLE_ROWS, Metadata, as_table, written
+from energy_pipeline.defs.results import MAX_TABLE_ROWS, Metadata, as_table, written
 from energy_pipeline.defs.runs import Context, scope_of
 from energy_pipeline.project import Project
 from energy_pipeline.quality.checks.series import checked_state
@@ -24,7 +24,7 @@ TABLES = {
 }
 IMPOSSIBLE_VALUES = f"""
     select series, quantity, strftime(timezone(?, starts_at), '%Y-%m-%d %H:%M') as local_start, value
-    from core_impossible_values order by starts_at desc, series, quantity limit {MOST_TABLE_ROWS}
+    from core_impossible_values order by starts_at desc, series, quantity limit {MAX_TABLE_ROWS}
 """
 
 

@@ -17,13 +17,13 @@ from energy_pipeline.defs.queues import FITTING
 from energy_pipeline.defs.resources import ProjectResource
 from energy_pipeline.defs.results import Metadata, MonthlyTable, as_table
 from energy_pipeline.defs.staleness import TRAINING_DATA
-from energy_pipeline.forecast.pipeline.clustering_step import (
+from energy_pipeline.forecasting.pipeline.clustering_step import (
     cluster_batch,
     clustering_batches,
     update_clusters,
 )
-from energy_pipeline.forecast.pipeline.completeness import has_all_clusters
-from energy_pipeline.forecast.pipeline.training_tasks import TrainingBatch
+from energy_pipeline.forecasting.pipeline.completeness import has_all_clusters
+from energy_pipeline.forecasting.pipeline.training_tasks import TrainingBatch
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.settings import Site

@@ -19,10 +19,10 @@ from energy_pipeline.defs.resources import ProjectResource
 from energy_pipeline.defs.results import Metadata, MonthlyTable
 from energy_pipeline.defs.runs import Context, redoing_upstream
 from energy_pipeline.defs.staleness import FORECAST_DATA
-from energy_pipeline.forecast.pipeline.forecast_step import forecast_batches, update_forecasts
-from energy_pipeline.forecast.pipeline.forecast_work import ForecastBatch, forecast_batch
-from energy_pipeline.forecast.pipeline.run_plan import RunPlan
-from energy_pipeline.forecast.pipeline.training_step import update_models
+from energy_pipeline.forecasting.pipeline.forecast_step import forecast_batches, update_forecasts
+from energy_pipeline.forecasting.pipeline.forecast_work import ForecastBatch, forecast_batch
+from energy_pipeline.forecasting.pipeline.run_plan import RunPlan
+from energy_pipeline.forecasting.pipeline.training_step import update_models
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope

@@ -10,7 +10,7 @@ from energy_pipeline.defs.resources import ProjectResource
 from energy_pipeline.defs.results import Metadata, MonthlyTable, as_table, by_series
 from energy_pipeline.defs.runs import scope_of
 from energy_pipeline.defs.staleness import FORECAST_DATA
-from energy_pipeline.forecast.pipeline.completeness import require_forecasts
+from energy_pipeline.forecasting.pipeline.completeness import require_forecasts
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.warehouse.changes import month_digests

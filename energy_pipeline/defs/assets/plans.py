@@ -10,7 +10,7 @@ from energy_pipeline.defs.resources import ProjectResource
 from energy_pipeline.defs.results import Metadata, MonthlyTable
 from energy_pipeline.defs.runs import partition_months, scope_of
 from energy_pipeline.defs.staleness import FORECAST_DATA
-from energy_pipeline.forecast.pipeline.completeness import require_forecasts
+from energy_pipeline.forecasting.pipeline.completeness import require_forecasts
 from energy_pipeline.hashing import digest
 from energy_pipeline.plan.controller_files import write_plan_files
 from energy_pipeline.site.clock import Month

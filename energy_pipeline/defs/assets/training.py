@@ -11,12 +11,12 @@ from energy_pipeline.defs.resources import ProjectResource
 from energy_pipeline.defs.results import Metadata, MonthlyTable, as_table, by_series
 from energy_pipeline.defs.runs import Context, redoing_upstream
 from energy_pipeline.defs.staleness import TRAINING_DATA
-from energy_pipeline.forecast.pipeline.clustering_step import update_clusters
-from energy_pipeline.forecast.pipeline.completeness import has_all_models
-from energy_pipeline.forecast.pipeline.run_plan import RunPlan
-from energy_pipeline.forecast.pipeline.training_step import training_batches, update_models
-from energy_pipeline.forecast.pipeline.training_tasks import TrainingBatch
-from energy_pipeline.forecast.pipeline.training_work import fit_batch, needs_networks, train_batch
+from energy_pipeline.forecasting.pipeline.clustering_step import update_clusters
+from energy_pipeline.forecasting.pipeline.completeness import has_all_models
+from energy_pipeline.forecasting.pipeline.run_plan import RunPlan
+from energy_pipeline.forecasting.pipeline.training_step import training_batches, update_models
+from energy_pipeline.forecasting.pipeline.training_tasks import TrainingBatch
+from energy_pipeline.forecasting.pipeline.training_work import fit_batch, needs_networks, train_batch
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope

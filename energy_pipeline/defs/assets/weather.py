@@ -9,7 +9,7 @@ from energy_pipeline.defs.assets import specs, step
 from energy_pipeline.defs.resources import ProjectResource
 from energy_pipeline.defs.results import MonthlyTable
 from energy_pipeline.defs.runs import scope_of
-from energy_pipeline.forecast.pipeline.completeness import require_forecasts
+from energy_pipeline.forecasting.pipeline.completeness import require_forecasts
 from energy_pipeline.site.settings import Site
 from energy_pipeline.weather.loading import has_sensors
 

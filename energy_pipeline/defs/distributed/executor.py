@@ -33,7 +33,7 @@ from energy_pipeline.defs.runs import LIVE_TAG
 from energy_pipeline.errors import InputError
 from energy_pipeline.project import Project
 
-MOST_ATTEMPTS = 3
+MAX_ATTEMPTS = 3
 WARN_EVERY_SECONDS = 600
 URGENT, ORDINARY = 0, 6  # priorities in Redis: a live issue does not wait behind a backfill's batches
 
@@ -136,7 +136,7 @@ class SentStep:
 
     def _lost(self) -> dg.DagsterEvent:
         lost = f"A worker of the {self.queue} queue was lost during {self.step.key}"
-        if self.attempt >= MOST_ATTEMPTS:
+        if self.attempt >= MAX_ATTEMPTS:
             remedy = "See in the workers' logs whether they ran out of memory."
             return self._failed(_plain(f"{lost}, {self.attempt} times over. {remedy}"))
         self.context.log.warning(f"{lost}. The step will be repeated.")

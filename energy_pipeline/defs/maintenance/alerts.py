@@ -21,8 +21,8 @@ SEEN_TAG = ".dagster/energy-pipeline-seen"  # with this prefix, the UI hides it
 TRIED_FOR = timedelta(days=1)
 ENDED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE]
 ABOUT_INTERVALS = {"balance"}  # its subjects are times, so nearly every run would have new ones
-MOST_LINES = 10
-MOST_LETTERS = 2000
+MAX_LINES = 10
+MAX_LETTERS = 2000
 
 # By check and subject: whether a live run saw it fail.
 Failing = dict[str, dict[str, bool]]
@@ -54,12 +54,12 @@ def tell_of_failures(project: Project, instance: dg.DagsterInstance) -> None:
 
 def message(site: Site, error: str | None, findings: list[Finding], **about: Any) -> dict[str, Any]:
     """`text` is for a chat, and the other fields for a program."""
-    lines = [f"{found.check}, {found.subject}: {found.finding}" for found in findings[:MOST_LINES]]
-    if len(findings) > MOST_LINES:
+    lines = [f"{found.check}, {found.subject}: {found.finding}" for found in findings[:MAX_LINES]]
+    if len(findings) > MAX_LINES:
         lines.append("The report lists more.")
     heading = f"a run failed.\n{error}" if error else "a check of the readings failed."
     return {
-        "text": "\n".join([f"{site.name}: {heading}", *lines])[:MOST_LETTERS],
+        "text": "\n".join([f"{site.name}: {heading}", *lines])[:MAX_LETTERS],
         "event": "run_failed" if error else "check_failed",
         "site": site.name,
         "run_id": None,
@@ -129,4 +129,4 @@ def _cause(instance: dg.DagsterInstance, run: dg.DagsterRun) -> str:
             break
         if event.is_job_failure:
             text = event.message or text
-    return text.strip()[:MOST_LETTERS]
+    return text.strip()[:MAX_LETTERS]

@@ -17,7 +17,7 @@ from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.warehouse.records import finish, finished_with
 
 STAGE = "caught up"  # by forecast: the time before which no issue is looked for again
-MOST_TRIES = 3
+MAX_TRIES = 3
 EPOCH = pd.Timestamp(0, tz="UTC")
 
 # A site that goes live soon after a backfill is joined to it. An older backfill was a study of the past.
@@ -95,8 +95,8 @@ def _tried_through(project: Project, instance: dg.DagsterInstance, forecast: str
     mark = project.home / RESTORED  # what earlier runs made may have gone with the old warehouse
     since = datetime.fromtimestamp(mark.stat().st_mtime, UTC) if mark.exists() else None
     runs = instance.get_runs(
-        dg.RunsFilter(tags={CATCH_UP_TAG: forecast}, updated_after=since), limit=MOST_TRIES
+        dg.RunsFilter(tags={CATCH_UP_TAG: forecast}, updated_after=since), limit=MAX_TRIES
     )
     ends = [span_of(run.tags)[1] for run in runs]
     succeeded = [end for end, run in zip(ends, runs, strict=True) if run.is_success]
-    return max([min(ends) if len(runs) == MOST_TRIES else EPOCH, *succeeded])
+    return max([min(ends) if len(runs) == MAX_TRIES else EPOCH, *succeeded])

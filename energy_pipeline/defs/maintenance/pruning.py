@@ -14,11 +14,11 @@ from energy_pipeline.defs.dagster_internals import AssetCheckExecutionsTable
 from energy_pipeline.defs.instance import FINISHED, under_way
 from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.files import sweep
-from energy_pipeline.forecast.models.pickling import pickles_beside
+from energy_pipeline.forecasting.models.pickling import pickles_beside
 from energy_pipeline.project import WORK, Project
 from energy_pipeline.site.clock import Month
 
-MOST_SECONDS = 20  # at a time: a sensor gets 60
+MAX_SECONDS = 20  # at a time: a sensor gets 60
 
 # Each series' newest, which `export` writes, and all that catching up is likely to need.
 MODELS_IN_USE = """
@@ -42,7 +42,7 @@ def prune(project: Project, instance: dg.DagsterInstance) -> None:
         )
     for run_id in _expired_runs(instance, now - keep):
         _delete_run(instance, run_id)
-        if time.time() > now + MOST_SECONDS:
+        if time.time() > now + MAX_SECONDS:
             return
     stamp.touch()
 

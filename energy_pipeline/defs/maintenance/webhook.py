@@ -9,7 +9,7 @@ import httpx
 from pydantic import SecretStr
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.site.webhook import address_of
+from energy_pipeline.site.webhook import webhook_url
 
 log = logging.getLogger(__name__)
 logging.getLogger("httpx").setLevel(logging.WARNING)  # below that, it logs each URL
@@ -43,7 +43,7 @@ def post(webhook: SecretStr, message: dict[str, Any]) -> bool:
 
 def _send(webhook: SecretStr, message: dict[str, Any], status: Future[int]) -> None:
     try:
-        with httpx.stream("POST", address_of(webhook), json=message, timeout=PATIENCE_SECONDS) as response:
+        with httpx.stream("POST", webhook_url(webhook), json=message, timeout=PATIENCE_SECONDS) as response:
             status.set_result(response.status_code)
     except Exception as error:
         status.set_exception(error)

@@ -109,9 +109,9 @@ def batches(channels: Sequence[Channel], delay: timedelta, *, always_known: bool
 def _table(channels: list[Channel], delay: float, always_known: bool) -> pa.Table:
     owner = pa.array(np.repeat(np.arange(len(channels), dtype=np.int32), list(map(len, channels))))
 
-    def joined(name: str, otherwise: str = "end") -> np.ndarray:
+    def joined(name: str, filled_from: str = "end") -> np.ndarray:
         return np.concatenate(
-            [each.columns[name if name in each.columns else otherwise] for each in channels]
+            [each.columns[name if name in each.columns else filled_from] for each in channels]
         )
 
     def times(seconds: np.ndarray | None) -> pa.Array:

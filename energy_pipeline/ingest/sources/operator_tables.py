@@ -29,7 +29,7 @@ TIME_ADVICE = "Write it like 2024-03-01 14:00."
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The columns that an operator table must and may have."""
 
     required: tuple[str, ...]
@@ -48,11 +48,11 @@ class OperatorTable:
     """A table whose columns match a layout. Errors in its cells name the file and line."""
 
     table: Table  # with each column of the layout, blank where the file lacks it
-    layout: Layout
+    layout: TableLayout
     zone: str
 
     @classmethod
-    def read(cls, path: Path, layout: Layout, zone: str) -> Self:
+    def read(cls, path: Path, layout: TableLayout, zone: str) -> Self:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path}: over {MAX_BYTES // 10**6} MB. Is this a file of readings?")
         with as_input_error(str(path)):
@@ -135,7 +135,7 @@ class OperatorTable:
         return best
 
 
-def _refuse_lost_lines(table: Table, layout: Layout) -> None:
+def _refuse_lost_lines(table: Table, layout: TableLayout) -> None:
     if cell := next(iter(table.bad_cells), None):
         raise InputError(f"{cell.path}, line {cell.line}: {cell.problem}. Put text with commas in quotes.")
     # The reader takes a first line without a readable time for a part of the header.
@@ -146,7 +146,7 @@ def _refuse_lost_lines(table: Table, layout: Layout) -> None:
         )
 
 
-def _with_layout_columns(table: Table, layout: Layout) -> Table:
+def _with_layout_columns(table: Table, layout: TableLayout) -> Table:
     columns: dict[str, pa.ChunkedArray] = {}
     listed = ", ".join(layout.columns)
     for written, cells in table.columns.items():

@@ -6,7 +6,7 @@ from energy_pipeline.project import Project
 from energy_pipeline.quality import raw
 from energy_pipeline.quality.checks.series import CheckedReadings
 from energy_pipeline.quality.raw import READINGS
-from energy_pipeline.quality.resample import Steps, link
+from energy_pipeline.quality.resample import Steps, resampling_weights
 from energy_pipeline.quality.series_rules import INTERPOLATED_WITHIN, usable_rows
 from energy_pipeline.site.series import TOTALS
 
@@ -23,8 +23,8 @@ def measured_totals(project: Project, checked: CheckedReadings) -> pd.DataFrame:
             for total, kinds in TOTALS.items():
                 if settings and settings.kind in kinds and channel.quantity == "power":
                     rows = usable_rows(channel.rows, "power", steps, checked.now)
-                    links = link(rows, steps, INTERPOLATED_WITHIN)
-                    power = pd.Series(links.mean(rows.value), steps.start(links.steps))
+                    weights = resampling_weights(rows, steps, INTERPOLATED_WITHIN)
+                    power = pd.Series(weights.mean(rows.value), steps.start(weights.steps))
                     totals[total] = (totals[total] + power).dropna() if total in totals else power
     both = pd.DataFrame(totals, columns=list(TOTALS), dtype=float).dropna()
     return both.set_axis(pd.to_datetime(both.index, unit="us", utc=True))

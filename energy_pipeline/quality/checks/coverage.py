@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.durations import DAY_US
-from energy_pipeline.quality.baselines import Earlier, Runs
+from energy_pipeline.quality.baselines import Runs, TrailingRanks
 from energy_pipeline.quality.checks.readings import ChannelFaults, ChannelTables
 from energy_pipeline.quality.rows import Rows
 
@@ -15,8 +15,8 @@ DAYS_COMPARED = 7
 
 def coverage(channel: ChannelTables, faults: ChannelFaults) -> dict[str, Any]:
     """An interval that the operator has corrected or excluded is neither missing nor impossible."""
-    rows, links, repeated = channel.rows, channel.links, faults.repeated
-    impossible = links.step[np.isin(links.row, faults.impossible)]
+    rows, weights, repeated = channel.rows, channel.weights, faults.repeated
+    impossible = weights.step[np.isin(weights.row, faults.impossible)]
     overruled = repeated[:-1][np.diff(channel.claims["time"][repeated]) == 0]
     return {
         "series": channel.name,
@@ -51,8 +51,8 @@ def _scale(rows: Rows) -> dict[str, Any]:
     firsts, peaks = firsts[peaks > 0], peaks[peaks > 0]
     if not len(peaks):
         return {}
-    before = Earlier(peaks, DAYS_COMPARED, fewest=3).median
-    after = Earlier(peaks[::-1], DAYS_COMPARED).median[::-1]
+    before = TrailingRanks(peaks, DAYS_COMPARED, fewest=3).median
+    after = TrailingRanks(peaks[::-1], DAYS_COMPARED).median[::-1]
     jumps = np.flatnonzero(near_thousand(after / before) & near_thousand(peaks / before))
     figures = {"usual_peak": np.median(peaks)}
     if len(jumps):

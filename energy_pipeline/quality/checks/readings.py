@@ -13,7 +13,7 @@ import pandas as pd
 from energy_pipeline.quality.checks.expectations import Expectations, failing_rows
 from energy_pipeline.quality.limits import value_limits
 from energy_pipeline.quality.raw import RawChannel
-from energy_pipeline.quality.resample import Links, Steps, link
+from energy_pipeline.quality.resample import ResamplingWeights, Steps, resampling_weights
 from energy_pipeline.quality.rows import Rows, expand
 from energy_pipeline.quality.series_rules import INTERPOLATED_WITHIN, SeriesRules, usable_rows
 
@@ -37,7 +37,7 @@ class ChannelTables:
     quantity: str
     raw_rows: int
     rows: Rows  # see usable_rows
-    links: Links  # from those rows to the site's steps
+    weights: ResamplingWeights  # from those rows to the site's steps
     corrected: np.ndarray  # the steps that the operator has corrected or excluded
     limits: Columns  # by row: value, lowest and highest
     claims: Columns  # time and raw row: one for each different value that a time has
@@ -46,8 +46,8 @@ class ChannelTables:
     @classmethod
     def of(cls, raw: RawChannel, rules: SeriesRules, steps: Steps, now: int) -> Self:
         rows = usable_rows(raw.rows, raw.quantity, steps, now)
-        links, corrected = (
-            link(rows, steps, INTERPOLATED_WITHIN),
+        weights, corrected = (
+            resampling_weights(rows, steps, INTERPOLATED_WITHIN),
             rules.corrected_steps(raw.quantity, rows, steps, now),
         )
         lowest, highest = value_limits(rows, raw.quantity, rules.settings)
@@ -56,11 +56,11 @@ class ChannelTables:
             raw.quantity,
             len(raw.rows),
             rows,
-            links,
+            weights,
             np.array(list(corrected), np.int64),
             limits={"value": rows.value, "lowest": lowest, "highest": highest},
             claims=_claims(raw.rows),
-            intervals=_intervals(links, links.mean(rows.value, raw.quantity), corrected),
+            intervals=_intervals(weights, weights.mean(rows.value, raw.quantity), corrected),
         )
 
 
@@ -114,12 +114,12 @@ def _claims(raw: Rows) -> Columns:
     return {"time": claims["time"].to_numpy(), "row": claims["row"].to_numpy()}
 
 
-def _intervals(links: Links, values: np.ndarray, corrected: dict[int, float | None]) -> Columns:
+def _intervals(weights: ResamplingWeights, values: np.ndarray, corrected: dict[int, float | None]) -> Columns:
     """Every step from the first that has a value, measured or corrected, to the last."""
-    if not len(links.steps):
+    if not len(weights.steps):
         return {"value": np.zeros(0), "step": np.zeros(0, np.int64)}
-    ends = [links.steps[0], links.steps[-1], *(step for step, kw in corrected.items() if kw is not None)]
+    ends = [weights.steps[0], weights.steps[-1], *(step for step, kw in corrected.items() if kw is not None)]
     numbers = np.arange(min(ends), max(ends) + 1)
     gridded = np.full(len(numbers), np.nan)
-    gridded[links.steps - numbers[0]] = values
+    gridded[weights.steps - numbers[0]] = values
     return {"value": gridded, "step": numbers}

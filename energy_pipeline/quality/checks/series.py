@@ -27,7 +27,7 @@ from energy_pipeline.warehouse.database import Connection, insert, scalar
 from energy_pipeline.warehouse.records import finish_parts, finished_parts, finished_with, forget_parts
 
 STAGE, SERIES = "series_checks", "checked_series"
-MOST_THREADS = 4
+MAX_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def check_series(project: Project, site_rules: SiteRules, now: pd.Timestamp | No
         state = digest(readings, _reached(clock, last_filled, site_rules.corrections))
         if checked_state(db) == state:
             return 0
-        contents, done = READINGS.holdings(db), finished_parts(db, SERIES)
+        contents, done = READINGS.contents(db), finished_parts(db, SERIES)
     rules = {name: site_rules.of(name) for name in contents}
     _refuse_taken_names(project, rules)
     inputs = {name: _inputs(contents[name], rules[name], site.grid, clock) for name in contents}

@@ -14,9 +14,9 @@ from energy_pipeline.quality.checks.coverage import near_thousand
 from energy_pipeline.quality.checks.expectations import Expectations
 from energy_pipeline.site.settings import Site
 
-MOST_MISSING = 0.05
+MAX_MISSING = 0.05
 OFF_CAPACITY = 100  # a usual peak this many times below or above capacity suggests a wrong unit
-LEAST_PEAK_KW = 0.02
+MIN_PEAK_KW = 0.02
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ def _explain_range(row: Any) -> str:
 def _units(inputs: CheckInputs) -> pd.DataFrame:
     rows = inputs.channels[inputs.channels.quantity == "power"]
     largest = rows[["lowest", "highest"]].abs().max(axis=1)
-    small = (largest > 0) & (largest < (rows.capacity_kw / OFF_CAPACITY).fillna(LEAST_PEAK_KW))
+    small = (largest > 0) & (largest < (rows.capacity_kw / OFF_CAPACITY).fillna(MIN_PEAK_KW))
     large = rows.usual_peak > rows.capacity_kw * OFF_CAPACITY
     day = rows.jump_at.dt.tz_convert(inputs.site.timezone).dt.date
     return rows.assign(largest=largest, day=day, plausible=~(small | large | near_thousand(rows.jump)))
@@ -194,9 +194,9 @@ _ALWAYS = (
     ),
     Check(
         "completeness",
-        f"At most {MOST_MISSING:.0%} of the intervals from a series' first reading to its last are missing.",
+        f"At most {MAX_MISSING:.0%} of the intervals from a series' first reading to its last are missing.",
         _completeness,
-        _between("share", max_value=MOST_MISSING),
+        _between("share", max_value=MAX_MISSING),
         _explain_completeness,
     ),
     Check(

@@ -19,8 +19,8 @@ from energy_pipeline.warehouse.database import Connection, insert
 from energy_pipeline.warehouse.records import finish, finished_with, replace_warnings
 
 STAGE = "checks"
-MOST_FAILURES = 1000
-MOST_WARNINGS = 5  # for each check
+MAX_FAILURES = 1000
+MAX_WARNINGS = 5  # for each check
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class CheckResult:
 
     @property
     def warnings(self) -> list[tuple[str, str]]:
-        shown = self.failures[:MOST_WARNINGS]
+        shown = self.failures[:MAX_WARNINGS]
         if self.failed == len(shown):
             return shown
         rest = f"The check is: {self.check.description} The table core_check_failures lists what failed it."
@@ -75,7 +75,7 @@ def require_passed(db: Connection) -> None:
         semi join (from core_checks where blocking) using (name)
         order by name, position limit ?
         """,
-        [MOST_WARNINGS],
+        [MAX_WARNINGS],
     ).fetchall()
     if failures:
         raise InputError("\n".join(f"{subject}: {finding}" for subject, finding in failures))
@@ -97,7 +97,7 @@ def _coverage(db: Connection, site: Site, at: pd.Timestamp | None) -> pd.DataFra
 
 def _validated(check: Check, rows: pd.DataFrame) -> CheckResult:
     failing = rows.iloc[failing_rows(check.name, rows, check.expectations)]
-    first = itertools.islice(failing.itertuples(), MOST_FAILURES)
+    first = itertools.islice(failing.itertuples(), MAX_FAILURES)
     return CheckResult(check, len(rows), len(failing), [(row.subject, check.finding(row)) for row in first])
 
 

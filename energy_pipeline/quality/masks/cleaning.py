@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from energy_pipeline.quality.baselines import Usual
+from energy_pipeline.quality.baselines import Baseline
 from energy_pipeline.quality.masks.derived import part_of, split_demand
 from energy_pipeline.quality.masks.faults import power_faults, sensor_faults
 from energy_pipeline.quality.masks.gridded import GriddedSeries, Mask
 from energy_pipeline.quality.masks.patterns import pattern_faults
 from energy_pipeline.quality.masks.turbine import TurbineMasks, mask_turbine
 from energy_pipeline.quality.operator_periods import OperatorPeriod
-from energy_pipeline.quality.resample import Links, Steps, link
+from energy_pipeline.quality.resample import ResamplingWeights, Steps, resampling_weights
 from energy_pipeline.quality.rows import ALWAYS, NEVER, Rows
 from energy_pipeline.quality.series_rules import INTERPOLATED_WITHIN, SeriesRules, usable_rows
 from energy_pipeline.site.series import Series
@@ -48,17 +48,17 @@ def clean_series(
         power, wind = cleaned.rows["power"], cleaned.rows[speeds[0]]
         cleaned.turbine = mask_turbine(power, wind, rules.settings.capacity_kw, steps.length)
     for quantity, rows in cleaned.rows.items():
-        links = link(rows, steps, INTERPOLATED_WITHIN)
-        if len(links.steps):
+        weights = resampling_weights(rows, steps, INTERPOLATED_WITHIN)
+        if len(weights.steps):
             out_of_range = np.isin(rows.start, (impossible or {}).get(quantity, []))
-            _clean(cleaned, quantity, links, out_of_range, rules, steps, now)
+            _clean(cleaned, quantity, weights, out_of_range, rules, steps, now)
     return cleaned
 
 
 def _clean(
     cleaned: Cleaned,
     quantity: str,
-    links: Links,
+    weights: ResamplingWeights,
     out_of_range: np.ndarray,
     rules: SeriesRules,
     steps: Steps,
@@ -66,23 +66,23 @@ def _clean(
 ) -> None:
     rows, settings = cleaned.rows[quantity], rules.settings
     corrected = rules.corrected_steps(quantity, rows, steps, now)
-    track = _measured(rows, links, steps, quantity, [n for n, kw in corrected.items() if kw is not None])
+    track = _measured(rows, weights, steps, quantity, [n for n, kw in corrected.items() if kw is not None])
     masks = [Mask.at_once("impossible", out_of_range, rows.known), *sensor_faults(rows, quantity)]
     if settings and quantity == "power":
         masks = [
             Mask.at_once("impossible", out_of_range, rows.clock),  # its limits rest on the earlier rows
-            *power_faults(rows, settings, Usual.before(rows)),
-            *(cleaned.turbine.verdicts if cleaned.turbine else ()),
+            *power_faults(rows, settings, Baseline.before(rows)),
+            *(cleaned.turbine.masks if cleaned.turbine else ()),
         ]
         for mask in pattern_faults(track, settings):
             track.mask(mask)
     for mask in masks:
-        masked = track.place(links.steps, links.least(mask.masked), NEVER)
-        track.mask(Mask(mask.reason, masked, track.place(links.steps, links.greatest(mask.settled), 0)))
+        masked = track.place(weights.steps, weights.least(mask.masked), NEVER)
+        track.mask(Mask(mask.reason, masked, track.place(weights.steps, weights.greatest(mask.settled), 0)))
     _apply_corrections(track, corrected)
     stops = rules.stops if quantity == "power" else ()
     track.mask(Mask.at_once("maintenance", _announced(track, stops) <= track.known, track.known))
-    parts = _parts(settings, track, rows, links) if settings and quantity == "power" else {}
+    parts = _parts(settings, track, rows, weights) if settings and quantity == "power" else {}
     track.repair(quantity)
     # A stop that is logged afterwards masks from then on, and cannot undo a repair made in the meantime.
     for each in (track, *parts.values()):
@@ -91,12 +91,14 @@ def _clean(
     cleaned.parts |= parts
 
 
-def _measured(rows: Rows, links: Links, steps: Steps, quantity: str, corrected: list[int]) -> GriddedSeries:
+def _measured(
+    rows: Rows, weights: ResamplingWeights, steps: Steps, quantity: str, corrected: list[int]
+) -> GriddedSeries:
     """The unmasked series, extended to the `corrected` steps, which are known with the next reading."""
-    measured = links.steps
+    measured = weights.steps
     # More instants may come until the step has ended.
-    due = steps.start(measured + 1) + links.least(rows.known - rows.end)
-    value, known = links.mean(rows.value, quantity), np.maximum(links.greatest(rows.known), due)
+    due = steps.start(measured + 1) + weights.least(rows.known - rows.end)
+    value, known = weights.mean(rows.value, quantity), np.maximum(weights.greatest(rows.known), due)
     numbers, added = measured, np.array(sorted(corrected), np.int64)
     if len(added):
         added = added[~np.isin(added, measured)]
@@ -104,7 +106,7 @@ def _measured(rows: Rows, links: Links, steps: Steps, quantity: str, corrected: 
         numbers, value = np.insert(measured, at, added), np.insert(value, at, np.nan)
         known = np.insert(known, at, np.append(known, NOT_YET)[at])
     track = GriddedSeries.of(steps, numbers, value, known)
-    track.estimated = track.place(measured, links.greatest(rows.estimated), False)
+    track.estimated = track.place(measured, weights.greatest(rows.estimated), False)
     return track
 
 
@@ -124,11 +126,13 @@ def _announced(track: GriddedSeries, stops: Sequence[OperatorPeriod]) -> np.ndar
     return np.where(np.isnan(track.value), NEVER, when)
 
 
-def _parts(settings: Series, track: GriddedSeries, rows: Rows, links: Links) -> dict[str, GriddedSeries]:
+def _parts(
+    settings: Series, track: GriddedSeries, rows: Rows, weights: ResamplingWeights
+) -> dict[str, GriddedSeries]:
     if "base" in settings.parts:
         return split_demand(track)
     parts = {}
     for name, sign in zip(settings.parts, (1, -1), strict=False):
-        values = links.mean(np.maximum(sign * rows.value, 0))
-        parts[name] = part_of(track, track.place(links.steps, values, np.nan), sign)
+        values = weights.mean(np.maximum(sign * rows.value, 0))
+        parts[name] = part_of(track, track.place(weights.steps, values, np.nan), sign)
     return parts

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from energy_pipeline.durations import HOUR_US
-from energy_pipeline.quality.baselines import LARGE_KW, Runs, Usual, times_at
+from energy_pipeline.quality.baselines import LARGE_KW, Baseline, Runs
 from energy_pipeline.quality.masks.gridded import Mask
+from energy_pipeline.quality.masks.runs import mask_runs, times_at
 from energy_pipeline.quality.rows import NEVER, Rows
 from energy_pipeline.site.series import TOTALS, Series
 
@@ -30,7 +31,7 @@ def sensor_faults(rows: Rows, quantity: str) -> Iterator[Mask]:
         yield _frozen(rows, rows.value > 1, min_changes=0)
 
 
-def power_faults(rows: Rows, settings: Series, usual: Usual) -> Iterator[Mask]:
+def power_faults(rows: Rows, settings: Series, usual: Baseline) -> Iterator[Mask]:
     """One mask for each rule that applies to the power of this kind of series."""
     yield Mask.at_once("spread", rows.spread, rows.known)
     if settings.kind in TOTALS["total_demand"]:
@@ -44,13 +45,13 @@ def power_faults(rows: Rows, settings: Series, usual: Usual) -> Iterator[Mask]:
         yield _dropouts(rows, usual)
 
 
-def _standby(usual: Usual) -> np.ndarray:
+def _standby(usual: Baseline) -> np.ndarray:
     """The most that a building draws with nobody in it."""
     home = np.where(usual.night < LARGE_KW, np.minimum(2 * usual.night, 0.6 * usual.mean), 0)
     return np.fmax(np.maximum(home, 0.25 * usual.mean), STANDBY_KW)
 
 
-def _frozen_generation(rows: Rows, settings: Series, usual: Usual) -> Mask:
+def _frozen_generation(rows: Rows, settings: Series, usual: Baseline) -> Mask:
     """Frozen output. Zero and full power are not suspect, except for 16 hours of full solar power."""
     capacity = settings.capacity_kw or np.nan
     running = rows.value > np.fmax(0.02 * np.fmin(usual.record, capacity), 0)
@@ -78,7 +79,7 @@ def _frozen(
         evidence[at] = runs.count[at] > np.maximum(needed, 3)
     if min_changes:
         _allow_set_points(rows, runs, lasted, evidence)
-    return runs.mask("frozen", suspect, evidence, rows.clock)
+    return mask_runs(runs, "frozen", suspect, evidence, rows.clock)
 
 
 def _allow_set_points(rows: Rows, runs: Runs, lasted: np.ndarray, evidence: np.ndarray) -> None:
@@ -123,7 +124,7 @@ def _temperature_spikes(rows: Rows) -> Mask:
     return Mask("spike", np.where(spike, settled, NEVER), settled)
 
 
-def _dropouts(rows: Rows, usual: Usual) -> Mask:
+def _dropouts(rows: Rows, usual: Baseline) -> Mask:
     """Near-zero readings on a meter that always draws something.
 
     A home may be empty, so its readings are masked only if the dropout ends within six hours.

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.durations import DAY_US, HOUR_US
-from energy_pipeline.quality.baselines import LARGE_KW, Runs, same_time_of_day, times_at
+from energy_pipeline.quality.baselines import LARGE_KW, Runs, TrailingRanks
 from energy_pipeline.quality.masks.gridded import GriddedSeries, Mask
+from energy_pipeline.quality.masks.runs import mask_runs, times_at
 from energy_pipeline.site.series import Series
 
 SHORTEST_SURGE = 3 * HOUR_US
 SHORTEST_STOP = 3 * HOUR_US
 SHORTEST_PLATEAU = 2 * HOUR_US
+SAME_TIME_DAYS = 14
 
 
 def pattern_faults(series: GriddedSeries, settings: Series) -> Iterator[Mask]:
@@ -21,7 +23,7 @@ def pattern_faults(series: GriddedSeries, settings: Series) -> Iterator[Mask]:
         if (large := _mostly_large(series)).any():
             yield _surges(series, large)
     elif settings.kind == "solar":
-        _, median, high = same_time_of_day(series, fewest_days=5)
+        _, median, high = _same_time_of_day(series, min_days=5)
         size = np.fmin(np.fmax.accumulate(high), settings.capacity_kw or np.nan)
         yield _solar_stops(series, median, size)
         yield _plateaus(series, high, size)
@@ -37,7 +39,7 @@ def _surges(series: GriddedSeries, large: np.ndarray) -> Mask:
 
     A lasting change is no longer masked from its fourth day, when it has entered the baseline.
     """
-    low, _, high = same_time_of_day(series, fewest_days=10)
+    low, _, high = _same_time_of_day(series, min_days=10)
     large = large & (low > LARGE_KW)
     ratio = np.divide(series.value, high, out=np.zeros(len(series)), where=large)
     above = ratio > 1.25
@@ -49,7 +51,7 @@ def _surges(series: GriddedSeries, large: np.ndarray) -> Mask:
     evidence = (
         (ratio > 1.45) & abrupt & steady[runs.first] & (runs.count * series.steps.length >= SHORTEST_SURGE)
     )
-    return runs.mask("surge", above, evidence, series.clock)
+    return mask_runs(runs, "surge", above, evidence, series.clock)
 
 
 def _solar_stops(series: GriddedSeries, median: np.ndarray, size: np.ndarray) -> Mask:
@@ -59,7 +61,9 @@ def _solar_stops(series: GriddedSeries, median: np.ndarray, size: np.ndarray) ->
     # A thunderstorm also cuts the output, but gradually and not for long.
     abrupt = series.value[runs.first - 1] > 0.2 * size
     lasting = Runs.of_equal(bright).count * series.steps.length >= SHORTEST_STOP
-    return runs.mask("stopped", nothing & (median > 0.02 * size), bright & (abrupt | lasting), series.clock)
+    return mask_runs(
+        runs, "stopped", nothing & (median > 0.02 * size), bright & (abrupt | lasting), series.clock
+    )
 
 
 def _plateaus(series: GriddedSeries, high: np.ndarray, size: np.ndarray) -> Mask:
@@ -76,3 +80,14 @@ def _plateaus(series: GriddedSeries, high: np.ndarray, size: np.ndarray) -> Mask
     masked = np.where(confirmed < index + width, confirmed, len(series))
     settled = np.where(lowered, index + width - 1, index)
     return Mask("curtailed", times_at(series.clock, masked), times_at(series.clock, settled))
+
+
+def _same_time_of_day(series: GriddedSeries, min_days: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each step, the low, median and high value at that time of day in the two weeks before."""
+    per_day = DAY_US // series.steps.length
+    days = np.pad(series.value, (0, -len(series) % per_day), constant_values=np.nan).reshape(-1, per_day)
+    earlier = TrailingRanks(days, SAME_TIME_DAYS, min_days)
+    low, median, high = (
+        figure.ravel()[: len(series)] for figure in (earlier.low, earlier.median, earlier.high)
+    )
+    return low, median, high

@@ -27,7 +27,7 @@ class PowerCurve:
     rated: float
 
     @classmethod
-    def learn(cls, speed: np.ndarray, power: np.ndarray, capacity: float | None) -> Self | None:
+    def fit(cls, speed: np.ndarray, power: np.ndarray, capacity: float | None) -> Self | None:
         """Fits a curve to wind speeds in m/s and powers in kW.
 
         Returns None if there are too few readings, or too few in which the turbine runs.

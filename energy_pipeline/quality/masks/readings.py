@@ -36,7 +36,7 @@ from energy_pipeline.warehouse.records import (
 )
 
 STAGE, SERIES = "cleaning", "cleaned_series"
-MOST_THREADS = 4
+MAX_THREADS = 4
 _OF_SERIES = ("core_stops", "core_power_curves", "core_curve_points")
 
 
@@ -88,7 +88,7 @@ def _update(project: Project) -> int:
 
     gone = [Update(name, Difference(stored[name])) for name in sorted(done.keys() - inputs.keys())]
     loaded = _load(warehouse, raw.batches(changed))
-    made = Progress("Masking series", len(changed)).counting(parallel_map(masked, loaded, MOST_THREADS))
+    made = Progress("Masking series", len(changed)).counting(parallel_map(masked, loaded, MAX_THREADS))
     # A series that is gone may have had the name of a part that is new.
     for updates in itertools.chain([gone] if gone else [], _gathered(made)):
         with warehouse.transaction() as db:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from energy_pipeline.durations import DAY_US
-from energy_pipeline.quality.baselines import Runs, times_at
+from energy_pipeline.quality.baselines import Runs
 from energy_pipeline.quality.limits import within_nature
 from energy_pipeline.quality.masks.gridded import CODES, UNMASKED, Mask
 from energy_pipeline.quality.masks.power_curve import IDLE, PowerCurve
+from energy_pipeline.quality.masks.runs import mask_runs, times_at
 from energy_pipeline.quality.rows import NEVER, Rows, usual_spacing
 
 FIRST_FITS = (2, 4, 7, 10, 14, 21, 28, 42)  # days after the first reading
@@ -36,13 +37,13 @@ LONG_FLAT = 3  # readings
 class TurbineMasks:
     speed: np.ndarray  # for each row of power; NaN where there is none
     curve: PowerCurve | None  # the newest
-    verdicts: list[Mask]  # in the order of their reasons' codes
+    masks: list[Mask]  # in the order of their reasons' codes
 
     @property
     def reasons(self) -> np.ndarray:
         """The code of each row's first mask."""
-        masked = np.array([mask.masked for mask in self.verdicts])
-        codes = np.array([CODES[mask.reason] for mask in self.verdicts])
+        masked = np.array([mask.masked for mask in self.masks])
+        codes = np.array([CODES[mask.reason] for mask in self.masks])
         return np.where(masked.min(axis=0) < NEVER, codes[masked.argmin(axis=0)], UNMASKED)
 
 
@@ -71,7 +72,7 @@ def _learn(
     speed: np.ndarray, power: np.ndarray, age: np.ndarray, capacity: float | None
 ) -> PowerCurve | None:
     """Fits on the last year, or on the last 28 days if that curve misses them (a new anemometer, say)."""
-    curve = PowerCurve.learn(speed[age <= TRAINING_WINDOW], power[age <= TRAINING_WINDOW], capacity)
+    curve = PowerCurve.fit(speed[age <= TRAINING_WINDOW], power[age <= TRAINING_WINDOW], capacity)
     if curve is None:
         return None
     recent = age <= REFIT_DAYS * DAY_US
@@ -80,7 +81,7 @@ def _learn(
     outside = np.abs(power - median) > margin(np.maximum(under, over), curve.rated)
     turning = power > RUNNING * curve.rated
     if outside[turning].sum() > MAX_OUTSIDE * turning.sum():
-        return PowerCurve.learn(speed, power, capacity) or curve
+        return PowerCurve.fit(speed, power, capacity) or curve
     return curve
 
 
@@ -125,7 +126,7 @@ def _masks(
     decided = times_at(clock, np.arange(len(value)) + scattered)
     return [
         Mask.at_once("stopped", stopped, clock),
-        runs.mask("curtailed", (value > IDLE) & (deviation < -FLAT), deep_low | long_low, clock),
-        runs.mask("stuck_at_top", (value >= TOP) & (deviation > MIN_MARGIN), deep_high, clock),
+        mask_runs(runs, "curtailed", (value > IDLE) & (deviation < -FLAT), deep_low | long_low, clock),
+        mask_runs(runs, "stuck_at_top", (value >= TOP) & (deviation > MIN_MARGIN), deep_high, clock),
         Mask("scattered", np.where(scattered, decided, NEVER), decided),
     ]

@@ -42,7 +42,7 @@ def _by_token(
     request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 ) -> User:
     context = RequestContext(request)
-    if given is None or (login := context.logins.holder("token", given.credentials)) is None:
+    if given is None or (login := context.logins.authenticate("token", given.credentials)) is None:
         message = "Send a valid token in the header  Authorization: Bearer TOKEN"
         raise HTTPException(401, message, headers={"WWW-Authenticate": "Bearer"})
     return User(context, login)

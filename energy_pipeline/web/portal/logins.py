@@ -57,7 +57,7 @@ class Logins:
     def close(self) -> None:
         self.store.close()
 
-    def holder(self, kind: Kind, secret: str) -> Login | None:
+    def authenticate(self, kind: Kind, secret: str) -> Login | None:
         """The login that a secret of this kind belongs to, or None if it is unknown or has expired."""
         found = self.store.rows(
             """select name, operator from secrets join logins using (name)
@@ -113,7 +113,7 @@ class Logins:
 
     def accept(self, invitation: str, password: str) -> str | None:
         """Set the password and return a session's secret, or None if the invitation is not valid."""
-        if (login := self.holder("invitation", invitation)) is None:
+        if (login := self.authenticate("invitation", invitation)) is None:
             return None
         hashed = passwords.hash_password(password, login.name)
         with self.store.transaction() as db:

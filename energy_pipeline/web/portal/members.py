@@ -9,7 +9,7 @@ import pandas as pd
 
 from energy_pipeline.community.profiles import stored_typical_days
 from energy_pipeline.community.statements import ENTRIES, Statement, statements
-from energy_pipeline.forecast.typical_days import cells_of
+from energy_pipeline.forecasting.typical_days import cells_of
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.community import Community
 from energy_pipeline.site.settings import Site
@@ -47,8 +47,8 @@ def member_documents(
 ) -> Iterator[Row]:
     members: defaultdict[str, Member] = defaultdict(Member)
     parts = dict(db.execute("select parent, list(series) from core_series group by parent").fetchall())
-    for holder, meter in held_throughout(community, issue_days):
-        members[holder].series += [meter, *parts.get(meter, [])]
+    for authenticate, meter in held_throughout(community, issue_days):
+        members[authenticate].series += [meter, *parts.get(meter, [])]
     for found in records(db, MONTHS, [MIN_MEMBERS]):
         member, month = members[found["member"]], f"{found['month']:%Y-%m}"
         member.months.append(MemberMonth.model_validate(found))

@@ -43,7 +43,7 @@ class RequestContext:
 
     @cached_property
     def login(self) -> Login | None:
-        return self.logins.holder("session", self.secret)
+        return self.logins.authenticate("session", self.secret)
 
     @property
     def form_token(self) -> str:

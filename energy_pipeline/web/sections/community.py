@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from energy_pipeline.forecast.typical_days import set_names, sets_of
+from energy_pipeline.forecasting.typical_days import set_names, sets_of
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.web import charts, formats

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from markupsafe import Markup
 
-from energy_pipeline.forecast.labels import input_label, model_label
+from energy_pipeline.forecasting.labels import input_label, model_label
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats

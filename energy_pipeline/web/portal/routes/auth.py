@@ -68,7 +68,7 @@ def _login_page(context: RequestContext, status: int = 200, name: str = "", prob
 
 
 def _invitation_page(context: RequestContext, secret: str, status: int = 200, problem: str = "") -> Response:
-    if (invited := context.logins.holder("invitation", secret)) is None:
+    if (invited := context.logins.authenticate("invitation", secret)) is None:
         raise HTTPException(404, INVALID_LINK)
     page = context.page(
         "invitation", status, name=invited.name, problem=problem, shortest=passwords.MIN_LENGTH

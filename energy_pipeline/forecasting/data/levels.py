@@ -1,0 +1,39 @@
+"""The quantile levels that a forecast is worked out at."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from energy_pipeline.forecasting.data.arrays import Floats
+from energy_pipeline.stable_ids import stable_id
+
+
+@stable_id("Levels")
+@dataclass(frozen=True)
+class Levels:
+    """The levels to publish. The median and the 80% interval are always computed too, to measure widths."""
+
+    published: tuple[float, ...]
+
+    @classmethod
+    def of(cls, published: Iterable[float]) -> Self:
+        return cls(tuple(sorted(published)))
+
+    @property
+    def all(self) -> Floats:
+        return np.union1d(self.published, (0.1, 0.5, 0.9))
+
+    def at(self, quantiles: Floats, level: float) -> Floats:
+        """One level's column of `quantiles`, which has a column for each level in `all`."""
+        return quantiles[:, np.searchsorted(self.all, level)]
+
+    def width(self, quantiles: Floats) -> Floats:
+        """The width of each row's 80% interval."""
+        return self.at(quantiles, 0.9) - self.at(quantiles, 0.1)
+
+    def widened(self, quantiles: Floats, factor: Floats) -> Floats:
+        """The quantiles, with each row's distances from its median multiplied by `factor`."""
+        median = self.at(quantiles, 0.5)[:, None]
+        return median + (quantiles - median) * factor[:, None]

@@ -1,0 +1,114 @@
+"""Lags and daily profiles of a series, which never read past an issue's last known interval."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from energy_pipeline.forecasting.data.arrays import (
+    Floats,
+    Ints,
+    fill_forward,
+    group_indices,
+    known_mean,
+    latest_known,
+    take,
+    trailing_mean,
+)
+from energy_pipeline.forecasting.data.timeline import Clock, Timeline
+
+
+@dataclass(frozen=True)
+class PastReadings:
+    """The readings as seen from each row, which is a pair of `last` known interval and `target`.
+
+    A "table" is an array by day and time of day. Unless it says otherwise, a method returns a value for each
+    row.
+    """
+
+    timeline: Timeline
+    clock: Clock
+    values: Floats
+    last: Ints
+    target: Ints
+
+    @cached_property
+    def table(self) -> Floats:
+        return self.to_table(self.values)
+
+    @cached_property
+    def slot(self) -> Ints:
+        return self.clock.slot[self.target]
+
+    @cached_property
+    def day(self) -> Ints:
+        """The last day on which the target's time of day was known."""
+        return self.clock.last_day(self.slot, self.last)
+
+    @cached_property
+    def newest(self) -> Ints:
+        """The last interval with a value, or -1."""
+        return np.where(self.last >= 0, latest_known(self.values)[self.last], -1)
+
+    @cached_property
+    def overdue_hours(self) -> Floats:
+        """The hours from the newest value to the last interval that should have one."""
+        return (self.last - self.newest) / self.timeline.steps(1)
+
+    def to_table(self, values: Floats) -> Floats:
+        """Reshapes values on the timeline into a table."""
+        return take(values, self.clock.interval)
+
+    def read(self, table: Floats, day: Ints | None = None) -> Floats:
+        """A table at the target's time of day, on its last known day or on `day`."""
+        return _cells(table, self.day if day is None else day, self.slot)
+
+    def read_around(self, table: Floats, hours: float) -> Floats:
+        """Like `read`, but averaged over up to five times of day within `hours` of the target's."""
+        reach = max(1, self.timeline.steps(hours))
+        offsets = np.unique(np.linspace(-reach, reach, 5).round().astype(int))
+        slots = [(self.slot + offset) % table.shape[1] for offset in offsets]
+        return known_mean([_cells(table, self.clock.last_day(slot, self.last), slot) for slot in slots])
+
+    def profile(self, days: int) -> Floats:
+        """A table of the mean over the last `days` at each time of day, carried forward over gaps."""
+        return fill_forward(trailing_mean(self.table, days))
+
+    def previous_day(self, table: Floats) -> Floats:
+        """For each interval of the timeline, the table's value at that time on the day before."""
+        return _cells(table, self.clock.day - 1, self.clock.slot)
+
+    def same_time(self) -> Floats:
+        """The last known reading at the target's time of day."""
+        return self.read(fill_forward(self.table))
+
+    def same_weekday(self, table: Floats, weeks: int) -> list[Floats]:
+        """A table on the last `weeks` known days with the target's weekday, the newest first."""
+        target_day = self.clock.day[self.target]
+        newest = target_day - 7 * -((self.day - target_day) // 7)
+        return [self.read(table, newest - 7 * week) for week in range(weeks)]
+
+    def cluster_mean(self, cluster_of_day: Ints, table: Floats, days: int) -> Floats:
+        """The mean of a table over the last `days` known days of the target's own cluster."""
+        found = np.full(len(self.target), np.nan)
+        for cluster, rows in group_indices(cluster_of_day[self.clock.day[self.target]]):
+            own_days = np.flatnonzero(cluster_of_day == cluster)
+            newest = np.searchsorted(own_days, self.day[rows], side="right") - 1
+            found[rows] = _cells(trailing_mean(table[own_days], days), newest, self.slot[rows])
+        return found
+
+    def lag(self, values: Floats, steps: int = 0) -> Floats:
+        """The value `steps` before the last known interval."""
+        return take(values, self.last - steps)
+
+    def mean(self, values: Floats, hours: float) -> Floats:
+        """The mean over the last `hours`."""
+        return self.lag(trailing_mean(values, max(1, self.timeline.steps(hours))))
+
+    def mean_to_newest(self, values: Floats, hours: float) -> Floats:
+        """The mean over the `hours` up to the newest value, however old that is."""
+        return take(trailing_mean(values, self.timeline.steps(hours)), self.newest)
+
+
+def _cells(table: Floats, day: Ints, slot: Ints) -> Floats:
+    return np.where(day >= 0, table[np.maximum(day, 0), slot], np.nan)

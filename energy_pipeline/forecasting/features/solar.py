@@ -1,0 +1,123 @@
+"""Features for a solar plant."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from energy_pipeline.forecasting.data.arrays import Floats, fill_forward, first_known, ratio, trailing_mean
+from energy_pipeline.forecasting.features.feature_set import (
+    Columns,
+    Features,
+    FeatureSet,
+    FeatureSources,
+    decaying,
+    other_places,
+    remaining_weather,
+    sun_position,
+    time_of_day,
+)
+from energy_pipeline.forecasting.features.past import PastReadings
+
+CLEAR_DAYS = 21  # long enough to hold a clear day, short enough to follow the season
+SOLAR_CONSTANT = 1361  # W/m2
+
+
+def build_features(sources: FeatureSources) -> Features:
+    """Features are shares of the plant's recent clear-sky output, so no tilt or shading need be known."""
+    past, size = sources.past, sources.size
+    # Past days are divided by the sun's height, which corrects for the change of season since then.
+    height = _sun_height(past)
+    relative, now = past.to_table(past.values / height), height[past.target]
+
+    def usual(days: int) -> Floats:
+        return fill_forward(trailing_mean(relative, days))
+
+    clear_table = _recent_maximum(relative)
+    clear = first_known(past.read(clear_table), 0) * now
+    expected = np.where(np.isnan(past.values), np.nan, past.previous_day(clear_table) * height)
+    anchor, scale = first_known(past.read(usual(28)), 0) * now, np.maximum(clear, 0) + 0.03 * size
+    usual_clearness = ratio(past.mean(past.values, 24 * 28), past.mean(expected, 24 * 28))
+
+    def clearness(hours: float) -> Floats:
+        # Relative to the last 28 days' clearness. The prior pulls it to 0 at night, when there is no data.
+        prior_weight = 0.02 * size
+        return (past.mean(past.values, hours) + prior_weight * usual_clearness) / (
+            past.mean(expected, hours) + prior_weight
+        ) - usual_clearness
+
+    levels = {
+        "latest": past.lag(past.values),
+        "same_time": past.same_time(),
+        "profile:week": past.read(usual(7)) * now,
+        "profile:smooth": past.read_around(usual(14), 1) * now,
+        "profile:clear": clear * usual_clearness,
+        "profile:fortnight": past.read(past.profile(14)),
+    }
+    readings: Columns = {name: (level - anchor) / scale for name, level in levels.items()}
+    readings |= {f"clearness:{hours}h": clearness(hours) * clear / scale for hours in (0, 3, 12, 24, 72)}
+    readings |= decaying(past, "clearness", readings["clearness:0h"])
+    setting = {"level": anchor / scale, "level:clear": clear / size, "volatility": clearness(3)}
+    setting |= time_of_day(past) | sun_position(past)
+    return Features(anchor, scale, readings, _weather(sources, anchor, scale), setting)
+
+
+def _sun_height(past: PastReadings) -> Floats:
+    """On the timeline: the sine of the elevation, plus a little for dusk. With no position, 1."""
+    sun = past.timeline.sun
+    return np.sin(np.radians(np.maximum(sun.elevation, 0))) + 0.05 if sun else np.ones(len(past.values))
+
+
+def _recent_maximum(table: Floats) -> Floats:
+    """A table of the maximum over the last CLEAR_DAYS at each time of day."""
+    known = np.nan_to_num(table, nan=-np.inf)
+    most = maximum_filter1d(known, CLEAR_DAYS, axis=0, mode="constant", cval=-np.inf, origin=CLEAR_DAYS // 2)
+    return fill_forward(np.where(np.isfinite(most), most, np.nan))
+
+
+def _weather(sources: FeatureSources, anchor: Floats, scale: Floats) -> Columns:
+    past, weather = sources.past, sources.weather
+    columns: Columns = {}
+    if irradiance := weather.places.highest("irradiance"):
+        now, before = weather.at(irradiance), weather.historical(irradiance)
+        both = np.isfinite(before + past.values)
+        power, irradiances = (
+            past.to_table(np.where(both, values, np.nan)) for values in (past.values, before)
+        )
+        for days in (10, 40):
+            gain = past.read(trailing_mean(power, days)) / (past.read(trailing_mean(irradiances, days)) + 5)
+            columns[f"{irradiance}:yield_{days}d"] = (now * gain - anchor) / scale
+        extraterrestrial = SOLAR_CONSTANT * _sun_height(past)
+        per_watt = sources.size / scale / SOLAR_CONSTANT
+        columns[irradiance] = now * per_watt
+        columns |= {
+            f"{irradiance}:{hours:+}h": (weather.at(irradiance, hours) - now) * per_watt
+            for hours in (-2, -1, 1, 2)
+        }
+        columns |= {
+            name: more / extraterrestrial[past.target]
+            for name, more in other_places(weather, irradiance).items()
+        }
+        for name, hours in {"now": range(1), "hours": range(-2, 3), "day": range(-6, 7, 2)}.items():
+            reach = [
+                np.clip(past.target + past.timeline.steps(h), 0, len(extraterrestrial) - 1) for h in hours
+            ]
+            index = weather.over(irradiance, hours) / extraterrestrial[reach].mean(axis=0)
+            columns |= {f"{irradiance}:index_{name}": index, f"{irradiance}:direct_{name}": index**3}
+    if temperature := weather.places.highest("temperature"):
+        now = weather.at(temperature)
+        columns |= {
+            temperature: now,
+            f"{temperature}:swing": now - weather.over(temperature, range(-12, 13, 4)),
+        }
+        columns |= {
+            f"{temperature}:rise": weather.at(temperature, 2) - weather.at(temperature, -2)
+        } | other_places(weather, temperature)
+    return columns | remaining_weather(weather, columns)
+
+
+SOLAR = FeatureSet(
+    build_features,
+    uncertainty_columns=("level", "level:clear", "volatility", "irradiance:index_hours"),
+    follows_people=False,
+    required_weather=("irradiance", "cloud_cover"),
+    profile_days=14,
+)

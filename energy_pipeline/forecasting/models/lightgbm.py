@@ -1,0 +1,75 @@
+"""The `lightgbm` model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+from energy_pipeline.forecasting.data.arrays import Floats
+from energy_pipeline.forecasting.data.examples import Examples
+from energy_pipeline.forecasting.models.contract import Estimator
+from energy_pipeline.stable_ids import stable_id
+
+# One thread each: fits run side by side, and the result does not depend on the machine's cores.
+DETERMINISTIC = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbose": -1}
+PARAMETERS = {
+    "num_iterations": 200,
+    "learning_rate": 0.06,
+    "num_leaves": 31,
+    "feature_fraction": 0.5,
+    "lambda_l2": 10,
+    "max_bin": 63,
+    "extra_trees": True,
+}
+# Random splits resist noise, but horizons of up to an hour depend on sharp thresholds that they would miss.
+NOWCAST_PARAMETERS = {"extra_trees": False, "num_iterations": 120, "feature_fraction": 0.4}
+LEAF_READINGS = 30
+
+
+@stable_id("LightGbm")
+@dataclass(frozen=True)
+class LightGbm(Estimator):
+    """Gradient-boosted trees. One model serves all clusters and horizons, which are among its features."""
+
+    name = "lightgbm"
+    label = "boosted trees"
+    overrides: ClassVar[dict[str, Any]] = {}
+
+    trees: str  # LightGBM's own text format
+
+    @classmethod
+    def fit(cls, examples: Examples) -> Self:
+        import lightgbm
+
+        rows = examples.usable()
+        leaf = {"min_data_in_leaf": round(min(LEAF_READINGS * rows.repeats, max(5, len(rows) / 50)))}
+        parameters = (
+            PARAMETERS | leaf | (NOWCAST_PARAMETERS if rows.hours_ahead.max() <= 1 else {}) | cls.overrides
+        )
+        data = lightgbm.Dataset(rows.x, rows.y, weight=rows.weight / rows.weight.mean())
+        return cls(lightgbm.train(DETERMINISTIC | parameters, data).model_to_string())
+
+    def predict(self, examples: Examples) -> Floats:
+        return self.booster.predict(examples.x, num_threads=1)
+
+    @cached_property
+    def booster(self) -> Any:
+        import lightgbm
+
+        return lightgbm.Booster(model_str=self.trees)
+
+    @classmethod
+    def lean(cls) -> type[Estimator]:
+        return LeanLightGbm
+
+
+@stable_id("LeanLightGbm")
+class LeanLightGbm(LightGbm):
+    """30 trees with a higher learning rate, for sites with very many series."""
+
+    overrides: ClassVar[dict[str, Any]] = {
+        "num_iterations": 30,
+        "learning_rate": 0.17,
+        "feature_fraction": 0.3,
+        "max_bin": 127,
+        "bin_construct_sample_cnt": 3000,
+    }

@@ -1,0 +1,53 @@
+"""Fitted decision trees as plain arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from energy_pipeline.forecasting.data.arrays import Floats, Ints
+from energy_pipeline.stable_ids import stable_id
+
+BATCH = 30_000  # pairs of tree and row: enough to be worth a NumPy call, and few enough for the cache
+
+
+@stable_id("Trees")
+@dataclass(frozen=True)
+class Trees:
+    """The nodes of all trees, in one numbering. A leaf's children are the leaf itself."""
+
+    roots: Ints
+    column: Ints
+    threshold: Floats
+    children: Ints  # by node: at or below the threshold, and above it
+
+    @classmethod
+    def of(cls, estimators: Sequence[Any]) -> Self:
+        """From scikit-learn's trees."""
+        trees = [estimator.tree_ for estimator in estimators]
+        roots = np.cumsum([0, *(tree.node_count for tree in trees)])[:-1]
+        children = []
+        for root, tree in zip(roots, trees, strict=True):
+            pairs = np.column_stack([tree.children_left, tree.children_right])
+            children.append(root + np.where(pairs < 0, np.arange(len(pairs))[:, None], pairs))
+        return cls(
+            roots,
+            np.concatenate([np.maximum(tree.feature, 0) for tree in trees]).astype(np.int16),
+            np.concatenate([tree.threshold for tree in trees]),
+            np.concatenate(children).astype(np.int32),
+        )
+
+    def leaves(self, x: Floats) -> Ints:
+        """The leaf that each row reaches, by tree and row."""
+        flat = np.ascontiguousarray(x, np.float32).ravel()
+        found = np.repeat(self.roots.astype(np.int32), len(x))
+        for start in range(0, len(found), BATCH):
+            moving = np.arange(start, min(start + BATCH, len(found)))
+            node, offset = found[moving], moving % len(x) * x.shape[1]
+            while len(moving):
+                above = flat[offset + self.column[node]] > self.threshold[node]
+                found[moving] = after = self.children[node, above.view(np.int8)]
+                moved = after != node
+                moving, node, offset = moving[moved], after[moved], offset[moved]
+        return found.reshape(len(self.roots), len(x))

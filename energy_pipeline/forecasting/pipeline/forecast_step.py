@@ -1,0 +1,157 @@
+"""The forecasting step: which issues a run has to make, and writing them to out_forecasts."""
+
+import logging
+from dataclasses import dataclass
+
+from energy_pipeline.forecasting.pipeline.forecast_work import ForecastBatch, ForecastTask, forecast_batch
+from energy_pipeline.forecasting.pipeline.run_plan import CutoffPeriod, RunPlan, by_month
+from energy_pipeline.forecasting.pipeline.training_tasks import files_by_cutoff, training_tasks
+from energy_pipeline.hashing import digest
+from energy_pipeline.project import Project
+from energy_pipeline.site.clock import Month
+from energy_pipeline.site.scope import Scope
+from energy_pipeline.upstream import MissingUpstreamError
+from energy_pipeline.warehouse.changes import mark_changed
+from energy_pipeline.warehouse.database import Connection, scalar
+from energy_pipeline.warehouse.records import finish, finished_with
+
+log = logging.getLogger(__name__)
+STAGE = "forecast"
+SERIES_PER_BATCH = 2_000  # counted once for each cutoff
+MAX_WARNINGS = 10
+
+
+@dataclass(frozen=True)
+class MonthDue:
+    forecast: str
+    month: Month
+    inputs: str
+    tasks: list[ForecastTask]
+
+
+def forecast_batches(project: Project, plan: RunPlan) -> list[ForecastBatch]:
+    """The issues that have to be made. Raises unless their models have been trained."""
+    return _in_batches(plan, _months_due(project, plan))
+
+
+def update_forecasts(project: Project, plan: RunPlan) -> int:
+    """Forecasts here whatever no worker has, and stores all. Returns the number of rows written."""
+    months = _months_due(project, plan)
+    for batch in _in_batches(plan, months):
+        forecast_batch(batch)
+    return _record(project, plan.scope, months)
+
+
+def _months_due(project: Project, plan: RunPlan) -> list[MonthDue]:
+    """Each forecast's months that are not finished from these inputs. A live issue is made only once."""
+    scope, periods, models = plan.scope, by_month(plan.periods), files_by_cutoff(training_tasks(plan))
+    site, months = scope.site, []
+    for forecast in scope.forecasts:
+        for month in scope.issues(forecast):
+            tasks, hashes = [], []
+            for period in periods.get((forecast, month), []):
+                task = _task(plan, period, models.get((forecast, period.cutoff), {}))
+                tasks.append(task)
+                hashes.append(digest(task.models, period.at_end, period.issues.asi8, period.weather_at_end))
+            settings = (site.forecasts[forecast], site.levels(forecast), site.series, site.regional)
+            months.append(MonthDue(forecast, month, digest(settings, hashes), tasks))
+    with project.warehouse.reading() as db:
+        return [month for month in months if not _done(db, scope, month)]
+
+
+def _in_batches(plan: RunPlan, months: list[MonthDue]) -> list[ForecastBatch]:
+    tasks = [task for month in months for task in month.tasks if not task.result.exists()]
+    for task in tasks:
+        if missing := [
+            name for name, file in task.models.items() if not (plan.scratch.models / file).exists()
+        ]:
+            raise MissingUpstreamError(
+                "core_models",
+                f"{missing[0]} has no {task.forecast} model for {task.month} "
+                "that was trained on the present readings and settings.",
+            )
+    size = max(1, SERIES_PER_BATCH // max(1, len(plan.series)))
+    return [
+        ForecastBatch(plan.scratch, plan.scope.site, tasks[i : i + size]) for i in range(0, len(tasks), size)
+    ]
+
+
+def _record(project: Project, scope: Scope, months: list[MonthDue]) -> int:
+    """Replaces replayed rows and leaves live issues as they were made. Returns the rows written."""
+    written = 0
+    for month in months:
+        with project.warehouse.transaction() as db:
+            if not _done(db, scope, month):  # another run may have been quicker
+                written += _replace(db, scope, month)
+                mark_changed(db, "out_forecasts", month.month.first_day)
+    _warn_of_fallbacks(project, [str(task.result) for month in months for task in month.tasks])
+    return written
+
+
+def _task(plan: RunPlan, period: CutoffPeriod, models: dict[str, str]) -> ForecastTask:
+    series = [series for series in plan.series if series.name in period.at_end]
+    result = plan.scratch.folder / f"{period.forecast}-{period.cutoff}.parquet"
+    return ForecastTask(period.forecast, period.month, period.cutoff, period.issues, series, models, result)
+
+
+def _done(db: Connection, scope: Scope, due: MonthDue) -> bool:
+    if scope.whole:
+        return finished_with(db, STAGE, f"{due.forecast} {due.month}") == due.inputs
+    there = "select count(*) > 0 from out_forecasts where forecast = ? and issued_at = ?"
+    return scope.live and scalar(db, there, [due.forecast, scope.issues(due.forecast)[due.month][0]])
+
+
+def _replace(db: Connection, scope: Scope, due: MonthDue) -> int:
+    key = {"forecast": due.forecast, "month": due.month.first_day}
+    first, last = scope.bounds(due.forecast, due.month)
+    db.execute(
+        """
+        delete from out_forecasts
+        where forecast = $forecast and month = $month and not live and issued_at between $first and $last
+        """,
+        key | {"first": first, "last": last},
+    )
+    # A run that makes only some of a month's issues records the month as unfinished.
+    finish(db, STAGE, f"{due.forecast} {due.month}", due.inputs if scope.whole else "")
+    if not due.tasks:
+        return 0
+    return scalar(
+        db,
+        """
+        insert into out_forecasts by name
+        select *, $forecast as forecast, $month as month, $live as live, $levels as levels
+        from read_parquet($files, hive_partitioning = false)
+        where issued_at not in (
+            select issued_at from out_forecasts where forecast = $forecast and month = $month and live
+        )
+        """,
+        key
+        | {
+            "live": scope.live,
+            "levels": list(scope.site.levels(due.forecast)),
+            "files": [str(o.result) for o in due.tasks],
+        },
+    )
+
+
+def _warn_of_fallbacks(project: Project, files: list[str]) -> None:
+    if not files:
+        return
+    found = project.warehouse.frame(
+        """
+        select series, fallback, count(distinct issued_at) as issues
+        from read_parquet(?, hive_partitioning = false)
+        semi join (from core_series where role = 'measured') using (series)
+        where fallback is not null group by all order by issues desc, series, fallback
+        """,
+        [files],
+    )
+    for series, fallback, issues in found[:MAX_WARNINGS].itertuples(index=False):
+        log.warning(
+            "%s: %s in %s, so its forecast is less certain.",
+            series,
+            fallback,
+            f"{issues} issues" if issues > 1 else "one issue",
+        )
+    if len(found) > MAX_WARNINGS:
+        log.warning("The report lists %d more such cases.", len(found) - MAX_WARNINGS)

@@ -1,0 +1,153 @@
+"""The model files that a run needs, as tasks and batches for the clustering and training steps."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import pandas as pd
+
+from energy_pipeline.forecasting.data.examples import ForecastContext
+from energy_pipeline.forecasting.data.feeds import FED, FEEDING
+from energy_pipeline.forecasting.data.levels import Levels
+from energy_pipeline.forecasting.data.timeline import seconds
+from energy_pipeline.forecasting.data.weather import WeatherForecasts
+from energy_pipeline.forecasting.pipeline.cores import MAX_THREADS
+from energy_pipeline.forecasting.pipeline.run_plan import CutoffPeriod, ModelledSeries, RunPlan
+from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder, SharedInputs
+from energy_pipeline.forecasting.training.archive import can_load
+from energy_pipeline.forecasting.training.candidates import Candidates
+from energy_pipeline.forecasting.training.clustering import Clusters
+from energy_pipeline.forecasting.training.fitting import TrainingConfig
+from energy_pipeline.forecasting.training.pooling import MIN_SERIES, POOLED
+from energy_pipeline.hashing import digest
+from energy_pipeline.parallel import parallel_map
+from energy_pipeline.site.clock import Month
+from energy_pipeline.site.settings import Site
+
+# Part of each model's hash. Raise it when a change to the method should refit what is stored.
+METHOD = 1
+LARGEST_POOL = 24
+FITS_PER_BATCH, LEAN_FITS_PER_BATCH = 16, 200  # a minute or two of two cores
+
+Cutoff = tuple[str, int]  # a forecast's name, and the time in epoch seconds
+
+
+@dataclass(frozen=True)
+class TrainingTask:
+    """Series that are fitted together."""
+
+    forecast: str
+    cutoff: int
+    config: TrainingConfig
+    files: dict[str, str]  # by series: the model's file, named for a hash of all that goes into it
+    upstream: dict[str, str]  # the files of the series whose forecasts are features of these
+    clusters: dict[str, Clusters] = field(default_factory=dict)  # by series, once they have been read
+
+    @property
+    def share_of_batch(self) -> Fraction:
+        return Fraction(
+            len(self.files), LEAN_FITS_PER_BATCH if self.config.candidates.lean else FITS_PER_BATCH
+        )
+
+    def context(
+        self, series: str, scratch: ScratchFolder, shared: SharedInputs, weather: WeatherForecasts
+    ) -> ForecastContext:
+        """One of the series, as it was known at the cutoff."""
+        history = scratch.history(series)
+        return ForecastContext(shared.timeline, history, history.as_of(self.cutoff), weather, self.cutoff)
+
+
+@dataclass(frozen=True)
+class TrainingBatch:
+    scratch: ScratchFolder
+    tasks: list[TrainingTask]
+    label: str  # for progress lines, such as ", batch 2 of 5"
+
+    @property
+    def series_count(self) -> int:
+        return sum(len(task.files) for task in self.tasks)
+
+
+def training_tasks(plan: RunPlan) -> list[TrainingTask]:
+    return [task for period in plan.periods for task in _tasks(plan, period)]
+
+
+def files_by_cutoff(tasks: list[TrainingTask]) -> dict[Cutoff, dict[str, str]]:
+    """By forecast and cutoff, each series' model file."""
+    files: dict[Cutoff, dict[str, str]] = {}
+    for task in tasks:
+        files.setdefault((task.forecast, task.cutoff), {}).update(task.files)
+    return files
+
+
+def former_cutoffs(site: Site, recorded: Iterable[Cutoff], current: Iterable[Cutoff]) -> list[Cutoff]:
+    """Those recorded, in the months of the `current` ones, that `retrain` in site.yaml no longer gives."""
+
+    def month_of(cutoff: int) -> Month:
+        return Month.of(pd.Timestamp(cutoff, unit="s", tz="UTC"), site.timezone)
+
+    months = {(forecast, month_of(cutoff)) for forecast, cutoff in current}
+    valid = {(f, m): seconds(site.forecasts[f].cutoffs(m, site.timezone)) for f, m in months}
+    return [(f, cutoff) for f, cutoff in recorded if cutoff not in valid.get((f, month_of(cutoff)), [cutoff])]
+
+
+def still_due(scratch: ScratchFolder, tasks: list[TrainingTask]) -> list[TrainingTask]:
+    """The tasks with a model file that is missing or cannot be loaded."""
+    sound = parallel_map(
+        lambda task: all(can_load(scratch.models / f) for f in task.files.values()), tasks, MAX_THREADS
+    )
+    return [task for task, done in zip(tasks, sound, strict=True) if not done]
+
+
+def in_batches(scratch: ScratchFolder, tasks: list[TrainingTask]) -> list[TrainingBatch]:
+    """A cutoff's tasks stay in one batch if one of them feeds another."""
+    batches: list[list[TrainingTask]] = []
+    for task in tasks:
+        feeding = any(o.config.feeds and o.cutoff == task.cutoff for o in batches[-1]) if batches else False
+        if not batches or (sum(o.share_of_batch for o in batches[-1]) >= 1 and not feeding):
+            batches.append([])
+        batches[-1].append(task)
+    labels = [f", batch {n + 1} of {len(batches)}" * (len(batches) > 1) for n in range(len(batches))]
+    return [TrainingBatch(scratch, batch, label) for batch, label in zip(batches, labels, strict=True)]
+
+
+def _tasks(plan: RunPlan, period: CutoffPeriod) -> list[TrainingTask]:
+    site, feed = plan.scope.site, plan.feed and plan.feed.as_of(period.cutoff)
+    setting = (site.timezone, site.step, site.latitude, site.longitude, site.country, plan.start)
+    common = digest(METHOD, setting, period.cutoff, period.weather_at_cutoff)
+    levels = Levels.of(site.levels(period.forecast))
+    folder = f"{period.forecast}/{pd.Timestamp(period.cutoff, unit='s', tz=site.timezone):%Y-%m-%d}"
+    tasks: list[TrainingTask] = []
+    feeding: dict[str, str] = {}
+    for candidates, group in _groups(plan, period):
+        kind = group[0].kind
+        feeds, fed = (bool(feed) and kind in kinds for kinds in (FEEDING, FED))
+        config = TrainingConfig(site.forecasts[period.forecast], site.timezone, levels, candidates, feeds)
+        upstream = dict(feeding) if fed else {}
+        key = digest(common, config, [period.at_cutoff[s.name] for s in group], fed and (feed, upstream))
+        files = {series.name: f"{folder}/{digest(key, series.name)}.npz" for series in group}
+        tasks.append(TrainingTask(period.forecast, period.cutoff, config, files, upstream))
+        feeding |= files if feeds else {}
+    return tasks
+
+
+def _groups(plan: RunPlan, period: CutoffPeriod) -> list[tuple[Candidates, list[ModelledSeries]]]:
+    """Similar series in pools of even size, and the rest alone. Those that may be fed come last."""
+    site, similar = plan.scope.site, defaultdict(list)
+    for series in sorted(plan.series, key=lambda series: series.kind in FED):
+        if series.name in period.at_cutoff:
+            candidates = Candidates.of(site, site.require_series(series.parent or series.name))
+            similar[candidates, series.kind, series.name.removeprefix(series.parent or series.name)].append(
+                series
+            )
+    groups = []
+    for (asked, kind, _), alike in similar.items():
+        # A fed model learns from every out-of-fold forecast of its feeders, which lean ones do not make.
+        candidates = asked if plan.feed and kind in FEEDING else asked.among(len(alike))
+        pooled = POOLED in candidates.names and len(alike) >= MIN_SERIES
+        count = -(-len(alike) // LARGEST_POOL) if pooled else len(alike)
+        edges = [len(alike) * i // count for i in range(count + 1)]
+        groups += [(candidates, alike[start:end]) for start, end in itertools.pairwise(edges)]
+    return groups

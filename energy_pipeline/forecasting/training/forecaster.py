@@ -1,0 +1,100 @@
+"""All that is fitted for one series at one cutoff."""
+
+import fnmatch
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from energy_pipeline.forecasting.calibration.error_forest import ErrorForest
+from energy_pipeline.forecasting.data.arrays import Flags, Floats, Ints, uniform_hash
+from energy_pipeline.forecasting.data.examples import Examples
+from energy_pipeline.forecasting.data.timeline import Timeline
+from energy_pipeline.forecasting.data.weather import Vintages
+from energy_pipeline.forecasting.features.encoder import Encoder, feature_set_of
+from energy_pipeline.forecasting.training.clustering import Clusters
+from energy_pipeline.forecasting.training.model_selection import Ensemble
+from energy_pipeline.stable_ids import stable_id
+
+LEAN_MONITORED = 24  # intervals a day
+
+
+@stable_id("Trail")
+@dataclass(frozen=True)
+class OutOfFoldPredictions:
+    """Out-of-fold forecasts of the hindcast's issues, in the series' own unit. Times are epoch seconds."""
+
+    issued: Ints
+    starts: Ints
+    mean: Floats
+    error: Floats  # NaN where nothing clean was measured
+    width: Floats  # of the 80% interval
+
+    def as_vintages(self, timeline: Timeline) -> Vintages:
+        """The means in the form of a weather forecast, each known from its issue."""
+        return Vintages.of(timeline.index(self.starts), self.issued, self.mean)
+
+
+@stable_id("Forecaster", hindcast="trail", mean_normalised_error="usual_miss")
+@dataclass(frozen=True)
+class Forecaster:
+    """A series' fitted encoder, ensemble and interval model."""
+
+    encoder: Encoder
+    columns: tuple[str, ...]
+    fill: Floats  # by column, for an unknown value
+    ensemble: Ensemble
+    errors: ErrorForest
+    mean_normalised_error: float  # the mean normalised error in training; see drift.misses
+    without_readings: Floats  # by horizon band: the factor on the interval's width when readings are late
+    without_weather: Floats  # the same, when the weather is missing
+    availability: float  # the share of its possible energy that the plant has delivered
+    lowest: float  # the 0.1% quantile of the readings, or 0 if that is positive
+    hindcast: OutOfFoldPredictions
+    lean: bool = False  # see Candidates.lean; if so, only a sample of the errors adjusts the intervals
+
+    def monitored_share(self, timeline: Timeline) -> float:
+        """The share of intervals whose errors adjust the width of later forecasts."""
+        return min(1.0, LEAN_MONITORED / timeline.steps(24)) if self.lean else 1.0
+
+    def is_monitored(self, timeline: Timeline, target: Ints) -> Flags:
+        """Whether each target interval is in that share."""
+        return uniform_hash(timeline.time(target)) <= self.monitored_share(timeline)
+
+
+@stable_id("Summary")
+@dataclass(frozen=True)
+class FitSummary:
+    """What the tables and the report say about a fit."""
+
+    examples: int = 0
+    nrmse: float | None = None
+    fallback: str | None = None
+    clusters: Clusters = field(default_factory=Clusters.single)
+    inputs: dict[str, float | None] = field(default_factory=dict)  # importance, or None if not selected
+    # By candidate: NRMSE, or None if screened out.
+    scores: dict[str, float | None] = field(default_factory=dict)
+    won: dict[str, float] = field(default_factory=dict)  # by candidate: the share of cells that it won
+
+
+@stable_id("Fit")
+@dataclass(frozen=True)
+class Fit:
+    """The content of a model file."""
+
+    summary: FitSummary
+    forecaster: Forecaster | None = None
+
+
+UNFITTED = Fit(FitSummary(fallback="too little history"))
+
+
+def error_predictors(examples: Examples, prediction: Floats) -> Floats:
+    """The error forest's predictors for each row: level, cluster, horizon, hour and uncertainty features."""
+    patterns = feature_set_of(examples.context.history).uncertainty_columns
+    uncertainty = [
+        examples.column(name) for pattern in patterns for name in fnmatch.filter(examples.names, pattern)
+    ]
+    level = prediction + examples.anchor / examples.scale
+    return np.column_stack(
+        [level, prediction, examples.cluster, examples.hours_ahead, examples.hour, *uncertainty]
+    )
