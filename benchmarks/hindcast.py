@@ -98,7 +98,7 @@ class Checked:
 
 @dataclass(frozen=True)
 class Trial:
-    """A cutoff's examples, and those of the month after it. A model needs one fit here, and no contest."""
+    """A cutoff's examples, and those of the month after it. One fit is needed here, and no model selection."""
 
     learnt: Examples
     tested: list[Examples]  # in parts, between which a mask changed what was known

@@ -13,7 +13,7 @@ from energy_pipeline.api.passed_models import named_models
 from energy_pipeline.api.series_site import SERIES, SeriesSite, series_site
 from energy_pipeline.durations import DAY
 from energy_pipeline.errors import ArgumentError
-from energy_pipeline.forecasting.features.fallback import PROFILE
+from energy_pipeline.forecasting.data.model_names import PROFILE
 from energy_pipeline.forecasting.training.preparation import MIN_DAYS
 from energy_pipeline.site.clock import midnight
 from energy_pipeline.site.forecasts import LONGEST_HORIZON

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from energy_pipeline.forecasting.features.fallback import PROFILE
+from energy_pipeline.forecasting.data.model_names import PROFILE
 from energy_pipeline.project import Project
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.settings import Site

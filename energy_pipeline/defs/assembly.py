@@ -49,7 +49,7 @@ def _assembled(project: Project, months: dg.PartitionsDefinition) -> dg.Definiti
     assets.append(report_asset(_specs(assets)))
     defs = dg.Definitions(assets, resources=resources(project), executor=_executor(project, months))
     return dg.Definitions.merge(
-        defs, automation.definitions(project.site), dg.Definitions(jobs=[automation.refresh_job(defs)])
+        defs, automation.definitions(project), dg.Definitions(jobs=[automation.refresh_job(defs)])
     )
 
 

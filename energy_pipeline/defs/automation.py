@@ -11,7 +11,6 @@ from energy_pipeline.defs.assets import metrics
 from energy_pipeline.defs.instance import under_way
 from energy_pipeline.defs.maintenance.catching_up import gaps
 from energy_pipeline.defs.maintenance.routine import run_maintenance
-from energy_pipeline.defs.resources import ProjectResource
 from energy_pipeline.defs.runs import FORECAST_TAG, LIVE_TAG, PIPELINE, REFRESH, issue_tags, month_tags
 from energy_pipeline.durations import HOUR, SECOND
 from energy_pipeline.errors import InputError
@@ -26,15 +25,30 @@ RELOADED = "reloaded "
 RUNNING = dg.DefaultSensorStatus.RUNNING
 
 
-def definitions(site: Site) -> dg.Definitions:
+def definitions(project: Project) -> dg.Definitions:
+    site = project.site
     jobs = [dg.define_asset_job(PIPELINE, description="From files to forecasts, plans and the report.")]
     schedules = [_issue_schedule(site, name) for name in site.forecasts]
     if site.open_meteo:
         jobs.append(
             dg.define_asset_job(FETCH_WEATHER, "raw_open_meteo", description="The newest weather forecast.")
         )
-        schedules.append(_schedule(site, "45 * * * *", FETCH_WEATHER)(weather_before_issues))
-    return dg.Definitions(jobs=jobs, schedules=schedules, sensors=[new_files, catch_up, upkeep])
+        schedules.append(_schedule(site, "45 * * * *", FETCH_WEATHER)(_bound(weather_before_issues, project)))
+    sensors = [
+        dg.sensor(job, minimum_interval_seconds=60, default_status=RUNNING)(_bound(function, project))
+        for function, job in ((new_files, REFRESH), (catch_up, PIPELINE), (upkeep, None))
+    ]
+    return dg.Definitions(jobs=jobs, schedules=schedules, sensors=sensors)
+
+
+def _bound(function: Callable[[Any, Project], Any], project: Project) -> Callable[[Any], Any]:
+    """A schedule or sensor takes no resource, so that a program can evaluate it with a plain context."""
+
+    def evaluate(context: Any) -> Any:
+        return function(context, project)
+
+    evaluate.__name__, evaluate.__doc__ = function.__name__, function.__doc__
+    return evaluate
 
 
 def refresh_job(defs: dg.Definitions) -> dg.JobDefinition:
@@ -85,7 +99,7 @@ def _issue_schedule(site: Site, forecast: str) -> dg.ScheduleDefinition:
 
 
 def weather_before_issues(
-    context: dg.ScheduleEvaluationContext, project: ProjectResource
+    context: dg.ScheduleEvaluationContext, project: Project
 ) -> dg.RunRequest | dg.SkipReason:
     """Fetches ahead of an issue, because what the issue's own run fetches arrives after the issue time."""
     site, now = project.site, pd.Timestamp(context.scheduled_execution_time).tz_convert("UTC")
@@ -95,8 +109,7 @@ def weather_before_issues(
     return dg.RunRequest(partition_key=str(Month.of(now, site.timezone)), tags=issue_tags(now, live=True))
 
 
-@dg.sensor(job_name=REFRESH, minimum_interval_seconds=60, default_status=RUNNING)
-def new_files(context: dg.SensorEvaluationContext, project: ProjectResource) -> dg.SensorResult:
+def new_files(context: dg.SensorEvaluationContext, project: Project) -> dg.SensorResult:
     """Starts a refresh when a file comes, goes or changes, and reloads an edited site.yaml."""
     fingerprint = files_fingerprint(project.site)
     if fingerprint == context.cursor:
@@ -119,8 +132,7 @@ def _reloaded(project: Project, context: dg.SensorEvaluationContext) -> bool:
     return False
 
 
-@dg.sensor(job_name=PIPELINE, minimum_interval_seconds=60, default_status=RUNNING)
-def catch_up(context: dg.SensorEvaluationContext, project: ProjectResource) -> dg.SensorResult:
+def catch_up(context: dg.SensorEvaluationContext, project: Project) -> dg.SensorResult:
     """After each live run, replays the issues and plans that were missed before it."""
     live = dg.RunsFilter(statuses=[dg.DagsterRunStatus.SUCCESS], tags={LIVE_TAG: "true"})
     newest = context.instance.get_run_records(live, limit=1, order_by="update_timestamp")
@@ -133,8 +145,7 @@ def catch_up(context: dg.SensorEvaluationContext, project: ProjectResource) -> d
     return dg.SensorResult(requests, None if requests else "Nothing was missed.", cursor=run_id)
 
 
-@dg.sensor(minimum_interval_seconds=60, default_status=RUNNING)
-def upkeep(context: dg.SensorEvaluationContext, project: ProjectResource) -> dg.SkipReason:
+def upkeep(context: dg.SensorEvaluationContext, project: Project) -> dg.SkipReason:
     """Marks killed runs as failed, reports failures to the webhook, and prunes old logs and models."""
     run_maintenance(project, context.instance)
     return dg.SkipReason("Done. This sensor starts no runs.")

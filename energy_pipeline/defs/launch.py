@@ -94,7 +94,9 @@ def _stoppable() -> Iterator[None]:
 
 def _is_interrupt(error: BaseException | None) -> bool:
     """Libraries wrap it in their own errors, and DuckDB replaces it."""
-    while error:
+    seen = set()  # Dagster raises a step's error again from its own wrapper, which makes the chain a loop
+    while error and error not in seen:
+        seen.add(error)
         if isinstance(error, dg.DagsterExecutionInterruptedError | KeyboardInterrupt):
             return True
         if isinstance(error, RuntimeError) and str(error) == "Query interrupted":

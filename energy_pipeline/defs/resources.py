@@ -1,4 +1,4 @@
-"""The resources that assets, schedules and sensors ask for."""
+"""The resources that assets ask for."""
 
 import dagster as dg
 

@@ -1,1 +1,1 @@
-"""Features, clusters, the model contest and intervals (after Kolokas et al. 2021)."""
+"""Features, clusters, model selection and intervals (after Kolokas et al. 2021)."""

@@ -3,12 +3,9 @@
 from contextlib import suppress
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.forecasting.features.fallback import PROFILE
+from energy_pipeline.forecasting.data.model_names import BLEND, PROFILE, REGIONAL, SUM
 from energy_pipeline.forecasting.models.plugins import find_plugin
-from energy_pipeline.forecasting.prediction.regional import REGIONAL
-from energy_pipeline.forecasting.prediction.totals import SUM
 from energy_pipeline.forecasting.training.candidates import SENSOR_MODELS
-from energy_pipeline.forecasting.training.model_selection import BLEND
 from energy_pipeline.forecasting.training.pooling import POOLED
 
 INPUTS = {

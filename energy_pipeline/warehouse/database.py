@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 from filelock import FileLock
 
+from energy_pipeline.errors import InputError
 from energy_pipeline.files import made_folder, replacing
 from energy_pipeline.migrations import backup_path
 from energy_pipeline.warehouse import versions
@@ -137,6 +138,10 @@ class Warehouse:
         log.info("Upgraded the warehouse from format %d. The earlier file is kept as %s", found, copy)
 
     def _create(self) -> None:
+        if "?" in str(self.path):
+            raise InputError(
+                f"{self.path}: DuckDB cannot write to a path with ? in it. Choose another --home."
+            )
         if self.journal.exists():  # of a warehouse that was moved away, and not to be replayed on this one
             self.journal.replace(self.journal.with_suffix(".wal-orphaned"))
         with replacing(self.path) as scratch, connect(scratch) as db:

@@ -131,10 +131,10 @@ def test_similar_series_enter_a_pooled_model_and_models_names_the_candidates(tmp
         project := write_site(tmp_path, readings["2022-12-15":], series=series), at=utc("2023-03-02 12:00")
     )
 
-    contest = project.warehouse.frame("from core_contest").set_index(["series", "candidate"])
-    assert set(contest.loc["home1"].index) == {"naive", "linear", "lightgbm", "pooled", "blend"}
-    assert contest.loc["home1"]["nrmse"].idxmax() == "naive"
-    assert contest.loc["shop"]["won"].to_dict() == {"naive": 1}
+    selection = project.warehouse.frame("from core_contest").set_index(["series", "candidate"])
+    assert set(selection.loc["home1"].index) == {"naive", "linear", "lightgbm", "pooled", "blend"}
+    assert selection.loc["home1"]["nrmse"].idxmax() == "naive"
+    assert selection.loc["shop"]["won"].to_dict() == {"naive": 1}
 
 
 def test_an_unknown_model_is_refused_with_the_nearest_name(tmp_path):

@@ -1,4 +1,5 @@
 import json
+from contextlib import ExitStack
 
 import dagster as dg
 import pytest
@@ -73,7 +74,7 @@ class Ui:
 
 @pytest.fixture
 def ui_of(tmp_path):
-    instances = []
+    instances, stack = [], ExitStack()
 
     def open_ui(project):
         code = tmp_path / f"site_{tmp_path.name}_{len(instances)}.py"
@@ -82,9 +83,8 @@ def ui_of(tmp_path):
             "from energy_pipeline.defs.assembly import Project, build_definitions\n"
             f"defs = build_definitions(Project.open(*{paths}))\n"
         )
-        instances.append(open_instance(project))
+        instances.append(stack.enter_context(open_instance(project)))
         return Ui(project, instances[-1], code)
 
-    yield open_ui
-    for instance in instances:
-        instance.dispose()
+    with stack:
+        yield open_ui

@@ -30,17 +30,18 @@ def test_a_stopped_run_resumes_although_another_has_read_new_files_since(tmp_pat
     project = write_site(tmp_path / "site", READINGS, effort="fast")
     arguments = str(project.site.file), str(project.home), "2023-01", "pipeline", ""
     job = dg.build_reconstructable_job(rebuild_job.__module__, "rebuild_job", arguments)
+    month = {"dagster/partition": "2023-03"}
     with open_instance(project) as instance:
         with monkeypatch.context() as patch:
             patch.setattr(f"energy_pipeline.defs.{interrupted}", stop)
-            stopped = dg.execute_job(job, instance, tags={"dagster/partition": "2023-03"})
+            stopped = dg.execute_job(job, instance, tags=month)
         assert not stopped.success
 
         write_site(tmp_path / "site", READINGS + 1, effort="fast")
         run(project, utc("2023-02-10"))
         assert list((project.home / "work").iterdir()) == []
         again = dg.ReexecutionOptions.from_failure(stopped.run_id, instance)
-        resumed = dg.execute_job(job, instance, reexecution_options=again, raise_on_error=True)
+        resumed = dg.execute_job(job, instance, tags=month, reexecution_options=again, raise_on_error=True)
     assert "raw_tables" not in {event.step_key for event in resumed.get_step_success_events()}
 
     replay(expected := write_site(tmp_path / "expected", READINGS + 1, effort="fast"), "2023-03")
@@ -58,7 +59,12 @@ def test_a_live_run_starts_at_once_and_any_other_joins_the_queue(tmp_path, ui_of
         job, statuses = repository.get_full_job("pipeline"), []
         for tags in ({}, issue_tags(utc("2023-01-02"), live=False), issue_tags(utc("2023-01-02"), live=True)):
             made = ui.instance.add_run(
-                dg.DagsterRun("pipeline", tags=tags, remote_job_origin=job.get_remote_origin())
+                dg.DagsterRun(
+                    "pipeline",
+                    tags=tags,
+                    remote_job_origin=job.get_remote_origin(),
+                    job_code_origin=job.get_python_origin(),
+                )
             )
             ui.instance.submit_run(made.run_id, request)
             statuses.append(ui.instance.get_run_by_id(made.run_id).status.value)
@@ -89,7 +95,7 @@ def test_sigterm_ends_a_run_without_a_traceback(tmp_path):
         assert [each.is_finished for each in instance.get_runs()] == [True]
 
 
-@pytest.mark.parametrize("name", ["site [2024]", "what? 100%25"])
+@pytest.mark.parametrize("name", ["site [2024]", "no. #1, 100%25"])
 def test_a_home_whose_path_looks_like_a_glob_or_a_url_keeps_its_dagster_yaml(tmp_path, monkeypatch, name):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     project = write_site(tmp_path / name, READINGS, effort="fast")

@@ -166,7 +166,7 @@ def one_step_job(site):
     months = dg.StaticPartitionsDefinition(["2023-01"])
     executor = dg.executor(name="celery")(lambda _: Dispatcher(Project.open(site), months))
     fit = dg.op(name="fit", **FITTING)(lambda: None)
-    return dg.job(name="one_step", executor_def=executor)(lambda: fit() and None)
+    return dg.job(name="pipeline", executor_def=executor)(lambda: fit() and None)
 
 
 def test_a_step_whose_workers_keep_dying_fails_at_the_third(make_project, broker, redis_url, tmp_path):

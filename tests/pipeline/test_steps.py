@@ -97,7 +97,7 @@ def test_forecasts_with_nothing_upstream_name_the_first_thing_that_is_missing(pr
 def test_training_uses_the_clusters_that_are_stored(project, ui_of):
     ui = ui_of(project)
     assert ui.materialize(
-        "raw_readings", "core_checks", "core_readings", "core_series", "core_weather"
+        "raw_readings", "raw_weather", "core_checks", "core_readings", "core_series", "core_weather"
     ).success
     assert ui.materialize("core_clusters", month=MARCH).success
     found = project.warehouse.frame(

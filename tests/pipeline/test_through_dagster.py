@@ -1,7 +1,6 @@
 """The whole pipeline, from the command line and through a Dagster instance on disk."""
 
 import hashlib
-from functools import partial
 
 import dagster as dg
 import numpy as np
@@ -118,7 +117,7 @@ def test_a_schedules_tick_issues_live_and_a_repeated_tick_does_no_harm(project):
 
 def test_the_sensor_asks_for_a_run_only_when_a_file_changed(tmp_path):
     project = write_site(tmp_path, READINGS[:100])
-    sensor = partial(build_definitions(project).resolve_sensor_def("new_files"), project=project)
+    sensor = build_definitions(project).resolve_sensor_def("new_files")
     first = sensor(dg.build_sensor_context())
     unchanged = sensor(dg.build_sensor_context(cursor=first.cursor))
     write_site(tmp_path, READINGS[:101])

@@ -130,7 +130,7 @@ def test_a_doubtful_meter_warns_in_dagster_with_its_failing_rows(bench):
     assert result.success
     assert (failed.check_name, failed.severity) == ("range", dg.AssetCheckSeverity.WARN)
     assert failed.metadata["failing_rows"].records[0].data["subject"] == "home"
-    assert [row.data["value"] for row in failed.metadata["latest_impossible_values"].records] == ["-2.0"]
+    assert [row.data["value"] for row in failed.metadata["latest_impossible_values"].records] == [-2.0]
 
 
 def test_a_source_without_a_whole_interval_stops_the_run(bench):

@@ -95,3 +95,8 @@ def test_a_writer_that_takes_the_lock_again_at_once_lets_a_waiting_one_in_first(
         order.append("first")
     waiter.join()
     assert order == ["waiter", "first"]
+
+
+def test_a_path_that_duckdb_cannot_write_to_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"with \? in it"):
+        parts(Warehouse(tmp_path / "what?" / "warehouse.duckdb"))

@@ -10,8 +10,9 @@ from energy_pipeline.forecasting.data.arrays import Floats
 from energy_pipeline.forecasting.data.examples import Examples, ForecastContext
 from energy_pipeline.forecasting.data.index import ForecastIndex
 from energy_pipeline.forecasting.data.levels import Levels
+from energy_pipeline.forecasting.data.model_names import PROFILE
 from energy_pipeline.forecasting.export.estimators import can_export
-from energy_pipeline.forecasting.features.fallback import PROFILE, is_night
+from energy_pipeline.forecasting.features.fallback import is_night
 from energy_pipeline.forecasting.models.registry import MODELS
 from energy_pipeline.forecasting.pipeline.run_plan import plan_run
 from energy_pipeline.forecasting.pipeline.scratch import temporary_scratch

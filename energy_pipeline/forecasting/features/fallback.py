@@ -11,7 +11,6 @@ from energy_pipeline.forecasting.features.encoder import feature_set_of
 from energy_pipeline.forecasting.features.past import PastReadings
 from energy_pipeline.forecasting.features.temperature import USUAL_DAYS
 
-PROFILE = "profile"
 SPREAD_DAYS = 28
 EXTRAPOLATED_HOURS, SHAPE_DAYS = 12, 7
 SHRINKAGE_DAYS = 3  # with this many days of errors at a time of day, half their mean is applied

@@ -92,7 +92,7 @@ class CutoffForecaster:
         self._predict(each, [s for s in self.task.series if s.kind not in FED], self.shared.weather_forecasts)
         self._predict(each, [s for s in self.task.series if s.kind in FED], self._fed_outlook())
         self._agree_parts()
-        self._stand_in()
+        self._add_regional()
         self._add_totals()
         with replacing(self.task.result) as scratch:
             pq.write_table(pa.concat_tables(self._tables()).combine_chunks(), scratch)
@@ -130,7 +130,7 @@ class CutoffForecaster:
             if own_use in found:
                 found[f"{name}.produced"], found[own_use] = reconcile_turbine(found[name], found[own_use])
 
-    def _stand_in(self) -> None:
+    def _add_regional(self) -> None:
         for name in self.site.stand_ins:
             capacity = self.site.require_series(name).capacity_kw or 0.0
             regional = regional_forecast(

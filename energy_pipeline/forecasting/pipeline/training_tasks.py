@@ -13,7 +13,6 @@ from energy_pipeline.forecasting.data.feeds import FED, FEEDING
 from energy_pipeline.forecasting.data.levels import Levels
 from energy_pipeline.forecasting.data.timeline import seconds
 from energy_pipeline.forecasting.data.weather import WeatherForecasts
-from energy_pipeline.forecasting.pipeline.cores import MAX_THREADS
 from energy_pipeline.forecasting.pipeline.run_plan import CutoffPeriod, ModelledSeries, RunPlan
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder, SharedInputs
 from energy_pipeline.forecasting.training.archive import can_load
@@ -22,7 +21,6 @@ from energy_pipeline.forecasting.training.clustering import Clusters
 from energy_pipeline.forecasting.training.fitting import TrainingConfig
 from energy_pipeline.forecasting.training.pooling import MIN_SERIES, POOLED
 from energy_pipeline.hashing import digest
-from energy_pipeline.parallel import parallel_map
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
 
@@ -95,10 +93,7 @@ def former_cutoffs(site: Site, recorded: Iterable[Cutoff], current: Iterable[Cut
 
 def still_due(scratch: ScratchFolder, tasks: list[TrainingTask]) -> list[TrainingTask]:
     """The tasks with a model file that is missing or cannot be loaded."""
-    sound = parallel_map(
-        lambda task: all(can_load(scratch.models / f) for f in task.files.values()), tasks, MAX_THREADS
-    )
-    return [task for task, done in zip(tasks, sound, strict=True) if not done]
+    return [task for task in tasks if not all(can_load(scratch.models / f) for f in task.files.values())]
 
 
 def in_batches(scratch: ScratchFolder, tasks: list[TrainingTask]) -> list[TrainingBatch]:

@@ -10,10 +10,11 @@ from energy_pipeline.forecasting.data.examples import ForecastContext
 from energy_pipeline.forecasting.data.history import History
 from energy_pipeline.forecasting.data.index import ForecastIndex
 from energy_pipeline.forecasting.data.levels import Levels
+from energy_pipeline.forecasting.data.model_names import PROFILE
 from energy_pipeline.forecasting.data.timeline import Timeline
 from energy_pipeline.forecasting.data.weather import WeatherForecasts
 from energy_pipeline.forecasting.features.encoder import LATE_HOURS, look_back
-from energy_pipeline.forecasting.features.fallback import PROFILE, is_night, profile_forecast
+from energy_pipeline.forecasting.features.fallback import is_night, profile_forecast
 from energy_pipeline.forecasting.training.forecaster import Fit, Forecaster, error_predictors
 from energy_pipeline.forecasting.training.preparation import filled
 

@@ -5,10 +5,10 @@ from scipy.special import betaincinv
 
 from energy_pipeline.forecasting.data.index import ForecastIndex
 from energy_pipeline.forecasting.data.levels import Levels
+from energy_pipeline.forecasting.data.model_names import REGIONAL
 from energy_pipeline.forecasting.data.weather import WeatherForecasts
 from energy_pipeline.forecasting.prediction.predicting import Predictions
 
-REGIONAL = "regional"
 # With no meter there are no errors to learn from, so the interval is assumed: a beta distribution that
 # at half power has a standard deviation of a sixth of the capacity.
 CONCENTRATION = 8.0

@@ -10,11 +10,11 @@ from energy_pipeline.forecasting.calibration.error_forest import ErrorForest
 from energy_pipeline.forecasting.data.arrays import Floats, Ints, ratio, sample_rows
 from energy_pipeline.forecasting.data.index import ForecastIndex
 from energy_pipeline.forecasting.data.levels import Levels
+from energy_pipeline.forecasting.data.model_names import SUM
 from energy_pipeline.forecasting.data.timeline import Timeline
 from energy_pipeline.forecasting.prediction.predicting import Predictions
 from energy_pipeline.forecasting.training.forecaster import OutOfFoldPredictions
 
-SUM = "sum"
 MAX_ROWS, MIN_ROWS = 20_000, 100
 
 

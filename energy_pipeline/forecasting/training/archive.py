@@ -6,6 +6,7 @@ Only a third-party model needs a pickle, which is kept in a file of its own: see
 """
 
 import json
+import threading
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -27,6 +28,8 @@ DAMAGE = (
     *(OSError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error),
     *(ValueError, KeyError, TypeError),  # from an outline with unknown classes or missing fields
 )
+# NumPy parses each array's header with `ast`, which on Python 3.11 can fail when two threads do so at once.
+_READING = threading.Lock()
 
 
 def save(path: Path, content: Any) -> None:
@@ -74,7 +77,7 @@ def _loads(path: Path, _version: object) -> bool:
 
 
 def _read(path: Path) -> Any:
-    with path.open("rb") as file, np.load(file) as arrays:
+    with _READING, path.open("rb") as file, np.load(file) as arrays:
         outline = json.loads(arrays["outline"].tobytes(), object_hook=partial(load_beside, path))
         if outline["format"] > FORMAT:
             raise newer_release(path, outline["format"], FORMAT)

@@ -5,15 +5,12 @@ from typing import Self
 
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.forecasting.data.examples import Examples
-from energy_pipeline.forecasting.features.fallback import PROFILE
+from energy_pipeline.forecasting.data.model_names import BLEND, PROFILE, REGIONAL, SUM
 from energy_pipeline.forecasting.models.contract import Estimator
 from energy_pipeline.forecasting.models.corrections import BiasCorrection, WeatherSupportVectors
 from energy_pipeline.forecasting.models.plugins import Plugin, find_plugin, installed_names
 from energy_pipeline.forecasting.models.quantile_forest import QuantileForest
 from energy_pipeline.forecasting.models.registry import MODELS
-from energy_pipeline.forecasting.prediction.regional import REGIONAL
-from energy_pipeline.forecasting.prediction.totals import SUM
-from energy_pipeline.forecasting.training.model_selection import BLEND
 from energy_pipeline.forecasting.training.pooling import POOLED
 from energy_pipeline.site.modelling import Effort
 from energy_pipeline.site.series import Series

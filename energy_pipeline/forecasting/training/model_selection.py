@@ -7,10 +7,10 @@ import numpy as np
 
 from energy_pipeline.forecasting.data.arrays import Floats, group_indices, sample_rows
 from energy_pipeline.forecasting.data.examples import BANDS, Examples
+from energy_pipeline.forecasting.data.model_names import BLEND
 from energy_pipeline.forecasting.models.contract import Estimator
 from energy_pipeline.stable_ids import stable_id
 
-BLEND = "blend"
 MAX_BLENDED = 4
 SCREENING_MARGIN = 1.15  # a candidate passes if its screening RMSE is at most this times the best
 SCREENING_ROWS = 12_000

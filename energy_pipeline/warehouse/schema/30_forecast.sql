@@ -41,7 +41,7 @@ create table core_clusters (
     method varchar not null
 );
 
--- One row per model and candidate input.
+-- One row per model and candidate feature.
 create table core_inputs (
     forecast varchar not null,
     series varchar not null,
@@ -51,7 +51,7 @@ create table core_inputs (
     importance double not null       -- the share by which the error rises when it is shuffled, in the linear model
 );
 
--- One row per model and candidate of its contest.
+-- One row per model and candidate of its model selection.
 create table core_contest (
     forecast varchar not null,
     series varchar not null,
