@@ -98,7 +98,7 @@ class Checked:
 
 @dataclass(frozen=True)
 class Trial:
-    """A cutoff's examples, and those of the month after it. One fit is needed here, and no model selection."""
+    """A cutoff's examples, and those of the month after it. It needs one fit, and no selection."""
 
     learnt: Examples
     tested: list[Examples]  # in parts, between which a mask changed what was known
