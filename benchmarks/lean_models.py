@@ -26,7 +26,7 @@ def main() -> None:
     given = parser.parse_args()
     site = given.shared / "sites" / given.site
     months = json.loads((site / "benchmark.json").read_text())
-    with tempfile.TemporaryDirectory() as home, patch.object(candidates, "CROWD", 0):
+    with tempfile.TemporaryDirectory() as home, patch.object(candidates, "LEAN_ABOVE_SERIES", 0):
         project = Project.open(site, home)
         backfill(project, Month.parse(months["from"]), Month.parse(months["to"]))
         subprocess.run([sys.executable, given.shared / "score.py", site, project.warehouse.path], check=True)

@@ -39,7 +39,7 @@ PUBLIC_TABLES = (
     "out_sharing",
 )
 QUEUE_OF = {"train_networks": "gpu"} | dict.fromkeys(
-    ("find_clusters", "fit_models", "fit_beside_networks", "predict"), "fitting"
+    ("find_clusters", "fit_models", "fit_after_networks", "predict"), "fitting"
 )
 
 

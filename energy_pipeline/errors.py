@@ -1,4 +1,4 @@
-"""The one error that users are meant to read."""
+"""The errors that users are meant to read."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -30,10 +30,10 @@ class FullDiskError(InputError):
     """A write was refused for want of room."""
 
 
-def full_disk(place: Path | str, said: str) -> FullDiskError | None:
-    """The error to show, if what a library `said` means that there was no room to write."""
+def full_disk(place: Path | str, message: str) -> FullDiskError | None:
+    """The error to show, if a library's `message` means that there was no room to write."""
     for sign, cause in NO_ROOM.items():
-        if sign in said:
+        if sign in message:
             return FullDiskError(
                 f"{place}: cannot be written, because {cause}. What was stored before is safe. "
                 "Free some space there, and run again."

@@ -1,4 +1,4 @@
-"""Work on every core, in threads. NumPy, Arrow and hashlib release the interpreter's lock."""
+"""Work on every core, in threads. NumPy, Arrow and hashlib release the GIL."""
 
 import os
 from collections import deque

@@ -10,6 +10,28 @@ from energy_pipeline.errors import ArgumentError, FullDiskError, InputError
 CALLER = 4  # frames up from the warning: `reporting`, contextlib, the public function, and its caller
 
 
+class _Collector(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(record.getMessage())
+
+
+@contextmanager
+def warning_of_logs() -> Iterator[None]:
+    """Makes a Python warning of each warning that a run logs. Dagster keeps those from the terminal."""
+    log, collector = logging.getLogger("energy_pipeline"), _Collector()
+    log.addHandler(collector)
+    try:
+        yield
+    finally:
+        log.removeHandler(collector)
+    for message in dict.fromkeys(collector.messages):
+        warnings.warn(message, UserWarning, stacklevel=CALLER - 1)
+
+
 @contextmanager
 def reporting() -> Iterator[list[str]]:
     """A list for doubts, each of which becomes a warning when the block ends. Use it in a public function."""

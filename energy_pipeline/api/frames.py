@@ -50,7 +50,7 @@ def readings_series(given: object, zone: str, doubts: list[str]) -> pd.Series:
     rows = pd.DataFrame({"time": _utc("readings", given.index, zone, doubts), "value": values})
     readings = _once_each("readings", rows, ["time"], doubts).set_index("time")["value"]
     if (measured := readings.dropna()).size < 2:
-        raise ArgumentError(f"readings: at least two values are needed, and there are {measured.size}.")
+        raise ArgumentError(f"readings: at least two values are needed, and it has {measured.size}.")
     if measured.is_monotonic_increasing and measured.nunique() > MIN_RISES:
         doubts.append("readings: the values never fall, like a counter's. They are taken as mean kW.")
     if future := int((measured.index > pd.Timestamp.now("UTC")).sum()):
@@ -93,10 +93,10 @@ def _quantity(column: str, doubts: list[str]) -> str:
     if column != "power" and units_of(column):
         return column
     # An abbreviation such as "temp" is too short for `suggest` to match.
-    near = [name for name in QUANTITIES if name.startswith(column.casefold())] or QUANTITIES
+    near = [name for name in QUANTITIES if name.startswith(column.casefold())]
     doubts.append(
         f'weather: "{column}" is not a known quantity, so it is used as a plain extra input. '
-        + suggest(column, near)
+        + (f'Did you mean "{near[0]}"?' if near else suggest(column, QUANTITIES))
     )
     # The prefix keeps a name like "latest" from replacing one of the pipeline's own inputs.
     return "extra_" + re.sub(r"\W", lambda mark: f"_{ord(mark[0])}_", column)
@@ -123,7 +123,7 @@ def _utc(
     if not isinstance(times, pd.DatetimeIndex):
         raise ArgumentError(
             f"{argument}: expected a DatetimeIndex, not {type(times).__name__} of {times.dtype}. "
-            "Make them with pd.to_datetime, and set_index if they are in a column."
+            "Convert the times with pd.to_datetime, and use set_index if they are in a column."
         )
     known = times[times.notna()]
     if len(outside := known[(known.year < FIRST_YEAR) | (known.year > LAST_YEAR)]):

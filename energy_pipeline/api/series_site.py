@@ -36,6 +36,8 @@ WEATHER_COVER = f"""
     from core_weather left join (select starts_at {MEASURED}) as measured using (starts_at)
     group by quantity order by quantity
 """
+# The checks speak of site.yaml, and this module has its own words for what they find.
+OTHER_WARNINGS = "select subject, message from log_warnings where stage != 'checks'"
 
 
 @dataclass(frozen=True)
@@ -180,9 +182,12 @@ def _doubts_of_masks(project: Project, series: Series) -> Iterator[str]:
             if negative
             else "Check kind, capacity_kw and the unit."
         )
-        masked = f'{len(impossible):,} values are impossible for kind="{series.kind}", and are masked.'
+        limits = f'kind="{series.kind}"' + (
+            f" and capacity_kw={series.capacity_kw:g}" if series.capacity_kw else ""
+        )
+        masked = f"{len(impossible):,} values are impossible for {limits}, and are masked."
         yield f"readings: {masked} {advice}"
-    for subject, message in warehouse.frame("select subject, message from log_warnings").to_numpy():
+    for subject, message in warehouse.frame(OTHER_WARNINGS).to_numpy():
         yield f"{WEATHER}: {message}" if subject.startswith(f"{WEATHER} at") else message
     for quantity, share in warehouse.frame(WEATHER_COVER).to_numpy():
         if share < MIN_WEATHER_COVER:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from energy_pipeline.api.arguments import MonthLike, PathLike, as_moment, as_months, as_path
-from energy_pipeline.api.calls import reporting
+from energy_pipeline.api.calls import reporting, warning_of_logs
 from energy_pipeline.api.querying import query_result
 from energy_pipeline.api.running import backfill_site, run_site
 from energy_pipeline.errors import ArgumentError, explaining_full_disk
@@ -51,7 +51,7 @@ class SiteHandle:
             site.run(at="2024-03-01T12:00")
         """
         project = Project.open(self._path, self._home)
-        with explaining_full_disk(project.home):
+        with warning_of_logs(), explaining_full_disk(project.home):
             run_site(project, None if at is None else as_moment("at", at, project.site.timezone))
 
     def backfill(self, first: MonthLike, last: MonthLike, forecast: str | None = None) -> None:
@@ -67,7 +67,7 @@ class SiteHandle:
             site.backfill("2024-01", "2024-03")
         """
         project = Project.open(self._path, self._home)
-        with explaining_full_disk(project.home):
+        with warning_of_logs(), explaining_full_disk(project.home):
             backfill_site(project, as_months(first, last, ("first", "last")), forecast)
 
     def sql(self, query: str) -> pd.DataFrame:

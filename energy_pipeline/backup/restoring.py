@@ -19,7 +19,7 @@ from energy_pipeline.errors import FullDiskError, InputError, explaining_full_di
 from energy_pipeline.files import is_held, made_folder, replacing, scratch_folder, sync
 from energy_pipeline.project import LOGINS, RESTORED, RUNNING, Project
 from energy_pipeline.warehouse import versions
-from energy_pipeline.warehouse.copying import settle
+from energy_pipeline.warehouse.copying import checkpoint_and_verify
 from energy_pipeline.warehouse.database import Warehouse, connect
 from energy_pipeline.warehouse.faults import explaining_faults
 from energy_pipeline.web.portal.store import Store, copy_logins
@@ -61,7 +61,7 @@ def restore(project: Project, backup: Path) -> Restored:
 
 
 def _refuse_during_a_run(home: Path) -> None:
-    """It would write what it made of the old warehouse to the new one."""
+    """A run in progress would write results from the old warehouse to the restored one."""
     for lock in home.glob(f"*/{RUNNING}/*.lock"):  # in the folder of either Dagster instance
         if is_held(lock):
             raise InputError(
@@ -71,7 +71,7 @@ def _refuse_during_a_run(home: Path) -> None:
 
 
 def _closed_months(warehouse: Path) -> set[str]:
-    """None for a file that is missing or damaged."""
+    """Empty for a file that is missing or damaged."""
     with suppress(duckdb.Error), connect(warehouse, read_only=True) as db:
         found = db.execute("select distinct strftime(billed_in, '%Y-%m') from closed_statements").fetchall()
         return {month for (month,) in found}
@@ -82,7 +82,7 @@ def _verified(backup: Path, folder: Path) -> Manifest:
     """Unpacks the backup, checks it, and migrates the unpacked files if they are of an older format."""
     manifest = unpack(backup, folder)
     try:
-        settle(folder / WAREHOUSE, known_as=backup / WAREHOUSE)
+        checkpoint_and_verify(folder / WAREHOUSE, known_as=backup / WAREHOUSE)
         with explaining_faults(backup / WAREHOUSE), connect(folder / WAREHOUSE) as db:
             versions.migrate(db, backup / WAREHOUSE)
             db.execute("checkpoint")
@@ -141,7 +141,7 @@ def _keep_logins(live: Path, kept: Path) -> None:
 
 
 def _keep(live: Path, kept: Path) -> None:
-    """A second name for a file that is about to be replaced takes neither time nor space."""
+    """By a hard link if possible, which takes neither time nor space."""
     made_folder(kept.parent)
     try:
         os.link(live, kept)

@@ -10,7 +10,7 @@ from energy_pipeline.errors import InputError
 from energy_pipeline.files import scratch_folder
 from energy_pipeline.forecasting.training.archive import is_intact
 from energy_pipeline.project import LOGINS, MODELS, Project
-from energy_pipeline.warehouse.copying import copy_between_writes, settle
+from energy_pipeline.warehouse.copying import checkpoint_and_verify, copy_between_writes
 from energy_pipeline.warehouse.database import Warehouse
 from energy_pipeline.web.portal.store import copy_logins
 
@@ -32,7 +32,7 @@ def back_up(project: Project, path: Path) -> Manifest:
             copy_logins(project.home / LOGINS, scratch / LOGINS)
             _add(packer, scratch, LOGINS)
         log.info("Checking and compressing the copy")
-        settle(scratch / WAREHOUSE, known_as=project.warehouse.path)
+        checkpoint_and_verify(scratch / WAREHOUSE, known_as=project.warehouse.path)
         _add(packer, scratch, WAREHOUSE)
     for file in damaged:
         log.warning("%s is damaged, and is left out. A run that needs it refits it.", file)

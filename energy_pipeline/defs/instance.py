@@ -119,7 +119,7 @@ def under_way(instance: dg.DagsterInstance, tags: Mapping[str, str] | None = Non
     return instance.get_runs_count(dg.RunsFilter(statuses=UNFINISHED, tags=tags))
 
 
-def cancel_unserved(instance: dg.DagsterInstance) -> None:
+def cancel_orphaned_runs(instance: dg.DagsterInstance) -> None:
     """Ends the runs left in the queue of a daemon that has gone for good. They would hold up the pruning."""
     beats = [beat.timestamp for beat in instance.get_daemon_heartbeats().values()]
     if max(beats, default=0) < time.time() - START_SECONDS:

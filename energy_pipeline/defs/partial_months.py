@@ -1,8 +1,8 @@
 """Keeping a run that makes only some of a month's issues from colouring the whole month.
 
 Dagster cannot run a partitioned asset without a partition, and then shows that partition as materialized or
-failed. So for a live issue, `run --at` or a catch-up, the instance takes the month off the run's events,
-except off a materialization whose step found the month complete.
+failed. So for a live issue, `run --at` or a catch-up, the instance removes the partition key from the run's
+events. A materialization keeps it if its step found the month complete.
 """
 
 from typing import Any

@@ -58,7 +58,7 @@ def scope_of(context: Context, site: Site) -> Scope:
     tags, months = context.run.tags, partition_months(context)
     at = pd.Timestamp(tags[AT_TAG]).tz_convert("UTC") if AT_TAG in tags else None
     if LIVE_TAG in tags and (forecast := site.forecasts.get(tags.get(FORECAST_TAG, ""))):
-        at = _overtaken_at(context.instance, context.run, forecast.issue, site.timezone) or at
+        at = _late_start_time(context.instance, context.run, forecast.issue, site.timezone) or at
     span = span_of(tags) if SPAN_TAG in tags else None
     return Scope(site, months, at, live=LIVE_TAG in tags, only=tags.get(FORECAST_TAG), span=span)
 
@@ -82,7 +82,7 @@ def redoing_upstream(context: Context, work: Callable[[], T], **redo: Callable[[
     return work()
 
 
-def _overtaken_at(
+def _late_start_time(
     instance: dg.DagsterInstance, run: dg.DagsterRun, cron: str, zone: str
 ) -> pd.Timestamp | None:
     """When a tick's run started, if that was after a later tick or it is a re-execution.

@@ -11,7 +11,7 @@ import dagster as dg
 
 from energy_pipeline.defs.runs import Context
 from energy_pipeline.forecasting.pipeline.data_versions import DataVersions
-from energy_pipeline.forecasting.pipeline.training_tasks import METHOD
+from energy_pipeline.forecasting.pipeline.training_tasks import METHOD_VERSION
 from energy_pipeline.hashing import digest
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
@@ -55,5 +55,5 @@ def forecasting_version(site: Site) -> str:
     place = site.timezone, site.step, site.latitude, site.longitude, site.country
     levels = [site.levels(name) for name in site.forecasts]
     return digest(
-        METHOD, place, site.forecasts, levels, site.series, site.effort, site.models, site.districts
+        METHOD_VERSION, place, site.forecasts, levels, site.series, site.effort, site.models, site.districts
     )

@@ -103,7 +103,7 @@ class PlanStage:
     def _plan_month(self, month: Month, issues: pd.DatetimeIndex) -> list[PlanResult]:
         site, is_whole, is_single = self.scope.site, self.scope.whole, self.scope.at is not None
         with self.warehouse.reading() as db:
-            kept = [i for i, live in queries.planned_issues(db, month).items() if live or self.scope.live]
+            kept = [i for i, live in queries.planned_issues(db, month).items() if live]
             if (due := issues[~issues.isin(kept)]).empty:
                 return []
             forecasts = queries.forecasts(db, self.plan, due)

@@ -13,7 +13,7 @@ from energy_pipeline.upstream import MissingUpstreamError
 from energy_pipeline.warehouse.database import Connection, scalar
 
 # Raise this with any change to what the package computes, so that stored rows are made again.
-METHOD = 1
+METHOD_VERSION = 1
 BATCH_ROWS = 2_000_000
 
 
@@ -54,7 +54,7 @@ class RawTable:
             from raw_files where (section = 'readings') = ? order by all""",
             [self == READINGS],
         ).fetchall()
-        return digest(METHOD, files, scalar(db, f"select count(*) from {self.table}"))
+        return digest(METHOD_VERSION, files, scalar(db, f"select count(*) from {self.table}"))
 
     def contents(self, db: Connection) -> dict[str, RawContent]:
         found = db.execute(f"""
@@ -71,7 +71,7 @@ class RawTable:
                 bool_or(absent_is_zero), list(distinct source order by source)
             from by_file join raw_files using (file_id) group by name order by name
         """).fetchall()
-        return {name: RawContent(digest(METHOD, content), *rest) for name, content, *rest in found}
+        return {name: RawContent(digest(METHOD_VERSION, content), *rest) for name, content, *rest in found}
 
     def channels(self, db: Connection, names: list[str]) -> Iterator[RawChannel]:
         """The rows of those names, by name and quantity. Iterating needs no open connection."""

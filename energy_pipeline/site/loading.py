@@ -19,7 +19,8 @@ def load_site(path: Path) -> Site:
     """The settings in a site.yaml, given that file or its folder."""
     file = path / "site.yaml" if path.is_dir() else path
     if not file.is_file():
-        raise InputError(f"{file}: there is no such file. Draft one with  energy-pipeline init FOLDER")
+        missing = "file" if path.is_dir() else "file or folder"
+        raise InputError(f"{file}: there is no such {missing}. Draft one with  energy-pipeline init FOLDER")
     if file.stat().st_size > LARGEST_BYTES:
         raise InputError(f"{file}: too large for a site file. Name the site.yaml or its folder.")
     root, content = _parse(file)

@@ -26,7 +26,7 @@ def copy_between_writes(warehouse: Warehouse, copy: Warehouse) -> None:
         _copy_files(warehouse, copy)
 
 
-def settle(copy: Path, known_as: Path) -> None:
+def checkpoint_and_verify(copy: Path, known_as: Path) -> None:
     """Folds a private copy's journal into it, and reads every value, which tests each block's checksum."""
     with explaining_faults(known_as), connect(copy) as db:
         versions.format_of(db, known_as)

@@ -59,7 +59,7 @@ readings = ep.read(sys.argv[1] + "/meters.csv", unit="kW", marks="start")
 print(len(ep.open_site(sys.argv[1]).sql("from core_readings where series = 'home'")))
 print(*ep.backtest(readings, [Shifted()]).index)
 in_threads = ep.forecast(readings, models=[Shifted()])
-training_work.CROWD = forecast_work.CROWD = 0
+training_work.LEAN_ABOVE_SERIES = forecast_work.LEAN_ABOVE_SERIES = 0
 print(ep.forecast(readings, models=[Shifted()]).equals(in_threads))
 print(Shifted.predict is predict, "dagster" in sys.modules)
 """

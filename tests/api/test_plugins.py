@@ -82,8 +82,8 @@ def test_a_site_fits_a_plugin_in_child_processes_labels_it_and_cannot_export_it(
     in_threads, in_children = (write_site(tmp_path / name, READINGS, models=["average"]) for name in "ab")
     replay(in_threads, at=ISSUE)
     get_reusable_executor().shutdown()  # children of an earlier test do not have the package on their path
-    monkeypatch.setattr(training_work, "CROWD", 0)
-    monkeypatch.setattr(forecast_work, "CROWD", 0)
+    monkeypatch.setattr(training_work, "LEAN_ABOVE_SERIES", 0)
+    monkeypatch.setattr(forecast_work, "LEAN_ABOVE_SERIES", 0)
     replay(in_children, at=ISSUE)
 
     pd.testing.assert_frame_equal(forecasts(in_children), forecasts(in_threads))

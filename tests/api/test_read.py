@@ -69,3 +69,14 @@ def test_a_bad_argument_is_named(tmp_path, arguments, message):
     with pytest.raises(ep.InputError, match=message) as caught:
         ep.read(**{"path": tmp_path / "absent.csv"} | arguments)
     assert isinstance(caught.value, ValueError)
+
+
+@pytest.mark.parametrize(("zone", "warned"), [("Europe/Vienna", True), ("Europe/London", False)])
+@pytest.mark.filterwarnings("always::UserWarning")
+def test_hours_from_one_to_midnight_warn_where_they_may_be_the_starts_of_utc_days(
+    tmp_path, recwarn, zone, warned
+):
+    times = pd.date_range("2024-01-01 01:00", "2024-01-04 00:00", freq="h", name="time")
+    pd.Series(1.5, times, name="kW").to_csv(tmp_path / "meter.csv")
+    ep.read(tmp_path / "meter.csv", timezone=zone)
+    assert any("start or end" in str(warning.message) for warning in recwarn) == warned

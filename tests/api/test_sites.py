@@ -97,3 +97,21 @@ def test_opening_and_querying_make_no_home(folder, tmp_path):
     with pytest.raises(ep.InputError, match="no warehouse yet"):
         ep.open_site(folder, home=tmp_path / "home").sql("select 1")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_runs_warnings_are_python_warnings_and_its_issue_replaces_a_replay(tmp_path):
+    now = pd.Timestamp.now("UTC").floor("h")
+    times = hours(*((now - pd.Timedelta(days=days)).tz_localize(None) for days in (4, 2)))
+    cron = f"0 {(now.hour + 12) % 24} * * *"  # far from any tick
+    keys = {
+        "timezone": "UTC",
+        "forecasts": {"day": {"issue": cron, "horizon": "6h"}},
+        "plan": {"forecast": "day"},
+    }
+    replay(write_site(tmp_path, pd.DataFrame({"home": demand(times)}, times), **keys), at=now)
+    site = ep.open_site(tmp_path)
+    with pytest.warns(UserWarning) as caught:
+        site.run()
+    assert any(str(warning.message).startswith("home: Its last reading") for warning in caught)
+    for table in ("out_forecasts", "out_plan_summaries"):
+        assert site.sql(f"select distinct live from {table}")["live"].tolist() == [True]

@@ -217,7 +217,7 @@ def with_a_changed_model(backup):
 def with_a_newer_warehouse(backup):
     path = backup.with_name("newer.duckdb")
     with connect(path) as db:
-        db.execute("create table warehouse_format as select 2 as version")
+        db.execute("create table warehouse_format as select 99 as version")
     rewrite(backup, {"warehouse.duckdb": path.read_bytes()})
 
 

@@ -14,7 +14,7 @@ from benchmarks.filled_warehouse import VERSIONS, build_models
 from energy_pipeline.community.closing import close_month
 from energy_pipeline.community.market_months import update_market
 from energy_pipeline.community.profiles import stored_typical_days, typical_days_at, update_typical_days
-from energy_pipeline.defs.assets import site as site_stage
+from energy_pipeline.defs.assets import ingest
 from energy_pipeline.errors import InputError
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
@@ -263,7 +263,7 @@ def test_removing_community_and_market_keeps_closed_statements_and_restoring_reb
         db.execute("insert into log_warnings values ('weather', '', 'attic', 'It is left out.')")
         before = rows_of(db, tables)
     without = Project(project.site.model_copy(update={"community": None, "market": None}), project.home)
-    assert dg.materialize(site_stage.definitions(without, None).assets).success
+    assert dg.materialize(ingest.assets(without.site, None)[1:], resources={"project": without}).success
     with project.warehouse.reading() as db:
         assert not any(rows_of(db, [*tables, "log_warnings"]).values())
     assert village.sql("select count(*) from closed_statements") == [(3,)]

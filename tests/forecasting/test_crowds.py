@@ -10,7 +10,7 @@ import pytest
 from energy_pipeline import stable_ids
 from energy_pipeline.forecasting.pipeline import forecast_work, series_predictor, training_work
 from energy_pipeline.forecasting.training import candidates
-from energy_pipeline.forecasting.training.candidates import CROWD, Candidates
+from energy_pipeline.forecasting.training.candidates import LEAN_ABOVE_SERIES, Candidates
 from tests.made_up import HOUR, demand, forecasts, hours, replay, sunshine, utc, weather_runs, write_site
 
 TIMES = hours("2023-01-01", "2023-06-01")
@@ -24,7 +24,7 @@ def lean_forecasts(folder, *months, until=None, **scope):
     """At half-hourly steps, so that intervals adapt to a sample of the errors."""
     project = write_site(folder, READINGS[:until], WEATHER, step="30min")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(candidates, "CROWD", 0)
+        patch.setattr(candidates, "LEAN_ABOVE_SERIES", 0)
         replay(project, *months, **scope)
     return forecasts(project)
 
@@ -39,10 +39,10 @@ def backfilled(tmp_path_factory):
 
 
 def test_only_a_crowd_that_asked_for_nothing_special_is_lean():
-    assert Candidates().among(CROWD + 1).names == ("naive", "linear", "lightgbm")
-    assert "pooled" in Candidates().among(CROWD).names
+    assert Candidates().for_group_size(LEAN_ABOVE_SERIES + 1).names == ("naive", "linear", "lightgbm")
+    assert "pooled" in Candidates().for_group_size(LEAN_ABOVE_SERIES).names
     for special in (Candidates("thorough"), Candidates(named=("lasso",)), Candidates(sensor=True)):
-        assert special.among(1000) == special
+        assert special.for_group_size(1000) == special
 
 
 def test_a_lean_model_comes_near_the_noise_and_its_intervals_hold(backfilled):
@@ -52,8 +52,8 @@ def test_a_lean_model_comes_near_the_noise_and_its_intervals_hold(backfilled):
 
 
 def test_a_live_run_in_child_processes_gives_the_forecast_of_a_backfill(backfilled, tmp_path, monkeypatch):
-    monkeypatch.setattr(training_work, "CROWD", 0)
-    monkeypatch.setattr(forecast_work, "CROWD", 0)
+    monkeypatch.setattr(training_work, "LEAN_ABOVE_SERIES", 0)
+    monkeypatch.setattr(forecast_work, "LEAN_ABOVE_SERIES", 0)
     live = lean_forecasts(tmp_path, until=ISSUE - HOUR, at=ISSUE, live=True)
     pd.testing.assert_frame_equal(the_issue(live), the_issue(backfilled), check_exact=True)
 

@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from energy_pipeline.cli.main import main
-from energy_pipeline.defs.assets.ingest import definitions
+from energy_pipeline.defs.assets.ingest import assets
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.first_month import first_month
 from energy_pipeline.ingest.sources.files import files_fingerprint, read_source
@@ -245,7 +245,7 @@ def test_fingerprint_covers_every_file_that_the_site_names(make_project, tmp_pat
 
 
 def test_assets_report_their_rows(project):
-    result = dg.materialize(definitions(project, None).assets)
+    result = dg.materialize(assets(project.site, None), resources={"project": project})
     [readings] = [
         m
         for m in result.asset_materializations_for_node("raw_tables")

@@ -97,7 +97,7 @@ def test_a_message_that_the_server_could_not_take_is_sent_later(make_project, re
     ],
 )
 def test_a_dead_webhook_is_only_a_warning(make_project, receiver, monkeypatch, caplog, fault, cause, again):
-    monkeypatch.setattr(webhook, "PATIENCE_SECONDS", 0.2 if fault == "silent" else 5)
+    monkeypatch.setattr(webhook, "TIMEOUT_SECONDS", 0.2 if fault == "silent" else 5)
     monkeypatch.delenv("ALERT_URL", raising=False)
     receiver.status = 404 if fault == "gone" else None
     with socket.socket() as deaf:

@@ -4,8 +4,7 @@ import dagster as dg
 import pandas as pd
 import pytest
 
-from energy_pipeline.defs.assets.services import definitions
-from energy_pipeline.defs.partitions import monthly
+from energy_pipeline.defs.assembly import build_definitions
 from energy_pipeline.ingest.sources.open_meteo.client import Client
 from energy_pipeline.ingest.sources.open_meteo.fetching import OpenMeteoSync
 from energy_pipeline.ingest.store import ingest
@@ -192,9 +191,7 @@ def test_corrected_position_replaces_the_weather_of_the_old_one(open_site, updat
 
 def test_schedule_fetches_only_in_the_hour_before_an_issue(open_site):
     project = open_site(start="2025-01")
-    defs = dg.Definitions.merge(
-        definitions(project, monthly(project)), dg.Definitions([dg.AssetSpec("raw_readings")])
-    )
+    defs = build_definitions(project)
     schedule = defs.resolve_schedule_def("weather_before_issues")
 
     def requests(minutes_before):

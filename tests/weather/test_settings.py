@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from energy_pipeline.defs.assets.weather import definitions
+from energy_pipeline.defs.assets.weather import assets
 from energy_pipeline.errors import InputError
 from energy_pipeline.warehouse.database import insert
 from energy_pipeline.weather.loading import feed_of
@@ -13,7 +13,7 @@ HERE = {"position": [51, 4]}
 def test_site_without_sensors_has_no_feed_and_no_assets(make_project):
     project = make_project()
     assert feed_of(project) is None
-    assert not definitions(project, None).assets
+    assert not assets(project.site, None)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.filled_warehouse import build_models
-from energy_pipeline.defs.assets.publish import definitions
+from energy_pipeline.defs.assets.publish import report_asset
 from energy_pipeline.site.forecasts import ForecastSettings
 from energy_pipeline.warehouse.database import insert
 from energy_pipeline.warehouse.records import replace_warnings
@@ -42,7 +42,7 @@ def add(db, table, rows, **constant):
 
 def test_an_empty_warehouse_is_published_with_no_section(make_project):
     project = make_project()
-    result = dg.materialize(definitions(project, []).assets)
+    result = dg.materialize([report_asset([])], resources={"project": project})
     assert result.success
     assert "Nothing has been read or forecast yet" in (project.home / "report.html").read_text()
 

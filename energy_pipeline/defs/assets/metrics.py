@@ -51,7 +51,7 @@ def out_metrics(context: dg.AssetExecutionContext, project: ProjectResource) -> 
         require_forecasts(db, scope_of(context, site), list(site.forecasts))
         require_settings(db)
         before = month_digests(db, NAME)
-    for model in with_ancestors(NAME):  # those before it have nothing to do, unless it was selected alone
+    for model in with_ancestors(NAME):  # its ancestors are up to date already, unless it was selected alone
         if not model.staging:
             refresh(warehouse, model)
     with warehouse.reading() as db:

@@ -88,8 +88,8 @@ def training(core_clusters: Any, training_data: Any, core_series: Any, core_weat
         core_series=core_series,
         core_weather=core_weather,
     )
-    beside_networks = networks.map(train_networks).map(fit_models.alias("fit_beside_networks"))
-    return store_models(plain.map(fit_models).collect(), beside_networks.collect())._asdict()
+    after_networks = networks.map(train_networks).map(fit_models.alias("fit_after_networks"))
+    return store_models(plain.map(fit_models).collect(), after_networks.collect())._asdict()
 
 
 def with_clusters(context: Context, project: Project, work: Callable[[Project, RunPlan], T]) -> T:

@@ -15,7 +15,7 @@ EXAMPLES = {REDIS: "redis://:PASSWORD@HOST:6379/0", POSTGRES: "postgresql://USER
 DRIVER = "postgresql+psycopg2"
 SCHEMES = {REDIS: ("redis", "rediss"), POSTGRES: ("postgresql", "postgres", DRIVER)}
 LIBRARIES = ("dagster_celery", "dagster_postgres", "redis")
-PATIENCE_SECONDS = 10
+TIMEOUT_SECONDS = 10
 
 
 def are_named() -> bool:
@@ -59,10 +59,10 @@ def check() -> None:
     import redis
 
     with explaining(REDIS, redis.RedisError, ValueError, TypeError):
-        redis.from_url(redis_url, socket_timeout=PATIENCE_SECONDS).ping()
+        redis.from_url(redis_url, socket_timeout=TIMEOUT_SECONDS).ping()
     _, separator, address = postgres_url.partition("://")
     with explaining(POSTGRES, psycopg2.Error):
-        psycopg2.connect(f"postgresql{separator}{address}", connect_timeout=PATIENCE_SECONDS).close()
+        psycopg2.connect(f"postgresql{separator}{address}", connect_timeout=TIMEOUT_SECONDS).close()
     os.environ[POSTGRES] = f"{DRIVER}{separator}{address}"  # where Dagster reads it, here and in its children
 
 

@@ -22,7 +22,7 @@ TRIED_FOR = timedelta(days=1)
 ENDED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE]
 ABOUT_INTERVALS = {"balance"}  # its subjects are times, so nearly every run would have new ones
 MAX_LINES = 10
-MAX_LETTERS = 2000
+MAX_CHARACTERS = 2000
 
 # By check and subject: whether a live run saw it fail.
 Failing = dict[str, dict[str, bool]]
@@ -36,12 +36,12 @@ class Finding:
 
     @property
     def topic(self) -> str:
-        """What must be new for this to be news."""
+        """The key by which repeated findings are told apart from new ones."""
         return "" if self.check in ABOUT_INTERVALS else self.subject
 
 
 def tell_of_failures(project: Project, instance: dg.DagsterInstance) -> None:
-    """One message for each run that failed or in which a check began to. Call it under the upkeep's lock."""
+    """One message for each run that failed, or in which a check began to fail. Needs the upkeep lock."""
     recent = dg.RunsFilter(statuses=ENDED, updated_after=datetime.now(UTC) - TRIED_FOR)
     for record in instance.get_run_records(recent, order_by="update_timestamp", ascending=True):
         run = record.dagster_run
@@ -59,7 +59,7 @@ def message(site: Site, error: str | None, findings: list[Finding], **about: Any
         lines.append("The report lists more.")
     heading = f"a run failed.\n{error}" if error else "a check of the readings failed."
     return {
-        "text": "\n".join([f"{site.name}: {heading}", *lines])[:MAX_LETTERS],
+        "text": "\n".join([f"{site.name}: {heading}", *lines])[:MAX_CHARACTERS],
         "event": "run_failed" if error else "check_failed",
         "site": site.name,
         "run_id": None,
@@ -93,7 +93,7 @@ def _recall(file: Path) -> Failing:
 
 
 def _still_failing(before: Failing, checks: dict[str, list[Finding]], *, live: bool) -> Failing:
-    """Only a live run judges freshness by the clock, so only another can clear what it found."""
+    """Only a live run judges freshness at the present, so only a live run can clear what one found."""
     after = dict(before)
     for check, findings in checks.items():
         held = {topic: True for topic, seen_live in before.get(check, {}).items() if seen_live and not live}
@@ -115,7 +115,7 @@ def _checks(instance: dg.DagsterInstance, run: dg.DagsterRun) -> dict[str, list[
 
 
 def _cause(instance: dg.DagsterInstance, run: dg.DagsterRun) -> str:
-    """The first error, without Dagster's wrapping. That of a site.yaml is an engine's event."""
+    """The first error, without Dagster's wrapping. An error in site.yaml arrives as an engine event."""
     kind = dg.DagsterEventType
     text = "No cause was recorded."
     for entry in instance.all_logs(
@@ -129,4 +129,4 @@ def _cause(instance: dg.DagsterInstance, run: dg.DagsterRun) -> str:
             break
         if event.is_job_failure:
             text = event.message or text
-    return text.strip()[:MAX_LETTERS]
+    return text.strip()[:MAX_CHARACTERS]

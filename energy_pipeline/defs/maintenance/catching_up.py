@@ -20,7 +20,7 @@ STAGE = "caught up"  # by forecast: the time before which no issue is looked for
 MAX_TRIES = 3
 EPOCH = pd.Timestamp(0, tz="UTC")
 
-# A site that goes live soon after a backfill is joined to it. An older backfill was a study of the past.
+# The gap between a backfill and the first live issue is filled only if it is under 14 days.
 BEGINNING = """
     select coalesce(max(issued_at), $live) from out_forecasts
     where forecast = $forecast and issued_at < $live and issued_at > $live - interval 14 days

@@ -67,7 +67,7 @@ def _prune_models(project: Project, before: float) -> None:
             part.unlink(missing_ok=True)
     for cutoff in {file.parent for file in old}:
         sweep(cutoff)
-        with suppress(OSError):  # unless it is empty
+        with suppress(OSError):  # fails if the folder is not empty
             cutoff.rmdir()
 
 

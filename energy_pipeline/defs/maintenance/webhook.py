@@ -14,7 +14,7 @@ from energy_pipeline.site.webhook import webhook_url
 log = logging.getLogger(__name__)
 logging.getLogger("httpx").setLevel(logging.WARNING)  # below that, it logs each URL
 
-PATIENCE_SECONDS = 5.0
+TIMEOUT_SECONDS = 5.0
 
 
 def post(webhook: SecretStr, message: dict[str, Any]) -> bool:
@@ -23,7 +23,7 @@ def post(webhook: SecretStr, message: dict[str, Any]) -> bool:
     # httpx's timeouts bound neither a name's look-up nor an answer that trickles in.
     threading.Thread(target=_send, args=(webhook, message, status), daemon=True).start()
     try:
-        code = status.result(timeout=2 * PATIENCE_SECONDS)
+        code = status.result(timeout=2 * TIMEOUT_SECONDS)
     except InputError as error:
         cause, again = str(error), True
     except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError):
@@ -43,7 +43,7 @@ def post(webhook: SecretStr, message: dict[str, Any]) -> bool:
 
 def _send(webhook: SecretStr, message: dict[str, Any], status: Future[int]) -> None:
     try:
-        with httpx.stream("POST", webhook_url(webhook), json=message, timeout=PATIENCE_SECONDS) as response:
+        with httpx.stream("POST", webhook_url(webhook), json=message, timeout=TIMEOUT_SECONDS) as response:
             status.set_result(response.status_code)
     except Exception as error:
         status.set_exception(error)

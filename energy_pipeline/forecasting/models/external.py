@@ -33,7 +33,7 @@ class ExternalModel(Estimator):
 
     @classmethod
     def fit(cls, examples: Examples) -> "ExternalModel":
-        with _blaming(cls.name, "failed to fit"):
+        with _blaming(cls.name, "failed to fit (its y is a scaled deviation, which can be negative)"):
             fitted = cls.wrapped.fit(examples)
             if not isinstance(fitted, Estimator):
                 raise TypeError(f"fit returned {type(fitted).__name__}, and not the fitted model")

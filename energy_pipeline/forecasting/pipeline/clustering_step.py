@@ -69,7 +69,7 @@ def cluster_batch(batch: TrainingBatch) -> None:
 
 
 def update_clusters(project: Project, plan: RunPlan) -> None:
-    """Clusters here whatever no worker has, and stores all."""
+    """Runs any remaining batches in this process, and stores the clusters."""
     for batch in clustering_batches(project, plan):
         cluster_batch(batch)
     files = files_by_cutoff(training_tasks(plan))

@@ -13,13 +13,13 @@ from threadpoolctl import threadpool_limits
 from energy_pipeline.memory_settings import apply_memory_settings
 from energy_pipeline.parallel import CORES
 
-MAX_THREADS = min(CORES, 8)  # beyond this the interpreter's lock and memory are the limit
+MAX_THREADS = min(CORES, 8)  # beyond this the GIL and memory are the limit
 IDLE_SECONDS = 20  # after which a child process ends, and frees its memory
 
 
 @contextmanager
 def threads(count: int = MAX_THREADS) -> Iterator[Callable[..., Iterable[Any]]]:
-    """A parallel `map`, for work on large arrays, during which the interpreter's lock is released.
+    """A parallel `map`, for work on large arrays, during which the GIL is released.
 
     Each task's algebra runs on one thread, so results do not depend on the machine.
     """
@@ -33,7 +33,7 @@ def threads(count: int = MAX_THREADS) -> Iterator[Callable[..., Iterable[Any]]]:
 
 @contextmanager
 def processes() -> Iterator[Callable[..., Iterable[Any]]]:
-    """The same for hundreds of small tasks, which would queue for that lock. They must pickle."""
+    """The same for hundreds of small tasks, which would queue for the GIL. They must pickle."""
     from joblib import Parallel, delayed, parallel_config
 
     with parallel_config("loky", inner_max_num_threads=1, idle_worker_timeout=IDLE_SECONDS):

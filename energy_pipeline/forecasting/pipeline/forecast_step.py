@@ -35,7 +35,7 @@ def forecast_batches(project: Project, plan: RunPlan) -> list[ForecastBatch]:
 
 
 def update_forecasts(project: Project, plan: RunPlan) -> int:
-    """Forecasts here whatever no worker has, and stores all. Returns the number of rows written."""
+    """Runs any remaining batches in this process, and stores the forecasts. Returns the rows written."""
     months = _months_due(project, plan)
     for batch in _in_batches(plan, months):
         forecast_batch(batch)
@@ -97,7 +97,7 @@ def _task(plan: RunPlan, period: CutoffPeriod, models: dict[str, str]) -> Foreca
 def _done(db: Connection, scope: Scope, due: MonthDue) -> bool:
     if scope.whole:
         return finished_with(db, STAGE, f"{due.forecast} {due.month}") == due.inputs
-    there = "select count(*) > 0 from out_forecasts where forecast = ? and issued_at = ?"
+    there = "select count(*) > 0 from out_forecasts where forecast = ? and issued_at = ? and live"
     return scope.live and scalar(db, there, [due.forecast, scope.issues(due.forecast)[due.month][0]])
 
 

@@ -24,7 +24,7 @@ from energy_pipeline.forecasting.pipeline.series_predictor import SeriesPredicti
 from energy_pipeline.forecasting.prediction.predicting import Predictions
 from energy_pipeline.forecasting.prediction.regional import regional_forecast
 from energy_pipeline.forecasting.prediction.totals import reconcile_demand, reconcile_turbine, total_of
-from energy_pipeline.forecasting.training.candidates import CROWD
+from energy_pipeline.forecasting.training.candidates import LEAN_ABOVE_SERIES
 from energy_pipeline.forecasting.training.pooling import Mapper
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.clock import Month, cron_times
@@ -57,7 +57,7 @@ def forecast_batch(batch: ForecastBatch) -> None:
     shared, sizes = batch.scratch.shared(), [len(task.series) for task in batch.tasks]
     progress = Progress("Forecasting", sum(sizes))
     # On a large site the series run in parallel, and on a small one the cutoffs.
-    if max(sizes) > CROWD:
+    if max(sizes) > LEAN_ABOVE_SERIES:
         with processes() as each:
             for task in batch.tasks:
                 CutoffForecaster(batch, task, shared, progress).write(each)
@@ -90,8 +90,8 @@ class CutoffForecaster:
 
     def write(self, each: Mapper) -> None:
         self._predict(each, [s for s in self.task.series if s.kind not in FED], self.shared.weather_forecasts)
-        self._predict(each, [s for s in self.task.series if s.kind in FED], self._fed_outlook())
-        self._agree_parts()
+        self._predict(each, [s for s in self.task.series if s.kind in FED], self._weather_with_feed())
+        self._reconcile_parts()
         self._add_regional()
         self._add_totals()
         with replacing(self.task.result) as scratch:
@@ -108,18 +108,18 @@ class CutoffForecaster:
             self.issued[name], self.predictions[name] = issued, issued.predictions
             self.progress.advance()
 
-    def _fed_outlook(self) -> WeatherForecasts:
+    def _weather_with_feed(self) -> WeatherForecasts:
         weather_forecasts, feed = self.shared.weather_forecasts, self.shared.feed
         feeding = [s.name for s in self.task.series if s.kind in FEEDING and s.name in self.task.models]
         if not (feed and feeding):
             return weather_forecasts
-        forecasts = {name: track for name in feeding if (track := self.issued[name].track)}
+        forecasts = {name: own for name in feeding if (own := self.issued[name].vintages)}
         histories = {name: self.scratch.history(name) for name in feeding}
         return weather_forecasts.plus(
             feed(Upstream(self.task.cutoff, self.timeline, weather_forecasts, histories, forecasts))
         )
 
-    def _agree_parts(self) -> None:
+    def _reconcile_parts(self) -> None:
         found = self.predictions
         for name in {series.parent for series in self.task.series if series.parent} & found.keys():
             base, controllable, own_use = (f"{name}.{part}" for part in ("base", "controllable", "own_use"))

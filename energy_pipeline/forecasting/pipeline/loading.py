@@ -19,23 +19,23 @@ MARGIN = pd.Timedelta(days=2)  # of weather and calendar that inputs read around
 # Logged stops lower a forecast when they are announced, so they must not lower the availability as well.
 UNPLANNED = sorted(LOWERED - {"maintenance"})
 
-# The names of series and quantities stay in the warehouse: at a thousand meters they would cost the most.
+# Rows carry the channel's number. With a thousand meters, fetching names would take most of the time.
 OWN = """
     from core_readings join (
         select unnest($series) as series, unnest($quantities) as quantity,
-            unnest(range(len($series))) as track
+            unnest(range(len($series))) as channel
     ) using (series, quantity)
     where series between list_min($series) and list_max($series)
         and starts_at >= to_timestamp($start) and starts_at < to_timestamp($end)
 """
 POSITION = "(epoch_us(starts_at) // 1000000 - $start) // $step as position"
 READINGS = f"""
-    select track, {POSITION}, value, (epoch_us(known_at) + 999999) // 1000000 as known_at
+    select channel, {POSITION}, value, (epoch_us(known_at) + 999999) // 1000000 as known_at
     {OWN} and value is not null
 """
 REVISIONS = f"""
     select
-        track, {POSITION},
+        channel, {POSITION},
         coalesce(ceil(epoch(masked_at))::bigint, {NEVER}) as masked_at,
         coalesce(ceil(epoch(repaired_at))::bigint, {NEVER}) as repaired_at,
         coalesce(clean_value, 'nan') as repair,
@@ -84,13 +84,13 @@ def timeline_between(site: Site, first: pd.Timestamp, end: pd.Timestamp) -> Time
 
 def load_weather(db: Connection, timeline: Timeline) -> WeatherForecasts:
     rows = db.execute(WEATHER, _span(timeline)).df()
-    tracks = {
+    channels = {
         source: Vintages.of(
             part["position"].to_numpy(), part["known_at"].to_numpy(), part["value"].to_numpy()
         )
         for source, part in rows.groupby(["place", "quantity"])
     }
-    return WeatherForecasts(tracks).with_wind()
+    return WeatherForecasts(channels).with_wind()
 
 
 def load_histories(db: Connection, site: Site, series: pd.DataFrame, timeline: Timeline) -> list[History]:
@@ -105,50 +105,50 @@ def load_histories(db: Connection, site: Site, series: pd.DataFrame, timeline: T
         for name, quantity in db.execute(QUANTITIES).fetchall()
         if main.get(name, quantity) != quantity
     ]
-    tracks = _tracks(db, [(history.name, main[history.place]) for history in listed] + others, timeline)
+    channels = _channels(db, [(history.name, main[history.place]) for history in listed] + others, timeline)
     sensors: dict[str, dict[str, History]] = {place: {} for place in main}
     for name, quantity in others:
-        sensors[name][quantity] = History(name, "sensor", **tracks[name, quantity])
+        sensors[name][quantity] = History(name, "sensor", **channels[name, quantity])
     stops = {
         name: Stops(*rows.iloc[:, 1:].to_numpy(np.int64).T)
         for name, rows in db.execute(STOPS).df().groupby("series")
     }
     return [
         replace(
-            h, **tracks[h.name, main[h.place]], sensors=sensors[h.place], stops=stops.get(h.name, Stops())
+            h, **channels[h.name, main[h.place]], sensors=sensors[h.place], stops=stops.get(h.name, Stops())
         )
         for h in listed
     ]
 
 
-def _tracks(db: Connection, keys: list[tuple[str, str]], timeline: Timeline) -> dict[tuple[str, str], Any]:
+def _channels(db: Connection, keys: list[tuple[str, str]], timeline: Timeline) -> dict[tuple[str, str], Any]:
     """By series and quantity, those fields of a History that come from core_readings."""
     if not keys:
         return {}
     names, quantities = zip(*keys, strict=True)
     parameters = _span(timeline) | {"series": list(names), "quantities": list(quantities)}
     rows = db.execute(READINGS, parameters).fetchnumpy()
-    shape, cell = (len(keys), len(timeline)), rows["track"] * len(timeline) + rows["position"]
+    shape, cell = (len(keys), len(timeline)), rows["channel"] * len(timeline) + rows["position"]
     measured, known_at = np.full(shape, np.nan), np.zeros(shape, np.int64)
     measured.flat[cell], known_at.flat[cell] = rows["value"], rows["known_at"]
 
     changes = db.execute(REVISIONS, parameters | {"unplanned": UNPLANNED}).fetchnumpy()
     revisions = {
-        track: Revisions(
+        channel: Revisions(
             *(
                 changes[column][own]
                 for column in ("position", "masked_at", "repaired_at", "repair", "lowered")
             )
         )
-        for track, own in group_indices(changes["track"])
+        for channel, own in group_indices(changes["channel"])
     }
     return {
         key: {
-            "measured": measured[track],
-            "known_at": _with_gaps(known_at[track], measured[track], timeline),
-            "revisions": revisions.get(track, Revisions()),
+            "measured": measured[channel],
+            "known_at": _with_gaps(known_at[channel], measured[channel], timeline),
+            "revisions": revisions.get(channel, Revisions()),
         }
-        for track, key in enumerate(keys)
+        for channel, key in enumerate(keys)
     }
 
 
@@ -161,9 +161,9 @@ def _span(timeline: Timeline) -> dict[str, object]:
 
 
 def _with_gaps(known_at: Ints, measured: Floats, timeline: Timeline) -> Ints:
-    """A gap is known to be one when a reading would have come: as late as the last one did.
+    """A gap is known at its interval's end plus the delay of the last reading.
 
-    Its own row cannot say when that is, because that row exists only once a later reading does.
+    The gap's own row cannot give that time, because it exists only once a later reading does.
     """
     ends, newest = timeline.time(np.arange(len(timeline)) + 1), latest_known(measured)
     delay = np.where(newest >= 0, (known_at - ends)[newest], 0)

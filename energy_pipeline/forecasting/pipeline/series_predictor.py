@@ -1,4 +1,4 @@
-"""One series' part of an order for issues."""
+"""Predicting one series for the issues of one cutoff."""
 
 from dataclasses import dataclass, field
 
@@ -22,10 +22,10 @@ LOOK_BACK_DAYS = 100  # no input reaches further, unless it has clusters
 
 @dataclass(frozen=True)
 class SeriesPredictions:
-    predictions: Predictions  # to the wanted rows
+    predictions: Predictions  # of the requested rows
     hindcast: OutOfFoldPredictions | None = None
     refined: dict[str, Floats] = field(default_factory=dict)  # the weather, by quantity
-    track: Vintages | None = None  # for a feed: its forecasts before the cutoff, and all since
+    vintages: Vintages | None = None  # if it feeds others: its forecasts before the cutoff, and all since
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ def training_batches(project: Project, plan: RunPlan) -> list[TrainingBatch]:
 
 
 def update_models(project: Project, plan: RunPlan) -> int:
-    """Fits here whatever no worker has fitted, and records all. Returns how many it fitted."""
+    """Runs any remaining batches in this process, and records the models. Returns how many it fitted."""
     batches = training_batches(project, plan)
     for batch in batches:
         train_batch(batch)

@@ -25,7 +25,7 @@ from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
 
 # Part of each model's hash. Raise it when a change to the method should refit what is stored.
-METHOD = 1
+METHOD_VERSION = 1
 LARGEST_POOL = 24
 FITS_PER_BATCH, LEAN_FITS_PER_BATCH = 16, 200  # a minute or two of two cores
 
@@ -81,7 +81,7 @@ def files_by_cutoff(tasks: list[TrainingTask]) -> dict[Cutoff, dict[str, str]]:
 
 
 def former_cutoffs(site: Site, recorded: Iterable[Cutoff], current: Iterable[Cutoff]) -> list[Cutoff]:
-    """Those recorded, in the months of the `current` ones, that `retrain` in site.yaml no longer gives."""
+    """The recorded cutoffs that a change to `retrain` has made obsolete, in the `current` ones' months."""
 
     def month_of(cutoff: int) -> Month:
         return Month.of(pd.Timestamp(cutoff, unit="s", tz="UTC"), site.timezone)
@@ -111,7 +111,7 @@ def in_batches(scratch: ScratchFolder, tasks: list[TrainingTask]) -> list[Traini
 def _tasks(plan: RunPlan, period: CutoffPeriod) -> list[TrainingTask]:
     site, feed = plan.scope.site, plan.feed and plan.feed.as_of(period.cutoff)
     setting = (site.timezone, site.step, site.latitude, site.longitude, site.country, plan.start)
-    common = digest(METHOD, setting, period.cutoff, period.weather_at_cutoff)
+    common = digest(METHOD_VERSION, setting, period.cutoff, period.weather_at_cutoff)
     levels = Levels.of(site.levels(period.forecast))
     folder = f"{period.forecast}/{pd.Timestamp(period.cutoff, unit='s', tz=site.timezone):%Y-%m-%d}"
     tasks: list[TrainingTask] = []
@@ -129,7 +129,7 @@ def _tasks(plan: RunPlan, period: CutoffPeriod) -> list[TrainingTask]:
 
 
 def _groups(plan: RunPlan, period: CutoffPeriod) -> list[tuple[Candidates, list[ModelledSeries]]]:
-    """Similar series in pools of even size, and the rest alone. Those that may be fed come last."""
+    """Similar series in pools of even size, and the rest alone. Series that use a feed come last."""
     site, similar = plan.scope.site, defaultdict(list)
     for series in sorted(plan.series, key=lambda series: series.kind in FED):
         if series.name in period.at_cutoff:
@@ -140,7 +140,7 @@ def _groups(plan: RunPlan, period: CutoffPeriod) -> list[tuple[Candidates, list[
     groups = []
     for (asked, kind, _), alike in similar.items():
         # A fed model learns from every out-of-fold forecast of its feeders, which lean ones do not make.
-        candidates = asked if plan.feed and kind in FEEDING else asked.among(len(alike))
+        candidates = asked if plan.feed and kind in FEEDING else asked.for_group_size(len(alike))
         pooled = POOLED in candidates.names and len(alike) >= MIN_SERIES
         count = -(-len(alike) // LARGEST_POOL) if pooled else len(alike)
         edges = [len(alike) * i // count for i in range(count + 1)]

@@ -8,7 +8,7 @@ from energy_pipeline.forecasting.pipeline.cores import MAX_THREADS, processes, t
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder, SharedInputs
 from energy_pipeline.forecasting.pipeline.training_tasks import TrainingBatch, TrainingTask, still_due
 from energy_pipeline.forecasting.training import archive
-from energy_pipeline.forecasting.training.candidates import CROWD
+from energy_pipeline.forecasting.training.candidates import LEAN_ABOVE_SERIES
 from energy_pipeline.forecasting.training.fitting import fit_group, load_fit, train_networks
 from energy_pipeline.progress import Progress
 
@@ -41,7 +41,7 @@ def fit_batch(batch: TrainingBatch) -> None:
         fit = Fitter(scratch, shared, {key: _fed_features(scratch, o, shared) for key, o in cutoffs.items()})
         # Single series run in parallel. A pool gets all the threads to itself, which also bounds the memory.
         alone = [task for task in tasks if len(task.files) == 1]
-        with processes() if len(alone) > CROWD else threads() as each:
+        with processes() if len(alone) > LEAN_ABOVE_SERIES else threads() as each:
             for _ in each(fit, alone):
                 progress.advance()
         for task in tasks:

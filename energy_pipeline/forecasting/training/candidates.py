@@ -35,7 +35,7 @@ RESERVED_NAMES = (BLEND, PROFILE, REGIONAL, SUM)
 MAX_ROWS = {"fast": 25_000, "standard": 50_000, "thorough": 80_000}
 # More series of a kind than this each get a small model of their own. One pooled model would be no
 # quicker, and it is worse: every home has its own habits and appliances.
-CROWD, LEAN_ROWS = 48, 20_000
+LEAN_ABOVE_SERIES, LEAN_ROWS = 48, 20_000
 
 
 @stable_id("Lineup")
@@ -58,9 +58,9 @@ class Candidates:
             return CandidatesWithPlugins(effort, named, sensor, plugins=plugins)
         return cls(effort, named, sensor)
 
-    def among(self, alike: int) -> Self:
-        """For each of that many similar series. What the operator asked for by name is never cut."""
-        cut = alike > CROWD and self.effort != "thorough" and not (self.named or self.sensor)
+    def for_group_size(self, alike: int) -> Self:
+        """For each of that many similar series. What the operator asked for by name is never made lean."""
+        cut = alike > LEAN_ABOVE_SERIES and self.effort != "thorough" and not (self.named or self.sensor)
         return replace(self, lean=cut)
 
     @property

@@ -194,8 +194,8 @@ def _calibrated(prepared: Prepared, selection: ModelSelection, config: TrainingC
         error_predictors(rows, selection.out_of_fold[usable]), error, levels.all, repeats, lean=lean
     )
 
-    trail_rows = LEAN_OUT_OF_FOLD_ROWS if lean else OUT_OF_FOLD_ROWS
-    drawn = sample_rows(examples.issued, len(examples) if config.feeds else trail_rows)
+    sample_size = LEAN_OUT_OF_FOLD_ROWS if lean else OUT_OF_FOLD_ROWS
+    drawn = sample_rows(examples.issued, len(examples) if config.feeds else sample_size)
     sample, prediction = examples[drawn], selection.out_of_fold[drawn]
     offsets, sample_error = (
         forest(error_predictors(sample, prediction)),
@@ -239,7 +239,7 @@ def _widening_without(
 
 
 def _availability(examples: Examples, out_of_fold: Floats) -> float:
-    """The share of the energy that the plant could have given, which stops and curtailment left over."""
+    """Delivered energy over potential energy. The rest was lost to stops and curtailment."""
     context = examples.context
     lowered = np.isin(examples.target, context.history.lowered_as_of(context.cutoff))
     possible = np.maximum(examples.anchor + examples.scale * out_of_fold, 0)

@@ -44,7 +44,7 @@ class Forecaster:
     fill: Floats  # by column, for an unknown value
     ensemble: Ensemble
     errors: ErrorForest
-    mean_normalised_error: float  # the mean normalised error in training; see drift.misses
+    mean_normalised_error: float  # the mean normalised error in training; see drift.normalised_errors
     without_readings: Floats  # by horizon band: the factor on the interval's width when readings are late
     without_weather: Floats  # the same, when the weather is missing
     availability: float  # the share of its possible energy that the plant has delivered

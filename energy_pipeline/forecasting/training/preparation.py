@@ -18,9 +18,9 @@ from energy_pipeline.forecasting.training.feature_selection import select_featur
 from energy_pipeline.site.forecasts import ForecastSettings
 
 MIN_DAYS = 10
-LEARNT_DAYS = 3 * 365 + 1
+TRAINING_WINDOW_DAYS = 3 * 365 + 1
 THINNING = (
-    10  # adjacent rows are nearly alike, so a lean model takes a tenth of the rows of ten times the issues
+    10  # adjacent rows are nearly alike, so a lean model samples ten times the issues and 10% of their rows
 )
 HALF_LIFE_DAYS = 730  # of a row's weight
 # Rows from the time of year that the model will serve count up to four times.
@@ -96,7 +96,7 @@ def _hindcast(
     measured = np.isfinite(values)
     if measured.sum() < MIN_DAYS * timeline.steps(24):
         raise NothingToLearn("too little history")
-    measured &= timeline.date > timeline.date[measured][-1] - LEARNT_DAYS
+    measured &= timeline.date > timeline.date[measured][-1] - TRAINING_WINDOW_DAYS
     if np.ptp(values[measured]) == 0:
         raise NothingToLearn("constant readings")
 
@@ -137,8 +137,8 @@ def _weighted(encoded: Encoded) -> Examples:
     if not feature_set.follows_people:
         # A plant's rows are weighted by their scale, so that an error at dusk counts less than one at noon.
         weight *= np.nan_to_num(examples.scale / np.nanmax(examples.scale)) ** 2
-    answerable = np.isfinite(examples.anchor + examples.scale) & (encoded.past.newest >= 0)
-    examples = replace(examples, weight=weight)[answerable]
+    has_anchor = np.isfinite(examples.anchor + examples.scale) & (encoded.past.newest >= 0)
+    examples = replace(examples, weight=weight)[has_anchor]
     if len(np.unique(examples.folds()[examples.weight > 0])) < FOLDS:
         raise NothingToLearn("too little history")
     return examples

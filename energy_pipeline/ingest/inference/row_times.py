@@ -120,7 +120,9 @@ class RowTimes:
         if marks is None and (until or at.stamps.period):
             marks = "start"
         elif marks is None:
-            marks, marks_warning = find_marks(table, time.column or (time.issued or "",), at.stamps.clock)
+            marks, marks_warning = find_marks(
+                table, time.column or (time.issued or "",), at.stamps.clock, zone
+            )
         return cls(time, at, until, issued, marks, marks_warning, bad_cells)
 
     def cache_key(self, rows: RowIndex) -> list[bytes] | slice:

@@ -3,6 +3,8 @@
 import re
 import zoneinfo
 from contextlib import suppress
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -100,7 +102,7 @@ def _stated_zone(table: Table, columns: Columns) -> str | None:
     return None
 
 
-def find_marks(table: Table, columns: Columns, clock: np.ndarray) -> tuple[Marks, str | None]:
+def find_marks(table: Table, columns: Columns, clock: np.ndarray, zone: str) -> tuple[Marks, str | None]:
     """Whether timestamps mark interval starts or ends, and a warning if that is a guess.
 
     The headers decide first. Failing that, an export is assumed to cover whole days, so that interval ends
@@ -117,7 +119,9 @@ def find_marks(table: Table, columns: Columns, clock: np.ndarray) -> tuple[Marks
     first, last = times[0] % DAY_SECONDS, times[-1] % DAY_SECONDS
     if step >= DAY_SECONDS or (first == 0 and last == DAY_SECONDS - step):
         return "start", None
-    if first == step and last == 0:
+    # One hour east of Greenwich, hourly starts of whole UTC days run from 01:00 to midnight as well.
+    ahead_of_utc = ZoneInfo(zone).utcoffset(datetime(1970, 1, 1) + timedelta(seconds=float(times[0])))
+    if first == step and last == 0 and ahead_of_utc != timedelta(seconds=float(step)):
         return "end", None
     guess: Marks = "end" if first == step else "start"
     return guess, (

@@ -17,7 +17,7 @@ def coverage(channel: ChannelTables, faults: ChannelFaults) -> dict[str, Any]:
     """An interval that the operator has corrected or excluded is neither missing nor impossible."""
     rows, weights, repeated = channel.rows, channel.weights, faults.repeated
     impossible = weights.step[np.isin(weights.row, faults.impossible)]
-    overruled = repeated[:-1][np.diff(channel.claims["time"][repeated]) == 0]
+    overruled = repeated[:-1][np.diff(channel.timed_values["time"][repeated]) == 0]
     return {
         "series": channel.name,
         "quantity": channel.quantity,
@@ -26,7 +26,7 @@ def coverage(channel: ChannelTables, faults: ChannelFaults) -> dict[str, Any]:
         "intervals": len(channel.intervals["step"]),
         "missing": len(np.setdiff1d(channel.intervals["step"][faults.gaps], channel.corrected)),
         "impossible": len(np.setdiff1d(impossible, channel.corrected)),
-        "conflicts": len(np.unique(channel.claims["row"][overruled])),
+        "conflicts": len(np.unique(channel.timed_values["row"][overruled])),
         "lowest": rows.value.min(),
         "highest": rows.value.max(),
         **(_scale(rows) if channel.quantity == "power" else {}),

@@ -22,10 +22,11 @@ _IN_USE = threading.Lock()  # the context holds one batch at a time
 
 
 def failing_rows(name: str, rows: pd.DataFrame, expectations: Expectations) -> np.ndarray:
-    """The positions, ascending, of the rows that miss any of the expectations."""
+    """The positions, ascending, of the rows that miss any of the expectations, which are row-wise."""
     if rows.empty:
         return np.zeros(0, int)
-    columns = {value for _, of in expectations for key, value in of.items() if key.startswith("column")}
+    named = [value for _, of in expectations for key, value in of.items() if key.startswith("column")]
+    columns = {column for value in named for column in ([value] if isinstance(value, str) else value)}
     with _IN_USE:
         gx, definition = _context()
         suite = gx.ExpectationSuite(name, [getattr(gx.expectations, kind)(**of) for kind, of in expectations])

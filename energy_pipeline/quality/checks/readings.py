@@ -1,4 +1,4 @@
-"""Great Expectations on the readings themselves: their range, their stamps and their gaps.
+"""Great Expectations on the readings themselves: their range, their timestamps and their gaps.
 
 One validation covers a whole batch of series, since each call costs tens of milliseconds.
 """
@@ -40,7 +40,7 @@ class ChannelTables:
     weights: ResamplingWeights  # from those rows to the site's steps
     corrected: np.ndarray  # the steps that the operator has corrected or excluded
     limits: Columns  # by row: value, lowest and highest
-    claims: Columns  # time and raw row: one for each different value that a time has
+    timed_values: Columns  # time and raw row: one for each different value that a time has
     intervals: Columns  # by step: its value, NaN in a gap, and its number
 
     @classmethod
@@ -59,7 +59,7 @@ class ChannelTables:
             weights,
             np.array(list(corrected), np.int64),
             limits={"value": rows.value, "lowest": lowest, "highest": highest},
-            claims=_claims(raw.rows),
+            timed_values=_timed_values(raw.rows),
             intervals=_intervals(weights, weights.mean(rows.value, raw.quantity), corrected),
         )
 
@@ -75,8 +75,8 @@ class ChannelFaults:
 
 def find_faults(channels: Sequence[ChannelTables]) -> list[ChannelFaults]:
     # Each channel's times get a range of their own, so that one column can be unique for all.
-    offsets = np.cumsum([0, *(channel.claims["time"][-1] + 1 for channel in channels)])
-    times = [{"time": c.claims["time"] + offset} for c, offset in zip(channels, offsets, strict=False)]
+    offsets = np.cumsum([0, *(channel.timed_values["time"][-1] + 1 for channel in channels)])
+    times = [{"time": c.timed_values["time"] + offset} for c, offset in zip(channels, offsets, strict=False)]
     failing = (
         _failing("range", [channel.limits for channel in channels], WITHIN_LIMITS),
         _failing("unique_stamps", times, ONE_VALUE_PER_TIME),
@@ -94,8 +94,8 @@ def _failing(name: str, tables: list[Columns], expectations: Expectations) -> li
     return [part - start for part, start in zip(parts, starts, strict=False)]
 
 
-def _claims(raw: Rows) -> Columns:
-    """Time is cut at every row's edges, and the pieces are numbered. Of a piece's claims, the last is used.
+def _timed_values(raw: Rows) -> Columns:
+    """Time is cut at every row's edges, and the pieces are numbered. A piece's last row is the one in use.
 
     Instants are numbered apart from intervals, with which they do not conflict.
     """
@@ -107,11 +107,13 @@ def _claims(raw: Rows) -> Columns:
     row, offset = expand(np.searchsorted(edges, raw.end) - first + instant)
     mantissa, exponent = np.frexp(raw.value)
     rounded = np.ldexp(np.round(mantissa * 2**SIGNIFICANT_BITS), exponent - SIGNIFICANT_BITS)
-    claims = pd.DataFrame(
+    timed_values = pd.DataFrame(
         {"time": 2 * (first[row] + offset) + instant[row], "value": rounded[row], "row": row}
     )
-    claims = claims.drop_duplicates(["time", "value"], keep="last").sort_values("time", kind="stable")
-    return {"time": claims["time"].to_numpy(), "row": claims["row"].to_numpy()}
+    timed_values = timed_values.drop_duplicates(["time", "value"], keep="last").sort_values(
+        "time", kind="stable"
+    )
+    return {"time": timed_values["time"].to_numpy(), "row": timed_values["row"].to_numpy()}
 
 
 def _intervals(weights: ResamplingWeights, values: np.ndarray, corrected: dict[int, float | None]) -> Columns:

@@ -48,7 +48,7 @@ def check_series(project: Project, site_rules: SiteRules, now: pd.Timestamp | No
         raw.require_ingested(db, "raw_readings")
         last_filled = scalar(db, "select epoch_us(max(last_stamp)) from raw_files where absent_is_zero")
         readings = site_rules.with_readings(db)
-        state = digest(readings, _reached(clock, last_filled, site_rules.corrections))
+        state = digest(readings, _effective_now(clock, last_filled, site_rules.corrections))
         if checked_state(db) == state:
             return 0
         contents, done = READINGS.contents(db), finished_parts(db, SERIES)
@@ -120,7 +120,7 @@ def _remove(db: Connection, names: list[str]) -> None:
     forget_parts(db, STAGE, ["state", "readings"])
 
 
-def _reached(now: int, last_filled: int | None, corrections: Collection[OperatorPeriod]) -> int:
+def _effective_now(now: int, last_filled: int | None, corrections: Collection[OperatorPeriod]) -> int:
     """The present, capped at the last time at which an absent row or a correction could be filled in."""
     ends = [period.end for period in corrections]
     if last_filled is not None:
@@ -130,7 +130,7 @@ def _reached(now: int, last_filled: int | None, corrections: Collection[Operator
 
 def _inputs(content: RawContent, rules: SeriesRules, grid: Grid, now: int) -> str:
     last_filled = content.last if content.absent_is_zero else None
-    return digest(content, rules, grid, _reached(now, last_filled, rules.corrections))
+    return digest(content, rules, grid, _effective_now(now, last_filled, rules.corrections))
 
 
 def _refuse_taken_names(project: Project, rules: Mapping[str, SeriesRules]) -> None:

@@ -46,7 +46,7 @@ class Check:
 
 
 def checks_of(site: Site) -> list[Check]:
-    return [*_ALWAYS, *([_balance(site.balance.tolerance)] if site.balance else [])]
+    return [*CHECKS, *([_balance(site.balance.tolerance)] if site.balance else [])]
 
 
 def _between(column: str, **bounds: float) -> Expectations:
@@ -169,7 +169,7 @@ def _balance(tolerance: float) -> Check:
     )
 
 
-_ALWAYS = (
+CHECKS = (
     Check(
         "usable",
         "Every source of readings gives at least one whole interval.",

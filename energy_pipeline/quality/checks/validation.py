@@ -44,7 +44,7 @@ def run_checks(
 ) -> list[CheckResult]:
     """The result of every check, from the stored ones if nothing has changed.
 
-    Freshness is judged `at` a live run's time, or else at the site's newest reading. Absent rows and
+    Freshness is judged `at` the time of a single issue, or else at the site's newest reading. Absent rows and
     corrections count up to `now`, by default the present.
     """
     site, checks = project.site, checks_of(project.site)
@@ -54,7 +54,9 @@ def run_checks(
         with project.warehouse.reading() as db:
             checked, coverage = checked_readings(db, rules), _coverage(db, site, at)
             files = [source.files for source in site.readings]
-            described = [(check.description, check.expectations) for check in checks]
+            described = [
+                (check.name, check.description, check.blocking, check.expectations) for check in checks
+            ]
             settings = files, described, site.stand_ins, site.plan and site.plan.battery
             key = digest(checked.state, coverage[["days_behind"]], settings)
             if finished_with(db, STAGE) == key:
