@@ -4,4 +4,3 @@
 load_from:
   - python_module:
       module_name: energy_pipeline.definitions
-      location_name: energy_pipeline

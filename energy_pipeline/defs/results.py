@@ -78,15 +78,16 @@ class MonthlyTable:
         metadata: dict[Month, Metadata] = {}
         with project.warehouse.reading() as db:
             for month in sorted({*partitions, *changed}):
-                metadata[month] = self.describe(db, scope, month)
                 is_whole = month in partitions and not is_partial(context.run.tags)
-                metadata[month][COMPLETE] = is_whole or (
+                is_complete = is_whole or (
                     (month in changed or str(month) not in shown)
                     and all(self.is_complete(db, scope, month, name) for name in project.site.forecasts)
                 )
+                if is_complete or month in partitions:
+                    metadata[month] = self.describe(db, scope, month) | {COMPLETE: is_complete}
         for month in partitions:
             dg.AssetExecutionContext.get().add_asset_metadata(metadata[month], key, str(month))
-        complete = [month for month in metadata if month not in partitions and metadata[month][COMPLETE]]
+        complete = [month for month in metadata if month not in partitions]
         yield from written(context, project, self.name, **figures)
         # The output's own event holds the versions of the inputs, by which Dagster tells a stale month.
         if complete and (event := _own_materialization(context, key)):

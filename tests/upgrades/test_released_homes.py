@@ -106,7 +106,7 @@ def test_a_released_backup_is_restored_whole(site, released, tmp_path):
 def test_an_upgraded_home_carries_on_with_its_models_books_and_history(site, released):
     project = Project.open(site)
     models = {path: path.read_bytes() for path in project.models.rglob("*.npz")}
-    said = cli("backfill", project, "--from", "2024-02", "--to", "2024-03")
+    said = cli("backfill", project, "--from", "2024-03", "--to", "2024-03")
     assert not re.search("Reading files|Masking|Clustering|Fitting|Forecasting", said), said
     tick = datetime(2024, 4, 3, 10, tzinfo=UTC)
     launch(project, Month(2024, 4), Month(2024, 4), issue_tags(tick, live=True))
@@ -121,6 +121,7 @@ def test_an_upgraded_home_carries_on_with_its_models_books_and_history(site, rel
     )
     with open_instance(project) as instance:
         assert instance.get_runs_count(dg.RunsFilter(statuses=[dg.DagsterRunStatus.SUCCESS])) >= 4
+        assert instance.get_materialized_partitions(dg.AssetKey("out_metrics")) == {"2024-02", "2024-03"}
 
 
 def test_a_migrated_warehouse_has_the_columns_and_storage_version_of_a_new_one(site, tmp_path):

@@ -55,7 +55,10 @@ def out_metrics(context: dg.AssetExecutionContext, project: ProjectResource) -> 
         if not model.staging:
             refresh(warehouse, model)
     with warehouse.reading() as db:
-        changed = [Month(day.year, day.month) for day, _ in month_digests(db, NAME).items() - before.items()]
+        scored = month_digests(db, NAME)
+    shown = context.instance.get_materialized_partitions(dg.AssetKey(NAME))
+    days = [day for day, hashed in scored.items() if hashed != before.get(day) or f"{day:%Y-%m}" not in shown]
+    changed = [Month(day.year, day.month) for day in days]
     yield from MonthlyTable(NAME, _describe).written(context, project, changed)
 
 

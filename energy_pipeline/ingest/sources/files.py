@@ -40,6 +40,7 @@ def find_files(site: Site, patterns: tuple[str, ...]) -> list[str]:
     for pattern in patterns:
         if not (names := matching(site.folder, pattern)):
             beside = matching(site.folder, str(Path(pattern).parent / "*")) or matching(site.folder, "*")
+            beside = [name for name in beside if name != site.file.name]
             raise InputError(f'{site.file}: no file matches "{pattern}". {suggest(pattern, beside)}')
         found.update(names)
     return sorted(found)
