@@ -100,7 +100,7 @@ def trial(turbine: Turbine, random: np.random.Generator) -> pd.DataFrame:
         SeriesRules(Series(kind="wind", capacity_kw=capacity)),
     )
     raw = {"power": replace(power, value=value), "wind_speed": wind}
-    gridded = clean_series(raw, rules, steps, NEVER).vintages["power"]
+    gridded = clean_series(raw, rules, steps, NEVER).tracks["power"]
     reason = gridded.reason[steps.holding(power.start) - gridded.number[0]]
     named = reason == [CODES.get(each, -1) for each in kind]
     return pd.DataFrame({"kind": kind, "masked": reason != UNMASKED, "named": named})
