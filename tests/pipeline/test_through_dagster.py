@@ -61,6 +61,15 @@ def test_dagster_records_the_month_with_row_counts_and_columns(project):
     assert "issued_at" in [column.name for column in metadata["dagster/column_schema"].schema.columns]
 
 
+def test_the_plan_is_made_before_any_score_or_bill(project):
+    with open_instance(project) as instance:
+        steps = instance.get_run_step_stats(instance.get_runs(ascending=True)[0].run_id)
+    started = {step.step_key: step.start_time for step in steps if step.start_time}
+    assert started["out_plans"] < min(
+        started[name] for name in started if name.startswith(("stg_clock", "core_scores"))
+    )
+
+
 def persistence(rows, one_step):
     known = READINGS["home"].round(3).dropna()
     clock = known.index.tz_convert(ZONE).hour
