@@ -10,9 +10,8 @@ from energy_pipeline.project import Project
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.settings import Site
 from energy_pipeline.steps import update_forecasts
-from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.warehouse.settings import store_settings
-from energy_pipeline.warehouse.sql_models import SqlModel, models
+from energy_pipeline.warehouse.sql_models import with_ancestors
 from energy_pipeline.weather.loading import has_sensors
 
 SCORES = ["nrmse", "mase", "rmse", "mae", "bias", "pinball", "cover80", "cover95", "intervals", "fallback"]
@@ -59,10 +58,11 @@ def score_models(
         alone = _with_model(site, names[label], sensors_only)
         update_forecasts(replace(project, site=alone), replace(scope, site=alone, only=name))
 
-    scores = next(model for model in models() if model.name == "core_scores")
+    *sources, scores = with_ancestors("core_scores")
     with project.warehouse.transaction() as db:
         store_settings(db, site, has_sensors=has_sensors(site))
-        _build_sources(db, scores)
+        for model in sources:
+            model.build(db)
         db.register("replays", replays)
         query = SIDE_BY_SIDE.format(scores=", ".join(SCORES), core_scores=scores.sql)
         found = db.execute(query, {"profile": PROFILE, "models": len(names)}).df()
@@ -78,14 +78,3 @@ def _with_model(site: Site, name: str, sensors_only: bool) -> Site:
         for key, entry in site.series.items()
     }
     return site.model_copy(update={"series": series})
-
-
-def _build_sources(db: Connection, model: SqlModel) -> None:
-    """Builds the SQL models that `model` reads, directly or through others."""
-    needed = set(model.reads)
-    for other in reversed(models()):
-        if other.name in needed:
-            needed |= other.reads
-    for other in models():
-        if other.name in needed:
-            other.build(db)

@@ -26,15 +26,19 @@ FAR_BEYOND = 100  # times the record
 UNKNOWN_SIZE_KW = 100
 
 
+def _natural_limits(quantity: str) -> tuple[float, float]:
+    return NATURE.get(without_height(quantity), (-np.inf, np.inf))
+
+
 def within_nature(quantity: str, values: np.ndarray) -> np.ndarray:
-    lowest, highest = NATURE.get(without_height(quantity), (-np.inf, np.inf))
+    lowest, highest = _natural_limits(quantity)
     return (values >= lowest) & (values <= highest)
 
 
 def value_limits(rows: Rows, quantity: str, settings: Series | None) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and the highest possible value of each row, which may be infinite."""
     if not (settings and quantity == "power"):
-        least, most = NATURE.get(without_height(quantity), (-np.inf, np.inf))
+        least, most = _natural_limits(quantity)
         return np.full(len(rows), float(least)), np.full(len(rows), float(most))
     lowest, highest = _power_limits(settings, Baseline.before(rows).record)
     return np.fmax(lowest, -np.inf), np.fmin(highest, np.inf)

@@ -13,7 +13,7 @@ import dagster as dg
 from energy_pipeline.defs import staleness
 from energy_pipeline.defs.assets import SINGLE_RUN
 from energy_pipeline.defs.runs import Context, is_in_run, scope_of
-from energy_pipeline.forecasting.pipeline.run_plan import RunPlan, shared_run_plan
+from energy_pipeline.forecasting.pipeline.run_plan import RunPlan, plan_run, require_data
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder
 from energy_pipeline.project import Project
 from energy_pipeline.site.settings import Site
@@ -46,17 +46,18 @@ def after(*upstream: str) -> dict[str, dg.In]:
 
 
 def run_plan(context: Context, project: Project) -> RunPlan:
-    scratch, scope = (
-        ScratchFolder.of_run(project.home, context.run.run_id),
-        scope_of(context, project.site),
-    )
+    """The first op of a run to ask makes it, so that all of them see the same readings."""
+    scratch = ScratchFolder.of_run(project.home, context.run.run_id)
     if not scratch.has("plan"):
+        scope = scope_of(context, project.site)
         staleness.report_versions(context, project, scope.months)
-    return shared_run_plan(project, scope, feed_of(project), scratch)
+        require_data(project)
+        scratch.save("plan", plan_run(project, scope, feed_of(project), scratch))
+    return scratch.load("plan")
 
 
-def fan_out(batches: Sequence[Any], output: str = "result") -> Iterator[dg.DynamicOutput]:
-    return (dg.DynamicOutput(batch, str(number), output) for number, batch in enumerate(batches))
+def fan_out(batches: Sequence[Any]) -> Iterator[dg.DynamicOutput]:
+    return (dg.DynamicOutput(batch, str(number)) for number, batch in enumerate(batches))
 
 
 def is_of_this_run(context: Context, scratch: ScratchFolder) -> bool:

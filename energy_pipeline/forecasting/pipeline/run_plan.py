@@ -79,15 +79,8 @@ class RunPlan:
     feed: Feed | None = None
 
 
-def shared_run_plan(project: Project, scope: Scope, feed: Feed | None, scratch: ScratchFolder) -> RunPlan:
-    """The plan of this scratch folder's run. The first step to ask makes it, so all see the same readings."""
-    if not scratch.has("plan"):
-        _require_data(project)
-        scratch.save("plan", plan_run(project, scope, feed, scratch))
-    return scratch.load("plan")
-
-
-def _require_data(project: Project) -> None:
+def require_data(project: Project) -> None:
+    """Raises unless the readings have been masked, and any weather resampled."""
     site = project.site
     with project.warehouse.reading() as db:
         if not scalar(db, "select count(*) from core_versions"):
