@@ -120,7 +120,7 @@ def _simulate_month(warehouse: Warehouse, site: Site, market: Market, month: dat
 def _delete_month(db: Connection, month: date) -> None:
     for table in ("out_market", "out_market_prices"):
         db.execute(f"delete from {table} where month = ?", [month])
-    for table in ("log_finished", "log_warnings"):
+    for table in ("log_finished", "log_findings"):
         db.execute(f"delete from {table} where stage = ? and part = ?", [STAGE, str(month)])
 
 

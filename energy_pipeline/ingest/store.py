@@ -7,7 +7,8 @@ from energy_pipeline.ingest.sources.manifest import FileChanges, changes
 from energy_pipeline.ingest.sources.open_meteo.store import delete_unused_services
 from energy_pipeline.ingest.sources.writing import write_changes
 from energy_pipeline.project import Project
-from energy_pipeline.warehouse.database import scalar
+from energy_pipeline.warehouse.database import Connection, scalar
+from energy_pipeline.warehouse.pending import CHECKS, FROM_THE_START, mark_pending
 
 STAGE = "ingest"
 SECTIONS = ("readings", "weather")
@@ -25,7 +26,9 @@ def ingest(project: Project) -> dict[str, dict[str, int]]:
         cache_first_starts(project, [file for file in found.changed if file.section == "readings"])
         with project.warehouse.transaction() as db:
             delete_unused_services(db, site)
+            before = _series_of(db, found)
             write_changes(db, found, STAGE)
+            mark_pending(db, CHECKS, dict.fromkeys(before | _series_of(db, found), FROM_THE_START))
             if touched := _touched_sources(found):
                 for source in touched:
                     update_counter_intervals(db, site, source, STAGE)
@@ -39,6 +42,14 @@ def ingest(project: Project) -> dict[str, dict[str, int]]:
         }
         for section in SECTIONS
     }
+
+
+def _series_of(db: Connection, found: FileChanges) -> set[str]:
+    query = """
+        select series from raw_readings where file_id in $ids::bigint[]
+        union select series from raw_counters where file_id in $ids::bigint[]"""
+    ids = [*found.deleted, *(file.id for file in found.changed)]
+    return {name for (name,) in db.execute(query, {"ids": ids}).fetchall()}
 
 
 def _touched_sources(found: FileChanges) -> list[int]:

@@ -84,7 +84,7 @@ def _update(project: Project) -> int:
 
 def _remove(db: Connection, places: list[str]) -> None:
     db.execute("delete from core_weather where place in (select unnest(?::varchar[]))", [places])
-    db.execute("delete from log_warnings where stage = ? and part in ?::varchar[]", [PLACES, places])
+    db.execute("delete from log_findings where stage = ? and part in ?::varchar[]", [PLACES, places])
     forget_parts(db, PLACES, places)
     forget_parts(db, STAGE, [""])
 

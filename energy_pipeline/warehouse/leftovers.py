@@ -11,7 +11,7 @@ from energy_pipeline.warehouse.sql_models import models
 class StageOutput:
     """All of it can be made again. Live plans and closed statements cannot, so they are never cleared."""
 
-    stages: tuple[str, ...]  # as named in log_finished and log_warnings
+    stages: tuple[str, ...]  # as named in log_finished and log_findings
     tables: tuple[str, ...]
     partly_live: tuple[str, ...] = ()
 
@@ -36,7 +36,7 @@ STAGE_OUTPUTS = {
 
 def clear_leftovers(db: Connection, section: str) -> None:
     made = STAGE_OUTPUTS[section]
-    db.execute("delete from log_warnings where stage in ?", [made.stages])
+    db.execute("delete from log_findings where stage in ?", [made.stages])
     if not scalar(db, "delete from log_finished where stage in ?", [made.stages]):
         return
     for table in made.tables:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from energy_pipeline.warehouse.database import Connection, insert, scalar
+from energy_pipeline.warehouse.findings import Finding, replace_findings
 
 
 def finished_with(db: Connection, stage: str, part: str = "") -> str | None:
@@ -36,6 +37,5 @@ def finish_parts(db: Connection, stage: str, inputs: Mapping[str, str]) -> None:
 
 def replace_warnings(db: Connection, stage: str, part: str, warnings: Iterable[tuple[str, str]]) -> None:
     """Set the (subject, message) warnings of one part of a stage, so that a mended fault's goes away."""
-    db.execute("delete from log_warnings where stage = ? and part = ?", [stage, part])
-    rows = pd.DataFrame(list(warnings), columns=["subject", "message"])
-    insert(db, "log_warnings", rows.assign(stage=stage, part=part))
+    findings = [Finding(stage, subject, message, instance=message) for subject, message in warnings]
+    replace_findings(db, stage, findings, part)

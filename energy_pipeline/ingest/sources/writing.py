@@ -10,6 +10,7 @@ from energy_pipeline.ingest.reading.channels import SCHEMA
 from energy_pipeline.ingest.sources.files import log_first_few
 from energy_pipeline.ingest.sources.manifest import FileChanges, SourceFile
 from energy_pipeline.warehouse.database import Connection, insert
+from energy_pipeline.warehouse.findings import Finding, replace_findings_of_parts
 
 INSERT_READINGS = """
     insert into raw_readings by name
@@ -95,9 +96,11 @@ def _insert_rows(db: Connection, query: str, files: Sequence[SourceFile]) -> Non
 
 def _replace_warnings(db: Connection, found: FileChanges, stage: str) -> None:
     parts = [str(file_id) for file_id in [*found.deleted, *(file.id for file in found.changed)]]
-    db.execute("delete from log_warnings where stage = ? and part in ?::varchar[]", [stage, parts])
     rows = [(stage, str(file.id), file.path, text) for file in found.changed for text in file.warnings]
-    insert(db, "log_warnings", pd.DataFrame(rows, columns=["stage", "part", "subject", "message"]))
+    findings = {
+        str(f.id): [Finding("file", f.path, t, instance=t) for t in f.warnings] for f in found.changed
+    }
+    replace_findings_of_parts(db, stage, dict.fromkeys(parts, ()) | findings)
     log_first_few([text for *_, text in rows], "The table log_warnings lists them all.")
     deleted = sorted({entry.path for entry in found.deleted.values()} - {file.path for file in found.files})
     removed = [f"{path} is no longer among the site's files: its rows are removed" for path in deleted]

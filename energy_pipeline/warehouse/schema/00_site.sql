@@ -36,12 +36,31 @@ create table log_days (
     settled_at timestamptz not null
 );
 
--- One row per warning that still holds. Each stage replaces its own.
-create table log_warnings (
-    stage varchar not null,
+-- One row per open finding: see findings.py.
+create table log_findings (
+    stage varchar not null,          -- this and `part` say whose it is to close
     part varchar not null,
+    kind varchar not null,
     subject varchar not null,
-    message varchar not null
+    instance varchar not null,
+    severity varchar not null,
+    since timestamptz not null,      -- when the cause began
+    opened_at timestamptz not null,  -- when it was first found
+    cause varchar not null,
+    effect varchar not null,
+    remedy varchar not null
+);
+
+-- The same, each as one message.
+create view log_warnings as
+select stage, part, subject, concat_ws(' ', cause, nullif(effect, ''), nullif(remedy, '')) as message
+from log_findings;
+
+-- One row per step, series and change that the step has yet to take in: see pending.py.
+create table log_pending (
+    step varchar not null,
+    series varchar not null,
+    since bigint not null            -- in microseconds: the earliest start that may have changed
 );
 
 -- A sum that is the same in whatever order the rows come, as that of doubles is not. Each term is rounded

@@ -29,6 +29,13 @@ create table raw_readings (
     note varchar                     -- spread (a counter's rise over a gap) or estimated (by the utility)
 );
 
+-- The readings that count. Where two overlap, the one with the higher rank wins.
+create view raw_ranked_readings as
+select series, quantity, starts_at, ends_at, value, known_at, note, absent_is_zero, source, file_id, line,
+    file_id as delivery, (file_rank << 32) + line as rank
+from raw_readings
+join (select *, rank() over (order by last_stamp, path, source) as file_rank from raw_files) using (file_id);
+
 -- One row per reading of an energy counter. Its intervals in raw_readings are derived from these.
 create table raw_counters (
     file_id bigint not null,

@@ -40,4 +40,4 @@ def delete_unused_services(db: Connection, site: Site) -> None:
     for section, used in {"open_meteo": site.open_meteo, "regional": site.regional}.items():
         if not used:
             remove(db, section, "true")
-            db.execute("delete from log_warnings where stage = ?", [section])
+            db.execute("delete from log_findings where stage = ?", [section])
