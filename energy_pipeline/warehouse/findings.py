@@ -52,8 +52,8 @@ def replace_findings_of_parts(db: Connection, stage: str, parts: Mapping[str, It
     for part, findings in parts.items():
         for finding in {finding.key: finding for finding in findings}.values():
             opened_at = opened.get(finding.key, now)
-            since = (finding.since or opened_at).astimezone(UTC)
-            rows.append(asdict(finding) | dict(stage=stage, part=part, since=since, opened_at=opened_at))
+            times = {"since": (finding.since or opened_at).astimezone(UTC), "opened_at": opened_at}
+            rows.append(asdict(finding) | times | {"stage": stage, "part": part})
     insert(db, "log_findings", pa.Table.from_pylist(rows))
 
 
