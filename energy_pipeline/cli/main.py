@@ -56,6 +56,8 @@ def _stderr_put_back() -> Iterator[None]:
 class Terminal(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = click.style("Warning: ", fg="yellow") if record.levelno >= logging.WARNING else ""
+        if record.levelno >= logging.ERROR:
+            prefix = click.style("Error: ", fg="red")
         click.echo(prefix + record.getMessage(), err=True)
 
 

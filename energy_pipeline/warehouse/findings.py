@@ -1,9 +1,10 @@
 """The one list of what needs a person. Each stage replaces its own findings, so a mended one closes."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 
@@ -26,6 +27,7 @@ class Finding:
     severity: Severity = "warning"
     since: datetime | None = None  # when the cause began; by default, when it was first found
     instance: str = ""  # tells apart several findings of one kind and subject
+    opened_at: datetime | None = field(default=None, compare=False)  # when first found; set by the list
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -34,6 +36,11 @@ class Finding:
     @property
     def message(self) -> str:
         return " ".join(filter(None, (self.cause, self.effect, self.remedy)))
+
+
+def local_time(moment: datetime, zone: str) -> str:
+    """A time as findings give it."""
+    return f"{moment.astimezone(ZoneInfo(zone)):%Y-%m-%d %H:%M}"
 
 
 def replace_findings(db: Connection, stage: str, findings: Iterable[Finding], part: str = "") -> None:
@@ -65,7 +72,7 @@ def close_findings(db: Connection, *stages: str) -> None:
 def open_findings(db: Connection) -> list[Finding]:
     """The worst first, and then the newest. One that several stages or parts report is listed once."""
     query = """
-        select kind, subject, cause, effect, remedy, severity, since, instance from log_findings
+        select kind, subject, cause, effect, remedy, severity, since, instance, opened_at from log_findings
         qualify row_number() over (partition by kind, subject, instance order by since, stage, part) = 1
         order by list_position($severities, severity), since desc, kind, subject, instance
     """

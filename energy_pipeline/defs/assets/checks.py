@@ -1,6 +1,5 @@
 """The checks of the raw readings."""
 
-import logging
 from collections.abc import Iterator
 
 import dagster as dg
@@ -15,8 +14,6 @@ from energy_pipeline.quality.checks.series import checked_state
 from energy_pipeline.quality.checks.suites import checks_of
 from energy_pipeline.quality.checks.validation import CheckResult, require_passed, run_checks
 from energy_pipeline.site.settings import Site
-
-log = logging.getLogger(__name__)
 
 TABLES = {
     "core_checks": "How each check of the raw readings came out. Written with it: `core_check_failures`, "
@@ -49,8 +46,6 @@ def check_readings(
     yield from (_as_dagster_result(project, result) for result in results if result.check.name in selected)
     with project.warehouse.reading() as db:
         require_passed(db)
-    for subject, finding in (warning for result in results for warning in result.warnings):
-        log.warning("%s: %s", subject, finding)
 
 
 def checks_for_run(context: Context, project: Project) -> list[CheckResult]:
