@@ -7,10 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from energy_pipeline.ingest.reading.channels import Channel, batches, counters_to_intervals
-from energy_pipeline.ingest.sources.files import log_first_few
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
-from energy_pipeline.warehouse.records import replace_warnings
+from energy_pipeline.warehouse.findings import Finding, replace_findings
 
 BATCH_ROWS = 1_000_000
 _OWN = "from raw_counters join raw_files using (file_id) where source = $source"
@@ -37,12 +36,12 @@ _DIFFERING = f"""
 def update_counter_intervals(db: Connection, site: Site, source: int, stage: str) -> None:
     """Derives the counter intervals of `site.readings[source]`, and writes those that have changed.
 
-    Warnings go to log_warnings under `stage`.
+    Findings are stored under `stage`.
     """
-    faults: list[str] = []
+    faults: list[Finding] = []
     for registers in _batches(db, source):
         names = sorted({series for series, _ in registers})
-        channels, found = counters_to_intervals(list(_channels(db, source, names, registers)))
+        channels, found = counters_to_intervals(list(_channels(db, source, names, registers)), site)
         faults += found
         db.register("derived", _intervals(channels, site, source))
         db.execute(_DIFFERING, {"source": source, "names": names})
@@ -52,8 +51,7 @@ def update_counter_intervals(db: Connection, site: Site, source: int, stage: str
             select {_COLUMNS}, quantity from differing where stored_row is null order by series, starts_at
         """)
         db.unregister("derived")
-    replace_warnings(db, stage, f"counters {source}", [("counters", fault) for fault in faults])
-    log_first_few(faults, "The table log_warnings lists them all.")
+    replace_findings(db, stage, faults, f"counters {source}")
 
 
 def _batches(db: Connection, source: int) -> Iterator[list[tuple[str, str]]]:

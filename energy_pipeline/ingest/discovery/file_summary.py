@@ -103,7 +103,7 @@ def inspect_file(path: Path, name: str, hints: Hints) -> FileSummary:
         joined, faults = counters_to_intervals(
             [replace(_joined([piece.channel for piece in pieces]), name=label)]
         )
-        file_summary.warnings += faults
+        file_summary.warnings += [fault.cause for fault in faults]
         if len(joined[0].rows):
             file_summary.summaries.append(ChannelSummary(pieces[0].value, joined[0]))
     if not file_summary.summaries:
@@ -135,7 +135,7 @@ def _read(table: Table, hints: Hints, file_summary: FileSummary) -> list[Channel
     summed, faults = counters_to_intervals(
         [channel for channel in parsed.channels if names.count(channel.name) > 1]
     )
-    file_summary.warnings += faults
+    file_summary.warnings += [fault.cause for fault in faults]
     values = {value.name: value for value in found.source.values}
     single = [channel for channel in parsed.channels if names.count(channel.name) == 1]
     return [ChannelSummary(values[channel.name], channel) for channel in single + summed if len(channel.rows)]

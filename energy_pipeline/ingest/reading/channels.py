@@ -14,7 +14,10 @@ import pyarrow as pa
 from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.ingest.parsing.steps import row_lengths
 from energy_pipeline.ingest.parsing.table import BadCell
+from energy_pipeline.ingest.reading.counter_findings import counter_findings
 from energy_pipeline.ingest.reading.counters import counter_deltas
+from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.findings import Finding
 
 NOTES = (None, "estimated", "spread")
 SPREAD = NOTES.index("spread")
@@ -137,29 +140,24 @@ def _table(channels: list[Channel], delay: float, always_known: bool) -> pa.Tabl
     return pa.table(columns, schema=SCHEMA)
 
 
-def counter_intervals(counter: Channel) -> tuple[Channel, list[str]]:
-    """A counter's readings as intervals of mean kW, and a warning for each kind of fault found."""
+def counter_intervals(counter: Channel, site: Site | None = None) -> tuple[Channel, list[Finding]]:
+    """A counter's readings as intervals of mean kW, and its faults. `site` gives its capacity and zone."""
     readings = counter.latest()
-    times = readings["start"].to_numpy()
-    found = counter_deltas(times, readings["value"].to_numpy())
+    times, kwh = readings["start"].to_numpy(), readings["value"].to_numpy()
+    settings, zone = (site.settings_of(counter.name), site.timezone) if site else (None, "UTC")
+    found = counter_deltas(times, kwh, settings.capacity_kw if settings else None)
     start, end = times[found.first], times[found.last]
     steps = row_lengths(times, ends=True)[found.last] if len(times) > 1 else end
     rows = readings.iloc[found.last].assign(
         start=start, end=end, value=found.kwh * HOUR_SECONDS / (end - start), known=times[found.confirmed_at]
     )
     rows["note"] = np.where(end - start > steps, SPREAD, rows["note"])
-    when = defaultdict(list)
-    for position, event in found.events:
-        when[event].append(f"{pd.Timestamp(times[position], unit='s'):%Y-%m-%d %H:%M} UTC")
-    faults = [
-        f'The counter of "{counter.name}" had {event} at {first}'
-        + (f", and {len(later)} more since." if later else ".")
-        for event, (first, *later) in when.items()
-    ]
+    faults = counter_findings(counter.name, counter.register, times, kwh, found, zone)
     if len(readings) < len(counter.rows):
         conflicts = len(counter.rows.drop_duplicates(["start", "value"])) - len(readings)
         message = f'A later row or file replaces {conflicts:,} of the counter readings of "{counter.name}".'
-        faults += [message] if conflicts else []
+        if conflicts:
+            faults.append(Finding("counter_conflict", counter.name, message, severity="notice"))
     return counter.with_rows(rows, counter=False), faults
 
 
@@ -185,8 +183,10 @@ def sum_registers(parts: list[Channel]) -> Channel:
     )
 
 
-def counters_to_intervals(channels: list[Channel]) -> tuple[list[Channel], list[str]]:
-    """Converts the counters among `channels` to intervals, and returns all channels and the warnings.
+def counters_to_intervals(
+    channels: list[Channel], site: Site | None = None
+) -> tuple[list[Channel], list[Finding]]:
+    """Converts the counters among `channels` to intervals, and returns all channels and the findings.
 
     A register's readings from all files are concatenated first. A series' registers are then summed.
     """
@@ -199,7 +199,7 @@ def counters_to_intervals(channels: list[Channel]) -> tuple[list[Channel], list[
         parts = []
         for pieces in series.values():
             rows = pd.concat([piece.rows for piece in pieces], ignore_index=True)
-            part, found = counter_intervals(pieces[0].with_rows(rows))
+            part, found = counter_intervals(pieces[0].with_rows(rows), site)
             parts.append(part)
             faults += found
         result.append(sum_registers(parts))
