@@ -21,3 +21,19 @@ drop table log_warnings;
 create view log_warnings as
 select stage, part, subject, concat_ws(' ', cause, nullif(effect, ''), nullif(remedy, '')) as message
 from log_findings;
+
+create table core_zero_stretches (
+    series varchar not null,
+    began_at timestamptz not null,
+    ended_at timestamptz not null,
+    is_long boolean not null,
+    month date not null,
+    starts_at timestamptz not null,
+    ends_at timestamptz not null,
+    expected_kwh double not null,
+    is_unexplained boolean not null,
+    is_suspect boolean not null
+);
+
+create view core_suspect_zeros as
+select series, month, starts_at, ends_at, expected_kwh from core_zero_stretches where is_suspect;

@@ -1,0 +1,1 @@
+"""Meters that read zero, and plants that stand still, when they should not."""
