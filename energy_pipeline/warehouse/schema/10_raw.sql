@@ -16,6 +16,16 @@ create table raw_files (
     head_hash varchar                -- of the rows before that line, which stay if they are the same
 );
 
+-- One row per time that a file gave new values. Of two values for one time, the later delivery's wins.
+create table raw_deliveries (
+    delivery bigint not null,        -- rises in the order of arrival
+    file_id bigint not null,
+    arrived_at timestamptz not null, -- the same for all deliveries of one run
+    first_stamp timestamptz,         -- of the new values, without strays: null if all are strays
+    last_stamp timestamptz,
+    row_count bigint not null
+);
+
 -- One row per value of a readings file, at the file's own resolution, in the product's units.
 create table raw_readings (
     file_id bigint not null,
