@@ -10,6 +10,7 @@ import yaml
 from pydantic import ValidationError
 
 from energy_pipeline.errors import InputError
+from energy_pipeline.site.loading import parse_site_file
 from energy_pipeline.site.plan import Battery, PlanSettings, Weights
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.tariff import Tariff
@@ -70,8 +71,8 @@ def flexibility_change(plan: PlanSettings, text: str) -> Change:
 def tariff_change(site: Site, file: Path) -> Change:
     """Read a YAML file with a `tariff` section, such as a copy of site.yaml."""
     with _as_input_error(str(file)):
-        content = yaml.safe_load(file.read_bytes())
-        if not isinstance(content, dict) or "tariff" not in content:
+        _, content = parse_site_file(file)
+        if "tariff" not in content:
             raise ValueError("it has no  tariff:  section. Write one as in site.yaml.")
         tariff = Tariff.model_validate(content["tariff"])
         tariff.validate_against_site(site, "tariff")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import yaml
 from pydantic import ValidationError
@@ -10,9 +11,9 @@ from pydantic_core import ErrorDetails
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.site.settings import Site
+from energy_pipeline.site.typed_text import TEXT, with_typed_text
 
 LARGEST_BYTES = 5_000_000
-TEXT = "tag:yaml.org,2002:str"
 
 
 def load_site(path: Path) -> Site:
@@ -23,7 +24,7 @@ def load_site(path: Path) -> Site:
         raise InputError(f"{file}: there is no such {missing}. Draft one with  energy-pipeline init FOLDER")
     if file.stat().st_size > LARGEST_BYTES:
         raise InputError(f"{file}: too large for a site file. Name the site.yaml or its folder.")
-    root, content = _parse(file)
+    root, content = parse_site_file(file)
     try:
         return Site.model_validate(content, context={"file": file.resolve()})
     except ValidationError as error:
@@ -31,17 +32,21 @@ def load_site(path: Path) -> Site:
         raise InputError("\n".join(messages)) from None
 
 
-def _parse(file: Path) -> tuple[yaml.Node, object]:
+def parse_site_file(file: Path) -> tuple[yaml.Node, dict[str, Any]]:
+    """The YAML nodes and the content of a site.yaml or some of its sections, not yet validated."""
     try:
-        loader = yaml.SafeLoader(file.read_bytes())
+        loader = yaml.SafeLoader(text := file.read_bytes())
         root = loader.get_single_node()
         if not isinstance(root, yaml.MappingNode):
             raise InputError(f"{file}: expected settings such as  name: My site")
         _read_strictly(file, root, set())
-        return root, loader.construct_document(root)
+        return root, loader.construct_document(with_typed_text(root, Site))
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         remedy = "Indent with spaces, and quote text that starts with { or * or holds a colon."
+        if pasted := re.search(rb"(?m)(^ *|:)\xc2\xa0", text):
+            place = text.count(b"\n", 0, pasted.end()) + 1
+            remedy = f"Line {place} has a no-break space, as pasted text often does. Type a plain one."
         raise InputError(f"{file}, line {line}: not valid YAML: {error.problem}. {remedy}") from None
     except yaml.YAMLError:
         raise InputError(f"{file}: not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
@@ -50,8 +55,8 @@ def _parse(file: Path) -> tuple[yaml.Node, object]:
 
 
 def _read_strictly(file: Path, node: yaml.Node, visited: set[int]) -> None:
-    """Keeps keys and names like 007 as text, and rejects duplicate keys, which plain YAML allows."""
-    if isinstance(node, yaml.ScalarNode) and re.fullmatch(r"0\d+", node.value):
+    """Keeps keys as text, keeps 010 from being octal, and rejects duplicate keys, which YAML allows."""
+    if isinstance(node, yaml.ScalarNode) and re.fullmatch(r"[-+]?0\d+", node.value):
         node.tag = TEXT
     if id(node) in visited or isinstance(node, yaml.ScalarNode):
         return

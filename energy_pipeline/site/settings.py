@@ -81,8 +81,7 @@ class Site(Settings):
     @field_validator("country", mode="before")
     @classmethod
     def _check_country(cls, code: Any) -> str | None:
-        # YAML reads Norway's code, NO, as false.
-        return None if code is None else check_country("NO" if code is False else str(code))
+        return None if code is None else check_country(str(code))
 
     @field_validator("start", mode="before")
     @classmethod

@@ -39,6 +39,7 @@ def load(folder, text, encoding="utf-8"):
         ("kind: demand", "kind: load", "line 9: series.home.kind: should be 'demand'"),
         ("  h*:", "  home:", 'line 10: "home" is given twice'),
         ("  home:", "\thome:", "line 9: not valid YAML"),
+        ("step: ", "step:\u00a0", "Line 3 has a no-break space"),
         ("step:", "country: XX\nstep:", 'no holidays are known for "XX"'),
         ("step:", "latitude: 50\nstep:", "both latitude and longitude"),
         ("step:", "plan: {forecast: dayahead}\nstep:", 'Did you mean "day_ahead"'),

@@ -35,7 +35,8 @@ def find_registers(table: Table, among: list[str], clock: np.ndarray) -> list[st
         finer = pd.factorize(key * len(texts) + which)[0]
         separates = finer.max() - key.max() >= max(len(key) / 20, min(repeats, len(key) / 4) / 2, 1)
         # A measured number also differs between repeated rows, but takes many more values.
-        numeric = all(map(looks_like_number, texts[:20])) and not vocabulary.IDENTIFIER(name)
+        whole_ids = vocabulary.IDENTIFIER(name) and not _has_decimals(texts[:20])
+        numeric = all(map(looks_like_number, texts[:20])) and not whole_ids
         few = len(texts) <= (1.5 * len(key) / (key.max() + 1) if numeric else len(key) / 2)
         if (separates and few) or _names_flows(name, texts):
             found.append(name)
@@ -45,11 +46,12 @@ def find_registers(table: Table, among: list[str], clock: np.ndarray) -> list[st
 
 def _may_label(table: Table, name: str) -> bool:
     texts = table.sample(name, 40)
-    return (
-        bool(texts)
-        and not vocabulary.STATUS(name)
-        and not any(re.fullmatch(r"-?\d*[.,]\d+", t) for t in texts)
-    )
+    measured = _has_decimals(texts) and not vocabulary.names_ids(name)
+    return bool(texts) and not vocabulary.STATUS(name) and not measured
+
+
+def _has_decimals(texts: list[str]) -> bool:
+    return any(re.fullmatch(r"-?\d*[.,]\d+", text) for text in texts)
 
 
 def _names_flows(name: str, texts: list[str]) -> bool:

@@ -19,7 +19,7 @@ def time_column_type(table: Table, name: str) -> str | None:
     def most(test: Callable[[str], object]) -> bool:
         return sum(bool(test(text)) for text in texts) > len(texts) / 2
 
-    if find_unit(name) and not vocabulary.TIME(name):
+    if (find_unit(name) or vocabulary.names_ids(name)) and not vocabulary.TIME(name):
         return None
     if most(looks_like_date):
         return "stamp" if any(parse_time_of_day(time_part(text))[0] > 0 for text in texts) else "date"

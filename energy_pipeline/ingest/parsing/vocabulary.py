@@ -116,6 +116,11 @@ WEATHER = {
 }
 
 
+def names_ids(label: str) -> bool:
+    """Whether a header says only that its column holds ids, as "Meter no." does and "Meter date" does not."""
+    return IDENTIFIER(label) and not IDENTIFIER.removed_from(label)
+
+
 def direction(text: str) -> str | None:
     """The flow that a label names: "export", "demand", "solar", "generation" or None."""
     return next((name for name, meaning in DIRECTIONS.items() if meaning(text)), None)
