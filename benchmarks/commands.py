@@ -23,7 +23,11 @@ class Cost:
 
 
 def energy_pipeline(*arguments: object) -> Cost:
-    command = [sys.executable, "-m", "energy_pipeline", *map(str, arguments)]
+    return python("-m", "energy_pipeline", *arguments)
+
+
+def python(*arguments: object) -> Cost:
+    command = [sys.executable, *map(str, arguments)]
     started, ended = time.perf_counter(), threading.Event()
     with (
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process,
