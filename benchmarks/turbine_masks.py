@@ -23,11 +23,12 @@ from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
 from energy_pipeline.quality.masks.cleaning import clean_series
 from energy_pipeline.quality.masks.gridded import CODES, UNMASKED
-from energy_pipeline.quality.raw import READINGS
+from energy_pipeline.quality.raw_readings import load_series
 from energy_pipeline.quality.resample import Steps
 from energy_pipeline.quality.rows import NEVER, Rows, resolve
 from energy_pipeline.quality.series_rules import SeriesRules
 from energy_pipeline.site.series import Series
+from energy_pipeline.warehouse.pending import CHECKS, pending
 
 KINDS = ("stopped", "curtailed", "stuck_at_top", "scattered")
 MIN_FOUND, MAX_LOST = 0.95, 0.03
@@ -57,12 +58,13 @@ def turbines_of(site: Path, days: int) -> Iterator[Turbine]:
         project = Project.open(site, home)
         ingest(project)
         with project.warehouse.reading() as db:
-            channels = list(READINGS.channels(db, list(READINGS.contents(db))))
-    for name, own in itertools.groupby(channels, lambda channel: channel.name):
+            loaded = load_series(db, pending(db, CHECKS))
+    for series in loaded:
         rows = {
-            c.quantity: resolve(c.rows[c.rows.start < c.rows.start.min() + days * DAY_US]).rows for c in own
+            quantity: resolve(own[own.start < own.start.min() + days * DAY_US]).rows
+            for quantity, own in series.rows.items()
         }
-        settings = project.site.settings_of(name)
+        settings = project.site.settings_of(series.name)
         if settings and settings.capacity_kw and {"power", "wind_speed"} <= rows.keys():
             yield rows["power"], rows["wind_speed"], settings.capacity_kw
 

@@ -1,5 +1,7 @@
 """The resources that assets ask for."""
 
+from collections.abc import Iterator
+
 import dagster as dg
 
 from energy_pipeline.project import Project
@@ -9,8 +11,13 @@ ProjectResource = dg.ResourceParam[Project]
 
 
 def resources(project: Project) -> dict[str, object]:
+    @dg.resource(description="The site and its home folder.")
+    def site_and_home() -> Iterator[Project]:
+        with project.warehouse.kept_open():
+            yield project
+
     return {
-        "project": dg.ResourceDefinition.hardcoded_resource(project, "The site and its home folder."),
+        "project": site_and_home,
         # Named, or a run from the command line would keep its batches in memory, and could not be resumed.
         "io_manager": dg.FilesystemIOManager(),
     }

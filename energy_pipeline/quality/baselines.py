@@ -49,7 +49,7 @@ class Baseline:
     """For each row, statistics of the 28 days before its day. NaN on the first day."""
 
     peak: np.ndarray  # the third highest daily maximum
-    record: np.ndarray  # the highest that `peak` has ever been
+    ordinary_peak: np.ndarray  # the same, such that spikes do not raise it however many days have one
     mean: np.ndarray  # the median of the daily means
     night: np.ndarray  # the median of the daily minima
     floor: np.ndarray  # the third lowest daily minimum
@@ -58,23 +58,33 @@ class Baseline:
     def before(cls, rows: Rows) -> Self:
         days = Runs.of_equal(rows.start // DAY_US)
         firsts, size = days.firsts, np.abs(rows.value)
-        peak = TrailingRanks(np.maximum.reduceat(size, firsts), RECENT_DAYS).high
-        means = TrailingRanks(np.add.reduceat(size, firsts) / days.lengths, RECENT_DAYS)
-        lows = TrailingRanks(np.minimum.reduceat(rows.value, firsts), RECENT_DAYS)
-        daily = peak, np.fmax.accumulate(peak), means.median, lows.median, lows.low
+        figures = (
+            np.maximum.reduceat(size, firsts),
+            np.maximum.reduceat(np.minimum(size, np.append(size[0], size[:-1])), firsts),
+            np.add.reduceat(size, firsts) / days.lengths,
+            np.minimum.reduceat(rows.value, firsts),
+        )
+        ranks = TrailingRanks(np.column_stack(figures), RECENT_DAYS)
+        (peak, held_twice, _, _), (median_peak, _, mean, night) = ranks.high.T, ranks.median.T
+        daily = peak, np.minimum(held_twice, median_peak), mean, night, ranks.low[:, -1]
         return cls(*(np.repeat(figure, days.lengths) for figure in daily))
+
+
+def records_before(daily_peaks: np.ndarray) -> np.ndarray:
+    """For each day, the highest that a Baseline's `peak` has been."""
+    return np.fmax.accumulate(TrailingRanks(daily_peaks, RECENT_DAYS).high)
 
 
 class Runs:
     """Stretches of consecutive readings. `firsts` and `lengths` are by run, the other arrays by reading."""
 
     def __init__(self, opens: np.ndarray) -> None:
-        self._opens, self.firsts = opens, np.flatnonzero(opens)
+        self.opens, self.firsts = opens, np.flatnonzero(opens)
         self.lengths = np.diff(self.firsts, append=len(opens))
 
     @cached_property
     def run(self) -> np.ndarray:
-        return np.cumsum(self._opens) - 1
+        return np.cumsum(self.opens) - 1
 
     @cached_property
     def first(self) -> np.ndarray:
@@ -88,7 +98,7 @@ class Runs:
     @cached_property
     def count(self) -> np.ndarray:
         """The run's readings so far."""
-        return np.arange(1, len(self._opens) + 1) - self.first
+        return np.arange(1, len(self.opens) + 1) - self.first
 
     @classmethod
     def of_equal(cls, values: np.ndarray) -> Self:

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from energy_pipeline.quality.baselines import Baseline
-from energy_pipeline.quality.rows import Rows
 from energy_pipeline.site.series import TOTALS, Series
 from energy_pipeline.site.units import without_height
 
@@ -35,12 +33,12 @@ def within_nature(quantity: str, values: np.ndarray) -> np.ndarray:
     return (values >= lowest) & (values <= highest)
 
 
-def value_limits(rows: Rows, quantity: str, settings: Series | None) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest and the highest possible value of each row, which may be infinite."""
+def value_limits(quantity: str, settings: Series | None, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and the highest possible value, which may be infinite, for each `record` so far."""
     if not (settings and quantity == "power"):
         least, most = _natural_limits(quantity)
-        return np.full(len(rows), float(least)), np.full(len(rows), float(most))
-    lowest, highest = _power_limits(settings, Baseline.before(rows).record)
+        return np.full(len(record), float(least)), np.full(len(record), float(most))
+    lowest, highest = _power_limits(settings, record)
     return np.fmax(lowest, -np.inf), np.fmin(highest, np.inf)
 
 

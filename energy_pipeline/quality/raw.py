@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from energy_pipeline.durations import DAY_US
 from energy_pipeline.hashing import digest
 from energy_pipeline.quality.rows import ALWAYS, Rows
 from energy_pipeline.stable_ids import stable_id
@@ -15,6 +16,7 @@ from energy_pipeline.warehouse.database import Connection, scalar
 # Raise this with any change to what the package computes, so that stored rows are made again.
 METHOD_VERSION = 1
 BATCH_ROWS = 2_000_000
+ALIKE_WITHIN = 90 * DAY_US
 
 
 @stable_id("Holding")
@@ -124,6 +126,13 @@ def require_ingested(db: Connection, asset: str) -> None:
 def sizes(names: Iterable[str], contents: Mapping[str, RawContent], step: int) -> dict[str, int]:
     """The rows of each name, raw or resampled, whichever are more."""
     return {name: max(contents[name].rows, contents[name].span // step) for name in names}
+
+
+def batches_by_age(sizes: Mapping[str, int], since: Mapping[str, int]) -> Iterator[list[str]]:
+    """As `batches`. Names that are loaded from about the same time go together, as older rows go unread."""
+    newest = max(since.values(), default=0)
+    order = sorted(sizes, key=lambda name: ((newest - since[name]) // ALIKE_WITHIN, name))
+    return batches({name: sizes[name] for name in order})
 
 
 def batches(sizes: Mapping[str, int]) -> Iterator[list[str]]:

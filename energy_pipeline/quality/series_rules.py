@@ -56,7 +56,8 @@ class SiteRules:
 
     def with_readings(self, db: Connection) -> str:
         """A hash of these rules and of all raw readings. It takes no scan of the readings."""
-        return digest(READINGS.state(db), self.site.grid, self.site.series, self.corrections, self.stops)
+        settings = self.site.grid, self.site.timezone, self.site.series, [s.files for s in self.site.readings]
+        return digest(READINGS.state(db), *settings, self.corrections, self.stops)
 
 
 def usable_rows(raw: Rows, quantity: str, steps: Steps, now: int) -> Rows:

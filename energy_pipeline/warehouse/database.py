@@ -18,19 +18,22 @@ from energy_pipeline.files import made_folder, replacing
 from energy_pipeline.migrations import backup_path
 from energy_pipeline.warehouse import versions
 from energy_pipeline.warehouse.faults import explaining_faults
+from energy_pipeline.warehouse.kept_open import KeptConnection
 
 log = logging.getLogger(__name__)
 # Pinned, so that upgrading DuckDB never writes a file that the DuckDB of an earlier release cannot open.
 STORAGE_VERSION = "v2.0.0"
 Connection = duckdb.DuckDBPyConnection
 Parameters = Sequence[Any] | Mapping[str, Any] | None
+NO_PROGRESS_BAR = "set enable_progress_bar = false"
+_KEPT: dict[Path, KeptConnection] = {}  # by warehouse
 
 
 def connect(path: Path | str = ":memory:", *, read_only: bool = False) -> Connection:
     """A connection on UTC that downloads no extension. It takes no lock: that is `Warehouse`'s job."""
     config: Any = {"autoinstall_known_extensions": False, "storage_compatibility_version": STORAGE_VERSION}
     db = duckdb.connect(str(path), read_only=read_only, config=config)
-    db.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
+    db.execute(f"set global TimeZone = 'UTC'; {NO_PROGRESS_BAR}")
     return db
 
 
@@ -70,13 +73,13 @@ class Warehouse:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        with self._locked(read_only=True) as db:
+        with self._connection(read_only=True) as db:
             yield db
 
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
         """All of the block's changes are kept or, if it raises, none."""
-        with self._locked(read_only=False) as db:
+        with self._connection(read_only=False) as db:
             db.begin()
             yield db
             db.commit()
@@ -95,15 +98,36 @@ class Warehouse:
             yield
 
     @contextmanager
+    def kept_open(self) -> Iterator[None]:
+        """For a run, with its hundreds of short reads and writes: those close in time share a connection."""
+        own = KeptConnection(lambda: self._locked(read_only=False))
+        try:
+            _KEPT.setdefault(self.path, own)
+            yield
+        finally:
+            if _KEPT.get(self.path) is own:
+                del _KEPT[self.path]
+            own.close()
+
+    @contextmanager
     def closed(self) -> Iterator[None]:
         """Keeps all other users out, for work on the file itself."""
         made_folder(self.path.parent)
-        lock = FileLock(self.path.with_suffix(".lock"))
+        lock = FileLock(self.path.with_suffix(".lock"), thread_local=False)
         # Waiters poll. Without the queue, a backfill that takes the lock again at once would starve them.
         with FileLock(self.path.with_suffix(".queue.lock")):
             held = lock.acquire()
         with held:
             yield
+
+    @contextmanager
+    def _connection(self, *, read_only: bool) -> Iterator[Connection]:
+        if kept := _KEPT.get(self.path):
+            with explaining_faults(self.path), kept.cursor() as db:
+                yield db.execute(NO_PROGRESS_BAR)
+        else:
+            with self._locked(read_only=read_only) as db:
+                yield db
 
     @contextmanager
     def _locked(self, *, read_only: bool) -> Iterator[Connection]:

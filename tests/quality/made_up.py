@@ -1,5 +1,8 @@
 """Masking a series that is held in arrays, with no warehouse."""
 
+import numpy as np
+
+from energy_pipeline.quality.baselines import Baseline
 from energy_pipeline.quality.limits import value_limits
 from energy_pipeline.quality.masks.cleaning import clean_series
 from energy_pipeline.quality.series_rules import usable_rows
@@ -9,6 +12,8 @@ def masked(raw, rules, steps, now):
     impossible = {}
     for quantity, given in raw.items():
         rows = usable_rows(given, quantity, steps, now)
-        lowest, highest = value_limits(rows, quantity, rules.settings)
+        lowest, highest = value_limits(
+            quantity, rules.settings, np.fmax.accumulate(Baseline.before(rows).peak)
+        )
         impossible[quantity] = rows.start[(rows.value < lowest) | (rows.value > highest)]
     return clean_series(raw, rules, steps, now, impossible)

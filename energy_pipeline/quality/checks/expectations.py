@@ -3,7 +3,7 @@
 import logging
 import os
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -20,10 +20,31 @@ RESULT_FORMAT = {
 }
 _IN_USE = threading.Lock()  # the context holds one batch at a time
 
+# By expectation, a quick test that all rows meet it. It may fail rows that do, but never passes one that does
+# not. It takes the frame and the expectation's arguments.
+SCREENS: dict[str, Callable[..., Any]] = {
+    "ExpectColumnPairValuesAToBeGreaterThanB": lambda rows, **of: (
+        of.get("or_equal") and (rows[of["column_A"]] >= rows[of["column_B"]]).all()
+    ),
+    "ExpectColumnValuesToBeBetween": lambda rows, column, min_value=-np.inf, max_value=np.inf: (
+        rows[column].dropna().between(min_value, max_value).all()
+    ),
+    "ExpectColumnValuesToBeInSet": lambda rows, column, value_set: rows[column].isin(value_set).all(),
+    "ExpectColumnValuesToBeUnique": lambda rows, column: rows[column].is_unique,
+    "ExpectColumnValuesToNotBeNull": lambda rows, column: rows[column].notna().all(),
+}
 
-def failing_rows(name: str, rows: pd.DataFrame, expectations: Expectations) -> np.ndarray:
-    """The positions, ascending, of the rows that miss any of the expectations, which are row-wise."""
-    if rows.empty:
+
+def failing_rows(
+    name: str, rows: pd.DataFrame, expectations: Expectations, *, screen: bool = True
+) -> np.ndarray:
+    """The positions, ascending, of the rows that miss any of the expectations, which are row-wise.
+
+    With `screen`, Great Expectations is loaded only if some row may fail.
+    """
+    if rows.empty or (
+        screen and all(kind in SCREENS and SCREENS[kind](rows, **of) for kind, of in expectations)
+    ):
         return np.zeros(0, int)
     named = [value for _, of in expectations for key, value in of.items() if key.startswith("column")]
     columns = {column for value in named for column in ([value] if isinstance(value, str) else value)}

@@ -10,9 +10,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from energy_pipeline.durations import DAY_US
+from energy_pipeline.quality.baselines import Runs, records_before
+from energy_pipeline.quality.checks.days import Earlier
 from energy_pipeline.quality.checks.expectations import Expectations, failing_rows
 from energy_pipeline.quality.limits import value_limits
-from energy_pipeline.quality.raw import RawChannel
+from energy_pipeline.quality.raw_readings import RawSeries
 from energy_pipeline.quality.resample import ResamplingWeights, Steps, resampling_weights
 from energy_pipeline.quality.rows import Rows, expand
 from energy_pipeline.quality.series_rules import INTERPOLATED_WITHIN, SeriesRules, usable_rows
@@ -35,32 +38,40 @@ class ChannelTables:
 
     name: str
     quantity: str
-    raw_rows: int
+    earlier: Earlier  # the tables begin where these days end
+    raw_starts: np.ndarray
     rows: Rows  # see usable_rows
+    first_checked: int  # the first of those rows that is in `limits`
     weights: ResamplingWeights  # from those rows to the site's steps
     corrected: np.ndarray  # the steps that the operator has corrected or excluded
     limits: Columns  # by row: value, lowest and highest
-    timed_values: Columns  # time and raw row: one for each different value that a time has
+    timed_values: Columns  # time and raw row: one for each different value that a delivery has for a time
     intervals: Columns  # by step: its value, NaN in a gap, and its number
 
     @classmethod
-    def of(cls, raw: RawChannel, rules: SeriesRules, steps: Steps, now: int) -> Self:
-        rows = usable_rows(raw.rows, raw.quantity, steps, now)
-        weights, corrected = (
-            resampling_weights(rows, steps, INTERPOLATED_WITHIN),
-            rules.corrected_steps(raw.quantity, rows, steps, now),
-        )
-        lowest, highest = value_limits(rows, raw.quantity, rules.settings)
+    def of(
+        cls, series: RawSeries, quantity: str, earlier: Earlier, rules: SeriesRules, steps: Steps, now: int
+    ) -> Self:
+        raw = series.rows[quantity]
+        rows = usable_rows(raw, quantity, steps, now)
+        weights = resampling_weights(rows, steps, INTERPOLATED_WITHIN)
+        corrected = rules.corrected_steps(quantity, rows, steps, now)
+        first = int(np.searchsorted(rows.end, earlier.until))
+        lowest, highest = value_limits(quantity, rules.settings, _records(rows, earlier)[first:])
+        intervals = _intervals(weights, weights.mean(rows.value, quantity), corrected)
+        is_new = steps.start(intervals["step"]) >= earlier.until
         return cls(
-            raw.name,
-            raw.quantity,
-            len(raw.rows),
+            series.name,
+            quantity,
+            earlier,
+            raw.start,
             rows,
+            first,
             weights,
             np.array(list(corrected), np.int64),
-            limits={"value": rows.value, "lowest": lowest, "highest": highest},
-            timed_values=_timed_values(raw.rows),
-            intervals=_intervals(weights, weights.mean(rows.value, raw.quantity), corrected),
+            limits={"value": rows.value[first:], "lowest": lowest, "highest": highest},
+            timed_values=_timed_values(raw, series.deliveries[quantity]),
+            intervals={name: column[is_new] for name, column in intervals.items()},
         )
 
 
@@ -74,30 +85,46 @@ class ChannelFaults:
 
 
 def find_faults(channels: Sequence[ChannelTables]) -> list[ChannelFaults]:
+    """The few rows that are added to series that were validated before are screened first."""
+    if not channels:
+        return []
+    screen = all(len(channel.earlier.days["day"]) for channel in channels)
     # Each channel's times get a range of their own, so that one column can be unique for all.
     offsets = np.cumsum([0, *(channel.timed_values["time"][-1] + 1 for channel in channels)])
     times = [{"time": c.timed_values["time"] + offset} for c, offset in zip(channels, offsets, strict=False)]
     failing = (
-        _failing("range", [channel.limits for channel in channels], WITHIN_LIMITS),
-        _failing("unique_stamps", times, ONE_VALUE_PER_TIME),
-        _failing("completeness", [channel.intervals for channel in channels], NO_GAPS),
+        _failing("range", [channel.limits for channel in channels], WITHIN_LIMITS, screen),
+        _failing("unique_stamps", times, ONE_VALUE_PER_TIME, screen),
+        _failing("completeness", [channel.intervals for channel in channels], NO_GAPS, screen),
     )
     return [ChannelFaults(*positions) for positions in zip(*failing, strict=True)]
 
 
-def _failing(name: str, tables: list[Columns], expectations: Expectations) -> list[np.ndarray]:
+def _records(rows: Rows, earlier: Earlier) -> np.ndarray:
+    """For each row, the record of the days before its day."""
+    days, stored = Runs.of_equal(rows.start // DAY_US), earlier.days
+    day, peaks = rows.start[days.firsts] // DAY_US, np.maximum.reduceat(np.abs(rows.value), days.firsts)
+    has_rows, is_new = ~np.isnan(stored["highest"]), day >= earlier.until // DAY_US
+    all_days = np.append(stored["day"][has_rows], day[is_new])
+    all_peaks = np.append(np.maximum(stored["highest"], -stored["lowest"])[has_rows], peaks[is_new])
+    return np.repeat(
+        records_before(all_peaks).take(np.searchsorted(all_days, day), mode="clip"), days.lengths
+    )
+
+
+def _failing(name: str, tables: list[Columns], expectations: Expectations, screen: bool) -> list[np.ndarray]:
     """Validates the tables end to end, and returns the failing positions within each."""
     joined = pd.DataFrame({c: np.concatenate([table[c] for table in tables]) for c in tables[0]}, copy=False)
     starts = np.cumsum([0, *(len(next(iter(table.values()))) for table in tables)])
-    failing = failing_rows(name, joined, expectations)
+    failing = failing_rows(name, joined, expectations, screen=screen)
     parts = np.split(failing, np.searchsorted(failing, starts[1:-1]))
     return [part - start for part, start in zip(parts, starts, strict=False)]
 
 
-def _timed_values(raw: Rows) -> Columns:
+def _timed_values(raw: Rows, deliveries: np.ndarray) -> Columns:
     """Time is cut at every row's edges, and the pieces are numbered. A piece's last row is the one in use.
 
-    Instants are numbered apart from intervals, with which they do not conflict.
+    Each delivery is numbered apart from the others, and instants apart from intervals.
     """
     if np.all(raw.start[1:] >= raw.end[:-1]) and np.all(raw.start[1:] > raw.start[:-1]):
         return {"time": np.arange(len(raw)), "row": np.arange(len(raw))}
@@ -107,9 +134,9 @@ def _timed_values(raw: Rows) -> Columns:
     row, offset = expand(np.searchsorted(edges, raw.end) - first + instant)
     mantissa, exponent = np.frexp(raw.value)
     rounded = np.ldexp(np.round(mantissa * 2**SIGNIFICANT_BITS), exponent - SIGNIFICANT_BITS)
-    timed_values = pd.DataFrame(
-        {"time": 2 * (first[row] + offset) + instant[row], "value": rounded[row], "row": row}
-    )
+    apart = 2 * np.unique(deliveries, return_inverse=True)[1] + instant
+    time = apart[row] * len(edges) + first[row] + offset
+    timed_values = pd.DataFrame({"time": time, "value": rounded[row], "row": row})
     timed_values = timed_values.drop_duplicates(["time", "value"], keep="last").sort_values(
         "time", kind="stable"
     )

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from energy_pipeline.quality.baselines import Baseline
+from energy_pipeline.quality.masks.checkpoints import Checkpoint, MaskedChannel
 from energy_pipeline.quality.masks.derived import part_of, split_demand
 from energy_pipeline.quality.masks.faults import power_faults, sensor_faults
 from energy_pipeline.quality.masks.gridded import GriddedSeries, Mask
+from energy_pipeline.quality.masks.memory import Memory
 from energy_pipeline.quality.masks.patterns import pattern_faults
-from energy_pipeline.quality.masks.turbine import TurbineMasks, mask_turbine
+from energy_pipeline.quality.masks.turbine import TurbineMasks, first_start, mask_turbine
 from energy_pipeline.quality.operator_periods import OperatorPeriod
 from energy_pipeline.quality.resample import ResamplingWeights, Steps, resampling_weights
 from energy_pipeline.quality.rows import ALWAYS, NEVER, Rows
@@ -28,6 +29,7 @@ class Cleaned:
     tracks: dict[str, GriddedSeries] = field(default_factory=dict)
     parts: dict[str, GriddedSeries] = field(default_factory=dict)
     turbine: TurbineMasks | None = None
+    channels: dict[str, MaskedChannel] = field(default_factory=dict)  # for checkpoints
 
 
 def clean_series(
@@ -36,22 +38,28 @@ def clean_series(
     steps: Steps,
     now: int,
     impossible: Mapping[str, np.ndarray] | None = None,
+    resumed: Checkpoint | None = None,
 ) -> Cleaned:
     """Masks and repairs every quantity of one series. Nothing is filled in beyond `now`.
 
     `raw` has each quantity's rows, with those that win an overlap last. `impossible` has, by quantity, the
-    starts of the rows that failed the range check.
+    starts of the rows that failed the range check. If masking is `resumed` from a checkpoint, the result
+    holds from that checkpoint's month on.
     """
     cleaned = Cleaned({quantity: usable_rows(rows, quantity, steps, now) for quantity, rows in raw.items()})
     speeds = sorted(quantity for quantity in raw if quantity.startswith("wind_speed"))
-    if rules.settings and rules.settings.kind == "wind" and "power" in raw and speeds:
-        power, wind = cleaned.rows["power"], cleaned.rows[speeds[0]]
-        cleaned.turbine = mask_turbine(power, wind, rules.settings.capacity_kw, steps.length)
+    memories = {quantity: (resumed or Checkpoint()).memory(quantity) for quantity in raw}
+    if rules.settings and rules.settings.kind == "wind" and "power" in raw:
+        power, capacity = cleaned.rows["power"], rules.settings.capacity_kw
+        first_start(power, memories["power"])  # kept also while there is no wind speed, which may come later
+        if speeds:
+            wind = cleaned.rows[speeds[0]]
+            cleaned.turbine = mask_turbine(power, wind, capacity, steps.length, memories["power"])
     for quantity, rows in cleaned.rows.items():
         weights = resampling_weights(rows, steps, INTERPOLATED_WITHIN)
         if len(weights.steps):
             out_of_range = np.isin(rows.start, (impossible or {}).get(quantity, []))
-            _clean(cleaned, quantity, weights, out_of_range, rules, steps, now)
+            _clean(cleaned, quantity, weights, out_of_range, rules, steps, now, memories[quantity])
     return cleaned
 
 
@@ -63,20 +71,25 @@ def _clean(
     rules: SeriesRules,
     steps: Steps,
     now: int,
+    memory: Memory,
 ) -> None:
     rows, settings = cleaned.rows[quantity], rules.settings
     corrected = rules.corrected_steps(quantity, rows, steps, now)
     track = _measured(rows, weights, steps, quantity, [n for n, kw in corrected.items() if kw is not None])
-    masks = [Mask.at_once("impossible", out_of_range, rows.known), *sensor_faults(rows, quantity)]
+    masks = [Mask.at_once("impossible", out_of_range, rows.known), *sensor_faults(rows, quantity, memory)]
+    linked = (
+        cleaned.turbine.inherited if cleaned.turbine and quantity == "power" else np.zeros(len(rows), bool)
+    )
     if settings and quantity == "power":
         masks = [
             Mask.at_once("impossible", out_of_range, rows.clock),  # its limits rest on the earlier rows
-            *power_faults(rows, settings, Baseline.before(rows)),
+            *power_faults(rows, settings, memory),
             *(cleaned.turbine.masks if cleaned.turbine else ()),
         ]
-        for mask in pattern_faults(track, settings):
+        for mask in pattern_faults(track, settings, memory):
             track.mask(mask)
     for mask in masks:
+        linked = linked | mask.linked
         masked = track.place(weights.steps, weights.least(mask.masked), NEVER)
         track.mask(Mask(mask.reason, masked, track.place(weights.steps, weights.greatest(mask.settled), 0)))
     _apply_corrections(track, corrected)
@@ -89,6 +102,7 @@ def _clean(
         each.mask(Mask("maintenance", _announced(each, stops), each.known))
     cleaned.tracks[quantity] = track
     cleaned.parts |= parts
+    cleaned.channels[quantity] = MaskedChannel.of(rows, linked, memory, [track, *parts.values()])
 
 
 def _measured(

@@ -1,6 +1,5 @@
 """Series that are worked out from a measured one."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +17,7 @@ def part_of(whole: GriddedSeries, values: np.ndarray, sign: int) -> GriddedSerie
     """The positive (`sign` 1) or negative (-1) part of an unrepaired series, with the same masks."""
     corrected = np.maximum(sign * whole.corrected, 0)
     clean = np.where(whole.masked < NEVER, corrected, values)
-    part = replace(copy.deepcopy(whole), value=values, clean=clean, corrected=corrected)
+    part = replace(whole.copy(), value=values, clean=clean, corrected=corrected)
     part.repair()
     return part
 

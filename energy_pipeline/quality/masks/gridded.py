@@ -27,6 +27,7 @@ class Mask:
     reason: str
     masked: np.ndarray  # when the evidence was complete, or NEVER
     settled: np.ndarray  # from when this rule can no longer mask the reading, or NEVER
+    linked: np.ndarray | bool = False  # the rule judges it in one run with the reading before it
 
     @classmethod
     def at_once(cls, reason: str, faulty: np.ndarray, known: np.ndarray) -> Self:
@@ -34,9 +35,9 @@ class Mask:
         return cls(reason, np.where(faulty, known, NEVER), known)
 
     @classmethod
-    def clear(cls, reason: str, settled: np.ndarray) -> Self:
+    def clear(cls, reason: str, settled: np.ndarray, linked: np.ndarray | bool = False) -> Self:
         """The mask of a rule that found no fault."""
-        return cls(reason, np.full(len(settled), NEVER), settled)
+        return cls(reason, np.full(len(settled), NEVER), settled, linked)
 
 
 @dataclass
@@ -54,6 +55,7 @@ class GriddedSeries:
     masked: np.ndarray  # when the value was masked
     repaired: np.ndarray  # when it was repaired
     settled: np.ndarray  # from when no rule can still mask it
+    linked: np.ndarray  # as in a Mask, by any rule
 
     @classmethod
     def of(cls, steps: Steps, numbers: np.ndarray, values: np.ndarray, known: np.ndarray) -> Self:
@@ -78,6 +80,7 @@ class GriddedSeries:
             masked=np.full(size, NEVER),
             repaired=np.full(size, NEVER),
             settled=np.maximum.accumulate(when),
+            linked=np.zeros(size, bool),
         )
 
     def __len__(self) -> int:
@@ -86,6 +89,10 @@ class GriddedSeries:
     def __getitem__(self, part: slice) -> Self:
         steps, *arrays = (getattr(self, field.name) for field in fields(self))
         return type(self)(steps, *(array[part] for array in arrays))
+
+    def copy(self) -> Self:
+        steps, *arrays = (getattr(self, field.name) for field in fields(self))
+        return type(self)(steps, *(array.copy() for array in arrays))
 
     @cached_property
     def clock(self) -> np.ndarray:
@@ -111,6 +118,7 @@ class GriddedSeries:
         self.masked[at], self.reason[at] = when[first], code
         self.clean[at], self.repaired[at] = np.nan, NEVER
         self.settled = np.maximum(self.settled, mask.settled)
+        self.linked = self.linked | mask.linked
 
     def correct(self, values: np.ndarray) -> None:
         """Put the operator's values, NaN where there is none, in place of the measured ones."""

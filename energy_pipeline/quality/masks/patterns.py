@@ -8,6 +8,7 @@ import pandas as pd
 from energy_pipeline.durations import DAY_US, HOUR_US
 from energy_pipeline.quality.baselines import LARGE_KW, Runs, TrailingRanks
 from energy_pipeline.quality.masks.gridded import GriddedSeries, Mask
+from energy_pipeline.quality.masks.memory import Memory
 from energy_pipeline.quality.masks.runs import mask_runs, times_at
 from energy_pipeline.site.series import Series
 
@@ -17,14 +18,15 @@ SHORTEST_PLATEAU = 2 * HOUR_US
 SAME_TIME_DAYS = 14
 
 
-def pattern_faults(series: GriddedSeries, settings: Series) -> Iterator[Mask]:
+def pattern_faults(series: GriddedSeries, settings: Series, memory: Memory) -> Iterator[Mask]:
     """Masks for surges of a large demand, and for stops and curtailment of a solar plant."""
     if settings.kind == "demand":
         if (large := _mostly_large(series)).any():
             yield _surges(series, large)
     elif settings.kind == "solar":
         _, median, high = _same_time_of_day(series, min_days=5)
-        size = np.fmin(np.fmax.accumulate(high), settings.capacity_kw or np.nan)
+        record = memory.highest("record at a time of day", series.steps.start(series.number), high)
+        size = np.fmin(record, settings.capacity_kw or np.nan)
         yield _solar_stops(series, median, size)
         yield _plateaus(series, high, size)
 
@@ -51,7 +53,7 @@ def _surges(series: GriddedSeries, large: np.ndarray) -> Mask:
     evidence = (
         (ratio > 1.45) & abrupt & steady[runs.first] & (runs.count * series.steps.length >= SHORTEST_SURGE)
     )
-    return mask_runs(runs, "surge", above, evidence, series.clock)
+    return mask_runs(runs, "surge", above, evidence, series.clock, above)
 
 
 def _solar_stops(series: GriddedSeries, median: np.ndarray, size: np.ndarray) -> Mask:
@@ -61,9 +63,8 @@ def _solar_stops(series: GriddedSeries, median: np.ndarray, size: np.ndarray) ->
     # A thunderstorm also cuts the output, but gradually and not for long.
     abrupt = series.value[runs.first - 1] > 0.2 * size
     lasting = Runs.of_equal(bright).count * series.steps.length >= SHORTEST_STOP
-    return mask_runs(
-        runs, "stopped", nothing & (median > 0.02 * size), bright & (abrupt | lasting), series.clock
-    )
+    suspect, evidence = nothing & (median > 0.02 * size), bright & (abrupt | lasting)
+    return mask_runs(runs, "stopped", suspect, evidence, series.clock, nothing)
 
 
 def _plateaus(series: GriddedSeries, high: np.ndarray, size: np.ndarray) -> Mask:

@@ -1,6 +1,7 @@
 """Arrays as the columns of warehouse tables."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -28,6 +29,7 @@ def reasons(codes: np.ndarray) -> pa.Array:
 
 def readings_table(series: str, quantity: str, gridded: GriddedSeries) -> pa.Table:
     """One quantity of a series, as rows of core_readings."""
+    gridded = gridded.copy()  # a view of one month would keep the whole series in memory until it is written
     return pa.table(
         {
             "series": pa.repeat(series, len(gridded)),
@@ -57,11 +59,11 @@ def curve_table(series: str, curve: PowerCurve) -> pa.Table:
     return pa.table({"series": pa.repeat(series, len(curve.speed)), **columns})
 
 
-def points_table(series: str, power: Rows, turbine: TurbineMasks) -> pa.Table:
-    """A turbine's rows of core_curve_points: a sample of its readings for each mask reason, and for none."""
-    paired, reason = np.flatnonzero(~np.isnan(turbine.speed)), turbine.reasons
+def points_table(series: str, power: Rows, turbine: TurbineMasks, month: date, rows: slice) -> pa.Table:
+    """For core_curve_points: a sample of a month's `rows` for each mask reason, and for none."""
+    paired, reason = rows.start + np.flatnonzero(~np.isnan(turbine.speed[rows])), turbine.reasons
     counts = np.bincount(reason[paired])
-    samples = []
+    samples = [paired[:0]]
     for code in np.flatnonzero(counts):
         most = NORMAL_POINTS if code == UNMASKED else POINTS_PER_REASON
         samples.append(paired[reason[paired] == code][:: -(-counts[code] // most)])
@@ -74,6 +76,7 @@ def points_table(series: str, power: Rows, turbine: TurbineMasks) -> pa.Table:
             "power_kw": power.value[sampled],
             "mask_reason": reasons(reason[sampled]),
             "readings": counts[reason[sampled]],
+            "month": pa.repeat(month, len(sampled)),
         }
     )
 

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from energy_pipeline.durations import DAY_US
 from energy_pipeline.quality.baselines import Runs
 from energy_pipeline.quality.limits import within_nature
 from energy_pipeline.quality.masks.gridded import CODES, UNMASKED, Mask
+from energy_pipeline.quality.masks.memory import Memory
 from energy_pipeline.quality.masks.power_curve import IDLE, PowerCurve
 from energy_pipeline.quality.masks.runs import mask_runs, times_at
 from energy_pipeline.quality.rows import NEVER, Rows, usual_spacing
@@ -38,8 +40,9 @@ class TurbineMasks:
     speed: np.ndarray  # for each row of power; NaN where there is none
     curve: PowerCurve | None  # the newest
     masks: list[Mask]  # in the order of their reasons' codes
+    inherited: np.ndarray  # by row: its own fit failed, so it is judged by an earlier curve
 
-    @property
+    @cached_property
     def reasons(self) -> np.ndarray:
         """The code of each row's first mask."""
         masked = np.array([mask.masked for mask in self.masks])
@@ -47,25 +50,44 @@ class TurbineMasks:
         return np.where(masked.min(axis=0) < NEVER, codes[masked.argmin(axis=0)], UNMASKED)
 
 
-def mask_turbine(power: Rows, wind: Rows, capacity: float | None, step: int) -> TurbineMasks:
+def mask_turbine(
+    power: Rows, wind: Rows, capacity: float | None, step: int, memory: Memory | None = None
+) -> TurbineMasks:
     """Compares each power reading with a curve fitted on earlier readings only.
 
     `capacity` is in kW, and `step` is the site's step in microseconds.
     """
     speed = _speed_during(power, wind[within_nature("wind_speed", wind.value)])
     median, under, over, rated = np.full((4, len(power)), np.nan)
-    curve = None
-    for first, end in itertools.pairwise([*_fit_points(power.start), len(power)]):
+    memory, curve, inherited = memory or Memory(), None, np.zeros(len(power), bool)
+    fits = _fit_points(power.start, first_start(power, memory))
+    in_force = max(int(np.searchsorted(power.start[fits], memory.resumes_at, side="right")) - 1, 0)
+    memory.need(lambda time: _trained_from(power.start[fits], time))
+    for first, end in itertools.pairwise([*fits[in_force:], len(power)]):
         usable = np.flatnonzero(speed[:first] < STORM)
         age = power.start[first] - power.start[usable]
-        curve = _learn(speed[usable], power.value[usable], age, capacity) or curve
+        fitted = _learn(speed[usable], power.value[usable], age, capacity)
+        inherited[first:end], curve = bool(curve and not fitted), fitted or curve
         if curve:
             median[first:end], under[first:end], over[first:end] = curve.at(speed[first:end])
             rated[first:end] = curve.rated
     value = np.where(speed < STORM, power.value, np.nan)
     length = np.where(power.end > power.start, power.end - power.start, usual_spacing(power.start))
     spreads, weight = np.array([under, over]) / rated, np.minimum(length / step, 1)
-    return TurbineMasks(speed, curve, _masks(value / rated, median / rated, spreads, weight, power.clock))
+    masks = _masks(value / rated, median / rated, spreads, weight, power.clock)
+    return TurbineMasks(speed, curve, masks, inherited)
+
+
+def first_start(power: Rows, memory: Memory) -> int:
+    """Of the turbine's first reading ever. Curves are fitted on set days after it."""
+    start = memory.recall("first start", int(power.start[0]))
+    memory.keep("first start", lambda _: start)
+    return start
+
+
+def _trained_from(fitted_at: np.ndarray, time: int) -> int:
+    """From when on readings went into the curve that is in force at a time."""
+    return int(max(fitted_at[fitted_at <= time], default=time)) - TRAINING_WINDOW - 2 * DAY_US
 
 
 def _learn(
@@ -85,9 +107,9 @@ def _learn(
     return curve
 
 
-def _fit_points(start: np.ndarray) -> np.ndarray:
-    later = np.arange(FIRST_FITS[-1] + REFIT_DAYS, (start[-1] - start[0]) // DAY_US + 1, REFIT_DAYS)
-    firsts = np.unique(np.searchsorted(start, start[0] + np.append(FIRST_FITS, later) * DAY_US))
+def _fit_points(start: np.ndarray, origin: int) -> np.ndarray:
+    later = np.arange(FIRST_FITS[-1] + REFIT_DAYS, (start[-1] - origin) // DAY_US + 1, REFIT_DAYS)
+    firsts = np.unique(np.searchsorted(start, origin + np.append(FIRST_FITS, later) * DAY_US))
     return firsts[firsts < len(start)]
 
 
@@ -96,8 +118,9 @@ def _speed_during(power: Rows, wind: Rows) -> np.ndarray:
     first = np.searchsorted(np.maximum(wind.end, wind.start + 1), power.start, side="right")
     end = np.searchsorted(wind.start, np.maximum(power.end, power.start + 1))
     end = np.minimum(end, np.searchsorted(wind.clock, power.known, side="right"))
-    sums = np.append(0, np.cumsum(wind.value))
-    mean = np.round((sums[end] - sums[first]) / np.maximum(end - first, 1), 6)
+    # Summed as integers, so that no mean depends on which earlier rows were loaded.
+    sums = np.append(0, np.cumsum(np.round(wind.value * 1e9).astype(np.int64)))
+    mean = np.round((sums[end] - sums[first]) / 1e9 / np.maximum(end - first, 1), 6)
     return np.where((end > first) & ~power.spread, mean, np.nan)
 
 

@@ -5,9 +5,9 @@ The table stays sorted by month and then series, which keeps scans by either qui
 """
 
 import hashlib
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
@@ -45,12 +45,13 @@ class Difference:
         return sum(map(len, self.fresh.values()))
 
 
-def stored_versions(db: Connection) -> dict[str, list[Version]]:
-    """The stored versions by series. Those of a derived series are listed under its parent."""
-    rows = db.execute("""
+def stored_versions(db: Connection, since: date = date.min) -> dict[str, list[Version]]:
+    """The stored versions by series, from a month on. Those of a derived series are under its parent."""
+    query = """
         select coalesce(parent, series), series, month, digest, epoch_us(first_at), epoch_us(last_at)
-        from core_versions join core_series using (series) order by series, month
-    """).fetchall()
+        from core_versions join core_series using (series) where month >= ? order by series, month
+    """
+    rows = db.execute(query, [since]).fetchall()
     found = defaultdict(list)
     for owner, *version in rows:
         found[owner].append(Version(*version))
@@ -58,22 +59,27 @@ def stored_versions(db: Connection) -> dict[str, list[Version]]:
 
 
 def difference(
-    gridded: Mapping[str, Mapping[str, GriddedSeries]], stored: Sequence[Version], zone: str
+    gridded: Mapping[str, Mapping[str, GriddedSeries]],
+    stored: Sequence[Version],
+    zone: str,
+    since: date = date.min,
 ) -> Difference:
-    """What must be written to replace all that is `stored` with `gridded`, by series and quantity."""
-    stale, fresh = set(stored), {}
+    """What must be written to replace all that is `stored` with `gridded`, from a month on.
+
+    `gridded` is by series and quantity.
+    """
+    stale, fresh = {version for version in stored if version.month >= since}, {}
     for series, quantities in gridded.items():
         months: dict[date, dict[str, GriddedSeries]] = defaultdict(dict)
         for quantity, whole in sorted(quantities.items()):
-            for month, piece in _by_month(whole, zone):
-                months[month][quantity] = piece
+            for month, _, rows in by_month(whole.steps.start(whole.number), zone, since):
+                months[month][quantity] = whole[rows]
         for month, pieces in months.items():
             version = _version(series, month, pieces)
             if version in stale:
                 stale.remove(version)
             else:
-                # A view of one month would keep the whole series in memory until it is written.
-                tables = (readings_table(series, name, deepcopy(piece)) for name, piece in pieces.items())
+                tables = (readings_table(series, name, piece) for name, piece in pieces.items())
                 fresh[version] = pa.concat_tables(tables)
     return Difference(sorted(stale), fresh)
 
@@ -115,11 +121,14 @@ def _version(series: str, month: date, pieces: Mapping[str, GriddedSeries]) -> V
     return Version(series, month, hashed.hexdigest()[:32], min(edges), max(edges))
 
 
-def _by_month(whole: GriddedSeries, zone: str) -> Iterator[tuple[date, GriddedSeries]]:
+def by_month(starts: np.ndarray, zone: str, since: date) -> Iterator[tuple[date, int, slice]]:
+    """Each local month from `since` on that has any of the ascending `starts`, its own start, and which."""
     months, opens = _calendar(zone)
-    edges = np.searchsorted(whole.steps.start(whole.number), opens)
-    for index in np.flatnonzero(np.diff(edges)):
-        yield months[index], whole[edges[index] : edges[index + 1]]
+    first, end = np.searchsorted(opens, starts[[0, -1]], side="right") if len(starts) else (1, 0)
+    edges = np.searchsorted(starts, opens[first - 1 : end + 1])
+    for index, (begin, stop) in enumerate(itertools.pairwise(edges), first - 1):
+        if begin < stop and months[index] >= since:
+            yield months[index], int(opens[index]), slice(begin, stop)
 
 
 @cache

@@ -73,13 +73,40 @@ create table core_coverage (
     intervals bigint not null,
     missing bigint not null,
     impossible bigint not null,
-    conflicts bigint not null,       -- raw rows that gave way to another value for the same time
+    conflicts bigint not null,       -- raw rows that gave way to another value of their own delivery
     lowest double not null,
     highest double not null,
     usual_peak double,               -- of power: the median of the days' peaks
     jump_at timestamptz,             -- the first day on which power changed by a factor near 1000
     jump double,                     -- that factor
     raw_rows bigint                  -- at the resolution of the sources
+);
+
+-- One row per measured series, quantity and UTC day: what core_coverage adds up.
+create table core_coverage_days (
+    series varchar not null,
+    quantity varchar not null,
+    day bigint not null,             -- counted from 1970
+    raw_rows bigint not null,
+    intervals bigint not null,
+    measured bigint not null,
+    missing bigint not null,
+    impossible bigint not null,
+    conflicts bigint not null,
+    known bigint not null,           -- in microseconds: when the last of its rows was known
+    lowest double,
+    highest double,
+    absent_is_zero boolean not null
+);
+
+-- One row per series and local month from which its masking can resume: see masks/checkpoints.py.
+create table log_checkpoints (
+    series varchar not null,
+    month date not null,
+    opens_at bigint not null,
+    loads_from bigint not null,
+    holds_from bigint not null,
+    memories varchar not null        -- JSON
 );
 
 -- One row per raw reading outside the limits of its quantity or series. The masks step masks these.
@@ -119,12 +146,13 @@ create table core_power_curves (
     high_kw double not null
 );
 
--- One row per point of a turbine's chart: an even sample of its readings with each reason, and with none.
+-- One row per point of a turbine's chart: an even sample of a month's readings with each reason, and with none.
 create table core_curve_points (
     series varchar not null,
     starts_at timestamptz not null,
     wind_speed double not null,
     power_kw double not null,
     mask_reason varchar,
-    readings bigint not null         -- how many readings have this reason, sampled or not
+    readings bigint not null,        -- how many readings of that month have this reason, sampled or not
+    month date
 );

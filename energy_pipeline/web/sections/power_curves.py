@@ -17,10 +17,27 @@ COLOURS: dict[str, charts.Colour] = {
     "stuck_at_top": "violet",
     "stopped": "red",
 }
+# Each month has a sample of its own. Together they are thinned to the size of the largest.
+POINTS = """
+    with months as (
+        select series, mask_reason, count(*) as points, max(readings) as readings
+        from core_curve_points semi join core_power_curves using (series) group by series, mask_reason, month
+    ),
+    totals as (
+        select series, mask_reason, ceil(sum(points) / max(points))::integer as every,
+            sum(readings) as readings
+        from months group by all
+    )
+    select p.series, wind_speed, power_kw, p.mask_reason, totals.readings
+    from core_curve_points as p
+    join totals on p.series = totals.series and p.mask_reason is not distinct from totals.mask_reason
+    qualify (row_number() over (partition by p.series, p.mask_reason order by starts_at) - 1) % every = 0
+    order by p.series, starts_at
+"""
 
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
-    points = db.execute("from core_curve_points order by series, starts_at").df()
+    points = db.execute(POINTS).df()
     if points.empty:
         return None
     curves = db.execute("from core_power_curves order by series, wind_speed").df().groupby("series")
