@@ -6,9 +6,10 @@ from energy_pipeline.hashing import digest
 from energy_pipeline.quality.checks.validation import run_checks
 from energy_pipeline.quality.masks.readings import update_readings
 from energy_pipeline.warehouse.database import insert
-from energy_pipeline.warehouse.pending import CHECKS, FROM_THE_START, mark_pending
+from energy_pipeline.warehouse.pending import CHECKS, mark_pending
 
 START = pd.Timestamp("2024-06-03", tz="UTC")
+READINGS = "select epoch_us(starts_at), series, hash(r) from raw_readings as r"
 
 
 class Bench:
@@ -36,12 +37,7 @@ class Bench:
         rows, file_id = pd.concat(frames), self._ids.setdefault(path, len(self._ids))
         table = f"raw_{section}"
         with self.project.warehouse.transaction() as db:
-            before = [
-                name
-                for (name,) in db.execute(
-                    f"select series from raw_readings where file_id = {file_id}"
-                ).fetchall()
-            ]
+            before = set(db.execute(READINGS).fetchall())
             db.execute(f"delete from {table} where file_id = {file_id}")
             db.execute(f"delete from raw_files where file_id = {file_id}")
             file = {"file_id": file_id, "section": section, "source": 0, "path": path, "row_count": len(rows)}
@@ -52,15 +48,8 @@ class Bench:
             }
             insert(db, "raw_files", pd.DataFrame([file]))
             insert(db, table, rows.assign(file_id=file_id, line=np.arange(len(rows))))
-            names = [
-                name
-                for (name,) in db.execute(
-                    f"select series from raw_readings where file_id = {file_id}"
-                ).fetchall()
-            ]
-            mark_pending(
-                db, CHECKS, dict.fromkeys({*names, *before} if section == "readings" else (), FROM_THE_START)
-            )
+            changed = sorted(before ^ set(db.execute(READINGS).fetchall()), reverse=True)
+            mark_pending(db, CHECKS, {series: start for start, series, _ in changed})
         return self
 
     def write(self, name, text):

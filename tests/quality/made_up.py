@@ -8,12 +8,16 @@ from energy_pipeline.quality.masks.cleaning import clean_series
 from energy_pipeline.quality.series_rules import usable_rows
 
 
-def masked(raw, rules, steps, now):
-    impossible = {}
+def impossible(raw, rules, steps, now):
+    starts = {}
     for quantity, given in raw.items():
         rows = usable_rows(given, quantity, steps, now)
         lowest, highest = value_limits(
             quantity, rules.settings, np.fmax.accumulate(Baseline.before(rows).peak)
         )
-        impossible[quantity] = rows.start[(rows.value < lowest) | (rows.value > highest)]
-    return clean_series(raw, rules, steps, now, impossible)
+        starts[quantity] = rows.start[(rows.value < lowest) | (rows.value > highest)]
+    return starts
+
+
+def masked(raw, rules, steps, now):
+    return clean_series(raw, rules, steps, now, impossible(raw, rules, steps, now))

@@ -140,3 +140,18 @@ def test_a_plant_of_unknown_capacity_may_start_after_days_of_nothing(bench):
         500 * HEALTHY["roof"][1][::4] * (HOURS[::4] > 120),
     )
     assert_allclose(site.put(site.rows(output)).readings().clean_value, output)
+
+
+@pytest.mark.parametrize(
+    ("kind", "kw", "every"), [("demand", 400, 25), ("demand", 80, 49), ("solar", 400, 25)]
+)
+def test_spikes_that_come_again_and_again_are_all_masked(bench, kind, kw, every):
+    site, values = bench(series={"home": {"kind": kind}}), np.random.default_rng(0).uniform(4.5, 5.5, 600)
+    values[spikes := 60 + every * np.arange(8)] = kw
+    assert list(np.flatnonzero(site.put(site.rows(values)).readings().mask_reason == "spike")) == list(spikes)
+
+
+def test_a_fast_charger_in_daily_use_is_no_spike(bench):
+    site, values = bench(), np.random.default_rng(0).uniform(0.4, 0.6, (10, 96))
+    values[:, 40:43] = [140, 120, 60]
+    assert site.put(site.rows(values.ravel(), "15min")).readings().mask_reason.isna().all()

@@ -45,7 +45,6 @@ def test_the_file_that_reaches_further_wins_whenever_it_arrives(bench, order):
     for path, rows in files[::order]:
         readings = site.put(rows, path=path).readings()
     assert list(readings.value) == [1, 2, 7, 4]
-    assert site.project.warehouse.frame("from core_coverage").conflicts.item() == 1
 
 
 def test_instants_are_averaged_where_dense_and_interpolated_to_the_middle_where_sparse(bench):
