@@ -8,6 +8,7 @@ with errors as (
         if(quantity like 'wind_direction%', difference - 360 * round(difference / 360), difference) as miss
     from out_refined_weather as refined
     join core_readings using (series, quantity, starts_at)
+    anti join stg_false_readings using (series, quantity, starts_at)
     where clean_value is not null
 )
 

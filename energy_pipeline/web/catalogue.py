@@ -3,12 +3,11 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime
 
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import formats
-from energy_pipeline.web.charts import Colour, Line
+from energy_pipeline.web.charts import Colour
 
 ROLES = ("total", "measured", "part")
 PARTS = {"base": "base load", "controllable": "controllable load", "produced": "output", "own_use": "own use"}
@@ -58,16 +57,6 @@ def in_display_order(db: Connection, names: Iterable[str]) -> list[ListedSeries]
         if len(parts) == 1 and parts[0] in entries:
             entries.pop(total, None)
     return sorted(entries.values(), key=lambda entry: (ROLES.index(entry.role), _natural(entry.name)))
-
-
-def measured_line(db: Connection, entry: ListedSeries, first: datetime, last: datetime) -> Line:
-    """A chart line of the series' readings from `first` to `last` inclusive."""
-    rows = db.execute(
-        """select starts_at, value from core_readings
-        where series = ? and quantity = ? and starts_at between ? and ? order by starts_at""",
-        [entry.name, entry.quantity, first, last],
-    ).df()
-    return Line("Measured", rows.starts_at, rows.value, "ink")
 
 
 def _natural(name: str) -> str:

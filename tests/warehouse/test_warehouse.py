@@ -74,7 +74,7 @@ def test_someone_elses_database_is_refused(warehouse):
 
 def test_a_sql_models_dependencies_are_its_tables_without_its_own_subqueries():
     by_name = {model.name: model for model in models()}
-    assert by_name["stg_actuals"].reads == {"core_readings", "stg_clock", "stg_sensors"}
+    assert by_name["stg_actuals"].reads == {"core_readings", "stg_clock", "stg_false_readings", "stg_sensors"}
     assert by_name["out_sharing"].reads == {"stg_billed_readings", "community_intervals"}
     assert list(by_name).index("stg_forecast_errors") < list(by_name).index("out_metrics")
 

@@ -4,7 +4,7 @@ They hold no script and no style attribute, so they pass a strict Content-Securi
 stretch with the page while text keeps its size, so one SVG suits any screen width.
 """
 
-from energy_pipeline.web.charts.layers import Band, Bars, Colour, Layer, Line, Marker, Points, Span
+from energy_pipeline.web.charts.layers import Band, Bars, Colour, Layer, Line, Marker, OffScale, Points, Span
 from energy_pipeline.web.charts.plots import columns, lines, time_series
 from energy_pipeline.web.charts.tables import bars, class_grid, heat_grid
 
@@ -15,6 +15,7 @@ __all__ = [
     "Layer",
     "Line",
     "Marker",
+    "OffScale",
     "Points",
     "Span",
     "bars",

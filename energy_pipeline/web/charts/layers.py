@@ -44,6 +44,16 @@ class Points:
 
 
 @dataclass(frozen=True)
+class OffScale:
+    """False values. Each is marked at the upper or lower edge, and none stretches the axis."""
+
+    label: str
+    x: Values
+    y: Values
+    colour: Colour = "red"
+
+
+@dataclass(frozen=True)
 class Span:
     """A shaded stretch of the x axis."""
 
@@ -70,4 +80,4 @@ class Bars:
     colour: Colour = "blue"
 
 
-Layer = Line | Band | Points | Span | Marker
+Layer = Line | Band | Points | OffScale | Span | Marker

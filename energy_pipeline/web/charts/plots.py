@@ -10,7 +10,8 @@ from markupsafe import Markup
 from energy_pipeline.web import formats
 from energy_pipeline.web.charts import axes, paths
 from energy_pipeline.web.charts.axes import Axis, as_numbers
-from energy_pipeline.web.charts.layers import Band, Bars, Layer, Line, Marker, Points, Span
+from energy_pipeline.web.charts.edge_marks import EdgeMarks, edge_marks
+from energy_pipeline.web.charts.layers import Band, Bars, Layer, Line, Marker, OffScale, Points, Span
 from energy_pipeline.web.rendering import render
 
 ToNumbers = Callable[[Any], np.ndarray]
@@ -89,28 +90,32 @@ def _plot(
     data = [
         (layer, *_coordinates(layer, to_numbers))
         for layer in layers
-        if isinstance(layer, Line | Band | Points)
+        if isinstance(layer, Line | Band | Points | OffScale)
     ]
     data = [(layer, x, y) for layer, x, y in data if not np.isnan(x + y).all()]
     if not data:
         return render("charts/empty.html", title=title)
     xs = np.concatenate([x for _, x, _ in data])
-    ys = np.concatenate([y.ravel() for _, _, y in data] + ([np.zeros(1)] if from_zero else []))
+    false = [(layer, x, y) for layer, x, y in data if isinstance(layer, OffScale)]
+    drawn = [(layer, x, y) for layer, x, y in data if not isinstance(layer, OffScale)]
+    ys = np.concatenate([y.ravel() for _, _, y in drawn] + ([np.zeros(1)] if from_zero or not drawn else []))
     low, high = float(np.nanmin(xs)), float(np.nanmax(xs))
     x_axis = axes.time_axis(low, high, zone) if zone else axes.number_axis(low, high)
     canvas = Canvas(x_axis, axes.value_axis(np.nanmin(ys), np.nanmax(ys)))
     shapes = [
         shape for layer in layers if isinstance(layer, Span) for shape in _span(layer, to_numbers, canvas)
     ]
-    shapes += [shape for layer, x, y in data for shape in _shapes(layer, canvas.x(x), canvas.y(y), canvas)]
+    shapes += [shape for layer, x, y in drawn for shape in _shapes(layer, canvas.x(x), canvas.y(y), canvas)]
     places = [(m.label, x_axis.share(to_numbers([m.at])[0])) for m in layers if isinstance(m, Marker)]
     markers = [(label, share) for label, share in places if 0 <= share <= 1]
-    alt_texts = [_alt_text(layer.label, y, unit) for layer, _, y in data]
+    alt_texts = [_alt_text(layer.label, y, unit) for layer, _, y in drawn]
+    off_scale = [edge_marks(layer, x_axis.share(x), y, canvas.y_axis, unit) for layer, x, y in false]
     return _figure(
         title,
         canvas,
         shapes,
-        alt_texts,
+        alt_texts + [f"{marks.label}." for marks in off_scale],
+        off_scale,
         unit=unit,
         x_label=x_label,
         height=height,
@@ -119,7 +124,9 @@ def _plot(
     )
 
 
-def _coordinates(layer: Line | Band | Points, to_numbers: ToNumbers) -> tuple[np.ndarray, np.ndarray]:
+def _coordinates(
+    layer: Line | Band | Points | OffScale, to_numbers: ToNumbers
+) -> tuple[np.ndarray, np.ndarray]:
     """A layer's x and y. The y of a band has two rows."""
     x = to_numbers(layer.x)
     if isinstance(layer, Band):
@@ -153,13 +160,22 @@ def _alt_text(label: str, values: np.ndarray, unit: str) -> str:
     return f"{label}: from {formats.number(np.nanmin(values))} to {formats.amount(np.nanmax(values), unit)}."
 
 
-def _figure(title: str, canvas: Canvas, shapes: list[Shape], alt_texts: list[str], **options: Any) -> Markup:
+def _figure(
+    title: str,
+    canvas: Canvas,
+    shapes: list[Shape],
+    alt_texts: list[str],
+    off_scale: Sequence[EdgeMarks] = (),
+    **options: Any,
+) -> Markup:
     return render(
         "charts/plot.html",
         title=title,
         canvas=canvas,
         shapes=shapes,
-        legend={shape.label: shape.classes for shape in shapes if shape.label},
+        off_scale=off_scale,
+        legend={shape.label: shape.classes for shape in shapes if shape.label}
+        | {marks.label: f"off-scale {marks.colour}" for marks in off_scale},
         summary=" ".join(filter(None, [f"{title}.", *alt_texts])),
         size=paths.SIZE,
         **options,

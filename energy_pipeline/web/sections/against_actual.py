@@ -8,8 +8,9 @@ from markupsafe import Markup
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.web import charts, formats
-from energy_pipeline.web.catalogue import ListedSeries, in_display_order, measured_line
+from energy_pipeline.web.catalogue import ListedSeries, in_display_order
 from energy_pipeline.web.issues import Issue, bands, latest_issues
+from energy_pipeline.web.measured import measured_layers
 from energy_pipeline.web.sections import Section
 
 WEEK = timedelta(days=7)
@@ -54,7 +55,7 @@ def _chart(db: Connection, site: Site, issue: Issue, entry: ListedSeries) -> Mar
     layers: list[charts.Layer] = [
         *bands(rows, entry.colour)[-1:],
         charts.Line("Forecast", rows.starts_at, rows["mean"], entry.colour),
-        measured_line(db, entry, every[0], last),
+        *measured_layers(db, entry, every[0], last),
     ]
     title = f"{entry.label}, to {formats.day(last, site.timezone)}"
     return charts.time_series(

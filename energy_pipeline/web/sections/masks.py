@@ -9,7 +9,8 @@ from energy_pipeline.quality.masks.reasons import REASONS
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats
-from energy_pipeline.web.catalogue import ListedSeries, measured_line
+from energy_pipeline.web.catalogue import ListedSeries
+from energy_pipeline.web.measured import measured_layers
 from energy_pipeline.web.sections import MAX_ROWS, Section
 
 MAX_EXAMPLES = 4
@@ -82,7 +83,7 @@ def _example(db: Connection, site: Site, episode: Any) -> Markup:
     margin = max(CHART_MARGIN, (episode.last_at - episode.first_at) / 2)
     layers: list[charts.Layer] = [
         charts.Span(label, episode.first_at - site.step / 2, episode.last_at + site.step / 2, "red"),
-        measured_line(db, entry, episode.first_at - margin, episode.last_at + margin),
+        *measured_layers(db, entry, episode.first_at - margin, episode.last_at + margin),
     ]
     title = f"{label}: {entry.label}, {formats.day(episode.first_at, site.timezone)}"
     return charts.time_series(

@@ -9,8 +9,9 @@ from markupsafe import Markup
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts
-from energy_pipeline.web.catalogue import ListedSeries, in_display_order, measured_line
+from energy_pipeline.web.catalogue import ListedSeries, in_display_order
 from energy_pipeline.web.issues import Issue, bands, latest_issues
+from energy_pipeline.web.measured import measured_layers
 from energy_pipeline.web.sections import MAX_ROWS, Section
 
 MAX_DRAWN = 8
@@ -46,7 +47,7 @@ def _forecast(db: Connection, site: Site, issue: Issue) -> dict[str, Any]:
 def _chart(db: Connection, site: Site, issue: Issue, entry: ListedSeries, rows: pd.DataFrame) -> Markup:
     layers: list[charts.Layer] = [
         *bands(rows, entry.colour),
-        measured_line(db, entry, issue.issued_at - LEAD_IN, rows.starts_at.max()),
+        *measured_layers(db, entry, issue.issued_at - LEAD_IN, rows.starts_at.max()),
         charts.Line("Forecast", rows.starts_at, rows["mean"], entry.colour),
         charts.Marker("Issued", issue.issued_at),
     ]
