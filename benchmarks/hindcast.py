@@ -14,7 +14,7 @@ from energy_pipeline.forecasting.data.history import History
 from energy_pipeline.forecasting.data.index import ForecastIndex
 from energy_pipeline.forecasting.data.levels import Levels
 from energy_pipeline.forecasting.models.contract import Estimator
-from energy_pipeline.forecasting.pipeline.run_plan import plan_run
+from energy_pipeline.forecasting.pipeline.planning import plan_run
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder, SharedInputs
 from energy_pipeline.forecasting.prediction.predicting import predict
 from energy_pipeline.forecasting.training.candidates import MAX_ROWS, Candidates

@@ -5,7 +5,8 @@ The Python API and `compare` run them on a temporary home.
 
 from energy_pipeline.forecasting.pipeline import forecast_step
 from energy_pipeline.forecasting.pipeline.clustering_step import update_clusters
-from energy_pipeline.forecasting.pipeline.run_plan import plan_run, require_data
+from energy_pipeline.forecasting.pipeline.due_work import plan_due_work
+from energy_pipeline.forecasting.pipeline.run_plan import require_data
 from energy_pipeline.forecasting.pipeline.scratch import temporary_scratch
 from energy_pipeline.forecasting.pipeline.training_step import update_models
 from energy_pipeline.ingest.store import ingest
@@ -29,6 +30,6 @@ def update_forecasts(project: Project, scope: Scope) -> tuple[int, int]:
     """Clusters, trains and forecasts. Returns the numbers of models fitted and of rows written."""
     require_data(project)
     with temporary_scratch(project.home) as scratch:
-        plan = plan_run(project, scope, feed_of(project), scratch)
+        plan = plan_due_work(project, scope, feed_of(project), scratch)
         update_clusters(project, plan)
         return update_models(project, plan), forecast_step.update_forecasts(project, plan)

@@ -11,11 +11,8 @@ import dagster as dg
 
 from energy_pipeline.defs.runs import Context
 from energy_pipeline.forecasting.pipeline.data_versions import DataVersions
-from energy_pipeline.forecasting.pipeline.training_tasks import METHOD_VERSION
-from energy_pipeline.hashing import digest
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
-from energy_pipeline.site.settings import Site
 
 TRAINING_DATA, FORECAST_DATA = "training_data", "forecast_data"
 ASSETS = {
@@ -48,12 +45,3 @@ def report_versions(context: Context, project: Project, months: Iterable[Month] 
                 context.log_event(
                     dg.AssetObservation(name, partition=str(month), tags={VERSION_TAG: version})
                 )
-
-
-def forecasting_version(site: Site) -> str:
-    """The code version of clusters, models and forecasts: an edit to their settings makes them stale."""
-    place = site.timezone, site.step, site.latitude, site.longitude, site.country
-    levels = [site.levels(name) for name in site.forecasts]
-    return digest(
-        METHOD_VERSION, place, site.forecasts, levels, site.series, site.effort, site.models, site.districts
-    )

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from energy_pipeline import stable_ids
-from energy_pipeline.forecasting.pipeline import forecast_work, series_predictor, training_work
+from energy_pipeline.forecasting.pipeline import forecast_work, loading, series_predictor, training_work
 from energy_pipeline.forecasting.training import candidates
 from energy_pipeline.forecasting.training.candidates import LEAN_ABOVE_SERIES, Candidates
 from tests.made_up import HOUR, demand, forecasts, hours, replay, sunshine, utc, weather_runs, write_site
@@ -56,6 +56,22 @@ def test_a_live_run_in_child_processes_gives_the_forecast_of_a_backfill(backfill
     monkeypatch.setattr(forecast_work, "LEAN_ABOVE_SERIES", 0)
     live = lean_forecasts(tmp_path, until=ISSUE - HOUR, at=ISSUE, live=True)
     pd.testing.assert_frame_equal(the_issue(live), the_issue(backfilled), check_exact=True)
+
+
+def test_the_next_days_issue_loads_only_recent_readings_and_is_that_of_a_backfill(
+    backfilled, tmp_path, monkeypatch
+):
+    lean_forecasts(tmp_path, until=ISSUE - 25 * HOUR, at=ISSUE - 24 * HOUR, live=True)
+    loaded_from, load = [], loading._channels
+
+    def watched(db, keys, timeline, first):
+        loaded_from.append(first)
+        return load(db, keys, timeline, first)
+
+    monkeypatch.setattr(loading, "_channels", watched)
+    live = lean_forecasts(tmp_path, until=ISSUE - HOUR, at=ISSUE, live=True)
+    pd.testing.assert_frame_equal(the_issue(live), the_issue(backfilled), check_exact=True)
+    assert loaded_from == [16 * 48 - 2]  # 104 days before 1 May, of which one had 23 hours
 
 
 def test_a_child_that_only_forecasts_can_open_every_kind_of_model():

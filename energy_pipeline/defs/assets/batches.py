@@ -13,8 +13,10 @@ import dagster as dg
 from energy_pipeline.defs import staleness
 from energy_pipeline.defs.assets import SINGLE_RUN
 from energy_pipeline.defs.runs import Context, is_in_run, scope_of
-from energy_pipeline.forecasting.pipeline.run_plan import RunPlan, plan_run, require_data
+from energy_pipeline.forecasting.pipeline.due_work import plan_due_work
+from energy_pipeline.forecasting.pipeline.run_plan import RunPlan, require_data
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder
+from energy_pipeline.forecasting.pipeline.training_tasks import forecasting_settings
 from energy_pipeline.project import Project
 from energy_pipeline.site.settings import Site
 from energy_pipeline.weather.loading import feed_of
@@ -32,7 +34,7 @@ def graph_asset(
         graph,
         keys_by_output_name={table: dg.AssetKey(table) for table in tables},
         descriptions_by_output_name=tables,
-        code_versions_by_output_name=dict.fromkeys(tables, staleness.forecasting_version(site)),
+        code_versions_by_output_name=dict.fromkeys(tables, forecasting_settings(site)),
         group_name=group,
         partitions_def=months,
         backfill_policy=SINGLE_RUN,
@@ -52,7 +54,7 @@ def run_plan(context: Context, project: Project) -> RunPlan:
         scope = scope_of(context, project.site)
         staleness.report_versions(context, project, scope.months)
         require_data(project)
-        scratch.save("plan", plan_run(project, scope, feed_of(project), scratch))
+        scratch.save("plan", plan_due_work(project, scope, feed_of(project), scratch))
     return scratch.load("plan")
 
 

@@ -1,7 +1,7 @@
 """One series' readings, as they stood at any moment."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -54,6 +54,16 @@ class History:
     def place(self) -> str:
         """The name of the weather location that belongs to this series."""
         return self.parent or self.name
+
+    def after_gap(self, intervals: int) -> "History":
+        """The same readings on a timeline that begins that many intervals earlier."""
+        return replace(
+            self,
+            measured=np.concatenate([np.full(intervals, np.nan), self.measured]),
+            known_at=np.concatenate([np.full(intervals, self.known_at[0]), self.known_at]),
+            revisions=replace(self.revisions, interval=self.revisions.interval + intervals),
+            sensors={quantity: sensor.after_gap(intervals) for quantity, sensor in self.sensors.items()},
+        )
 
     def last(self, moments: Ints) -> Ints:
         """The last interval known at each moment, or -1."""

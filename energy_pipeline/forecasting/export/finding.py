@@ -14,7 +14,7 @@ from energy_pipeline.forecasting.data.model_names import PROFILE
 from energy_pipeline.forecasting.export.estimators import can_export
 from energy_pipeline.forecasting.features.fallback import is_night
 from energy_pipeline.forecasting.models.registry import MODELS
-from energy_pipeline.forecasting.pipeline.run_plan import plan_run
+from energy_pipeline.forecasting.pipeline.planning import plan_run
 from energy_pipeline.forecasting.pipeline.scratch import temporary_scratch
 from energy_pipeline.forecasting.pipeline.series_predictor import looks_back_to
 from energy_pipeline.forecasting.prediction.predicting import limits_of, predict, running_share

@@ -3,17 +3,24 @@
 import logging
 from dataclasses import dataclass
 
+from energy_pipeline.forecasting.data.feeds import Feed
 from energy_pipeline.forecasting.pipeline.forecast_work import ForecastBatch, ForecastTask, forecast_batch
 from energy_pipeline.forecasting.pipeline.run_plan import CutoffPeriod, RunPlan, by_month
-from energy_pipeline.forecasting.pipeline.training_tasks import files_by_cutoff, training_tasks
+from energy_pipeline.forecasting.pipeline.training_tasks import (
+    files_by_cutoff,
+    forecasting_settings,
+    training_tasks,
+)
 from energy_pipeline.hashing import digest
 from energy_pipeline.project import Project
+from energy_pipeline.quality import weather
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.upstream import MissingUpstreamError
-from energy_pipeline.warehouse.changes import mark_changed
+from energy_pipeline.warehouse.changes import READINGS, mark_changed, table_digest
 from energy_pipeline.warehouse.database import Connection, scalar
-from energy_pipeline.warehouse.records import finish, finished_with
+from energy_pipeline.warehouse.known_then import record_replay, replayed_with
+from energy_pipeline.warehouse.records import finish, finished_parts, finished_with
 
 log = logging.getLogger(__name__)
 STAGE = "forecast"
@@ -39,14 +46,27 @@ def update_forecasts(project: Project, plan: RunPlan) -> int:
     months = _months_due(project, plan)
     for batch in _in_batches(plan, months):
         forecast_batch(batch)
-    return _record(project, plan.scope, months)
+    return _record(project, plan, months)
+
+
+def is_made(db: Connection, scope: Scope, forecast: str, feed: Feed | None = None) -> bool:
+    """Whether a run's single issue is there: live or, for a replay, replayed from the same inputs."""
+    moment, inputs = _replay(db, scope, forecast, feed)
+    live = "select count(*) from out_forecasts where forecast = ? and issued_at = to_timestamp(?) and live"
+    return bool(scalar(db, live, [forecast, moment])) or (
+        not scope.live and replayed_with(db, forecast, moment) == inputs
+    )
+
+
+def readings_version(db: Connection) -> str:
+    return digest([table_digest(db, table) for table in (READINGS, "core_series", "core_stops")])
 
 
 def _months_due(project: Project, plan: RunPlan) -> list[MonthDue]:
     """Each forecast's months that are not finished from these inputs. A live issue is made only once."""
     scope, periods, models = plan.scope, by_month(plan.periods), files_by_cutoff(training_tasks(plan))
     site, months = scope.site, []
-    for forecast in scope.forecasts:
+    for forecast in (name for name in scope.forecasts if name not in plan.made):
         for month in scope.issues(forecast):
             tasks, hashes = [], []
             for period in periods.get((forecast, month), []):
@@ -76,14 +96,19 @@ def _in_batches(plan: RunPlan, months: list[MonthDue]) -> list[ForecastBatch]:
     ]
 
 
-def _record(project: Project, scope: Scope, months: list[MonthDue]) -> int:
+def _record(project: Project, plan: RunPlan, months: list[MonthDue]) -> int:
     """Replaces replayed rows and leaves live issues as they were made. Returns the rows written."""
-    written = 0
+    written, scope = 0, plan.scope
     for month in months:
         with project.warehouse.transaction() as db:
             if not _done(db, scope, month):  # another run may have been quicker
                 written += _replace(db, scope, month)
                 mark_changed(db, "out_forecasts", month.month.first_day)
+                is_replayed_issue = scope.at is not None and not scope.live and month.tasks
+                stands = is_replayed_issue and readings_version(db) == plan.readings
+                record_replay(
+                    db, month.forecast, _replay(db, scope, month.forecast, plan.feed) if stands else None
+                )
     _warn_of_fallbacks(project, [str(task.result) for month in months for task in month.tasks])
     return written
 
@@ -97,8 +122,14 @@ def _task(plan: RunPlan, period: CutoffPeriod, models: dict[str, str]) -> Foreca
 def _done(db: Connection, scope: Scope, due: MonthDue) -> bool:
     if scope.whole:
         return finished_with(db, STAGE, f"{due.forecast} {due.month}") == due.inputs
-    there = "select count(*) > 0 from out_forecasts where forecast = ? and issued_at = ? and live"
-    return scope.live and scalar(db, there, [due.forecast, scope.issues(due.forecast)[due.month][0]])
+    return scope.live and is_made(db, scope, due.forecast)
+
+
+def _replay(db: Connection, scope: Scope, forecast: str, feed: Feed | None) -> tuple[int, str]:
+    """A single issue's time in epoch seconds, and a hash of its inputs other than the readings."""
+    [issues] = scope.issues(forecast).values()
+    settings = forecasting_settings(scope.site), scope.site.regional, feed
+    return int(issues[0].timestamp()), digest(settings, finished_parts(db, weather.STAGE))
 
 
 def _replace(db: Connection, scope: Scope, due: MonthDue) -> int:

@@ -74,7 +74,7 @@ def forecast_series(db: Connection) -> pd.DataFrame:
 
 def first_reading(db: Connection) -> pd.Timestamp:
     """NaT without any."""
-    return pd.Timestamp(scalar(db, "select min(starts_at) from core_readings"))
+    return pd.Timestamp(scalar(db, "select min(first_at) from core_versions"))
 
 
 def timeline_between(site: Site, first: pd.Timestamp, end: pd.Timestamp) -> Timeline:
@@ -93,8 +93,10 @@ def load_weather(db: Connection, timeline: Timeline) -> WeatherForecasts:
     return WeatherForecasts(channels).with_wind()
 
 
-def load_histories(db: Connection, site: Site, series: pd.DataFrame, timeline: Timeline) -> list[History]:
-    """For some rows of `forecast_series`."""
+def load_histories(
+    db: Connection, site: Site, series: pd.DataFrame, timeline: Timeline, first: int = 0
+) -> list[History]:
+    """For some rows of `forecast_series`. Their arrays begin at the timeline's interval `first`."""
     listed = [
         History(name, kind, np.zeros(0), np.zeros(0, int), capacity, parent)
         for name, kind, parent, capacity in series.astype(object).where(series.notna(), None).to_numpy()
@@ -105,7 +107,9 @@ def load_histories(db: Connection, site: Site, series: pd.DataFrame, timeline: T
         for name, quantity in db.execute(QUANTITIES).fetchall()
         if main.get(name, quantity) != quantity
     ]
-    channels = _channels(db, [(history.name, main[history.place]) for history in listed] + others, timeline)
+    channels = _channels(
+        db, [(history.name, main[history.place]) for history in listed] + others, timeline, first
+    )
     sensors: dict[str, dict[str, History]] = {place: {} for place in main}
     for name, quantity in others:
         sensors[name][quantity] = History(name, "sensor", **channels[name, quantity])
@@ -121,14 +125,17 @@ def load_histories(db: Connection, site: Site, series: pd.DataFrame, timeline: T
     ]
 
 
-def _channels(db: Connection, keys: list[tuple[str, str]], timeline: Timeline) -> dict[tuple[str, str], Any]:
+def _channels(
+    db: Connection, keys: list[tuple[str, str]], timeline: Timeline, first: int
+) -> dict[tuple[str, str], Any]:
     """By series and quantity, those fields of a History that come from core_readings."""
     if not keys:
         return {}
     names, quantities = zip(*keys, strict=True)
-    parameters = _span(timeline) | {"series": list(names), "quantities": list(quantities)}
+    parameters = _span(timeline, first) | {"series": list(names), "quantities": list(quantities)}
     rows = db.execute(READINGS, parameters).fetchnumpy()
-    shape, cell = (len(keys), len(timeline)), rows["channel"] * len(timeline) + rows["position"]
+    ends = timeline.time(np.arange(first, len(timeline)) + 1)
+    shape, cell = (len(keys), len(ends)), rows["channel"] * len(ends) + rows["position"]
     measured, known_at = np.full(shape, np.nan), np.zeros(shape, np.int64)
     measured.flat[cell], known_at.flat[cell] = rows["value"], rows["known_at"]
 
@@ -145,26 +152,26 @@ def _channels(db: Connection, keys: list[tuple[str, str]], timeline: Timeline) -
     return {
         key: {
             "measured": measured[channel],
-            "known_at": _with_gaps(known_at[channel], measured[channel], timeline),
+            "known_at": _with_gaps(known_at[channel], measured[channel], ends),
             "revisions": revisions.get(channel, Revisions()),
         }
         for channel, key in enumerate(keys)
     }
 
 
-def _span(timeline: Timeline) -> dict[str, object]:
+def _span(timeline: Timeline, first: int = 0) -> dict[str, object]:
     return {
-        "start": timeline.start,
+        "start": timeline.start + first * timeline.step,
         "step": timeline.step,
         "end": timeline.start + len(timeline) * timeline.step,
     }
 
 
-def _with_gaps(known_at: Ints, measured: Floats, timeline: Timeline) -> Ints:
+def _with_gaps(known_at: Ints, measured: Floats, ends: Ints) -> Ints:
     """A gap is known at its interval's end plus the delay of the last reading.
 
     The gap's own row cannot give that time, because it exists only once a later reading does.
     """
-    ends, newest = timeline.time(np.arange(len(timeline)) + 1), latest_known(measured)
+    newest = latest_known(measured)
     delay = np.where(newest >= 0, (known_at - ends)[newest], 0)
     return np.maximum.accumulate(ends + np.maximum(delay, 0))

@@ -59,11 +59,16 @@ class ScratchFolder:
     def load(self, key: object) -> Any:
         return pickle.loads((self.folder / digest(key)).read_bytes())
 
-    def put(self, content: History | SharedInputs) -> None:
-        self.save(("history", content.name) if isinstance(content, History) else "shared", content)
+    def put(self, content: History | SharedInputs, first: int = 0) -> None:
+        """A history may begin at the timeline's interval `first`."""
+        if isinstance(content, History):
+            self.save(("history", content.name), (content, first))
+        else:
+            self.save("shared", content)
 
     def history(self, name: str) -> History:
-        return self.load(("history", name))
+        history, first = self.load(("history", name))
+        return history.after_gap(first) if first else history
 
     def shared(self) -> SharedInputs:
         return self.load("shared")

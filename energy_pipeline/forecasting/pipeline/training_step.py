@@ -8,6 +8,7 @@ import pandas as pd
 
 from energy_pipeline.files import sweep
 from energy_pipeline.forecasting.pipeline.clustering_step import with_clusters
+from energy_pipeline.forecasting.pipeline.model_files import folder_of, record_tested
 from energy_pipeline.forecasting.pipeline.run_plan import RunPlan
 from energy_pipeline.forecasting.pipeline.training_tasks import (
     TrainingBatch,
@@ -32,9 +33,9 @@ TABLES = ("core_inputs", "core_contest", "core_models")
 def training_batches(project: Project, plan: RunPlan) -> list[TrainingBatch]:
     """The models that have to be fitted, with their stored clusters."""
     tasks, models = training_tasks(plan), plan.scratch.models
-    for folder in {(models / file).parent for task in tasks for file in task.files.values()}:
+    for folder in {models / folder_of(project.site, p.forecast, p.cutoff) for p in plan.periods}:
         sweep(folder)  # of what a killed fit left. No later write may come to that folder.
-    due = still_due(plan.scratch, tasks)
+    due = still_due(plan.scratch, [task for task in tasks if not plan.tested.issuperset(task.files.values())])
     for path in (models / file for task in due for file in task.files.values()):
         if path.exists() and not can_load(path):
             log.warning("%s is damaged, and is fitted again.", path)
@@ -73,6 +74,8 @@ def _record(project: Project, tasks: list[TrainingTask]) -> None:
             for key_values in changed + dropped:
                 db.execute(f"delete from {table} where forecast = ? and cutoff = to_timestamp(?)", key_values)
             insert(db, table, pd.DataFrame(rows[table]))
+        for forecast, cutoff in files:
+            record_tested(db, project, forecast, cutoff)
 
 
 def _rows(file: str, summary: FitSummary) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -13,6 +13,7 @@ from energy_pipeline.forecasting.data.feeds import FED, FEEDING
 from energy_pipeline.forecasting.data.levels import Levels
 from energy_pipeline.forecasting.data.timeline import seconds
 from energy_pipeline.forecasting.data.weather import WeatherForecasts
+from energy_pipeline.forecasting.pipeline.model_files import folder_of
 from energy_pipeline.forecasting.pipeline.run_plan import CutoffPeriod, ModelledSeries, RunPlan
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder, SharedInputs
 from energy_pipeline.forecasting.training.archive import can_load
@@ -68,6 +69,15 @@ class TrainingBatch:
         return sum(len(task.files) for task in self.tasks)
 
 
+def forecasting_settings(site: Site) -> str:
+    """A hash of the method and of the settings that clusters, models and forecasts depend on."""
+    place = site.timezone, site.step, site.latitude, site.longitude, site.country
+    levels = [site.levels(name) for name in site.forecasts]
+    return digest(
+        METHOD_VERSION, place, site.forecasts, levels, site.series, site.effort, site.models, site.districts
+    )
+
+
 def training_tasks(plan: RunPlan) -> list[TrainingTask]:
     return [task for period in plan.periods for task in _tasks(plan, period)]
 
@@ -113,7 +123,7 @@ def _tasks(plan: RunPlan, period: CutoffPeriod) -> list[TrainingTask]:
     setting = (site.timezone, site.step, site.latitude, site.longitude, site.country, plan.start)
     common = digest(METHOD_VERSION, setting, period.cutoff, period.weather_at_cutoff)
     levels = Levels.of(site.levels(period.forecast))
-    folder = f"{period.forecast}/{pd.Timestamp(period.cutoff, unit='s', tz=site.timezone):%Y-%m-%d}"
+    folder = folder_of(site, period.forecast, period.cutoff)
     tasks: list[TrainingTask] = []
     feeding: dict[str, str] = {}
     for candidates, group in _groups(plan, period):

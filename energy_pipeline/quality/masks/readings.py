@@ -40,6 +40,7 @@ from energy_pipeline.quality.resample import Steps
 from energy_pipeline.quality.series_rules import SeriesRules, SiteRules
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert
 from energy_pipeline.warehouse.findings import Finding, replace_findings
+from energy_pipeline.warehouse.known_then import forget_after
 from energy_pipeline.warehouse.pending import MASKS, clear_pending, pending
 from energy_pipeline.warehouse.records import (
     finish,
@@ -196,5 +197,6 @@ def _write(db: Connection, updates: Sequence[Update], changed_at: Mapping[str, i
     for update in updates:
         for table, rows in update.others.items():
             insert(db, table, rows)
+    forget_after(db, {name: changed_at[name] for name in names})
     clear_pending(db, MASKS, names)
     forget_parts(db, STAGE, [""])

@@ -31,6 +31,22 @@ create table log_checkpoints (
     memories varchar not null
 );
 
+create table log_history_hashes (
+    forecast varchar not null,
+    series varchar not null,
+    owner varchar not null,
+    start bigint not null,
+    moment bigint not null,
+    digest varchar not null
+);
+
+
+create table log_replayed_issues (
+    forecast varchar not null,
+    moment bigint not null,
+    inputs varchar not null
+);
+
 alter table core_curve_points add column month date;
 
 -- The next run checks and masks every series from its start.

@@ -60,3 +60,20 @@ create table core_contest (
     nrmse double,                    -- cross-validated; null if it was dropped early
     won double not null              -- the share of cluster and horizon cells that it won
 );
+
+-- One row per forecast and series: a hash of its history at the latest cutoff in use. See known_then.py.
+create table log_history_hashes (
+    forecast varchar not null,
+    series varchar not null,
+    owner varchar not null,          -- the measured series that it is, or is a part of
+    start bigint not null,           -- of the timeline; in epoch seconds, as is the cutoff
+    moment bigint not null,
+    digest varchar not null
+);
+
+-- One row per forecast: the single issue that was last replayed, while its readings stay the same.
+create table log_replayed_issues (
+    forecast varchar not null,
+    moment bigint not null,
+    inputs varchar not null
+);

@@ -1,0 +1,49 @@
+"""Where a cutoff's model files are, and which of them need not be tested again."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from energy_pipeline.hashing import digest
+from energy_pipeline.project import Project
+from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.records import finish, finished_with
+
+STAGE = "tested models"
+
+
+def folder_of(site: Site, forecast: str, cutoff: int) -> str:
+    """Under the home's folder of models."""
+    return f"{forecast}/{pd.Timestamp(cutoff, unit='s', tz=site.timezone):%Y-%m-%d}"
+
+
+def folder_state(folder: Path) -> str:
+    """A hash of the names, sizes and times of a folder's files."""
+    with suppress(OSError), os.scandir(folder) as entries:
+        stats = sorted((entry.name, entry.stat()) for entry in entries)
+        return digest(repr([(name, stat.st_size, stat.st_ctime_ns) for name, stat in stats]))
+    return ""
+
+
+def record_tested(db: Connection, project: Project, forecast: str, cutoff: int) -> None:
+    """Notes that the cutoff's files in core_models can all be loaded."""
+    if (state := _state(project, forecast, cutoff)) != finished_with(db, STAGE, f"{forecast} {cutoff}"):
+        finish(db, STAGE, f"{forecast} {cutoff}", state)
+
+
+def is_tested(db: Connection, project: Project, forecast: str, cutoff: int) -> bool:
+    return finished_with(db, STAGE, f"{forecast} {cutoff}") == _state(project, forecast, cutoff)
+
+
+def tested_files(db: Connection, project: Project, forecast: str, cutoff: int) -> dict[str, bool]:
+    """The cutoff's files, if none has been touched since its test, each with whether it is a fallback."""
+    query = "select file, fallback is not null from core_models where forecast = ? and epoch(cutoff) = ?"
+    tested = is_tested(db, project, forecast, cutoff)
+    return dict(db.execute(query, [forecast, cutoff]).fetchall()) if tested else {}
+
+
+def _state(project: Project, forecast: str, cutoff: int) -> str:
+    return folder_state(project.models / folder_of(project.site, forecast, cutoff))
