@@ -11,15 +11,23 @@ from dagster._core.instance.ref import InstanceRef
 
 # Deleting a run leaves the results of its checks behind.
 from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
+
+# See event_storage.py, which also replaces this class's method `_connect`.
+from dagster._core.storage.event_log.sqlite.sqlite_event_log import (
+    SQLITE_BUSY_TIMEOUT_SECONDS,
+    SqliteEventLogStorage,
+)
 from dagster._grpc.types import ExecuteStepArgs
 from dagster._utils.error import SerializableErrorInfo
 
 __all__ = [
+    "SQLITE_BUSY_TIMEOUT_SECONDS",
     "AssetCheckExecutionsTable",
     "ExecuteStepArgs",
     "InstanceRef",
     "RetryMode",
     "SerializableErrorInfo",
+    "SqliteEventLogStorage",
     "StepFailureData",
     "StepRetryData",
 ]

@@ -15,6 +15,7 @@ import dagster as dg
 from filelock import FileLock
 
 from energy_pipeline.defs.dagster_internals import InstanceRef, SerializableErrorInfo
+from energy_pipeline.defs.event_storage import KeptEngines
 from energy_pipeline.defs.partial_months import names_a_month, without_incomplete_month
 from energy_pipeline.defs.runs import LIVE_TAG, is_partial
 from energy_pipeline.errors import InputError, explaining_full_disk, full_disk
@@ -37,6 +38,7 @@ class SiteInstance(dg.DagsterInstance):
         super().__init__(*arguments, **options)
         self._held: dict[str, FileLock] = {}
         self._unrecorded: set[str] = set()
+        self._engines = KeptEngines(self.event_log_storage)
         self._is_partial = lru_cache(maxsize=16)(self._is_partial_run)
 
     @classmethod
@@ -55,6 +57,7 @@ class SiteInstance(dg.DagsterInstance):
     def create_run_for_job(self, *arguments: Any, **options: Any) -> dg.DagsterRun:
         """How a command makes a run."""
         self._tidy()
+        self._engines.keep()
         return super().create_run_for_job(*arguments, **options)
 
     def submit_run(self, run_id: str, workspace: Any) -> dg.DagsterRun:
@@ -82,6 +85,11 @@ class SiteInstance(dg.DagsterInstance):
         finally:
             if event.dagster_event_type in ENDS and (lock := self._held.pop(event.run_id, None)):
                 lock.release()
+                self._engines.release()
+
+    def dispose(self) -> None:
+        self._engines.release()
+        super().dispose()
 
     def _is_partial_run(self, run_id: str) -> bool:
         return bool((run := self.get_run_by_id(run_id)) and is_partial(run.tags))
@@ -94,6 +102,7 @@ class SiteInstance(dg.DagsterInstance):
         made_folder(_lock(self, run_id).parent)
         self._held[run_id] = FileLock(_lock(self, run_id), thread_local=False)
         self._held[run_id].acquire()
+        self._engines.keep()
 
 
 def fail_abandoned(instance: dg.DagsterInstance) -> None:

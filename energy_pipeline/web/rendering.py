@@ -1,5 +1,6 @@
 """The Jinja environment, with autoescaping, and the stylesheet that the report and the portal share."""
 
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,10 +24,24 @@ def environment() -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
         extensions=["jinja2.ext.do"],
+        bytecode_cache=_bytecode_cache(),
     )
     made.filters.update({function.__name__: function for function in FILTERS})
     made.globals["ui"] = made.get_template("templates/ui.html").module
     return made
+
+
+def _bytecode_cache() -> jinja2.BytecodeCache | None:
+    """Compiling the templates takes longer than a small report. Jinja keeps them in a private folder."""
+    with suppress(OSError, RuntimeError):
+        return _OptionalCache()
+    return None
+
+
+class _OptionalCache(jinja2.FileSystemBytecodeCache):
+    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        with suppress(OSError):  # the disk is full, or the folder has been cleared away
+            super().dump_bytecode(bucket)
 
 
 def render(template: str, /, **values: Any) -> Markup:
