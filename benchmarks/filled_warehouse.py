@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from energy_pipeline.community.corrections import update_causes
 from energy_pipeline.community.tables import load_community
 from energy_pipeline.forecasting.typical_days import set_names
 from energy_pipeline.project import Project
@@ -19,7 +20,7 @@ from energy_pipeline.site.clock import cron_times
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, insert
 from energy_pipeline.warehouse.marts import refresh_within
-from energy_pipeline.warehouse.sql_models import SqlModel, models
+from energy_pipeline.warehouse.sql_models import SqlModel, models, with_ancestors
 
 ROOF_KW = 40
 SITE = {
@@ -108,11 +109,12 @@ def filled_project(
 def build_models(db: Connection, site: Site, wanted: Sequence[SqlModel] = models()) -> dict[str, int]:
     """Build the SQL models after readings were inserted directly. Returns the months built, by model."""
     db.execute(VERSIONS)
-    built = {}
-    for model in sorted(wanted, key=lambda model: model.name != BEFORE_COMMUNITY):
-        built[model.name] = refresh_within(db, model)
-        if model.name == BEFORE_COMMUNITY and site.community:
-            load_community(db, site)
+    built = {model.name: refresh_within(db, model) for model in with_ancestors(BEFORE_COMMUNITY)}
+    if site.community:
+        load_community(db, site)
+    built |= {model.name: refresh_within(db, model) for model in wanted if model.name not in built}
+    if site.community:
+        update_causes(db, site)
     return built
 
 

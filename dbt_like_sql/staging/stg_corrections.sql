@@ -4,13 +4,19 @@ with closed as (
     select distinct billed_in as month from closed_statements
 ),
 
--- A closed month whose readings or prices are gone, or are now in another currency, is left as it was billed.
+-- A closed month that lacks a price, or is frozen, is left as it was billed. One in which no meter is billed
+-- any more is refunded whole, unless the site has no community at all.
 comparable as (
-    select distinct month
-    from out_statements
-    semi join (from closed_statements where billed_in = month) using (month, currency)
-    anti join community_frozen_months using (month)
-    where total_amount is not null
+    (
+        select month from out_statements
+        semi join (from closed_statements where billed_in = month) using (month, currency)
+        where total_amount is not null
+        union
+        select month from closed anti join core_billed_meters using (month)
+        where exists (from community_intervals) and exists (from community_terms)
+    )
+    except
+    from community_frozen_months
 ),
 
 next_open as (

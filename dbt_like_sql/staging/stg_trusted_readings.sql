@@ -1,5 +1,5 @@
 -- One row per series and interval whose power can be billed as it stands: measured, corrected or, by the
--- source's own word, estimated.
+-- source's own word, estimated. In a closed month, a reading that has gone since is as it was billed.
 select
     series,
     starts_at,
@@ -10,5 +10,8 @@ select
         else 'measured'
     end as basis
 from core_readings
+anti join community_kept_readings using (series, starts_at)
 left join community_unbilled_masks as unbilled using (mask_reason)
 where quantity = 'power' and (corrected_value is not null or (value is not null and unbilled.mask_reason is null))
+union all
+select series, starts_at, kw, basis from community_kept_readings where basis != 'filled'

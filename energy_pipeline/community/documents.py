@@ -5,7 +5,6 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -13,6 +12,7 @@ import jinja2
 import pandas as pd
 
 from energy_pipeline.community.statements import Statement
+from energy_pipeline.community.wording import days_text
 from energy_pipeline.spreadsheets import csv_text
 
 TableRows = list[Sequence[Any]]  # the first row names the columns
@@ -20,15 +20,6 @@ TableRows = list[Sequence[Any]]  # the first row names the columns
 
 def _figure(number: Decimal | int | None) -> str:
     return "n/a" if number is None else f"{number:,}".replace("-", "\N{MINUS SIGN}")
-
-
-def _days(days: Sequence[date]) -> str:
-    """Format days of one month, like "3 to 5, 9 March"."""
-    numbers = {day.day for day in days}
-    firsts = sorted(number for number in numbers if number - 1 not in numbers)
-    lasts = sorted(number for number in numbers if number + 1 not in numbers)
-    runs = (f"{a}" if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True))
-    return f"{', '.join(runs)} {days[0]:%B}"
 
 
 TEMPLATES = jinja2.Environment(
@@ -40,7 +31,7 @@ TEMPLATES = jinja2.Environment(
 )
 TEMPLATES.filters |= {
     "figure": _figure,
-    "days": _days,
+    "days": days_text,
     "day": lambda day: f"{day.day} {day:%B %Y}",
     "month": lambda day: f"{day:%B %Y}",
 }
@@ -67,6 +58,16 @@ def statement_table(statements: Iterable[Statement]) -> TableRows:
             kind = "statement" if entry is s.figures else "correction"
             about = (s.member, f"{entry.month:%Y-%m}", kind, status, s.currency)
             table.append((*about, *(getattr(entry, name) for name in figures)))
+    return table
+
+
+def cause_table(statements: Iterable[Statement]) -> TableRows:
+    """One row per cause of each correction that the statements carry."""
+    table: TableRows = [("member", "month", "cause", "meter", "old_kwh", "new_kwh", "text")]
+    for s in statements:
+        for entry in s.corrections:
+            about = (s.member, f"{entry.month:%Y-%m}")
+            table += [(*about, c.cause, c.series, c.old_kwh, c.new_kwh, c.text) for c in entry.causes]
     return table
 
 

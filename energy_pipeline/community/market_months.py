@@ -1,6 +1,5 @@
 """Runs the market simulation on each month that has forecasts, and stores the results."""
 
-import logging
 from datetime import date
 
 import pandas as pd
@@ -14,9 +13,8 @@ from energy_pipeline.site.community import Market
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.changes import month_digests, readings_filter
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert
-from energy_pipeline.warehouse.records import finish, replace_warnings
-
-log = logging.getLogger(__name__)
+from energy_pipeline.warehouse.findings import Finding, replace_findings
+from energy_pipeline.warehouse.records import finish
 
 STAGE = "market"
 
@@ -50,7 +48,7 @@ METERS = """
     select month, sum(hash(hash(
         member, series, sign, greatest(first_day, month), least(last_day, last_day(month))
     )))
-    from stg_member_meters, (select distinct month from community_intervals)
+    from stg_member_meters, unnest(?::date[]) as months (month)
     where first_day <= last_day(month) and last_day >= month
     group by month
 """
@@ -82,7 +80,7 @@ def update_market(warehouse: Warehouse, site: Site, market: Market) -> int:
 def _inputs(db: Connection, site: Site, market: Market) -> dict[date, str]:
     """A hash of the simulation's inputs, for each month that has both sharing rows and forecasts."""
     forecasts, intervals = month_digests(db, "out_forecasts"), month_digests(db, "community_intervals")
-    meters, inputs = dict(db.execute(METERS).fetchall()), {}
+    meters, inputs = dict(db.execute(METERS, [list(intervals)]).fetchall()), {}
     for month, shares in month_digests(db, "out_sharing").items():
         start = midnight(month, site.timezone)
         issues = [s.digest for m, s in forecasts.items() if m <= month and s.last_at and s.last_at >= start]
@@ -103,18 +101,23 @@ def _simulate_month(warehouse: Warehouse, site: Site, market: Market, month: dat
         costs, auctions = simulate(period, market)
         auctions["saved_by_sharing"] = intervals["saved_by_sharing"]
         tables = {"out_market": costs, "out_market_prices": auctions}
-    warnings = [
-        (member, f'"{name}" has no forecast for {month:%Y-%m}, so the market has no orders for it.')
+    findings = [
+        Finding(
+            "meter_not_in_market",
+            name,
+            f'The meter "{name}" of {member} has no forecast for {month:%Y-%m}.',
+            "The simulated market has no orders for it. No bill depends on that.",
+            severity="notice",
+            since=midnight(month, site.timezone),
+        )
         for member, name in without_forecast
     ]
     with warehouse.transaction() as db:
         _delete_month(db, month)
         for table, rows in tables.items():
             insert(db, table, rows.assign(month=month))
-        replace_warnings(db, STAGE, str(month), warnings)
+        replace_findings(db, STAGE, findings, str(month))
         finish(db, STAGE, str(month), inputs)
-    for subject, message in warnings:
-        log.warning("%s: %s", subject, message)
 
 
 def _delete_month(db: Connection, month: date) -> None:

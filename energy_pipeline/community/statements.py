@@ -1,5 +1,6 @@
 """A member's monthly statement: as it was closed, or provisional from the current data."""
 
+from collections import defaultdict
 from dataclasses import dataclass, fields
 from datetime import date, datetime
 from decimal import Decimal
@@ -10,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
+from energy_pipeline.community.causes import Cause
 from energy_pipeline.site.clock import Month
 from energy_pipeline.warehouse.database import Connection, records, scalar
 
@@ -52,6 +54,7 @@ class Figures:
     exported_amount: Decimal | None = NO_MONEY
     total_amount: Decimal | None = NO_MONEY
     saving_amount: Decimal | None = NO_MONEY
+    causes: tuple[Cause, ...] = ()  # of a correction
 
     @classmethod
     def of(cls, row: dict[str, Any]) -> Self:
@@ -103,6 +106,11 @@ class Statement:
         return Month(self.figures.month.year, self.figures.month.month)
 
     @property
+    def estimated_share(self) -> float:
+        """Of the month's intervals, from 0 to 1."""
+        return self.figures.estimated_intervals / max(self.figures.intervals, 1)
+
+    @property
     def amount_due(self) -> Decimal | None:
         """The month's total and the corrections that are billed with it."""
         if self.figures.total_amount is None:
@@ -122,20 +130,43 @@ ENTRIES = """
 """
 
 
-def statements(db: Connection, month: Month) -> list[Statement]:
-    """The month's statements, sorted by member: the closed ones, or else provisional ones."""
-    rows = records(
-        db,
-        f"""
-        select entries.*, name as site, zone, site_settings.currency as currency_now
-        from ({ENTRIES}) as entries, site_settings
-        where month = $month or billed_in = $month
-        qualify bool_or(billed_in = $month) over (partition by member)
-        order by member, month, billed_in
-        """,
-        {"month": month.first_day},
+# The causes of those corrections, a member's own first.
+CAUSES = """
+    from (
+        from closed_causes
+        union all by name
+        select causes.*, billed_in from out_correction_causes as causes
+        join stg_corrections using (member, month)
     )
-    return [_assemble(month.first_day, list(own)) for _, own in groupby(rows, itemgetter("member"))]
+    where {wanted}
+    order by setting nulls last, series nulls last, days, cause, note
+"""
+
+
+def statements(db: Connection, month: Month | None = None) -> list[Statement]:
+    """A month's statements or, without one, those of all months: the closed ones, or else provisional ones.
+
+    They are sorted by member, and then the latest first.
+    """
+    wanted = f"'{month.first_day}' in (month, billed_in)" if month else "true"
+    causes = defaultdict(list)
+    for row in records(db, CAUSES.format(wanted=wanted)):
+        causes[row["member"], row["month"], row["billed_in"]].append(Cause.of(row))
+    query = f"""
+        select entries.*, name as site, zone, site_settings.currency as currency_now
+        from ({ENTRIES}) as entries, site_settings where {wanted} order by member, month, billed_in
+    """
+    found = []
+    for member, rows in groupby(records(db, query), itemgetter("member")):
+        by_month, billed_in = defaultdict(list), set()
+        for row in rows:
+            row["causes"] = tuple(causes.get((member, row["month"], row["billed_in"]), ()))
+            billed_in.add(row["billed_in"])
+            for day in {row["month"], row["billed_in"]}:
+                by_month[day].append(row)
+        days = billed_in & {month.first_day} if month else billed_in
+        found += [_assemble(day, by_month[day]) for day in sorted(days, reverse=True)]
+    return found
 
 
 def _assemble(month: date, rows: list[dict[str, Any]]) -> Statement:

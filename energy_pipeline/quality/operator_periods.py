@@ -3,7 +3,7 @@
 import fnmatch
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest.sources.files import find_files
@@ -45,6 +45,11 @@ def read_corrections(site: Site) -> list[OperatorPeriod]:
     return [line.correction() for line in _lines(site, site.corrections, CORRECTIONS)]
 
 
+def read_noted_corrections(site: Site) -> list[OperatorPeriod]:
+    """With their notes, which `read_corrections` leaves out so that a reworded one redoes no masks."""
+    return [line.noted_correction() for line in _lines(site, site.corrections, CORRECTIONS)]
+
+
 def read_stops(site: Site) -> list[OperatorPeriod]:
     globs = site.maintenance.files if site.maintenance else ()
     return [line.stop() for line in _lines(site, globs, STOPS)]
@@ -59,6 +64,9 @@ class _Line:
     def stop(self) -> OperatorPeriod:
         announced = self._time("announced") if self._text("announced") else None
         return OperatorPeriod(self._series(), *self._span(), self._text("note"), announced)
+
+    def noted_correction(self) -> OperatorPeriod:
+        return replace(self.correction(), note=self._text("note"))
 
     def correction(self) -> OperatorPeriod:
         start, end = self._span()

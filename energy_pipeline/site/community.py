@@ -80,6 +80,7 @@ class Community(Settings):
         dict[str, Annotated[tuple[Membership, ...], BeforeValidator(as_list), Field(min_length=1)]],
         Field(min_length=1),
     ]
+    not_billed: Texts = ()  # names or globs of meters that are meant to be in no membership
 
     @property
     def terms(self) -> list[Term]:

@@ -40,6 +40,12 @@ def mark_content(db: Connection, table: str, month: date) -> None:
     _record_month(db, table, month, ROWS_DIGEST)
 
 
+def delete_month(db: Connection, table: str, month: date) -> None:
+    """Delete a month's rows, and its digest."""
+    db.execute(f"delete from {table} where month = ?", [month])
+    db.execute("delete from log_months where name = ? and month = ?", [table, month])
+
+
 def has_months(db: Connection, table: str) -> bool:
     return table == READINGS or "month" in _columns(db, table)
 

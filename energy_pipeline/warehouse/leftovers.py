@@ -23,8 +23,11 @@ STAGE_OUTPUTS = {
         ("out_plans", "out_plan_summaries", "out_plan_indicators", "out_plan_advice"),
     ),
     "community": StageOutput(
-        ("community", "typical days"),
-        ("community_terms", "community_intervals", "core_medoids", "out_typical_days"),
+        ("community", "calendar", "kept readings", "corrections", "typical days"),
+        (
+            *("community_terms", "community_meters", "community_intervals", "community_spot_prices"),
+            *("community_kept_readings", "out_correction_causes", "core_medoids", "out_typical_days"),
+        ),
     ),
     "market": StageOutput(("market",), ("out_market", "out_market_prices")),
     "sensors": StageOutput(
@@ -41,6 +44,7 @@ def clear_leftovers(db: Connection, section: str) -> None:
         return
     for table in made.tables:
         db.execute(f"delete from {table}")
+    db.execute("delete from log_months where name in ?", [made.tables])
     for table in made.partly_live:
         db.execute(f"delete from {table} where not live")
     emptied = {*made.tables, *made.partly_live}

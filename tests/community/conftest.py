@@ -1,12 +1,18 @@
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 import pandas as pd
 import pytest
 
 from benchmarks.filled_warehouse import build_models
+from energy_pipeline.community.closing import close_month
+from energy_pipeline.community.review import review_month
+from energy_pipeline.community.statements import statements
+from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse import versions
 from energy_pipeline.warehouse.database import Connection, connect, insert
+from energy_pipeline.warehouse.findings import open_findings
 from energy_pipeline.warehouse.sql_models import models
 
 SITE = {
@@ -79,7 +85,22 @@ class BillingWarehouse:
         return dict(self.db.execute(query).fetchall())
 
     def warnings(self):
-        return [message for (message,) in self.db.execute("select message from log_warnings").fetchall()]
+        return [finding.message for finding in open_findings(self.db)]
+
+    def findings(self):
+        return {(finding.kind, finding.subject, finding.severity) for finding in open_findings(self.db)}
+
+    def review(self, month):
+        return review_month(self.db, self.site, Month.parse(month), datetime.now(UTC))
+
+    def close(self, month, force=False):
+        close_month(self.db, self.site, Month.parse(month), datetime.now(UTC), force=force)
+        return self
+
+    def corrections(self, month):
+        """By member, the amount and the causes of the one correction that is billed with a month."""
+        found = statements(self.db, Month.parse(month))
+        return {s.member: (str(c.total_amount), c.causes) for s in found for c in s.corrections}
 
 
 @pytest.fixture(scope="session")
@@ -92,9 +113,9 @@ def shared_billing():
 
 @pytest.fixture
 def billing(shared_billing):
-    shared_billing.db.execute(
-        "delete from closed_statements; delete from closed_intervals; delete from closed_meters"
-    )
+    for (table,) in shared_billing.db.execute("show tables").fetchall():
+        if table.startswith("closed_"):
+            shared_billing.db.execute(f"delete from {table}")
     return shared_billing
 
 

@@ -158,7 +158,7 @@ def test_market_bids_the_latest_forecast_and_is_redone_only_when_its_inputs_chan
 
     assert (update(), update()) == (1, 0)
     assert costs() == approx([2 * 0.2 + 0.3, 0.3, -2 * 0.2 - 2 * 0.08])
-    assert '"b" has no forecast' in project.warehouse.frame("from log_warnings")["message"].item()
+    assert '"b" of b has no forecast' in project.warehouse.frame("from log_warnings")["message"].item()
     load_readings(project, {"a": [2, 3], "b": [1, 1], "roof": [4, 4]})
     assert (update(), costs()[0]) == (1, approx(0.4))
     with project.warehouse.transaction() as db:

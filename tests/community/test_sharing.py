@@ -92,19 +92,18 @@ def test_missed_day_is_estimated_from_like_days_marked_and_corrected_when_it_com
     assert not any(billing.column("estimated")["a"])
 
 
-def test_meter_that_stops_is_estimated_into_the_next_month_with_a_warning(billing):
+def test_meter_that_stops_is_estimated_into_the_next_month(billing):
     shape = list(range(24))
     billing.run({"a": shape, "b": DAY * 5}, members(a=0.5, b=0.5), start="2024-02-28")
     assert billing.column("demand_kwh")["a"] == shape * 5
-    [warning] = billing.warnings()
-    assert '"a" has no readings after 2024-02-28 23:00' in warning
+    assert billing.column("estimated")["a"] == [False] * 24 + [True] * 96
 
 
 def test_meter_is_not_billed_before_its_first_reading_nor_if_it_has_none(billing):
     billing.run({"a": [1, 1, 1], "b": [1, 1, 1]}, members(a=0.5, b=0.2, typo=0.1))
     billing.db.execute("delete from core_readings where series = 'b' and starts_at < '2024-03-01 01:00Z'")
     assert billing.rebuild().column("demand_kwh") == {"a": [1, 1, 1], "b": [1]}
-    assert '"typo" has no readings' in billing.warnings()[0]
+    assert billing.findings() == {("meter_without_readings", "typo", "warning")}
 
 
 @pytest.mark.parametrize(

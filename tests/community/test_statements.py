@@ -126,7 +126,7 @@ def test_closed_month_of_which_only_the_last_hours_are_left_is_not_refunded(bill
     close(winter(billing, 1), JANUARY)
     billing.run({"home": [1] * 4, "roof": [2] * 4}, PAIR, start="2024-01-31 22:00")
     assert statement(billing.db, "home", FEBRUARY).corrections == ()
-    assert any("billed for 2024-01 are gone" in warning for warning in billing.warnings())
+    assert any("billed for 2024-01 have since been removed" in warning for warning in billing.warnings())
     assert not winter(billing, 1).warnings()
 
 
@@ -136,12 +136,19 @@ def test_a_reading_dated_in_the_future_bills_no_one_until_then(billing):
     assert billing.frame("from out_sharing").starts_at.max() <= datetime.now(UTC)
 
 
+def test_one_reading_in_the_future_does_not_carry_the_readings_to_the_months_end(billing):
+    first = (datetime.now(UTC).date() - timedelta(days=62)).replace(day=1)
+    billing.run({"home": [1] * 48 + [None] * 24 * 100 + [1], "roof": [2] * 48}, PAIR, start=str(first))
+    with pytest.raises(InputError, match="The readings end at"):
+        billing.close(f"{first:%Y-%m}", force=True)
+
+
 def test_month_is_closed_only_once_and_only_when_it_is_whole(billing):
     close(winter(billing, 1), JANUARY)
     refusals = {
         JANUARY: "closed already",
         MARCH: "readings end at 2024-03-02 00:00",
-        MARCH + 1: "no member has",
+        MARCH + 1: "No member has",
     }
     for month, cause in refusals.items():
         with pytest.raises(InputError, match=cause):
@@ -152,10 +159,11 @@ def test_month_that_the_tariff_does_not_cover_has_no_amounts_and_cannot_be_close
     tariff = {"import": [{"price": 0.3, "from": date(2024, 2, 1)}], "export": 0.1}
     billing.run({"home": [1] * 25, "roof": [2] * 25}, PAIR, start="2024-01-31", tariff=tariff)
     assert billing.column("received_amount", "out_statements")["home"] == [None, D("0.20")]
-    assert ["halfway" in billing.warnings()[0], "2024-01 have no amounts" in billing.warnings()[1]] == [
-        True,
-        True,
-    ]
+    assert billing.findings() == {
+        ("no_price", "tariff", "warning"),
+        ("no_community_price", "tariff", "notice"),
+    }
+    assert "2024-01 have no amounts" in billing.warnings()[0]
     assert "energy alone" in statement_html(statement(billing.db, "home", JANUARY))
     with pytest.raises(InputError, match="lacks prices"):
         close(billing, JANUARY)

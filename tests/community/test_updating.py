@@ -21,6 +21,7 @@ from energy_pipeline.site.clock import Month
 from energy_pipeline.warehouse import marts
 from energy_pipeline.warehouse.changes import mark_changed
 from energy_pipeline.warehouse.database import insert
+from energy_pipeline.warehouse.findings import Finding, replace_findings
 from energy_pipeline.warehouse.sql_models import models
 
 SEED = 2
@@ -260,7 +261,7 @@ def test_removing_community_and_market_keeps_closed_statements_and_restoring_reb
     project, tables = village.project, [*BILLS, "out_market", "out_market_prices"]
     with project.warehouse.transaction() as db:
         close_month(db, project.site, Month(2024, 2), datetime.now(UTC))
-        db.execute("insert into log_warnings values ('weather', '', 'attic', 'It is left out.')")
+        replace_findings(db, "weather", [Finding("weather", "attic", "It is left out.")])
         before = rows_of(db, tables)
     without = Project(project.site.model_copy(update={"community": None, "market": None}), project.home)
     assert dg.materialize(ingest.assets(without.site, None)[1:], resources={"project": without}).success

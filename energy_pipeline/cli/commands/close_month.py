@@ -1,10 +1,14 @@
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 import click
 
 from energy_pipeline.cli.options import with_project
 from energy_pipeline.community.closing import close_month
-from energy_pipeline.community.statements import statements
+from energy_pipeline.community.preview import bill_lines, correction_lines
+from energy_pipeline.community.review import Review, review_month
+from energy_pipeline.community.tables import require_current
+from energy_pipeline.community.unread import unread_files
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 from energy_pipeline.web.publish import publish
@@ -13,18 +17,41 @@ from energy_pipeline.web.publish import publish
 @click.command("close-month")
 @with_project
 @click.option("--month", required=True, metavar="MONTH", help="Like 2024-03.")
-def command(project: Project, month: str) -> None:
+@click.option(
+    "--dry-run", is_flag=True, help="Only show the bills and corrections. Fails if closing would be refused."
+)
+@click.option("--force", is_flag=True, help="Close in spite of estimates, zeros, open months and edits.")
+def command(project: Project, month: str, dry_run: bool, force: bool) -> None:
     """Make a month's statements final.
 
-    This cannot be undone. Whatever changes later is billed as a correction with the next open month.
+    This cannot be undone, so look first with --dry-run. Whatever changes later is billed as a correction
+    with the next open month.
     """
-    closing = Month.parse(month)
+    closing, site, now = Month.parse(month), project.site, datetime.now(UTC)
+    with project.warehouse.reading() as db:
+        require_current(db, site)
+    unread = unread_files(project, closing)
+    if dry_run:
+        with project.warehouse.reading() as db:
+            review = review_month(db, site, closing, now, unread)
+        _section(f"Closing {closing} would bill:", bill_lines(review.statements) if review.statements else ())
+        _details(review, force)
+        review.require_closable(force=force)
+        click.echo(f"{closing} can be closed. Nothing was changed.")
+        return
     with project.warehouse.transaction() as db:
-        close_month(db, project.site, closing, datetime.now(UTC))
-        closed = statements(db, closing)
-    click.echo(f"Closed {closing}. Statements: {len(closed)}.")
-    if corrected := sorted({f"{c.month:%Y-%m}" for s in closed for c in s.corrections}):
-        click.echo(f"They carry corrections for {', '.join(corrected)}.")
-    if estimated := [s.member for s in closed if s.figures.estimated_intervals]:
-        click.echo(f"Partly estimated: {', '.join(estimated)}. Later readings will be billed as corrections.")
+        review = close_month(db, site, closing, now, force=force, unread=unread)
+    _details(review, force)
+    click.echo(f"Closed {closing}. Statements: {len(review.statements)}.")
     publish(project)  # so that members see it in the portal without waiting for a run
+
+
+def _details(review: Review, force: bool) -> None:
+    _section("Corrections:", correction_lines(review.statements))
+    _section("Worth knowing:", review.notes)
+    _section("Overridden by --force:", review.refusals if force else ())
+
+
+def _section(title: str, lines: Iterable[str]) -> None:
+    if body := "".join(f"  {line}\n" for line in lines):
+        click.echo(f"{title}\n{body}")

@@ -5,8 +5,10 @@ import click
 from energy_pipeline.cli.options import with_project
 from energy_pipeline.cli.output import write_file
 from energy_pipeline.community.documents import (
+    TableRows,
     as_csv,
     as_excel,
+    cause_table,
     file_stems,
     interval_table,
     statement_html,
@@ -39,11 +41,9 @@ def command(project: Project, month: str, out: Path, kind: str, member: str | No
     stems = {name: f"{wanted}-{stem}" for name, stem in file_stems(found).items()}
     if kind == "html":
         files = {f"{stems[s.member]}.html": statement_html(s).encode() for s in chosen}
-    elif member is None:
-        table = statement_table(chosen)
-        files = {f"{wanted}.{kind}": as_csv(table) if kind == "csv" else as_excel({"Statements": table})}
     else:
-        files = _with_intervals(project, found[member], stems[member], kind)
+        stem = str(wanted) if member is None else stems[member]
+        files = _table_files(_tables(project, chosen, with_intervals=member is not None), stem, kind)
     for name, content in files.items():
         write_file(out / name, content)
         click.echo(out / name)
@@ -61,10 +61,21 @@ def _read(project: Project, month: Month) -> dict[str, Statement]:
     return {statement.member: statement for statement in found}
 
 
-def _with_intervals(project: Project, statement: Statement, stem: str, kind: str) -> dict[str, bytes]:
-    with project.warehouse.reading() as db:
-        rows = statement_intervals(db, statement.member, statement.month)
-    totals, intervals = statement_table([statement]), interval_table(rows)
-    if kind == "csv":
-        return {f"{stem}.csv": as_csv(totals), f"{stem}.intervals.csv": as_csv(intervals)}
-    return {f"{stem}.xlsx": as_excel({"Statement": totals, "Intervals": intervals})}
+def _tables(project: Project, chosen: list[Statement], *, with_intervals: bool) -> dict[str, TableRows]:
+    tables = {"Statement" if with_intervals else "Statements": statement_table(chosen)}
+    if with_intervals:
+        with project.warehouse.reading() as db:
+            tables["Intervals"] = interval_table(statement_intervals(db, chosen[0].member, chosen[0].month))
+    if len(causes := cause_table(chosen)) > 1:
+        tables["Causes"] = causes
+    return tables
+
+
+def _table_files(tables: dict[str, TableRows], stem: str, kind: str) -> dict[str, bytes]:
+    """One workbook, or a CSV file for each table."""
+    if kind == "xlsx":
+        return {f"{stem}.xlsx": as_excel(tables)}
+    (_, totals), *others = tables.items()
+    return {f"{stem}.csv": as_csv(totals)} | {
+        f"{stem}.{name.lower()}.csv": as_csv(rows) for name, rows in others
+    }

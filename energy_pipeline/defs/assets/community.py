@@ -5,6 +5,7 @@ from typing import Any
 
 import dagster as dg
 
+from energy_pipeline.community.corrections import update_causes
 from energy_pipeline.community.market_months import update_market
 from energy_pipeline.community.profiles import update_typical_days
 from energy_pipeline.community.tables import load_community
@@ -19,8 +20,11 @@ SETTINGS = {
     "community_unbilled_masks": "The masks under which an estimate is billed in place of the reading.",
     "community_terms": "Each member's meters and key, by date.",
     "community_intervals": "The calendar, the sharing rule and the prices of each interval that is billed.",
-    "community_frozen_months": "The closed months that get no corrections, because their readings are gone.",
+    "community_meters": "The members' meters that have readings, each with its kind and its first interval.",
+    "community_kept_readings": "Readings that were billed and have gone since. They stay as billed.",
+    "community_frozen_months": "The closed months that get no corrections, as after a change of currency.",
 }
+CAUSES = {"out_correction_causes": "Why each correction that is still to be billed has come about."}
 TYPICAL_DAYS = {
     "out_typical_days": "Each member's 29 typical days, from the days known at the run's last month's end."
 }
@@ -43,6 +47,7 @@ def assets(site: Site, months: dg.PartitionsDefinition) -> list[dg.AssetsDefinit
     return [
         step(community_tables, specs(GROUP, SETTINGS, ["core_reading_months", "core_series"])),
         step(out_typical_days, specs(GROUP, TYPICAL_DAYS, days_read), months),
+        step(out_correction_causes, specs(GROUP, CAUSES, ["stg_corrections"])),
         dg.AssetsDefinition(specs=specs(GROUP, CLOSED, [])),
         *market,
     ]
@@ -53,6 +58,12 @@ def community_tables(context: dg.AssetExecutionContext, project: ProjectResource
         load_community(db, project.site)
     for table in SETTINGS:
         yield from written(context, project, table)
+
+
+def out_correction_causes(context: dg.AssetExecutionContext, project: ProjectResource) -> Iterator[dg.Output]:
+    with project.warehouse.transaction() as db:
+        explained = update_causes(db, project.site)
+    yield from written(context, project, "out_correction_causes", months_explained=explained)
 
 
 def out_typical_days(context: dg.AssetExecutionContext, project: ProjectResource) -> Iterator[Any]:

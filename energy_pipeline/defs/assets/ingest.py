@@ -9,6 +9,7 @@ from energy_pipeline.defs.resources import ProjectResource
 from energy_pipeline.defs.results import written
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.plan.controller_files import write_plan_files
+from energy_pipeline.plan.unused_lines import check_tariff
 from energy_pipeline.quality.raw import READINGS, WEATHER
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.changes import table_digest
@@ -45,6 +46,7 @@ def raw_tables(context: dg.AssetExecutionContext, project: ProjectResource) -> I
 def site_tables(context: dg.AssetExecutionContext, project: ProjectResource) -> Iterator[dg.Output]:
     with project.warehouse.transaction() as db:
         store_settings(db, project.site, has_sensors=has_sensors(project.site))
+        check_tariff(db, project.site)
         versions = {table: table_digest(db, table) for table in SETTINGS}
     if project.site.plan is None:
         write_plan_files(project)  # removes the files of an earlier plan

@@ -69,17 +69,99 @@ create table closed_intervals (
     community_price decimal(18, 9) not null
 );
 
--- One row per closed month and meter: when its first interval in that month ended. Only ever added to.
+-- One row per meter and month that was closed before closed_readings existed: when its first interval ended.
 create table closed_meters (
     month date not null,
     series varchar not null,
     first_ends_at timestamptz not null
 );
 
--- One row per closed month from which a meter's readings have gone, as when old files are deleted.
+-- One row per closed month that gets no corrections, because it cannot be compared with what was billed.
 create table community_frozen_months (
     month date not null
 );
+
+-- One row per member's meter that has readings, or had some that were billed.
+create table community_meters (
+    series varchar not null,
+    kind varchar not null,
+    first_at timestamptz not null           -- it is billed from here on
+);
+
+-- One row per interval of the tariff's spot price files, so that they are read only when they change.
+create table community_spot_prices (
+    starts_at timestamptz not null,
+    price double not null
+);
+
+-- One row per meter and interval of a closed month that keeps its billed value, as its reading has gone.
+create table community_kept_readings (
+    series varchar not null,
+    month date not null,
+    starts_at timestamptz not null,
+    kw double not null,
+    basis varchar not null                  -- as in closed_readings
+);
+
+-- One row per closed month. This table and the next three hold what the month stands billed with, so they
+-- are written when it is closed, and again when a correction to it is.
+create table closed_months (
+    month date not null,
+    zone varchar not null,
+    step_seconds integer not null,
+    settings varchar,                       -- JSON: see books.py. Null from an upgrade until the next run
+    inputs varchar not null                 -- a hash of all that the month was billed from
+);
+
+-- One row per closed month, member, meter and stretch of days with one key.
+create table closed_terms (
+    month date not null,
+    member varchar not null,
+    series varchar,                         -- null if an earlier release closed the month and it is not known
+    kind varchar,
+    key double not null,
+    first_day date not null,
+    last_day date not null
+);
+
+-- One row per interval of a closed month.
+create table closed_prices (
+    month date not null,
+    starts_at timestamptz not null,
+    sharing varchar,
+    import_price decimal(18, 9),
+    export_price decimal(18, 9),
+    community_price decimal(18, 9)
+);
+
+-- One row per meter and interval of a closed month.
+create table closed_readings (
+    month date not null,
+    series varchar not null,
+    starts_at timestamptz not null,
+    kw double not null,
+    basis varchar not null                  -- measured, corrected, estimated (by the source) or filled (by us)
+);
+
+-- One row per member, closed month and cause of a correction that is still to be billed. A row holds nothing
+-- of another member.
+create table out_correction_causes (
+    member varchar not null,
+    month date not null,
+    cause varchar not null,                 -- see causes.py
+    series varchar,
+    days date[] not null,
+    old_kwh decimal(18, 3),                 -- of the meter's intervals that changed
+    new_kwh decimal(18, 3),
+    note varchar,                           -- from the operator's corrections file
+    setting varchar,                        -- what was edited in site.yaml, and its two values
+    old_value varchar,
+    new_value varchar,
+    edits_amount decimal(18, 2)             -- the part of the member's correction that all edits make together
+);
+
+-- The same for the corrections that were billed. Rows are only ever added.
+create table closed_causes as select *, month as billed_in from out_correction_causes;
 
 -- One row per member and set of days in which they have a complete one.
 create table core_medoids (

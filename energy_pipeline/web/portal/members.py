@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from energy_pipeline.community.profiles import stored_typical_days
-from energy_pipeline.community.statements import ENTRIES, Statement, statements
+from energy_pipeline.community.statements import Statement, statements
 from energy_pipeline.forecasting.typical_days import cells_of
-from energy_pipeline.site.clock import Month
 from energy_pipeline.site.community import Community
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, records
@@ -47,8 +46,8 @@ def member_documents(
 ) -> Iterator[Row]:
     members: defaultdict[str, Member] = defaultdict(Member)
     parts = dict(db.execute("select parent, list(series) from core_series group by parent").fetchall())
-    for authenticate, meter in held_throughout(community, issue_days):
-        members[authenticate].series += [meter, *parts.get(meter, [])]
+    for holder, meter in held_throughout(community, issue_days):
+        members[holder].series += [meter, *parts.get(meter, [])]
     for found in records(db, MONTHS, [MIN_MEMBERS]):
         member, month = members[found["member"]], f"{found['month']:%Y-%m}"
         member.months.append(MemberMonth.model_validate(found))
@@ -62,7 +61,7 @@ def member_documents(
             continue  # the step was changed, and the next full run makes them again
         profiles = np.split(typical.profiles[cells].round(4), ends[:-1])
         members[name].typical_kw = {day.day: kw.tolist() for day, kw in zip(days, profiles, strict=True)}
-    for statement in _statements(db):
+    for statement in statements(db):
         if statement.member in community.members:
             members[statement.member].statements.append(_summary(statement))
             yield row(MemberStatement(statement=statement), f"{statement.month}/{statement.member}")
@@ -88,11 +87,6 @@ def held_throughout(community: Community, days: Sequence[date]) -> list[tuple[st
         for day in days
     ]
     return [pair for pair in held[0] if all(pair in then for then in held)]
-
-
-def _statements(db: Connection) -> Iterator[Statement]:
-    for (first_day,) in db.execute(f"select distinct billed_in from ({ENTRIES}) order by 1 desc").fetchall():
-        yield from statements(db, Month(first_day.year, first_day.month))
 
 
 def _summary(statement: Statement) -> StatementSummary:

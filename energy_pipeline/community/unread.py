@@ -1,0 +1,71 @@
+"""Finds files that hold readings for a month which no run has taken in yet."""
+
+from datetime import datetime
+
+import pyarrow as pa
+
+from energy_pipeline.community.tables import community_of
+from energy_pipeline.errors import InputError
+from energy_pipeline.ingest.reading.channels import Channel
+from energy_pipeline.ingest.sources.files import matching, read_site_file
+from energy_pipeline.ingest.sources.manifest import changes
+from energy_pipeline.project import Project
+from energy_pipeline.site.clock import Month, midnight
+from energy_pipeline.warehouse.database import Connection, scalar
+
+ENOUGH = 5  # files to name
+
+NOT_STORED = """
+    select count(*) from delivered anti join (
+        select series, epoch(starts_at) as start, value from raw_readings
+        where quantity = 'power' and series in $names and starts_at between $first and $end
+        union all
+        select series, epoch(read_at), kwh from raw_counters
+        where series in $names and read_at between $first and $end
+    ) using (series, start, value)
+"""
+
+
+def unread_files(project: Project, month: Month) -> list[str]:
+    """The first few files with new values of members' meters, in that month or in a closed one before it.
+
+    A file that has only grown beyond the month is not among them, so a running logger blocks no closing.
+    """
+    site, found = project.site, []
+    meters = {name for term in community_of(site).terms for name in term.series}
+    present = tuple(
+        source.model_copy(
+            update={"files": tuple(glob for glob in source.files if matching(site.folder, glob))}
+        )
+        for source in site.readings
+    )  # files that were put away since the run hold nothing new
+    with changes(Project(site.model_copy(update={"readings": present}), project.home), ["readings"]) as files:
+        changed = [file for file in files.changed if not file.set_aside]
+    with project.warehouse.reading() as db:
+        closed = scalar(db, "select min(month) from closed_statements")
+    first = midnight(min(closed or month.first_day, month.first_day), site.timezone)
+    for file in changed:
+        try:
+            channels = read_site_file(site, file.source, file.path).channels
+        except InputError:
+            continue  # it is being written just now
+        own = [channel for channel in channels if channel.name in meters and channel.quantity == "power"]
+        with project.warehouse.reading() as db:
+            if own and _has_news(db, own, first, month.end(site.timezone)):
+                found.append(file.path)
+        if len(found) == ENOUGH:
+            break
+    return found
+
+
+def _has_news(db: Connection, channels: list[Channel], first: datetime, end: datetime) -> bool:
+    tables = []
+    for channel in channels:
+        start, value = channel.columns["start"], channel.columns["value"]
+        # A counter's reading at the month's end closes its last interval.
+        within = (start >= first.timestamp()) & (start < end.timestamp() + channel.counter)
+        names = pa.repeat(channel.name, int(within.sum()))
+        tables.append(pa.table({"series": names, "start": start[within], "value": value[within]}))
+    db.register("delivered", pa.concat_tables(tables))
+    values = {"names": [channel.name for channel in channels], "first": first, "end": end}
+    return scalar(db, NOT_STORED, values) > 0

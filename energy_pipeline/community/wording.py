@@ -1,0 +1,36 @@
+"""Days, lists and amounts in a sentence."""
+
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+from itertools import groupby
+
+MAX_LISTED = 10
+
+
+def days_text(days: Sequence[date]) -> str:
+    """Like "3 to 5, 9 March"."""
+    months = []
+    for name, own in groupby(sorted(days), lambda day: f"{day:%B}"):
+        numbers = {day.day for day in own}
+        firsts = sorted(number for number in numbers if number - 1 not in numbers)
+        lasts = sorted(number for number in numbers if number + 1 not in numbers)
+        runs = (f"{a}" if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True))
+        months.append(f"{', '.join(runs)} {name}")
+    return " and ".join(months)
+
+
+def listed(items: Sequence[str], separator: str = ", ") -> str:
+    """The first few, and how many more there are."""
+    more = len(items) - MAX_LISTED
+    return separator.join(items[:MAX_LISTED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def months_text(months: Sequence[date]) -> str:
+    """Like "2024-01, 2024-02", or "2023-01 to 2024-02" for more than three."""
+    names = [f"{month:%Y-%m}" for month in sorted(set(months))]
+    return ", ".join(names) if len(names) <= 3 else f"{names[0]} to {names[-1]}"
+
+
+def money(amount: Decimal | None, currency: str | None) -> str:
+    return "no amount" if amount is None else f"{amount:.2f} {currency}"
