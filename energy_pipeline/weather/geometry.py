@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from energy_pipeline.forecasting.data.arrays import Floats
 from energy_pipeline.site.districts import Position
@@ -14,6 +13,8 @@ OUTLINE_CELLS = 12  # along each side of the box around an outline
 
 def distances(some: Sequence[Position] | Floats, others: Sequence[Position] | Floats) -> Floats:
     """Pairwise chord distances in km. At 500 km, the chord is 0.03% shorter than the great circle."""
+    from scipy.spatial.distance import cdist
+
     return cdist(_cartesian(some), _cartesian(others))
 
 

@@ -1,7 +1,6 @@
 """Intervals that widen or narrow as the errors since the cutoff turn out larger or smaller than usual."""
 
 import numpy as np
-import pandas as pd
 
 from energy_pipeline.forecasting.data.arrays import Floats, Ints, ratio, take
 from energy_pipeline.forecasting.data.levels import Levels
@@ -37,7 +36,7 @@ def width_factor(
     known = np.isfinite(miss)
     if not known.any() or not mean_normalised_error:
         return np.ones(len(last))
-    first = target.min()
+    first = target[known].min()
     span = max(target.max(), last.max()) + 1 - first
     counts = np.bincount(target[known] - first, minlength=span)
     means = np.bincount(target[known] - first, miss[known], span) / np.maximum(counts, 1)
@@ -50,4 +49,6 @@ def width_factor(
 
 
 def _decayed_sum(values: Floats, decay: float) -> Floats:
-    return pd.Series(values).ewm(alpha=1 - decay).sum().to_numpy()
+    """For each position, the sum of the values so far, each times `decay` to the power of its age."""
+    growth = np.exp(-np.log(decay) * np.arange(len(values)))  # bounded, as a model serves a month at most
+    return np.cumsum(values * growth) / growth

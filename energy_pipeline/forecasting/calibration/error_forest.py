@@ -60,7 +60,7 @@ class ErrorForest:
         leaves = self.trees.leaves(cases)
         total = np.zeros((len(cases), self.quantiles.shape[1]))
         for tree in leaves:
-            total += self.quantiles[tree]
+            total += self.quantiles.take(tree, axis=0)
         return total / len(leaves)
 
 

@@ -10,13 +10,18 @@ Flags = npt.NDArray[np.bool_]
 
 def take(values: Floats, index: Ints) -> Floats:
     """`values[index]`, with NaN outside the array."""
-    inside = (index >= 0) & (index < len(values))
-    return np.where(inside, values[np.where(inside, index, 0)], np.nan)
+    return np.where((index >= 0) & (index < len(values)), values.take(index, axis=0, mode="clip"), np.nan)
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
     """`top / bottom`, with NaN unless the bottom is positive."""
     return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def expit(values: Floats) -> Floats:
+    """The logistic function."""
+    with np.errstate(over="ignore"):
+        return 1 / (1 + np.exp(-values))
 
 
 def group_means(labels: Ints, values: Floats, groups: int) -> Floats:
@@ -34,18 +39,42 @@ def first_known(*choices: Floats | float) -> Floats:
     return result
 
 
-def known_mean(arrays: list[Floats]) -> Floats:
+def known_mean(arrays: list[Floats] | Floats) -> Floats:
     """The element-wise mean of those arrays that have a value there."""
-    stacked = np.stack(arrays)
-    return ratio(np.nansum(stacked, axis=0), np.isfinite(stacked).sum(axis=0))
+    stacked = np.asarray(arrays)
+    return ratio(np.where(np.isnan(stacked), 0, stacked).sum(axis=0), np.isfinite(stacked).sum(axis=0))
 
 
 def trailing_mean(values: Floats, window: int) -> Floats:
     """Along the first axis, the mean of the known values in the window that ends with each row."""
-    known = np.isfinite(values)
-    sums, counts = np.cumsum(np.where(known, values, 0), axis=0), np.cumsum(known, axis=0)
-    sums[window:], counts[window:] = sums[window:] - sums[:-window], counts[window:] - counts[:-window]
-    return ratio(sums, counts)
+    return RunningSums(values).means(window)
+
+
+class RunningSums:
+    """Cumulative sums along the first axis, from which trailing means of any window follow cheaply."""
+
+    def __init__(self, values: Floats) -> None:
+        known = np.isfinite(values)
+        # Both begin with a row of zeros, the sum of nothing.
+        self.sums = np.zeros((len(values) + 1, *values.shape[1:]), np.result_type(values, np.float32))
+        self.counts = np.zeros(self.sums.shape, np.int32)
+        np.copyto(self.sums[1:], values, where=known)
+        self.counts[1:] = known
+        for each in (self.sums, self.counts):
+            np.add.accumulate(each, out=each)
+
+    def means(self, window: int) -> Floats:
+        """The mean of the known values in the window that ends with each row."""
+        sums, counts = self.sums[1:].copy(), self.counts[1:].copy()
+        sums[window:] -= self.sums[1:-window]
+        counts[window:] -= self.counts[1:-window]
+        with np.errstate(invalid="ignore"):  # a window with no value gives 0 / 0
+            return sums / counts
+
+    def means_at(self, window: int, rows: Ints, *columns: Ints) -> Floats:
+        """`means(window)[rows, *columns]`, with NaN before the first row."""
+        end, start = ((np.maximum(rows + (1 - back), 0), *columns) for back in (0, window))
+        return ratio(self.sums[end] - self.sums[start], self.counts[end] - self.counts[start])
 
 
 def latest_known(values: Floats) -> Ints:
@@ -56,6 +85,9 @@ def latest_known(values: Floats) -> Ints:
 
 def fill_forward(values: Floats) -> Floats:
     """Along the first axis, replaces each NaN with the last known value before it."""
+    known = np.isfinite(values)
+    if not (known[:-1] > known[1:]).any():
+        return values
     return np.take_along_axis(values, np.maximum(latest_known(values), 0), axis=0)
 
 

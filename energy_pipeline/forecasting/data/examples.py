@@ -73,7 +73,8 @@ class Examples:
         return self.x[:, self.names.index(name)]
 
     def with_columns(self, names: Sequence[str]) -> Self:
-        return replace(self, names=tuple(names), x=self.x[:, [self.names.index(name) for name in names]])
+        position = {name: i for i, name in enumerate(self.names)}
+        return replace(self, names=tuple(names), x=self.x[:, [position[name] for name in names]])
 
     def recent(self, steps: int) -> Floats:
         """Each row's last `steps` readings, oldest first, divided by its scale. NaN in a gap."""

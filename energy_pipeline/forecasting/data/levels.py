@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -21,7 +22,7 @@ class Levels:
     def of(cls, published: Iterable[float]) -> Self:
         return cls(tuple(sorted(published)))
 
-    @property
+    @cached_property
     def all(self) -> Floats:
         return np.union1d(self.published, (0.1, 0.5, 0.9))
 

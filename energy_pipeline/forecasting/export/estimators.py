@@ -7,7 +7,7 @@ import numpy as np
 from onnx import TensorProto
 
 from energy_pipeline.forecasting.data.examples import BAND_HOURS, BANDS
-from energy_pipeline.forecasting.export.forests import boosted_trees, sum_of_trees
+from energy_pipeline.forecasting.export.forests import sum_of_trees
 from energy_pipeline.forecasting.export.graph import GraphValue
 from energy_pipeline.forecasting.models.bilstm import BiLstm
 from energy_pipeline.forecasting.models.contract import BOUND, Estimator, Standardiser
@@ -81,7 +81,7 @@ def _linear(model: Linear, rows: GraphExamples) -> GraphValue:
 
 @prediction.register
 def _lightgbm(model: LightGbm, rows: GraphExamples) -> GraphValue:
-    return sum_of_trees(rows.x, *boosted_trees(model.booster))
+    return sum_of_trees(rows.x, model.parsed.trees, model.parsed.values)
 
 
 @prediction.register

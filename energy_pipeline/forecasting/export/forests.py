@@ -1,7 +1,5 @@
 """Decision trees as ONNX's tree ensemble."""
 
-from typing import Any
-
 import numpy as np
 
 from energy_pipeline.forecasting.data.arrays import Floats
@@ -39,22 +37,3 @@ def _rounded_down(thresholds: Floats) -> Floats:
     """Rounds down to 32 bits, so that every 32-bit input stays on its side of the threshold."""
     nearest = thresholds.astype(np.float32)
     return np.where(nearest > thresholds, np.nextafter(nearest, np.float32(-np.inf)), nearest)
-
-
-def boosted_trees(booster: Any) -> tuple[Trees, Floats]:
-    """LightGBM's trees and their nodes' values."""
-    roots: list[int] = []
-    nodes: list[dict[str, Any]] = []
-    children: list[tuple[int, int]] = []
-    for tree in booster.dump_model()["tree_info"]:
-        roots.append(len(nodes))
-        nodes.append(tree["tree_structure"])
-        while (number := len(children)) < len(nodes):
-            below = [nodes[number][side] for side in ("left_child", "right_child") if side in nodes[number]]
-            children.append((len(nodes), len(nodes) + 1) if below else (number, number))
-            nodes += below
-    column, threshold, values = (
-        np.array([node.get(key, 0.0) for node in nodes], float)
-        for key in ("split_feature", "threshold", "leaf_value")
-    )
-    return Trees(np.array(roots), column.astype(int), threshold, np.array(children)), values

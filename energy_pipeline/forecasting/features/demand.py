@@ -62,20 +62,20 @@ def build_features(sources: FeatureSources) -> Features:
 def _levels(sources: FeatureSources, week: Floats) -> Columns:
     """Simple forecasts of the target, in the series' own unit: lags and daily profiles."""
     past, month = sources.past, sources.past.profile(28)
-    days = np.sort([past.read(past.table, past.day - back) for back in range(7)], axis=0)
+    days = np.sort(past.read(past.table, past.day - np.arange(7)[:, None]), axis=0)
     return {
         "latest": past.lag(past.values),
         **{f"lags:{back}": past.lag(past.values, back) for back in (1, 2, 3)},
         "same_time": past.same_time(),
         "same_time:around": past.read_around(past.table, 1),
-        "last_days": past.read(past.profile(3)),
+        "last_days": past.read_filled(past.table, 3),
         "last_days:median": np.take_along_axis(days, np.isfinite(days).sum(axis=0)[None] // 2, axis=0)[0],
         "last_week": past.same_weekday(past.table, 1)[0],
         "profile:week": past.read_around(week, 1),
-        "profile:fortnight": past.read(past.profile(14)),
+        "profile:fortnight": past.read_filled(past.table, 14),
         "profile:month": past.read(month),
         "profile:smooth": past.read_around(month, 0.5),
-        "profile:quarter": past.read(past.profile(91)),
+        "profile:quarter": past.read_filled(past.table, 91),
         "cluster_lags": past.cluster_mean(sources.cluster_of_day, past.table, 1),
         "cluster_profile": past.cluster_mean(sources.cluster_of_day, past.table, 10),
     }
@@ -106,23 +106,23 @@ def _appliances(past: PastReadings, size: float) -> Columns:
     """The last readings and jumps, from which trees can tell which appliance is on and since when."""
     values = past.values / size
     steps = np.diff(values, prepend=np.nan)
+    lags = take(values, past.last - np.arange(9)[:, None])
     switched = latest_known(np.where(np.abs(steps) > 0.3, steps, np.nan))
     return {
-        "in_use": past.lag(values),
+        "in_use": lags[0],
         **{f"in_use:step_{back}": past.lag(steps, back) for back in (1, 2)},
-        **{f"in_use:since_{back}": past.lag(values) - past.lag(values, back) for back in range(1, 9)},
+        **{f"in_use:since_{back}": lags[0] - lags[back] for back in range(1, 9)},
         "in_use:steady": np.minimum(past.last - switched[past.last], 32),
         "in_use:switched": take(steps, switched[past.last]),
-        "in_use:floor": np.fmin.reduce([past.lag(values, back) for back in range(8)]),
+        "in_use:floor": np.fmin.reduce(lags[:8]),
     }
 
 
 def _weekly(table: Floats) -> Floats:
     """For each day, the mean over that day and the same weekday of the eleven weeks before."""
-    means = np.empty_like(table)
-    for weekday in range(7):
-        means[weekday::7] = trailing_mean(table[weekday::7], 12)
-    return means
+    days, slots = table.shape
+    weeks = np.concatenate([table, np.full((-days % 7, slots), np.nan)]).reshape(-1, 7 * slots)
+    return trailing_mean(weeks, 12).reshape(-1, slots)[:days]
 
 
 def _calendar(past: PastReadings) -> Columns:
@@ -146,7 +146,7 @@ def _weather(sources: FeatureSources) -> Columns:
     columns = sun_position(past)
     if past.timeline.sun:
         dusk = np.clip(past.timeline.sun.elevation, -9, 6)
-        columns["sun_position:change"] = dusk[past.target] - past.read(trailing_mean(past.to_table(dusk), 7))
+        columns["sun_position:change"] = dusk[past.target] - past.read_mean(past.to_table(dusk), 7)
     for quantity in filter(None, map(weather.places.highest, DEMAND_WEATHER)):
         now, before = weather.at(quantity), weather.historical(quantity)
         columns |= {quantity: now} | _against_last_week(past, quantity, now, before)
@@ -177,14 +177,14 @@ def _against_last_week(past: PastReadings, name: str, now: Floats, before: Float
     return {
         f"{name}:change": now - usual,
         f"{name}:same_time": past.read(table) - usual,
-        f"{name}:month": past.read(trailing_mean(table, 28)) - usual,
+        f"{name}:month": past.read_mean(table, 28) - usual,
         f"{name}:latest": past.mean(surprise, 2),
         f"{name}:last_day": past.mean(surprise, 24),
     }
 
 
 def _usual(past: PastReadings, values: Floats) -> Floats:
-    return past.read(trailing_mean(past.to_table(values), 7))
+    return past.read_mean(past.to_table(values), 7)
 
 
 DEMAND = FeatureSet(

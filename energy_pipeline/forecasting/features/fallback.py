@@ -1,9 +1,9 @@
 """The forecast that needs no fitted model: the recent daily profile, with the spread around it."""
 
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtri
 
 from energy_pipeline.forecasting.data.arrays import Flags, Floats, fill_forward, first_known, trailing_mean
 from energy_pipeline.forecasting.data.examples import ForecastContext
@@ -27,7 +27,7 @@ def profile_forecast(context: ForecastContext, past: PastReadings, levels: Float
     if feature_set.corrected_quantity:
         corrected, its_spread = _corrected(context, past, feature_set.corrected_quantity)
         mean, spread = first_known(corrected, mean), np.where(np.isnan(corrected), spread, its_spread)
-    return mean, mean[:, None] + spread[:, None] * ndtri(levels)
+    return mean, mean[:, None] + spread[:, None] * [NormalDist().inv_cdf(level) for level in levels]
 
 
 def _corrected(context: ForecastContext, past: PastReadings, quantity: str) -> tuple[Floats, Floats]:

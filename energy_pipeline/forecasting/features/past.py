@@ -1,6 +1,6 @@
 """Lags and daily profiles of a series, which never read past an issue's last known interval."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +8,12 @@ import numpy as np
 from energy_pipeline.forecasting.data.arrays import (
     Floats,
     Ints,
+    RunningSums,
     fill_forward,
     group_indices,
     known_mean,
     latest_known,
     take,
-    trailing_mean,
 )
 from energy_pipeline.forecasting.data.timeline import Clock, Timeline
 
@@ -31,6 +31,8 @@ class PastReadings:
     values: Floats
     last: Ints
     target: Ints
+    # By the id of an array, which is held so that no other can take that id.
+    _sums: dict[int, tuple[Floats, RunningSums]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def table(self) -> Floats:
@@ -66,13 +68,28 @@ class PastReadings:
     def read_around(self, table: Floats, hours: float) -> Floats:
         """Like `read`, but averaged over up to five times of day within `hours` of the target's."""
         reach = max(1, self.timeline.steps(hours))
-        offsets = np.unique(np.linspace(-reach, reach, 5).round().astype(int))
-        slots = [(self.slot + offset) % table.shape[1] for offset in offsets]
-        return known_mean([_cells(table, self.clock.last_day(slot, self.last), slot) for slot in slots])
+        offsets = np.array(sorted({round(reach * half / 2) for half in range(-2, 3)}))
+        slots = (self.slot + offsets[:, None]) % table.shape[1]
+        return known_mean(_cells(table, self.clock.last_day(slots, self.last), slots))
 
     def profile(self, days: int) -> Floats:
         """A table of the mean over the last `days` at each time of day, carried forward over gaps."""
-        return fill_forward(trailing_mean(self.table, days))
+        return fill_forward(self.sums_of(self.table).means(days))
+
+    def read_mean(self, table: Floats, days: int) -> Floats:
+        """Like `read`, for the table's mean over the last `days`."""
+        return self.sums_of(table).means_at(days, self.day, self.slot)
+
+    def read_filled(self, table: Floats, days: int) -> Floats:
+        """Like `read_mean`, but carried forward over gaps."""
+        found = self.read_mean(table, days)
+        return self.read(fill_forward(self.sums_of(table).means(days))) if np.isnan(found).any() else found
+
+    def sums_of(self, values: Floats) -> RunningSums:
+        """Worked out once for each array, which must not be changed afterwards."""
+        if id(values) not in self._sums:
+            self._sums[id(values)] = values, RunningSums(values)
+        return self._sums[id(values)][1]
 
     def previous_day(self, table: Floats) -> Floats:
         """For each interval of the timeline, the table's value at that time on the day before."""
@@ -80,7 +97,8 @@ class PastReadings:
 
     def same_time(self) -> Floats:
         """The last known reading at the target's time of day."""
-        return self.read(fill_forward(self.table))
+        found = self.read(self.table)
+        return self.read(fill_forward(self.table)) if np.isnan(found).any() else found
 
     def same_weekday(self, table: Floats, weeks: int) -> list[Floats]:
         """A table on the last `weeks` known days with the target's weekday, the newest first."""
@@ -90,11 +108,13 @@ class PastReadings:
 
     def cluster_mean(self, cluster_of_day: Ints, table: Floats, days: int) -> Floats:
         """The mean of a table over the last `days` known days of the target's own cluster."""
+        if (cluster_of_day == cluster_of_day[0]).all():
+            return self.read_mean(table, days)
         found = np.full(len(self.target), np.nan)
         for cluster, rows in group_indices(cluster_of_day[self.clock.day[self.target]]):
             own_days = np.flatnonzero(cluster_of_day == cluster)
             newest = np.searchsorted(own_days, self.day[rows], side="right") - 1
-            found[rows] = _cells(trailing_mean(table[own_days], days), newest, self.slot[rows])
+            found[rows] = RunningSums(table[own_days]).means_at(days, newest, self.slot[rows])
         return found
 
     def lag(self, values: Floats, steps: int = 0) -> Floats:
@@ -103,12 +123,12 @@ class PastReadings:
 
     def mean(self, values: Floats, hours: float) -> Floats:
         """The mean over the last `hours`."""
-        return self.lag(trailing_mean(values, max(1, self.timeline.steps(hours))))
+        return self.sums_of(values).means_at(max(1, self.timeline.steps(hours)), self.last)
 
     def mean_to_newest(self, values: Floats, hours: float) -> Floats:
         """The mean over the `hours` up to the newest value, however old that is."""
-        return take(trailing_mean(values, self.timeline.steps(hours)), self.newest)
+        return self.sums_of(values).means_at(self.timeline.steps(hours), self.newest)
 
 
 def _cells(table: Floats, day: Ints, slot: Ints) -> Floats:
-    return np.where(day >= 0, table[np.maximum(day, 0), slot], np.nan)
+    return np.where(day >= 0, table.take(np.maximum(day, 0) * table.shape[1] + slot), np.nan)

@@ -1,9 +1,8 @@
 """Features for a solar plant."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from energy_pipeline.forecasting.data.arrays import Floats, fill_forward, first_known, ratio, trailing_mean
+from energy_pipeline.forecasting.data.arrays import Floats, fill_forward, first_known, ratio
 from energy_pipeline.forecasting.features.feature_set import (
     Columns,
     Features,
@@ -28,13 +27,10 @@ def build_features(sources: FeatureSources) -> Features:
     height = _sun_height(past)
     relative, now = past.to_table(past.values / height), height[past.target]
 
-    def usual(days: int) -> Floats:
-        return fill_forward(trailing_mean(relative, days))
-
     clear_table = _recent_maximum(relative)
     clear = first_known(past.read(clear_table), 0) * now
     expected = np.where(np.isnan(past.values), np.nan, past.previous_day(clear_table) * height)
-    anchor, scale = first_known(past.read(usual(28)), 0) * now, np.maximum(clear, 0) + 0.03 * size
+    anchor, scale = first_known(past.read_filled(relative, 28), 0) * now, np.maximum(clear, 0) + 0.03 * size
     usual_clearness = ratio(past.mean(past.values, 24 * 28), past.mean(expected, 24 * 28))
 
     def clearness(hours: float) -> Floats:
@@ -47,10 +43,10 @@ def build_features(sources: FeatureSources) -> Features:
     levels = {
         "latest": past.lag(past.values),
         "same_time": past.same_time(),
-        "profile:week": past.read(usual(7)) * now,
-        "profile:smooth": past.read_around(usual(14), 1) * now,
+        "profile:week": past.read_filled(relative, 7) * now,
+        "profile:smooth": past.read_around(fill_forward(past.sums_of(relative).means(14)), 1) * now,
         "profile:clear": clear * usual_clearness,
-        "profile:fortnight": past.read(past.profile(14)),
+        "profile:fortnight": past.read_filled(past.table, 14),
     }
     readings: Columns = {name: (level - anchor) / scale for name, level in levels.items()}
     readings |= {f"clearness:{hours}h": clearness(hours) * clear / scale for hours in (0, 3, 12, 24, 72)}
@@ -68,9 +64,12 @@ def _sun_height(past: PastReadings) -> Floats:
 
 def _recent_maximum(table: Floats) -> Floats:
     """A table of the maximum over the last CLEAR_DAYS at each time of day."""
-    known = np.nan_to_num(table, nan=-np.inf)
-    most = maximum_filter1d(known, CLEAR_DAYS, axis=0, mode="constant", cval=-np.inf, origin=CLEAR_DAYS // 2)
-    return fill_forward(np.where(np.isfinite(most), most, np.nan))
+    most, days = table.copy(), 1
+    while days < CLEAR_DAYS:
+        more = min(days, CLEAR_DAYS - days)
+        most[more:] = np.fmax(most[more:], most[:-more])
+        days += more
+    return fill_forward(most)
 
 
 def _weather(sources: FeatureSources, anchor: Floats, scale: Floats) -> Columns:
@@ -83,7 +82,7 @@ def _weather(sources: FeatureSources, anchor: Floats, scale: Floats) -> Columns:
             past.to_table(np.where(both, values, np.nan)) for values in (past.values, before)
         )
         for days in (10, 40):
-            gain = past.read(trailing_mean(power, days)) / (past.read(trailing_mean(irradiances, days)) + 5)
+            gain = past.read_mean(power, days) / (past.read_mean(irradiances, days) + 5)
             columns[f"{irradiance}:yield_{days}d"] = (now * gain - anchor) / scale
         extraterrestrial = SOLAR_CONSTANT * _sun_height(past)
         per_watt = sources.size / scale / SOLAR_CONSTANT

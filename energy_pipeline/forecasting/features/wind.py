@@ -1,9 +1,8 @@
 """Features for a turbine or a wind farm."""
 
 import numpy as np
-from scipy.special import expit
 
-from energy_pipeline.forecasting.data.arrays import Floats, first_known, known_mean
+from energy_pipeline.forecasting.data.arrays import Floats, expit, first_known, known_mean
 from energy_pipeline.forecasting.features.feature_set import (
     Columns,
     Features,

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from energy_pipeline.forecasting.data.arrays import Floats
 from energy_pipeline.forecasting.data.examples import Examples
@@ -32,6 +31,8 @@ class GaussianProcess(Estimator):
 
     @classmethod
     def fit(cls, examples: Examples) -> "GaussianProcess":
+        from scipy.linalg import cho_factor, cho_solve
+
         trend, space = Trend.fit(examples), Space.fit(examples, DIMENSIONS)
 
         def fitted(rows: Examples, noise: float, gamma: float) -> "GaussianProcess":

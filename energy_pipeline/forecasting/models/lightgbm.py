@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 from energy_pipeline.forecasting.data.arrays import Floats
 from energy_pipeline.forecasting.data.examples import Examples
+from energy_pipeline.forecasting.models.boosted_trees import BoostedTrees
 from energy_pipeline.forecasting.models.contract import Estimator
 from energy_pipeline.stable_ids import stable_id
 
@@ -23,6 +24,7 @@ PARAMETERS = {
 # Random splits resist noise, but horizons of up to an hour depend on sharp thresholds that they would miss.
 NOWCAST_PARAMETERS = {"extra_trees": False, "num_iterations": 120, "feature_fraction": 0.4}
 LEAF_READINGS = 30
+FEW_ROWS = 5000  # for more, LightGBM itself is worth its import; both give the same numbers
 
 
 @stable_id("LightGbm")
@@ -49,6 +51,8 @@ class LightGbm(Estimator):
         return cls(lightgbm.train(DETERMINISTIC | parameters, data).model_to_string())
 
     def predict(self, examples: Examples) -> Floats:
+        if len(examples) <= FEW_ROWS:
+            return self.parsed.predict(examples.x)
         return self.booster.predict(examples.x, num_threads=1)
 
     @cached_property
@@ -56,6 +60,10 @@ class LightGbm(Estimator):
         import lightgbm
 
         return lightgbm.Booster(model_str=self.trees)
+
+    @cached_property
+    def parsed(self) -> BoostedTrees:
+        return BoostedTrees.parse(self.trees)
 
     @classmethod
     def lean(cls) -> type[Estimator]:

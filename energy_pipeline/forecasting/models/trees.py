@@ -10,6 +10,7 @@ from energy_pipeline.forecasting.data.arrays import Floats, Ints
 from energy_pipeline.stable_ids import stable_id
 
 BATCH = 30_000  # pairs of tree and row: enough to be worth a NumPy call, and few enough for the cache
+LEVELS_AT_ONCE = 4  # between two searches for the rows that have reached a leaf
 
 
 @stable_id("Trees")
@@ -38,16 +39,20 @@ class Trees:
             np.concatenate(children).astype(np.int32),
         )
 
-    def leaves(self, x: Floats) -> Ints:
-        """The leaf that each row reaches, by tree and row."""
-        flat = np.ascontiguousarray(x, np.float32).ravel()
-        found = np.repeat(self.roots.astype(np.int32), len(x))
+    def leaves(self, x: Floats, dtype: type = np.float32) -> Ints:
+        """The leaf that each row reaches, by tree and row. `dtype` is that in which the trees were grown."""
+        flat: Floats = np.ascontiguousarray(x, dtype).ravel()
+        column, children = self.column.astype(np.intp), self.children.astype(np.intp).ravel()
+        found = np.repeat(self.roots.astype(np.intp), len(x))
+        offsets = np.tile(np.arange(len(x)) * x.shape[1], len(self.roots))
         for start in range(0, len(found), BATCH):
             moving = np.arange(start, min(start + BATCH, len(found)))
-            node, offset = found[moving], moving % len(x) * x.shape[1]
+            node, offset = found[moving], offsets[moving]
             while len(moving):
-                above = flat[offset + self.column[node]] > self.threshold[node]
-                found[moving] = after = self.children[node, above.view(np.int8)]
-                moved = after != node
-                moving, node, offset = moving[moved], after[moved], offset[moved]
+                for _ in range(LEVELS_AT_ONCE):
+                    above = flat.take(offset + column.take(node)) > self.threshold.take(node)
+                    node = children.take(2 * node + above)
+                found[moving] = node
+                inner = np.flatnonzero(children.take(2 * node) != node)
+                moving, node, offset = moving.take(inner), node.take(inner), offset.take(inner)
         return found.reshape(len(self.roots), len(x))

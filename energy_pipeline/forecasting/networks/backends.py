@@ -7,7 +7,8 @@ from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.special import expit
+
+from energy_pipeline.forecasting.data.arrays import expit
 
 Tensor = Any  # of the backend in use
 SETUP_LOCK = threading.RLock()  # held while TensorFlow is set up or a graph is traced

@@ -21,6 +21,7 @@ from energy_pipeline.forecasting.pipeline.cores import processes, threads
 from energy_pipeline.forecasting.pipeline.run_plan import ModelledSeries
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder, SharedInputs
 from energy_pipeline.forecasting.pipeline.series_predictor import SeriesPredictions, SeriesPredictor
+from energy_pipeline.forecasting.prediction.joint_errors import joint_errors
 from energy_pipeline.forecasting.prediction.predicting import Predictions
 from energy_pipeline.forecasting.prediction.regional import regional_forecast
 from energy_pipeline.forecasting.prediction.totals import reconcile_demand, reconcile_turbine, total_of
@@ -30,6 +31,8 @@ from energy_pipeline.progress import Progress
 from energy_pipeline.site.clock import Month, cron_times
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.site.settings import Site
+
+TOTALS_FOLDER = "totals"  # in the home folder
 
 
 @dataclass(frozen=True)
@@ -145,23 +148,25 @@ class CutoffForecaster:
         for total, kinds in TOTALS.items():
             if names := [name for name in wholes if self.site.require_series(name).kind in kinds]:
                 parts = [self.predictions[name] for name in names]
-                hindcasts = [
-                    hindcast
-                    for name in names
-                    if name in self.issued and (hindcast := self.issued[name].hindcast)
-                ]
-                self.predictions[total] = total_of(parts, hindcasts, self.index, self.timeline, self.levels)
+                files = [self.scratch.models / self.task.models[n] for n in names if n in self.task.models]
+                cache = self.scratch.models.with_name(TOTALS_FOLDER) / f"{self.task.forecast}.{total}.npz"
+                forest = joint_errors(files, self.levels, cache)
+                self.predictions[total] = total_of(parts, forest, self.index, self.timeline, self.levels)
 
     def _tables(self) -> Iterator[pa.Table]:
         published = np.isin(self.levels.all, self.levels.published)
+        issued, starts = (
+            pa.array(timestamps(times))
+            for times in (self.index.issued, self.timeline.time(self.index.target))
+        )
         for name, predictions in sorted(self.predictions.items()):
             rows = np.isfinite(predictions.mean)
             quantiles = predictions.quantiles[rows][:, published] + 0.0  # which turns -0.0 into 0.0
             yield pa.table(
                 {
                     "series": pa.repeat(name, len(quantiles)),
-                    "issued_at": timestamps(self.index.issued[rows]),
-                    "starts_at": timestamps(self.timeline.time(self.index.target[rows])),
+                    "issued_at": issued.filter(rows),
+                    "starts_at": starts.filter(rows),
                     "mean": predictions.mean[rows] + 0.0,
                     "quantiles": pa.FixedSizeListArray.from_arrays(quantiles.ravel(), quantiles.shape[1]),
                     "model": pa.array(predictions.model[rows], pa.string()),

@@ -15,7 +15,7 @@ from energy_pipeline.forecasting.features.encoder import Encoder
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder
 from energy_pipeline.forecasting.prediction.predicting import Predictions, predict
 from energy_pipeline.forecasting.training.fitting import load_fit
-from energy_pipeline.forecasting.training.forecaster import UNFITTED, Forecaster, OutOfFoldPredictions
+from energy_pipeline.forecasting.training.forecaster import UNFITTED, Forecaster
 
 LOOK_BACK_DAYS = 100  # no input reaches further, unless it has clusters
 
@@ -23,7 +23,6 @@ LOOK_BACK_DAYS = 100  # no input reaches further, unless it has clusters
 @dataclass(frozen=True)
 class SeriesPredictions:
     predictions: Predictions  # of the requested rows
-    hindcast: OutOfFoldPredictions | None = None
     refined: dict[str, Floats] = field(default_factory=dict)  # the weather, by quantity
     vintages: Vintages | None = None  # if it feeds others: its forecasts before the cutoff, and all since
 
@@ -42,7 +41,7 @@ class SeriesPredictor:
         """From a series' name, its model's file, and whether it feeds others."""
         name, file, feeds = task
         history, timeline = self.scratch.history(name), self.timeline
-        fit = load_fit(self.scratch.models / file) if file else UNFITTED
+        fit = load_fit(self.scratch.models / file, with_hindcast=feeds) if file else UNFITTED
         if not (forecaster := fit.forecaster):
             return SeriesPredictions(
                 predict(fit, history, timeline, self.weather_forecasts, self.index[self.wanted], self.levels)
@@ -55,7 +54,6 @@ class SeriesPredictor:
         since = Vintages.of(index.target, index.issued, predictions.mean)
         return SeriesPredictions(
             predictions[self.wanted[rows]],
-            forecaster.hindcast,
             self._refined(history, forecaster.encoder),
             forecaster.hindcast.as_vintages(timeline).merged(since) if feeds else None,
         )

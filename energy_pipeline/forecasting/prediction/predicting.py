@@ -93,6 +93,8 @@ def _predict_rows(fit: Fit, context: ForecastContext, index: ForecastIndex, leve
         predictions = _from_profile(context, index, levels, fit.summary.fallback)
     else:
         predictions = _from_model(fit.forecaster, context, index, levels)
+    if context.history.kind != "solar":
+        return predictions  # without the cost of looking back again
     return predictions.scaled(1.0 - is_night(context, look_back(context, index)))
 
 

@@ -1,7 +1,6 @@
 """A regional forecast in place of a plant that has no meter (De Grève et al. 2020, section 2.1.1)."""
 
 import numpy as np
-from scipy.special import betaincinv
 
 from energy_pipeline.forecasting.data.index import ForecastIndex
 from energy_pipeline.forecasting.data.levels import Levels
@@ -18,6 +17,8 @@ def regional_forecast(
     name: str, capacity: float, weather_forecasts: WeatherForecasts, index: ForecastIndex, levels: Levels
 ) -> Predictions:
     """The plant's `capacity` in kW times the region's forecast share of capacity, with assumed quantiles."""
+    from scipy.special import betaincinv
+
     share = weather_forecasts.vintages_of((name, "regional_share")).at(index.target, index.issued).clip(0, 1)
     inside = share.clip(1e-6, 1 - 1e-6)[:, None]
     quantiles = (

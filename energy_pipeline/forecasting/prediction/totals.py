@@ -5,27 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 from energy_pipeline.forecasting.calibration.error_forest import ErrorForest
-from energy_pipeline.forecasting.data.arrays import Floats, Ints, ratio, sample_rows
+from energy_pipeline.forecasting.data.arrays import Floats
 from energy_pipeline.forecasting.data.index import ForecastIndex
 from energy_pipeline.forecasting.data.levels import Levels
 from energy_pipeline.forecasting.data.model_names import SUM
 from energy_pipeline.forecasting.data.timeline import Timeline
+from energy_pipeline.forecasting.prediction.joint_errors import total_cases
 from energy_pipeline.forecasting.prediction.predicting import Predictions
-from energy_pipeline.forecasting.training.forecaster import OutOfFoldPredictions
-
-MAX_ROWS, MIN_ROWS = 20_000, 100
 
 
 def total_of(
     parts: Sequence[Predictions],
-    hindcasts: Sequence[OutOfFoldPredictions],
+    forest: ErrorForest | None,
     index: ForecastIndex,
     timeline: Timeline,
     levels: Levels,
 ) -> Predictions:
-    """The sum of the parts' means, with an interval from how their out-of-fold errors added up.
+    """The sum of the parts' means, with an interval from `forest`, which `joint_errors` gives.
 
     The total's error is modelled in units of the width that independent parts would give. So a part
     whose interval has widened since the cutoff widens the total's too.
@@ -36,9 +33,9 @@ def total_of(
     # Parts without a forecast count for nothing, so that a meter added later changes no earlier issue.
     quantiles = sum(np.nan_to_num(part.quantiles) for part in parts) + np.zeros_like(parts[0].quantiles)
     several = has_forecast.sum(axis=0) > 1
-    if several.any() and (forest := _joint_errors(hindcasts, levels)):
+    if several.any() and forest:
         width = np.sqrt(sum(np.nan_to_num(levels.width(part.quantiles)) ** 2 for part in parts))
-        offsets = forest(_cases(mean, index.issued, timeline.time(index.target)))
+        offsets = forest(total_cases(mean, index.issued, timeline.time(index.target)))
         # Clipped to the sums of the parts' outer quantiles: perfectly correlated errors are the worst case,
         # and the parts' own limits still hold.
         joint = np.clip(mean[:, None] + width[:, None] * offsets, quantiles[:, :1], quantiles[:, -1:])
@@ -50,34 +47,6 @@ def total_of(
         np.full(len(mean), SUM, object),
         np.where(has_fallback, "a part's fallback", np.array(None)),
     )
-
-
-def _joint_errors(hindcasts: Sequence[OutOfFoldPredictions], levels: Levels) -> ErrorForest | None:
-    """Fits the total's error on the hindcast rows that most parts share. None if there are too few."""
-    if len(hindcasts) < 2:
-        return None
-    keyed = [hindcast.issued * 2**24 + (hindcast.starts - hindcast.issued) for hindcast in hindcasts]
-    keys, row = np.unique(np.concatenate(keyed), return_inverse=True)
-    mean, error, width = (
-        np.concatenate([getattr(t, name) for t in hindcasts]) for name in ("mean", "error", "width")
-    )
-    known = np.isfinite(error)
-    present = np.bincount(row)
-    total_width = np.sqrt(np.bincount(row, np.where(known, width, 0) ** 2))
-    total_error = ratio(np.bincount(row, np.where(known, error, 0)).astype(float), total_width)
-    total_mean = np.bincount(row, mean) * len(hindcasts) / present
-    kept = np.flatnonzero((present >= 0.8 * present.max()) & np.isfinite(total_error))
-    kept = kept[sample_rows(keys[kept], MAX_ROWS)]
-    if len(kept) < MIN_ROWS:
-        return None
-    issued = keys[kept] // 2**24
-    starts = issued + keys[kept] % 2**24
-    repeats = len(kept) / len(np.unique(starts))
-    return ErrorForest.fit(_cases(total_mean[kept], issued, starts), total_error[kept], levels.all, repeats)
-
-
-def _cases(mean: Floats, issued: Ints, starts: Ints) -> Floats:
-    return np.column_stack([mean, (starts - issued) / HOUR_SECONDS, starts % DAY_SECONDS / HOUR_SECONDS])
 
 
 def reconcile_demand(

@@ -6,10 +6,9 @@ Only a third-party model needs a pickle, which is kept in a file of its own: see
 """
 
 import json
-import threading
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ import numpy as np
 from energy_pipeline.errors import InputError, newer_release
 from energy_pipeline.files import replacing
 from energy_pipeline.forecasting.models.pickling import load_beside, store_beside
+from energy_pipeline.forecasting.training.npz import NpzFile
 from energy_pipeline.stable_ids import CLASSES, IDS, fields_of
 
 FORMAT = 2
@@ -28,8 +28,6 @@ DAMAGE = (
     *(OSError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error),
     *(ValueError, KeyError, TypeError),  # from an outline with unknown classes or missing fields
 )
-# NumPy parses each array's header with `ast`, which on Python 3.11 can fail when two threads do so at once.
-_READING = threading.Lock()
 
 
 def save(path: Path, content: Any) -> None:
@@ -40,10 +38,13 @@ def save(path: Path, content: Any) -> None:
         np.savez_compressed(file, outline=np.frombuffer(outline.encode(), np.uint8), **arrays)
 
 
-def load(path: Path) -> Any:
-    """The classes in the file must have been imported. `fitting.load_fit` sees to that."""
+def load(path: Path, without: Collection[str] = ()) -> Any:
+    """The classes in the file must have been imported. `fitting.load_fit` sees to that.
+
+    Fields whose ids are in `without` are not unpacked, and are None.
+    """
     try:
-        return _read(path)
+        return _read(path, without)
     except DAMAGE as error:
         remedy = "Run or backfill that month again to refit it."
         raise InputError(f"{path}: the model file is missing or damaged ({error}). {remedy}") from None
@@ -76,14 +77,14 @@ def _loads(path: Path, _version: object) -> bool:
     return True
 
 
-def _read(path: Path) -> Any:
-    with _READING, path.open("rb") as file, np.load(file) as arrays:
-        outline = json.loads(arrays["outline"].tobytes(), object_hook=partial(load_beside, path))
-        if outline["format"] > FORMAT:
-            raise newer_release(path, outline["format"], FORMAT)
-        for version in range(outline["format"] + 1, FORMAT + 1):
-            _rename_features(outline["content"], RENAMED_FEATURES.get(version, {}))
-        return _restore(outline["content"], arrays)
+def _read(path: Path, without: Collection[str] = ()) -> Any:
+    arrays = NpzFile(path)
+    outline = json.loads(arrays["outline"].tobytes(), object_hook=partial(load_beside, path))
+    if outline["format"] > FORMAT:
+        raise newer_release(path, outline["format"], FORMAT)
+    for version in range(outline["format"] + 1, FORMAT + 1):
+        _rename_features(outline["content"], RENAMED_FEATURES.get(version, {}))
+    return _restore(outline["content"], arrays, without)
 
 
 def _rename_features(outline: Any, names: Mapping[str, str]) -> None:
@@ -115,15 +116,19 @@ def _outline(item: Any, arrays: dict[str, Any]) -> Any:
     return item.item() if isinstance(item, np.generic) else item
 
 
-def _restore(outline: Any, arrays: Any) -> Any:
-    match outline:
-        case {"array": key}:
-            return arrays[key]
-        case {"class": class_id, "fields": parts}:
-            names = fields_of(CLASSES[class_id])
-            return CLASSES[class_id](**{names[id_]: _restore(value, arrays) for id_, value in parts.items()})
-        case {"dict": entries}:
-            return {key: _restore(value, arrays) for key, value in entries.items()}
-        case list():
-            return tuple(_restore(value, arrays) for value in outline)
-    return outline
+def _restore(outline: Any, arrays: NpzFile, without: Collection[str]) -> Any:
+    if isinstance(outline, list):
+        return tuple([item if type(item) is str else _restore(item, arrays, without) for item in outline])
+    if not isinstance(outline, dict):
+        return outline
+    if "array" in outline:
+        return arrays[outline["array"]]
+    if "dict" in outline:
+        return {key: _restore(value, arrays, without) for key, value in outline["dict"].items()}
+    kind = CLASSES[outline["class"]]
+    names = fields_of(kind)
+    parts = {
+        names[id_]: None if id_ in without else _restore(value, arrays, without)
+        for id_, value in outline["fields"].items()
+    }
+    return kind(**parts)

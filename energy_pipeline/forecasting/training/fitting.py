@@ -75,9 +75,18 @@ class Networks:
     refinement: Refinement | None = None  # offered to every candidate, if the two-stage model is one
 
 
-def load_fit(path: Path) -> Fit:
-    """Use this to load a model file: this module imports every class that one can hold."""
-    return load(path)
+def load_fit(path: Path, *, with_hindcast: bool = True) -> Fit:
+    """Use this to load a model file: this module imports every class that one can hold.
+
+    The hindcast is most of a file. Without it, `Forecaster.hindcast` must not be read.
+    """
+    return load(path, without=() if with_hindcast else ("trail",))
+
+
+def load_hindcast(path: Path) -> OutOfFoldPredictions | None:
+    """A model file's hindcast alone. None if its series could not be fitted."""
+    forecaster = load(path, without=("summary", "encoder", "ensemble", "errors")).forecaster
+    return forecaster and forecaster.hindcast
 
 
 def train_networks(context: ForecastContext, config: TrainingConfig, clusters: Clusters) -> Networks:

@@ -2,6 +2,7 @@
 
 import fnmatch
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -88,12 +89,15 @@ class Fit:
 UNFITTED = Fit(FitSummary(fallback="too little history"))
 
 
+@lru_cache(maxsize=64)  # most series of a kind have the same columns
+def _matching(names: tuple[str, ...], patterns: tuple[str, ...]) -> list[str]:
+    return [name for pattern in patterns for name in fnmatch.filter(names, pattern)]
+
+
 def error_predictors(examples: Examples, prediction: Floats) -> Floats:
     """The error forest's predictors for each row: level, cluster, horizon, hour and uncertainty features."""
     patterns = feature_set_of(examples.context.history).uncertainty_columns
-    uncertainty = [
-        examples.column(name) for pattern in patterns for name in fnmatch.filter(examples.names, pattern)
-    ]
+    uncertainty = map(examples.column, _matching(examples.names, patterns))
     level = prediction + examples.anchor / examples.scale
     return np.column_stack(
         [level, prediction, examples.cluster, examples.hours_ahead, examples.hour, *uncertainty]
