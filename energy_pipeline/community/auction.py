@@ -22,11 +22,12 @@ class _BookSide:
 
     def __init__(self, rank: np.ndarray) -> None:
         self.rank = rank
-        self.order = np.argsort(rank, axis=1)
-        self.ranked = np.take_along_axis(rank, self.order, axis=1)
+        # Positions in the flattened array, which are several times quicker to take than those along an axis.
+        self.order = np.argsort(rank, axis=1) + np.arange(len(rank))[:, None] * rank.shape[1]
+        self.ranked = rank.take(self.order)
 
     def running_total(self, kwh: np.ndarray) -> np.ndarray:
-        return np.take_along_axis(kwh, self.order, axis=1).cumsum(axis=1)
+        return kwh.take(self.order).cumsum(axis=1)
 
     def marginal(self, running_total: np.ndarray, volume: np.ndarray) -> np.ndarray:
         """Per interval, the rank of the last order needed to fill `volume`."""

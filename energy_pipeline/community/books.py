@@ -20,7 +20,6 @@ from energy_pipeline.site.tariff import TariffLine
 from energy_pipeline.warehouse.changes import READINGS, month_digests, readings_filter
 from energy_pipeline.warehouse.database import Connection, insert, scalar
 
-TABLES = ("closed_months", "closed_terms", "closed_prices", "closed_readings")
 # How good a billed value is. A closed month's value never gives way to a worse one.
 QUALITY = "case basis when 'filled' then 0 when 'estimated' then 1 else 2 end"
 
@@ -114,40 +113,35 @@ def adopt_settings(db: Connection, site: Site) -> None:
         db.execute("update closed_months set settings = ? where month = ?", [settings, month])
 
 
-def month_inputs(db: Connection, site: Site, terms: list[Term], months: Iterable[date]) -> dict[date, str]:
-    """By month, a hash of all that it would be billed from now."""
-    tables = (READINGS, "community_kept_readings", "community_intervals", "core_estimates")
+def reading_inputs(db: Connection, site: Site, months: Iterable[date]) -> dict[date, str]:
+    """By month, a hash of all that `present_readings` are made from."""
+    tables = (READINGS, "community_kept_readings", "core_estimates", "core_billed_meters")
     digests = [month_digests(db, table) for table in tables]
     return {
-        month: digest(
-            [found[month].digest if month in found else None for found in digests],
-            terms_in(site, terms, month),
-            json.dumps(settings_in(site, month)),
-            site.grid,
-        )
+        month: digest([found[month].digest if month in found else None for found in digests], site.grid)
         for month in months
     }
 
 
-def store_months(db: Connection, site: Site, terms: list[Term], months: Iterable[date]) -> None:
-    """Records that these months now stand billed as the present data has them."""
+def store_months(db: Connection, site: Site, terms: list[Term], months: list[date]) -> None:
+    """Records that these months now stand billed as the present data and settings have them."""
     stored = dict(db.execute("select month, inputs from closed_months").fetchall())
-    for month, inputs in month_inputs(db, site, terms, months).items():
-        if stored.get(month) == inputs:
-            continue
-        for table in TABLES:
-            db.execute(f"delete from {table} where month = ?", [month])
+    for table in ("closed_months", "closed_terms", "closed_prices"):
+        db.execute(f"delete from {table} where month in ?", [months])
+    rows = [row for month in months for row in terms_in(site, terms, month)]
+    insert(db, "closed_terms", pa.Table.from_pylist(rows))
+    query = f"select month, starts_at, sharing, {', '.join(PRICES)} from community_intervals where month in ?"
+    db.execute(f"insert into closed_prices {query} order by starts_at", [months])
+    for month, inputs in reading_inputs(db, site, months).items():
         row = [month, site.timezone, site.grid.seconds, json.dumps(settings_in(site, month)), inputs]
         db.execute("insert into closed_months values (?, ?, ?, ?, ?)", row)
-        insert(db, "closed_terms", pa.Table.from_pylist(terms_in(site, terms, month)))
-        db.execute(f"""
-            insert into closed_prices
-            select month, starts_at, sharing, {", ".join(PRICES)}
-            from community_intervals where month = '{month}';
-            insert into closed_readings
-            select '{month}', series, starts_at, kw, basis from ({present_readings(site, month)})
-            order by series, starts_at
-        """)
+        if stored.get(month) != inputs:
+            db.execute(f"""
+                delete from closed_readings where month = '{month}';
+                insert into closed_readings
+                select '{month}', series, starts_at, kw, basis from ({present_readings(site, month)})
+                order by series, starts_at
+            """)
 
 
 def _lines_in(lines: Iterable[TariffLine], month: date) -> list[list[Any]]:

@@ -8,6 +8,7 @@ from energy_pipeline.community.corrections import update_causes
 from energy_pipeline.community.review import Review, review_month
 from energy_pipeline.community.statements import CURRENT_INTERVALS
 from energy_pipeline.community.tables import community_of
+from energy_pipeline.quality.zeros.stage import update_zero_stretches
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
@@ -56,6 +57,7 @@ def close_month(
     Returns the review that it took first. Raises InputError if that has an obstacle or, without `force`, a
     refusal. Call it in a transaction.
     """
+    update_zero_stretches(db, site)  # a run does this last, and may have been cut short
     review = review_month(db, site, month, now, unread)
     review.require_closable(force=force)
     for query in ENTRIES:

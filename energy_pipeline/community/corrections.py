@@ -16,6 +16,7 @@ from energy_pipeline.community.tables import community_of
 from energy_pipeline.hashing import digest
 from energy_pipeline.quality.operator_periods import OperatorPeriod, read_noted_corrections
 from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse.changes import month_digests
 from energy_pipeline.warehouse.database import Connection, insert, records, scalar
 from energy_pipeline.warehouse.findings import replace_findings
 from energy_pipeline.warehouse.records import finish, finished_parts, forget_parts
@@ -124,9 +125,17 @@ def _pending(db: Connection, site: Site) -> dict[date, CorrectedMonth]:
         from stg_corrections left join closed_months using (month) group by month
     """
     rows = db.execute(query).fetchall()
-    present = books.month_inputs(db, site, community_of(site).terms, [row[0] for row in rows]) if rows else {}
+    if not rows:
+        return {}
+    readings = books.reading_inputs(db, site, [month for month, *_ in rows])
+    prices, terms = month_digests(db, "community_intervals"), community_of(site).terms
+
+    def present(month: date) -> str:
+        settings = books.terms_in(site, terms, month), books.settings_in(site, month)
+        return digest(readings[month], prices[month].digest if month in prices else None, settings)
+
     return {
-        month: CorrectedMonth(members, billed is not None, digest(billed, amounts, present[month]))
+        month: CorrectedMonth(members, billed is not None, digest(billed, amounts, present(month)))
         for month, members, billed, amounts in rows
     }
 

@@ -20,8 +20,8 @@ WAYS_OUT = {
     "membership": "Keep each member under the name that was billed. End a membership with  to: {last}  "
     "and start a new one with  from: {next}  or on later days.",
     "dates": "Put the old dates back, and let a new  from:  or  to:  lie after {last}.",
-    "meters": "Give the member two memberships: the old meters with  to: {last}  and the new ones with  "
-    "from: {next}  or, better, with the day of the change.",
+    "meters": "Give the member two memberships that meet on the day of the change, like the old meters with  "
+    "to: {last}  and the new ones with  from: {next}",
     "key": "Date the new key, like  key: {{{first}: OLD, {next}: NEW}}",
     "sharing": "Date the new rule, like  sharing: {{{first}: OLD, {next}: NEW}}",
     "price": "Put the new price in a line with  from: {next}  above the old line, and keep the old line.",
@@ -36,6 +36,10 @@ WAYS_OUT = {
 }
 IF_MEANT = "If the past was billed wrongly, close the next month with  --force  to bill the correction."
 
+DAY_BEFORE_NEWEST_METER = """
+    select max(timezone(zone, first_at))::date - 1
+    from stg_member_meters join community_meters using (series), site_settings where member = ?
+"""
 EDITED = """
     from out_correction_causes
     where edits_amount is not null
@@ -72,7 +76,7 @@ def _finding(
         f"An edit of site.yaml reaches into {months_text(months)}, which "
         f"{'is' if len(months) == 1 else 'are'} closed: {listed(changes, '; ')}.",
         f"{together.strip()} would {_amounts(site, rows, months, members)}.",
-        f"{_way_out(db, setting, months[0])}  {IF_MEANT}".replace(".  ", ". "),
+        f"{_way_out(db, setting, months[0], members)}  {IF_MEANT}".replace(".  ", ". "),
         "error",
         instance=setting,
     )
@@ -95,8 +99,10 @@ def _amounts(site: Site, rows: list[dict[str, Any]], months: list[date], first: 
     return listed(said) or "move amounts from one closed month to another"
 
 
-def _way_out(db: Connection, setting: str, first: date) -> str:
+def _way_out(db: Connection, setting: str, first: date, members: list[str]) -> str:
     last = last_day_of(scalar(db, "select max(billed_in) from closed_statements"))
+    if setting == "meters" and len(members) == 1:
+        last = max(last, scalar(db, DAY_BEFORE_NEWEST_METER, members) or last)
     way = WAYS_OUT.get("price" if setting.endswith(" price") else setting, WAYS_OUT["source"])
     first = min(first, scalar(db, "select min(month) from community_intervals") or first)
     return way.format(first=first, last=last, next=last + timedelta(days=1))

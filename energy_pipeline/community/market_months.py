@@ -1,46 +1,53 @@
 """Runs the market simulation on each month that has forecasts, and stores the results."""
 
+from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from energy_pipeline.community.market import Energy, MarketPeriod, simulate
-from energy_pipeline.community.tables import by_interval_and_member
 from energy_pipeline.hashing import digest
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.clock import midnight
 from energy_pipeline.site.community import Market
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.changes import month_digests, readings_filter
-from energy_pipeline.warehouse.database import Connection, Warehouse, insert
+from energy_pipeline.warehouse.database import Connection, Warehouse, insert, scalar
 from energy_pipeline.warehouse.findings import Finding, replace_findings
 from energy_pipeline.warehouse.records import finish
 
 STAGE = "market"
 
+# Months have millions of rows, so members, meters and intervals go by their numbers.
+NUMBERED = """
+    create or replace temp table numbered_meters as
+    select *, row_number() over (order by member, series, first_day) - 1 as meter
+    from stg_member_meters where first_day <= last_day($month) and last_day >= $month
+"""
+INTERVALS = """
+    select starts_at, import_price::double as import_price, export_price::double as export_price,
+        (import_price - export_price)::double as margin
+    from community_intervals where month = ? and import_price is not null order by starts_at
+"""
 # One row per member's meter and interval that has prices: the last forecast issued by its start.
 ORDERS = """
-    create or replace temp table orders as
-    select member, series, starts_at, arg_max(sign * mean, issued_at) as drawn_kw
+    with slots as (
+        select starts_at, day, row_number() over (order by starts_at) - 1 as slot
+        from community_intervals where month = $month and import_price is not null
+    )
+    select slot * $meters + meter as cell, arg_max(sign * mean, issued_at) as drawn_kw
     from (from out_forecasts where forecast = $forecast and {month})
-    join (from community_intervals where month = $month and import_price is not null) using (starts_at)
-    join stg_member_meters using (series)
+    join slots using (starts_at)
+    join numbered_meters using (series)
     where day between first_day and last_day
-    group by all
+    group by cell
 """
-
-INTERVALS = """
-    select
-        starts_at,
-        import_price::double as import_price,
-        export_price::double as export_price,
-        coalesce(shared_kwh, 0) * (import_price - export_price)::double as saved_by_sharing
-    from community_intervals
-    semi join orders using (starts_at)
-    left join (
-        select starts_at, exact_sum(received_kwh) as shared_kwh from out_sharing where month = ? group by all
-    ) using (starts_at)
-    order by starts_at
+MEASURED = """
+    select number, epoch_us(starts_at) as start, demand_kwh, generation_kwh, received_kwh
+    from out_sharing
+    join (select unnest($members) as member, unnest(range(len($members))) as number) using (member)
+    where month = $month
 """
 
 # One row per month: a hash of the assignment of meters to members.
@@ -53,12 +60,12 @@ METERS = """
     group by month
 """
 
-METERS_WITHOUT_FORECAST = """
-    select member, series from stg_member_meters where first_day <= last_day($month) and last_day >= $month
-    except
-    select member, series from orders
-    order by all
-"""
+
+@dataclass(frozen=True)
+class MarketMonth:
+    period: MarketPeriod
+    saved: np.ndarray  # in each interval, by the community's own rule
+    without_forecast: list[tuple[str, str]]  # members and meters
 
 
 def update_market(warehouse: Warehouse, site: Site, market: Market) -> int:
@@ -91,16 +98,11 @@ def _inputs(db: Connection, site: Site, market: Market) -> dict[date, str]:
 
 def _simulate_month(warehouse: Warehouse, site: Site, market: Market, month: date, inputs: str) -> None:
     with warehouse.reading() as db:
-        orders = ORDERS.format(month=readings_filter(month, site.timezone))
-        db.execute(orders, {"forecast": market.forecast, "month": month})
-        intervals = db.execute(INTERVALS, [month]).df()
-        period = _period(db, site, month, intervals)
-        without_forecast = db.execute(METERS_WITHOUT_FORECAST, {"month": month}).fetchall() if period else []
+        found = _load_month(db, site, market, month)
     tables = {}
-    if period:
-        costs, auctions = simulate(period, market)
-        auctions["saved_by_sharing"] = intervals["saved_by_sharing"]
-        tables = {"out_market": costs, "out_market_prices": auctions}
+    if found:
+        costs, auctions = simulate(found.period, market)
+        tables = {"out_market": costs, "out_market_prices": auctions.assign(saved_by_sharing=found.saved)}
     findings = [
         Finding(
             "meter_not_in_market",
@@ -110,7 +112,7 @@ def _simulate_month(warehouse: Warehouse, site: Site, market: Market, month: dat
             severity="notice",
             since=midnight(month, site.timezone),
         )
-        for member, name in without_forecast
+        for member, name in (found.without_forecast if found else ())
     ]
     with warehouse.transaction() as db:
         _delete_month(db, month)
@@ -127,26 +129,48 @@ def _delete_month(db: Connection, month: date) -> None:
         db.execute(f"delete from {table} where stage = ? and part = ?", [STAGE, str(month)])
 
 
-def _period(db: Connection, site: Site, month: date, intervals: pd.DataFrame) -> MarketPeriod | None:
-    """Build the simulation's inputs from the temp table `orders`. None without orders or without members."""
-    if intervals.empty:
-        return None
-    forecast = db.execute("""
-        select member, starts_at,
-            exact_sum(greatest(drawn_kw, 0)) as drawn, exact_sum(greatest(-drawn_kw, 0)) as fed
-        from orders group by member, starts_at
-    """).df()
-    measured = db.execute(
-        "select member, starts_at, demand_kwh, generation_kwh from out_sharing where month = ?", [month]
-    ).df()
-    if measured.empty:
-        return None
-    starts, members = pd.DatetimeIndex(intervals["starts_at"]), sorted(measured["member"].unique())
-    return MarketPeriod(
-        members,
-        starts,
-        intervals["import_price"].to_numpy(),
-        intervals["export_price"].to_numpy(),
-        measured=Energy(*by_interval_and_member(measured, starts, members)),
-        forecast=Energy(*(kw * site.grid.hours for kw in by_interval_and_member(forecast, starts, members))),
+def _load_month(db: Connection, site: Site, market: Market, month: date) -> MarketMonth | None:
+    """The intervals that have prices and an order. None without any, or without members."""
+    db.execute(NUMBERED, {"month": month})
+    meters = db.execute("select member, series from numbered_meters order by meter").fetchall()
+    members = scalar(
+        db, "select list(distinct member order by member) from core_billed_meters where month = ?", [month]
     )
+    intervals = db.execute(INTERVALS, [month]).df()
+    query = ORDERS.format(month=readings_filter(month, site.timezone))
+    orders = db.execute(
+        query, {"forecast": market.forecast, "month": month, "meters": len(meters)}
+    ).fetchnumpy()
+    if not (members and len(orders["cell"])):
+        return None
+    drawn = np.full((len(intervals), len(meters)), np.nan)
+    drawn.put(orders["cell"], orders["drawn_kw"])
+    ordered = ~np.isnan(drawn)
+    with_orders = {meter for meter, has_one in zip(meters, ordered.any(axis=0), strict=True) if has_one}
+    rows = ordered.any(axis=1)
+    intervals, drawn = intervals[rows], np.nan_to_num(drawn[rows]) * site.grid.hours
+    starts = pd.DatetimeIndex(intervals["starts_at"])
+    demand, generation, received = _measured(db, month, starts, members)
+    # Every member has a meter, and a member's meters are numbered in a row.
+    holders, firsts = np.unique([member for member, _ in meters], return_index=True)
+    billed = pd.Index(holders).get_indexer(members)
+    forecast = (
+        np.add.reduceat(kwh.clip(min=0), firsts, axis=1).take(billed, axis=1) for kwh in (drawn, -drawn)
+    )
+    prices = (intervals[name].to_numpy() for name in ("import_price", "export_price"))
+    period = MarketPeriod(
+        members, starts, next(prices), next(prices), Energy(demand, generation), Energy(*forecast)
+    )
+    saved = received.sum(axis=1) * intervals["margin"].to_numpy()
+    return MarketMonth(period, saved, sorted(set(meters) - with_orders))
+
+
+def _measured(db: Connection, month: date, starts: pd.DatetimeIndex, members: list[str]) -> np.ndarray:
+    """Demand, generation and energy received, each by interval and member."""
+    rows = db.execute(MEASURED, {"month": month, "members": members}).fetchnumpy()
+    slots, numbers = pd.Index(starts.as_unit("us").asi8).get_indexer(rows.pop("start")), rows.pop("number")
+    # Intervals with no orders have the slot -1, and go to a spare last row.
+    tables = np.zeros((len(rows), len(starts) + 1, len(members)))
+    for table, kwh in zip(tables, rows.values(), strict=True):
+        table[slots, numbers] = kwh
+    return tables[:, :-1]

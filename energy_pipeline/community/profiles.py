@@ -6,16 +6,14 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from energy_pipeline.community.tables import by_interval_and_member, community_of
+from energy_pipeline.community.medoids import medoid_rows, stored_distances
+from energy_pipeline.community.tables import community_of
 from energy_pipeline.forecasting.typical_days import (
     HOLIDAYS,
     SETS,
     TypicalDays,
     complete_days,
-    day_tables,
-    medoid,
     set_names,
     sets_of,
     source_sets,
@@ -23,16 +21,16 @@ from energy_pipeline.forecasting.typical_days import (
 from energy_pipeline.hashing import digest
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.changes import reading_days, readings_filter
+from energy_pipeline.warehouse.changes import month_digests, reading_days, readings_filter
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert
-from energy_pipeline.warehouse.records import finish, finished_with
+from energy_pipeline.warehouse.records import finish, finished_parts
 
 STAGE = "typical days"
 SPAN = timedelta(weeks=53)  # habits change, and finding a medoid is quadratic in the number of days
 
 # The days of the last $span, ending yesterday or at the last reading if that is earlier.
 DAYS = """
-    select distinct day from community_intervals where day < $today
+    select distinct day from community_intervals where day < $today and month >= $first_month
     qualify day > max(day) over () - $span order by day
 """
 # A member's demand, in the intervals of $days for which each of their demand meters has a value.
@@ -69,20 +67,20 @@ def update_typical_days(warehouse: Warehouse, site: Site, moment: datetime) -> i
     members = sorted(community_of(site).members)
     with warehouse.lock("typical-days"):
         with warehouse.transaction() as db:
-            sets = _sets(db, site, moment)
-            due = [n for n, (_, inputs) in enumerate(sets) if finished_with(db, STAGE, str(n)) != inputs]
+            sets, done = _sets(db, site, moment), finished_parts(db, STAGE)
+        due = [number for number, (_, inputs) in enumerate(sets) if done.get(str(number)) != inputs]
         progress = Progress("Sets of typical days", len(due))
         for number in progress.counting(due):
             days, inputs = sets[number]
             with warehouse.reading() as db:
-                demand = _demand(db, site, members, days, moment)
-            medoids = _medoids(demand, site, members, number)
+                demand, known = _demand(db, site, members, days, moment), stored_distances(db, number)
+            medoids = medoid_rows(demand, site.grid, members, number, known)
             with warehouse.transaction() as db:
                 db.execute("delete from core_medoids where day_set = ?", [number])
                 insert(db, "core_medoids", medoids)
                 finish(db, STAGE, str(number), inputs)
-        with warehouse.transaction() as db:
-            if finished_with(db, STAGE) != (inputs := digest(sets, set_names(site.latitude))):
+        if done.get("") != (inputs := digest(sets, set_names(site.latitude))):
+            with warehouse.transaction() as db:
                 _fill_every_set(db, site)
                 finish(db, STAGE, "", inputs)
     return len(due)
@@ -103,7 +101,13 @@ def stored_typical_days(db: Connection) -> dict[str, TypicalDays]:
 
 def _days(db: Connection, site: Site, moment: datetime) -> list[date]:
     today = pd.Timestamp(moment).tz_convert(site.timezone).date()
-    return [day for (day,) in db.execute(DAYS, {"today": today, "span": SPAN}).fetchall()]
+    last_month = min(today, max(month_digests(db, "community_intervals"), default=today))
+    values = {
+        "today": today,
+        "span": SPAN,
+        "first_month": (last_month - SPAN - timedelta(days=1)).replace(day=1),
+    }
+    return [day for (day,) in db.execute(DAYS, values).fetchall()]
 
 
 def _sets(db: Connection, site: Site, moment: datetime) -> list[tuple[list[date], str]]:
@@ -126,24 +130,6 @@ def _demand(
     condition = " or ".join(f"({readings_filter(month, site.timezone)})" for month in months) or "false"
     values = {"members": list(members), "days": list(days), "moment": moment}
     return db.execute(DEMAND.format(months=condition), values).df()
-
-
-def _medoids(demand: pd.DataFrame, site: Site, members: list[str], number: int) -> pa.Table:
-    """Rows of core_medoids, from the demand on the days of one set."""
-    if demand.empty:
-        return pa.table({})
-    starts = pd.DatetimeIndex(demand["starts_at"].unique()).sort_values()
-    [power] = by_interval_and_member(demand, starts, members, absent=np.nan)
-    days, tables = day_tables(starts, power, site.grid)
-    rows = []
-    for member, table in zip(members, tables, strict=True):
-        if len(complete := np.flatnonzero(~np.isnan(table).any(axis=1))):
-            chosen = complete[medoid(table[complete])]
-            rows.append(
-                {"member": member, "day_set": number, "days": len(complete), "last_day": days[complete[-1]]}
-                | {"medoid_day": days[chosen], "demand_kw": table[chosen]}
-            )
-    return pa.Table.from_pylist(rows)
 
 
 def _fill_every_set(db: Connection, site: Site) -> None:

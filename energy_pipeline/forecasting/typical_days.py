@@ -83,7 +83,12 @@ def medoid(days: np.ndarray) -> int:
         return len(days) - 1
     pairs = np.triu_indices(len(days), k=1)
     distances = warping_distances(*(np.ascontiguousarray(days[rows].T, dtype=float) for rows in pairs))
-    sums = sum(np.bincount(rows, distances, len(days)) for rows in pairs)
+    return nearest_to_all(distances, len(days))
+
+
+def nearest_to_all(distances: np.ndarray, days: int) -> int:
+    """The medoid, from the distance of each pair of days in the order of `np.triu_indices`."""
+    sums = sum(np.bincount(rows, distances, days) for rows in np.triu_indices(days, k=1))
     return int(np.flatnonzero(sums <= np.min(sums) * (1 + 1e-12))[-1])
 
 

@@ -9,6 +9,7 @@ from energy_pipeline.community.documents import statement_html
 from energy_pipeline.community.statements import statements
 from energy_pipeline.errors import InputError
 from energy_pipeline.site.clock import Month
+from energy_pipeline.web.portal.documents import MemberStatement
 
 START, DAYS = "2024-01-28", 4 + 29 + 2  # four days of January, February, and two days of March
 HOURS = 24 * DAYS
@@ -116,6 +117,21 @@ def test_edit_that_reaches_a_closed_month_is_an_error_with_its_amount_until_it_i
     assert january.review("2024-02").refusals == []
 
 
+def test_replaced_meter_is_told_the_day_of_its_change_and_dating_it_closes_the_finding(january):
+    def swap(barn):
+        run(january, {"barn": barn}, a=[2] * 24 * 14, new=[2] * HOURS)
+        january.db.execute(
+            "delete from core_readings where series = 'new' and starts_at < '2024-02-10 23:00Z'"
+        )
+        return january.rebuild().review("2024-02")
+
+    [refusal] = swap({"series": ["new"], "key": 0.5}).refusals
+    assert "to: 2024-02-10" in refusal and "from: 2024-02-11" in refusal
+    old, new = {"series": ["a"], "to": date(2024, 2, 10)}, {"series": ["new"], "from": date(2024, 2, 11)}
+    dated = swap([old | {"key": 0.5}, new | {"key": 0.5}])
+    assert (dated.refusals, dated.statements[0].amount_due, january.findings()) == ([], 348, set())
+
+
 def test_dated_edits_and_those_that_change_no_amount_do_not_stop_a_true_correction(january):
     members = {
         "barn": {"series": ["a"], "key": {date(2024, 1, 1): 0.5, date(2024, 2, 1): 0.25}},
@@ -154,9 +170,10 @@ def test_member_learns_that_the_share_moved_but_not_whose_meter_or_kwh_did_it(ja
         "mill": ["other_reading"],
         "roof": ["reading"],
     }
-    _, mill, roof = map(statement_html, statements(january.db, Month(2024, 2)))
+    stored = [MemberStatement(statement=s).model_dump_json() for s in statements(january.db, Month(2024, 2))]
+    _, mill, roof = (statement_html(MemberStatement.model_validate_json(text).statement) for text in stored)
     assert "32.880 kWh in place of 48.000 kWh" in roof
-    assert "Another member" in mill and "32.88" not in mill and "roof" not in mill
+    assert "Another member" in mill and "32.88" not in stored[1] and "roof" not in stored[1]
 
 
 @pytest.mark.parametrize(

@@ -173,8 +173,11 @@ def test_only_the_months_that_a_change_reaches_are_redone(village):
     village.issue(*MONTHS)
     assert redone() == [0, 0, 4, 4]
     assert not any(village.run().values())
+    village.sql("update community_intervals set minute = -1 where starts_at = '2024-02-05 12:00Z'")
     village.read("a", HOURS[-48:-24])  # 2 April, which no issue of March reaches
     assert redone() == [1, 1, 1, 1]
+    # The mark shows that February's calendar was not written again.
+    assert village.sql("update community_intervals set minute = 780 where minute = -1") == [(1,)]
     village.read("a", HOURS[-72:-70])  # 1 April, which the last one does
     assert redone() == [1, 1, 2, 1]
     village.read("a", HOURS[400:402])  # mid-February

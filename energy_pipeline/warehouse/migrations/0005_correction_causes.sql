@@ -200,3 +200,7 @@ order by month;
 drop view last_run;
 drop table changed;
 drop table adopted;
+
+-- Typical days keep the distances between their days.
+alter table core_medoids add column day_hashes bigint[];
+alter table core_medoids add column distances double[];

@@ -110,7 +110,7 @@ create table closed_months (
     zone varchar not null,
     step_seconds integer not null,
     settings varchar,                       -- JSON: see books.py. Null from an upgrade until the next run
-    inputs varchar not null                 -- a hash of all that the month was billed from
+    inputs varchar not null                 -- a hash of all that its closed_readings were made from
 );
 
 -- One row per closed month, member, meter and stretch of days with one key.
@@ -170,7 +170,9 @@ create table core_medoids (
     days integer not null,
     last_day date not null,
     medoid_day date not null,
-    demand_kw double[] not null
+    demand_kw double[] not null,
+    day_hashes bigint[],                    -- of each complete day's demand
+    distances double[]                      -- between each two of them
 );
 
 -- One row per member and set of days: each weekday of each season, and the public holidays.
