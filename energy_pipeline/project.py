@@ -10,7 +10,7 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Warehouse
 
 # In the home folder, and known to more than one package.
-MODELS, WORK, LOGINS = "models", "work", "logins.sqlite"
+MODELS, WORK, LOGINS, REPORT = "models", "work", "logins.sqlite", "report.html"
 RUNNING = "running"  # in the folder of each Dagster instance: the locks of its runs
 RESTORED = "restored"  # a file as old as the last restore
 

@@ -2,11 +2,10 @@
 
 import logging
 import warnings
-from datetime import UTC, datetime
 
 import pandas as pd
 
-from energy_pipeline.findings.terminal import log_findings
+from energy_pipeline.api.attending import attending
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 
@@ -15,26 +14,24 @@ log = logging.getLogger(__name__)
 
 def run_site(project: Project, at: pd.Timestamp | None) -> None:
     """A live run, which also catches up on missed issues, or a replay of the moment `at`."""
-    from energy_pipeline.defs.launch import run
-    from energy_pipeline.defs.maintenance.commands import catch_up, with_maintenance
+    with attending(project, live=at is None):
+        from energy_pipeline.defs.launch import run
+        from energy_pipeline.defs.maintenance.commands import catch_up, with_maintenance
 
-    began = datetime.now(UTC)
-    # The caller's warning filters are put back, for the reason given in calls.py.
-    with warnings.catch_warnings(), with_maintenance(project):
-        run(project, at)
-        if at is None:
-            catch_up(project)
-    log_findings(project, began)
+        # The caller's warning filters are put back, for the reason given in calls.py.
+        with warnings.catch_warnings(), with_maintenance(project):
+            run(project, at)
+            if at is None:
+                catch_up(project)
 
 
 def backfill_site(project: Project, months: list[Month], forecast: str | None) -> None:
-    from energy_pipeline.defs.launch import backfill
-    from energy_pipeline.defs.maintenance.commands import with_maintenance
+    with attending(project, live=False):
+        from energy_pipeline.defs.launch import backfill
+        from energy_pipeline.defs.maintenance.commands import with_maintenance
 
-    began = datetime.now(UTC)
-    with warnings.catch_warnings(), with_maintenance(project):
-        backfill(project, months[0], months[-1], forecast)
-    log_findings(project, began)
+        with warnings.catch_warnings(), with_maintenance(project):
+            backfill(project, months[0], months[-1], forecast)
     if message := outside_readings(project, months):
         log.warning("%s", message)
 

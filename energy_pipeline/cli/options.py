@@ -13,15 +13,20 @@ from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 
 
-def with_project(command: Callable[..., None]) -> Callable[..., None]:
-    """Adds SITE and --home, and passes them on as `project`. Put it right under the command decorator."""
-
-    @click.argument("site", type=click.Path(path_type=Path))
-    @click.option(
+def with_site_and_home(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds SITE and --home."""
+    home = click.option(
         "--home",
         type=click.Path(path_type=Path, file_okay=False),
         help="Where state is kept.  [default: SITE/.energy-pipeline]",
     )
+    return click.argument("site", type=click.Path(path_type=Path))(home(command))
+
+
+def with_project(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds SITE and --home, and passes them on as `project`. Put it right under the command decorator."""
+
+    @with_site_and_home
     @functools.wraps(command)
     def opened(site: Path, home: Path | None, **options: Any) -> None:
         project = Project.open(site, home)

@@ -17,9 +17,11 @@ from filelock import FileLock
 from energy_pipeline.defs.dagster_internals import InstanceRef, SerializableErrorInfo
 from energy_pipeline.defs.event_storage import KeptEngines
 from energy_pipeline.defs.partial_months import names_a_month, without_incomplete_month
+from energy_pipeline.defs.run_outcomes import RunRecorder
 from energy_pipeline.defs.runs import LIVE_TAG, is_partial
 from energy_pipeline.errors import InputError, explaining_full_disk, full_disk
 from energy_pipeline.files import is_held, made_folder, scratch_folder
+from energy_pipeline.findings.run_log import KILLED, STOPPED
 from energy_pipeline.project import RUNNING, WORK
 
 Status = dg.DagsterRunStatus
@@ -27,8 +29,6 @@ FINISHED = [Status.SUCCESS, Status.FAILURE, Status.CANCELED]
 UNFINISHED = [status for status in Status if status not in FINISHED]
 START_SECONDS = 900  # a run that was launched this long ago and has not started never will
 ENDS = {dg.DagsterEventType.RUN_SUCCESS, dg.DagsterEventType.RUN_FAILURE, dg.DagsterEventType.RUN_CANCELED}
-KILLED = "Its process was killed, or the machine went down. The next run takes up what it left unfinished."
-STOPPED = "The run was stopped. The next one takes up what it left unfinished."
 
 
 class SiteInstance(dg.DagsterInstance):
@@ -37,6 +37,7 @@ class SiteInstance(dg.DagsterInstance):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._held: dict[str, FileLock] = {}
+        self._recorder = RunRecorder(self)
         self._unrecorded: set[str] = set()
         self._engines = KeptEngines(self.event_log_storage)
         self._is_partial = lru_cache(maxsize=16)(self._is_partial_run)
@@ -77,6 +78,7 @@ class SiteInstance(dg.DagsterInstance):
                 super().handle_new_event(
                     _without_traceback(event, Path(self.root_directory).resolve().parent), **options
                 )
+                self._recorder.record(event)
         except InputError:
             # Stop the run once. Dagster then records the failure, for which there is no room either.
             if event.is_dagster_event and event.run_id not in self._unrecorded:
@@ -85,6 +87,7 @@ class SiteInstance(dg.DagsterInstance):
         finally:
             if event.dagster_event_type in ENDS and (lock := self._held.pop(event.run_id, None)):
                 lock.release()
+                self._recorder.let_go(event.run_id)
                 self._engines.release()
 
     def dispose(self) -> None:

@@ -15,12 +15,13 @@ from filelock import FileLock
 from energy_pipeline.defs.assembly import build_definitions
 from energy_pipeline.defs.distributed import servers
 from energy_pipeline.defs.distributed.runs import execute_on_workers, open_shared_instance
-from energy_pipeline.defs.instance import STOPPED, create_storage
+from energy_pipeline.defs.instance import create_storage
 from energy_pipeline.defs.partitions import monthly
 from energy_pipeline.defs.plain_path import plain_path
 from energy_pipeline.defs.runs import FORECAST_TAG, PIPELINE, issue_tags, month_tags
 from energy_pipeline.errors import ArgumentError
 from energy_pipeline.files import replacing
+from energy_pipeline.findings.run_log import STOPPED
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 

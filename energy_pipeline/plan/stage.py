@@ -1,6 +1,5 @@
 """The planning steps: which issues are planned, and evaluating the plans against what was measured."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from energy_pipeline.forecasting.pipeline.completeness import has_all_issues
 from energy_pipeline.hashing import digest
 from energy_pipeline.plan import queries
 from energy_pipeline.plan.carried_state import STATE_MARGIN
+from energy_pipeline.plan.findings import record_missed_plan, update_plan_findings
 from energy_pipeline.plan.hindsight import hindsight, replays
 from energy_pipeline.plan.inputs import PlanInputs, plan_inputs
 from energy_pipeline.plan.planner import Planner, PlanResult
@@ -24,9 +24,8 @@ from energy_pipeline.site.clock import Month, cron_times, latest_cron_time
 from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert
-from energy_pipeline.warehouse.records import finish, finished_with, replace_warnings
+from energy_pipeline.warehouse.records import finish, finished_with
 
-log = logging.getLogger(__name__)
 # Raise this when the same inputs would be planned differently, so that replayed months are redone.
 PLANNER_VERSION = 2
 
@@ -77,13 +76,9 @@ class PlanStage:
         """Plans the scope's issues, and counts the new plans by status."""
         months = self._issues_by_month()
         statuses: Counter[str] = Counter()
-        warnings: set[str] = set()
         for month, issues in Progress("Months planned", len(months)).counting(months.items()):
             plans = self._plan_month(month, issues)
             statuses.update(planned.outcome.status for planned in plans)
-            warnings.update(warning for planned in plans for warning in planned.warnings)
-        for warning in sorted(warnings):
-            log.warning("%s", warning)
         return statuses
 
     def evaluate_plans(self) -> None:
@@ -117,8 +112,8 @@ class PlanStage:
         earlier = earlier[earlier.live | (earlier.issued_at < bounds[0])]
         known = list(plan_inputs(site, self.plan, forecasts, self.prices))
         if is_single and not known:
-            when = f"{due[0].tz_convert(site.timezone):%Y-%m-%d %H:%M}"
-            log.warning("The latest plan was due at %s, but no forecast was issued then.", when)
+            with self.warehouse.transaction() as db:
+                record_missed_plan(db, due[0], site.timezone)
             return []
         inputs = self._digest(known, planner.scales, measured.charge, measured.power, earlier)
         if is_whole and inputs == finished:
@@ -127,7 +122,7 @@ class PlanStage:
         tables = plan_tables(site, plans)
         with self.warehouse.transaction() as db:
             self._write(db, month, tables, bounds)
-            _warn(db, month, plans)
+            update_plan_findings(db, plans)
             finish(db, "plan", str(month), inputs if is_whole else "")
         return plans
 
@@ -173,16 +168,3 @@ class PlanStage:
 def _arrays(each: PlanInputs) -> np.ndarray:
     prices = each.prices
     return np.array([each.demand, each.lower, each.upper, each.generation, prices.import_, prices.export])
-
-
-def _warn(db: Connection, month: Month, plans: Sequence[PlanResult]) -> None:
-    warnings = sorted({warning for planned in plans for warning in planned.warnings})
-    without = """
-        select count(*), arg_max(text, issued_at)
-        from out_plan_summaries where month = ? and status in ('infeasible', 'failed')
-    """
-    [(count, latest)] = db.execute(without, [month.first_day]).fetchall()
-    if count:
-        warnings.append(latest + f" {count} issues of {month} have none." * (count > 1))
-        log.warning("%s", warnings[-1])
-    replace_warnings(db, "plan", str(month), (("plan", warning) for warning in warnings))

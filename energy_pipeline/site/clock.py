@@ -114,3 +114,8 @@ def latest_cron_time(cron: str, zone: str, at: datetime) -> pd.Timestamp:
     """The last time of a local cron line at or before `at`."""
     after = (pd.Timestamp(at).floor("s") + SECOND).tz_convert(zone).to_pydatetime()
     return pd.Timestamp(next(CronSim(cron, after, reverse=True))).tz_convert("UTC")
+
+
+def next_cron_time(cron: str, zone: str, after: datetime) -> datetime:
+    local = pd.Timestamp(after).tz_convert(zone).to_pydatetime()
+    return pd.Timestamp(next(CronSim(cron, local))).tz_convert("UTC").to_pydatetime()

@@ -154,6 +154,11 @@ class Site(Settings):
         """The series for which a regional forecast serves while they have no readings."""
         return [name for region in self.regional for name in region.stands_in_for]
 
+    @property
+    def schedules(self) -> list[str]:
+        """The cron line of each forecast."""
+        return [forecast.issue for forecast in self.forecasts.values()]
+
     def require_forecast(self, name: str | None) -> None:
         if name is not None and name not in self.forecasts:
             raise ArgumentError(

@@ -1,14 +1,19 @@
-"""The `webhook` key: where failures are reported."""
+"""The `webhook` key: where failures and findings are reported."""
 
+import logging
 import os
 import re
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import AfterValidator, SecretStr
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.site.base import is_url
 
+if TYPE_CHECKING:
+    from apprise import NotifyBase
+
+OWN_NTFY = re.compile(r"http(s?)://((?:[^/@]+@)?ntfy\.(?!sh/)[^/]+/[\w-]+)/?(?:\?(.*))?")
 VARIABLE = re.compile(r"\$(\w+)|\$\{(\w+)\}", re.ASCII)
 
 
@@ -17,16 +22,36 @@ def webhook_url(webhook: SecretStr) -> str:
     if not (named := VARIABLE.fullmatch(webhook.get_secret_value())):
         return webhook.get_secret_value()
     variable = named[1] or named[2]
-    if not is_url(url := os.environ.get(variable, "").strip()):
-        raise InputError(f"the environment variable {variable} holds no http:// or https:// address")
+    if not _is_address(url := os.environ.get(variable, "").strip()):
+        raise InputError(f"the environment variable {variable} holds no address that can be used")
     return url
+
+
+def service_at(url: str) -> "NotifyBase | None":
+    """The service that Apprise knows the address for, if any. Loading Apprise takes a second."""
+    logging.getLogger("apprise").propagate = False  # its lines hold the address
+    import apprise
+
+    if own := OWN_NTFY.fullmatch(url):
+        url = f"ntfy{own[1]}://{own[2]}?mode=private&{own[3] or ''}"
+    asset = apprise.AppriseAsset(
+        app_id="energy-pipeline", app_desc="energy-pipeline", image_url_mask="", image_url_logo=""
+    )
+    return apprise.Apprise.instantiate(url, asset)
+
+
+def _is_address(text: str) -> bool:
+    return is_url(text) or (
+        "://" in text and not text.lower().startswith("http") and service_at(text) is not None
+    )
 
 
 def _check(webhook: SecretStr) -> SecretStr:
     text = webhook.get_secret_value()
-    if not (VARIABLE.fullmatch(text) or is_url(text)):
+    if not (VARIABLE.fullmatch(text) or _is_address(text)):
         raise ValueError(
-            "give an http:// or https:// address, or an environment variable that holds one, like $ALERT_URL."
+            "give an http:// or https:// address, one of Apprise's such as ntfys://host/topic, "
+            "or an environment variable that holds one, like $ALERT_URL."
         )
     return webhook
 

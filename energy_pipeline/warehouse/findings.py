@@ -1,6 +1,6 @@
 """The one list of what needs a person. Each stage replaces its own findings, so a mended one closes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from typing import Literal
@@ -13,6 +13,7 @@ from energy_pipeline.warehouse.database import Connection, insert, records
 # error: money or data is going wrong now. warning: someone should look. notice: nothing has to be done.
 Severity = Literal["error", "warning", "notice"]
 SEVERITIES: tuple[Severity, ...] = ("error", "warning", "notice")
+COLUMNS = "kind, subject, cause, effect, remedy, severity, since, instance, opened_at"
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,10 @@ class Finding:
         return self.kind, self.subject, self.instance
 
     @property
+    def needs_attention(self) -> bool:
+        return self.severity != "notice"
+
+    @property
     def message(self) -> str:
         return " ".join(filter(None, (self.cause, self.effect, self.remedy)))
 
@@ -41,6 +46,12 @@ class Finding:
 def local_time(moment: datetime, zone: str) -> str:
     """A time as findings give it."""
     return f"{moment.astimezone(ZoneInfo(zone)):%Y-%m-%d %H:%M}"
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """Names for a sentence: a, b and c, or the first few and how many more."""
+    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most + 1 else list(names)
+    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
 
 
 def replace_findings(db: Connection, stage: str, findings: Iterable[Finding], part: str = "") -> None:
@@ -69,10 +80,17 @@ def close_findings(db: Connection, *stages: str) -> None:
     db.execute("delete from log_findings where stage in ?::varchar[]", [stages])
 
 
+def findings_of(db: Connection, stage: str, part: str) -> list[Finding]:
+    query = (
+        f"select {COLUMNS} from log_findings where stage = ? and part = ? order by kind, subject, instance"
+    )
+    return [Finding(**row) for row in records(db, query, [stage, part])]
+
+
 def open_findings(db: Connection) -> list[Finding]:
     """The worst first, and then the newest. One that several stages or parts report is listed once."""
-    query = """
-        select kind, subject, cause, effect, remedy, severity, since, instance, opened_at from log_findings
+    query = f"""
+        select {COLUMNS} from log_findings
         qualify row_number() over (partition by kind, subject, instance order by since, stage, part) = 1
         order by list_position($severities, severity), since desc, kind, subject, instance
     """

@@ -30,7 +30,8 @@ from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.series import Series
 from energy_pipeline.warehouse.database import Connection, insert, scalar
-from energy_pipeline.warehouse.records import finish, finished_with, replace_warnings
+from energy_pipeline.warehouse.findings import Finding, replace_findings
+from energy_pipeline.warehouse.records import finish, finished_with
 from energy_pipeline.weather.loading import network_of
 from energy_pipeline.weather.tables import BY_CUTOFF, BY_ISSUE, table_rows
 from energy_pipeline.weather.trials import compare_temperature_inputs
@@ -145,11 +146,7 @@ class WeatherStage:
                 _replace(db, table, served, rows[table], "cutoff")
             for table in BY_ISSUE:
                 _replace(db, table, part, rows[table], "issued_at")
-            warnings = db.execute(LEFT_OUT).fetchall()
-            left_out = [
-                (name, f"This sensor is left out of the local temperature. {why}") for name, why in warnings
-            ]
-            replace_warnings(db, STAGE, "", left_out)
+            replace_findings(db, STAGE, _sensors_left_out(db))
             finish(db, STAGE, str(part), inputs)
 
     def _store_trials(self, part: ForecastMonth, models: pd.DataFrame, inputs: str) -> None:
@@ -224,3 +221,12 @@ def _replace(db: Connection, table: str, part: ForecastMonth, rows: list[pd.Data
     db.execute(f"delete from {table} where {within}", part.within)
     if rows:
         insert(db, table, pd.concat(rows).assign(**part.key))
+
+
+def _sensors_left_out(db: Connection) -> list[Finding]:
+    """At the newest cutoff. The other sensors stand in, so nobody has to act."""
+    remedy = "If it is badly placed or broken, move or mend it. It is judged again at each retraining."
+    return [
+        Finding("sensor_left_out", name, why, "It is left out of the local temperature.", remedy, "notice")
+        for name, why in db.execute(LEFT_OUT).fetchall()
+    ]

@@ -6,14 +6,13 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
-from cronsim import CronSim
 from pydantic import BaseModel, Field
 
+from energy_pipeline.findings.run_findings import GRACE
+from energy_pipeline.site.clock import next_cron_time
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web.charts import Band, Colour
-
-GRACE = timedelta(hours=1)  # a run that refits its models takes a while
 
 
 class Issue(BaseModel, frozen=True):
@@ -44,14 +43,9 @@ def latest_issues(db: Connection, site: Site) -> list[Issue]:
     latest = dict(zip(found.forecast, found.issued_at, strict=True))
     issues = []
     for name in sorted(site.forecasts.keys() & latest.keys(), key=lambda name: (rank(name), name)):
-        due = next_tick(site.forecasts[name].issue, site.timezone, latest[name])
+        due = next_cron_time(site.forecasts[name].issue, site.timezone, latest[name])
         issues.append(Issue(forecast=name, issued_at=latest[name].to_pydatetime(), next_due_at=due))
     return issues
-
-
-def next_tick(cron: str, zone: str, after: datetime) -> datetime:
-    local = pd.Timestamp(after).tz_convert(zone).to_pydatetime()
-    return pd.Timestamp(next(CronSim(cron, local))).tz_convert("UTC").to_pydatetime()
 
 
 def ranges(levels: Sequence[float]) -> list[tuple[float, float]]:

@@ -3,16 +3,17 @@
 import base64
 import hashlib
 from collections.abc import Sequence
-from datetime import datetime
 
 from markupsafe import Markup
 
+from datetime import datetime
 from energy_pipeline.site.settings import Site
 from energy_pipeline.web.rendering import render, stylesheet
 from energy_pipeline.web.sections import RenderedSection
+from energy_pipeline.web.verdict import Standing, marked_verdict
 
 
-def report_page(site: Site, sections: Sequence[RenderedSection], written_at: datetime) -> str:
+def report_page(site: Site, sections: Sequence[RenderedSection], written_at: datetime, verdict: str = "") -> str:
     """The report as HTML. Its Content-Security-Policy allows only its inline stylesheet, by hash."""
     style = stylesheet()
     return render(
@@ -20,6 +21,7 @@ def report_page(site: Site, sections: Sequence[RenderedSection], written_at: dat
         site=site,
         sections=sections,
         written_at=written_at,
+        verdict=verdict,
         style=Markup(style),
         style_hash=base64.b64encode(hashlib.sha256(style.encode()).digest()).decode(),
     )

@@ -8,6 +8,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TypeVar
 
+from filelock import FileLock
 from pydantic import BaseModel
 
 from energy_pipeline.files import replacing
@@ -21,6 +22,11 @@ Row = tuple[str, str, str]  # the document's class, its key and its JSON
 
 def folder(home: Path) -> Path:
     return home / "snapshot"
+
+
+def publishing(home: Path) -> FileLock:
+    """The lock under which the snapshot and the report are written."""
+    return FileLock(folder(home) / "publishing.lock")
 
 
 def _file(home: Path) -> Path:

@@ -8,7 +8,8 @@ import time
 import dagster as dg
 import pandas as pd
 
-from energy_pipeline.defs.instance import KILLED, under_way
+from energy_pipeline.findings.run_log import KILLED
+from energy_pipeline.defs.instance import under_way
 from energy_pipeline.defs.launch import open_instance
 from energy_pipeline.defs.maintenance.routine import run_maintenance
 from tests.made_up import demand, forecasts, hours, replay, write_site

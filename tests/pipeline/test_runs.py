@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.defs.assembly import rebuild_job
-from energy_pipeline.defs.instance import STOPPED, SiteInstance
+from energy_pipeline.findings.run_log import STOPPED
+from energy_pipeline.defs.instance import SiteInstance
 from energy_pipeline.defs.launch import open_instance, run
 from energy_pipeline.defs.runs import issue_tags
 from tests.made_up import demand, forecasts, hours, replay, utc, write_site

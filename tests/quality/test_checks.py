@@ -57,12 +57,14 @@ def test_each_check_fails_for_its_own_fault_alone(bench):
     }
     assert "factor near 1000" in found["units"]["small"]
     assert "From about 2024-06-11 its values fall" in found["units"]["m_changed"]
-    assert found["completeness"]["m_holed"] == "24 of 336 intervals (7%) have no reading."
+    assert found["completeness"]["m_holed"].startswith(
+        "24 of 336 intervals (7%) have no reading. Missing: 2024-06-06 02:00 to 2024-06-07 02:00 (meter.csv, "
+    )
     with site.project.warehouse.reading() as db:
         assert "24 of 336 intervals" in draw("checks", db, site.project.site)
 
 
-def test_repeated_rows_are_told_once_for_each_series_and_the_rest_are_counted(bench):
+def test_repeated_rows_are_told_once_for_each_series(bench):
     site = bench(series={"t*": {"kind": "demand"}})
     rows = [
         site.rows(values, series=f"t{i}", quantity=quantity)
@@ -72,14 +74,16 @@ def test_repeated_rows_are_told_once_for_each_series_and_the_rest_are_counted(be
     ]
     site.put(*rows)
     [outcome] = [outcome for outcome in run_checks(site.project) if outcome.failed]
-    assert [subject for subject, _ in outcome.warnings] == ["t0", "t1", "t2", "t3", "t4", "And 2 more"]
-    assert outcome.warnings[0][1].startswith("2 rows have the same time as a later row")
-    assert "No time has two different values" in outcome.warnings[-1][1]
+    assert [finding.subject for finding in outcome.findings] == [f"t{i}" for i in range(7)]
+    assert outcome.findings[0].cause.startswith("2 rows have the same time as a later row")
+    assert "2 at 2024-06-03 03:00 (meter.csv, line 1)" in outcome.findings[0].cause
 
 
 def test_series_that_site_yaml_does_not_list_is_named_with_the_nearest_key(bench):
     site = bench()
     assert 'Did you mean "home"' in failures(site.put(site.rows([1, 2], series="hom")))["schema"]["hom"]
+    neighbour = failures(site.put(site.rows([1, 2]), site.rows([1, 2], series="home2")))["schema"]["home2"]
+    assert "new meter in meter.csv" in neighbour and "Did you mean" not in neighbour
 
 
 def test_the_batterys_own_series_needs_no_entry(bench):
@@ -100,11 +104,11 @@ def test_balance_needs_both_sides(bench):
         bench(balance={"tolerance": 0.02})
 
 
-def test_a_reading_that_ends_at_midnight_is_of_the_day_before(bench):
+def test_a_late_source_names_the_local_end_of_its_last_reading(bench):
     site = bench()
     midnight = pd.Timestamp("2024-06-03", tz=site.project.site.timezone).tz_convert("UTC")
     found = failures(site.put(site.rows(VARIED[:24], start=midnight)), midnight + pd.Timedelta("60h"))
-    assert found["freshness"]["home"] == "Its last reading, of 2024-06-03, is over a day old."
+    assert found["freshness"]["home"].startswith("The last reading in meter.csv ends at 2024-06-04 00:00")
 
 
 def test_a_live_run_finds_that_all_meters_are_late_until_they_report(bench):
@@ -121,6 +125,17 @@ def test_unchanged_readings_are_not_validated_again(bench, monkeypatch):
     monkeypatch.delattr(expectations, "_context")
     assert failures(site) == first
     assert set(first) == {"range"}
+
+
+def test_a_fault_that_goes_on_standing_does_not_load_great_expectations_again(bench, monkeypatch):
+    site = bench()
+    values = np.where(np.arange(len(VARIED)) // 24 == 3, nan, VARIED)
+    values[5] = -2
+    rows = site.rows(values), site.rows([1, 2], series="stray")
+    first = failures(site.put(*rows))
+    monkeypatch.delattr(expectations, "_context")
+    site.put(site.rows([3], start=site.start + pd.Timedelta(days=14)), path="later.csv")
+    assert failures(site).keys() == first.keys() == {"range", "completeness", "schema"}
 
 
 def test_a_doubtful_meter_warns_in_dagster_with_its_failing_rows(bench):

@@ -10,7 +10,7 @@ from benchmarks.filled_warehouse import build_models
 from energy_pipeline.defs.assets.publish import report_asset
 from energy_pipeline.site.forecasts import ForecastSettings
 from energy_pipeline.warehouse.database import insert
-from energy_pipeline.warehouse.records import replace_warnings
+from energy_pipeline.warehouse.findings import Finding, replace_findings
 from energy_pipeline.web import sections
 from energy_pipeline.web.catalogue import in_display_order
 from energy_pipeline.web.publish import publish
@@ -91,25 +91,24 @@ def test_accuracy_weighs_each_month_by_its_intervals(db, read):
 
 
 def test_warnings_show_each_kind_of_fault_with_its_place(db, read):
-    file = {"file_id": [1], "section": "readings", "source": 0, "content_hash": "", "row_count": 0}
-    add(db, "raw_files", file, path="barn.csv", absent_is_zero=False)
-    assert "Nothing needs attention" in read("warnings") and "flatters" not in read("warnings")
+    assert read("warnings") == "None"
     db.execute("""
-        update raw_files set set_aside = 'It has no time column.';
         insert into raw_bad_cells by name
             select 'mill.csv' as path, 17 as line, 'kw' as column_name,
                 'oops' as text, 'not a number' as problem;
         insert into core_weather values ('here', 'temperature', null, '2024-03-01', 4, null);
         update out_forecasts set fallback = 'the meter has stopped' where series = 'roof'
     """)
-    replace_warnings(db, "checks", "", [(f"home{i}", "Its readings are late.") for i in range(1000)])
-    replace_warnings(db, "plan", "", [("battery", "Its charge is unknown.")])
+    late = [Finding("freshness", f"home{i}", "Its readings are late.") for i in range(1000)]
+    replace_findings(db, "checks", late)
+    charge = Finding("plan", "battery", "Its charge is unknown.", since=pd.Timestamp("2024-03-01 11:00Z"))
+    replace_findings(db, "plan", [charge])
     text = read("warnings")
-    assert "barn.csv was set aside. It has no time column." in text
+    assert "battery Warning Plan, since Fri 1 Mar 2024, 12:00 Its charge is unknown." in text
     assert "mill.csv | 17 | kw | oops | not a number" in text
     assert "The meter has stopped | roof" in text
     assert "flatters the scores" in text
-    assert "Its charge is unknown." in text and "25 of 1,001 warnings" in text
+    assert "100 of 1,001 findings" in text
 
 
 def test_masks_are_counted_in_hours_and_in_separate_stretches(db, project, read):

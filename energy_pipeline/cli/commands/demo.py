@@ -8,6 +8,7 @@ import click
 import pandas as pd
 
 from energy_pipeline.demo import write_demo_site
+from energy_pipeline.findings.terminal import log_findings
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 
@@ -28,6 +29,7 @@ def command(folder: Path, home: Path | None) -> None:
     run(project)
     click.echo("\nReplaying last month and this one, to see how good the forecasts are.")
     backfill(project, running + -1, running)
+    log_findings(project, now)
 
     site = shlex.join([str(folder), *(["--home", str(home)] if home else [])])
     click.echo(f"\nOpen the report:   {(project.home / 'report.html').as_uri()}")

@@ -2,17 +2,11 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
-
-import dagster as dg
+from contextlib import contextmanager
 
 from energy_pipeline.defs.launch import launch, open_instance
-from energy_pipeline.defs.maintenance.alerts import message
 from energy_pipeline.defs.maintenance.catching_up import gaps
-from energy_pipeline.defs.maintenance.routine import run_maintenance
-from energy_pipeline.defs.maintenance.webhook import post
-from energy_pipeline.errors import ArgumentError, InputError
+from energy_pipeline.defs.maintenance.routine import tidy_up
 from energy_pipeline.project import Project
 
 log = logging.getLogger(__name__)
@@ -32,26 +26,12 @@ def catch_up(project: Project) -> None:
 @contextmanager
 def with_maintenance(project: Project) -> Iterator[None]:
     """Runs the maintenance when the block ends, however it ends. It never changes the command's outcome."""
-    began = datetime.now(UTC)
     try:
         yield
-    except Exception as error:
-        if project.site.webhook and not (isinstance(error, ArgumentError) or _failed_since(project, began)):
-            cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            post(project.site.webhook, message(project.site, cause, []))
-        raise
     finally:
         try:
             if (project.home / "dagster").is_dir():
                 with open_instance(project) as instance:
-                    run_maintenance(project, instance)
+                    tidy_up(project, instance)
         except Exception as error:
-            log.warning("Reporting failures and pruning are left to the next run: %s", error)
-
-
-def _failed_since(project: Project, moment: datetime) -> bool:
-    """Whether Dagster has a failed run on record. On a full disk, it cannot."""
-    with suppress(Exception), open_instance(project) as instance:
-        failed = dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE], updated_after=moment)
-        return instance.get_runs_count(failed) > 0
-    return False
+            log.warning("Tidying up and pruning are left to the next run: %s", error)

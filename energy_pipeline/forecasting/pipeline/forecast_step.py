@@ -1,6 +1,5 @@
 """The forecasting step: which issues a run has to make, and writing them to out_forecasts."""
 
-import logging
 from dataclasses import dataclass
 
 from energy_pipeline.forecasting.data.feeds import Feed
@@ -22,10 +21,8 @@ from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.warehouse.known_then import record_replay, replayed_with
 from energy_pipeline.warehouse.records import finish, finished_parts, finished_with
 
-log = logging.getLogger(__name__)
 STAGE = "forecast"
 SERIES_PER_BATCH = 2_000  # counted once for each cutoff
-MAX_WARNINGS = 10
 
 
 @dataclass(frozen=True)
@@ -109,7 +106,6 @@ def _record(project: Project, plan: RunPlan, months: list[MonthDue]) -> int:
                 record_replay(
                     db, month.forecast, _replay(db, scope, month.forecast, plan.feed) if stands else None
                 )
-    _warn_of_fallbacks(project, [str(task.result) for month in months for task in month.tasks])
     return written
 
 
@@ -163,26 +159,3 @@ def _replace(db: Connection, scope: Scope, due: MonthDue) -> int:
             "files": [str(o.result) for o in due.tasks],
         },
     )
-
-
-def _warn_of_fallbacks(project: Project, files: list[str]) -> None:
-    if not files:
-        return
-    found = project.warehouse.frame(
-        """
-        select series, fallback, count(distinct issued_at) as issues
-        from read_parquet(?, hive_partitioning = false)
-        semi join (from core_series where role = 'measured') using (series)
-        where fallback is not null group by all order by issues desc, series, fallback
-        """,
-        [files],
-    )
-    for series, fallback, issues in found[:MAX_WARNINGS].itertuples(index=False):
-        log.warning(
-            "%s: %s in %s, so its forecast is less certain.",
-            series,
-            fallback,
-            f"{issues} issues" if issues > 1 else "one issue",
-        )
-    if len(found) > MAX_WARNINGS:
-        log.warning("The report lists %d more such cases.", len(found) - MAX_WARNINGS)

@@ -11,6 +11,7 @@ import pandas as pd
 from energy_pipeline.durations import DAY
 from energy_pipeline.hashing import digest
 from energy_pipeline.quality.masks.power_curve import IDLE
+from energy_pipeline.quality.memberships import Memberships, memberships_of
 from energy_pipeline.quality.zeros.stretches import (
     REFERENCE_DAYS,
     STANDSTILL_HOURS,
@@ -77,7 +78,7 @@ Earlier = list[tuple[datetime, datetime, bool]]  # a series' stored stretches, t
 
 def update_zero_stretches(db: Connection, site: Site) -> None:
     """Brings core_zero_stretches, and so core_suspect_zeros, up to core_readings. Needs a transaction."""
-    memberships = _memberships(site)
+    memberships = memberships_of(site)
     series = changes.table_digest(db, "core_series")
     settings = digest(METHOD_VERSION, site.grid, site.country, memberships, series)
     months = changes.month_digests(db, changes.READINGS)
@@ -102,23 +103,13 @@ def update_zero_stretches(db: Connection, site: Site) -> None:
     finish_parts(db, STAGE, inputs)
 
 
-def _memberships(site: Site) -> dict[str, list[tuple[date, date]]]:
-    """The days on which each member's meter is billed."""
-    days = defaultdict(list)
-    for held in site.community.members.values() if site.community else ():
-        for membership in held:
-            for name in membership.series:
-                days[name].append((membership.first_day, membership.last_day))
-    return dict(days)
-
-
 def _judged(
     db: Connection,
     site: Site,
     kinds: dict[str, str],
     since: datetime,
     stored: dict[str, Earlier],
-    memberships: dict[str, list[tuple[date, date]]],
+    memberships: Memberships,
 ) -> Iterator[dict[str, Any]]:
     windows = {name: _window(stored[name], since) for name in kinds}
     turbines = [name for name, kind in kinds.items() if kind == "wind"]

@@ -37,3 +37,24 @@ create table core_zero_stretches (
 
 create view core_suspect_zeros as
 select series, month, starts_at, ends_at, expected_kwh from core_zero_stretches where is_suspect;
+
+create table core_failing_readings (
+    name varchar not null,
+    series varchar not null,
+    quantity varchar not null,
+    starts_at timestamptz not null,
+    ends_at timestamptz,
+    value double,
+    path varchar,
+    line bigint
+);
+
+-- A site with live issues is judged by the clock.
+insert into log_finished
+select 'clock', 'live', strftime(max(issued_at), '%Y-%m-%dT%H:%M:%S+00:00') from out_forecasts where live
+having count(*) > 0;
+
+-- Only the newest plan's warnings stand.
+delete from log_findings
+where stage = 'plan' and part != (select strftime(max(month), '%Y-%m') from out_plan_summaries);
+update log_findings set part = '' where stage = 'plan';

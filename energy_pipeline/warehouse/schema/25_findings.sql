@@ -16,3 +16,15 @@ create table core_zero_stretches (
 -- The parts that may make a bill wrong.
 create view core_suspect_zeros as
 select series, month, starts_at, ends_at, expected_kwh from core_zero_stretches where is_suspect;
+
+-- One row per reading or gap that fails a check, for the latest of them in each series.
+create table core_failing_readings (
+    name varchar not null,           -- of the check
+    series varchar not null,
+    quantity varchar not null,
+    starts_at timestamptz not null,
+    ends_at timestamptz,             -- null for the time since the last reading of a source that is late
+    value double,                    -- null for a gap
+    path varchar,                    -- for a gap, this and the line are of the row that ends it
+    line bigint
+);

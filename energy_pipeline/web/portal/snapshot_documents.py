@@ -1,7 +1,6 @@
 """Builds the snapshot's documents from the warehouse."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
 
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, records
@@ -19,6 +18,7 @@ from energy_pipeline.web.portal.members import member_documents
 from energy_pipeline.web.portal.outlook import outlook
 from energy_pipeline.web.sections import RenderedSection
 from energy_pipeline.web.snapshot import Row, row
+from energy_pipeline.web.verdict import Standing
 
 # DuckDB writes this JSON itself: a thousand series would take seconds as Python objects.
 FORECASTS = """
@@ -43,7 +43,7 @@ def build_documents(
     site: Site,
     sections: Sequence[RenderedSection],
     reading_files: Mapping[str, str],
-    now: datetime,
+    standing: Standing,
 ) -> Iterator[Row]:
     """Yield every row of the snapshot. `reading_files` maps YYYY-MM to a file name from `readings.export`."""
     issues = latest_issues(db, site)
@@ -59,6 +59,7 @@ def build_documents(
             chapters=chapters,
         )
     )
+    yield row(standing)
     for chapter in chapters:
         parts = [
             ChapterPart(name=s.name, title=s.title, html=s.html) for s in sections if s.chapter == chapter
@@ -69,7 +70,7 @@ def build_documents(
     yield row(_plans(db) if site.plan else Plans(plans=[]))
     yield row(coming := outlook(db, site, issues[0] if issues else None))
     if site.community:
-        issue_days = [issue.day(site.timezone) for issue in issues] or [now.date()]
+        issue_days = [issue.day(site.timezone) for issue in issues] or [standing.written_at.date()]
         yield from member_documents(db, site, site.community, issue_days, coming.days, reading_files)
 
 

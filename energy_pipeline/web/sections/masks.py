@@ -11,21 +11,11 @@ from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats
 from energy_pipeline.web.catalogue import ListedSeries
 from energy_pipeline.web.measured import measured_layers
+from energy_pipeline.web.coverage import MEASURED, hours_by_month, hours_by_series
 from energy_pipeline.web.sections import MAX_ROWS, Section
 
 MAX_EXAMPLES = 4
 CHART_MARGIN = timedelta(days=1)
-
-MEASURED = "(select series, kind from core_series where role = 'measured')"
-
-BY_SERIES = f"""
-    select series, quantity, columns('^(hours|masked|missing|filled)$') * $hours as '\\0'
-    from (
-        select series, quantity, sum(intervals) as hours, sum(columns('^(masked|missing|filled)$')) as '\\0'
-        from core_reading_months semi join {MEASURED} using (series) group by series, quantity
-    )
-    order by masked + missing desc, series, quantity
-"""
 
 # Gaps and islands: within a run of consecutive intervals, time minus row number is constant.
 EPISODES = f"""
@@ -41,15 +31,9 @@ EPISODES = f"""
     order by last_at desc, series, quantity
 """
 
-# For a series with several quantities, each month shows the quantity with the most faults.
-BY_MONTH = """
-    select series, month, max(masked + missing) * $hours as hours
-    from core_reading_months where series in $names group by all
-"""
-
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
-    series = db.execute(BY_SERIES, {"hours": site.grid.hours}).df()
+    series = hours_by_series(db, site)
     if series.empty:
         return None
     episodes = db.execute(EPISODES, {"seconds": site.grid.seconds}).df()
@@ -72,7 +56,7 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
 
 
 def _by_month(db: Connection, site: Site, names: list[str]) -> Markup:
-    rows = db.execute(BY_MONTH, {"hours": site.grid.hours, "names": names}).df()
+    rows = hours_by_month(db, site, names)
     table = rows.pivot(index="series", columns="month", values="hours").iloc[:, -12:].loc[names]
     title = f"Hours masked or missing, from {formats.month(table.columns[0])}"
     return charts.heat_grid(title, table.rename(columns=lambda month: f"{month:%b}"), colour="red")

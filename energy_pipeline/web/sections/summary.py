@@ -9,6 +9,7 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import scores
 from energy_pipeline.web.catalogue import in_display_order
+from energy_pipeline.web.coverage import hours_by_series, read_until
 from energy_pipeline.web.issues import Issue, latest_issues
 from energy_pipeline.web.sections import Section
 
@@ -16,20 +17,17 @@ STALE_AFTER = timedelta(days=4)  # readings that come a day or two late are usua
 
 
 def build(db: Connection, site: Site) -> dict[str, Any] | None:
-    data = db.execute("""
-        select
-            count(distinct series) as series,
-            max(last_measured_at) as last_at,
-            1 - sum(masked + missing) / sum(intervals) as sound
-        from core_reading_months semi join (from core_series where role = 'measured') using (series)
-    """).df()
-    if not data.series[0]:
+    hours = hours_by_series(db, site)
+    if hours.empty:
         return None
+    read = read_until(db, site)
     issue = next(iter(latest_issues(db, site)), None)
     return {
-        "data": next(data.itertuples()),
+        "series": hours.series.nunique(),
+        "sound": 1 - (hours.masked + hours.missing).sum() / hours.hours.sum(),
+        "read": read,
         "issue": issue,
-        "old_readings": issue and issue.issued_at - data.last_at[0] > STALE_AFTER,
+        "old_readings": issue and read and issue.issued_at - read[-1][1] > STALE_AFTER,
         "totals": _totals(db, site, issue) if issue else [],
         "scores": _scores(db, issue.forecast) if issue else [],
     }

@@ -8,6 +8,7 @@ from energy_pipeline.web import charts
 from energy_pipeline.web.portal import visits
 from energy_pipeline.web.portal.access import OperatorUser
 from energy_pipeline.web.portal.documents import Chapter, Roster
+from energy_pipeline.web.verdict import Standing, verdict
 
 router = APIRouter(prefix="/operator")
 
@@ -45,4 +46,11 @@ def members(user: OperatorUser, find: str = "", page: str = "1") -> Response:
 @router.get("/{chapter}")
 def chapter(user: OperatorUser, chapter: str) -> Response:
     missing = "This site has nothing to show here yet."
-    return user.context.page("chapter", name=chapter, chapter=user.context.require(Chapter, chapter, missing))
+    context = user.context
+    found, standing = context.require(Chapter, chapter, missing), context.find(Standing)
+    said = (
+        verdict(context.portal.home, standing, context.now, is_brief=chapter != "overview")
+        if standing
+        else ""
+    )
+    return context.page("chapter", name=chapter, chapter=found, verdict=said)

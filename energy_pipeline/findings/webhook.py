@@ -5,28 +5,33 @@ import threading
 from concurrent.futures import Future
 from typing import Any
 
-import httpx
 from pydantic import SecretStr
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.site.webhook import webhook_url
+from energy_pipeline.findings.chat_text import for_slack
+from energy_pipeline.findings.services import UnreachableError, notify
+from energy_pipeline.site.webhook import service_at, webhook_url
 
 log = logging.getLogger(__name__)
-logging.getLogger("httpx").setLevel(logging.WARNING)  # below that, it logs each URL
+for library in ("httpx", "httpcore", "urllib3"):
+    logging.getLogger(library).setLevel(logging.ERROR)  # below that, they log each URL
 
 TIMEOUT_SECONDS = 5.0
 
 
 def post(webhook: SecretStr, message: dict[str, Any]) -> bool:
     """False if it is worth sending again: the message was surely not taken, and later it may be."""
+    import httpx
+
     status: Future[int] = Future()
-    # httpx's timeouts bound neither a name's look-up nor an answer that trickles in.
-    threading.Thread(target=_send, args=(webhook, message, status), daemon=True).start()
     try:
+        url = webhook_url(webhook)
+        # The libraries' timeouts bound neither a name's look-up nor an answer that trickles in.
+        threading.Thread(target=_send, args=(url, service_at(url), message, status), daemon=True).start()
         code = status.result(timeout=2 * TIMEOUT_SECONDS)
     except InputError as error:
         cause, again = str(error), True
-    except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError):
+    except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError, UnreachableError):
         cause, again = "its server cannot be reached", True
     except (TimeoutError, httpx.TransportError):
         cause, again = "its server gave no answer", False
@@ -37,13 +42,19 @@ def post(webhook: SecretStr, message: dict[str, Any]) -> bool:
             return True
         cause = f"its server answered with status {code}"
         again = httpx.codes.is_server_error(code) or code == httpx.codes.TOO_MANY_REQUESTS
-    log.warning("The webhook was not told of a failure: %s.%s", cause, " It will be tried again." * again)
+    log.warning("The webhook was not told: %s.%s", cause, " It will be tried again." * again)
     return not again
 
 
-def _send(webhook: SecretStr, message: dict[str, Any], status: Future[int]) -> None:
+def _send(url: str, service: Any, message: dict[str, Any], status: Future[int]) -> None:
+    import httpx
+
     try:
-        with httpx.stream("POST", webhook_url(webhook), json=message, timeout=TIMEOUT_SECONDS) as response:
-            status.set_result(response.status_code)
+        if service is not None:
+            status.set_result(notify(service, message["text"], is_failure=bool(message["error"])))
+        else:
+            plain = message | {"text": for_slack(message["text"])}
+            with httpx.stream("POST", url, json=plain, timeout=TIMEOUT_SECONDS) as response:
+                status.set_result(response.status_code)
     except Exception as error:
         status.set_exception(error)
