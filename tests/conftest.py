@@ -1,4 +1,5 @@
 import sys
+import threading
 from pathlib import Path
 
 import absl.logging
@@ -7,6 +8,7 @@ import yaml
 from hypothesis import settings
 
 from energy_pipeline.project import Project
+from tests.receiver import Receiver
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -50,3 +52,13 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the shared data is not beside the checkout")
     return folder
+
+
+@pytest.fixture
+def receiver(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with Receiver() as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        yield server
+        server.closing.set()
+        server.shutdown()

@@ -19,32 +19,29 @@ class UnreachableError(Exception):
     """The service was not reached, or did not take the message, and gave no HTTP status."""
 
 
-class _Lines(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self.lines: list[logging.LogRecord] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.lines.append(record)
-
-
 def notify(service: "NotifyBase", text: str, *, is_failure: bool) -> int:
     """The HTTP status that the service answered, as far as Apprise tells it. It does so only in its log."""
     import apprise
 
-    sender, log, said = apprise.Apprise(), logging.getLogger("apprise"), _Lines()
+    said: list[logging.LogRecord] = []
+
+    def overhear(record: logging.LogRecord) -> bool:
+        said.append(record)
+        return False
+
+    sender, log = apprise.Apprise(), logging.getLogger("apprise")
     sender.add(service)
     body = text if str(service.service_name) in LITERAL else without_markup(text)
     kind = apprise.NotifyType.FAILURE if is_failure else apprise.NotifyType.WARNING
     log.setLevel(logging.DEBUG)
-    log.addHandler(said)
+    log.filters.insert(0, overhear)
     try:
         if sender.notify(body, notify_type=kind, body_format=apprise.NotifyFormat.TEXT):
             return 200
     finally:
-        log.removeHandler(said)
-    warnings = " ".join(line.getMessage() for line in said.lines if line.levelno >= logging.WARNING)
+        log.removeFilter(overhear)
+    warnings = " ".join(line.getMessage() for line in said if line.levelno >= logging.WARNING)
     if status := STATUS.search(warnings):
         return int(status[1])
-    faults = [line.getMessage() for line in said.lines if line.getMessage().startswith("Socket Exception")]
+    faults = [line.getMessage() for line in said if line.getMessage().startswith("Socket Exception")]
     raise TimeoutError if UNANSWERED.search(" ".join(faults)) else UnreachableError

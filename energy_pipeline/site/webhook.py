@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 OWN_NTFY = re.compile(r"http(s?)://((?:[^/@]+@)?ntfy\.(?!sh/)[^/]+/[\w-]+)/?(?:\?(.*))?")
 VARIABLE = re.compile(r"\$(\w+)|\$\{(\w+)\}", re.ASCII)
+logging.getLogger("apprise").addFilter(lambda record: False)  # its lines hold the address
 
 
 def webhook_url(webhook: SecretStr) -> str:
@@ -29,7 +30,6 @@ def webhook_url(webhook: SecretStr) -> str:
 
 def service_at(url: str) -> "NotifyBase | None":
     """The service that Apprise knows the address for, if any. Loading Apprise takes a second."""
-    logging.getLogger("apprise").propagate = False  # its lines hold the address
     import apprise
 
     if own := OWN_NTFY.fullmatch(url):

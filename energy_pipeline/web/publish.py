@@ -30,5 +30,7 @@ def publish(project: Project) -> Path:
         snapshot.write(home, documents)
         readings.prune(home, files.values())
         with replacing(report) as scratch:
-            scratch.write_text(report_page(site, sections, now, marked_verdict(home, standing, now)), encoding="utf-8")
+            scratch.write_text(
+                report_page(site, sections, now, marked_verdict(home, standing, now)), encoding="utf-8"
+            )
     return report

@@ -3,17 +3,18 @@
 import base64
 import hashlib
 from collections.abc import Sequence
+from datetime import datetime
 
 from markupsafe import Markup
 
-from datetime import datetime
 from energy_pipeline.site.settings import Site
 from energy_pipeline.web.rendering import render, stylesheet
 from energy_pipeline.web.sections import RenderedSection
-from energy_pipeline.web.verdict import Standing, marked_verdict
 
 
-def report_page(site: Site, sections: Sequence[RenderedSection], written_at: datetime, verdict: str = "") -> str:
+def report_page(
+    site: Site, sections: Sequence[RenderedSection], written_at: datetime, verdict: str = ""
+) -> str:
     """The report as HTML. Its Content-Security-Policy allows only its inline stylesheet, by hash."""
     style = stylesheet()
     return render(

@@ -8,8 +8,8 @@ import pytest
 from benchmarks import faults
 from energy_pipeline.backup.restoring import restore
 from energy_pipeline.backup.saving import back_up
-from energy_pipeline.findings.run_log import KILLED
 from energy_pipeline.defs.launch import open_instance
+from energy_pipeline.findings.run_log import KILLED
 from energy_pipeline.forecasting.training.archive import is_intact
 
 

@@ -8,10 +8,10 @@ import time
 import dagster as dg
 import pandas as pd
 
-from energy_pipeline.findings.run_log import KILLED
 from energy_pipeline.defs.instance import under_way
 from energy_pipeline.defs.launch import open_instance
 from energy_pipeline.defs.maintenance.routine import run_maintenance
+from energy_pipeline.findings.run_log import KILLED
 from tests.made_up import demand, forecasts, hours, replay, write_site
 
 TIMES = hours("2023-01-10", "2023-04-01")

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.defs.assembly import rebuild_job
-from energy_pipeline.findings.run_log import STOPPED
 from energy_pipeline.defs.instance import SiteInstance
 from energy_pipeline.defs.launch import open_instance, run
 from energy_pipeline.defs.runs import issue_tags
+from energy_pipeline.findings.run_log import STOPPED
 from tests.made_up import demand, forecasts, hours, replay, utc, write_site
 
 TIMES = hours("2023-01-01", "2023-04-05")

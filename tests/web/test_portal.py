@@ -15,6 +15,8 @@ import pytest
 import yaml
 
 from benchmarks.filled_warehouse import VERSIONS
+from energy_pipeline.findings.run_log import RunLog
+from energy_pipeline.warehouse.findings import Finding, replace_findings
 from energy_pipeline.web.portal.best_times import DayForecast, best_times
 from energy_pipeline.web.publish import publish
 
@@ -223,3 +225,17 @@ def test_the_home_assistant_sensors_in_the_docs_read_the_api(portal):
     )
     assert good_time == "True"
     assert advice.startswith("Now is a good time")
+
+
+def test_the_operators_page_is_not_green_after_a_failed_run_and_members_see_no_finding(project, portal):
+    operator, member = portal.logged_in("operator"), portal.logged_in("ada")
+    assert "Nothing needs attention" in operator.get("/operator/overview").text
+    RunLog(project.home).record_failure("barn.csv is gone.", None, live=True)
+    page = operator.get("/operator/overview").text
+    assert "barn.csv is gone." in page and "Nothing needs attention" not in page
+    with project.warehouse.transaction() as db:
+        replace_findings(db, "review", [Finding("suspect_zero", "mill", "The mill reads nothing.")])
+    publish(project)
+    assert "The mill reads nothing." in operator.get("/operator/overview").text
+    for path in ("/", "/months", "/statements", "/operator/overview"):
+        assert "The mill" not in member.get(path).text and "barn.csv" not in member.get(path).text

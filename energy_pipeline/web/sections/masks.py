@@ -10,8 +10,8 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.web import charts, formats
 from energy_pipeline.web.catalogue import ListedSeries
-from energy_pipeline.web.measured import measured_layers
 from energy_pipeline.web.coverage import MEASURED, hours_by_month, hours_by_series
+from energy_pipeline.web.measured import measured_layers
 from energy_pipeline.web.sections import MAX_ROWS, Section
 
 MAX_EXAMPLES = 4

@@ -2,8 +2,6 @@ import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-import pytest
-
 
 class Receiver(ThreadingHTTPServer):
     """A webhook on this machine. With a `status` of None it takes a message and never answers."""
@@ -16,23 +14,15 @@ class Receiver(ThreadingHTTPServer):
 
 class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
-        assert self.headers["Content-Type"] == "application/json"
-        self.server.messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+        body = self.rfile.read(int(self.headers["Content-Length"]))
+        is_json = self.headers["Content-Type"].startswith("application/json")
+        self.server.messages.append(json.loads(body) if is_json else body)
         if self.server.status is None:
             self.server.closing.wait()
         else:
             self.send_response(self.server.status)
+            self.send_header("Content-Length", "0")
             self.end_headers()
 
     def log_message(self, *_):
         pass
-
-
-@pytest.fixture
-def receiver(monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with Receiver() as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        yield server
-        server.closing.set()
-        server.shutdown()
