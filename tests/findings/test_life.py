@@ -32,7 +32,11 @@ def reviewed(project):
         refresh(project.warehouse, model)
     review_site(project)
     with project.warehouse.reading() as db:
-        return {(finding.kind, finding.subject): finding for finding in open_findings(db) if "*" not in finding.subject}
+        return {
+            (finding.kind, finding.subject): finding
+            for finding in open_findings(db)
+            if "*" not in finding.subject
+        }
 
 
 def during(first, count):

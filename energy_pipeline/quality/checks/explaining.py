@@ -26,7 +26,9 @@ def usable(row: Any, inputs: CheckInputs) -> Finding:
 def schema(row: Any, inputs: CheckInputs) -> Finding:
     if "*" in row.subject and row.subject not in set(inputs.coverage.series):
         cause = "This pattern under series in site.yaml is the entry of no meter."
-        return Finding("schema", row.subject, cause, remedy="If none is to come, take it out.", severity="notice")
+        return Finding(
+            "schema", row.subject, cause, remedy="If none is to come, take it out.", severity="notice"
+        )
     if pd.notna(row.needed):
         cause = f"It is listed under series in site.yaml, but has no readings of {row.needed}."
         remedy = "Check its name and quantity under readings, or take it out."
