@@ -1,4 +1,4 @@
-"""What the newest plan lacked. An older plan's faults are over, so they are not listed."""
+"""What the newest plan lacked. What the plans made with it lacked is a notice, and older faults are over."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -27,22 +27,23 @@ UNPLANNED = """
 
 
 def update_plan_findings(db: Connection, plans: Sequence[PlanResult]) -> None:
-    """Call it when the plans have been written. It changes nothing unless one of them is the newest."""
-    newest = _newest(db)
-    for planned in plans:
-        if planned.inputs.issued_at == newest:
-            findings = [
-                Finding(
-                    KIND, "plan", warning, remedy=REMEDIES.get(warning, NO_CHARGE_REMEDY), instance=warning
-                )
-                for warning in planned.warnings
-            ]
-            [(count, since, cause)] = db.execute(UNPLANNED).fetchall()
-            if count:
-                effect = f"The last {count} issues have none. " * (count > 1) + NO_PLAN
-                remedy = "Mend that in site.yaml or the files, for the next issue."
-                findings.append(Finding("no_plan", "plan", cause, effect, remedy, since=since))
-            replace_findings(db, STAGE, findings)
+    """Call it when the plans have been written. It changes nothing unless the last is the newest."""
+    if not plans or plans[-1].inputs.issued_at != _newest(db):
+        return
+    findings = [
+        Finding(KIND, "plan", warning, remedy=REMEDIES.get(warning, NO_CHARGE_REMEDY), instance=warning)
+        if warning in plans[-1].warnings
+        else Finding(
+            KIND, "plan", warning, "That was so only for earlier plans.", "", "notice", instance=warning
+        )
+        for warning in sorted({warning for planned in plans for warning in planned.warnings})
+    ]
+    [(count, since, cause)] = db.execute(UNPLANNED).fetchall()
+    if count:
+        effect = f"The last {count} issues have none. " * (count > 1) + NO_PLAN
+        remedy = "Mend that in site.yaml or the files, for the next issue."
+        findings.append(Finding("no_plan", "plan", cause, effect, remedy, since=since))
+    replace_findings(db, STAGE, findings)
 
 
 def record_missed_plan(db: Connection, due: datetime, zone: str) -> None:

@@ -241,11 +241,14 @@ def test_an_infeasible_issue_has_a_status_and_a_cause_but_no_numbers(make_villag
     document = json.loads((write_plan_files(village.project) / "plan.json").read_text())
     assert village.rows().empty
     assert (document["status"], document["saving"], document["schedule"]) == ("infeasible", None, [])
-    assert list(village.rows("log_warnings").message) == [document["text"]]
+    assert list(village.rows("log_findings").cause) == [document["text"]]
     assert document["text"] == (
         "There is no plan for Thursday 2 May: at 18:00 on Thursday the site must import at least 13.0 kW, "
         "above its limit of 12 kW."
     )
+    village.forecast("2024-06-01 12:00", total_demand=10, total_generation=0)
+    village.backfill("2024-06")
+    assert village.rows("log_findings").empty
 
 
 def test_advice_says_when_how_much_and_what_it_saves(make_village):
