@@ -7,8 +7,8 @@ import pyarrow as pa
 from energy_pipeline.community.tables import community_of
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.reading.channels import Channel
-from energy_pipeline.ingest.sources.files import matching, read_site_file
-from energy_pipeline.ingest.sources.manifest import changes
+from energy_pipeline.ingest.sources.files import read_site_file
+from energy_pipeline.ingest.sources.manifest import unseen_files
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month, midnight
 from energy_pipeline.warehouse.database import Connection, scalar
@@ -33,20 +33,13 @@ def unread_files(project: Project, month: Month) -> list[str]:
     """
     site, found = project.site, []
     meters = {name for term in community_of(site).terms for name in term.series}
-    present = tuple(
-        source.model_copy(
-            update={"files": tuple(glob for glob in source.files if matching(site.folder, glob))}
-        )
-        for source in site.readings
-    )  # files that were put away since the run hold nothing new
-    with changes(Project(site.model_copy(update={"readings": present}), project.home), ["readings"]) as files:
-        changed = [file for file in files.changed if not file.set_aside]
+    changed = unseen_files(project)
     with project.warehouse.reading() as db:
         closed = scalar(db, "select min(month) from closed_statements")
     first = midnight(min(closed or month.first_day, month.first_day), site.timezone)
     for file in changed:
         try:
-            channels = read_site_file(site, file.source, file.path).channels
+            channels = read_site_file(site, file.source.settings, file.path).channels
         except InputError:
             continue  # it is being written just now
         own = [channel for channel in channels if channel.name in meters and channel.quantity == "power"]

@@ -87,6 +87,8 @@ class Source(Settings):
     values: Annotated[tuple[Value, ...], Field(min_length=1)]
     delay: Duration = timedelta()
     absent_rows: Literal["missing", "zero"] = "missing"
+    mirror: bool = False  # rows go when the files no longer hold them
+    trust_stamps: bool = False  # rows count however far they lie from the others
 
     @field_validator("encoding")
     @classmethod

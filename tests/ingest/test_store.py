@@ -10,6 +10,7 @@ from energy_pipeline.cli.main import main
 from energy_pipeline.defs.assets.ingest import assets
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.first_month import first_month
+from energy_pipeline.ingest.forgetting import forget
 from energy_pipeline.ingest.sources.files import files_fingerprint, read_source
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.site.clock import Month
@@ -35,7 +36,9 @@ def column(project, query):
 
 
 def values(project):
-    return column(project, "select value from raw_readings order by starts_at, value")
+    return column(
+        project, "select arg_max(value, rank) from raw_ranked_readings group by starts_at order by starts_at"
+    )
 
 
 def contents(project):
@@ -60,7 +63,7 @@ def test_only_a_file_whose_content_changed_is_read_again(project, tmp_path):
     assert ingest(project)["readings"]["files read"] == 0
     (tmp_path / "b.csv").write_text(hours(3, 40, 50))
     assert ingest(project)["readings"]["files read"] == 1
-    assert values(project) == [1, 2, 3, 40, 50]
+    assert values(project) == [1, 2, 3, 40, 50, 6]
 
 
 def test_changed_settings_read_the_files_again(project, make_project):
@@ -68,8 +71,10 @@ def test_changed_settings_read_the_files_again(project, make_project):
     assert values(project) == [1000, 2000, 3000, 4000, 5000, 6000]
 
 
-def test_rows_of_a_deleted_file_go_and_those_of_services_stay(make_project, project, tmp_path):
-    project = make_project(readings=[source()], open_meteo=True, latitude=52.5, longitude=13.4)
+def test_rows_of_a_mirrors_deleted_file_go_and_those_of_services_stay(make_project, project, tmp_path):
+    project = make_project(
+        readings=[source() | {"mirror": True}], open_meteo=True, latitude=52.5, longitude=13.4
+    )
     with project.warehouse.transaction() as db:
         db.execute(
             "insert into raw_files (file_id, section, source, path, content_hash, row_count, absent_is_zero) "
@@ -79,12 +84,6 @@ def test_rows_of_a_deleted_file_go_and_those_of_services_stay(make_project, proj
     ingest(project)
     assert values(project) == [4, 5, 6]
     assert column(project, "select path from raw_files order by 1") == ["b.csv", "service"]
-
-
-def test_rows_of_a_removed_source_go(make_project, project):
-    ingest(make_project(readings=[source("a.csv"), source("b.csv")]))
-    ingest(make_project(readings=[source("b.csv")]))
-    assert values(project) == [4, 5, 6]
 
 
 @pytest.mark.parametrize(
@@ -125,7 +124,7 @@ def test_damaged_file_is_set_aside_and_changes_nothing_until_it_is_fixed(project
     (tmp_path / "b.csv").write_text(hours(3, 7, 8, 9))
     ingest(project)
     assert values(project) == [1, 2, 3, 7, 8, 9]
-    assert column(project, "select message from log_warnings") == []
+    assert column(project, "select kind from log_findings") == ["unique_stamps"]
 
 
 def test_only_file_of_a_source_may_be_caught_half_written(make_project, project, tmp_path):
@@ -133,15 +132,16 @@ def test_only_file_of_a_source_may_be_caught_half_written(make_project, project,
     ingest(project)
     (tmp_path / "a.csv").write_text(hours(0, 1, 2, 3, 4)[:-8])
     assert ingest(project)["readings"]["files set aside"] == 1
-    assert values(project) == [1, 2, 3]
+    assert values(project) == [1, 2, 3, 4, 5, 6]
+    assert column(project, "select subject from log_findings where kind = 'file_excluded'") == ["b.csv"]
 
 
 def test_only_the_bad_cell_is_dropped_and_it_is_listed(project, tmp_path):
-    (tmp_path / "b.csv").write_text("Meter 7\n\n" + hours(3, 4, "5 5", "NA", 7))
+    (tmp_path / "c.csv").write_text("Meter 7\n\n" + hours(6, 4, "5 5", "NA", 7))
     ingest(project)
-    assert values(project) == [1, 2, 3, 4, 7]
+    assert values(project) == [1, 2, 3, 4, 5, 6, 4, 7]
     listed = project.warehouse.frame("select path, line, column_name, text from raw_bad_cells")
-    assert listed.to_numpy().tolist() == [["b.csv", 5, "kw", "5 5"]]
+    assert listed.to_numpy().tolist() == [["c.csv", 5, "kw", "5 5"]]
 
 
 def test_counter_loses_no_energy_where_files_join_whichever_arrives_first(make_project, tmp_path):
@@ -154,6 +154,7 @@ def test_counter_loses_no_energy_where_files_join_whichever_arrives_first(make_p
     [spread] = project.warehouse.frame("from raw_readings where note = 'spread'").itertuples()
     assert (spread.starts_at.hour, spread.ends_at.hour, spread.known_at.hour) == (3, 6, 7)
     (tmp_path / "early.csv").unlink()
+    forget(project, ["early.csv"])
     ingest(project)
     assert values(project) == [1, 2]
 
@@ -164,7 +165,7 @@ def test_counter_reading_that_a_later_file_corrects_is_counted(make_project, tmp
     (tmp_path / "a.csv").write_text(hours(1, 101, 103, 107))
     ingest(project)
     assert values(project) == [1, 2, 4]
-    assert "replaces 1 of" in column(project, "select message from log_warnings")[0]
+    assert "a.csv and z.csv differ in 1 value" in column(project, "select message from log_warnings")[0]
 
 
 def test_file_that_reaches_further_wins_an_overlap(make_project, tmp_path):
@@ -207,18 +208,16 @@ def test_first_month_is_taken_from_a_files_ends_until_the_ingest_has_read_it_all
     project, (header, *rows) = make_project(readings=[source()]), hours(0, *[1] * 3000).splitlines(True)
     (tmp_path / "a.csv").write_text("".join([header, *reversed(rows)]))
     assert first_month(project) == Month(2024, 5)
-    (tmp_path / "b.csv").write_text("".join([header, *rows[:1500], "2024-02-10 00:00:00,1\n", *rows[1500:]]))
+    (tmp_path / "b.csv").write_text("".join([header, *rows[:1500], "2024-04-28 00:00:00,1\n", *rows[1500:]]))
     assert first_month(project) == Month(2024, 5)
     ingest(project)
-    assert first_month(project) == Month(2024, 2)
+    assert first_month(project) == Month(2024, 4)
 
 
-def test_a_fault_in_many_files_is_logged_a_few_times_and_listed_for_each(project, tmp_path, caplog):
+def test_a_fault_in_many_files_is_listed_for_each(project, tmp_path):
     for number in range(12):
         (tmp_path / f"c{number}.csv").write_text(hours(9, 1, 2, "x"))
     ingest(project)
-    logged = [record.message for record in caplog.records if record.levelname == "WARNING"]
-    assert (len(logged), logged[-1][:11]) == (6, "And 7 more.")
     assert len(column(project, "select message from log_warnings")) == 12
 
 

@@ -70,7 +70,7 @@ def test_a_month_is_green_only_when_complete_and_a_failed_issue_leaves_it_green(
     assert statuses() == [green] * 3
     assert ui.staleness("out_forecasts", "2023-10") == ["FRESH"]
 
-    (project.site.folder / "meters.csv").unlink()
+    (project.site.folder / "meters.csv").write_text("when,what\nnow,1\n")
     with pytest.raises(InputError):
         run(project, utc("2023-10-06"))
     assert ui.instance.get_runs(limit=1)[0].is_failure

@@ -3,13 +3,16 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.hashing import digest
+from energy_pipeline.ingest.deliveries.tables import take_ids
 from energy_pipeline.quality.checks.validation import run_checks
 from energy_pipeline.quality.masks.readings import update_readings
 from energy_pipeline.warehouse.database import insert
 from energy_pipeline.warehouse.pending import CHECKS, mark_pending
 
 START = pd.Timestamp("2024-06-03", tz="UTC")
-READINGS = "select epoch_us(starts_at), series, hash(r) from raw_readings as r"
+READINGS = (
+    "select epoch_us(starts_at), series, hash(r) from (select * exclude (delivery) from raw_readings) as r"
+)
 
 
 class Bench:
@@ -47,7 +50,8 @@ class Bench:
                 "absent_is_zero": absent_is_zero,
             }
             insert(db, "raw_files", pd.DataFrame([file]))
-            insert(db, table, rows.assign(file_id=file_id, line=np.arange(len(rows))))
+            delivery = next(take_ids(db, 1))
+            insert(db, table, rows.assign(file_id=file_id, line=np.arange(len(rows)), delivery=delivery))
             changed = sorted(before ^ set(db.execute(READINGS).fetchall()), reverse=True)
             mark_pending(db, CHECKS, {series: start for start, series, _ in changed})
         return self

@@ -1,4 +1,4 @@
-"""However the files came to be as they are, the tables are those of a first run on them."""
+"""However a mirror's files came to be as they are, the tables are those of a first run on them."""
 
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from energy_pipeline.ingest import counter_intervals
-from energy_pipeline.ingest.sources import manifest
+from energy_pipeline.ingest.deliveries import counter_intervals
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
 from energy_pipeline.quality import raw
@@ -35,13 +34,10 @@ SITE = {
         "*": {"kind": "demand"},
     },
 }
-FILES = {"own_home": "h", "own_roof": "r", "all_1": "ab", "all_2": "bc", "dial_1": "d", "dial_2": "de"}
+FILES = {"own_home": "h", "own_roof": "r", "all_1": "ab", "all_2": "c", "dial_1": "d", "dial_2": "ef"}
 TABLES = [
-    "raw_files",
-    "raw_readings",
-    "raw_counters",
-    "raw_bad_cells",
-    "log_warnings",
+    "(select series, starts_at, ends_at, value, known_at, note from raw_ranked_readings)",
+    "(select * exclude (file_id) from raw_bad_cells)",
     "core_series",
     "core_readings",
     "core_versions",
@@ -98,9 +94,8 @@ class Files:
 
 @pytest.fixture
 def project(make_project, monkeypatch):
-    monkeypatch.setattr(manifest, "HEAD_LINES", 16)
     monkeypatch.setattr(counter_intervals, "BATCH_ROWS", 500)
-    return make_project(**SITE)
+    return make_project(**SITE | {"readings": [source | {"mirror": True} for source in SITE["readings"]]})
 
 
 def tables(project):
@@ -166,7 +161,7 @@ def test_cleaning_that_stops_halfway_is_taken_up_again(project, tmp_path, monkey
         patch.setattr(readings, "write_differences", until_the_third)
         with pytest.raises(KeyboardInterrupt):
             update_data(project)
-    assert update_readings(project) == 5
+    assert update_readings(project) == 6
     assert tables(project) == first_run(project)
 
 

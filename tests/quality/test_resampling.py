@@ -38,13 +38,13 @@ def test_steps_start_on_the_local_hour_in_a_half_hour_zone(bench):
     assert list(readings.value) == [3, 12]
 
 
-@pytest.mark.parametrize("order", [1, -1])
-def test_the_file_that_reaches_further_wins_whenever_it_arrives(bench, order):
+@pytest.mark.parametrize(("order", "winner"), [(1, 7), (-1, 3)])
+def test_the_later_delivery_wins(bench, order, winner):
     site = bench()
     files = [("z.csv", site.rows([1, 2, 3])), ("a.csv", site.rows([2, 7, 4], start=site.start + HOUR))]
     for path, rows in files[::order]:
         readings = site.put(rows, path=path).readings()
-    assert list(readings.value) == [1, 2, 7, 4]
+    assert list(readings.value) == [1, 2, winner, 4]
 
 
 def test_instants_are_averaged_where_dense_and_interpolated_to_the_middle_where_sparse(bench):

@@ -40,7 +40,8 @@ def update(server):
 
 
 def known(project, moment):
-    query = "select * exclude (file_id) from raw_weather where known_at is null or known_at <= ? order by all"
+    query = """select * exclude (file_id, version, delivery) from raw_weather
+        where known_at is null or known_at <= ? order by all"""
     return project.warehouse.frame(query, [moment])
 
 
@@ -104,11 +105,8 @@ def test_live_run_and_backfill_know_the_same_at_an_issue(open_site, update, tmp_
 def test_history_is_fetched_for_the_months_of_the_readings(open_site, update):
     project = open_site()
     with project.warehouse.transaction() as db:
-        db.execute(
-            """insert into raw_readings by name select 1 as file_id, 2 as line, 'home' as series, 1 as value,
-            'power' as quantity, $1 as starts_at, $1 as ends_at, $1 as known_at""",
-            [pd.Timestamp("2024-07-15", tz="UTC")],
-        )
+        seconds = int(pd.Timestamp("2024-07-15", tz="UTC").timestamp())
+        db.execute("insert into raw_stretches values ('home', $1, $1, $1 + 1, 0, false)", [seconds])
     update(project, NOON)
     assert set(known(project, NOON)["issued_at"].dt.strftime("%Y-%m")) == {"2024-07", "2025-03"}
 

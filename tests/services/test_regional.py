@@ -47,7 +47,7 @@ def test_share_of_capacity_is_kept_for_the_region_and_the_plant_it_stands_in_for
     assert not warnings(project)
 
 
-def test_only_changed_files_are_read_and_a_removed_one_takes_its_rows(project):
+def test_only_changed_files_are_read_and_a_removed_one_leaves_its_rows(project):
     write(project, "grid1.csv", 20, [200, 400])
     write(project, "grid2.csv", 21, [600, 800])
     assert [update_regional(project), update_regional(project)] == [2, 0]
@@ -56,7 +56,7 @@ def test_only_changed_files_are_read_and_a_removed_one_takes_its_rows(project):
     assert shares(project) == [0.1, 0.2, 0.3, 0.5]
     (project.site.folder / "grid1.csv").unlink()
     update_regional(project)
-    assert shares(project) == [0.3, 0.5]
+    assert shares(project) == [0.1, 0.2, 0.3, 0.5]
 
 
 def test_file_that_turns_unreadable_keeps_its_rows_with_a_warning(project):

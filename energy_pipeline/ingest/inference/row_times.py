@@ -96,15 +96,18 @@ class RowTimes:
     bad_cells: list[BadCell]
 
     @classmethod
-    def of(cls, table: Table, given: Time, zone: str) -> Self:
-        """Parses a table's time columns. `zone` applies if neither `given` nor the file names one."""
+    def of(cls, table: Table, given: Time, zone: str, *, keep_far: bool = False) -> Self:
+        """Parses a table's time columns. `zone` applies if neither `given` nor the file names one.
+
+        A few times that lie years from the others are bad cells, unless `keep_far` leaves them to the caller.
+        """
         if not len(table):
             raise UnfinishedError(table.name, "there are no rows under the header")
         time = infer_time_settings(table, given)
         zone, issued, bad_cells = time.zone or zone, None, []
         if time.issued:
             issued = replace(TimeColumns.of(table, (time.issued,), time, zone), lead=np.zeros(len(table)))
-            bad_cells += _drop_unusable_times(issued)
+            bad_cells += _unread_times(issued) + _drop_far_times(issued)
         if issued and time.lead_hours:
             leads = read_numbers(table, time.lead_hours)
             bad_cells += leads.bad_cells
@@ -112,7 +115,7 @@ class RowTimes:
             at = replace(issued, lead=(hours * HOUR_SECONDS).round())
         else:
             at = TimeColumns.of(table, time.column, time, zone)
-            bad_cells += _drop_unusable_times(at)
+            bad_cells += _unread_times(at) + ([] if keep_far else _drop_far_times(at))
             _move_closing_midnights(at.stamps.clock)
         like_start = time.model_copy(update={"format": time.format or at.stamps.format})
         until = TimeColumns.of(table, time.until, like_start, zone) if time.until else None
@@ -209,8 +212,8 @@ def _move_closing_midnights(clock: np.ndarray) -> None:
             clock[first:after] += DAY_SECONDS
 
 
-def _drop_unusable_times(times: TimeColumns) -> list[BadCell]:
-    """Returns the cells that are not times, and sets outliers years from all other times to NaN."""
+def _unread_times(times: TimeColumns) -> list[BadCell]:
+    """The cells that are not times. Raises InputError if they are the majority."""
     clock, name = times.stamps.clock, times.table.name
     unread = np.isnan(clock)
     bad = unread & ~_non_data_rows(times, unread) if unread.any() and not unread.all() else unread
@@ -221,9 +224,14 @@ def _drop_unusable_times(times: TimeColumns) -> list[BadCell]:
             f"{limits.FIRST_YEAR} to {limits.LAST_YEAR}, nor are most others.\nCheck the column under this "
             'source\'s time in site.yaml, or add a line like  format: "%d/%m/%Y %H:%M".'
         )
-    bad_cells = times.bad_cells_at(bad, "not a time")
+    return times.bad_cells_at(bad, "not a time")
+
+
+def _drop_far_times(times: TimeColumns) -> list[BadCell]:
+    """Sets outliers years from all other times to NaN, and returns their cells."""
+    clock, name, bad_cells = times.stamps.clock, times.table.name, []
     years = np.nan_to_num(clock / YEAR_SECONDS).astype(np.int16)
-    counts = np.bincount(years[~unread])
+    counts = np.bincount(years[~np.isnan(clock)])
     used = np.flatnonzero(counts)
     for year_group in np.split(used, np.flatnonzero(np.diff(used) > 2) + 1):
         if counts[year_group].sum() <= max(1, counts.sum() / 100) and counts[year_group].sum() < counts.max():

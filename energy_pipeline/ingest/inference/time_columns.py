@@ -115,6 +115,9 @@ def find_marks(table: Table, columns: Columns, clock: np.ndarray, zone: str) -> 
         return marks, None
     clock = clock[~np.isnan(clock)]
     times = np.unique(np.r_[clock[:2000], clock[-2000:]])
+    stretches = np.split(times, np.flatnonzero(np.diff(times) > 14 * DAY_SECONDS) + 1)
+    longest = max(map(len, stretches))
+    times = np.concatenate([each for each in stretches if len(each) > longest / 10])  # without stray stamps
     step = np.diff(times[:10]).min(initial=DAY_SECONDS)
     first, last = times[0] % DAY_SECONDS, times[-1] % DAY_SECONDS
     if step >= DAY_SECONDS or (first == 0 and last == DAY_SECONDS - step):

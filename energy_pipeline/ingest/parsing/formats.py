@@ -30,6 +30,7 @@ from energy_pipeline.ingest.parsing.unpacking import (
 )
 from energy_pipeline.ingest.parsing.wide import find_slots, melt_wide
 
+PARQUET = b"PAR1"
 WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")  # Excel since 2007 and OpenDocument; older Excel
 
 
@@ -39,7 +40,12 @@ def read_table(path: Path, name: str | None = None) -> Table:
 
 
 def read_tables(
-    path: Path, name: str, sheet: str | None = None, encoding: str | None = None, *, ends_only: bool = False
+    file: Path | bytes,
+    name: str,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    *,
+    ends_only: bool = False,
 ) -> list[Table]:
     """Each table in a file, in long form. A workbook or an archive may hold several.
 
@@ -48,7 +54,7 @@ def read_tables(
     """
     tables: list[Table] = []
     errors = []
-    for member, data in unpack(path, name):
+    for member, data in unpack(file, name):
         try:
             tables += map(melt_wide, _tables(member, data, sheet, encoding, ends_only))
         except InputError as error:
@@ -59,8 +65,13 @@ def read_tables(
     return tables
 
 
+def is_text(data: bytes) -> bool:
+    """Whether a file's content, after gzip, is lines of text and not an archive, a workbook or Parquet."""
+    return not data.startswith((PARQUET, *WORKBOOKS))
+
+
 def _tables(name: str, data: bytes, sheet: str | None, encoding: str | None, ends_only: bool) -> list[Table]:
-    if data.startswith(b"PAR1"):
+    if data.startswith(PARQUET):
         return [_parquet(name, data)]
     if data.startswith(WORKBOOKS):
         return list(_sheets(name, data, sheet))
@@ -79,7 +90,7 @@ def _tables(name: str, data: bytes, sheet: str | None, encoding: str | None, end
         cells = text.cells(header.first_line, widest)
     if _is_truncated(text, cells):
         raise UnfinishedError(name, f"it stops in the middle of line {cells.lines[-1]}")
-    return [_assemble(name, header, cells, text.separator)]
+    return [replace(_assemble(name, header, cells, text.separator), first_line=header.first_line)]
 
 
 def _header(name: str, head: list[Row]) -> Header:
@@ -162,7 +173,7 @@ def _text(value: object) -> str:
 
 
 def _parquet(name: str, data: bytes) -> Table:
-    if not data.endswith(b"PAR1"):
+    if not data.endswith(PARQUET):
         raise UnfinishedError(name, "the Parquet file has no end")
     try:
         file = pq.ParquetFile(pa.BufferReader(data))

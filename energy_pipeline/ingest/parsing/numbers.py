@@ -24,6 +24,7 @@ class Numbers:
     values: np.ndarray  # NaN for a blank cell and for a bad one
     bad: np.ndarray
     bad_cells: list[BadCell]
+    mark: str  # the decimal mark that was used
 
 
 def is_blank(text: str) -> bool:
@@ -43,23 +44,23 @@ def read_numbers(
     cell such as 1.234 may hold decimals or thousands.
     """
     cells = table[column]
-    values = None if decimal == "," else _parse_plain(cells)
+    values, mark = None if decimal == "," else _parse_plain(cells), "."
     if values is None:
         stripped = pc.replace_substring_regex(pc.replace_substring(cells, "\u2212", "-"), UNIT, "")
-        values = _parse_formatted(
-            stripped,
-            decimal
-            or _decimal_mark(table, column, stripped if wanted is None else pc.if_else(wanted, stripped, "")),
+        mark = decimal or _decimal_mark(
+            table, column, stripped if wanted is None else pc.if_else(wanted, stripped, "")
         )
+        values = _parse_formatted(stripped, mark)
         values[_in_another_unit(cells)] = np.nan
     elif not decimal and table.separator == ";" and _valid_with(cells, ",").all():
-        values = _parse_formatted(cells, _decimal_mark(table, column, cells))
+        mark = _decimal_mark(table, column, cells)
+        values = _parse_formatted(cells, mark)
     bad = ~(np.abs(values) < LARGEST)
     if bad.any():
         values = np.where(bad, np.nan, values)
         bad &= True if wanted is None else wanted
         bad[bad] = ~pc.is_in(pc.utf8_lower(cells.filter(bad)), pa.array(BLANKS)).to_numpy()
-    return Numbers(values, bad, table.bad_cells_at(table.require(column), cells, bad, "not a number"))
+    return Numbers(values, bad, table.bad_cells_at(table.require(column), cells, bad, "not a number"), mark)
 
 
 def _parse_plain(cells: pa.ChunkedArray) -> np.ndarray | None:

@@ -60,6 +60,7 @@ class Table:
     sheet: str | None = None
     time: Time | None = None  # time settings that the format implies, as in NEM12 or a wide table
     bad_cells: list[BadCell] = field(default_factory=list)
+    first_line: int = 0  # of the rows, in delimited text
 
     def __len__(self) -> int:
         return len(self.lines)

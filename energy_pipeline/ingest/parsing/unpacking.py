@@ -7,6 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from energy_pipeline.errors import InputError
@@ -30,24 +31,35 @@ class UnfinishedError(InputError):
         super().__init__(f"{name}: {sign}, as if it were still being written. If not, fetch it again.")
 
 
-def unpack(path: Path, name: str) -> Iterator[tuple[str, bytes]]:
+def unpack(file: Path | bytes, name: str) -> Iterator[tuple[str, bytes]]:
     """The name and content of a file, or of each file in an archive. Content decides, not the suffix."""
-    data = _load(path, name)
-    try:
-        if data.startswith(GZIP):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.UNPACKED_BYTES + 1)
-            limits.check_limit(limits.UNPACKED_BYTES, len(data), "bytes when unpacked", name)
+    data = gunzipped(load(file, name) if isinstance(file, Path) else file, name)
+    with _explaining_archives(name):
         if data.startswith(ZIP) and not _is_workbook(data):
             yield from _members(data, name)
         else:
             yield name, data
+
+
+def gunzipped(data: bytes, name: str) -> bytes:
+    if data.startswith(GZIP):
+        with _explaining_archives(name):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.UNPACKED_BYTES + 1)
+        limits.check_limit(limits.UNPACKED_BYTES, len(data), "bytes when unpacked", name)
+    return data
+
+
+@contextmanager
+def _explaining_archives(name: str) -> Iterator[None]:
+    try:
+        yield
     except (EOFError, zipfile.BadZipFile):
         raise UnfinishedError(name, "the archive is incomplete") from None
     except UNPACKING_ERRORS as error:
         raise InputError(f"{name}: cannot be unpacked ({error}). Unpack it yourself.") from None
 
 
-def _load(path: Path, name: str) -> bytes:
+def load(path: Path, name: str) -> bytes:
     try:
         before = path.stat()
         if not path.is_file():

@@ -39,6 +39,13 @@ def _oldest_first(clock: np.ndarray, zone: str, ends: bool) -> np.ndarray:
         on_old_clock = np.isnan(early) | (goes_back & ~repeated & (running < early))
         utc[rows[on_old_clock]] = running[on_old_clock]
         repeated |= on_old_clock & ~np.isnan(early)
+    opening = int(np.append(repeated, False).argmin()) if len(rows) and rows[0] == 0 else 0
+    if (
+        0 < opening < len(rows)
+        and (np.diff(near[: opening + 1]) > 0).all()
+        and near[opening] - near[0] <= 3600
+    ):
+        utc[:opening], repeated[:opening] = late[:opening], False  # the file starts within the second of them
     reached = -np.inf
     for i in np.flatnonzero(repeated):
         if not (i and repeated[i - 1] and abs(near[i] - reached) < DAY_SECONDS):

@@ -15,7 +15,7 @@ from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.ingest.parsing.steps import row_lengths
 from energy_pipeline.ingest.parsing.table import BadCell
 from energy_pipeline.ingest.reading.counter_findings import counter_findings
-from energy_pipeline.ingest.reading.counters import counter_deltas
+from energy_pipeline.ingest.reading.counters import CounterDeltas, counter_deltas
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.findings import Finding
 
@@ -83,6 +83,8 @@ class ParsedFile:
     channels: list[Channel] = field(default_factory=list)
     bad_cells: list[BadCell] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    first_line: int = 0  # of the rows, if the file is one table of delimited text
+    choices: str = ""  # what was inferred about that table's spelling
 
     @property
     def last_stamp(self) -> float:
@@ -146,19 +148,26 @@ def counter_intervals(counter: Channel, site: Site | None = None) -> tuple[Chann
     times, kwh = readings["start"].to_numpy(), readings["value"].to_numpy()
     settings, zone = (site.settings_of(counter.name), site.timezone) if site else (None, "UTC")
     found = counter_deltas(times, kwh, settings.capacity_kw if settings else None)
+    faults = counter_findings(counter.name, counter.register, times, kwh, found.events, zone)
+    if conflicts := len(counter.rows.drop_duplicates(["start", "value"])) - len(readings):
+        message = f'A later row or file replaces {conflicts:,} of the counter readings of "{counter.name}".'
+        faults.append(Finding("counter_conflict", counter.name, message, severity="notice"))
+    return as_intervals(counter.with_rows(readings), found), faults
+
+
+def as_intervals(readings: Channel, found: CounterDeltas) -> Channel:
+    """The energy between a counter's readings, which are in order of time, as intervals of mean kW."""
+    times, rows = readings.columns["start"], readings.where(found.last).columns
     start, end = times[found.first], times[found.last]
     steps = row_lengths(times, ends=True)[found.last] if len(times) > 1 else end
-    rows = readings.iloc[found.last].assign(
-        start=start, end=end, value=found.kwh * HOUR_SECONDS / (end - start), known=times[found.confirmed_at]
-    )
-    rows["note"] = np.where(end - start > steps, SPREAD, rows["note"])
-    faults = counter_findings(counter.name, counter.register, times, kwh, found, zone)
-    if len(readings) < len(counter.rows):
-        conflicts = len(counter.rows.drop_duplicates(["start", "value"])) - len(readings)
-        message = f'A later row or file replaces {conflicts:,} of the counter readings of "{counter.name}".'
-        if conflicts:
-            faults.append(Finding("counter_conflict", counter.name, message, severity="notice"))
-    return counter.with_rows(rows, counter=False), faults
+    changed = {
+        "start": start,
+        "end": end,
+        "value": found.kwh * HOUR_SECONDS / (end - start),
+        "known": times[found.confirmed_at],
+        "note": np.where(end - start > steps, SPREAD, rows["note"]),
+    }
+    return replace(readings, columns=rows | changed, counter=False)
 
 
 def sum_registers(parts: list[Channel]) -> Channel:

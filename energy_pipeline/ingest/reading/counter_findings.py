@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from energy_pipeline.durations import DAY_SECONDS
-from energy_pipeline.ingest.reading.counters import CounterDeltas, CounterEvent, EventKind
+from energy_pipeline.ingest.reading.counters import CounterEvent, EventKind
 from energy_pipeline.warehouse.findings import Finding
 
 WARN_SECONDS = 14 * DAY_SECONDS  # nobody can undo an event, so its warning then becomes a notice
@@ -51,7 +51,7 @@ _WORDING: dict[EventKind, _Wording] = {
 
 
 def counter_findings(
-    series: str, register: str, times: np.ndarray, kwh: np.ndarray, found: CounterDeltas, zone: str
+    series: str, register: str, times: np.ndarray, kwh: np.ndarray, events: list[CounterEvent], zone: str
 ) -> list[Finding]:
     """A finding for each event that may have moved money, and one for each kind of the others."""
 
@@ -78,10 +78,10 @@ def counter_findings(
         )
 
     by_kind = defaultdict(list)
-    for event in found.events:
+    for event in events:
         by_kind[event.kind].append(event)
     findings = []
-    for kind, events in by_kind.items():
-        oldest, *newer = events[-LISTED_SINGLY if _WORDING[kind].remedy else -1 :]
-        findings += [finding(oldest, len(events) - len(newer) - 1), *(finding(each, 0) for each in newer)]
+    for kind, alike in by_kind.items():
+        oldest, *newer = alike[-LISTED_SINGLY if _WORDING[kind].remedy else -1 :]
+        findings += [finding(oldest, len(alike) - len(newer) - 1), *(finding(each, 0) for each in newer)]
     return findings

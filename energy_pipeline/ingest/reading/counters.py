@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -24,17 +24,6 @@ class CounterEvent(NamedTuple):
     after: int
 
 
-@dataclass(frozen=True)
-class CounterDeltas:
-    """The energy between pairs of accepted readings. `first` and `last` hold reading indices."""
-
-    first: np.ndarray
-    last: np.ndarray
-    kwh: np.ndarray
-    confirmed_at: np.ndarray  # index of the last reading that was needed to accept the pair
-    events: list[CounterEvent]
-
-
 @dataclass
 class CounterState:
     """All that the scan remembers, apart from the last two days, which show its daily habits."""
@@ -45,9 +34,33 @@ class CounterState:
     swaps: tuple[float, ...] = ()  # the rates of the last two jumps that were taken for swaps
 
 
-def counter_deltas(times: np.ndarray, kwh: np.ndarray, capacity_kw: float | None = None) -> CounterDeltas:
+@dataclass(frozen=True)
+class CounterDeltas:
+    """The energy between pairs of accepted readings. `first` and `last` hold reading indices."""
+
+    first: np.ndarray
+    last: np.ndarray
+    kwh: np.ndarray
+    confirmed_at: np.ndarray  # index of the last reading that was needed to accept the pair
+    events: list[CounterEvent]
+    state: CounterState  # after the last reading
+
+
+class Resumption(NamedTuple):
+    """Where an earlier scan stood, and the energy that it booked at each reading up to its last accepted."""
+
+    state: CounterState
+    rises: np.ndarray
+
+
+def counter_deltas(
+    times: np.ndarray, kwh: np.ndarray, capacity_kw: float | None = None, resume: Resumption | None = None
+) -> CounterDeltas:
     """The energy between consecutive accepted readings. Takes increasing epoch seconds, and kWh."""
-    return _CounterScan(times, kwh, capacity_kw).run()
+    scan = _CounterScan(times, kwh, capacity_kw)
+    if resume:
+        scan.state, scan.rise[: len(resume.rises)] = replace(resume.state), resume.rises
+    return scan.run()
 
 
 class _CounterScan:
@@ -64,7 +77,7 @@ class _CounterScan:
         self.state = CounterState()
 
     def run(self) -> CounterDeltas:
-        i, state = 1, self.state
+        i, state = self.state.last_accepted + 1, self.state
         while i < self.count:
             rise, seconds = self._since(state.last_accepted, i)
             if rise < 0:
@@ -77,7 +90,7 @@ class _CounterScan:
                 i = self._accept_normal(self._accept(i, rise))
         last = np.flatnonzero(self.previous >= 0)
         confirmed_at = np.maximum.accumulate(self.confirmed_at)[last]
-        return CounterDeltas(self.previous[last], last, self.rise[last], confirmed_at, self.events)
+        return CounterDeltas(self.previous[last], last, self.rise[last], confirmed_at, self.events, state)
 
     def _since(self, first: int, last: int) -> tuple[float, float]:
         return self.kwh[last] - self.kwh[first], self.times[last] - self.times[first]

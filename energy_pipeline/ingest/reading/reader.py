@@ -27,21 +27,28 @@ NO_CONVERSION = Unit("", "")
 
 
 def read_file(
-    path: Path, name: str, source: Source, zone: str, default_step: float | None = None
+    file: Path | bytes,
+    name: str,
+    source: Source,
+    zone: str,
+    default_step: float | None = None,
+    keep_far: bool = False,
 ) -> ParsedFile:
     """Reads the channels of all tables in a file. Raises InputError if no table can be read.
 
     `name` is what messages call the file, and `zone` is the site's time zone. `default_step` is the interval
-    length, in seconds, for a series with only one row.
+    length, in seconds, for a series with only one row. `keep_far` keeps rows that lie years from the rest.
     """
     parsed_tables, errors = [], []
-    for table in read_tables(path, name, source.sheet, source.encoding):
+    for table in read_tables(file, name, source.sheet, source.encoding):
         try:
-            parsed_tables.append(TableReader(table, source, zone, default_step).read())
+            parsed_tables.append(TableReader(table, source, zone, default_step, keep_far).read())
         except InputError as error:
             errors.append((len(table), error))
     if not parsed_tables:
         raise max(errors, key=lambda pair: pair[0])[1]
+    if len(parsed_tables) == 1 and not errors:
+        return parsed_tables[0]
     parsed_tables.sort(key=lambda parsed: parsed.last_stamp)
     return ParsedFile(
         [channel for parsed in parsed_tables for channel in parsed.channels],
@@ -67,15 +74,23 @@ class RegisterRows(NamedTuple):
 class TableReader:
     """Reads the values that a source lists from one table."""
 
-    def __init__(self, table: Table, source: Source, zone: str, default_step: float | None = None) -> None:
+    def __init__(
+        self,
+        table: Table,
+        source: Source,
+        zone: str,
+        default_step: float | None = None,
+        keep_far: bool = False,
+    ) -> None:
         for column in (column for value in source.values for column in value.column):
             table.require(column)
         self.table, self.source, self.default_step = table, source, default_step
-        self.row_times = RowTimes.of(table, source.time, zone)
+        self.row_times = RowTimes.of(table, source.time, zone, keep_far=keep_far)
         self.timed = ~np.isnan(self.row_times.at.stamps.clock)
         self.estimated = units.estimated_rows(table)
         self.parsed = ParsedFile(bad_cells=table.bad_cells + self.row_times.bad_cells)
         self.good = self.bad = 0
+        self.decimals: list[str] = []
         self._distinct: dict[str, tuple[list[str], np.ndarray]] = {}
         self._last_times: tuple[object, dict[str, np.ndarray]] = None, {}
 
@@ -96,13 +111,16 @@ class TableReader:
             raise InputError("\n".join(self.parsed.warnings) or empty)
         self._warn_of_mixed_series()
         bad_cells, warnings = dict.fromkeys(self.parsed.bad_cells), dict.fromkeys(self.parsed.warnings)
-        return ParsedFile(self.parsed.channels, sorted(bad_cells, key=lambda cell: cell.line), list(warnings))
+        table, times = self.table, self.row_times
+        choices = table.separator, times.at.columns, times.at.stamps.format, times.marks, self.decimals
+        by_line = sorted(bad_cells, key=lambda cell: cell.line)
+        return ParsedFile(self.parsed.channels, by_line, list(warnings), table.first_line, repr(choices))
 
-    def first_starts(self) -> list[float]:
-        """The earliest start in epoch seconds, for each `marks` in use. Empty if no row has a time."""
+    def starts(self) -> np.ndarray:
+        """Each row's earliest start in epoch seconds, or NaN."""
         marks = {value.marks or self.row_times.marks for value in self.source.values}
-        starts = (self.row_times.intervals(slice(None), each, self.default_step)["start"] for each in marks)
-        return [float(np.nanmin(each)) for each in starts if not np.isnan(each).all()]
+        starts = [self.row_times.intervals(slice(None), each, self.default_step)["start"] for each in marks]
+        return np.fmin.reduce(starts)
 
     def _warn_of_mixed_series(self) -> None:
         powers = [channel for channel in self.parsed.channels if channel.quantity == "power"]
@@ -119,6 +137,7 @@ class TableReader:
         for column in map(self.table.require, value.column):
             numbers = read_numbers(self.table, column, self.source.decimal, wanted)
             self.parsed.bad_cells += numbers.bad_cells
+            self.decimals.append(numbers.mark)
             self.bad += int(numbers.bad.sum())
             for group in groups:
                 part = self._part(value, column, group, numbers.values[group.rows])

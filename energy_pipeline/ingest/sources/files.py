@@ -48,7 +48,8 @@ def find_files(site: Site, patterns: tuple[str, ...]) -> list[str]:
 
 def settings_hash(site: Site, source: Source) -> str:
     """A hash of the settings that decide how a source's files are read."""
-    return digest(READER_VERSION, source.model_dump_json(exclude={"files"}), site.timezone, site.step)
+    left_out = {"files", "mirror"} if source.trust_stamps else {"files", "mirror", "trust_stamps"}
+    return digest(READER_VERSION, source.model_dump_json(exclude=left_out), site.timezone, site.step)
 
 
 @contextmanager
@@ -65,6 +66,13 @@ def read_site_file(site: Site, source: Source, name: str) -> ParsedFile:
     """Reads the file `name`, relative to the site's folder, with the site's time zone and step."""
     with as_input_error(name):
         return read_file(site.folder / name, name, source, site.timezone, site.grid.seconds)
+
+
+def read_content(site: Site, source: Source, name: str, content: bytes) -> ParsedFile:
+    """As `read_site_file`, from the file's bytes. Readings keep their stray stamps, to be judged later."""
+    with as_input_error(name):
+        is_readings = bool(source.values[0].series)
+        return read_file(content, name, source, site.timezone, site.grid.seconds, is_readings)
 
 
 def read_source(site: Site, source: Source) -> pd.DataFrame:
@@ -87,7 +95,7 @@ def read_source(site: Site, source: Source) -> pd.DataFrame:
         channels += [
             channel.with_rows(channel.rows.assign(path=name)) for channel in parsed_files[name].channels
         ]
-    log_first_few(errors, "")
+    _log_first_few(errors)
     frames = []
     for channel in counters_to_intervals(channels)[0]:
         rows = pa.concat_tables(batches([channel], source.delay, always_known=bool(source.values[0].place)))
@@ -96,12 +104,12 @@ def read_source(site: Site, source: Source) -> pd.DataFrame:
     return pd.concat(frames).drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
 
 
-def log_first_few(messages: Sequence[str], where_listed: str, level: int = logging.WARNING) -> None:
+def _log_first_few(messages: Sequence[str]) -> None:
     """Logs the first five messages and a count of the rest, as a thousand files may share one fault."""
     for message in messages[:MAX_LOGGED]:
-        log.log(level, "%s", message)
+        log.warning("%s", message)
     if len(messages) > MAX_LOGGED:
-        log.log(level, "%s", f"And {len(messages) - MAX_LOGGED:,} more. {where_listed}".rstrip())
+        log.warning("And %d more.", len(messages) - MAX_LOGGED)
 
 
 def no_readable_file_error(errors: list[str]) -> InputError:

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from energy_pipeline.ingest.reading.channels import ParsedFile
-from energy_pipeline.ingest.sources.files import read_site_file
-from energy_pipeline.ingest.sources.manifest import changes
-from energy_pipeline.ingest.sources.writing import write_changes
+from energy_pipeline.ingest.sources.files import read_content
+from energy_pipeline.ingest.sources.synchronising import FileSections
 from energy_pipeline.project import Project
 from energy_pipeline.site.services import Regional
 from energy_pipeline.site.settings import Site
@@ -18,16 +17,13 @@ LOWEST_PEAK, HIGHEST_PEAK = 0.001, 1.1
 
 def update_regional(project: Project) -> int:
     """Reads new and changed files, and returns how many. An unreadable file keeps its stored rows."""
-    with changes(project, [SECTION], _shares) as found:
-        found.require_usable_sources(still_usable=lambda file: True)
-        with project.warehouse.transaction() as db:
-            write_changes(db, found, SECTION)
-    return sum(not file.set_aside for file in found.changed)
+    found = FileSections([SECTION], SECTION, _shares, outlasts_bad_files=True).synchronise(project)
+    return sum(not entry.set_aside for entry in found.read)
 
 
-def _shares(site: Site, region: Regional, path: str) -> ParsedFile:
+def _shares(site: Site, region: Regional, path: str, content: bytes) -> ParsedFile:
     """Reads a file as shares of the region's capacity, with a copy for each of the region's places."""
-    parsed, channels = read_site_file(site, region, path), []
+    parsed, channels = read_content(site, region, path, content), []
     for channel in parsed.channels:
         columns = channel.columns | {"value": (channel.columns["value"] / region.capacity_kw).clip(0, 1)}
         channels += [

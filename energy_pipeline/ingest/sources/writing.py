@@ -1,107 +1,147 @@
-"""Writes the parsed files to the raw tables, in a few bulk statements for all files."""
+"""Writes what a run has read to the raw tables, in a few bulk statements for all files."""
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Sequence
+from datetime import UTC, datetime
 
-import pandas as pd
 import pyarrow as pa
 
-from energy_pipeline.ingest.reading.channels import SCHEMA
-from energy_pipeline.ingest.sources.files import log_first_few
-from energy_pipeline.ingest.sources.manifest import FileChanges, SourceFile
+from energy_pipeline.ingest.deliveries.adding import add_rows
+from energy_pipeline.ingest.deliveries.events import add_events
+from energy_pipeline.ingest.deliveries.lives import Lives
+from energy_pipeline.ingest.deliveries.removing import (
+    close_file_findings,
+    delete_files,
+    delete_rows,
+    drop_outgrown,
+    note_names,
+    rename_registers,
+)
+from energy_pipeline.ingest.deliveries.settling import settle, settle_migrated_rows
+from energy_pipeline.ingest.deliveries.stretches import Stretch
+from energy_pipeline.ingest.deliveries.tables import COUNTERS, READINGS, WEATHER, Changes, take_ids
+from energy_pipeline.ingest.sources.identity import REMOVED
+from energy_pipeline.ingest.sources.intake import Parsed
+from energy_pipeline.ingest.sources.keeping import keep_contents, outgrown
+from energy_pipeline.ingest.sources.manifest import Entry, Manifest
+from energy_pipeline.ingest.sources.reporting import loss_of, report_events, report_faults
+from energy_pipeline.ingest.sources.updates import FileUpdate
+from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, insert
-from energy_pipeline.warehouse.findings import Finding, replace_findings_of_parts
-
-INSERT_READINGS = """
-    insert into raw_readings by name
-    select name as series, * exclude (name, register, issued_at) from scratch where register is null"""
-INSERT_COUNTERS = """
-    insert into raw_counters
-    select file_id, line, name, register, starts_at, value, note is not null
-    from scratch where register is not null"""
-INSERT_WEATHER = """
-    insert into raw_weather by name select name as place, * exclude (name, register, note) from scratch"""
 
 
-def write_changes(db: Connection, found: FileChanges, stage: str) -> None:
-    """Applies new, changed and removed files to the raw tables. Warnings are stored under `stage`."""
-    kept = [file for file in found.changed if file.set_aside and file.has_earlier_rows]
-    replaced = [file for file in found.changed if not (file.set_aside and file.has_earlier_rows)]
-    for file in kept:
-        db.execute(
-            "update raw_files set seen_hash = ?, set_aside = ?, unfinished = ? where file_id = ?",
-            [file.seen_hash, file.set_aside, file.unfinished, file.id],
-        )
-    _delete_rows(db, dict.fromkeys(found.deleted, 0) | {file.id: file.kept_lines for file in replaced})
-    insert(db, "raw_files", pa.Table.from_pylist([_manifest_row(file) for file in replaced]))
-    cells = [{**cell._asdict(), "file_id": file.id} for file in replaced for cell in file.bad_cells]
-    insert(db, "raw_bad_cells", pd.DataFrame(cells))
-    _insert_rows(db, INSERT_READINGS, [file for file in replaced if file.section == "readings"])
-    _insert_rows(db, INSERT_COUNTERS, [file for file in replaced if file.has_counters])
-    _insert_rows(db, INSERT_WEATHER, [file for file in replaced if file.section != "readings"])
-    _replace_warnings(db, found, stage)
+def write_updates(
+    db: Connection, site: Site, manifest: Manifest, updates: Sequence[FileUpdate], stage: str, now: datetime
+) -> None:
+    """Findings about single files are stored under `stage`."""
+    changes = Changes()
+    _write_sources(db, manifest, changes)
+    settle_migrated_rows(db, site, now)
+    updates = _drop_files(db, manifest, updates, changes, now)
+    has_rows = any(update.intake.parsed for update in updates)
+    lives = Lives(db) if has_rows else None
+    _number(db, updates, lives)
+    delete_rows(db, [(u.entry.file_id, *versions) for u in updates for versions in u.reread], changes)
+    keep_contents(db, updates, now)
+    _write_entries(db, updates)
+    for is_readings, tables in ((True, (READINGS, COUNTERS)), (False, (WEATHER,))):
+        own = (u.intake.parsed for u in updates if (u.entry.section == "readings") == is_readings)
+        for contents in itertools.zip_longest(*own):  # each file's first content, then its second, and so on
+            add_rows(db, [parsed.arrival for parsed in contents if parsed], tables, changes)
+    added = [version for u in updates for parsed in u.intake.parsed for version in parsed.arrival.versions]
+    rename_registers(db, [update.entry.file_id for update in updates if update.unread], added)
+    settle(db, site, changes, lives, added)
+    drop_outgrown(
+        db, [(u.entry.file_id, u.new.chain, u.new.versions[0] - 1) for u in updates if u.new and outgrown(u)]
+    )
+    report_faults(db, updates, stage)
+    report_events(db, updates, site, now)
 
 
-def _manifest_row(file: SourceFile) -> dict[str, object]:
-    return {
-        "file_id": file.id,
-        "section": file.section,
-        "source": file.index,
-        "path": file.path,
-        "content_hash": file.seen_hash,
-        "last_stamp": file.last_stamp,
-        "row_count": file.row_count,
-        "absent_is_zero": file.source.absent_rows == "zero" and file.section == "readings",
-        "set_aside": file.set_aside,
-        "unfinished": file.unfinished,
-        "settings_hash": file.settings_hash,
-        "seen_hash": file.seen_hash,
-        "tail_line": file.tail_line,
-        "head_hash": file.head_hash,
-    }
-
-
-def _delete_rows(db: Connection, first_lines: Mapping[int, int]) -> None:
-    """For each file id, deletes its raw_files entry, its bad cells, and its rows from the given line on."""
-    known = {file_id for (file_id,) in db.execute("select file_id from raw_files").fetchall()}
-    if not (ids := sorted(known & first_lines.keys())):
+def _write_sources(db: Connection, manifest: Manifest, changes: Changes) -> None:
+    new = [source for source in manifest.sources if not source.id]
+    for source, source_id in zip(new, take_ids(db, len(new)) if new else (), strict=True):
+        source.id = source_id
+    rows = {each.source_id: each._replace(place=REMOVED) for each in manifest.stored_sources}
+    rows |= {source.id: source.row for source in manifest.sources}
+    if list(rows.values()) == manifest.stored_sources:
         return
-    lines = [first_lines[file_id] for file_id in ids]
-    db.register("tails", pa.table({"file_id": ids, "line": lines}))
-    for table in ("raw_readings", "raw_counters", "raw_weather"):
-        db.execute(
-            f"""delete from {table} as r using tails
-            where r.file_id = tails.file_id and r.line >= tails.line and r.line >= ?""",
-            [min(lines)],
-        )
-    for table in ("raw_files", "raw_bad_cells"):
-        db.execute(f"delete from {table} where file_id in (select file_id from tails)")
-    db.unregister("tails")
+    db.execute("delete from raw_sources where source_id in ?::bigint[]", [list(rows)])
+    in_use = {entry.source_id for entry in manifest.orphans}
+    kept = [row._asdict() for row in rows.values() if row.place != REMOVED or row.source_id in in_use]
+    insert(db, "raw_sources", pa.Table.from_pylist(kept))
+    # The checks note each series' sources by their places.
+    moved = [f.stored for f in manifest.files if f.stored and f.stored.source != f.source.place]
+    orphaned = [entry for entry in manifest.orphans if entry.source != REMOVED]
+    if ids := [entry.file_id for entry in (*moved, *orphaned) if entry.section == "readings"]:
+        note_names(db, ids, changes)
+    if ids := [entry.file_id for entry in orphaned]:
+        query = """
+            update raw_files set source = ?, gone = true, set_aside = null, seen_hash = ''
+            where file_id in ?"""
+        db.execute(query, [REMOVED, ids])
+        db.execute("delete from raw_bad_cells where file_id in ?", [ids])
+        close_file_findings(db, ids)
 
 
-def _insert_rows(db: Connection, query: str, files: Sequence[SourceFile]) -> None:
-    schema = SCHEMA.append(pa.field("file_id", pa.int64()))
+def _drop_files(
+    db: Connection, manifest: Manifest, updates: Sequence[FileUpdate], changes: Changes, now: datetime
+) -> list[FileUpdate]:
+    """Deletes the files that are gone and leave nothing, and returns the other updates."""
+    mirrors = {each.source_id for each in manifest.stored_sources if each.mirror}
+    lost = [u.entry for u in updates if u.entry.gone and u.file.source.settings.mirror]
+    lost += [entry for entry in manifest.orphans if entry.source_id in mirrors]
+    needless = [u.entry for u in updates if u.entry.gone and not u.entry.row_count]
+    needless += [entry for entry in manifest.orphans if not entry.row_count or entry.section == "regional"]
+    ids = {entry.file_id for entry in (*lost, *needless)}
+    delete_files(db, sorted(ids), changes)
+    add_events(db, [loss_of(entry, now) for entry in lost if entry.row_count])
+    return [update for update in updates if update.entry.file_id not in ids]
 
-    def rows() -> Iterator[pa.RecordBatch]:
-        for file in (file for file in files if file.scratch):
-            with pa.OSFile(str(file.scratch)) as stream:
-                for batch in pa.ipc.open_stream(stream):
-                    yield batch.append_column("file_id", pa.repeat(file.id, len(batch)))
 
-    if files:
-        db.register("scratch", pa.RecordBatchReader.from_batches(schema, rows()))
-        db.execute(query)
-        db.unregister("scratch")
+def _number(db: Connection, updates: Sequence[FileUpdate], lives: Lives | None) -> None:
+    """Gives ids to new files, and to new contents in the order of their last stamps and then their paths."""
+    if not (lives or any(not update.entry.file_id for update in updates)):
+        return
+    for parsed in (parsed for update in updates for parsed in update.intake.parsed):
+        assert lives
+        lives.add(parsed.stretches)
+    judged, ids = lives.judged() if lives else {}, take_ids(db, 2 * len(updates))
+    last_stamps = [[_last_stamp(parsed, judged) for parsed in update.intake.parsed] for update in updates]
+    order = sorted(
+        zip(last_stamps, updates, strict=True), key=lambda p: (p[0][-1:], p[1].entry.path, p[1].entry.source)
+    )
+    for stamps, update in order:
+        entry = update.entry
+        entry.file_id = entry.file_id or next(ids)
+        if update.new:
+            update.new.versions = [next(ids)]
+        for parsed in update.intake.parsed:
+            parsed.arrival.file_id = entry.file_id
+        if (last := max([*stamps, entry.last_stamp.timestamp() if entry.last_stamp else 0])) > 0:
+            entry.last_stamp = datetime.fromtimestamp(last, UTC)
 
 
-def _replace_warnings(db: Connection, found: FileChanges, stage: str) -> None:
-    parts = [str(file_id) for file_id in [*found.deleted, *(file.id for file in found.changed)]]
-    rows = [(stage, str(file.id), file.path, text) for file in found.changed for text in file.warnings]
-    findings = {
-        str(f.id): [Finding("file", f.path, t, instance=t) for t in f.warnings] for f in found.changed
-    }
-    replace_findings_of_parts(db, stage, dict.fromkeys(parts, ()) | findings)
-    log_first_few([text for *_, text in rows], "The table log_warnings lists them all.")
-    deleted = sorted({entry.path for entry in found.deleted.values()} - {file.path for file in found.files})
-    removed = [f"{path} is no longer among the site's files: its rows are removed" for path in deleted]
-    log_first_few(removed, "", logging.INFO)
+def _last_stamp(parsed: Parsed, lives: dict[str, Stretch | None]) -> float:
+    """In epoch seconds, without strays."""
+    if WEATHER in parsed.arrival.tables:
+        return parsed.last_end
+    ends = [
+        each.last_start if each.last_end == each.last_start + 1 else each.last_end
+        for name, stretches in parsed.stretches.items()
+        for each in stretches
+        if each.meets(lives[name])
+    ]
+    return max(ends, default=0)
+
+
+def _write_entries(db: Connection, updates: Sequence[FileUpdate]) -> None:
+    entries: list[Entry] = []
+    for update in updates:
+        entry, state = update.entry, update.intake.state
+        entry.source_id, entry.state = update.file.source.id, state.model_dump_json() if state else None
+        if entry != update.file.stored:
+            entries.append(entry)
+    if entries:
+        db.execute("delete from raw_files where file_id in ?::bigint[]", [[each.file_id for each in entries]])
+        insert(db, "raw_files", pa.Table.from_pylist([vars(entry) for entry in entries]))

@@ -54,3 +54,13 @@ create table out_demand_trials (
     starts_at timestamptz not null,
     mean_kw double not null
 );
+
+-- One row per place, quantity and UTC day with weather values that could not be used.
+create table core_weather_faults (
+    place varchar not null,
+    quantity varchar not null,
+    forecast boolean not null,       -- if so, the day is that of the run's issue
+    day timestamptz not null,
+    impossible bigint not null,
+    repeated bigint not null         -- values that gave way to another for the same time in the same delivery
+);

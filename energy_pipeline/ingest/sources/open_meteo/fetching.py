@@ -14,6 +14,7 @@ import pandas as pd
 
 from energy_pipeline.durations import DAY, HOUR
 from energy_pipeline.hashing import digest
+from energy_pipeline.ingest.deliveries.lives import counting_stretches
 from energy_pipeline.ingest.sources.open_meteo import runs, store
 from energy_pipeline.ingest.sources.open_meteo.client import Client
 from energy_pipeline.ingest.sources.open_meteo.replies import QUANTITIES, ServiceError
@@ -128,8 +129,11 @@ class OpenMeteoSync:
 
     def _months(self, db: Connection) -> list[Month]:
         """The UTC months of the runs that serve the readings and the issues, newest first."""
-        days = db.execute("select distinct epoch_us(starts_at) // 86400000000 from raw_readings").fetchall()
-        times = [pd.Timestamp(day, unit="D", tz="UTC") for (day,) in days]
+        ends = [
+            pd.to_datetime([each.first_start, each.last_start], unit="s", utc=True)
+            for each in counting_stretches(db)
+        ]
+        times = [day for first, last in ends for day in pd.date_range(first.floor("D"), last)]
         for forecast in self.scope.forecasts:
             times += [
                 t for issues in self.scope.issues(forecast).values() for t in issues.floor("D").unique()

@@ -4,8 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from energy_pipeline.ingest.deliveries.removing import delete_files
+from energy_pipeline.ingest.deliveries.settling import hand_on
+from energy_pipeline.ingest.deliveries.tables import WEATHER, Changes, take_ids
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, insert, scalar
+from energy_pipeline.warehouse.findings import close_findings
 
 
 def add(
@@ -24,20 +28,28 @@ def add(
         values (?, ?, 0, ?, ?, ?, ?, false)""",
         [file_id, section, path, content_hash, last_stamp, len(rows)],
     )
-    insert(db, "raw_weather", rows.assign(file_id=file_id))
+    version = next(take_ids(db, 1))
+    insert(db, "raw_weather", rows.assign(file_id=file_id, version=version, delivery=version))
+    changes = Changes()
+    if len(rows):
+        firsts = rows.groupby("place")["starts_at"].min()
+        changes.add(WEATHER, ((str(place), first.value // 1000) for place, first in firsts.items()))
+    hand_on(db, changes)
 
 
 def remove(db: Connection, section: str, condition: str, parameters: Sequence[object] = ()) -> None:
     """Delete a section's entries of raw_files that meet an SQL condition, with their rows."""
-    chosen = f"from raw_files where section = ? and ({condition})"
-    for table in ("raw_weather", "raw_bad_cells"):
-        db.execute(f"delete from {table} where file_id in (select file_id {chosen})", [section, *parameters])
-    db.execute(f"delete {chosen}", [section, *parameters])
+    query, changes = f"select file_id from raw_files where section = ? and ({condition})", Changes()
+    delete_files(
+        db, [file_id for (file_id,) in db.execute(query, [section, *parameters]).fetchall()], changes
+    )
+    hand_on(db, changes)
 
 
 def delete_unused_services(db: Connection, site: Site) -> None:
-    """Deletes the rows and warnings of services removed from site.yaml, whose own assets no longer run."""
+    """Deletes the rows and findings of services removed from site.yaml, whose own assets no longer run."""
     for section, used in {"open_meteo": site.open_meteo, "regional": site.regional}.items():
         if not used:
             remove(db, section, "true")
-            db.execute("delete from log_findings where stage = ?", [section])
+            db.execute("delete from raw_sources where section = ?", [section])
+            close_findings(db, section)
