@@ -15,8 +15,10 @@ from zoneinfo import ZoneInfo
 import duckdb
 
 from energy_pipeline.backup.bundle import WAREHOUSE, Manifest, unpack
+from energy_pipeline.backup.carrying import carry_over
 from energy_pipeline.errors import FullDiskError, InputError, explaining_full_disk
 from energy_pipeline.files import is_held, made_folder, replacing, scratch_folder, sync
+from energy_pipeline.ingest.first_month import renew_cache
 from energy_pipeline.project import LOGINS, RESTORED, RUNNING, Project
 from energy_pipeline.warehouse import versions
 from energy_pipeline.warehouse.copying import checkpoint_and_verify
@@ -31,6 +33,7 @@ log = logging.getLogger(__name__)
 class Restored:
     manifest: Manifest
     kept: Path | None  # the folder with what was replaced, if anything was
+    carried: list[str]  # the files whose deliveries since the backup were kept
 
 
 def restore(project: Project, backup: Path) -> Restored:
@@ -46,8 +49,10 @@ def restore(project: Project, backup: Path) -> Restored:
             stamp = f"{datetime.now(ZoneInfo(project.site.timezone)):%Y-%m-%d-%H%M%S}-"
             kept = Path(tempfile.mkdtemp(prefix=stamp, dir=made_folder(home / "replaced")))
             reopened = _closed_months(project.warehouse.path) - _closed_months(new / WAREHOUSE)
+            carried = _carry_over(project, new / WAREHOUSE, manifest, kept)
             (home / RESTORED).touch()
             _swap(project, manifest, new, kept)
+    renew_cache(project)
     if reopened:
         log.warning(
             "Closed after the backup, and now open again: %s. The statements as they were billed are in %s",
@@ -57,7 +62,23 @@ def restore(project: Project, backup: Path) -> Restored:
     for folder in (kept, kept.parent):
         with suppress(OSError):
             folder.rmdir()  # if empty
-    return Restored(manifest, kept if kept.exists() else None)
+    return Restored(manifest, kept if kept.exists() else None, carried)
+
+
+def _carry_over(project: Project, restored: Path, manifest: Manifest, kept: Path) -> list[str]:
+    """The files may no longer hold what they delivered after the backup, so the warehouse must keep it."""
+    if not project.warehouse.path.exists():
+        return []
+    try:
+        return carry_over(project.site, project.warehouse.path, restored, manifest.made_at)
+    except duckdb.Error as error:
+        log.warning(
+            "What was delivered after the backup cannot be read from the replaced warehouse (%s). The next "
+            "run finds only what the files still hold: fetch the rest again. That warehouse is kept in %s",
+            str(error).partition("\n")[0],
+            kept,
+        )
+        return []
 
 
 def _refuse_during_a_run(home: Path) -> None:

@@ -77,6 +77,12 @@ def cache_stored(project: Project, stored: list[Stretch] | None = None, read: It
     _save(project, _Cache(stored=stored, files=_cached(project).files | {key: [] for key in keys}))
 
 
+def renew_cache(project: Project) -> None:
+    """For a home whose warehouse was replaced."""
+    (project.home / CACHE).unlink(missing_ok=True)
+    cache_stored(project)
+
+
 def _key(site: Site, settings: str, name: str) -> str:
     prefix = b""
     with suppress(OSError), (site.folder / name).open("rb") as stream:

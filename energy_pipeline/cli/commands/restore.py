@@ -13,12 +13,18 @@ from energy_pipeline.project import Project
 def command(project: Project, file: Path) -> None:
     """Put a backup's warehouse, models and logins in place, and keep what they replace."""
     from energy_pipeline.backup.restoring import restore
+    from energy_pipeline.ingest.deliveries.wording import named
     from energy_pipeline.plan.controller_files import write_plan_files
     from energy_pipeline.web.publish import publish
 
     restored = restore(project, file)
     made_at = restored.manifest.made_at.astimezone(ZoneInfo(project.site.timezone))
     click.echo(f"Restored {restored.manifest}, as of {made_at:%Y-%m-%d %H:%M}.")
+    if restored.carried:
+        click.echo(
+            f"Kept what was delivered since then, by {named(restored.carried)}. "
+            "The next run takes it in. To be rid of a file's rows, use  energy-pipeline forget."
+        )
     if restored.kept:
         click.echo(f"What they replaced is kept in {restored.kept}")
     write_plan_files(project)

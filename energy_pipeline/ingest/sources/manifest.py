@@ -63,11 +63,12 @@ class SourceFile:
     stored: Entry | None = None
     stat: str | None = None  # only if it will show any later change
     size: int = 0
+    is_past: bool = False  # a later file has its path, as after a restore
     twin: Entry | None = None  # a file that is gone, and had the same bytes under another series' name
 
     @property
     def present(self) -> bool:
-        return self.path in self.source.paths
+        return self.path in self.source.paths and not self.is_past
 
     @property
     def must_reread(self) -> bool:
@@ -115,7 +116,7 @@ def compare_with_manifest(project: Project, sections: Sequence[str]) -> Manifest
     if project.warehouse.path.exists():
         with project.warehouse.reading() as db:
             columns, chosen = ", ".join(each.name for each in fields(Entry)), [list(sections)]
-            query = f"select {columns} from raw_files where section in ? order by gone, file_id"
+            query = f"select {columns} from raw_files where section in ? order by gone, file_id desc"
             entries = [Entry(*row) for row in db.execute(query, chosen).fetchall()]
             rows = db.execute("from raw_sources where section in ?", chosen).fetchall()
             manifest.stored_sources, manifest.finished = (
@@ -151,10 +152,18 @@ def _assign_entries(manifest: Manifest, entries: Sequence[Entry]) -> None:
     sources = {source.id: source for source in manifest.sources if source.id}
     files = {(s.section, s.place, p): SourceFile(s, p) for s in manifest.sources for p in sorted(s.paths)}
     unclaimed = []
+
+    def attach(source: ListedSource, entry: Entry) -> None:
+        file = files.setdefault((source.section, source.place, entry.path), SourceFile(source, entry.path))
+        if file.stored:
+            manifest.files.append(SourceFile(source, entry.path, entry, is_past=True))
+        else:
+            file.stored = entry
+
     for entry in entries:
         source = sources.get(entry.source_id)
         if source and source.names(entry.path):
-            _attach(files, source, entry)
+            attach(source, entry)
         else:
             unclaimed.append(entry)
     for entry in unclaimed:
@@ -166,15 +175,10 @@ def _assign_entries(manifest: Manifest, entries: Sequence[Entry]) -> None:
             and not getattr(files.get((source.section, source.place, entry.path)), "stored", None)
         )
         if source := next(heirs, sources.get(entry.source_id)):
-            _attach(files, source, entry)
+            attach(source, entry)
         else:
             manifest.orphans.append(entry)
     manifest.files += files.values()
-
-
-def _attach(files: dict[tuple[str, int, str], SourceFile], source: ListedSource, entry: Entry) -> None:
-    file = files.setdefault((source.section, source.place, entry.path), SourceFile(source, entry.path))
-    file.stored = file.stored or entry
 
 
 def _stat(path: Path) -> tuple[str | None, int]:

@@ -56,7 +56,8 @@ def report_events(db: Connection, updates: Sequence[FileUpdate], site: Site, now
 def _events(update: FileUpdate, site: Site, now: datetime) -> Iterator[Event]:
     file_id, path, stored = update.entry.file_id, update.entry.path, update.file.stored
     is_edited = stored and stored.settings_hash != update.entry.settings_hash
-    if stored and not stored.gone and update.entry.gone and (site.folder / path).exists():
+    is_excluded = path not in update.file.source.paths and (site.folder / path).exists()
+    if stored and not stored.gone and update.entry.gone and is_excluded:
         cause = f"{path} is still there, but its source's files in site.yaml no longer name it."
         yield Event(file_id, "file_excluded", path, now, cause)
     for arrival in (parsed.arrival for parsed in update.intake.parsed):
