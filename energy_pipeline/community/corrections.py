@@ -150,9 +150,12 @@ def _explain(
     db.execute(CHANGES.format(**sources), {"month": month, "hours": site.grid.hours})
     readings = records(db, OF_METERS, {"lines": _lines(db, notes)})
     edits = find_edits(db, site, community_of(site).terms, month)
+    new_clock = any(edit.setting in (ZONE, STEP) for edit in edits)
+    if new_clock:  # which spreads the same energy over other intervals
+        readings = [row for row in readings if row["old_kwh"] != row["new_kwh"]]
     amounts = edit_amounts(db, site, month, edits) if edits else {}
     rows = [*readings, *_of_edits(db, month, edits, amounts, readings)]
-    by_edit = any(edit.setting in (ZONE, STEP) or edit.setting.endswith(" price") for edit in edits)
+    by_edit = new_clock or any(edit.setting.endswith(" price") for edit in edits)
     if not by_edit and (days := scalar(db, REPRICED, {"month": month})):
         rows += [{"member": member, "cause": "spot_prices", "days": days} for member in members]
     # A cent of rounding can move with no change of the share.

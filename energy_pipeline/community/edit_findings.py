@@ -67,15 +67,18 @@ def _finding(
         for (member, _), row in latest.items()
     ]
     members = sorted({row["member"] for row in own})
-    together = (
-        " Together with the other edits, it" if {row["setting"] for row in rows} - {setting, None} else " It"
-    )
+    opening = "It"
+    if {row["setting"] for row in rows} - {setting, None}:
+        opening = "Together with the other edits, it"
+    elif setting in (ZONE, STEP) or not (of_site or setting in WAYS_OUT):
+        # The files are read anew under such an edit, so new values in them cannot be told from it.
+        opening = "Together with any readings that have changed, it"
     return Finding(
         KIND,
         setting if of_site else listed(members),
         f"An edit of site.yaml reaches into {months_text(months)}, which "
         f"{'is' if len(months) == 1 else 'are'} closed: {listed(changes, '; ')}.",
-        f"{together.strip()} would {_amounts(site, rows, months, members)}.",
+        f"{opening} would {_amounts(site, rows, months, members)}.",
         f"{_way_out(db, setting, months[0], members)}  {IF_MEANT}".replace(".  ", ". "),
         "error",
         instance=setting,
