@@ -45,8 +45,8 @@ def most_pressing(findings: Sequence[Finding], limit: int, new_from: datetime | 
 
 
 def as_line(finding: Finding, zone: str) -> str:
-    since = f" (Since {local_time(finding.since, zone)}.)" if finding.since else ""
-    return printable(f"{finding.subject}: {finding.message}{since}")
+    since = f" (since {local_time(finding.since, zone)})" if finding.since else ""
+    return printable(f"{finding.subject}{since}: {finding.message}")
 
 
 def printable(text: str) -> str:

@@ -31,7 +31,7 @@ def test_a_finding_is_printed_whole_in_local_time_and_cannot_steer_the_terminal(
     since = datetime(2024, 7, 1, 10, tzinfo=UTC)
     finding = Finding("zero", "barn\x1b[2J", "It reads 0.", "That is 6.20 EUR.", "Look at it.", since=since)
     assert logged(project, caplog, [], [finding]) == [
-        "barn [2J: It reads 0. That is 6.20 EUR. Look at it. (Since 2024-07-01 12:00.)",
+        "barn [2J (since 2024-07-01 12:00): It reads 0. That is 6.20 EUR. Look at it.",
         f"For the whole list:  energy-pipeline status {project.site.folder}",
     ]
 
@@ -40,7 +40,7 @@ def test_many_old_findings_hide_neither_a_new_one_nor_another_kind(project, capl
     old = [Finding("gap", f"meter {n}", "A gap.", severity="error") for n in range(40)]
     old += [Finding("unit", "roof", "A wrong unit."), Finding("swap", "mill", "A swap.", severity="notice")]
     *lines, last = logged(project, caplog, old, [Finding("zero", "barn", "It reads 0.")])
-    assert [line.split(":")[0] for line in lines[-2:]] == ["barn", "roof"]
+    assert [line.split()[0] for line in lines[-2:]] == ["barn", "roof"]
     assert len(lines) == MAX_LINES and last.startswith(f"And {43 - MAX_LINES} more.")
 
 
