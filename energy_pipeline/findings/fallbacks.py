@@ -13,14 +13,14 @@ MISSING_WEATHER = "missing weather"
 REMEDIES = {
     MISSING_WEATHER: "Check that the weather forecast is up to date, and reaches to the end of the horizon.",
     "too little history": "That ends with the first retraining after ten days of readings.",
-    "late readings": "If they always come this late, give their source a  delay:",
+    "late readings": "If they always come this late, give their source a delay in site.yaml.",
 }
 
-MEASURED = "(from out_forecasts where forecast = $forecast and issued_at >= $since and fallback is not null)"
+FALLBACKS = "(from out_forecasts where forecast = $forecast and issued_at >= $since and fallback is not null)"
 CAUSES = f"""
     from (
         select distinct series, issued_at, unnest(string_split(fallback, ' and ')) as cause
-        from (select distinct series, issued_at, fallback from {MEASURED})
+        from (select distinct series, issued_at, fallback from {FALLBACKS})
         semi join (from core_series where role != 'total' and parent is null) using (series)
     )
     select cause, list(series order by series) filter (issued_at = $latest), list(distinct issued_at)

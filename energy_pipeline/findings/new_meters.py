@@ -40,9 +40,7 @@ def new_meter_findings(db: Connection, site: Site) -> Iterator[Finding]:
             and name not in named
             and (settings := site.settings_of(name))
         ):
-            files = ", ".join(
-                glob for i, each in enumerate(site.readings) if i in sources for glob in each.files
-            )
+            files = site.files_of(sources)
             yield Finding(
                 "new_meter",
                 name,

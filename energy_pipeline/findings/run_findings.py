@@ -26,7 +26,7 @@ def next_run_due(live_at: datetime | None, schedules: Sequence[str], zone: str) 
 def run_findings(home: Path, runs: Runs, due: datetime | None, zone: str, now: datetime) -> Iterator[Finding]:
     for run in reversed(runs.failures):
         cause = f"The last {'live ' * run.live}run failed: {run.error}"
-        remedy = f"Once that is mended, it takes a {'live ' * run.live}run that succeeds."
+        remedy = f"Mend that. The next {'live ' * run.live}run that succeeds closes this finding."
         yield Finding(
             "run_failed", "runs", cause, OUT_OF_DATE, remedy, "error", run.ended_at, "live" * run.live
         )

@@ -81,12 +81,12 @@ def _finding(site: Site, row: dict[str, Any], severity: Severity, worth: str, *,
         cause = f"It {'has stood' if goes_on else 'stood'} still {though} {span}."
         remedy = (
             "Check the plant. Enter a true stop in the maintenance log, "
-            "or a meter's fault under  corrections:"
+            "or a meter's fault in a corrections file."
         )
     else:
         cause = f"It {'has read' if goes_on else 'read'} 0 {span}, though it usually runs at such times."
         remedy = (
-            "Check the meter. Give the true energy under  corrections:  or, if nothing was used, "
+            "Check the meter. Give the true energy in a corrections file or, if nothing was used, "
             "enter the time in the maintenance log."
         )
     stake = f"about {row['kwh']:,.0f} kWh{worth}"

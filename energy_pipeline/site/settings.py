@@ -2,6 +2,7 @@
 
 import fnmatch
 import re
+from collections.abc import Collection
 from datetime import timedelta
 from functools import cache
 from pathlib import Path
@@ -158,6 +159,11 @@ class Site(Settings):
     def schedules(self) -> list[str]:
         """The cron line of each forecast."""
         return [forecast.issue for forecast in self.forecasts.values()]
+
+    def files_of(self, sources: Collection[int]) -> str:
+        """The paths and globs of the sources at those positions under `readings`, for a message."""
+        globs = [glob for i, source in enumerate(self.readings) if i in sources for glob in source.files]
+        return ", ".join(globs) or "a source that was removed"
 
     def require_forecast(self, name: str | None) -> None:
         if name is not None and name not in self.forecasts:

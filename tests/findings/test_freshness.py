@@ -70,6 +70,21 @@ def test_a_meter_behind_its_source_has_stopped_unless_its_member_left_or_the_log
     assert stale(site(maintenance="log.csv", **keys)) == []
 
 
+@pytest.mark.parametrize("at_once", [True, False])
+def test_neither_counters_nor_a_corrected_day_hide_that_files_come_monthly(make_project, tmp_path, at_once):
+    value = {"column": "kwh", "series": "home", "unit": "kWh", "cumulative": True}
+    source = {"files": "*.csv", "time": {"column": "time", "marks": "instant"}, "values": [value]}
+    project, times = make_project(timezone="UTC", readings=[source]), hours("2024-01-01", "2024-04-01")
+    counter = pd.Series(np.arange(len(times)) * 2 + np.arange(len(times)) % 2 * 0.5, times, name="kwh")
+    files = {month: counter[month] for month in ("2024-01", "2024-02", "2024-03")}
+    for name, rows in (files | {"corrected": counter["2024-03-20"] + 0.25}).items():
+        rows.to_csv(tmp_path / f"{name}.csv")
+        if not at_once or name == "corrected":
+            ingest(project)
+    assert stale(project, "2024-04-28") == []
+    assert len(stale(project, "2024-05-10")) == 1
+
+
 def test_a_sources_delay_is_not_lateness(site):
     deliver(project := site(delay="3d"), "all", "2024-01-01", "2024-01-20")
     assert stale(project, "2024-01-23 20:00") == []

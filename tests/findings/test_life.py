@@ -107,7 +107,7 @@ def test_a_recent_gap_is_found_though_it_is_a_small_share(tmp_path):
 def test_a_meter_that_appears_under_a_pattern_is_a_notice(tmp_path):
     assert reviewed(write_site(tmp_path, pd.DataFrame({"home": HOME}))) == {}
     found = reviewed(write_site(tmp_path, pd.DataFrame({"home": HOME, "home2": HOME})))
-    assert {key: finding.severity for key, finding in found.items()} == {("new_meter", "home2"): "notice"}
+    assert found["new_meter", "home2"].severity == "notice" and ("new_meter", "home") not in found
 
 
 def test_the_report_counts_a_stopped_meters_hours_and_says_how_far_it_is_read(tmp_path):

@@ -13,12 +13,18 @@ RECENT_DAYS = 15  # two weekends, for a source that delivers on workdays
 LONGEST_DAYS = 93  # files that span more are an archive, and no rhythm
 MONTH_DAYS = 31
 
+# A correction reaches no further than an earlier delivery, or lies within one that came with it.
 DELIVERED = """
-    from (
-        select series, epoch(min(starts_at)) as first, epoch(max(ends_at)) as last from raw_ranked_readings
-        where series in $names and starts_at > $since group by series, delivery
+    with spans as (
+        select series, delivery, epoch(min(starts_at)) as first, epoch(max(ends_at)) as last
+        from raw_ranked_readings where series in $names and starts_at > $since group by series, delivery
+    ),
+    advancing as (
+        from spans left join (select delivery, arrived_at from raw_deliveries) using (delivery)
+        qualify last = max(last) over (partition by series order by delivery)
+            and first = min(first) over (partition by series, arrived_at order by last desc, first)
     )
-    select series, min(first), list(distinct last) group by series
+    select series, min(first), list(distinct last) from advancing group by series
 """
 
 

@@ -34,7 +34,7 @@ def schema(row: Any, inputs: CheckInputs) -> Finding:
         remedy = "Check its name and quantity under readings, or take it out."
         return Finding("schema", row.subject, cause, "It is not forecast or counted in a total.", remedy)
     site, own = inputs.site, inputs.coverage[inputs.coverage.series == row.subject]
-    files = ", ".join(glob for i in own.sources.iloc[0] for glob in site.readings[i].files)
+    files = site.files_of(own.sources.iloc[0])
     # A key that has readings of its own is another meter, and no misspelling of this one.
     unread = {name for name in site.series if "*" not in name} - set(inputs.coverage.series)
     hint = suggest(row.subject, unread)
@@ -60,7 +60,7 @@ def unique_stamps(row: Any, inputs: CheckInputs) -> Finding:
         row.subject,
         f"{rows} the same time as a later row, but another value.{_places(faults, inputs)}",
         "The later row is used.",
-        "If that is the wrong one, mend the file, or give the true value under  corrections:",
+        "If that is the wrong one, mend the file, or give the true value in a corrections file.",
     )
     return _dated(finding, faults)
 
@@ -71,7 +71,7 @@ def completeness(row: Any, inputs: CheckInputs) -> Finding:
         row.subject,
         "No interval is measured from its start to its end.",
         "Bills estimate what is missing, and forecasts do not learn from it.",
-        "Add the missing readings, or enter the time under  corrections:  or in the maintenance log.",
+        "Add the missing readings, or enter the time in a corrections file or in the maintenance log.",
     )
     if not row.intervals:
         return replace(finding, effect="It is not forecast.", remedy="Add readings, or shorten the step.")
@@ -99,7 +99,7 @@ def value_range(row: Any, inputs: CheckInputs) -> Finding:
         f"Readings run from {row.lowest:,.6g} to {row.highest:,.6g}{capacity}.{_places(faults, inputs)}",
         "Forecasts and scores leave them out, and bills use an estimate.",
         "If they are true, mend the series' kind, capacity or unit. "
-        "If not, enter their time under  corrections:",
+        "If not, enter their time in a corrections file.",
     )
     return _dated(finding, faults)
 
@@ -132,7 +132,9 @@ def balance(rows: Sequence[Any], inputs: CheckInputs) -> Finding:
         f"Total demand and generation differ in {len(rows):,} intervals. "
         f"The latest is {rows[0].subject}: {imbalance(rows[0])}",
         "A meter may be wrong, or not listed.",
-        "Compare the meters at that time, or raise the balance's  tolerance:" if recent else LONG_AGO,
+        "Compare the meters at that time, or raise the balance's tolerance in site.yaml."
+        if recent
+        else LONG_AGO,
         "warning" if recent else "notice",
         (recent or rows)[-1].starts_at,
     )

@@ -59,10 +59,13 @@ def _expected_channels(db: Connection, site: Site, at: datetime) -> Iterator[Cha
     # A replay's files may reach beyond its moment, and are billed as far as they reach.
     day = max([at, *(row[3] for row in rows)]).astimezone(ZoneInfo(site.timezone)).date()
     for series, quantity, sources, known_at, intervals in rows:
-        if is_expected(memberships, series, day) and (site.settings_of(series) or site.is_battery(series)):
-            delays = [source.delay for i, source in enumerate(site.readings) if i in sources]
-            ends_at = known_at - min(delays, default=timedelta())
-            yield Channel(series, quantity, tuple(sources), known_at, ends_at, intervals)
+        delays = {i: source.delay for i, source in enumerate(site.readings) if i in sources}
+        is_listed = site.settings_of(series) or site.is_battery(series)
+        # A source that was removed, and a meter that is not listed, have findings of their own.
+        if delays and is_listed and is_expected(memberships, series, day):
+            yield Channel(
+                series, quantity, tuple(delays), known_at, known_at - min(delays.values()), intervals
+            )
 
 
 def _lags(db: Connection, rules: SiteRules, channels: list[Channel], at: datetime) -> Iterator[Lag]:
@@ -107,21 +110,15 @@ def _is_explained(rules: SiteRules, channel: Channel, at: datetime) -> bool:
     return any(period.start <= moment and day_before <= period.end for period in (*own.stops, *corrections))
 
 
-def _files(site: Site, channel: Channel) -> str:
-    return ", ".join(
-        glob for i, each in enumerate(site.readings) if i in channel.sources for glob in each.files
-    )
-
-
 def _stopped(site: Site, channels: list[Channel], *, whole: bool) -> Finding:
     last = max(channels, key=lambda channel: channel.ends_at)
     cause = (
         f"It has stopped: its last reading ends at {local_time(last.ends_at, site.timezone)}, "
-        f"while others in {_files(site, last)} go on."
+        f"while others in {site.files_of(last.sources)} go on."
     )
     effect, retire = "Forecasts know nothing of it since.", "enter the time in the maintenance log."
     if whole and last.series in memberships_of(site):
-        effect, retire = f"Its member is billed by estimate. {effect}", "end its membership with  to:"
+        effect, retire = f"Its member is billed by estimate. {effect}", "end its membership in site.yaml."
     return Finding(
         KIND,
         last.series if whole else channel_name(last.series, last.quantity),
@@ -133,7 +130,7 @@ def _stopped(site: Site, channels: list[Channel], *, whole: bool) -> Finding:
 
 
 def _late(site: Site, channels: list[Channel], ends_at: datetime, cadence: timedelta) -> Finding:
-    names, files = sorted({channel.series for channel in channels}), _files(site, channels[0])
+    names, files = sorted({channel.series for channel in channels}), site.files_of(channels[0].sources)
     days = round(cadence / DAY)
     due = "within a day" if days < 2 else "each month" if 28 <= days <= 31 else f"every {days} days"
     finding = Finding(
@@ -141,7 +138,7 @@ def _late(site: Site, channels: list[Channel], ends_at: datetime, cadence: timed
         names[0],
         f"The last reading in {files} ends at {local_time(ends_at, site.timezone)}, and more were due {due}.",
         "Forecasts and bills know nothing of the time since.",
-        "Check the download or the logger. If its readings always come this late, give the source a  delay:",
+        "Check the download or the logger. If it is always this late, give the source a delay in site.yaml.",
         since=ends_at,
     )
     if len(names) == 1:

@@ -41,6 +41,8 @@ def unusual_stretches(rows: pd.DataFrame, kind: str, step_hours: float, first: i
     for steps in _stretches(columns["kw"], columns["idle"]):
         if steps.start < first or (steps.stop - steps.start) * step_hours < STANDSTILL_HOURS:
             continue
+        if kind != "wind" and _is_weekly(columns, abnormal, steps, step_hours):
+            continue
         before = np.flatnonzero(~abnormal[: steps.start])[-window:]
         before = before[~np.isnan(columns["kw"][before])]
         if len(before) * step_hours < FEWEST_DAYS * 24:
@@ -68,6 +70,16 @@ def _stretches(kw: np.ndarray, idle: np.ndarray) -> Iterator[slice]:
     edges = np.flatnonzero(np.diff(idle[measured], prepend=False, append=False))
     for first, end in zip(edges[::2], edges[1::2], strict=True):
         yield slice(measured[first], measured[end - 1] + 1)
+
+
+def _is_weekly(columns: Columns, abnormal: np.ndarray, steps: slice, step_hours: float) -> bool:
+    """A quick test that spares most nights and weekends a closer look: they are as in the weeks before."""
+    weeks = np.arange(1, REFERENCE_DAYS // 7 + 1) * round(7 * 24 / step_hours)
+    earlier = np.arange(steps.start, steps.stop)[:, None] - weeks
+    counts = (earlier >= 0) & (earlier < steps.start)
+    earlier = earlier.clip(min=0)
+    is_habit = 2 * (counts & columns["idle"][earlier] & ~abnormal[earlier]).sum(axis=1) > counts.sum(axis=1)
+    return (~is_habit).sum() * step_hours < STEADY_SUSPECT_HOURS and not columns["stopped"][steps].any()
 
 
 def _expectation(
