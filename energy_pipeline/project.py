@@ -9,6 +9,7 @@ from energy_pipeline.site.loading import load_site
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Warehouse
 
+HOME = ".energy-pipeline"  # in the site's folder, unless another is named
 # In the home folder, and known to more than one package.
 MODELS, WORK, LOGINS, REPORT = "models", "work", "logins.sqlite", "report.html"
 RUNNING = "running"  # in the folder of each Dagster instance: the locks of its runs
@@ -24,7 +25,7 @@ class Project:
     def open(cls, site: Path | str, home: Path | str | None = None) -> Self:
         """`site` is a site.yaml or its folder. Nothing is written until the warehouse is used."""
         settings = load_site(Path(site))
-        return cls(settings, Path(home).resolve() if home else settings.folder / ".energy-pipeline")
+        return cls(settings, Path(home).resolve() if home else settings.folder / HOME)
 
     @property
     def warehouse(self) -> Warehouse:

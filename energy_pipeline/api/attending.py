@@ -3,15 +3,16 @@
 import logging
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from pathlib import Path
 
 from energy_pipeline.errors import ArgumentError, InputError
 from energy_pipeline.findings.alerts import message, tell_webhook
 from energy_pipeline.findings.run_log import STOPPED, Run, RunLog, RunUnderWay
 from energy_pipeline.findings.terminal import log_findings
 from energy_pipeline.findings.webhook import post
-from energy_pipeline.project import Project
+from energy_pipeline.project import HOME, REPORT, Project
 from energy_pipeline.web.verdict import update_report
 
 log = logging.getLogger(__name__)
@@ -37,6 +38,19 @@ def attending(project: Project, *, live: bool) -> Iterator[None]:
     log_findings(project, began)
 
 
+def open_to_run(site: Path, home: Path | None) -> Project:
+    """As `Project.open`. An error in site.yaml is a failed run, of which a site's pages must know."""
+    try:
+        return Project.open(site, home)
+    except InputError as error:
+        home = home or (site if site.is_dir() else site.parent) / HOME
+        if site.exists() and (home / REPORT).exists():
+            with suppress(InputError, OSError):
+                RunLog(home).record_failure(str(error), None, live=False, tell=False)
+                update_report(home)
+        raise
+
+
 def _record_failure(project: Project, run: RunUnderWay | None, error: BaseException) -> bool:
     """False if it cannot be recorded, as on a full disk. The webhook is then told at once."""
     cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
@@ -59,8 +73,8 @@ def _record_failure(project: Project, run: RunUnderWay | None, error: BaseExcept
 
 def _announce(project: Project) -> None:
     """It never changes the command's outcome."""
-    for step in (update_report, tell_webhook):
+    for step in (lambda: update_report(project.home), lambda: tell_webhook(project)):
         try:
-            step(project)
+            step()
         except Exception as error:
             log.warning("Telling how the run ended is left to the next one: %s", error)

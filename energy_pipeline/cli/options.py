@@ -23,17 +23,26 @@ def with_site_and_home(command: Callable[..., None]) -> Callable[..., None]:
     return click.argument("site", type=click.Path(path_type=Path))(home(command))
 
 
-def with_project(command: Callable[..., None]) -> Callable[..., None]:
+def with_project(
+    command: Callable[..., None], opener: Callable[[Path, Path | None], Project] = Project.open
+) -> Callable[..., None]:
     """Adds SITE and --home, and passes them on as `project`. Put it right under the command decorator."""
 
     @with_site_and_home
     @functools.wraps(command)
     def opened(site: Path, home: Path | None, **options: Any) -> None:
-        project = Project.open(site, home)
+        project = opener(site, home)
         with explaining_full_disk(project.home):
             command(project=project, **options)
 
     return opened
+
+
+def with_project_to_run(command: Callable[..., None]) -> Callable[..., None]:
+    """As `with_project`, for a command whose failure to start counts as a failed run."""
+    from energy_pipeline.api.attending import open_to_run
+
+    return with_project(command, open_to_run)
 
 
 def month_range(first: str, last: str) -> list[Month]:

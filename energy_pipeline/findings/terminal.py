@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 
-from energy_pipeline.project import Project
+from energy_pipeline.project import HOME, Project
 from energy_pipeline.warehouse.findings import SEVERITIES, Finding, local_time, open_findings
 
 log = logging.getLogger(__name__)
@@ -56,6 +56,6 @@ def printable(text: str) -> str:
 
 def status_command(project: Project) -> str:
     folder = project.site.folder
-    home = [] if project.home == folder / ".energy-pipeline" else ["--home", str(project.home)]
+    home = [] if project.home == folder / HOME else ["--home", str(project.home)]
     site = folder if project.site.file.name == "site.yaml" else project.site.file
     return shlex.join(["energy-pipeline", "status", str(site), *home])

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from energy_pipeline.files import replacing
 from energy_pipeline.findings.run_findings import next_run_due, run_findings
 from energy_pipeline.findings.run_log import RunLog
-from energy_pipeline.project import REPORT, Project
+from energy_pipeline.project import REPORT
 from energy_pipeline.quality.checks.site_clock import ran_live_at
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
@@ -71,15 +71,15 @@ def marked_verdict(home: Path, standing: Standing, now: datetime) -> Markup:
     )
 
 
-def update_report(project: Project) -> None:
+def update_report(home: Path) -> None:
     """Draws the verdict in the report's file again. It needs no warehouse, so it works after any failure."""
-    if not (report := project.home / REPORT).exists():
+    if not (report := home / REPORT).exists():
         return
-    with snapshot.publishing(project.home):
+    with snapshot.publishing(home):
         page = report.read_text(encoding="utf-8")
         if not (old := MARKED.search(page)):
             return
-        new = str(marked_verdict(project.home, Standing.model_validate_json(old[1]), datetime.now(UTC)))
+        new = str(marked_verdict(home, Standing.model_validate_json(old[1]), datetime.now(UTC)))
         if new != old[0]:
             with replacing(report) as scratch:
                 scratch.write_text(page[: old.start()] + new + page[old.end() :], encoding="utf-8")

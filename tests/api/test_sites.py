@@ -112,6 +112,6 @@ def test_a_runs_warnings_are_python_warnings_and_its_issue_replaces_a_replay(tmp
     site = ep.open_site(tmp_path)
     with pytest.warns(UserWarning) as caught:
         site.run()
-    assert any(str(warning.message).startswith("home: Its last reading") for warning in caught)
+    assert any("The last reading in meters.csv ends at" in str(warning.message) for warning in caught)
     for table in ("out_forecasts", "out_plan_summaries"):
         assert site.sql(f"select distinct live from {table}")["live"].tolist() == [True]

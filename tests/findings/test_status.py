@@ -62,6 +62,13 @@ def test_a_broken_site_file_or_warehouse_still_gives_json(make_project):
     assert status(project) == (2, ["site_file"])
 
 
+def test_a_run_that_a_broken_site_file_keeps_from_starting_has_failed(make_project):
+    succeed(project := make_project())
+    project.site.file.write_text("name: [")
+    assert command("run", project.site.folder).exit_code == 1
+    assert WELL not in report(project) and status(make_project()) == (2, ["run_failed"])
+
+
 def test_only_a_live_run_makes_up_for_a_live_one_that_failed(make_project):
     succeed(project := make_project())
     assert status(project) == (0, []) and WELL in report(project)
@@ -88,7 +95,7 @@ def test_live_runs_that_stop_coming_turn_the_site_red(make_project):
     succeed(project := make_project())
     with RunLog(project.home).changing() as runs:
         runs.live_at = datetime.now(UTC) - timedelta(hours=27)
-    update_report(project)
+    update_report(project.home)
     assert status(project) == (2, ["runs_stopped"]) and WELL not in report(project)
 
 

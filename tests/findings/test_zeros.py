@@ -1,9 +1,12 @@
 """Which zeros are suspect."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from energy_pipeline.project import Project
 from energy_pipeline.quality.zeros.stage import update_zero_stretches
 from energy_pipeline.steps import update_data
 from tests.made_up import hours, sunshine, utc, write_site
@@ -72,6 +75,23 @@ def test_a_turbine_is_suspect_in_good_wind_and_not_in_a_calm(tmp_path):
     found = suspect(project.open(tmp_path))
     assert spans(found) == [("mill", "03-04 00", "03-06 00")]
     assert found.expected_kwh.sum() == pytest.approx(true["2024-03-04":"2024-03-05"].sum(), rel=0.05)
+
+
+@pytest.mark.parametrize("has_weather", [True, False])
+def test_a_turbine_without_an_anemometer_is_judged_by_the_weather_or_else_by_the_length(
+    tmp_path, has_weather
+):
+    wind = pd.Series(np.random.default_rng(1).uniform(4, 13, len(TIMES)), TIMES, name="wind")
+    wind[::10] = wind["2024-02-01":"2024-02-03"] = 2
+    power = zeroed(zeroed(((wind - 3) * 10).clip(0, 90), "2024-03-01", 48), "2024-03-20", 7 * 24)
+    wind.to_csv(tmp_path / "wind.csv")
+    value = {"column": "wind", "place": "hill", "quantity": "wind_speed_100m", "unit": "m/s"}
+    write_site(tmp_path, pd.DataFrame({"mill": power}), timezone="UTC", series={"mill": {"kind": "wind"}})
+    source = {"files": "wind.csv", "time": {"column": "time", "marks": "start"}, "values": [value]}
+    with (tmp_path / "site.yaml").open("a") as file:
+        file.write(f"weather: {json.dumps([source] * has_weather)}")
+    found = suspect(Project.open(tmp_path))
+    assert list(found.ends_at.dt.strftime("%m-%d")) == ["03-03"] * has_weather + ["03-27"]
 
 
 def test_a_dead_meter_stays_suspect_for_months_however_its_readings_arrive(tmp_path):

@@ -96,6 +96,7 @@ def test_the_daemon_catches_up_and_then_a_correction_reaches_all_that_is_still_o
         daemon.execute(daemon.tick(AFTER))
         daemon.execute(daemon.sense("catch_up"))
         assert (daemon.sense("catch_up"), gaps(project, instance)) == ([], [])
+        daemon.sense("upkeep")
 
         expected = {EARLIER: False, BEFORE: True, **dict.fromkeys(MISSED, False), AFTER: True}
         assert issues(project) == issues(project, "out_plans") == expected
@@ -128,8 +129,9 @@ def test_the_daemon_catches_up_and_then_a_correction_reaches_all_that_is_still_o
     ash = project.warehouse.frame("from out_statements where member = 'ash' and month = '2023-04-01'")
     [billed] = ash["received_kwh"] + ash["imported_kwh"]
     assert billed == pytest.approx(corrected["home"][Month(2023, 4).start(ZONE) :].sum())
-    [told] = receiver.messages
-    assert [(found["check"], found["subject"]) for found in told["checks"]] == [("freshness", "roof")]
+    # A live site is judged at the present, for which these readings are long overdue.
+    stopped, whole_source = ([found["subject"] for found in told["checks"]] for told in receiver.messages)
+    assert (sorted(stopped), whole_source) == (["home", "roof"], ["meters.csv"])
 
 
 def test_run_catches_up_by_itself(tmp_path):

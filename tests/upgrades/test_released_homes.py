@@ -49,7 +49,7 @@ def tables(path):
     with duckdb.connect(path, read_only=True) as db:
         db.execute("set TimeZone = 'UTC'")
         names = [name for (name,) in db.execute("select table_name from duckdb_tables()").fetchall()]
-        return {name: db.execute(f"from {name} order by all").df() for name in names}
+        return {name: db.execute(f"from {name} order by all").df() for name in {*names, "log_warnings"}}
 
 
 def cli(command, project, *arguments):

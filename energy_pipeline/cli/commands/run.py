@@ -2,12 +2,12 @@ import click
 
 from energy_pipeline.api.arguments import as_moment
 from energy_pipeline.api.running import run_site
-from energy_pipeline.cli.options import with_project
+from energy_pipeline.cli.options import with_project_to_run
 from energy_pipeline.project import Project
 
 
 @click.command("run")
-@with_project
+@with_project_to_run
 @click.option(
     "--at", metavar="TIME", help="Replay that moment, like 2024-03-01T12:00. Local unless it has an offset."
 )

@@ -18,7 +18,7 @@ def run_maintenance(project: Project, instance: dg.DagsterInstance) -> None:
         tidy_up(project, instance)
     finally:
         tell_webhook(project)
-        update_report(project)
+        update_report(project.home)
 
 
 def tidy_up(project: Project, instance: dg.DagsterInstance) -> None:

@@ -53,8 +53,3 @@ create table core_failing_readings (
 insert into log_finished
 select 'clock', 'live', strftime(max(issued_at), '%Y-%m-%dT%H:%M:%S+00:00') from out_forecasts where live
 having count(*) > 0;
-
--- Only the newest plan's warnings stand.
-delete from log_findings
-where stage = 'plan' and part != (select strftime(max(month), '%Y-%m') from out_plan_summaries);
-update log_findings set part = '' where stage = 'plan';
