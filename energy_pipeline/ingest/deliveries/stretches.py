@@ -110,9 +110,11 @@ def _sparse_distance(stretches: Sequence[Stretch]) -> float:
     pairs = zip(stretches, stretches[1:], lone, lone[1:], strict=False)
     distances = [first.distance(second) for first, second, *both in pairs if all(both)]
     longest_row = max(stretch.last_end - stretch.last_start for stretch in stretches)
-    if len(distances) < 2 and any(stretch.span for stretch in stretches):
-        return longest_row
-    return max(longest_row, min(statistics.median_low(distances), YEAR))
+    if not any(stretch.span for stretch in stretches):
+        return max(longest_row, min(statistics.median_low(distances), YEAR))
+    # Beside dense rows, lone ones are sparse readings only if they are several and come each quarter.
+    usual = statistics.median_low(distances) if len(distances) > 1 else 0
+    return max(longest_row, usual if usual < YEAR / 3 else 0)
 
 
 def _is_vouched_for(stretch: Stretch) -> bool:
