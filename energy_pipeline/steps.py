@@ -3,6 +3,8 @@
 The Python API and `compare` run them on a temporary home.
 """
 
+from datetime import datetime
+
 from energy_pipeline.forecasting.pipeline import forecast_step
 from energy_pipeline.forecasting.pipeline.clustering_step import update_clusters
 from energy_pipeline.forecasting.pipeline.due_work import plan_due_work
@@ -18,9 +20,9 @@ from energy_pipeline.site.scope import Scope
 from energy_pipeline.weather.loading import feed_of
 
 
-def update_data(project: Project) -> None:
+def update_data(project: Project, arrived_at: datetime | None = None) -> None:
     """Ingests and checks the site's files, and brings core_readings and core_weather up to date."""
-    ingest(project)
+    ingest(project, arrived_at)
     run_checks(project)
     update_readings(project)
     update_weather(project)

@@ -118,7 +118,7 @@ def series_site(
         with checking():
             site = Site.model_validate(settings, context={"file": folder / "site.yaml"})
         project = Project(site, folder / "home")
-        update_data(project)
+        update_data(project, values.index.max().to_pydatetime() + 7 * DAY)  # simulated readings may lie ahead
         starts = project.warehouse.frame(f"select starts_at {MEASURED} order by starts_at")["starts_at"]
         if starts.empty:
             raise ArgumentError(

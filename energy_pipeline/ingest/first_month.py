@@ -78,7 +78,7 @@ def cache_stored(project: Project, stored: list[Stretch] | None = None, read: It
 
 
 def renew_cache(project: Project) -> None:
-    """For a home whose warehouse was replaced."""
+    """For a warehouse that was replaced, or has lost rows that its files may give again."""
     (project.home / CACHE).unlink(missing_ok=True)
     cache_stored(project)
 

@@ -11,7 +11,7 @@ from energy_pipeline.ingest.deliveries.findings import update_findings
 from energy_pipeline.ingest.deliveries.removing import delete_files
 from energy_pipeline.ingest.deliveries.settling import settle
 from energy_pipeline.ingest.deliveries.tables import TABLES, Changes
-from energy_pipeline.ingest.first_month import cache_stored
+from energy_pipeline.ingest.first_month import renew_cache
 from energy_pipeline.ingest.sources.identity import list_sources, would_match
 from energy_pipeline.ingest.sources.manifest import READINGS_LOCK
 from energy_pipeline.project import Project
@@ -64,7 +64,8 @@ def forget(
                 delete_files(db, ids, changes)
                 settle(db, site, changes)
                 update_findings(db, site.timezone, datetime.now(UTC))
-        cache_stored(project)
+        if not dry_run:
+            renew_cache(project)
     present = {path for source in list_sources(site, SECTIONS) for path in source.paths if not removed}
     return Forgotten(paths, rows, names or [], first, last, closed, sorted(present.intersection(paths)))
 

@@ -95,3 +95,22 @@ def test_any_split_into_runs_gives_the_rows_of_a_single_run(meter, tmp_path, see
     run(single := Project(project.site, tmp_path / "single"))
     for split, whole in zip(tables(project), tables(single), strict=True):
         assert split == whole != []
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "series"),
+    [
+        ("Export\r\n\r\ntime;kw", "\r\n{time:%d.%m.%Y %H:%M};{kw},{hour:03}", "home"),
+        ("time\tkw", "\n{time:%m/%d/%Y %H:%M}\t{kw},{hour:03}\n{time:%m/%d/%Y %H}:30\t0,5", "home"),
+        ("time,id,kw\n", "{time:%F %R},a,{kw}\n{time:%F %R},b,{hour}\n", "{id}"),
+    ],
+    ids=["German", "American", "long"],
+)
+def test_a_file_that_grows_is_read_as_it_is_when_whole(meter, tmp_path, header, row, series):
+    meter.set(meter.source(value={"series": series}))
+    lines = [row.format(time=time, kw=hour % 7, hour=hour % 1000) for hour, time in enumerate(HOURS)]
+    for count in (250, 251, 290, 400):
+        meter.write("a.csv", lines[:count], header=header).run()
+    ingest(single := Project(meter.project.site, tmp_path / "single"))
+    assert tables(meter.project) == tables(single)
+    assert meter.sql("select count(*) from raw_files where state ->> 'tail' is not null") == [(1,)]

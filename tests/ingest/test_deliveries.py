@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from energy_pipeline.cli.main import main
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.first_month import first_month
+from energy_pipeline.ingest.sources import files
 from energy_pipeline.site.clock import Month
 from energy_pipeline.warehouse.pending import CHECKS, clear_pending, pending
 
@@ -129,6 +130,23 @@ def test_an_unreadable_file_is_a_finding_for_as_long_as_it_is_there(meter, tmp_p
     assert [(each.kind, each.subject) for each in meter.findings()] == [("unreadable_file", "b.csv")]
     (tmp_path / "b.csv").unlink()
     assert meter.run().findings() == []
+
+
+def test_a_renamed_files_faults_name_it_as_it_is_now(meter, tmp_path):
+    meter.write("a.csv", (MAY, [1, "oops", 3])).run()
+    (tmp_path / "a.csv").rename(tmp_path / "b.csv")
+    assert [each.cause.partition(",")[0] for each in meter.run().findings()] == ["b.csv"]
+
+
+def test_a_long_file_that_gains_a_blank_line_and_then_a_running_hour_carries_on(meter):
+    rows = meter.lines(MAY, [1] * 240)
+    meter.write("a.csv", rows).run().write("a.csv", rows, ["\n"]).run()
+    meter.write("a.csv", rows, ["\n"], ("2024-05-11", [2])).run("2024-05-11 00:30")
+    meter.write("a.csv", rows, ["\n"], ("2024-05-11", [2, 3])).run("2024-05-11 01:30")
+    assert meter.sql("select value, note from raw_readings where value > 1 order by 1") == [
+        (2, None),
+        (3, "estimated"),
+    ]
 
 
 def test_sources_keep_their_history_when_they_are_reordered_and_their_patterns_edited(meter, tmp_path):
@@ -257,8 +275,6 @@ def test_an_overwritten_forecast_download_leaves_its_earlier_runs(meter):
 
 @pytest.mark.parametrize("value", [{}, {"unit": "kWh", "cumulative": True}], ids=["power", "counter"])
 def test_one_more_hour_is_all_that_is_parsed_and_handed_on(meter, monkeypatch, value):
-    from energy_pipeline.ingest.sources import files
-
     meter.set(meter.source(value=value)).write("a.csv", (MAY, range(2000))).run()
     with meter.project.warehouse.transaction() as db:
         clear_pending(db, CHECKS, ["home"])

@@ -47,6 +47,8 @@ class FileReader:
         source, stored = file.source, file.stored or Entry(0, file.source.section, 0, "")
         entry = replace(stored, source=source.place, path=file.path, gone=not file.present, stat=file.stat)
         entry.settings_hash = source.settings_hash
+        if stored.path != file.path:
+            entry.seen_hash = ""  # so that its faults are found again, under its new name
         entry.absent_is_zero = source.settings.absent_rows == "zero" and source.section == "readings"
         state = file.state or (_format_1_state(stored, versions[-1]) if versions else None)
         intake = Intake(self.site, source.settings, file.path, self.reader, self.folder)
