@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -83,7 +82,7 @@ def _update(project: Project) -> int:
             return 0
         resumed = latest_checkpoints(db, changed_at) if changed_at else {}
         since = {name: checkpoint.loads_from for name, checkpoint in resumed.items()}
-        stored = stored_versions(db, min((each.month for each in resumed.values()), default=date.max))
+        stored = stored_versions(db, {name: checkpoint.month for name, checkpoint in resumed.items()})
         sizes = checked_sizes(db, since)
 
     def masked(loaded: tuple[RawSeries, dict[str, np.ndarray]]) -> Update:

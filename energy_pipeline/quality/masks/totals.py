@@ -1,16 +1,16 @@
 """Keeps total_demand and total_generation up to date in core_readings."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from datetime import date
 
 import numpy as np
 
 from energy_pipeline.hashing import digest
 from energy_pipeline.quality.masks.gridded import GriddedSeries, Mask
-from energy_pipeline.quality.masks.versions import Version, difference, stored_versions, write_differences
+from energy_pipeline.quality.masks.versions import difference, stored_versions, write_differences
 from energy_pipeline.quality.resample import Steps
 from energy_pipeline.quality.rows import NEVER
 from energy_pipeline.site.series import TOTALS
+from energy_pipeline.warehouse.changes import ROWS_DIGEST
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.warehouse.records import finish_parts, finished_parts
 
@@ -33,7 +33,6 @@ _SUMS = """
 
 def update_totals(db: Connection, steps: Steps, zone: str) -> None:
     """Add the parts up again, from the first month in which one of them has changed."""
-    versions = stored_versions(db)
     db.execute("delete from core_series where role = 'total'")
     for total, kinds in TOTALS.items():
         parts = db.execute(
@@ -41,9 +40,9 @@ def update_totals(db: Connection, steps: Steps, zone: str) -> None:
             [list(kinds)],
         ).fetchall()
         names = sorted(name for name, _, _ in parts)
-        if (since := _changed_since(db, total, names, versions)) is not None:
+        if (since := _changed_since(db, total, names)) is not None:
             totals = {total: {"power": _total(db, total, names, since, steps)}} if names else {}
-            write_differences(db, [difference(totals, versions[total], zone)])
+            write_differences(db, [difference(totals, stored_versions(db, {total: date.min})[total], zone)])
         if parts:
             _, found, capacities = zip(*sorted(parts), strict=True)
             mixed = "net" if "net" in kinds else "generation"
@@ -52,14 +51,13 @@ def update_totals(db: Connection, steps: Steps, zone: str) -> None:
             db.execute("insert into core_series values (?, ?, 'total', null, ?)", [total, kind, capacity])
 
 
-def _changed_since(
-    db: Connection, total: str, parts: list[str], versions: Mapping[str, Sequence[Version]]
-) -> int | None:
+def _changed_since(db: Connection, total: str, parts: list[str]) -> int | None:
     """The start of the first month whose parts have changed, or None. Also records their new hashes."""
-    months = defaultdict(list)
-    for version in (version for part in parts for version in versions[part] if version.series == part):
-        months[version.month].append(version)
-    inputs = {str(min(v.first_at for v in own)): digest(parts, own) for own in months.values()}
+    query = f"""
+        select epoch_us(min(first_at))::varchar, $names || {ROWS_DIGEST} from core_versions as each_row
+        where series in (select unnest($parts::varchar[])) group by month
+    """
+    inputs = dict(db.execute(query, {"names": digest(parts), "parts": parts}).fetchall())
     changed = inputs.items() ^ finished_parts(db, total).items()
     db.execute("delete from log_finished where stage = ?", [total])
     finish_parts(db, total, inputs)

@@ -45,13 +45,17 @@ class Difference:
         return sum(map(len, self.fresh.values()))
 
 
-def stored_versions(db: Connection, since: date = date.min) -> dict[str, list[Version]]:
-    """The stored versions by series, from a month on. Those of a derived series are under its parent."""
+def stored_versions(db: Connection, since: Mapping[str, date]) -> dict[str, list[Version]]:
+    """By series, the stored versions from its month on. Those of a derived series are under its parent."""
     query = """
-        select coalesce(parent, series), series, month, digest, epoch_us(first_at), epoch_us(last_at)
-        from core_versions join core_series using (series) where month >= ? order by series, month
+        select owner, series, month, digest, epoch_us(first_at), epoch_us(last_at)
+        from (
+            select *, coalesce(parent, series) as owner from core_versions left join core_series using (series)
+        )
+        join (select unnest(?::varchar[]) as owner, unnest(?::date[]) as since) using (owner)
+        where month >= since order by series, month
     """
-    rows = db.execute(query, [since]).fetchall()
+    rows = db.execute(query, [list(since), list(since.values())]).fetchall()
     found = defaultdict(list)
     for owner, *version in rows:
         found[owner].append(Version(*version))
@@ -68,7 +72,7 @@ def difference(
 
     `gridded` is by series and quantity.
     """
-    stale, fresh = {version for version in stored if version.month >= since}, {}
+    stale, fresh = set(stored), {}
     for series, quantities in gridded.items():
         months: dict[date, dict[str, GriddedSeries]] = defaultdict(dict)
         for quantity, whole in sorted(quantities.items()):
