@@ -1,4 +1,4 @@
-"""Writing files so that readers see all or nothing, and a killed writer leaves nothing for long."""
+"""Writing files so that readers see all or nothing, and telling when a folder has changed."""
 
 import os
 import shutil
@@ -74,3 +74,14 @@ def _discard(lock: Path) -> None:
     shutil.rmtree(lock.with_suffix(""), ignore_errors=True)
     with suppress(OSError):
         lock.unlink()
+
+
+def folder_state(folder: Path) -> str:
+    """The names, sizes and times of all files under a folder, as text that changes when any of them does."""
+    lines = []
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            with suppress(OSError):
+                status = os.stat(f"{parent}/{name}")  # noqa: PTH116  (a Path takes three times as long)
+                lines.append(f"{name} {status.st_size} {status.st_ctime_ns}")
+    return "\n".join(sorted(lines))

@@ -1,11 +1,8 @@
 """Where a cutoff's model files are, and which of them need not be tested again."""
 
-import os
-from contextlib import suppress
-from pathlib import Path
-
 import pandas as pd
 
+from energy_pipeline.files import folder_state
 from energy_pipeline.hashing import digest
 from energy_pipeline.project import Project
 from energy_pipeline.site.settings import Site
@@ -18,14 +15,6 @@ STAGE = "tested models"
 def folder_of(site: Site, forecast: str, cutoff: int) -> str:
     """Under the home's folder of models."""
     return f"{forecast}/{pd.Timestamp(cutoff, unit='s', tz=site.timezone):%Y-%m-%d}"
-
-
-def folder_state(folder: Path) -> str:
-    """A hash of the names, sizes and times of a folder's files."""
-    with suppress(OSError), os.scandir(folder) as entries:
-        stats = sorted((entry.name, entry.stat()) for entry in entries)
-        return digest(repr([(name, stat.st_size, stat.st_ctime_ns) for name, stat in stats]))
-    return ""
 
 
 def record_tested(db: Connection, project: Project, forecast: str, cutoff: int) -> None:
@@ -46,4 +35,4 @@ def tested_files(db: Connection, project: Project, forecast: str, cutoff: int) -
 
 
 def _state(project: Project, forecast: str, cutoff: int) -> str:
-    return folder_state(project.models / folder_of(project.site, forecast, cutoff))
+    return digest(folder_state(project.models / folder_of(project.site, forecast, cutoff)))

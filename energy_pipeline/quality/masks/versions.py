@@ -50,7 +50,8 @@ def stored_versions(db: Connection, since: Mapping[str, date]) -> dict[str, list
     query = """
         select owner, series, month, digest, epoch_us(first_at), epoch_us(last_at)
         from (
-            select *, coalesce(parent, series) as owner from core_versions left join core_series using (series)
+            select *, coalesce(parent, series) as owner
+            from core_versions left join core_series using (series)
         )
         join (select unnest(?::varchar[]) as owner, unnest(?::date[]) as since) using (owner)
         where month >= since order by series, month
