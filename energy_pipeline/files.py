@@ -76,10 +76,11 @@ def _discard(lock: Path) -> None:
         lock.unlink()
 
 
-def folder_state(folder: Path) -> str:
+def folder_state(folder: Path, *left_out: str) -> str:
     """The names, sizes and times of all files under a folder, as text that changes when any of them does."""
     lines = []
-    for parent, _, names in os.walk(folder):
+    for parent, folders, names in os.walk(folder):
+        folders[:] = set(folders).difference(left_out)
         for name in names:
             with suppress(OSError):
                 status = os.stat(f"{parent}/{name}")  # noqa: PTH116  (a Path takes three times as long)

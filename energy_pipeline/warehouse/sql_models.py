@@ -36,13 +36,17 @@ class SqlModel:
         db.execute(f"create or replace {'view' if self.staging else 'table'} {self.name} as\n{query}")
 
 
+def folder() -> Path:
+    """Inside the package once it is installed, and beside it in a checkout."""
+    shipped = PACKAGE / "dbt_like_sql"
+    return shipped if shipped.is_dir() else PACKAGE.parent / "dbt_like_sql"
+
+
 @cache
 def models() -> tuple[SqlModel, ...]:
     """All models, each after those that it reads."""
-    shipped = PACKAGE / "dbt_like_sql"
-    folder = shipped if shipped.is_dir() else PACKAGE.parent / "dbt_like_sql"
     with duckdb.connect() as parser:
-        found = {file.stem: _model(parser, file) for file in sorted(folder.glob("*/*.sql"))}
+        found = {file.stem: _model(parser, file) for file in sorted(folder().glob("*/*.sql"))}
     order = TopologicalSorter({name: sorted(model.reads) for name, model in found.items()}).static_order()
     return tuple(found[name] for name in order if name in found)
 
