@@ -6,7 +6,8 @@ import warnings
 import pandas as pd
 
 from energy_pipeline.api.attending import attending
-from energy_pipeline.project import Project
+from energy_pipeline.api.nothing_new import RunNote
+from energy_pipeline.project import REPORT, Project
 from energy_pipeline.site.clock import Month
 
 log = logging.getLogger(__name__)
@@ -15,6 +16,11 @@ log = logging.getLogger(__name__)
 def run_site(project: Project, at: pd.Timestamp | None) -> None:
     """A live run, which also catches up on missed issues, or a replay of the moment `at`."""
     with attending(project, live=at is None):
+        note = RunNote.begin(project, at)
+        if note.has_nothing_to_do():
+            log.info("Nothing is new. The report is at %s", project.home / REPORT)
+            note.keep(was_idle=True)
+            return
         from energy_pipeline.defs.launch import run
         from energy_pipeline.defs.maintenance.commands import catch_up, with_maintenance
 
@@ -23,6 +29,7 @@ def run_site(project: Project, at: pd.Timestamp | None) -> None:
             run(project, at)
             if at is None:
                 catch_up(project)
+        note.keep()
 
 
 def backfill_site(project: Project, months: list[Month], forecast: str | None) -> None:
