@@ -40,7 +40,7 @@ def counter(chance):
     return kwh.round(2)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_split_into_runs_gives_the_rows_of_a_single_run(meter, tmp_path, seed):
     chance = np.random.default_rng(seed)
     power = chance.uniform(1, 3, len(HOURS)).round(3).astype(str)

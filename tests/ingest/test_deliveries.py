@@ -287,3 +287,7 @@ def test_one_more_hour_is_all_that_is_parsed_and_handed_on(meter, monkeypatch, v
         since = pd.Timestamp(pending(db, CHECKS)["home"], unit="us")
     assert since == pd.Timestamp(MAY) + pd.Timedelta(hours=1999 if value else 2000)
     assert len(sizes) == 1 and sizes[0] < 50
+
+
+def test_a_row_of_dashes_under_the_header_does_not_hide_the_header(meter):
+    assert meter.write("a.csv", [",-\n"], (MAY, [1, 2, 3])).run().values() == [1, 2, 3]

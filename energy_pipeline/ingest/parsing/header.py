@@ -98,7 +98,7 @@ def _last_header_row(kinds: list[str], is_data: list[bool], width: int) -> int |
         while i and _is_damaged_data(kinds[i], kinds[i - 1]) and not is_data[i - 1]:
             i -= 1
         if (
-            ("t" in kind or len(kind) > 20)
+            ("t" in kinds[i] or len(kind) > 20)
             and (i < first_data or "n" not in kinds[i])
             and filled(i) >= min(2, width / 2)
         ):
