@@ -107,7 +107,7 @@ def test_an_upgraded_home_carries_on_with_its_models_books_and_history(site, rel
     project = Project.open(site)
     models = {path: path.read_bytes() for path in project.models.rglob("*.npz")}
     said = cli("backfill", project, "--from", "2024-03", "--to", "2024-03")
-    assert not re.search("Reading files|Masking|Clustering|Fitting|Forecasting", said), said
+    assert not re.search("Clustering|Fitting|Forecasting", said), said
     tick = datetime(2024, 4, 3, 10, tzinfo=UTC)
     launch(project, Month(2024, 4), Month(2024, 4), issue_tags(tick, live=True))
 

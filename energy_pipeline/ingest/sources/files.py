@@ -124,17 +124,17 @@ def bad_cells_warning(parsed: ParsedFile) -> str | None:
     return f"{parsed.bad_cells[0]}{f' The table raw_bad_cells lists {more:,} more.' if more else ''}"
 
 
-def _states(site: Site, patterns: Iterable[str]) -> dict[str, tuple[int, int]]:
+def _states(site: Site, patterns: Iterable[str]) -> dict[str, tuple[int, int, int]]:
     states = {}
     for name in sorted({name for pattern in patterns for name in matching(site.folder, pattern)}):
         with suppress(OSError):
             status = (site.folder / name).stat()
-            states[name] = (status.st_size, status.st_mtime_ns)
+            states[name] = (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
     return states
 
 
 def files_fingerprint(site: Site) -> str:
-    """A hash of the names, sizes and modification times of site.yaml and the files it names."""
+    """A hash of the names, sizes and times of site.yaml and the files it names."""
     spot = site.tariff.spot if site.tariff else None
     sections = (*site.readings, *site.weather, *site.regional, spot, site.maintenance)
     patterns = [pattern for section in sections if section for pattern in section.files]
