@@ -25,10 +25,10 @@ def run_site(project: Project, at: pd.Timestamp | None) -> None:
         from energy_pipeline.defs.maintenance.commands import catch_up, with_maintenance
 
         # The caller's warning filters are put back, for the reason given in calls.py.
-        with warnings.catch_warnings(), with_maintenance(project):
-            run(project, at)
+        with warnings.catch_warnings(), with_maintenance(project) as opened, project.warehouse.kept_open():
+            run(project, at, opened)
             if at is None:
-                catch_up(project)
+                catch_up(project, opened)
         note.keep()
 
 

@@ -21,15 +21,23 @@ from energy_pipeline.defs.distributed import servers
 from energy_pipeline.defs.distributed.runs import celery_executor
 from energy_pipeline.defs.partitions import monthly, monthly_from
 from energy_pipeline.defs.resources import resources
+from energy_pipeline.defs.runs import PIPELINE
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 
 MODULES = (ingest, services, checks, masks, clusters, training, forecasts, weather, plans, community)
 
 
-def build_definitions(project: Project, since: Month | None = None) -> dg.Definitions:
-    """The partitions start with the site's first month, or with `since` if that is earlier."""
-    return _assembled(project, monthly(project, since))
+def build_definitions(project: Project) -> dg.Definitions:
+    """The partitions start with the site's first month."""
+    return _assembled(project, monthly(project))
+
+
+def pipeline_job(project: Project, since: Month) -> dg.JobDefinition:
+    """The job `pipeline` alone, for a command. Its partitions start no later than `since`."""
+    return dg.Definitions.merge(
+        _asset_definitions(project, monthly(project, since)), dg.Definitions(jobs=[automation.pipeline_job()])
+    ).resolve_job_def(PIPELINE)
 
 
 def rebuild_job(site: str, home: str, first: str, job: str, _run_id: str) -> dg.JobDefinition:
@@ -44,13 +52,17 @@ def rebuild_job(site: str, home: str, first: str, job: str, _run_id: str) -> dg.
 
 
 def _assembled(project: Project, months: dg.PartitionsDefinition) -> dg.Definitions:
-    assets = [asset for module in MODULES for asset in module.assets(project.site, months)]
-    assets += sql_assets(_specs(assets), months)
-    assets.append(report_asset(_specs(assets)))
-    defs = dg.Definitions(assets, resources=resources(project), executor=_executor(project, months))
+    defs = _asset_definitions(project, months)
     return dg.Definitions.merge(
         defs, automation.definitions(project), dg.Definitions(jobs=[automation.refresh_job(defs)])
     )
+
+
+def _asset_definitions(project: Project, months: dg.PartitionsDefinition) -> dg.Definitions:
+    assets = [asset for module in MODULES for asset in module.assets(project.site, months)]
+    assets += sql_assets(_specs(assets), months)
+    assets.append(report_asset(_specs(assets)))
+    return dg.Definitions(assets, resources=resources(project), executor=_executor(project, months))
 
 
 def _executor(project: Project, months: dg.PartitionsDefinition) -> dg.ExecutorDefinition:

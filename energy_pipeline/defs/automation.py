@@ -27,7 +27,7 @@ RUNNING = dg.DefaultSensorStatus.RUNNING
 
 def definitions(project: Project) -> dg.Definitions:
     site = project.site
-    jobs = [dg.define_asset_job(PIPELINE, description="From files to forecasts, plans and the report.")]
+    jobs = [pipeline_job()]
     schedules = [_issue_schedule(site, name) for name in site.forecasts]
     if site.open_meteo:
         jobs.append(
@@ -49,6 +49,10 @@ def _bound(function: Callable[[Any, Project], Any], project: Project) -> Callabl
 
     evaluate.__name__, evaluate.__doc__ = function.__name__, function.__doc__
     return evaluate
+
+
+def pipeline_job() -> Any:
+    return dg.define_asset_job(PIPELINE, description="From files to forecasts, plans and the report.")
 
 
 def refresh_job(defs: dg.Definitions) -> dg.JobDefinition:

@@ -4,21 +4,21 @@ import logging
 import shutil
 import signal
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import dagster as dg
 import pandas as pd
 from filelock import FileLock
 
-from energy_pipeline.defs.assembly import build_definitions
+from energy_pipeline.defs.assembly import pipeline_job
 from energy_pipeline.defs.distributed import servers
 from energy_pipeline.defs.distributed.runs import execute_on_workers, open_shared_instance
 from energy_pipeline.defs.instance import create_storage
 from energy_pipeline.defs.partitions import monthly
 from energy_pipeline.defs.plain_path import plain_path
-from energy_pipeline.defs.runs import FORECAST_TAG, PIPELINE, issue_tags, month_tags
+from energy_pipeline.defs.runs import FORECAST_TAG, issue_tags, month_tags
 from energy_pipeline.errors import ArgumentError
 from energy_pipeline.files import replacing
 from energy_pipeline.findings.run_log import STOPPED
@@ -26,17 +26,18 @@ from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
 
 log = logging.getLogger(__name__)
+Opened = Callable[[], dg.DagsterInstance]  # gives an instance that the caller keeps open
 # Progress and errors reach the terminal through the command line's own handler.
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def run(project: Project, at: pd.Timestamp | None = None) -> None:
+def run(project: Project, at: pd.Timestamp | None = None, opened: Opened | None = None) -> None:
     """Each forecast's latest issue: live, or replayed as it would have been at `at`."""
     now = pd.Timestamp.now("UTC")
     if at is not None and at > now:
         raise ArgumentError(f"{at.tz_convert(project.site.timezone):%Y-%m-%d %H:%M} has not come yet.")
     month = Month.of(at or now, project.site.timezone)
-    launch(project, month, month, issue_tags(at or now, live=at is None))
+    launch(project, month, month, issue_tags(at or now, live=at is None), opened)
 
 
 def backfill(project: Project, first: Month, last: Month, forecast: str | None = None) -> None:
@@ -66,14 +67,16 @@ def open_instance(project: Project) -> dg.DagsterInstance:
     return instance
 
 
-def launch(project: Project, first: Month, last: Month, tags: Mapping[str, str]) -> None:
+def launch(
+    project: Project, first: Month, last: Month, tags: Mapping[str, str], opened: Opened | None = None
+) -> None:
     """One run over those months. It raises the error of the first step that fails."""
     tags = {**month_tags(first, last), **tags}
-    with _stoppable(), open_instance(project) as instance:
+    with _stoppable(), nullcontext(opened()) if opened else open_instance(project) as instance:
         if servers.are_named():
             execute_on_workers(project, instance, monthly(project, since=first), QUIET, tags)
         else:
-            job = build_definitions(project, since=first).resolve_job_def(PIPELINE)
+            job = pipeline_job(project, since=first)
             job.execute_in_process(instance=instance, run_config=QUIET, tags=tags)
 
 

@@ -44,9 +44,8 @@ def update_plan_findings(db: Connection, plans: Sequence[PlanResult]) -> None:
         remedy = "Mend that in site.yaml or the files, for the next issue."
         findings.append(Finding("no_plan", "plan", cause, effect, remedy, since=since))
     replace_findings(db, STAGE, findings)
-    db.execute(
-        "delete from log_findings where stage = ? and part != ''", [STAGE]
-    )  # format 2 kept each month's
+    # A migrated warehouse has a part for each month.
+    db.execute("delete from log_findings where stage = ? and part != ''", [STAGE])
 
 
 def record_missed_plan(db: Connection, due: datetime, zone: str) -> None:

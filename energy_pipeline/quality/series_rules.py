@@ -56,8 +56,15 @@ class SiteRules:
 
     def with_readings(self, db: Connection) -> str:
         """A hash of these rules and of all raw readings. It takes no scan of the readings."""
-        settings = self.site.grid, self.site.timezone, self.site.series, [s.files for s in self.site.readings]
-        return digest(READINGS.state(db), *settings, self.corrections, self.stops)
+        return digest(READINGS.state(db), self.common, self.site.series, self.corrections, self.stops)
+
+    @property
+    def common(self) -> str:
+        """A hash of the settings after whose change every series is checked from its start."""
+        site = self.site
+        return digest(
+            site.grid, site.timezone, [source.files for source in site.readings], bool(site.balance)
+        )
 
 
 def usable_rows(raw: Rows, quantity: str, steps: Steps, now: int) -> Rows:

@@ -7,6 +7,7 @@ import pyarrow as pa
 from energy_pipeline.warehouse.database import Connection
 
 CHECKS, MASKS = "checks", "masks"  # the steps that are handed changes
+BALANCE = "balance"  # the totals of the balance check
 FROM_THE_START = -(2**62)
 
 

@@ -1,11 +1,10 @@
-"""The two things that every stage records: what it has finished, and what the operator should know."""
+"""What each stage has finished, and from which inputs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import pandas as pd
 
 from energy_pipeline.warehouse.database import Connection, insert, scalar
-from energy_pipeline.warehouse.findings import Finding, replace_findings
 
 
 def finished_with(db: Connection, stage: str, part: str = "") -> str | None:
@@ -33,9 +32,3 @@ def finish_parts(db: Connection, stage: str, inputs: Mapping[str, str]) -> None:
     insert(
         db, "log_finished", pd.DataFrame({"stage": stage, "part": list(inputs), "inputs": inputs.values()})
     )
-
-
-def replace_warnings(db: Connection, stage: str, part: str, warnings: Iterable[tuple[str, str]]) -> None:
-    """Set the (subject, message) warnings of one part of a stage, so that a mended fault's goes away."""
-    findings = [Finding(stage, subject, message, instance=message) for subject, message in warnings]
-    replace_findings(db, stage, findings, part)

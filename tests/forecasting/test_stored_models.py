@@ -18,7 +18,8 @@ TIMES = hours("2023-02-01", "2023-03-06")
 ISSUE = """
 import sys
 import pandas as pd
-from energy_pipeline.defs.launch import build_definitions
+import energy_pipeline.defs.launch
+from energy_pipeline.defs.assembly import build_definitions
 from energy_pipeline.project import Project
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.steps import update_forecasts

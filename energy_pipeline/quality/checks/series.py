@@ -24,6 +24,7 @@ from energy_pipeline.site.series import TOTALS
 from energy_pipeline.upstream import MissingUpstreamError
 from energy_pipeline.warehouse.database import Connection, insert
 from energy_pipeline.warehouse.pending import (
+    BALANCE,
     CHECKS,
     FROM_THE_START,
     MASKS,
@@ -64,7 +65,7 @@ def check_series(project: Project, site_rules: SiteRules, now: pd.Timestamp | No
             return 0
         done = finished_parts(db, SERIES)
         rules = {name: site_rules.of(name) for name in sorted({*done, *changed_at})}
-        common = digest(raw.METHOD_VERSION, site.grid, site.timezone, [each.files for each in site.readings])
+        common = digest(raw.METHOD_VERSION, site_rules.common)
         inputs = {name: digest(common, own) for name, own in rules.items()}
         changed_at |= {name: FROM_THE_START for name in rules if done.get(name) != inputs[name]}
         earlier = load_earlier(db, changed_at)
@@ -171,7 +172,8 @@ def _validate_and_store(project: Project, batch: CheckedBatch, inputs: Mapping[s
             insert(db, "core_impossible_values", pd.concat(impossible))
         finish_parts(db, SERIES, {channel.name: inputs[channel.name] for channel in batch.channels})
         clear_pending(db, CHECKS, names)
-        mark_pending(db, MASKS, batch.changed_at)
+        for step in (MASKS, BALANCE) if project.site.balance else (MASKS,):
+            mark_pending(db, step, batch.changed_at)
 
 
 def _remove(db: Connection, names: list[str], channels: Sequence[ChannelTables]) -> None:

@@ -112,9 +112,10 @@ def _units(inputs: CheckInputs) -> pd.DataFrame:
 def _totals(inputs: CheckInputs) -> pd.DataFrame:
     totals = inputs.totals().sort_index(ascending=False)
     demand, generation = totals["total_demand"], totals["total_generation"]
+    local = totals.index.tz_convert(inputs.site.timezone).tz_localize(None).to_numpy("datetime64[m]")
     return pd.DataFrame(
         {
-            "subject": totals.index.tz_convert(inputs.site.timezone).strftime("%Y-%m-%d %H:%M"),
+            "subject": np.char.replace(local.astype(str), "T", " ") if len(local) else [],
             "starts_at": totals.index,
             "demand": demand,
             "generation": generation,

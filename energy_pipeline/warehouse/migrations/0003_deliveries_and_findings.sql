@@ -518,6 +518,12 @@ create table log_replayed_issues (
     inputs varchar not null
 );
 
+create table core_measured_totals (
+    starts_at timestamptz not null,
+    total_demand double not null,
+    total_generation double not null
+);
+
 alter table core_curve_points add column month date;
 
 -- The next run checks and masks every series from its start.

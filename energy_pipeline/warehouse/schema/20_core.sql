@@ -109,6 +109,13 @@ create table log_checkpoints (
     memories varchar not null        -- JSON
 );
 
+-- One row per interval that every meter has measured, on a site with a balance check.
+create table core_measured_totals (
+    starts_at timestamptz not null,
+    total_demand double not null,
+    total_generation double not null
+);
+
 -- One row per raw reading outside the limits of its quantity or series. The masks step masks these.
 create table core_impossible_values (
     series varchar not null,

@@ -22,7 +22,7 @@ from energy_pipeline.progress import Progress
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.warehouse.database import Connection, Warehouse, scalar
-from energy_pipeline.warehouse.records import replace_warnings
+from energy_pipeline.warehouse.findings import Finding, replace_findings
 
 log = logging.getLogger(__name__)
 
@@ -60,9 +60,11 @@ class OpenMeteoSync:
             self._attempt("newest", self._fetch_newest, "The newest forecast could not be fetched")
         self._attempt("earlier", self._fetch_earlier, "Earlier weather could not all be fetched")
         with self.warehouse.transaction() as db:
-            replace_warnings(
-                db, SECTION, "limits", [("Open-Meteo", text) for text in self._coverage_warnings(db)]
-            )
+            limits = [
+                Finding("weather_coverage", "Open-Meteo", text, severity="notice", instance=text[:40])
+                for text in self._coverage_warnings(db)
+            ]
+            replace_findings(db, SECTION, limits, "limits")
         return max(self._count() - before, 0)
 
     @property
@@ -77,15 +79,18 @@ class OpenMeteoSync:
         return digest(self.client.latitude, self.client.longitude)
 
     def _attempt(self, part: str, fetch: Callable[[], None], failure: str) -> None:
-        warnings = []
+        findings = []
         try:
             fetch()
         except ServiceError as error:
-            message = f"{failure}: {error}. The weather fetched before is used, and the next run tries again."
-            log.warning("Open-Meteo: %s", message)
-            warnings.append(("Open-Meteo", message))
+            effect, remedy = "The weather fetched before is used.", "The next run tries again."
+            findings.append(
+                Finding(
+                    "weather_service", "Open-Meteo", f"{failure}: {error}.", effect, remedy, instance=part
+                )
+            )
         with self.warehouse.transaction() as db:
-            replace_warnings(db, SECTION, part, warnings)
+            replace_findings(db, SECTION, findings, part)
 
     def _fetch_newest(self) -> None:
         now = self.clock()
