@@ -8,6 +8,7 @@ import pytest
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import is_held
+from energy_pipeline.warehouse import kept_open
 from energy_pipeline.warehouse.database import Warehouse
 from energy_pipeline.warehouse.sql_models import models
 
@@ -100,3 +101,17 @@ def test_a_writer_that_takes_the_lock_again_at_once_lets_a_waiting_one_in_first(
 def test_a_path_that_duckdb_cannot_write_to_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"with \? in it"):
         parts(Warehouse(tmp_path / "what?" / "warehouse.duckdb"))
+
+
+def test_a_connection_that_is_kept_open_lets_others_in_and_keeps_transactions_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(kept_open, "KEPT_SECONDS", 0.2)
+    warehouse = Warehouse(tmp_path / "warehouse.duckdb")
+    with warehouse.kept_open():
+        with warehouse.transaction() as db:
+            db.execute("create table kept as select 1 as number")
+        with pytest.raises(ZeroDivisionError), warehouse.transaction() as db:
+            db.execute("insert into kept values (2)")
+            raise ZeroDivisionError
+        assert warehouse.frame("select current_setting('TimeZone')").squeeze() == "UTC"
+        with warehouse.closed(), duckdb.connect(warehouse.path, read_only=True) as other:
+            assert other.execute("from kept").fetchall() == [(1,)]
