@@ -112,6 +112,13 @@ class Warehouse:
     @contextmanager
     def closed(self) -> Iterator[None]:
         """Keeps all other users out, for work on the file itself."""
+        if kept := _KEPT.get(self.path):
+            kept.close()
+        with self._file_lock():
+            yield
+
+    @contextmanager
+    def _file_lock(self) -> Iterator[None]:
         made_folder(self.path.parent)
         lock = FileLock(self.path.with_suffix(".lock"), thread_local=False)
         # Waiters poll. Without the queue, a backfill that takes the lock again at once would starve them.
@@ -131,7 +138,7 @@ class Warehouse:
 
     @contextmanager
     def _locked(self, *, read_only: bool) -> Iterator[Connection]:
-        with self.closed(), explaining_faults(self.path):
+        with self._file_lock(), explaining_faults(self.path):
             if not self.path.exists():
                 self._create()
             with self._connect(read_only=read_only) as db:

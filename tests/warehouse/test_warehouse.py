@@ -8,7 +8,6 @@ import pytest
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import is_held
-from energy_pipeline.warehouse import kept_open
 from energy_pipeline.warehouse.database import Warehouse
 from energy_pipeline.warehouse.sql_models import models
 
@@ -103,8 +102,7 @@ def test_a_path_that_duckdb_cannot_write_to_is_refused(tmp_path):
         parts(Warehouse(tmp_path / "what?" / "warehouse.duckdb"))
 
 
-def test_a_connection_that_is_kept_open_lets_others_in_and_keeps_transactions_whole(tmp_path, monkeypatch):
-    monkeypatch.setattr(kept_open, "KEPT_SECONDS", 0.2)
+def test_a_connection_that_is_kept_open_lets_others_in_and_keeps_transactions_whole(tmp_path):
     warehouse = Warehouse(tmp_path / "warehouse.duckdb")
     with warehouse.kept_open():
         with warehouse.transaction() as db:
