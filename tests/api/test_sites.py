@@ -32,12 +32,12 @@ def calls(monkeypatch):
 
     @contextmanager
     def maintenance(project):
-        yield
+        yield None
         calls.append("maintenance")
 
-    monkeypatch.setattr(launch, "run", lambda project, at: calls.append(("run", at)))
+    monkeypatch.setattr(launch, "run", lambda project, at, opened: calls.append(("run", at)))
     monkeypatch.setattr(launch, "backfill", lambda project, *rest: calls.append(("backfill", *rest)))
-    monkeypatch.setattr(commands, "catch_up", lambda project: calls.append("catch up"))
+    monkeypatch.setattr(commands, "catch_up", lambda project, opened: calls.append("catch up"))
     monkeypatch.setattr(commands, "with_maintenance", maintenance)
     return calls
 

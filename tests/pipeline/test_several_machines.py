@@ -53,7 +53,10 @@ def refusal(project, command="run", *options):
     assert result.exit_code == 1
     assert PASSWORD[:3] not in result.output
     assert PASSWORD[3:] not in result.output
-    assert not project.home.exists()
+    assert not project.warehouse.path.exists()
+    assert not any(
+        PASSWORD.encode() in file.read_bytes() for file in project.home.rglob("*") if file.is_file()
+    )
     return result.output
 
 
