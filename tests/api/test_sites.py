@@ -8,6 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 import energy_pipeline as ep
+from energy_pipeline.api.nothing_new import NOTE
 from energy_pipeline.cli.main import main
 from energy_pipeline.defs import launch
 from energy_pipeline.defs.maintenance import commands
@@ -62,6 +63,7 @@ def calls(monkeypatch):
 )
 def test_a_method_does_what_its_command_does(folder, calls, method, arguments, flags, expected):
     getattr(ep.open_site(folder), method)(*arguments)
+    (folder / ".energy-pipeline" / NOTE).unlink(missing_ok=True)  # or the command would find nothing to do
     assert CliRunner().invoke(main, [method, str(folder), *flags]).exit_code == 0
     assert calls == 2 * [*expected, "maintenance"]
 
