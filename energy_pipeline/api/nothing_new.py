@@ -4,6 +4,7 @@ A run that ends well leaves a note with two hashes: of its inputs as it began, a
 """
 
 import os
+import sysconfig
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -48,8 +49,9 @@ class RunNote:
         days = [moment.tz_convert(site.timezone).date() for moment in (now, at or now)]
         variables = sorted(item for item in os.environ.items() if item[0].startswith("ENERGY_PIPELINE_"))
         code = [folder_state(folder, "__pycache__") for folder in (sql_models.PACKAGE, sql_models.folder())]
+        packages = _file_state(Path(sysconfig.get_path("purelib")))  # an installation changes the folder
         asked = at is None, issues, days, str(site.file), variables
-        return cls(project, at, now, digest(asked, files_fingerprint(site), code))
+        return cls(project, at, now, digest(asked, files_fingerprint(site), code, packages))
 
     def has_nothing_to_do(self) -> bool:
         """Whether the last run had the same inputs, and the time since has changed nothing."""

@@ -57,9 +57,11 @@ def test_quantiles_never_cross_and_solar_keeps_its_limits(troubled):
 
 def test_late_readings_and_a_dead_weather_feed_each_widen_the_interval(tmp_path):
     readings, weather = pd.DataFrame({"home": demand(TIMES)}, TIMES), weather_runs(TIMES)
-    usual = issue(tmp_path, readings, weather)
-    late = issue(tmp_path, readings[: ISSUE - 31 * HOUR], weather)
-    lacks_weather = issue(tmp_path, readings, weather[weather["issued"] < ISSUE - 96 * HOUR])
+    usual = issue(tmp_path / "usual", readings, weather)
+    late = issue(tmp_path / "late", readings[: ISSUE - 31 * HOUR], weather)
+    lacks_weather = issue(
+        tmp_path / "lacks_weather", readings, weather[weather["issued"] < ISSUE - 96 * HOUR]
+    )
 
     assert set(late["fallback"][late["series"] == "home"]) == {"late readings"}
     assert set(lacks_weather["fallback"][lacks_weather["series"] == "home"]) == {"missing weather"}

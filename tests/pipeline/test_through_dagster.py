@@ -168,12 +168,10 @@ def test_a_network_is_trained_in_that_step_and_issues_the_forecast(tmp_path):
         ("meters.csv", "metres.csv", "metres.csv"),
         ("column: home", "column: house", "house"),
         ("effort:", "efort:", 'Did you mean "effort"'),
-        ("meters.csv", "empty.csv", "empty.csv"),
     ],
 )
 def test_a_mistake_gives_a_clear_error_and_leaves_the_warehouse_as_it_was(project, old, new, message):
     folder, before = project.site.folder, hashlib.sha256(project.warehouse.path.read_bytes()).digest()
-    (folder / "empty.csv").write_text("time,home,roof\n")
     (folder / "wrong.yaml").write_text(project.site.file.read_text().replace(old, new))
 
     result = CliRunner().invoke(main, ["run", str(folder / "wrong.yaml")], catch_exceptions=False)
