@@ -16,6 +16,11 @@ RUNNING = "running"  # in the folder of each Dagster instance: the locks of its 
 RESTORED = "restored"  # a file as old as the last restore
 
 
+def default_home(site: Path) -> Path:
+    """For a site.yaml or its folder, whether or not it can be read."""
+    return (site if site.is_dir() else site.parent) / HOME
+
+
 @dataclass(frozen=True)
 class Project:
     site: Site

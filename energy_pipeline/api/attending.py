@@ -12,7 +12,7 @@ from energy_pipeline.findings.alerts import message, tell_webhook
 from energy_pipeline.findings.run_log import STOPPED, Run, RunLog, RunUnderWay
 from energy_pipeline.findings.terminal import log_findings
 from energy_pipeline.findings.webhook import post
-from energy_pipeline.project import HOME, REPORT, Project
+from energy_pipeline.project import REPORT, Project, default_home
 from energy_pipeline.web.verdict import update_report
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def open_to_run(site: Path, home: Path | None) -> Project:
     try:
         return Project.open(site, home)
     except InputError as error:
-        home = home or (site if site.is_dir() else site.parent) / HOME
+        home = home or default_home(site)
         if site.exists() and (home / REPORT).exists():
             with suppress(InputError, OSError):
                 RunLog(home).record_failure(str(error), None, live=False, tell=False)

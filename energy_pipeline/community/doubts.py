@@ -1,9 +1,9 @@
-"""Where a month's bills do not rest on readings: estimates, meters that are not billed, and suspect zeros."""
+"""Where a month's bills do not rest on readings: estimates, unbilled meters, zeros and wrong units."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import pyarrow as pa
@@ -11,6 +11,9 @@ import pyarrow as pa
 from energy_pipeline.community import books
 from energy_pipeline.community.statements import Statement
 from energy_pipeline.community.wording import days_text, listed, money
+from energy_pipeline.durations import SECOND_US
+from energy_pipeline.quality.operator_periods import read_corrections
+from energy_pipeline.quality.zeros.stage import ZEROS_TO_BILL
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.community import Term
 from energy_pipeline.site.settings import Site
@@ -27,20 +30,32 @@ UNBILLED = """
     join days on day between first_day and last_day
     group by member, series having n > 0 order by member, series
 """
-ZEROS = """
+ZEROS = f"""
     with hit as (
-        select distinct member, series, sign, starts_at, ends_at, expected_kwh
-        from core_suspect_zeros join core_billed_meters using (series, month)
-        where month = $month and starts_at <= last_at and ends_at > first_at
+        select distinct member, series, month, sign, starts_at, ends_at, expected_kwh
+        from ({ZEROS_TO_BILL}) join core_billed_meters using (series, month)
+        where starts_at <= last_at and ends_at > first_at
+            and (month = $month or (month < $month and month in (select month from closed_statements)))
     )
     select member, series, min(starts_at), max(ends_at), sum(expected_kwh),
-        sum(expected_kwh * if(sign = 1, buying, selling))::decimal(18, 2)
-    from hit, (
-        select avg(import_price) as buying, avg(export_price) as selling
-        from community_intervals where month = $month
-    )
-    group by member, series order by member, series
+        sum(expected_kwh * if(sign = 1, buying, selling))::decimal(18, 2), month != $month
+    from hit join (
+        select month, avg(import_price) as buying, avg(export_price) as selling
+        from community_intervals group by month
+    ) using (month)
+    group by member, series, month order by member, series, month
 """
+# A leap by a factor near 1000 in this month, or in readings that correct a closed one.
+LEAPS = """
+    select distinct member, series, jump_at, jump > 1
+    from core_coverage join core_billed_meters using (series)
+    where jump_at between first_at - interval 1 day and last_at and (
+        month = $month
+        or (series, month) in (select (series, month) from out_correction_causes where cause like '%reading')
+    )
+    order by all
+"""
+BILLED = "select series, first_at, last_at from core_billed_meters where month = ?"
 
 
 @dataclass(frozen=True)
@@ -53,7 +68,12 @@ def doubts(
     db: Connection, site: Site, terms: list[Term], month: Month, statements: Mapping[str, Statement]
 ) -> list[Doubt]:
     rows = books.terms_in(site, terms, month.first_day)
-    return [*_missing(db, site, rows, month, statements), *_zeros(db, site, month, statements)]
+    return [
+        *_missing(db, site, rows, month, statements),
+        *_zeros(db, site, month, statements),
+        *_leaps(db, site, month, statements),
+        *_idle_corrections(db, site, month),
+    ]
 
 
 def _missing(
@@ -100,14 +120,48 @@ def _missing(
 
 
 def _zeros(db: Connection, site: Site, month: Month, statements: Mapping[str, Statement]) -> Iterator[Doubt]:
-    for member, name, start, end, kwh, worth in db.execute(ZEROS, {"month": month.first_day}).fetchall():
-        own = statements[member]
+    currency = site.tariff.currency if site.tariff else None
+    for member, name, start, end, kwh, worth, is_closed in db.execute(
+        ZEROS, {"month": month.first_day}
+    ).fetchall():
+        stake = (
+            "These zeros would correct a closed month"
+            if is_closed
+            else f"The statement comes to {_total(statements.get(member))}"
+        )
         yield Doubt(
             f'{member}: the meter "{name}" reads zero between {_local(start, site)} and {_local(end, site)}, '
-            f"where about {kwh:,.0f} kWh are usual, worth {money(worth, own.currency)}. The statement comes "
-            f"to {_total(own)}. Give the true kwh in a corrections file, or 0 if the zero is true, and run.",
+            f"where about {kwh:,.0f} kWh are usual, worth {money(worth, currency)}. {stake}. Fetch that time "
+            "again, or give the true kwh in a corrections file, or 0 if the zero is true, and run.",
             True,
         )
+
+
+def _leaps(db: Connection, site: Site, month: Month, statements: Mapping[str, Statement]) -> Iterator[Doubt]:
+    for member, name, at, rises in db.execute(LEAPS, {"month": month.first_day}).fetchall():
+        yield Doubt(
+            f'{member}: from about {_local(at, site)[:10]} the values of "{name}" '
+            f"{'rise' if rises else 'fall'} by a factor near 1000, as with a wrong unit. The statement comes "
+            f"to {_total(statements.get(member))}. Fetch that time again, or give the true kwh in a "
+            "corrections file, and run.",
+            True,
+        )
+
+
+def _idle_corrections(db: Connection, site: Site, month: Month) -> Iterator[Doubt]:
+    """The month's lines of the corrections files that name no meter which is billed at their time."""
+    billed = db.execute(BILLED, [month.first_day]).fetchall()
+    for line in read_corrections(site):
+        start, end = (datetime.fromtimestamp(time / SECOND_US, UTC) for time in (line.start, line.end))
+        is_due = start < month.end(site.timezone) and end > month.start(site.timezone)
+        if is_due and line.quantity in ("", "power"):
+            own = [(first, last) for name, first, last in billed if line.names(name)]
+            if not any(start <= last and end > first for first, last in own):
+                yield Doubt(
+                    f'The correction of "{line.series}" from {_local(start, site)} changes no bill: no '
+                    "member has a meter of that name at that time.",
+                    False,
+                )
 
 
 def _total(statement: Statement | None) -> str:

@@ -17,8 +17,8 @@ KIND = "closed_month_edited"
 
 # Each is formatted with the last closed day and the day after it.
 WAYS_OUT = {
-    "membership": "Keep each member under the name that was billed. End a membership with  to: {last}  "
-    "and start a new one with  from: {next}  or on later days.",
+    "membership": "Keep each member under the name that was billed. To end a membership, give it a  to:  of "
+    "{last} or later, unless it had one, and start a new one with  from: {next}  or later.",
     "dates": "Put the old dates back, and let a new  from:  or  to:  lie after {last}.",
     "meters": "Give the member two memberships that meet on the day of the change, like the old meters with  "
     "to: {last}  and the new ones with  from: {next}",
@@ -61,7 +61,10 @@ def _finding(
 ) -> Finding:
     months = sorted({row["month"] for row in own})
     of_site = setting in (ZONE, STEP, "sharing") or setting.endswith(" price")
-    latest = {(None if of_site else row["member"], row["series"]): row for row in own}
+    latest: dict[tuple[str | None, str | None], dict[str, Any]] = {}  # each with the days of all months
+    for row in own:
+        key = None if of_site else row["member"], row["series"]
+        latest[key] = row | {"days": sorted({*row["days"], *latest.get(key, row)["days"]})}
     changes = [
         f"{f'for {member}, ' if member else ''}the {Cause.of(row).change}"
         for (member, _), row in latest.items()

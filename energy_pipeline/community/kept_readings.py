@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 from energy_pipeline.community import books
 from energy_pipeline.community.edits import CLOCK_KEYS, source_edits
-from energy_pipeline.community.wording import listed
+from energy_pipeline.community.wording import listed, months_text
 from energy_pipeline.hashing import digest
 from energy_pipeline.quality.masks.reasons import IMPOSSIBLE
 from energy_pipeline.site.settings import Site
@@ -66,10 +66,10 @@ KEEP = """
     where was > 0 or series in (select series from gone where was > 0) or coalesce(starts_at < first_at, true)
     order by series, starts_at
 """
-LATEST = """
-    select month, series, min(starts_at), max(starts_at)
+KEPT = """
+    select series, min(starts_at), max(starts_at), list(distinct month), bool_or(basis = 'corrected')
     from community_kept_readings
-    where month = $month and basis != 'filled' and series in (select unnest(series) from community_terms)
+    where basis != 'filled' and series in (select unnest(series) from community_terms)
     group by all order by series
 """
 
@@ -102,22 +102,21 @@ def _keep(db: Connection, site: Site, month: date) -> None:
 
 
 def _findings(db: Connection, site: Site) -> list[Finding]:
-    """Only of the latest such month, since a source with  mirror: true  may lose every month in turn."""
-    months = month_digests(db, TABLE)
-    if not (months and (rows := db.execute(LATEST, {"month": max(months)}).fetchall())):
+    if not (rows := db.execute(KEPT).fetchall()):
         return []
-    zone, month = ZoneInfo(site.timezone), max(months)
+    zone, months = ZoneInfo(site.timezone), [month for row in rows for month in row[3]]
     spans = [
-        f'"{name}" from {first.astimezone(zone):%Y-%m-%d} to {last.astimezone(zone):%Y-%m-%d}'
-        for _, name, first, last in rows
+        f'"{name}" between {first.astimezone(zone):%Y-%m-%d} and {last.astimezone(zone):%Y-%m-%d}'
+        for name, first, last, *_ in rows
     ]
+    withdrawn = " So does a withdrawn correction that has no reading behind it." * any(row[4] for row in rows)
     return [
         Finding(
             "billed_readings_kept",
-            rows[0][1] if len(rows) == 1 else f"{len(rows):,} meters",
-            f"Readings that were billed for {month:%Y-%m} have since been removed, masked or replaced by "
-            f"estimates: {listed(spans)}.",
-            "They stay as they were billed.",
+            rows[0][0] if len(rows) == 1 else f"{len(rows):,} meters",
+            f"Readings that were billed for {months_text(months)} have since been removed, masked or "
+            f"replaced by estimates: {listed(spans)}.",
+            f"Each stays as it was billed.{withdrawn}",
             "If they were wrong, give the right kwh in a corrections file.",
             "notice",
         )

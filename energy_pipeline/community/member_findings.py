@@ -51,7 +51,7 @@ def meter_findings(site: Site, community: Community, terms: list[Term], spans: S
             yield Finding(
                 "meter_without_member",
                 name,
-                f'The meter "{name}" is still read, but {last.member} left on {last.last_day}.',
+                f'The meter "{name}" has values after {last.last_day}, its last day with {last.member}.',
                 "Its energy since then is neither shared nor billed.",
                 "If someone has taken it over, give them a membership with  from:",
                 "notice",

@@ -1,7 +1,7 @@
 """Days, lists and amounts in a sentence."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from itertools import groupby
 
@@ -9,7 +9,12 @@ MAX_LISTED = 10
 
 
 def days_text(days: Sequence[date]) -> str:
-    """Like "3 to 5, 9 March"."""
+    """Like "3 to 5, 9 March", or "3 March to 9 May"."""
+    if days and (last := max(days)) - (first := min(days)) == timedelta(len(set(days)) - 1):
+        if first.year != last.year:
+            return f"{first.day} {first:%B %Y} to {last.day} {last:%B %Y}"
+        if first.month != last.month:
+            return f"{first.day} {first:%B} to {last.day} {last:%B}"
     months = []
     for name, own in groupby(sorted(days), lambda day: f"{day:%B}"):
         numbers = {day.day for day in own}

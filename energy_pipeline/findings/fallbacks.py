@@ -13,7 +13,7 @@ MISSING_WEATHER = "missing weather"
 REMEDIES = {
     MISSING_WEATHER: "Check that the weather forecast is up to date, and reaches to the end of the horizon.",
     "too little history": "That ends with the first retraining after ten days of readings.",
-    "late readings": "If they always come this late, give their source a delay in site.yaml.",
+    "late readings": "The newest were missing or masked. If they always come late, set a delay.",
 }
 
 FALLBACKS = "(from out_forecasts where forecast = $forecast and issued_at >= $since and fallback is not null)"

@@ -31,6 +31,7 @@ class Runs(BaseModel):
     live_at: datetime | None = None  # when the last live one that did so began
     failures: list[Run] = []  # that still stand: at most one live and one other
     untold: list[Run] = []  # failures for the webhook
+    last_news: Run | None = None  # the last that was put among those, since a run ended well
 
     def fail(self, run: Run) -> None:
         self.last = run
@@ -38,7 +39,7 @@ class Runs(BaseModel):
 
     def succeed(self, run: Run, began_at: datetime) -> None:
         """On a site that runs live, only a live run makes up for one that failed."""
-        self.last, self.succeeded_at = run, run.ended_at
+        self.last, self.succeeded_at, self.last_news = run, run.ended_at, None
         self.failures = [other for other in self.failures if other.live and self.live_at and not run.live]
         if run.live:
             self.live_at = max(began_at, self.live_at or began_at)
@@ -83,9 +84,10 @@ class RunLog:
         run = Run(run_id=run_id, ended_at=datetime.now(UTC), live=live, error=error.strip()[:MAX_CHARACTERS])
         with self.changing() as runs:
             runs.fail(run)
-            runs.untold = [each for each in runs.untold if each.ended_at > run.ended_at - TRIED_FOR] + [
-                run
-            ] * tell
+            since, news = run.ended_at - TRIED_FOR, runs.last_news
+            runs.untold = [each for each in runs.untold if each.ended_at > since]
+            if tell and not (news and news.error == run.error and news.ended_at > since):
+                runs.untold, runs.last_news = [*runs.untold, run], run
 
     def _with_killed(self) -> tuple[Runs, list[Path]]:
         runs = Runs()

@@ -9,6 +9,7 @@ import numpy as np
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.quality.checks.inputs import RECENT, RECENT_IF_BILLED
 from energy_pipeline.quality.memberships import memberships_of
+from energy_pipeline.quality.zeros.stage import ZEROS_TO_BILL
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, records
@@ -16,7 +17,7 @@ from energy_pipeline.warehouse.findings import Finding, Severity, local_time
 
 BRIEFLY_LISTED = timedelta(days=7)  # a short standstill that is over
 
-STRETCHES = """
+STRETCHES = f"""
     with read_until as (
         select series, max(last_measured_at) + $step as read_until from core_reading_months
         where quantity = 'power' group by series
@@ -27,7 +28,8 @@ STRETCHES = """
         max(ends_at) as ends_at,
         sum(epoch(ends_at - starts_at)) / 3600 as hours,
         sum(expected_kwh) as kwh,
-        bool_or(is_suspect and month not in (select month from closed_statements)) as is_in_open_month,
+        bool_or((series, starts_at) in (select (series, starts_at) from ({ZEROS_TO_BILL})))
+            as is_to_be_billed,
         (select max(read_until) from read_until) as newest
     from core_zero_stretches join core_series using (series) join read_until using (series)
     where is_unexplained group by series, kind, began_at, is_long, read_until order by series, began_at
@@ -52,7 +54,7 @@ def zero_findings(db: Connection, site: Site) -> Iterator[Finding]:
 def _severity(row: dict[str, Any], *, is_billed: bool) -> Severity | None:
     """None for a stretch that is no longer worth listing."""
     goes_on, age = row["ends_at"] >= row["read_until"], row["newest"] - row["ends_at"]
-    if is_billed and row["is_in_open_month"]:
+    if is_billed and row["is_to_be_billed"]:
         return "error" if goes_on else "warning" if age <= RECENT_IF_BILLED else "notice"
     if age > (RECENT if row["is_long"] else BRIEFLY_LISTED):
         return None

@@ -15,7 +15,7 @@ from energy_pipeline.ingest.first_month import renew_cache
 from energy_pipeline.ingest.sources.identity import list_sources, would_match
 from energy_pipeline.ingest.sources.manifest import READINGS_LOCK
 from energy_pipeline.project import Project
-from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.database import Connection, scalar
 
 SECTIONS = ("readings", "weather", "regional")
 _ROWS = f"""(
@@ -23,6 +23,9 @@ _ROWS = f"""(
     where delivered and file_id in $ids::bigint[]
 )"""
 _EXTENT = f"select count(*), list(distinct name order by name), min(starts_at), max(ends_at) from {_ROWS}"
+_HELD = (
+    "select coalesce(sum(row_count), 0) from raw_files where file_id in ?::bigint[] and path in ?::varchar[]"
+)
 _CLOSED = f"""
     select distinct strftime(month, '%Y-%m') as closed
     from (select distinct month from closed_statements)
@@ -41,6 +44,7 @@ class Forgotten:
     first: datetime | None
     last: datetime | None
     closed_months: list[str]  # in which rows counted
+    only_stored: int  # the rows that no file of the site holds any more
     still_there: list[str]  # the paths that the next run reads again
 
 
@@ -51,6 +55,7 @@ def forget(
     site = project.site
     if not project.warehouse.path.exists():
         raise InputError(f"{project.home}: no file has been read yet. Is this the right --home?")
+    present = {path for source in list_sources(site, SECTIONS) for path in source.paths if not removed}
     with project.warehouse.lock(READINGS_LOCK):
         with project.warehouse.transaction() as db:
             chosen = _chosen(db, site.folder, files, removed)
@@ -59,6 +64,8 @@ def forget(
             closed = [
                 month for (month,) in db.execute(_CLOSED, {"ids": ids, "zone": site.timezone}).fetchall()
             ]
+            still_there = sorted(present.intersection(paths))
+            only_stored = max(rows - scalar(db, _HELD, [ids, still_there]), 0)
             if not dry_run:
                 changes = Changes()
                 delete_files(db, ids, changes)
@@ -66,8 +73,7 @@ def forget(
                 update_findings(db, site.timezone, datetime.now(UTC))
         if not dry_run:
             renew_cache(project)
-    present = {path for source in list_sources(site, SECTIONS) for path in source.paths if not removed}
-    return Forgotten(paths, rows, names or [], first, last, closed, sorted(present.intersection(paths)))
+    return Forgotten(paths, rows, names or [], first, last, closed, only_stored, still_there)
 
 
 def _chosen(db: Connection, folder: Path, files: Sequence[str], removed: bool) -> dict[int, str]:

@@ -299,6 +299,15 @@ def test_out_may_be_absent_a_folder_or_an_earlier_backup_but_no_other_file(proje
     assert notes(project.home) == ["before"]
 
 
+def test_a_mistake_in_the_site_file_stops_no_backup(project):
+    name = project.site.name
+    project.site.file.write_text("tarif: 1")
+    result = cli("backup", project)
+    [made] = project.home.glob("backups/*.zip")
+    assert (result.exit_code, "tarif" in result.output) == (0, True)
+    assert made.name.startswith(name.lower().split()[0])
+
+
 def test_a_home_without_a_warehouse_has_nothing_to_back_up(elsewhere):
     assert "no warehouse to back up" in cli("backup", elsewhere).output
     assert not elsewhere.home.exists()

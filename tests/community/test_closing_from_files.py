@@ -7,6 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 from energy_pipeline.cli.main import main
+from energy_pipeline.findings.updating import review_site
+from energy_pipeline.warehouse.findings import open_findings
 from tests.billing_steps import update_bills
 
 SPOT = {"files": "spot.csv", "column": "price", "per": "kWh", "time": {"column": "time", "marks": "start"}}
@@ -47,6 +49,10 @@ class Barn:
         arguments = [command, str(self.folder), "--month", month, *map(str, options)]
         result = CliRunner().invoke(main, arguments, catch_exceptions=False)
         return result.exit_code, " ".join(result.output.split())
+
+    def severities(self, kind):
+        with self.project.warehouse.reading() as db:
+            return [finding.severity for finding in open_findings(db) if finding.kind == kind]
 
     def look(self, month):
         return self.call("close-month", month, "--dry-run")
@@ -96,6 +102,43 @@ def test_edited_scale_or_capacity_is_refused_but_new_spot_prices_are_not(barn):
     barn.write("spot.csv", "2024-01-01", "2024-03-02", factor=0.4, column="price")
     code, said = barn.run(capacity=5, tariff=tariff).look("2024-02")
     assert (code, "The spot prices for 1 to 31 January were corrected" in said) == (0, True)
+
+
+def test_zeros_that_would_refund_a_closed_month_are_refused(barn):
+    barn.run().call("close-month", "2024-01")
+    barn.write("a (1).csv", "2024-01-20", "2024-01-23", factor=0)
+    code, said = barn.run().look("2024-02")
+    assert (code, "worth 21.60 EUR. These zeros would correct a closed month" in said) == (1, True)
+    review_site(barn.project)
+    assert barn.severities("suspect_zero") == ["warning"]
+    barn.write("a (1).csv", "2024-01-20", "2024-01-23")
+    assert barn.run().look("2024-02")[0] == 0
+
+
+def test_a_week_in_another_unit_is_refused_until_it_is_corrected(barn):
+    barn.write("a (1).csv", "2024-02-10", "2024-02-17", factor=1000)
+    barn.run().write("a (1).csv", "2024-02-10", "2024-02-17", factor=1001)
+    code, said = barn.run().look("2024-02")
+    assert (code, 'from about 2024-02-10 the values of "a" rise by a factor' in said) == (1, True)
+    assert barn.look("2024-01")[0] == 0
+    barn.correct("a,2024-02-10,2024-02-16,168,in Wh; agreed by phone", "a,2024-02-20,2024-02-20,24,so; on")
+    code, said = barn.run().look("2024-02")
+    assert (code, "barn 696.000" in said, barn.severities("units")) == (0, True, [])
+
+
+def test_a_correction_that_changes_no_bill_is_told(barn):
+    barn.correct("b*,2024-02-10,2024-02-11,5,", "a,2024-02-12,2024-02-12,5,")
+    said = barn.run().look("2024-02")[1]
+    assert (said.count("changes no bill"), 'correction of "b*" from 2024-02-10' in said) == (1, True)
+
+
+def test_an_edit_is_told_with_the_days_of_all_closed_months(barn, tmp_path):
+    barn.write("a.csv", "2024-01-01", "2024-04-02")
+    for month in ("2024-01", "2024-02"):
+        barn.run().call("close-month", month)
+    barn.run(tariff={"import": 0.34, "community": 0.2})
+    said = barn.call("statements", "2024-03", "--out", tmp_path / "out")[1]
+    assert "from 0.3 to 0.34 for 1 January to 29 February" in said
 
 
 def test_suspect_zero_is_refused_until_the_operator_vouches_for_it(barn):

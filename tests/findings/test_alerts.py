@@ -3,6 +3,7 @@
 import json
 import logging
 import socket
+from contextlib import suppress
 from dataclasses import replace
 
 import dagster as dg
@@ -66,6 +67,15 @@ def test_a_failed_command_is_reported_once_and_the_address_is_stored_nowhere(
     assert told["error"] in result.output
     assert told["text"] == f"Test site: a run failed.\n{told['error']}"
     assert not [file for file in project.home.rglob("*") if file.is_file() and b"s3cr3t" in file.read_bytes()]
+
+
+def test_the_same_failure_is_told_once_until_a_run_ends_well(make_project, receiver):
+    project = make_project(webhook=receiver.url)
+    for error in ["no file", "no file", "no column", None, "no column"]:
+        with suppress(InputError), attending(project, live=True):
+            if error:
+                raise InputError(error)
+    assert [told["error"] for told in receiver.messages] == ["no file", "no column", "no column"]
 
 
 def test_each_error_or_warning_is_told_once_until_it_has_closed(make_project, receiver):

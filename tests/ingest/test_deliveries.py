@@ -58,6 +58,17 @@ def test_the_original_under_another_name_does_not_undo_a_correction(corrected, t
     assert corrected.sql("select count(*) from raw_deliveries") == [(2 + grown,)]
 
 
+def test_a_good_download_beside_a_bad_one_is_a_warning_whose_remedy_works(meter):
+    meter.write("a.csv", (MAY, [1, 2, 3, 4])).run().write("a.csv", (f"{MAY} 02:00", [30, 40])).run()
+    meter.write("a (1).csv", (f"{MAY} 02:00", [3, 4])).run()
+    [warning] = [finding for finding in meter.findings() if finding.needs_attention]
+    assert warning.remedy.startswith("If a (1).csv is right, save a copy of it as a.csv.")
+    assert "no longer hold 4 of them" in forget(meter, "a.csv", "--dry-run").output
+    shutil.copy(meter.folder / "a (1).csv", meter.folder / "a.csv")
+    assert meter.run().values() == [1, 2, 3, 4]
+    assert not any(finding.needs_attention for finding in meter.findings())
+
+
 def test_a_file_that_is_edited_and_edited_back_wins_each_time(corrected):
     assert corrected.write("log.csv", (MAY, [1, 7, 3, 4])).run().values() == [1, 7, 30, 4]
     assert corrected.write("log.csv", (MAY, [1, 2, 3, 4])).run().values() == [1, 2, 30, 4]

@@ -1,6 +1,9 @@
+import logging
 import os
 import re
+from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -10,11 +13,28 @@ from energy_pipeline.backup.bundle import is_backup
 from energy_pipeline.cli.options import with_project
 from energy_pipeline.errors import InputError
 from energy_pipeline.migrations import BACKUPS
-from energy_pipeline.project import Project
+from energy_pipeline.project import Project, default_home
+from energy_pipeline.site.settings import Site
+
+log = logging.getLogger(__name__)
+
+
+def _open(site: Path, home: Path | None) -> Project:
+    """A mistake in site.yaml stops no backup: the name and zone that it needs are in the warehouse too."""
+    try:
+        return Project.open(site, home)
+    except InputError as error:
+        stored = Project(Site.model_construct(), home or default_home(site))
+        if not (site.exists() and stored.warehouse.path.exists()):
+            raise
+        log.warning("%s\nRuns fail until that is mended. The backup goes on.", error)
+        with stored.warehouse.reading() as db:
+            name, zone = db.execute("select name, zone from site_settings").fetchone() or ("backup", "UTC")
+        return replace(stored, site=Site.model_construct(name=name, timezone=zone))
 
 
 @click.command("backup")
-@with_project
+@partial(with_project, opener=_open)
 @click.option(
     "--out",
     type=click.Path(),

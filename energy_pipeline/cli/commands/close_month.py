@@ -20,7 +20,7 @@ from energy_pipeline.web.publish import publish
 @click.option(
     "--dry-run", is_flag=True, help="Only show the bills and corrections. Fails if closing would be refused."
 )
-@click.option("--force", is_flag=True, help="Close in spite of estimates, zeros, open months and edits.")
+@click.option("--force", is_flag=True, help="Close in spite of the refusals that --dry-run shows.")
 def command(project: Project, month: str, dry_run: bool, force: bool) -> None:
     """Make a month's statements final.
 

@@ -21,6 +21,11 @@ def command(project: Project, files: tuple[str, ...], removed: bool, dry_run: bo
     if found.first and found.last:
         said += f", for {named(found.names)} {days(found.first, found.last, project.site.timezone)}"
     click.echo(f"{said}.")
+    if found.only_stored:
+        click.echo(
+            f"The site's files no longer hold {found.only_stored:,} of them, so no run brings those back. "
+            "To mend only some values, save the right ones under the file's name instead."
+        )
     if found.still_there:
         click.echo(
             f"Still among the site's files: {named(found.still_there)}. The next run reads that anew, as the "

@@ -1,9 +1,11 @@
+import logging
 from pathlib import Path
 
 import click
 
 from energy_pipeline.cli.options import with_project
 from energy_pipeline.cli.output import write_file
+from energy_pipeline.community import edit_findings
 from energy_pipeline.community.documents import (
     TableRows,
     as_csv,
@@ -19,6 +21,9 @@ from energy_pipeline.community.tables import require_current
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
+from energy_pipeline.warehouse.findings import open_findings
+
+log = logging.getLogger(__name__)
 
 
 @click.command("statements")
@@ -49,6 +54,10 @@ def command(project: Project, month: str, out: Path, kind: str, member: str | No
         click.echo(out / name)
     if chosen[0].closed_at is None:
         click.echo(f"{wanted} is not closed, so its statements are provisional.", err=True)
+        with project.warehouse.reading() as db:
+            for finding in open_findings(db):
+                if finding.kind == edit_findings.KIND:
+                    log.warning("Do not send them yet. %s", finding.message)
 
 
 def _read(project: Project, month: Month) -> dict[str, Statement]:

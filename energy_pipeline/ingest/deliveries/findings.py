@@ -14,7 +14,7 @@ from energy_pipeline.ingest.deliveries.tables import (
     STAGE,
 )
 from energy_pipeline.ingest.deliveries.wording import counted, days, named
-from energy_pipeline.warehouse.database import Connection, records
+from energy_pipeline.warehouse.database import Connection, records, scalar
 from energy_pipeline.warehouse.findings import Finding, local_time, replace_findings
 
 # A time that a file has changed twice is told once, against the value before the last change.
@@ -30,8 +30,12 @@ _CONFLICTS = """
     ), files as (select file_id, path, gone, last_stamp from raw_files)
     select raw_table, w.path as winner, l.path as loser, winner_file = loser_file as own, loser_estimated,
         winner_version < loser_version as repeated,
+        -- Days that rose or fell by far are told apart, so that they do not cancel out.
+        case when raw_table = 'raw_counters' then 0 when winner_kwh > 5 * loser_kwh then 1
+            when loser_kwh > 5 * winner_kwh then -1 else 0 end as leap,
         bool_and(won.arrived_at = lost.arrived_at and w.last_stamp = l.last_stamp) as by_name,
-        bool_or(w.gone or l.gone) as gone, list(distinct name order by name) as names,
+        bool_or(w.gone or l.gone) as gone, bool_or(l.gone) as loser_gone,
+        list(distinct name order by name) as names,
         min(starts_at) as opens, max(ends_at) as closes, sum(row_count) as size,
         if(raw_table = 'raw_counters', arg_max(winner_kwh, starts_at), sum(winner_kwh)) as winner_kwh,
         if(raw_table = 'raw_counters', arg_max(loser_kwh, starts_at), sum(loser_kwh)) as loser_kwh,
@@ -42,7 +46,12 @@ _CONFLICTS = """
     left join arrivals as won on won.version = winner_version
     left join arrivals as lost on lost.version = loser_version
     where greatest(won.arrived_at, lost.arrived_at) > $since or not (w.gone or l.gone or own)
-    group by raw_table, winner, loser, own, loser_estimated, repeated order by all"""
+    group by raw_table, winner, loser, own, loser_estimated, repeated, leap order by all"""
+_IS_CORRECTED = """
+    select exists (
+        from core_readings
+        where corrected_value is not null and series in $names and starts_at >= $opens and starts_at < $closes
+    )"""
 _STRAYS = f"""
     select path, left_out, gone or line = 0 as gone, list(distinct name order by name) as names,
         count(*) as size, min(line) as first_line, max(line) as last_line,
@@ -63,7 +72,7 @@ _WHY_ASTRAY = {
     FUTURE: (
         "lay in the future on arrival",
         "They are kept, and do not count when their time comes.",
-        f"{_MEND} If this machine's clock was wrong, have the file read anew with  energy-pipeline forget.",
+        f"{_MEND} If this machine's clock was wrong, save a copy of the file under another name.",
     ),
     OUT_OF_SEQUENCE: (
         "broke the order of the file, as a mistyped month or year does",
@@ -79,12 +88,12 @@ _WHY_ASTRAY = {
 
 
 def update_findings(db: Connection, zone: str, now: datetime) -> None:
-    conflicts = [_conflict(row, zone, now) for row in records(db, _CONFLICTS, {"since": now - TELL_FOR})]
+    conflicts = [_conflict(db, row, zone, now) for row in records(db, _CONFLICTS, {"since": now - TELL_FOR})]
     strays = [_stray(row, zone) for row in records(db, _STRAYS)]
     replace_findings(db, STAGE, [*conflicts, *strays, *_sources(db, zone), *event_findings(db, now)])
 
 
-def _conflict(row: dict[str, Any], zone: str, now: datetime) -> Finding:
+def _conflict(db: Connection, row: dict[str, Any], zone: str, now: datetime) -> Finding:
     winner, loser, is_guess = row["winner"], row["loser"], False
     what = (
         f"{counted(row['size'], 'value')} of {named(row['names'])} {days(row['opens'], row['closes'], zone)}"
@@ -100,19 +109,24 @@ def _conflict(row: dict[str, Any], zone: str, now: datetime) -> Finding:
         cause += (
             f": {last}{row['winner_kwh']:,.2f} kWh {sides[0]}, and {row['loser_kwh']:,.2f} kWh {sides[1]}"
         )
-    remedy = f"If {loser} is right, remove {winner} and drop its rows with  energy-pipeline forget."
+    remedy = f"If {loser} is right, save a copy of it as {winner}."
     if row["loser_estimated"]:
         effect, remedy = f"The measurements in {winner} win over the estimates.", ""
     elif row["own"]:
         effect, remedy = f"The later delivery of {winner} wins.", ""
     elif row["repeated"]:
         effect = f"{winner} wins, as {loser} only repeats values that were delivered before it."
+        # It may be a stale copy, or a good download after a bad one.
+        if is_guess := not row["loser_gone"] and now - row["newest"] < TELL_FOR:
+            remedy += f" If not, move {loser} away."
     elif row["by_name"]:
         effect = f"They arrived together and end at the same time, so {winner} wins by its name alone."
         is_guess = not row["gone"] and now - row["newest"] < WARN_FOR
     else:
         effect = f"{winner} wins, as the later delivery."
-    instance = " ".join(str(row[key]) for key in ("raw_table", "loser", "loser_estimated", "repeated"))
+    if scalar(db, _IS_CORRECTED, {key: row[key] for key in ("names", "opens", "closes")}):
+        effect += " A line of a corrections file overrules these readings. If they are right, take it out."
+    instance = " ".join(str(row[k]) for k in ("raw_table", "loser", "loser_estimated", "repeated", "leap"))
     return Finding(
         "unique_stamps",
         winner,

@@ -69,6 +69,8 @@ class Delimited:
         declared = re.match(r'"?sep=(.)"?\W*$', "".join(lines[:1]), re.IGNORECASE)
         if declared and declared[1] in SEPARATORS:
             return cls(name, data, declared[1])
+        if _has_comma_header(lines):
+            return cls(name, data, ",")
         best = max(SEPARATORS, key=lambda separator: _separator_score(lines, separator))
         return cls(name, data, best if _separator_score(lines, best) else ",")
 
@@ -158,6 +160,14 @@ def _split(line: str, separator: str) -> list[str]:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
     except csv.Error:
         return [cell.strip() for cell in line.split(separator)]
+
+
+def _has_comma_header(lines: list[str]) -> bool:
+    """Whether commas alone split the first line, and all others alike. Then a semicolon is within a cell."""
+    filled = [line for line in lines if line.strip()]
+    if not filled or filled[0].count(",") < 2 or any(other in filled[0] for other in SEPARATORS[:-1]):
+        return False
+    return len({len(_split(line, ",")) for line in filled}) == 1
 
 
 def _separator_score(lines: list[str], separator: str) -> float:

@@ -1,5 +1,6 @@
 """One checked channel as its rows of core_coverage_days, core_coverage and core_impossible_values."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from energy_pipeline.durations import DAY_US
 from energy_pipeline.quality.baselines import Runs, TrailingRanks
 from energy_pipeline.quality.checks.days import COUNTS, Days
 from energy_pipeline.quality.checks.readings import ChannelFaults, ChannelTables
+from energy_pipeline.quality.operator_periods import OperatorPeriod
 from energy_pipeline.quality.resample import Steps
 from energy_pipeline.quality.rows import ALWAYS
 
@@ -48,7 +50,7 @@ def count_by_day(channel: ChannelTables, faults: ChannelFaults, steps: Steps) ->
     return {name: column[checked] for name, column in (days | {"day": day}).items()}
 
 
-def coverage(quantity: str, days: Days) -> dict[str, Any]:
+def coverage(quantity: str, days: Days, corrections: Sequence[OperatorPeriod]) -> dict[str, Any]:
     """The figures of all of a channel's days together."""
     return {
         "quantity": quantity,
@@ -56,7 +58,7 @@ def coverage(quantity: str, days: Days) -> dict[str, Any]:
         **{name: days[name].sum() for name in COUNTS if name != "measured"},
         "lowest": np.nanmin(days["lowest"]),
         "highest": np.nanmax(days["highest"]),
-        **(_scale(days) if quantity == "power" else {}),
+        **(_scale(days, corrections) if quantity == "power" else {}),
     }
 
 
@@ -73,9 +75,16 @@ def near_thousand(factor: Any) -> Any:
     return np.abs(np.abs(np.log10(factor)) - 3) < 0.5
 
 
-def _scale(days: Days) -> dict[str, Any]:
-    """The usual daily peak, and the first day on which the peaks change by a factor near 1000."""
-    day, peaks = days["day"][days["highest"] > 0], days["highest"][days["highest"] > 0]
+def _scale(days: Days, corrections: Sequence[OperatorPeriod]) -> dict[str, Any]:
+    """The usual daily peak, and the first day on which the peaks change by a factor near 1000.
+
+    Days that the operator has corrected do not count.
+    """
+    counts = days["highest"] > 0
+    for period in corrections:
+        if period.quantity in ("", "power"):
+            counts &= (days["day"] < period.start // DAY_US) | (days["day"] > (period.end - 1) // DAY_US)
+    day, peaks = days["day"][counts], days["highest"][counts]
     if not len(peaks):
         return {}
     figures = {"usual_peak": np.median(peaks)}

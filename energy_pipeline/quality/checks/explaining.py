@@ -106,9 +106,14 @@ def value_range(row: Any, inputs: CheckInputs) -> Finding:
 
 def units(row: Any, inputs: CheckInputs) -> Finding:
     since, zone = None, inputs.site.timezone
+    remedy = "Check its unit in site.yaml: W, kW or MW."
     if pd.notna(row.jump):
         since = midnight(day := row.jump_at.tz_convert(zone).date(), zone)
         cause = f"From about {day} its values {'rise' if row.jump > 1 else 'fall'} by a factor near 1000."
+        remedy = (
+            "If a download had another unit, fetch it again, or give the true kwh in a corrections file. "
+            "If all new files have it, give them a source of their own in site.yaml."
+        )
     elif row.capacity_kw > 0:
         cause = (
             f"It peaks at {row.largest:,.6g} kW against a capacity of {row.capacity_kw:,.6g} kW, "
@@ -116,10 +121,7 @@ def units(row: Any, inputs: CheckInputs) -> Finding:
         )
     else:
         cause = f"It never exceeds {row.largest:.2g} kW, so it may be too low by a factor near 1000."
-    effect, remedy = (
-        "Its forecasts and bills would be wrong too.",
-        "Check its unit in site.yaml: W, kW or MW.",
-    )
+    effect = "Its forecasts and bills would be wrong too."
     return Finding("units", row.subject, cause, effect, remedy, since=since)
 
 

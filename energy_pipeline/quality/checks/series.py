@@ -94,7 +94,7 @@ def check_series(project: Project, site_rules: SiteRules, now: pd.Timestamp | No
     progress = Progress("Checking series", len(changed_at))
     # One thread loads the next batch while this one validates.
     for batch in parallel_map(load, raw.batches_by_age(sizes, since), 1, ahead=1):
-        _validate_and_store(project, batch, inputs)
+        _validate_and_store(project, batch, rules, inputs)
         progress.advance(len(batch.changed_at))
     with warehouse.transaction() as db:
         finish_parts(db, STAGE, {"state": digest(readings, clock), "readings": readings, "now": str(clock)})
@@ -155,12 +155,14 @@ def _context(channels: Mapping[str, Earlier]) -> int:
     return min((earlier.context for earlier in channels.values()), default=FROM_THE_START)
 
 
-def _validate_and_store(project: Project, batch: CheckedBatch, inputs: Mapping[str, str]) -> None:
+def _validate_and_store(
+    project: Project, batch: CheckedBatch, rules: Mapping[str, SeriesRules], inputs: Mapping[str, str]
+) -> None:
     steps, names = Steps.of(project.site.grid), list(batch.changed_at)
     found = list(zip(batch.channels, find_faults(batch.channels), strict=True))
     days = {(c.name, c.quantity): count_by_day(c, faults, steps) for c, faults in found}
     rows = [
-        coverage(c.quantity, joined([c.earlier.days, days[c.name, c.quantity]]))
+        coverage(c.quantity, joined([c.earlier.days, days[c.name, c.quantity]]), rules[c.name].corrections)
         | {"series": c.name, "sources": sorted(batch.sources[c.name])}
         for c in batch.channels
     ]

@@ -72,6 +72,16 @@ READINGS = f"""
     order by series, starts_at
 """
 STORED = "select distinct series, began_at, ended_at, is_long from core_zero_stretches order by began_at desc"
+# The suspect zeros of open months, and those that have since replaced readings of a closed one.
+ZEROS_TO_BILL = """
+    from core_suspect_zeros as zeros
+    where month not in (select month from closed_statements) or exists (
+        from (select series, month, unnest(days) as day from out_correction_causes where new_kwh < old_kwh
+            and cause in ('reading', 'late_reading', 'withdrawn')) as changed
+        where changed.series = zeros.series and changed.month = zeros.month
+            and day between starts_at::date and ends_at::date
+    )
+"""
 
 Earlier = list[tuple[datetime, datetime, bool]]  # a series' stored stretches, the newest first
 
