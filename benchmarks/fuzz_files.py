@@ -19,17 +19,21 @@ from pathlib import Path
 import numpy as np
 
 from energy_pipeline.errors import InputError
+from energy_pipeline.ingest.discovery.counting import count_once
 from energy_pipeline.ingest.discovery.draft import SiteDetails, SiteDraft
 from energy_pipeline.ingest.discovery.file_summary import inspect_file
 from energy_pipeline.ingest.discovery.meters import find_meters
-from energy_pipeline.ingest.inference.schema import Hints
+from energy_pipeline.ingest.inference.hints import Hints
+from energy_pipeline.ingest.parsing.unpacking import UNPACKING_ERRORS
 from energy_pipeline.ingest.reading.channels import counters_to_intervals
 from energy_pipeline.ingest.reading.reader import read_file
 from energy_pipeline.site.loading import load_site
 from energy_pipeline.site.sources import Source
+from tests.ingest.layouts import made_up_export
 from tests.ingest.shapes import CONTAINERS, NEM12, SHAPES, zipped
 
 HANG_CPU_SECONDS = 10
+LAYOUTS = 150
 ZONES = ("Europe/Berlin", "America/Santiago", "Australia/Lord_Howe", "UTC")
 TOKENS = (
     *(
@@ -63,12 +67,36 @@ TOKENS = (
         "24:00",
     ),
     *("25:61", "+99:00", "1.234,5", "1,234", "²", "٣", "é", "kWh", "MW", "Total", "400,0,999,E", "x" * 5000),
+    *(
+        "[",
+        "]",
+        "{",
+        "}",
+        "[]",
+        "{}",
+        "null",
+        "true",
+        "[" * 50,
+        "\\ud800",
+        "<a>",
+        "</a>",
+        "&x;",
+        "<!DOCTYPE a>",
+    ),
 )
 MINIMAL_SOURCE = Source.model_validate({"files": "x", "values": [{"column": "kWh", "series": "{file}"}]})
 
 
+def is_sound_archive(data: bytes) -> bool:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return bool(archive.namelist()) and archive.testzip() is None
+    except UNPACKING_ERRORS:
+        return False
+
+
 def damage(data: bytes, rng: random.Random) -> bytes:
-    if data in CONTAINERS.values() and data.startswith(b"PK") and rng.random() < 0.8:
+    if data.startswith(b"PK") and is_sound_archive(data) and rng.random() < 0.8:
         archive = zipfile.ZipFile(io.BytesIO(data))  # damage a member, so that the checksums stay valid
         members = {name: archive.read(name) for name in archive.namelist()}
         largest = max(members, key=lambda name: len(members[name]))
@@ -96,7 +124,7 @@ def damage(data: bytes, rng: random.Random) -> bytes:
             lines[line:] = rng.choices(lines, k=rng.choice((2, 30)))
         case _:
             for row in rng.choice(([line], range(line, len(lines)))):
-                cells = re.split(rb"([,;\t\n])", lines[row])
+                cells = re.split(rb"([,;\t\n:<>])" if data[:1] in b"[{<" else rb"([,;\t\n])", lines[row])
                 cells[2 * (at % (len(cells) // 2 + 1))] = token[:100]
                 lines[row] = b"".join(cells)
     return b"".join(lines)
@@ -108,7 +136,9 @@ def check(path: Path, rng: random.Random) -> None:
     if rng.random() < 0.1:
         read_file(path, path.name, MINIMAL_SOURCE, zone, 900)
     file_summary = inspect_file(path, path.name, Hints(timezone=zone, unit=rng.choice((None, None, "kWh"))))
-    draft = SiteDraft(path.parent, SiteDetails("Fuzz", zone), find_meters({path.name: file_summary}), {})
+    [meter] = find_meters({path.name: file_summary})
+    counts = [count_once(meter.summaries, zone, meter.name)]
+    draft = SiteDraft(path.parent, SiteDetails("Fuzz", zone), [meter], counts, {})
     (path.parent / "site.yaml").write_text(draft.text(), encoding="utf-8")
     try:
         parsed_files = [
@@ -137,6 +167,7 @@ def main() -> None:
         *(text.encode() for text in (*SHAPES.values(), NEM12, NEM12)),
         *CONTAINERS.values(),
         *CONTAINERS.values(),
+        *(made_up_export(seed).content for seed in range(LAYOUTS)),
     ]
     rng, ends = random.Random(options.seed), time.monotonic() + 60 * options.minutes
     outcomes: Counter[str] = Counter()

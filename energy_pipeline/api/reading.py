@@ -12,12 +12,16 @@ from energy_pipeline.api.calls import reporting
 from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 from energy_pipeline.errors import ArgumentError, InputError
 from energy_pipeline.forecasting.data.timeline import timestamps
-from energy_pipeline.ingest.discovery.file_summary import ChannelSummary, inspect_file
-from energy_pipeline.ingest.inference.schema import Hints
+from energy_pipeline.ingest.discovery.channel_summary import ChannelSummary
+from energy_pipeline.ingest.discovery.counting import count_once
+from energy_pipeline.ingest.discovery.file_summary import inspect_file
+from energy_pipeline.ingest.discovery.repeats import ALWAYS_ZERO
+from energy_pipeline.ingest.inference.hints import Hints
 from energy_pipeline.ingest.parsing.table import AmbiguityError
 from energy_pipeline.ingest.sources.files import as_input_error
 from energy_pipeline.quality.rows import expand
 from energy_pipeline.site.units import unit_named, units_of
+from energy_pipeline.warehouse.findings import listed
 
 SHOWN_BAD_CELLS = 10
 MAX_GRID_ROWS = 20_000_000  # a step of a second over a long span is not filled in
@@ -28,22 +32,24 @@ def read(
     path: PathLike,
     *,
     timezone: str | None = None,
-    marks: Literal["start", "end"] | None = None,
+    marks: Literal["start", "end", "change"] | None = None,
     unit: str | None = None,
     format: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    counter: bool | None = None,
 ) -> pd.DataFrame:
     """Reads a meter or weather file, working out its layout, times and units as the `read` command does.
 
     Whatever had to be guessed or left out is a warning. The other arguments settle what a file leaves open.
 
     Args:
-        path: A CSV, Excel, Parquet or NEM12 file, which may be zipped.
+        path: A CSV, Excel, Parquet, JSON, Green Button, EDA or NEM12 file, which may be zipped.
         timezone: The zone of times that have no offset, like "Europe/Vienna".
-        marks: Whether a time is its interval's "start" or "end".
+        marks: Whether a time is its interval's "start" or "end", or when a value "change"d, which then holds.
         unit: W, kW, MW, Wh, kWh or MWh.
         format: How times are written, like "%d/%m/%Y %H:%M".
         decimal: The decimal mark.
+        counter: Whether energy is a cumulative reading, and not per interval.
 
     Returns:
         A column for each channel, on the UTC starts of the intervals, with NaN in a gap. Power, energy
@@ -54,16 +60,25 @@ def read(
         ep.read("export.csv", timezone="Europe/Vienna")
     """
     with reporting() as doubts:
-        file, hints = as_path("path", path), _hints(timezone, marks, unit, format, decimal)
+        file, hints = as_path("path", path), _hints(timezone, marks, unit, format, decimal, counter)
         try:
             with as_input_error(str(file)):
                 summary = inspect_file(file, str(file), hints)
+                count = count_once(summary.summaries, hints.timezone or "UTC", file.stem)
         except AmbiguityError as error:
             advice = f'Pass an argument like {error.option}="{error.example}".'
             raise ArgumentError(f"{str(error).splitlines()[0]} {advice}") from None
         except InputError as error:
             raise ArgumentError(_with_python_advice(str(error))) from None
         doubts += map(_with_python_advice, summary.warnings)
+        if left_out := [f'"{each.what}" ({each.why})' for each in summary.left_out]:
+            doubts.append(f"{file}: left out: {listed(left_out)}.")
+        if repeats := [
+            f'"{flow.name}" ({flow.left_out})'
+            for flow in count.flows
+            if flow.left_out not in (None, ALWAYS_ZERO)
+        ]:
+            doubts.append(f"{file}: do not add these to the other columns: {listed(repeats)}.")
         doubts += map(str, summary.bad_cells[:SHOWN_BAD_CELLS])
         if (more := len(summary.bad_cells) - SHOWN_BAD_CELLS) > 0:
             doubts.append(f"{file}: {more:,} more cells were left out.")
@@ -72,13 +87,16 @@ def read(
 
 def _hints(
     timezone: str | None,
-    marks: Literal["start", "end"] | None,
+    marks: Literal["start", "end", "change"] | None,
     unit: str | None,
     format: str | None,
     decimal: str | None,
+    counter: bool | None,
 ) -> Hints:
     if marks is not None:
-        check_choice("marks", marks, ("start", "end"))
+        check_choice("marks", marks, ("start", "end", "change"))
+    if not isinstance(counter, bool | None):
+        raise ArgumentError("counter: expected True or False.")
     if decimal not in (None, ".", ","):
         raise ArgumentError(f'decimal: "{decimal}" is not a decimal mark. Pass "." or ",".')
     if not isinstance(format, str | None):
@@ -87,7 +105,7 @@ def _hints(
         with checking("unit"):
             unit = unit_named(str(unit)).name
         check_choice("unit", unit, units_of("power"))
-    return Hints(None if timezone is None else as_zone(timezone), marks, unit, format, decimal)
+    return Hints(None if timezone is None else as_zone(timezone), marks, unit, format, decimal, counter)
 
 
 def _with_python_advice(message: str) -> str:

@@ -9,7 +9,7 @@ from energy_pipeline.backup.bundle import MODEL, WAREHOUSE, Manifest, Packer, pa
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import scratch_folder
 from energy_pipeline.forecasting.training.archive import is_intact
-from energy_pipeline.project import LOGINS, MODELS, Project
+from energy_pipeline.project import LOGINS, MODELS
 from energy_pipeline.warehouse.copying import checkpoint_and_verify, copy_between_writes
 from energy_pipeline.warehouse.database import Warehouse
 from energy_pipeline.web.portal.store import copy_logins
@@ -17,22 +17,23 @@ from energy_pipeline.web.portal.store import copy_logins
 log = logging.getLogger(__name__)
 
 
-def back_up(project: Project, path: Path) -> Manifest:
+def back_up(home: Path, site_name: str, path: Path) -> Manifest:
     """Its scratch files lie beside `path`, so it works even when the home's disk is full."""
-    if not project.warehouse.path.exists():
-        raise InputError(f"{project.home}: there is no warehouse to back up. Is this the right --home?")
-    with packing(path, project.site.name) as packer, scratch_folder(path.parent) as scratch:
+    warehouse = Warehouse(home / WAREHOUSE)
+    if not warehouse.path.exists():
+        raise InputError(f"{home}: there is no warehouse to back up. Is this the right --home?")
+    with packing(path, site_name) as packer, scratch_folder(path.parent) as scratch:
         # A model's file is written before the warehouse names it, never changed, and pruned afterwards.
         # So each that the copy names is there before the copying or after it.
-        _add_models(packer, project.home)
-        log.info("Copying the warehouse (%.0f MB)", project.warehouse.path.stat().st_size / 1e6)
-        copy_between_writes(project.warehouse, Warehouse(scratch / WAREHOUSE))
-        damaged = _add_models(packer, project.home)
-        if (project.home / LOGINS).exists():
-            copy_logins(project.home / LOGINS, scratch / LOGINS)
+        _add_models(packer, home)
+        log.info("Copying the warehouse (%.0f MB)", warehouse.path.stat().st_size / 1e6)
+        copy_between_writes(warehouse, Warehouse(scratch / WAREHOUSE))
+        damaged = _add_models(packer, home)
+        if (home / LOGINS).exists():
+            copy_logins(home / LOGINS, scratch / LOGINS)
             _add(packer, scratch, LOGINS)
         log.info("Checking and compressing the copy")
-        checkpoint_and_verify(scratch / WAREHOUSE, known_as=project.warehouse.path)
+        checkpoint_and_verify(scratch / WAREHOUSE, known_as=warehouse.path)
         _add(packer, scratch, WAREHOUSE)
     for file in damaged:
         log.warning("%s is damaged, and is left out. A run that needs it refits it.", file)

@@ -165,7 +165,7 @@ def _how_read(source: Source, value: Value) -> dict[str, Any]:
         "series": value.name,
         "keys": {
             "column": list(value.column),
-            "where": {column: list(texts) for column, texts in value.where.items()},
+            "where": value.model_dump(mode="json", by_alias=True)["where"],
             "unit": value.unit,
             "scale": value.scale,
             "cumulative": value.cumulative,

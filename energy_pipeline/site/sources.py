@@ -3,13 +3,13 @@
 from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, field_validator, model_validator
 
 from energy_pipeline.site.base import Duration, Settings, Texts, Zone
 from energy_pipeline.site.units import check_unit, unit_named
 from energy_pipeline.stable_ids import stable_id
 
-Marks = Literal["start", "end", "instant"]
+Marks = Literal["start", "end", "instant", "change"]
 
 
 @stable_id("Time")
@@ -41,12 +41,27 @@ class Time(Settings):
         return self
 
 
+@stable_id("AllBut")
+class AllBut(Settings):
+    """Under `where`: the rows with any other text than these."""
+
+    texts: Annotated[Texts, Field(min_length=1)] = Field(alias="not")
+
+
+def _texts_or_all_but(given: Any) -> Any:
+    return AllBut.model_validate(given) if isinstance(given, dict | AllBut) else _TEXTS.validate_python(given)
+
+
+_TEXTS: TypeAdapter[tuple[str, ...]] = TypeAdapter(Texts, config=ConfigDict(coerce_numbers_to_str=True))
+Selector = Annotated[Texts | AllBut, BeforeValidator(_texts_or_all_but)]
+
+
 @stable_id("Value")
 class Value(Settings):
     """One quantity in a file. Several columns, or several registers under `where`, are added up."""
 
     column: Annotated[Texts, Field(min_length=1)]
-    where: dict[str, Texts] = Field(default_factory=dict)
+    where: dict[str, Selector] = Field(default_factory=dict)
     series: str | None = None
     place: str | None = None
     quantity: str = "power"

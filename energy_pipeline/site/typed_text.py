@@ -7,7 +7,7 @@ from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from energy_pipeline.site.base import Settings
 from energy_pipeline.site.quality import Maintenance
-from energy_pipeline.site.sources import Value
+from energy_pipeline.site.sources import AllBut, Value
 
 TEXT = "tag:yaml.org,2002:str"
 NULL = "tag:yaml.org,2002:null"
@@ -20,6 +20,8 @@ def with_typed_text(node: Node, wanted: Any) -> Node:
     `node` itself stays as it is, because an alias may use it elsewhere as a number.
     """
     wanted, may_be_none = _bare(wanted)
+    if AllBut in get_args(wanted):
+        return with_typed_text(node, AllBut if isinstance(node, MappingNode) else tuple[str, ...])
     origin, arguments = get_origin(wanted), get_args(wanted)
     if wanted is Maintenance and not isinstance(node, MappingNode) and node.tag != NULL:
         return with_typed_text(node, tuple[str, ...])

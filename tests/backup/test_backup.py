@@ -87,7 +87,7 @@ def original(tmp_path_factory):
     note(project, "before")
     archive.save(project.home / MODEL, np.arange(1000))
     token = invite(project.home, "Ada")
-    back_up(project, project.site.folder / "backup.zip")
+    back_up(project.home, project.site.name, project.site.folder / "backup.zip")
     return project, token
 
 
@@ -147,7 +147,7 @@ def test_a_backup_holds_what_is_only_in_journals_while_the_portal_runs(project, 
     note_in_the_journal_alone(project, "after")
     with closing(Logins(project.home)) as in_the_portal:
         in_the_portal.invite(Login("Cyril", operator=False))
-        back_up(project, backup)
+        back_up(project.home, project.site.name, backup)
     restore(elsewhere, backup)
     assert (notes(elsewhere.home), names(elsewhere.home)) == (["after", "before"], ["Ada", "Cyril"])
 
@@ -166,7 +166,7 @@ def test_runs_may_write_while_the_warehouse_is_copied_and_a_torn_copy_is_not_kep
             copy.path.write_bytes(b"half old and half new")
 
     monkeypatch.setattr(copying, "_copy_files", torn)
-    back_up(project, backup)
+    back_up(project.home, project.site.name, backup)
     restore(elsewhere, backup)
     assert notes(elsewhere.home) == expected
 
@@ -183,7 +183,7 @@ def test_models_that_are_written_or_pruned_meanwhile_are_saved_and_damaged_ones_
         (project.home / MODEL).unlink()
 
     monkeypatch.setattr(saving, "copy_between_writes", meanwhile)
-    assert back_up(project, backup).models == [MODEL, new]
+    assert back_up(project.home, project.site.name, backup).models == [MODEL, new]
     assert f"{damaged} is damaged" in caplog.text
 
 
@@ -192,7 +192,7 @@ def test_a_damaged_warehouse_does_not_replace_a_good_backup(project, backup):
     content[300_000::100_000] = bytes(byte ^ 1 for byte in content[300_000::100_000])
     project.warehouse.path.write_bytes(content)
     with pytest.raises(InputError, match="the warehouse is damaged"):
-        back_up(project, backup)
+        back_up(project.home, project.site.name, backup)
     assert backup.read_bytes() == before
 
 
@@ -255,7 +255,7 @@ def test_damaged_logins_do_not_replace_a_good_backup(project, backup):
         file.seek(4096)
         file.write(b"\xff" * 4096)
     with pytest.raises(InputError, match="logins cannot be read"):
-        back_up(project, backup)
+        back_up(project.home, project.site.name, backup)
     assert backup.read_bytes() == before
 
 

@@ -62,7 +62,7 @@ def test_a_live_run_a_backfill_a_materialization_and_a_backup_at_once_double_no_
 ):
     children = faults.three_at_once(project)
     children[1].until_there_is("plan")
-    back_up(project, tmp_path / "backup.zip")
+    back_up(project.home, project.site.name, tmp_path / "backup.zip")
     for child in children:
         child.finish()
     restore(restored := replace(project, home=tmp_path / "restored"), tmp_path / "backup.zip")

@@ -3,18 +3,13 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
-from energy_pipeline.cli.main import main
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
+from tests.ingest.drafting import run
 
 RANDOM = np.random.default_rng(3)
 BERLIN = ("--timezone", "Europe/Berlin")
-
-
-def run(*arguments, input=""):
-    return CliRunner().invoke(main, list(map(str, arguments)), input=input, catch_exceptions=False)
 
 
 def write(path, first, days, spelling="%Y-%m-%d %H:%M", **columns):

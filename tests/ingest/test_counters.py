@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from energy_pipeline.ingest.inference.units import counter_likelihood
+from energy_pipeline.ingest.inference.cumulative import counter_likelihood
 from energy_pipeline.ingest.reading.counters import counter_deltas
 
 

@@ -27,7 +27,7 @@ def restore(meter):
 
 @pytest.mark.parametrize("begun_anew", [False, True])
 def test_restoring_an_older_backup_keeps_what_was_delivered_since(meter, tmp_path, begun_anew):
-    back_up(meter.write("a.csv", (MAY, [1, 2])).run().project, tmp_path / "backup.zip")
+    back_up(meter.write("a.csv", (MAY, [1, 2])).run().project.home, "Test site", tmp_path / "backup.zip")
     if begun_anew:
         shutil.rmtree(meter.project.home)
     meter.write("a.csv", (f"{MAY} 01:00", [20, 3])).run().write("a.csv", (f"{MAY} 03:00", [4, 5])).run()
@@ -37,7 +37,7 @@ def test_restoring_an_older_backup_keeps_what_was_delivered_since(meter, tmp_pat
 
 
 def test_a_restore_without_the_files_keeps_their_rows_at_the_next_run(meter, tmp_path):
-    back_up(meter.write("a.csv", (MAY, [1, 2])).run().project, tmp_path / "backup.zip")
+    back_up(meter.write("a.csv", (MAY, [1, 2])).run().project.home, "Test site", tmp_path / "backup.zip")
     shutil.rmtree(meter.project.home)
     (tmp_path / "a.csv").unlink()
     restore(meter)

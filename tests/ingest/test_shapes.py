@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from energy_pipeline.cli.main import main
 from energy_pipeline.ingest.discovery.file_summary import inspect_file
-from energy_pipeline.ingest.inference.schema import Hints
+from energy_pipeline.ingest.inference.hints import Hints
 from tests.ingest.shapes import CONTAINERS, KWH, NEM12, SHAPES, STARTS, ZONE
 
 

@@ -176,7 +176,7 @@ def test_a_gap_is_given_up_after_a_replay_that_left_it_or_three_that_failed(daem
 
 def test_what_a_restore_took_away_is_caught_up_again(daemon_after_downtime, tmp_path):
     project, daemon = daemon_after_downtime
-    back_up(project, tmp_path / "backup.zip")
+    back_up(project.home, project.site.name, tmp_path / "backup.zip")
     [gap] = gaps(project, daemon.instance)
     daemon.record(gap.tags, dg.DagsterRunStatus.SUCCESS)
     assert gaps(project, daemon.instance) == []

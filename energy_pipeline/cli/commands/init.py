@@ -1,6 +1,7 @@
 import logging
 import shlex
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -8,12 +9,14 @@ from typing import Any
 import click
 
 from energy_pipeline.cli.hints import TYPES, with_hints
-from energy_pipeline.errors import InputError
+from energy_pipeline.cli.output import aligned
+from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.files import replacing
+from energy_pipeline.ingest.discovery.counting import Count, count_across_files, count_once
 from energy_pipeline.ingest.discovery.draft import SiteDetails, SiteDraft, zone_from_files
 from energy_pipeline.ingest.discovery.file_summary import FileSummary, inspect_file
-from energy_pipeline.ingest.discovery.meters import find_meters
-from energy_pipeline.ingest.inference.schema import Hints
+from energy_pipeline.ingest.discovery.meters import Meter, find_meters
+from energy_pipeline.ingest.inference.hints import Hints
 from energy_pipeline.ingest.parsing.table import AmbiguityError
 from energy_pipeline.ingest.parsing.unpacking import may_hold_data
 from energy_pipeline.ingest.sources.files import as_input_error, matching
@@ -23,6 +26,7 @@ from energy_pipeline.site.loading import load_site
 
 log = logging.getLogger(__name__)
 MAX_FILES = 10_000
+SHOWN_WARNINGS = 5  # of each meter
 ZONE_QUESTION = "The site's time zone, like Europe/Berlin"
 
 
@@ -33,8 +37,20 @@ ZONE_QUESTION = "The site's time zone, like Europe/Berlin"
 @click.option("--latitude", type=click.FloatRange(-90, 90), help="In degrees north.")
 @click.option("--longitude", type=click.FloatRange(-180, 180), help="In degrees east.")
 @click.option("--country", type=check_country, metavar="CODE", help="For public holidays, like DE or GB-ENG.")
+@click.option("--no-forecasts", is_flag=True, help="For a site that only checks readings and bills.")
+@click.option("--count", "counted", multiple=True, metavar="CHANNEL", help="Count it, whatever is inferred.")
+@click.option("--leave-out", multiple=True, metavar="CHANNEL", help="Leave it out, whatever is inferred.")
 @click.option("--force", is_flag=True, help="Replace a site.yaml that is already there.")
-def command(folder: Path, hints: Hints, name: str | None, force: bool, **position: Any) -> None:
+def command(
+    folder: Path,
+    hints: Hints,
+    name: str | None,
+    force: bool,
+    no_forecasts: bool,
+    counted: tuple[str, ...],
+    leave_out: tuple[str, ...],
+    **position: Any,
+) -> None:
     """Draft a site.yaml for the files in a folder."""
     file = folder / "site.yaml"
     if file.exists() and not force:
@@ -42,33 +58,81 @@ def command(folder: Path, hints: Hints, name: str | None, force: bool, **positio
     if (position["latitude"] is None) != (position["longitude"] is None):
         raise InputError("Give both --latitude and --longitude, or neither.")
     if sys.stdin.isatty():
-        hints = replace(hints, timezone=hints.timezone or _ask("timezone", ZONE_QUESTION, ""))
-        position |= _ask_position() if position["latitude"] is None else {}
+        hints = replace(hints, timezone=hints.timezone or _ask(TYPES["timezone"], ZONE_QUESTION, ""))
+        position |= _ask_position() if position["latitude"] is None and not no_forecasts else {}
 
     file_summaries, skipped, hints = _inspect_folder(folder, hints)
     meters = find_meters(file_summaries)
     zone = hints.timezone or zone_from_files(meters)
     if zone is None:
         remedy = "The files' times name no zone. Add a flag like  --timezone Europe/Berlin"
-        hints = replace(hints, timezone=(zone := _ask("timezone", ZONE_QUESTION, remedy)))
+        hints = replace(hints, timezone=(zone := _ask(TYPES["timezone"], ZONE_QUESTION, remedy)))
         file_summaries, skipped, hints = _inspect_folder(folder, hints)
         meters = find_meters(file_summaries)
-    draft = SiteDraft(
-        folder,
-        SiteDetails(name or folder.resolve().name, zone, not hints.timezone, **position),
-        meters,
-        skipped,
+    with as_input_error(str(folder)):
+        counts = [count_once(meter.summaries, zone, meter.name) for meter in meters]
+        whole = count_across_files(counts)
+    _settle(whole, counts, counted, leave_out)
+    details = SiteDetails(
+        name or folder.resolve().name, zone, not hints.timezone, **position, forecasts=not no_forecasts
     )
+    draft = SiteDraft(folder, details, meters, counts, skipped)
     _write(file, draft.text())
 
-    for why in skipped.values():
-        log.warning("Left out: %s", why)
-    click.echo(f"Wrote {file}, with these series:")
-    for series, (kind, summary) in draft.series.items():
-        click.echo(f'  {series}: {kind}, from "{summary.value.name}"')
-    month = draft.last_month
-    click.echo("Check its comments. Then see how its last month would have been forecast:")
-    click.echo(f"  energy-pipeline backfill {shlex.quote(str(folder))} --from {month} --to {month}")
+    for warning in dict.fromkeys([*_warnings(meters, counts), *whole.doubts]):
+        log.warning("%s", warning)
+    click.echo("\n".join([f"Wrote {file}. Check that each kWh is counted once:", "", *_table(draft), ""]))
+    place, month = shlex.quote(str(folder)), draft.last_month
+    if no_forecasts:
+        click.echo(
+            f"Check its comments, and add a tariff and the members. Then:\n  energy-pipeline run {place}"
+        )
+    else:
+        click.echo("Check its comments. Then see how its last month would have been forecast:")
+        click.echo(f"  energy-pipeline backfill {place} --from {month} --to {month}")
+
+
+def _settle(whole: Count, counts: list[Count], counted: tuple[str, ...], leave_out: tuple[str, ...]) -> None:
+    """Applies --count and --leave-out, and asks what they and the data leave open."""
+    named, names = {*counted, *leave_out}, {flow.name for flow in whole.flows}
+    for name in sorted(named - names):
+        raise InputError(f'No file has a channel "{name}". {suggest(name, names)}')
+    for flow in (flow for flow in whole.flows if flow.name in named):
+        flow.left_out = "as you asked" if flow.name in leave_out else None
+    for question in (question for count in counts for question in count.questions):
+        if not (named & {question.flow.name, question.other.name} or question.flow.left_out):
+            flags = (f"{flag} {shlex.quote(question.flow.name)}" for flag in ("--leave-out", "--count"))
+            remedy = f"{question.text}\nFor a copy add  {next(flags)}  and for a meter  {next(flags)}"
+            if _ask(click.BOOL, f"{question.text} Is it a copy? (yes or no)", remedy):
+                question.flow.left_out = f'replaced by "{question.other.name}"'
+
+
+def _warnings(meters: list[Meter], counts: list[Count]) -> Iterator[str]:
+    for meter, count in zip(meters, counts, strict=True):
+        yield from (f"{min(meter.files)}: {doubt}" for doubt in count.doubts)
+        yield from meter.main.warnings[:SHOWN_WARNINGS]
+        if cells := meter.main.bad_cells:
+            yield f"{cells[0]}{f' So were {len(cells) - 1:,} more.' * (len(cells) > 1)}"
+
+
+def _table(draft: SiteDraft) -> list[str]:
+    """Each series, and then what was left out and why."""
+    files = {
+        flow: min(m.files)
+        for m, count in zip(draft.meters, draft.counts, strict=True)
+        for flow in count.flows
+    }
+    rows = [["series", "kind", "kWh a day", "peak kW", "from"]]
+    for name, flow in draft.names.flows.items():
+        source = f'"{flow.name}" in {files[flow]}{", with its sign turned" * (flow.sign < 0)}'
+        rows.append([name, flow.kind, f"{flow.kwh_a_day:,.1f}", f"{flow.peak_kw:,.1f}", source])
+    read = set(draft.names.flows.values())
+    left_out = [
+        f'"{f.name}" in {file}: {f.left_out}' for f, file in files.items() if f.left_out and f not in read
+    ]
+    left_out += [f'"{e.what}" in {min(m.files)}: {e.why}' for m in draft.meters for e in m.main.left_out]
+    left_out += draft.skipped.values()
+    return [*aligned(rows, "<<>><"), *["", "Left out:"] * bool(left_out), *(f"  {line}" for line in left_out)]
 
 
 def _write(file: Path, text: str) -> None:
@@ -148,16 +212,16 @@ def _inspect_with_prompts(folder: Path, name: str, hints: Hints) -> tuple[FileSu
             raise
         cause = str(error).splitlines()[0]
         question = f"{cause}\nIts {error.option}, like {error.example}"
-        answer: Any = _ask(error.option, question, f"{cause}\nAdd a flag like  {error.flag}")
+        answer: Any = _ask(TYPES[error.option], question, f"{cause}\nAdd a flag like  {error.flag}")
         return _inspect_with_prompts(folder, name, replace(hints, **{error.option: answer}))
 
 
-def _ask(option: str, question: str, remedy: str) -> str:
+def _ask(kind: Any, question: str, remedy: str) -> Any:
     """Prompts once for each question. If there is no input, as in a script, raises InputError(remedy)."""
     answered = click.get_current_context().meta.setdefault(__name__, {})
     try:
         if question not in answered:
-            answered[question] = click.prompt(question, type=TYPES[option], err=True)
+            answered[question] = click.prompt(question, type=kind, err=True)
         return answered[question]
     except click.Abort:
         if sys.stdin.isatty():

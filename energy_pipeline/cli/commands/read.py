@@ -6,10 +6,17 @@ from typing import Any
 import click
 
 from energy_pipeline.cli.hints import with_hints
+from energy_pipeline.cli.output import aligned
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.discovery.file_summary import ChannelSummary, FileSummary, inspect_file
-from energy_pipeline.ingest.inference.schema import Hints
+from energy_pipeline.ingest.discovery.channel_summary import ChannelSummary
+from energy_pipeline.ingest.discovery.counting import Count, count_once
+from energy_pipeline.ingest.discovery.file_summary import FileSummary, inspect_file
+from energy_pipeline.ingest.discovery.flows import Flow
+from energy_pipeline.ingest.discovery.repeats import STATISTIC
+from energy_pipeline.ingest.inference.hints import Hints
+from energy_pipeline.ingest.inference.schema import InferredSchema
 from energy_pipeline.ingest.parsing.table import AmbiguityError
+from energy_pipeline.ingest.reading.selecting import stem
 from energy_pipeline.ingest.sources.files import as_input_error
 
 log = logging.getLogger(__name__)
@@ -21,18 +28,21 @@ SHOWN_BAD_CELLS = 10
 @with_hints
 @click.option("--json", "as_json", is_flag=True, help="Print only a list of the channels, for programs.")
 def command(file: Path, hints: Hints, as_json: bool) -> None:
-    """Show how one meter or weather file is understood."""
+    """Show how one meter, weather or price file is understood."""
     try:
         with as_input_error(str(file)):
             file_summary = inspect_file(file, str(file), hints)
+            count = count_once(file_summary.summaries, hints.timezone or "UTC", stem(file.name))
     except AmbiguityError as error:
         raise InputError(f"{str(error).splitlines()[0]}\nAdd a flag like  {error.flag}") from None
     if as_json:
-        energy = [summary for summary in file_summary.summaries if summary.total_kwh is not None]
+        energy = [flow.summary for flow in count.flows if flow.left_out != STATISTIC]
         click.echo(json.dumps([_record(summary) for summary in energy or file_summary.summaries], indent=2))
+        click.echo("".join(f"{line}\n" for line in _left_out(file_summary, count)), err=True, nl=False)
     else:
-        click.echo(_format_summary(file_summary, hints.timezone))
-    for warning in dict.fromkeys(file_summary.warnings):
+        click.echo(_format_summary(file_summary, count, hints.timezone))
+    doubts = [*count.doubts, *(question.text for question in count.questions)]
+    for warning in dict.fromkeys([*file_summary.warnings, *(f"{file}: {doubt}" for doubt in doubts)]):
         log.warning("%s", warning)
     for cell in file_summary.bad_cells[:SHOWN_BAD_CELLS]:
         log.warning("%s", cell)
@@ -49,39 +59,49 @@ def _record(summary: ChannelSummary) -> dict[str, Any]:
     }
 
 
-def _format_summary(file_summary: FileSummary, zone: str | None) -> str:
-    found = file_summary.schemas[0]
-    time = found.source.time
-    clock = "with their own offsets" if found.offsets else f"in {time.zone or zone or 'UTC'}"
-    columns = " + ".join(f'"{name}"' for name in time.column)
-    lines = [f"Times: {columns}, {clock}, each the {time.marks} of its interval.", ""]
+def _format_summary(file_summary: FileSummary, count: Count, zone: str | None) -> str:
+    flows = {flow.summary: flow for flow in count.flows}
     rows = [
         ["channel", "holds", "step", "intervals", f"from ({zone or 'UTC'})", "to", "missing", "total kWh"]
     ]
-    rows += [_row(summary, zone or "UTC") for summary in file_summary.summaries]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        lines.append(
-            "  ".join(
-                f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<<><<>>", widths, strict=True)
-            ).rstrip()
-        )
-    return "\n".join(lines)
+    rows += [_row(summary, flows.get(summary), zone or "UTC") for summary in file_summary.summaries]
+    times = dict.fromkeys(_times(schema, zone) for schema in file_summary.schemas)
+    kinds = [
+        f'  "{flow.name}": {flow.kind}{", with its sign turned" * (flow.sign < 0)}'
+        for flow in count.flows
+        if not flow.left_out
+    ]
+    counts = ["A site would count:", *kinds] if kinds else []
+    return "\n".join([*times, *counts, *_left_out(file_summary, count), "", *aligned(rows, "<<<><<>>")])
 
 
-def _row(summary: ChannelSummary, zone: str) -> list[str]:
+def _times(schema: InferredSchema, zone: str | None) -> str:
+    time = schema.source.time
+    clock = "with their own offsets" if schema.offsets else f"in {time.zone or zone or 'UTC'}"
+    columns = " + ".join(f'"{name}"' for name in time.column)
+    is_held = any(value.marks == "change" for value in schema.source.values) or time.marks == "change"
+    return f"Times: {columns}, {clock}, each the {'start' if is_held else time.marks} of its interval."
+
+
+def _left_out(file_summary: FileSummary, count: Count) -> list[str]:
+    lines = [f'  "{each.what}": {each.why}' for each in file_summary.left_out]
+    lines += [f'  "{flow.name}": {flow.left_out}' for flow in count.flows if flow.left_out]
+    return ["Left out:", *lines] if lines else []
+
+
+def _row(summary: ChannelSummary, flow: Flow | None, zone: str) -> list[str]:
     value, span = summary.value, (summary.last_end - summary.first_start).total_seconds()
     holds = {True: "counter", False: "energy", None: value.quantity}[value.cumulative]
     covered = summary.lengths.sum()
     return [
-        summary.channel.name,
-        f"{holds}, {value.unit}",
+        summary.name,
+        ", ".join(filter(None, (holds, summary.description.unit))),
         ", ".join(map(_duration, summary.steps)),
         f"{len(summary.rows):,}",
         f"{summary.first_start.tz_convert(zone):%Y-%m-%d %H:%M}",
         f"{summary.last_end.tz_convert(zone):%Y-%m-%d %H:%M}",
         f"{max(0, 1 - covered / span):.1%}" if covered else "",
-        "" if summary.total_kwh is None else f"{summary.total_kwh:,.3f}",
+        f"{summary.total_kwh:,.3f}" if flow and flow.left_out != STATISTIC else "",
     ]
 
 

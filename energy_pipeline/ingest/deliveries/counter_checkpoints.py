@@ -34,6 +34,8 @@ class RegisterState(BaseModel):
     moved_at: float
     peak: float
     swaps: tuple[float, ...]
+    is_net: bool = False
+    scale: float = 1.0
     rises: list[float]  # of the last day's readings
     events: list[PastEvent]
 
@@ -85,7 +87,9 @@ class _Scan:
             own = earlier.registers[readings.register]
             self.start, moved = np.searchsorted(self.times, [earlier.at, own.moved_at]).tolist()
             rises = np.r_[np.zeros(self.start + 1 - len(own.rises)), own.rises]
-            self.resume = Resumption(CounterState(self.start, moved, own.peak, own.swaps), rises)
+            self.resume = Resumption(
+                CounterState(self.start, moved, own.peak, own.swaps, own.is_net, own.scale), rises
+            )
             self.past = own.events
         self.found = self._until(len(self.times))
 
@@ -126,6 +130,8 @@ class _Scan:
             moved_at=self.times[state.last_moved],
             peak=state.peak,
             swaps=state.swaps,
+            is_net=state.is_net,
+            scale=state.scale,
             rises=rises[np.searchsorted(self.times, time - DAY_SECONDS) :].tolist(),
             events=self._events(found),
         )

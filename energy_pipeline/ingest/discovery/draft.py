@@ -2,8 +2,9 @@
 
 import math
 import zoneinfo
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -11,17 +12,11 @@ import pandas as pd
 import yaml
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.discovery.file_summary import ChannelSummary
-from energy_pipeline.ingest.discovery.meters import (
-    Meter,
-    kind_of_series,
-    pattern_for,
-    reasons_to_leave_out,
-    slug,
-)
-from energy_pipeline.ingest.parsing import vocabulary
+from energy_pipeline.ingest.discovery.counting import Count
+from energy_pipeline.ingest.discovery.entries import Entry, SeriesNames
+from energy_pipeline.ingest.discovery.meters import Meter, pattern_for, slug
 from energy_pipeline.site.clock import Month
-from energy_pipeline.site.series import TOTALS, Kind
+from energy_pipeline.site.sources import Value
 
 STEPS = {900: "15min", 1800: "30min", 3600: "1h"}
 # One zone for each common set of offsets, for files that give UTC offsets but no zone's name.
@@ -41,6 +36,7 @@ class SiteDetails:
     latitude: float | None = None
     longitude: float | None = None
     country: str | None = None
+    forecasts: bool = True
 
 
 @dataclass
@@ -50,16 +46,21 @@ class SiteDraft:
     folder: Path
     details: SiteDetails
     meters: list[Meter]
+    counts: list[Count]  # one for each meter
     skipped: dict[str, str]  # file name to reason
-    series: dict[str, tuple[Kind, ChannelSummary]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._sections: dict[str, list[str]] = {"readings": [], "weather": []}
-        for meter in self.meters:
-            has_power = any(summary.total_kwh is not None for summary in meter.summaries)
-            values = self._readings(meter) if has_power else self._weather(meter)
-            self._sections["readings" if has_power else "weather"] += [*self._source(meter), *values]
-        if not self.series:
+        self.names = SeriesNames(has_several=sum(bool(count.flows) for count in self.counts) > 1)
+        for meter, count in zip(self.meters, self.counts, strict=True):
+            if count.flows:
+                self._sections["readings"] += self._sources(meter, self.names.entries(meter, count.flows))
+            elif entries := list(_weather(meter)):
+                self._sections["weather"] += self._sources(meter, entries)
+            else:
+                name = min(meter.files)
+                self.skipped[name] = f"{name}: it holds prices. To use them, name it under tariff.spot."
+        if not self.names.flows:
             raise InputError(f"{self.folder}: no file holds power or energy. Add a meter's export.")
 
     @property
@@ -86,15 +87,17 @@ class SiteDraft:
             "# Check each kind: demand, net (may be negative), solar, wind or generation.",
             "series:",
         ]
-        for name, (kind, summary) in self.series.items():
-            advice = "; add capacity_kw" if kind in ("solar", "wind") else ""
-            peak = summary.rows["value"].max()
-            lines.append(f"  {_inline(name)}: {{kind: {kind}}}  # peaks at {peak:,.1f} kW{advice}")
-        lines += [
-            "",
-            "forecasts:",
-            '  day_ahead: {issue: "0 12 * * *", horizon: tomorrow}  # at noon, for the next day',
-        ]
+        for name, kind in self.names.kinds.items():
+            flow, advice = self.names.flows[name], "; add capacity_kw" if kind in ("solar", "wind") else ""
+            lines.append(f"  {_inline(name)}: {{kind: {kind}}}  # peaks at {flow.peak_kw:,.1f} kW{advice}")
+        for pattern in sorted(self.names.globs, key=len, reverse=True):
+            lines.append(f"  {_inline(pattern)}: {{kind: {self.names.globs[pattern]}}}  # new meters too")
+        if self.details.forecasts:
+            lines += [
+                "",
+                "forecasts:",
+                '  day_ahead: {issue: "0 12 * * *", horizon: tomorrow}  # at noon, for the next day',
+            ]
         if self.skipped:
             lines += [
                 "",
@@ -105,7 +108,7 @@ class SiteDraft:
 
     def _head(self) -> Iterator[str]:
         details = self.details
-        steps = {summary.steps[0] for _, summary in self.series.values()}
+        steps = {flow.summary.steps[0] for flow in self.names.flows.values()}
         step = next((text for seconds, text in STEPS.items() if all(seconds % s == 0 for s in steps)), "1h")
         yield "# Drafted by `energy-pipeline init`. It runs as it is; the comments say what to check."
         yield f"name: {_inline(details.name)}"
@@ -127,68 +130,55 @@ class SiteDraft:
             yield f"longitude: {details.longitude:f}".rstrip("0").rstrip(".")
         yield "# open_meteo: true  # switch on to fetch weather for that position; needs the internet"
 
-    def _source(self, meter: Meter) -> Iterator[str]:
-        source, schema = meter.schema.source, meter.schema
-        files = pattern_for(self.folder, list(meter.files))
-        yield f"  - files: {_inline(files)}"
-        if meter.main.tables_conflict and schema.sheet:
-            yield f"    sheet: {_inline(schema.sheet)}"
-        if source.decimal:
-            yield f"    decimal: {_inline(source.decimal)}"
-        time = source.time.model_dump(exclude_defaults=True, exclude={"step"})
+    def _sources(self, meter: Meter, entries: list[Entry]) -> Iterator[str]:
+        """One for each table that has to be named, and for each column of times."""
+        tables = defaultdict(list)
+        for entry in entries:
+            for sheet in entry.summary.sheets:
+                tables[sheet, entry.summary.schema.source.time.column].append(entry)
+        for (sheet, _), own in tables.items():
+            lines = [*self._source(meter, sheet, own[0]), *map(_line, own)]
+            yield from (
+                lines if not all(entry.left_out for entry in own) else (f"  # {line[2:]}" for line in lines)
+            )
+
+    def _source(self, meter: Meter, sheet: str | None, entry: Entry) -> Iterator[str]:
+        schema = entry.summary.schema
+        yield f"  - files: {_inline(pattern_for(self.folder, list(meter.files)))}"
+        if sheet:
+            yield f"    sheet: {_inline(sheet)}"
+        if schema.source.decimal:
+            yield f"    decimal: {_inline(schema.source.decimal)}"
+        time = schema.source.time.model_dump(exclude_defaults=True, exclude={"step"})
         formats = (file.schemas[0].source.time.format for file in meter.files.values())
-        time |= {"format": found} if (found := next(filter(None, formats), None)) else {}
+        time |= (
+            {"format": found} if "format" not in time and (found := next(filter(None, formats), None)) else {}
+        )
         comment = "  # check marks: is a time its interval's start or end?" * schema.marks_guessed
         yield f"    time: {_inline(time)}{comment}"
         yield "    values:"
 
-    def _readings(self, meter: Meter) -> Iterator[str]:
-        power = [summary for summary in meter.summaries if summary.total_kwh is not None]
-        reasons = reasons_to_leave_out(power)
-        kept = [summary for summary in power if summary.value.name not in reasons]
-        for summary in kept:
-            kind = kind_of_series(summary, meter, self.details.timezone)
-            name = self._unique_name(summary, kind, meter, kept)
-            self.series[name] = kind, summary
-            yield f"      - {_value(summary, series=name)}"
-            if kind == "wind" and len(kept) == 1:
-                yield from (f"      - {_value(s, series=name)}" for s in _one_per_quantity(meter.summaries))
-        for summary in power:
-            if reason := reasons.get(summary.value.name):
-                yield f"      # - {_value(summary, series=slug(summary.value.name))}  # {_one_line(reason)}"
 
-    def _weather(self, meter: Meter) -> Iterator[str]:
-        taken = set()
-        for summary in meter.summaries:
-            where = " ".join(texts[0] for texts in summary.value.where.values())
-            place = slug(where) or meter.name
-            if (place, summary.value.quantity) in taken:
-                place = slug(summary.value.name)
-            taken.add((place, summary.value.quantity))
-            yield f"      - {_value(summary, place=place)}"
-
-    def _unique_name(
-        self, summary: ChannelSummary, kind: Kind, meter: Meter, siblings: list[ChannelSummary]
-    ) -> str:
-        directions = [vocabulary.direction(other.value.name) for other in siblings]
-        own = vocabulary.direction(summary.value.name)
-        if len(siblings) > 1 and (own is None or directions.count(own) > 1):
-            name = slug(summary.value.name) or kind
-        else:
-            name = "export" if own == "export" else kind
-        if len(self.meters) > 1:
-            name = meter.name if len(siblings) == 1 else f"{meter.name}_{name}"
-        numbered = (f"{name}_{i}" if i > 1 else name for i in range(1, len(self.series) + 4))
-        return next(free for free in numbered if free not in self.series and free not in TOTALS)
+def _weather(meter: Meter) -> Iterator[Entry]:
+    taken = set()
+    for summary in (each for each in meter.summaries if each.value.quantity != "price"):
+        where = " ".join(texts[0] for texts in summary.value.where.values() if isinstance(texts, tuple))
+        place = slug(where) or meter.name
+        if (place, summary.value.quantity) in taken:
+            place = slug(summary.name)
+        taken.add((place, summary.value.quantity))
+        yield Entry(summary, summary.value.model_copy(update={"series": None, "place": place}))
 
 
-def _one_per_quantity(summaries: Iterable[ChannelSummary]) -> Iterable[ChannelSummary]:
-    return {s.value.quantity: s for s in reversed(list(summaries)) if s.total_kwh is None}.values()
+def _line(entry: Entry) -> str:
+    text = _value(entry.value)
+    return f"      # - {text}  # {_one_line(entry.left_out)}" if entry.left_out else f"      - {text}"
 
 
-def _value(summary: ChannelSummary, **name: str) -> str:
-    settings = summary.value.model_dump(exclude_defaults=True, exclude={"series"})
-    return _inline({"column": settings.pop("column"), **name, **settings})
+def _value(value: Value) -> str:
+    settings = value.model_dump(exclude_defaults=True, by_alias=True)
+    first = {key: settings.pop(key) for key in ("column", "series", "place") if key in settings}
+    return _inline(first | settings)
 
 
 def _inline(content: object) -> str:

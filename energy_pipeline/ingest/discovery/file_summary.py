@@ -1,67 +1,26 @@
-"""Reads one file with an inferred schema and no site.yaml, and summarises its channels and warnings."""
+"""Reads one file with inferred schemas and no site.yaml, and summarises its channels and warnings."""
 
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.inference.schema import Hints, InferredSchema, infer_schema
+from energy_pipeline.ingest.discovery.channel_summary import ChannelSummary
+from energy_pipeline.ingest.discovery.flows import role_named
+from energy_pipeline.ingest.inference.hints import Hints
+from energy_pipeline.ingest.inference.schema import InferredSchema, NothingToReadError, infer_schema
+from energy_pipeline.ingest.inference.side_by_side import side_by_side
+from energy_pipeline.ingest.parsing import vocabulary
+from energy_pipeline.ingest.parsing.column_types import has_dates
 from energy_pipeline.ingest.parsing.formats import read_tables
-from energy_pipeline.ingest.parsing.table import AmbiguityError, BadCell, Table
+from energy_pipeline.ingest.parsing.table import AmbiguityError, BadCell, LeftOut, Table
 from energy_pipeline.ingest.reading.channels import Channel, counters_to_intervals
 from energy_pipeline.ingest.reading.reader import TableReader
-from energy_pipeline.site.sources import Value
+from energy_pipeline.ingest.reading.selecting import stem
 
-
-@dataclass(frozen=True, eq=False)
-class ChannelSummary:
-    """A channel, and the entry of site.yaml that reads it."""
-
-    value: Value
-    channel: Channel
-
-    @cached_property
-    def rows(self) -> pd.DataFrame:
-        return self.channel.latest()
-
-    @cached_property
-    def first_start(self) -> pd.Timestamp:
-        """The start of the first row, even if its value is blank."""
-        return pd.Timestamp(min(self.channel.first_start, self.rows["start"].min()), unit="s", tz="UTC")
-
-    @cached_property
-    def last_end(self) -> pd.Timestamp:
-        return pd.Timestamp(self.rows["end"].max(), unit="s", tz="UTC")
-
-    @cached_property
-    def lengths(self) -> pd.Series:
-        return self.rows["end"] - self.rows["start"]
-
-    @property
-    def steps(self) -> list[int]:
-        """The up to three interval lengths, in seconds, that over 2% of rows have. Commonest first."""
-        lengths = self.lengths if self.lengths.any() else self.rows["start"].diff().dropna()
-        shares = lengths.value_counts(normalize=True)
-        return [int(step) for step in shares.index[: max(1, min(3, (shares > 0.02).sum()))]]
-
-    @property
-    def total_kwh(self) -> float | None:
-        return (
-            float(self.rows["value"] @ self.lengths) / HOUR_SECONDS
-            if self.channel.quantity == "power"
-            else None
-        )
-
-    def contradicts(self, other: "ChannelSummary") -> bool:
-        """Whether most values differ by over 1% where the two overlap, which indicates two meters."""
-        if self.last_end <= other.first_start or other.last_end <= self.first_start:
-            return False
-        both = self.rows.merge(other.rows, on="start").query("value_x != 0 or value_y != 0")
-        return len(both) > 2 and (~np.isclose(both["value_x"], both["value_y"], rtol=0.01)).mean() > 0.5
+Pieces = list[ChannelSummary]  # of one channel, each from another table
 
 
 @dataclass
@@ -70,53 +29,74 @@ class FileSummary:
     summaries: list[ChannelSummary] = field(default_factory=list)
     bad_cells: list[BadCell] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    tables_conflict: bool = False  # two sheets or archive members have different values for one channel
+    left_out: list[LeftOut] = field(default_factory=list)
 
 
 def inspect_file(path: Path, name: str, hints: Hints) -> FileSummary:
-    """Infers the schema of each table in a file, reads it, and joins channels of the same name.
+    """Infers the schema of each table in a file, reads it, and joins the channels that go on in another.
 
     `name` is what messages call the file. Raises AmbiguityError if a hint is needed, and InputError if no
     table can be read.
     """
-    file_summary, errors = FileSummary(), []
-    channels: dict[str, list[ChannelSummary]] = {}
-    for table in sorted(read_tables(path, name), key=len, reverse=True):
+    found, errors = FileSummary(), []
+    channels: dict[str, list[Pieces]] = defaultdict(list)
+    tables = sorted(read_tables(path, name), key=len, reverse=True)
+    for table in (part for whole in tables for part in side_by_side(whole)):
         try:
-            summaries = _read(table, hints, file_summary)
+            for summary in _read(table, hints, found):
+                _add_piece(channels[summary.name], summary)
         except InputError as error:
-            errors.append(error)
-            continue
-        for summary in summaries:
-            label = summary.channel.name
-            if any(summary.contradicts(other) for other in channels.get(label, [])[:3]):
-                label, file_summary.tables_conflict = (
-                    f"{table.name.removeprefix(name)} {label}".lstrip("/"),
-                    True,
-                )
-            channels.setdefault(label, []).append(summary)
+            errors.append((table, error))
     if not channels:
-        raise errors[0] if errors else InputError(f"{name}: a counter needs two readings or more.")
-    file_summary.warnings += [f"Left out: {error}" for error in errors]
-    for label, pieces in channels.items():
-        pieces.sort(key=lambda piece: piece.last_end)
-        joined, faults = counters_to_intervals(
-            [replace(_joined([piece.channel for piece in pieces]), name=label)]
-        )
-        file_summary.warnings += [fault.cause for fault in faults]
-        if len(joined[0].rows):
-            file_summary.summaries.append(ChannelSummary(pieces[0].value, joined[0]))
-    if not file_summary.summaries:
+        raise errors[0][1] if errors else InputError(f"{name}: a counter needs two readings or more.")
+    _tell_of_unread_tables(errors, found)
+    sheets = {schema.sheet for schema in found.schemas} | {t.sheet for t, _ in errors if has_dates(t)}
+    for label, alike in channels.items():
+        for pieces in alike:
+            own = tuple(dict.fromkeys(piece.schema.sheet for piece in pieces))
+            named = f"{own[0]} {label}" if len(alike) > 1 and own[0] else label
+            if joined := _joined(pieces, named, found.warnings):
+                found.summaries.append(replace(joined, sheets=(None,) if set(own) == sheets else own))
+    if not found.summaries:
         raise InputError(f"{name}: a counter needs two readings or more. Fetch a longer period.")
-    file_summary.warnings += filter(None, [_duplicates_warning(name, file_summary.summaries)])
-    return file_summary
+    found.warnings += filter(None, [_duplicates_warning(name, found.summaries), _name_warning(name)])
+    found.left_out = list(dict.fromkeys(found.left_out))
+    return found
 
 
-def _joined(pieces: list[Channel]) -> Channel:
-    if len(pieces) == 1:
-        return pieces[0]
-    rows = pd.concat([piece.rows for piece in pieces], ignore_index=True)
-    return pieces[0].with_rows(rows, first_start=min(piece.first_start for piece in pieces))
+def _tell_of_unread_tables(errors: list[tuple[Table, InputError]], found: FileSummary) -> None:
+    """A table without dates holds notes, and is not worth a line."""
+    for table, error in errors:
+        if isinstance(error, NothingToReadError) and error.left_out:
+            place = "" if table.title else table.sheet or ""
+            found.left_out += [each._replace(what=f"{place} {each.what}".strip()) for each in error.left_out]
+        elif has_dates(table):
+            found.warnings.append(f"Left out: {str(error).splitlines()[0]}")
+
+
+def _add_piece(alike: list[Pieces], summary: ChannelSummary) -> None:
+    """To the first channel of its name that flows the same way, and has no other values for its times."""
+    for pieces in alike[:20]:
+        is_same_flow = _roles(pieces[0]) == _roles(summary)
+        if is_same_flow and not any(summary.contradicts(piece) for piece in pieces[-3:]):
+            pieces.append(summary)
+            return
+    alike.append([summary])
+
+
+def _roles(summary: ChannelSummary) -> set[object]:
+    return set(map(role_named, summary.description.context))
+
+
+def _joined(pieces: Pieces, name: str, warnings: list[str]) -> ChannelSummary | None:
+    pieces = sorted(pieces, key=lambda piece: piece.last_end)
+    channel = pieces[0].channel
+    if len(pieces) > 1:
+        rows = pd.concat([piece.channel.rows for piece in pieces], ignore_index=True)
+        channel = channel.with_rows(rows, first_start=min(piece.channel.first_start for piece in pieces))
+    [joined], faults = counters_to_intervals([replace(channel, name=name)])
+    warnings += [fault.cause for fault in faults]
+    return replace(pieces[0], channel=joined) if len(joined) else None
 
 
 def _read(table: Table, hints: Hints, file_summary: FileSummary) -> list[ChannelSummary]:
@@ -130,15 +110,23 @@ def _read(table: Table, hints: Hints, file_summary: FileSummary) -> list[Channel
     file_summary.schemas.append(found)
     file_summary.bad_cells += parsed.bad_cells
     file_summary.warnings += found.warnings + parsed.warnings
+    file_summary.left_out += found.left_out + parsed.left_out
     # A counter of one register stays a counter, so that it can continue in another table.
-    names = [channel.name for channel in parsed.channels]
+    names = Counter(channel.name for channel in parsed.channels)
     summed, faults = counters_to_intervals(
-        [channel for channel in parsed.channels if names.count(channel.name) > 1]
+        [channel for channel in parsed.channels if names[channel.name] > 1]
     )
     file_summary.warnings += [fault.cause for fault in faults]
     values = {value.name: value for value in found.source.values}
-    single = [channel for channel in parsed.channels if names.count(channel.name) == 1]
-    return [ChannelSummary(values[channel.name], channel) for channel in single + summed if len(channel.rows)]
+    file_summary.left_out += [LeftOut(name, "it holds no value") for name in values if name not in names]
+    single = [channel for channel in parsed.channels if names[channel.name] == 1]
+    return [ChannelSummary(values[each.name], each, found) for each in single + summed if len(each)]
+
+
+def _name_warning(name: str) -> str | None:
+    if other := vocabulary.commodity(stem(name)):
+        return f"{name}: its name says {other}, but nothing in it does. It is read as electricity."
+    return None
 
 
 def _refuse_repeated_hour(name: str, channels: list[Channel]) -> None:

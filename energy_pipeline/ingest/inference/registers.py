@@ -2,14 +2,22 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from energy_pipeline.ingest.inference.blocks import BLOCK, block_numbers, hides_blocks
 from energy_pipeline.ingest.parsing import limits, vocabulary
-from energy_pipeline.ingest.parsing.numbers import looks_like_number
+from energy_pipeline.ingest.parsing.numbers import is_blank, looks_like_number
 from energy_pipeline.ingest.parsing.table import RowIndex, Table, distinct, fold
+from energy_pipeline.ingest.parsing.unit_names import find_unit
+
+MAX_REGISTERS = 20  # texts of a column that names flows or commodities
+OWNER = vocabulary.Keywords(
+    "name naam nom nombre site plant turbine unit_no building house home flat",
+    "member mitglied customer kunde klant client household haushalt anlage",
+)
 
 
 @dataclass(frozen=True)
@@ -19,17 +27,27 @@ class ChannelRows:
     label: str
     where: dict[str, tuple[str, ...]]
     rows: RowIndex
+    first_register: RowIndex  # the rows of one of those tariffs
+    meter: dict[str, str]  # the part of `where` that names the meter
 
 
 def find_registers(table: Table, among: list[str], clock: np.ndarray) -> list[str]:
     """The columns of `among` that distinguish rows with the same time, or that name directions of flow."""
+    if table.registers:
+        return list(table.registers)
     timed = ~np.isnan(clock)
-    key = pd.factorize(clock[timed])[0]
-    found = []
+    key = times = pd.factorize(clock[timed])[0]
+    found: list[str] = []
     options = {name: distinct(table[name].filter(timed)) for name in among if _may_label(table, name)}
-    for name in sorted(
-        options, key=lambda name: (not _names_flows(name, options[name][0]), len(options[name][0]))
-    ):
+
+    def rank(name: str) -> tuple[bool, bool, int]:
+        return (
+            not _names_flows(name, options[name][0]),
+            not vocabulary.IDENTIFIER(name),
+            len(options[name][0]),
+        )
+
+    for name in sorted(options, key=rank):
         texts, which = options[name]
         repeats = len(key) - key.max() - 1
         finer = pd.factorize(key * len(texts) + which)[0]
@@ -38,7 +56,10 @@ def find_registers(table: Table, among: list[str], clock: np.ndarray) -> list[st
         whole_ids = vocabulary.IDENTIFIER(name) and not _has_decimals(texts[:20])
         numeric = all(map(looks_like_number, texts[:20])) and not whole_ids
         few = len(texts) <= (1.5 * len(key) / (key.max() + 1) if numeric else len(key) / 2)
-        if (separates and few) or _names_flows(name, texts):
+        # Meters that each have a register of their own today may be joined by others.
+        is_first_id = whole_ids and not any(map(vocabulary.IDENTIFIER, found)) and bool(found)
+        are_together = is_first_id and pd.factorize(times * len(texts) + which)[0].max() > 1.3 * times.max()
+        if ((separates or are_together) and few) or _names_flows(name, texts):
             found.append(name)
             key = finer
     return [name for name in among if name in found]
@@ -46,8 +67,12 @@ def find_registers(table: Table, among: list[str], clock: np.ndarray) -> list[st
 
 def _may_label(table: Table, name: str) -> bool:
     texts = table.sample(name, 40)
-    measured = _has_decimals(texts) and not vocabulary.names_ids(name)
-    return bool(texts) and not vocabulary.STATUS(name) and not measured
+    if not texts or all(map(is_blank, texts)):
+        return False
+    if find_unit(name) and any(map(looks_like_number, texts)):
+        return False
+    is_status = vocabulary.STATUS(name) and not all(map(vocabulary.direction, texts))
+    return not is_status and (not _has_decimals(texts) or vocabulary.names_ids(name))
 
 
 def _has_decimals(texts: list[str]) -> bool:
@@ -57,21 +82,31 @@ def _has_decimals(texts: list[str]) -> bool:
 def _names_flows(name: str, texts: list[str]) -> bool:
     if len(texts) > 1 and vocabulary.REGISTER(name) and not looks_like_number(texts[0]):
         return True
-    return len(texts) <= 20 and all(map(vocabulary.direction, texts))
+    if len(texts) > MAX_REGISTERS or any(map(is_blank, filter(None, texts))):
+        return False
+    has_commodities = any(map(vocabulary.commodity, texts)) and any(map(vocabulary.ELECTRICITY, texts))
+    return has_commodities or all(map(vocabulary.direction, texts))
 
 
 def selections(table: Table, registers: list[str], timed: np.ndarray) -> list[ChannelRows]:
     """A selection for each combination of the registers' texts, with day and night tariffs together."""
     if not registers:
-        return [ChannelRows("", {}, slice(None))]
+        return [ChannelRows("", {}, slice(None), slice(None), {})]
     columns = [distinct(table[name]) for name in registers]
     codes = pd.DataFrame({i: which for i, (_, which) in enumerate(columns)})[timed]
     groups = codes.groupby(list(codes), sort=False)
     limits.check_limit(limits.SERIES, groups.ngroups, "series", table.name)
+    of_meters = [
+        name for name, (texts, _) in zip(registers, columns, strict=True) if _names_meters(name, texts)
+    ]
     channels = defaultdict(list)
     for key, group in groups:
         texts = tuple(column[0][code] for column, code in zip(columns, key, strict=True))
-        channels[tuple(fold(without_tariff(text)) for text in texts)].append((texts, group.index.to_numpy()))
+        shared = (
+            t if name in of_meters else fold(without_tariff(t))
+            for name, t in zip(registers, texts, strict=True)
+        )
+        channels[tuple(shared)].append((texts, group.index.to_numpy()))
     found = []
     for key, members in channels.items():
         labels = members[0][0] if len(members) == 1 else [part.removesuffix("*") for part in key]
@@ -79,7 +114,42 @@ def selections(table: Table, registers: list[str], timed: np.ndarray) -> list[Ch
             name: tuple(dict.fromkeys(texts[i] for texts, _ in members)) for i, name in enumerate(registers)
         }
         rows = np.sort(np.concatenate([rows for _, rows in members]))
-        found.append(ChannelRows(" ".join(filter(None, labels)), where, rows))
+        meter = {name: where[name][0] for name in of_meters}
+        found.append(ChannelRows(" ".join(filter(None, labels)), where, rows, members[0][1], meter))
+    return found
+
+
+def _names_meters(name: str, texts: list[str]) -> bool:
+    """Whether a column's texts are meters, of which there may be more tomorrow, and not kinds of flow."""
+    is_named = (vocabulary.IDENTIFIER(name) or OWNER(name)) and not vocabulary.REGISTER(name)
+    flows = sum(bool(vocabulary.direction(text) or vocabulary.TARIFF(text)) for text in texts)
+    are_obis = any(re.search(r"\d\.\d+\.\d", text) for text in texts)
+    return (
+        not are_obis and all(texts) and (is_named or (len(texts) > MAX_REGISTERS and flows < len(texts) / 2))
+    )
+
+
+def in_blocks(
+    table: Table, selection: ChannelRows, clock: np.ndarray, values: np.ndarray, is_measured: np.ndarray
+) -> list[tuple[str, ChannelRows, np.ndarray]]:
+    """The name, the selection and the positions within `values` of each block, if the rows hide several."""
+    rows = np.arange(len(table))[selection.first_register]
+    timed = np.flatnonzero(~np.isnan(clock))
+    measured = timed[is_measured[rows[timed]]]
+    is_sum = any(len(texts) > 1 for texts in selection.where.values())
+    if is_sum or table.find(BLOCK) or not hides_blocks(clock[measured], values[measured]):
+        return []
+    numbers, found = block_numbers(clock[timed]), []
+    limits.check_limit(limits.SERIES, numbers.max(), "series", table.name)
+    for number in np.unique(numbers):
+        own, where = timed[numbers == number], selection.where | {BLOCK: (str(number),)}
+        found.append(
+            (
+                f"{BLOCK} {number}",
+                replace(selection, where=where, rows=rows[own], first_register=rows[own]),
+                own,
+            )
+        )
     return found
 
 
@@ -89,4 +159,6 @@ def without_tariff(label: str) -> str:
         return label
     obis = re.search(r"[12]\.8(?=\.[1-4])", label)
     rest = vocabulary.TARIFF.removed_from(re.sub(r"([kKM]?W)h", lambda unit: unit[0].lower(), label))
+    if re.search(r"(?i)tarie?f", label):  # as in "Electricity 1 (low tariff)"
+        rest = " ".join(word for word in rest.split() if not re.fullmatch(r"[1-4]|tarie?ff?", word))
     return f"{rest} {obis[0]}.0*".lstrip() if obis else f"{rest}*"

@@ -13,7 +13,7 @@ from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.inference.time_columns import find_marks, infer_time_settings
 from energy_pipeline.ingest.parsing import limits, vocabulary
 from energy_pipeline.ingest.parsing.numbers import read_numbers
-from energy_pipeline.ingest.parsing.steps import row_lengths
+from energy_pipeline.ingest.parsing.steps import held_lengths, row_lengths
 from energy_pipeline.ingest.parsing.table import BadCell, RowIndex, Table, distinct
 from energy_pipeline.ingest.parsing.time_of_day import with_time_of_day
 from energy_pipeline.ingest.parsing.timestamps import Timestamps, parse_timestamps
@@ -48,7 +48,7 @@ class TimeColumns:
     def of(cls, table: Table, columns: tuple[str, ...], time: Time, zone: str) -> Self:
         names = [table.require(column) for column in columns]
         if len(names) == 2 and not re.search("%[HI]", time.format or ""):
-            dates = parse_timestamps(table[names[0]], table.name, time.format, timed=True)
+            dates = parse_timestamps(_filled_down(table[names[0]]), table.name, time.format, timed=True)
             stamps = with_time_of_day(dates, table[names[1]], zone, time.step_seconds)
         else:
             stamps = parse_timestamps(_joined(table, names, time.format), table.name, time.format)
@@ -72,6 +72,14 @@ class TimeColumns:
 
     def bad_cells_at(self, bad: np.ndarray, problem: str) -> list[BadCell]:
         return self.table.bad_cells_at(" ".join(self.columns), self.cells, bad, problem) if bad.any() else []
+
+
+def _filled_down(dates: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A date that is merged over its day's rows stands only in the first of them."""
+    is_blank = pc.equal(dates, "")
+    if pc.sum(is_blank).as_py() < len(dates) / 2:
+        return dates
+    return pc.fill_null_forward(pc.if_else(is_blank, None, dates)).fill_null("")
 
 
 def _joined(table: Table, names: list[str], format: str | None) -> pa.ChunkedArray:
@@ -147,6 +155,9 @@ class RowTimes:
         if marks == "instant":
             at = at + period if period and self.marks == "end" else at
             return {"start": at, "end": at, **issued}
+        if marks == "change" and not (period or self.until):
+            at = at if (fraction := self.at.stamps.fraction) is None else at + (fraction[rows] >= 0.5)
+            return {"start": at, "end": at + held_lengths(at), **issued}
         if period or self.until:
             lengths = self._lengths_from_ends(self.until, rows, at) if self.until else period
             return {"start": at, "end": at + lengths, **issued}
@@ -193,11 +204,19 @@ class RowTimes:
         lengths = np.where(
             (written > 0) & (written < YEAR_SECONDS + 2 * DAY_SECONDS) & ~shifted, written, inferred
         )
-        if not self.issued and (lengths > 2 * inferred).any():
-            starts = np.unique(at)
-            inside = np.searchsorted(starts, at + lengths) - np.searchsorted(starts, at)
-            lengths[inside > 2] = np.nan
+        if not self.issued and (lengths >= 2 * inferred).any():
+            lengths[_spanning(at, lengths)] = np.nan
         return lengths
+
+
+def _spanning(at: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Which rows span others, and the rows as long as those that come after the last short one."""
+    starts = np.unique(at)
+    inside = np.searchsorted(starts, at + lengths) - np.searchsorted(starts, at)
+    spans = (inside > 2) | ((inside == 2) & np.isin(at, at[inside == 1]))
+    if spans.any() and len(short := at[lengths <= lengths[spans].min() / 2]):
+        spans |= (at > np.nanmax(short)) & (lengths > lengths[spans].min() * 0.9)
+    return spans
 
 
 def _move_closing_midnights(clock: np.ndarray) -> None:
@@ -248,7 +267,10 @@ def _non_data_rows(times: TimeColumns, unread: np.ndarray) -> np.ndarray:
     texts, which = distinct(times.table[column].filter(unread))
     rows = np.flatnonzero(unread)
     is_text = np.array([not text[:1].isdigit() for text in texts])[which]
-    total = np.isin(which, [i for i, text in enumerate(texts[:1000]) if vocabulary.TOTAL(text)])
+    total = np.zeros(len(rows), bool)
+    for name in times.columns:
+        labels, own = distinct(times.table[name].filter(unread))
+        total |= np.isin(own, [i for i, text in enumerate(labels[:1000]) if vocabulary.TOTAL(text)])
     header = np.isin(which, [i for i, text in enumerate(texts) if text in times.table.labels.get(column, [])])
     run = rows - np.arange(len(rows))  # the same for rows that follow each other
     footer = rows > np.flatnonzero(~unread)[-1]

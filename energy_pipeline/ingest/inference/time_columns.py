@@ -102,16 +102,18 @@ def _stated_zone(table: Table, columns: Columns) -> str | None:
     return None
 
 
+def marks_named(table: Table, columns: Columns) -> Marks | None:
+    """What the headers, or ranges in the cells, say that a time marks."""
+    return "start" if are_time_ranges(table.sample(columns[-1], 20)) else _marks_in(columns)
+
+
 def find_marks(table: Table, columns: Columns, clock: np.ndarray, zone: str) -> tuple[Marks, str | None]:
     """Whether timestamps mark interval starts or ends, and a warning if that is a guess.
 
     The headers decide first. Failing that, an export is assumed to cover whole days, so that interval ends
     run from one step past midnight to midnight.
     """
-    texts = table.sample(columns[-1], 20)
-    if are_time_ranges(texts):
-        return "start", None
-    if marks := _marks_in(columns):
+    if marks := marks_named(table, columns):
         return marks, None
     clock = clock[~np.isnan(clock)]
     times = np.unique(np.r_[clock[:2000], clock[-2000:]])

@@ -1,7 +1,6 @@
-"""Infers a column's unit, whether it is a cumulative counter, and which of its values are estimates."""
+"""Infers a column's unit, and which of its values are estimates."""
 
 import re
-from typing import Literal
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from energy_pipeline.ingest.parsing import vocabulary
 from energy_pipeline.ingest.parsing.numbers import looks_like_number
 from energy_pipeline.ingest.parsing.table import RowIndex, Table, distinct, sample
 from energy_pipeline.ingest.parsing.unit_names import UNSUPPORTED_UNIT, find_unit
+from energy_pipeline.site.units import UNITS
 
 
 def unit_columns(table: Table) -> list[str]:
@@ -34,50 +34,49 @@ def stated_unit(table: Table, column: str) -> str | None:
     return own or next(filter(None, map(find_unit, [*reversed(table.labels.get(name, [])), name])), None)
 
 
+def merged_unit(table: Table, column: str) -> str | None:
+    """The unit in a merged cell over the column."""
+    return next(filter(None, map(find_unit, table.spans.get(column, []))), None)
+
+
 def implied_unit(table: Table, column: str, rows: RowIndex, beside: list[str]) -> str | None:
-    """The unit of these rows from the nearest of the unit columns `beside`, or else from the metadata."""
-    order = list(table.columns)
-    for name in sorted(beside, key=lambda name: abs(order.index(name) - order.index(column) - 0.5)):
-        cells = table[name] if isinstance(rows, slice) else table[name].take(rows)
-        units = {unit for text in distinct(cells)[0] if (unit := find_unit(text))}
-        if len(units) > 1:
-            raise InputError(
-                f'{table.name}: column "{name}" holds several units. Pick the rows of one with a line like  '
-                f'where: {{"{name}": "{sample(cells)[0]}"}}  in this value in site.yaml.'
-            )
-        if units:
-            return units.pop()
+    """The unit of these rows from the nearest of the unit columns `beside`, or else from the metadata.
+
+    If the rows have several, such as Wh and kWh, it is the first: see `row_factors`.
+    """
+    if found := _row_units(table, column, rows, beside):
+        return next(filter(None, found[0]))
     above = {find_unit(cell) for row in table.above for cell in row if not looks_like_number(cell)}
     stated = {unit for unit in above if unit and unit.endswith(("W", "Wh"))}
     return stated.pop() if len(stated) == 1 else None
 
 
-def counter_likelihood(values: np.ndarray, header: str) -> Literal["no", "likely", "surely"]:
-    """Whether energy values, sorted by time, are a cumulative counter's rather than per interval."""
-    named, count = vocabulary.COUNTER(header), np.isfinite(values).sum()
-    values = values[values > 0]
-    if len(values) < 2:
-        return "no"
-    changes = np.diff(values)
-    rises, falls = changes[changes > 0], int((changes < 0).sum())
-    if not len(rises):
-        return "likely" if named and not falls else "no"
-    rise = np.quantile(rises, 0.5, method="lower")
-    height = max(np.median(values), values[0]) / rise
-    restarts = int((values[1:] < values[:-1] / 5).sum())
-    steady = len(rises) >= 4 * falls and len(rises) >= 9 * (falls - restarts)
-    if steady and len(rises) >= 8 and values[0] > 100 * rise and np.ptp(rises) > rises.max() / 10:
-        return "surely"
-    if steady and (named or len(rises) >= 24 or (height > 20 and count > 2)):
-        return "likely"
-    # Faults break the steady rise, so look instead for a level that is far above its changes.
-    usual = values[values < 1000 * np.median(values)]
-    few_faults = len(rises) >= 2 * falls or (
-        count < 8 and usual[-1] > usual[0] and np.ptp(usual) < usual[0] / 50
-    )
-    return (
-        "likely" if (named or height > 100 or len(usual) < len(values)) and few_faults and count > 2 else "no"
-    )
+def row_factors(table: Table, column: str, rows: RowIndex, beside: list[str]) -> np.ndarray | None:
+    """What turns each of the rows into the `implied_unit`, or None if they all have that."""
+    found = _row_units(table, column, rows, beside)
+    if not found or len(named := list(dict.fromkeys(filter(None, found[0])))) == 1:
+        return None
+    return np.array([UNITS[unit or named[0]].factor / UNITS[named[0]].factor for unit in found[0]])[found[1]]
+
+
+def _row_units(
+    table: Table, column: str, rows: RowIndex, beside: list[str]
+) -> tuple[list[str | None], np.ndarray] | None:
+    """The units in the nearest column that has any for these rows, and each row's index into them."""
+    order = list(table.columns)
+    for name in sorted(beside, key=lambda name: abs(order.index(name) - order.index(column) - 0.5)):
+        cells = table[name] if isinstance(rows, slice) else table[name].take(rows)
+        texts, which = distinct(cells)
+        units = list(map(find_unit, texts))
+        kinds = {UNITS[unit].standard if unit.endswith(("W", "Wh")) else unit for unit in units if unit}
+        if len(kinds) > 1:
+            raise InputError(
+                f'{table.name}: column "{name}" holds several units. Pick the rows of one with a line like  '
+                f'where: {{"{name}": "{sample(cells)[0]}"}}  in this value in site.yaml.'
+            )
+        if kinds:
+            return units, which
+    return None
 
 
 def estimated_rows(table: Table) -> np.ndarray:

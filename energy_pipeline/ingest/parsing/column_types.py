@@ -12,6 +12,10 @@ CLOCK = re.compile(r"\d\d?[:h]\d\d|\d\d? ?[AaPp][Mm]")
 DOTTED_CLOCK = re.compile(r"[0-2]\d\.[0-5][05](\.00)?")
 
 
+def has_dates(table: Table) -> bool:
+    return any(time_column_type(table, name) in ("stamp", "date") for name in table.columns)
+
+
 def time_column_type(table: Table, name: str) -> str | None:
     """Classifies a column as "stamp", "date", "clock" or "period" (such as an hour's number), or None."""
     texts = table.sample(name, 40)

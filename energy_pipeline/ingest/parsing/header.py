@@ -3,7 +3,8 @@
 import itertools
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from energy_pipeline.ingest.parsing.delimited import Row
@@ -23,10 +24,12 @@ class Header:
     names: list[str]
     labels: list[list[str]]  # each column's cells in all the header's rows
     above: list[list[str]]  # titles and metadata
+    anchor: int  # the column that most often holds a time
+    spans: dict[str, list[str]] = field(default_factory=dict)  # see Table
 
     def widened(self, width: int) -> "Header":
         added = [f"column {i + 1}" for i in range(len(self.names), width)]
-        return Header(self.first_line, self.names + added, self.labels + [[] for _ in added], self.above)
+        return replace(self, names=self.names + added, labels=self.labels + [[] for _ in added])
 
 
 def find_header(head: list[Row]) -> Header:
@@ -35,7 +38,7 @@ def find_header(head: list[Row]) -> Header:
     A file without a header gets the names "column 1", "column 2" and so on.
     """
     rows = [(line, cells) for line, cells in head if any(cells)]
-    kinds = ["".join(map(_kind, cells)).rstrip() for _, cells in rows]
+    kinds = [row_kinds(cells) for _, cells in rows]
     anchor, is_data = _data_rows(kinds)
     body = [kind for kind, data in zip(kinds, is_data, strict=True) if data]
     width = Counter(map(len, body)).most_common(1)[0][0] if body else 0
@@ -43,7 +46,9 @@ def find_header(head: list[Row]) -> Header:
     if last is None:
         start = is_data.index(True)
         names = [f"column {i + 1}" for i in range(max(map(len, body)))]
-        return Header(rows[start][0], names, [[] for _ in names], [cells for _, cells in rows[:start]])
+        return Header(
+            rows[start][0], names, [[] for _ in names], [cells for _, cells in rows[:start]], anchor
+        )
 
     # A column of text may lack a header. A number beyond the header means that the row's cells are shifted,
     # as by unquoted decimal commas, so the header is not widened for it.
@@ -55,12 +60,33 @@ def find_header(head: list[Row]) -> Header:
     block = [(cells + [""] * width)[:width] for _, cells in rows[first : last + 1]]
     labels = [[cell for cell in column if cell] for column in zip(*block, strict=True)]
     start = rows[last + 1][0] if last + 1 < len(rows) else head[-1][0] + 1
-    return Header(start, _names(block, anchor), labels, [cells for _, cells in rows[:last]])
+    names, above = _names(block, anchor), [cells for _, cells in rows[:last]]
+    return Header(start, names, labels, above, anchor, dict(zip(names, _spans(block, anchor), strict=True)))
+
+
+def row_kinds(cells: Iterable[str]) -> str:
+    """A letter for each cell: s date, e possible epoch time, n number, t text, or a space if empty."""
+    return "".join(map(_kind, cells)).rstrip()
+
+
+def _spans(block: list[list[str]], anchor: int) -> list[list[str]]:
+    """For each column, the cells to its left that may be merged over it. Text keeps only the first of those.
+
+    In a last row that has several cells, a blank means that the column has no unit.
+    """
+    spans: list[list[str]] = [[] for _ in block[0]]
+    for row in reversed(
+        block if len(block) > 1 and sum(map(bool, block[-1][anchor + 1 :])) == 1 else block[:-1]
+    ):
+        merged = ""
+        for i in range(anchor + 1, len(row)):
+            if (merged := row[i] or merged) and not row[i]:
+                spans[i].append(merged)
+    return spans
 
 
 @lru_cache(maxsize=4096)
 def _kind(cell: str) -> str:
-    """A cell's type as one letter: s date, e possible epoch time, n number, t text, or a space if empty."""
     if not cell:
         return " "
     if PLAIN_NUMBER.fullmatch(cell):

@@ -5,6 +5,8 @@ from energy_pipeline.errors import InputError
 FILE_BYTES = 1_000_000_000
 UNPACKED_BYTES = 1_000_000_000
 WORKBOOK_BYTES = 300_000_000  # unpacked; a workbook's cells all become Python objects
+DOCUMENT_BYTES = 100_000_000  # of JSON or XML, whose values all become Python objects
+DEPTH = 32  # of JSON or XML
 PACKED_FILES = 5_000
 COLUMNS = 5_000
 CELLS = 200_000_000

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from energy_pipeline.ingest.parsing import vocabulary
 from energy_pipeline.ingest.parsing.table import AmbiguityError, BadCell, Table
 
 DASHES = ("-", "--", "---", "\u2013", "\u2014")
@@ -28,7 +29,8 @@ class Numbers:
 
 
 def is_blank(text: str) -> bool:
-    return text.lower() in BLANKS
+    """Whether a cell is empty, or says that there is no value."""
+    return text.lower() in BLANKS or (text[0].isalpha() and vocabulary.NO_DATA(text))
 
 
 def looks_like_number(text: str) -> bool:
@@ -59,7 +61,9 @@ def read_numbers(
     if bad.any():
         values = np.where(bad, np.nan, values)
         bad &= True if wanted is None else wanted
-        bad[bad] = ~pc.is_in(pc.utf8_lower(cells.filter(bad)), pa.array(BLANKS)).to_numpy()
+        texts = cells.filter(bad)
+        blanks = [*BLANKS, *(text.lower() for text in pc.unique(texts)[:200].to_pylist() if is_blank(text))]
+        bad[bad] = ~pc.is_in(pc.utf8_lower(texts), pa.array(blanks)).to_numpy()
     return Numbers(values, bad, table.bad_cells_at(table.require(column), cells, bad, "not a number"), mark)
 
 

@@ -11,6 +11,7 @@ USUAL_STEPS = np.array(
     + [DAY_SECONDS * days for days in (1, 7, 30)]
 )
 STEP_TOLERANCE = 0.1  # relative tolerance of a step; covers clock drift, a day of 23 hours and February
+LONGEST_HOLD = DAY_SECONDS  # after which a logger that writes on change is taken to be down
 SHORT_RUN, LONG_RUN = 3, 8  # equal distances in a row that set a shorter step, and a longer one
 
 
@@ -29,6 +30,31 @@ def row_lengths(times: np.ndarray, *, ends: bool, step: float | None = None) -> 
         steps, outer = np.full(len(distances), step), step
     lengths = np.where(distances < 1.5 * steps, distances, steps)
     return np.r_[outer, lengths] if ends else np.r_[lengths, outer]
+
+
+def held_lengths(times: np.ndarray) -> np.ndarray:
+    """For samples written on change, in any order: the seconds until the next, at most a day.
+
+    NaN for the last sample, and for one that another replaces within the same second.
+    """
+    order = np.argsort(times, kind="stable")
+    distances = np.diff(times[order], append=np.nan)
+    lengths = np.empty(len(times))
+    lengths[order] = np.where(distances > 0, np.minimum(distances, LONGEST_HOLD), np.nan)
+    return lengths
+
+
+def is_written_on_change(times: np.ndarray, values: np.ndarray, *, named: bool = False) -> bool:
+    """Whether the pauses between samples mean "no change", and not "no data". `named` is a header's hint."""
+    times, first = np.unique(times[~np.isnan(times)], return_index=True)
+    if len(times) < 3 or (covered := row_lengths(times, ends=False)[:-1].sum() / np.ptp(times)) > 0.99:
+        return False
+    distances = np.diff(times)
+    multiples = distances / _steps(distances)
+    is_off_grid = (np.abs(multiples - multiples.round()) > STEP_TOLERANCE).mean() > 0.2
+    has_pauses = (distances > 3 * np.median(distances)).sum() >= max(3, len(distances) / 20)
+    is_sparse = covered < 0.5 and (multiples > 1.5).mean() > 0.3 and distances.min() <= MINUTE_SECONDS
+    return bool(named or (has_pauses and is_off_grid) or (is_sparse and np.diff(values[first]).all()))
 
 
 def _steps(distances: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple, Self
@@ -49,6 +49,14 @@ class BadCell(NamedTuple):
         return f'{self.path}, line {self.line}: "{self.text}" was left out: {self.problem}.'
 
 
+class LeftOut(NamedTuple):
+    """A column, or a kind of row, that is not read."""
+
+    what: str
+    why: str
+    is_doubt: bool = False  # it may be energy all the same
+
+
 @dataclass(frozen=True)
 class Table:
     name: str  # the file, as messages call it
@@ -57,10 +65,19 @@ class Table:
     labels: dict[str, list[str]] = field(default_factory=dict)  # each column's cells in the header's rows
     above: list[list[str]] = field(default_factory=list)  # titles and metadata
     separator: str | None = None
-    sheet: str | None = None
+    sheet: str | None = None  # or a path in JSON, a file in an archive, or "table 2" below another
     time: Time | None = None  # time settings that the format implies, as in NEM12 or a wide table
     bad_cells: list[BadCell] = field(default_factory=list)
     first_line: int = 0  # of the rows, in delimited text
+    title: str = ""  # of one of several tables below each other
+    spans: dict[str, list[str]] = field(default_factory=dict)  # the merged cells over a column, nearest first
+    # What a published format says of its own table:
+    registers: tuple[str, ...] = ()  # the columns that tell its channels apart
+    not_counted: dict[str, str] = field(
+        default_factory=dict
+    )  # by a register's text, why it is no meter's energy
+    left_out: list[LeftOut] = field(default_factory=list)
+    plain: Callable[[], "Table"] | None = None  # the table as it stands in the file
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -51,6 +51,7 @@ class Timestamps:
     offset: np.ndarray | None = None  # seconds ahead of UTC; NaN where none is written
     format: str | None = None  # the strptime format of the date, if the order of day and month was inferred
     period: float | None = None  # the seconds that each row lasts, if rows are numbered periods
+    fraction: np.ndarray | None = None  # of a second, which `clock` drops
 
 
 @lru_cache(maxsize=4096)  # a site's files mostly have the same timestamps
@@ -139,7 +140,10 @@ def _parse_lenient(
 ) -> Timestamps:
     if any(re.match(CLOCK_FIRST, text) for text in sampled):
         cells = pc.replace_substring_regex(cells, CLOCK_FIRST, r"\2 \1")
+    fraction = None
     if any(re.search(r":\d\d[.,]\d", text) for text in sampled):
+        tenths = pc.struct_field(pc.extract_regex(cells, r":\d\d:\d\d[.,](?P<tenths>\d)"), "tenths")
+        fraction = tenths.fill_null("0").cast(pa.float32()).to_numpy() / 10
         cells = pc.replace_substring_regex(cells, r"(:\d\d:\d\d)[.,]\d+", r"\1")
     parts = pc.extract_regex(cells, f"^{DATE}(?P<clock>.*)$")
     dates, which_date = distinct(pc.struct_field(parts, "date").fill_null(""))
@@ -147,9 +151,8 @@ def _parse_lenient(
     order, inferred_format = infer_date_order(dates, format, place, timed=timed or len(clocks) > 2)
     seconds, offsets = np.array([parse_time_of_day(text) for text in clocks]).reshape(-1, 2).T
     clock = day_numbers(dates, order)[which_date] * DAY_SECONDS + seconds[which_clock]
-    return Timestamps(
-        clock, None if np.isnan(offsets).all() else offsets.astype(np.float32)[which_clock], inferred_format
-    )
+    offset = None if np.isnan(offsets).all() else offsets.astype(np.float32)[which_clock]
+    return Timestamps(clock, offset, inferred_format, fraction=fraction)
 
 
 def _parse_numeric(cells: pa.ChunkedArray) -> Timestamps:

@@ -13,15 +13,22 @@ WEATHER = re.compile(
     r"(?<![a-z])(w/m[2²]|m/s|km/h|°c|°f|degc|degf|hpa|mbar|(?<=[(\[])(?:°|deg|k|pa|mm|%)(?=[)\]]))"
 )
 OTHER = re.compile(
-    r"(?<![a-z])([km]?va(rh?|h)?|m[3³]|therms?|[hc]cf|hz|ohm|kwp)(?![a-z])|[(\[](v|m?a|p|ct|l)[)\]]|[€$£%]"
+    r"(?<![a-z])([km]?va(rh?|h)?|m[3³]|therms?|[hcm]cf|gal|gallons|[gm]j|hz|ohm|kwp|rpm|other unit)(?![a-z])"
+    r"|[(\[](k?v|m?a|p|ct|l|s|h|min|kg|eur|gbp|usd|chf)[)\]]|[€$£%]"
 )
-PRICE = re.compile(r"(/|\bper\b) ?[km]w")
+GLUED = re.compile(r"(?<=[a-z]{3})(?=(?:kwh?|mwh)(?![a-z]))")  # as in UsageKwh
+PRICE = re.compile(r"(/|(?<![a-z])per[ _]) ?[km]w")
+
+
+def is_price_unit(text: str) -> bool:
+    return bool(PRICE.search(text[:300].lower()))
 
 
 def find_unit(text: str) -> str | None:
     """The unit that a header or label names: a key of UNITS, UNSUPPORTED_UNIT, or None."""
     text = text[:300]
     lower = re.sub(r"(?<=[A-Za-z]{3})(?=[kKM]Wh?\b|(?<![kKM])Wh?\b)", " ", text).lower().replace("℃", "°c")
+    lower = GLUED.sub(" ", lower)
     if found := WEATHER.search(lower):
         return SPELLINGS[found[1]].name
     if PRICE.search(lower):

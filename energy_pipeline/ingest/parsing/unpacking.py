@@ -15,7 +15,8 @@ from energy_pipeline.ingest.parsing import limits
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
 UNPACKING_ERRORS = (EOFError, OSError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
-NOT_DATA = {".pdf", ".md", ".html", ".htm", ".json", ".xml", ".png", ".jpg", ".yaml", ".yml", ".zip"}
+NOT_DATA = {".pdf", ".md", ".html", ".htm", ".png", ".jpg", ".yaml", ".yml", ".zip", ".xsl", ".xslt", ".xsd"}
+DOCUMENTS = (".json", ".xml")  # beside a table in an archive, these describe it or repeat it
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -97,6 +98,7 @@ def check_workbook_size(workbook: bytes, name: str) -> None:
 def _members(data: bytes, name: str) -> Iterator[tuple[str, bytes]]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     members = [m for m in archive.infolist() if not m.is_dir() and may_hold_data(PurePosixPath(m.filename))]
+    members = [m for m in members if not m.filename.lower().endswith(DOCUMENTS)] or members
     limits.check_limit(limits.PACKED_FILES, len(members), "files", name)
     limits.check_limit(limits.UNPACKED_BYTES, sum(m.file_size for m in members), "bytes when unpacked", name)
     for member in sorted(members, key=lambda member: member.filename):

@@ -70,9 +70,10 @@ IDENTIFIER = Keywords(
     r"nummer zahlpunkt account tunnus (zone|meter|site|plant|device|station|punkts?)id\b",
 )
 REGISTER = Keywords("register registro registre channel kanal canal suffix sensor entity", "obis")
-NOT_A_MEASURE = Keywords(
-    "pas step duration dauer duur week weekday row line rate tariff tarif pf eur gbp usd aud",
-    "cost kost cout price preis prijs prix precio prezzo resolution factor interval_length co2 ",
+NO_DATA = Keywords(
+    "missing fehlt manquant ontbreekt puuttuu saknas mangler k_a n_v n_d",
+    r"^(no|not|keine?|nicht|geen|niet|pas_de|non|sin|sem|ei|inge[nt]|brak)_.*"
+    "(dat[aeo]|dado|danych|value|wert|gegevens|donnee|tieto|avail|verfug|beschik|dispon|reading)",
 )
 REACTIVE = Keywords("", r"reac?ti[vf] reattiv blind apparent schein induk?c?ti [ck]apa[cz]itiv \bk?varh?\b")
 COUNTER = Keywords(
@@ -84,18 +85,27 @@ TARIFF = Keywords(
     r"day night dag nacht jour nuit tag dia noche giorno notte (off_?|on_?|mid_?)?peak shoulder normal "
     r"normaal dal piek high low hoog laag ht nt hp hc (heures_)?(pleines|creuses) punta llano valle ponta "
     r"cheias? vazio (hoch|nieder|normaal|laag|hoog|dal)tarie?f "
-    r"[tf][1-4] (tariff?|tarief|rate)_?[1-4] [12]\.8\.[1-4]"
-)
-SECONDARY = Keywords(
-    r"max min maximum minimum peak dc l[123] phs phase fase pv\d mppt\d? string\d? setpoint limit rated",
-    r"theor forecast expected prognos self_?cons eigen autocons batter charg",
+    r"[tf][1-4] (low|high|normal|day|night)_(tariff?|rate) (tariff?|tarief|rate)_?[1-4] [12]\.8\.[1-4]"
 )
 GRID = Keywords("", r"import bezug offtake afname grid netz purchas prelev soutir \b1\.8\.\d")
+ELECTRICITY = Keywords("el power strom stroom luz sahko", "ele[ckt]+ri")
+# A heat pump, a water heater and a gas engine are electric.
+MACHINE = Keywords("", "pump pomp bomba heater boiler chauffe kraft engine turbin motor plant generat")
+COMMODITIES = {
+    "gas": Keywords("gas gaz gass kaasu therms?", r"erdgas aardgas \bgas(ver|zahl|meter|stand)"),
+    "water": Keywords(
+        "water wasser eau agua acqua vesi vatten", r"\b(kalt|trink)?wa(ss|t)er(ver|zahl|meter)"
+    ),
+    "heat": Keywords(
+        "heat warme warmte chaleur", r"district_heat (fern|nah)warme stadswarmte kaukolampo fj[ae]r[rn]varme"
+    ),
+}
 # In the order in which they are tried: "solar export" is an export, "self consumption of PV" is demand.
 DIRECTIONS = {
     "export": Keywords(
-        r"a- -_a b\d 2\.8\.\d sold received",
-        "export inje[ck] einspeis teruglever feed_?in return immess vertid exceden surplus oddan to_grid",
+        r"a- -_a b\d 2\.8\.\d sold received myynti",
+        "export inje[ck] einspeis teruglever feed_?in return immess vertid exceden surplus oddan to_grid "
+        "uberschuss ylijaama",
     ),
     "demand": Keywords(
         r"a\+ \+_a e\d 1\.8\.\d use used load demand home",
@@ -119,6 +129,12 @@ WEATHER = {
 def names_ids(label: str) -> bool:
     """Whether a header says only that its column holds ids, as "Meter no." does and "Meter date" does not."""
     return IDENTIFIER(label) and not IDENTIFIER.removed_from(label)
+
+
+def commodity(text: str) -> str | None:
+    """What a label names in place of electricity: "gas", "water", "heat" or None."""
+    found = next((name for name, meaning in COMMODITIES.items() if meaning(text)), None)
+    return None if not found or ELECTRICITY(text) or MACHINE(text) else found
 
 
 def direction(text: str) -> str | None:

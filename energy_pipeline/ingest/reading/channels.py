@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.ingest.parsing.steps import row_lengths
-from energy_pipeline.ingest.parsing.table import BadCell
+from energy_pipeline.ingest.parsing.table import BadCell, LeftOut
 from energy_pipeline.ingest.reading.counter_findings import counter_findings
 from energy_pipeline.ingest.reading.counters import CounterDeltas, counter_deltas
 from energy_pipeline.site.settings import Site
@@ -85,6 +85,7 @@ class ParsedFile:
     warnings: list[str] = field(default_factory=list)
     first_line: int = 0  # of the rows, if the file is one table of delimited text
     choices: str = ""  # what was inferred about that table's spelling
+    left_out: list[LeftOut] = field(default_factory=list)  # kinds of rows that are no readings
 
     @property
     def last_stamp(self) -> float:

@@ -43,6 +43,11 @@ _WORDING: dict[EventKind, _Wording] = {
         "The rise is counted as energy, spread evenly over that time.",
         "If the meter was swapped, exclude the time between the two readings in the corrections file.",
     ),
+    "unit_change": _Wording(
+        "changed its unit by a factor of 1000",
+        "The later readings are converted to the unit of the earlier ones.",
+        "If the earlier ones have the wrong unit, give their file a source of its own, or correct that time.",
+    ),
     "reset": _Wording("had a new meter or a reset", _UNKNOWN),
     "rollover": _Wording("had a rollover", "The rise across it is counted."),
     "dropout": _Wording("had a dropout", "The rise across it is spread evenly."),

@@ -11,9 +11,12 @@ from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 from energy_pipeline.ingest.reading import counter_limits as limits
 
 SPIKE_READINGS = 12  # how many readings to look ahead for the end of a spike
+NET_FALLS, NET_READINGS = 3, 24  # a net counter falls that often, within so many readings and with no rise
 CHUNK_READINGS = 1000  # readings checked in one vectorised pass
 
-EventKind = Literal["swap", "reset", "rollover", "dropout", "spike", "catch_up", "large_rise", "open_jump"]
+EventKind = Literal[
+    "swap", "reset", "rollover", "dropout", "spike", "catch_up", "large_rise", "open_jump", "unit_change"
+]
 
 
 class CounterEvent(NamedTuple):
@@ -32,6 +35,8 @@ class CounterState:
     last_moved: int = 0  # a catch-up replaces the pairs since this reading, which all have no energy
     peak: float = 0.0  # the highest accepted rate, in kWh a second
     swaps: tuple[float, ...] = ()  # the rates of the last two jumps that were taken for swaps
+    is_net: bool = False  # it has been seen to run backwards
+    scale: float = 1.0  # turns the readings since a change of unit into the first unit
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,7 @@ def counter_deltas(
     scan = _CounterScan(times, kwh, capacity_kw)
     if resume:
         scan.state, scan.rise[: len(resume.rises)] = replace(resume.state), resume.rises
+        scan.rescale(0, resume.state.scale)
     return scan.run()
 
 
@@ -67,7 +73,7 @@ class _CounterScan:
     """One pass over the readings, which compares each with the last accepted one."""
 
     def __init__(self, times: np.ndarray, kwh: np.ndarray, capacity_kw: float | None) -> None:
-        self.times, self.kwh = np.ascontiguousarray(times, float).data, np.ascontiguousarray(kwh, float).data
+        self.times, self.kwh = np.ascontiguousarray(times, float).data, np.array(kwh, float).data
         self.capacity_kw = capacity_kw
         self.count = len(kwh)
         self.previous = np.full(self.count, -1)
@@ -80,7 +86,13 @@ class _CounterScan:
         i, state = self.state.last_accepted + 1, self.state
         while i < self.count:
             rise, seconds = self._since(state.last_accepted, i)
-            if rise < 0:
+            if factor := self._new_unit(i):
+                self._report("unit_change", i)
+                self.rescale(i, factor)
+                state.scale *= factor
+                self.confirmed_at[i] = i + 1
+                i = self._accept(i, max(self.kwh[i] - self.kwh[state.last_accepted], 0))
+            elif rise < 0:
                 i = self._after_fall(i)
             elif not self._could_draw(i, state.peak, self._step_before(state.last_accepted)):
                 i = self._after_jump(i)
@@ -91,6 +103,23 @@ class _CounterScan:
         last = np.flatnonzero(self.previous >= 0)
         confirmed_at = np.maximum.accumulate(self.confirmed_at)[last]
         return CounterDeltas(self.previous[last], last, self.rise[last], confirmed_at, self.events, state)
+
+    def rescale(self, first: int, factor: float) -> None:
+        np.asarray(self.kwh)[first:] *= factor
+
+    def _new_unit(self, i: int) -> float | None:
+        """The factor of 1000 with which this reading and the next go on as usual, if it takes one."""
+        last, peak = self.state.last_accepted, self.state.peak
+        if (
+            not (peak and self.kwh[last] > 0 and i + 1 < self.count)
+            or 0.01 < self.kwh[i] / self.kwh[last] < 100
+        ):
+            return None
+        factor = 1000 if self.kwh[i] < self.kwh[last] else 0.001
+        rises = np.diff([self.kwh[last], self.kwh[i] * factor, self.kwh[i + 1] * factor])
+        most = limits.OVER_PEAK_LASTING * peak * np.diff([self.times[last], self.times[i], self.times[i + 1]])
+        is_usual = (rises >= -1e-6).all() and (rises <= most).all() and self.kwh[last] > most[0]
+        return factor if is_usual else None
 
     def _since(self, first: int, last: int) -> tuple[float, float]:
         return self.kwh[last] - self.kwh[first], self.times[last] - self.times[first]
@@ -113,7 +142,7 @@ class _CounterScan:
         state = self.state
         change, seconds = self._since(state.last_accepted, i)
         self.previous[i], self.rise[i] = state.last_accepted, rise
-        state.peak, state.last_accepted = max(state.peak, rise / seconds), i
+        state.peak, state.last_accepted = max(state.peak, abs(rise) / seconds), i
         if change:
             state.last_moved = i
         return i + 1
@@ -198,10 +227,13 @@ class _CounterScan:
     def _after_fall(self, i: int) -> int:
         """Classifies a fall, and returns the next index.
 
-        A small fall is noise and is skipped. A large one is a daily restart, a dropout if the counter jumps
-        back, or a reset or rollover if it climbs from the new level.
+        A run of falls is a net counter's. A small fall is noise and is skipped. A large one is a daily
+        restart, a dropout if the counter jumps back, or a reset or rollover if it climbs from the new level.
         """
         before, now = self.kwh[self.state.last_accepted], self.kwh[i]
+        if (confirmed_at := self._runs_backwards(i)) is not None:
+            self.state.is_net, self.confirmed_at[i] = True, confirmed_at
+            return self._accept(i, now - before)
         if now > before / 2 and before - now <= max(self.state.peak * 6 * HOUR_SECONDS, before / 10_000, 0.5):
             return i + 1
         if self._restarts_daily(i):
@@ -215,6 +247,19 @@ class _CounterScan:
             if climbs == 2:
                 return self._rollover_or_reset(i, j)
         return self._rollover_or_reset(i, self.count - 1) if climbs else self.count
+
+    def _runs_backwards(self, i: int) -> int | None:
+        """The reading which shows that this fall is energy that was fed in, if one does."""
+        state, falls = self.state, 0
+        for j in range(i, min(i + NET_READINGS, self.count)):
+            change, seconds = self._since(j - 1 if j > i else state.last_accepted, j)
+            most = limits.most_kwh(seconds, state.peak, seconds, self.capacity_kw)
+            if change > 0 or -change > most or (change and self.kwh[j] == 0):
+                return None
+            falls += change < 0
+            if state.is_net or falls == NET_FALLS:
+                return j
+        return None
 
     def _restarts_daily(self, i: int) -> bool:
         """Whether the counter fell to near zero from a level that it had accumulated within one day."""

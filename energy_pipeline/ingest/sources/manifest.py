@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 
 from energy_pipeline.hashing import digest
-from energy_pipeline.ingest.reading.reader import stem
+from energy_pipeline.ingest.reading.selecting import stem
 from energy_pipeline.ingest.sources.files import find_files
 from energy_pipeline.ingest.sources.identity import (
     ListedSource,

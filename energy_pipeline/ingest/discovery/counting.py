@@ -1,0 +1,79 @@
+"""The one step that decides, for `read` and `init`, which channels count, as what, and with which sign."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from energy_pipeline.ingest.discovery.balances import Question, apply_identities, choose_cut, leave_out_parts
+from energy_pipeline.ingest.discovery.channel_summary import ChannelSummary
+from energy_pipeline.ingest.discovery.flows import Flow, Role
+from energy_pipeline.ingest.discovery.repeats import counted, leave_out_copies, leave_out_idle
+from energy_pipeline.ingest.inference.blocks import BLOCK
+
+
+@dataclass
+class Count:
+    flows: list[Flow] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    questions: list[Question] = field(default_factory=list)
+
+    def note(self, found: Iterable[str | Question]) -> None:
+        for each in found:
+            if isinstance(each, Question):
+                self.questions.append(each)
+            else:
+                self.doubts.append(each)
+
+
+def count_once(summaries: list[ChannelSummary], zone: str, file_words: str) -> Count:
+    """For the channels of one file, or of one meter's downloads. `file_words` is the name of those."""
+    power = [summary for summary in summaries if summary.total_kwh is not None]
+    weather = [summary for summary in summaries if summary.total_kwh is None]
+    count, meters = Count(), defaultdict(list)
+    for summary in power:
+        meter = tuple(summary.description.meter.values())
+        beside = [each for each in weather if tuple(each.description.meter.values()) == meter]
+        count.flows.append(Flow(summary, zone, file_words * (len(power) == 1), beside))
+        meters[meter].append(count.flows[-1])
+    for flows in (flows for flows in meters.values() if len(flows) > 1):
+        leave_out_idle(flows)
+        _count_together(count, flows, of_one_meter=True)
+    if len(meters) > 1:
+        _count_together(count, count.flows, of_one_meter=False)
+    count.note(_doubts_of_shape(counted(count.flows)))
+    return count
+
+
+def count_across_files(counts: list[Count]) -> Count:
+    """Also leaves out what one file's flows repeat of another's."""
+    whole = Count([flow for count in counts for flow in count.flows])
+    if len(counts) > 1:
+        _count_together(whole, whole.flows, of_one_meter=False)
+    return whole
+
+
+def _count_together(count: Count, flows: list[Flow], *, of_one_meter: bool) -> None:
+    """Between separate meters, only the values decide."""
+    count.note(leave_out_copies(counted(flows), of_one_meter=of_one_meter))
+    for tied in apply_identities([flow for flow in counted(flows) if not flow.continues]):
+        count.note(choose_cut(tied, is_tied=True))
+    if of_one_meter:
+        count.note(choose_cut(flows, is_tied=False))
+    count.note(leave_out_parts(counted(flows), of_one_meter=of_one_meter))
+
+
+def _doubts_of_shape(flows: list[Flow]) -> Iterator[str]:
+    for flow in flows:
+        where = flow.summary.value.where
+        if flow.role is Role.SOLAR and flow.runs_at_night:
+            yield f'"{flow.name}" is named as solar, but runs at night. Check its kind, and the time zone.'
+        elif flow.role is Role.UNKNOWN and flow.is_by_day:
+            yield f'"{flow.name}" runs only by day, but not as the sun does. It counts as a demand.'
+        elif flow.role in (Role.DEMAND, Role.IMPORT) and flow.is_sunny:
+            yield f'"{flow.name}" counts as a demand by its name, but runs as the sun does. Check its kind.'
+        elif flow.role in (Role.BATTERY, Role.SHARE):
+            yield f'"{flow.name}" is named as a battery or a share, and counts as {flow.kind}. Check that.'
+        elif not flow.is_named and flow.sign < 0 and not flow.is_by_day:
+            yield f'"{flow.name}" counts as {flow.kind}, with its sign turned. Check that.'
+        elif BLOCK in where and sum(BLOCK in each.summary.value.where for each in flows) > 1:
+            yield f'Times repeat, and no column says why. "{flow.name}" counts as a {flow.kind} series.'
