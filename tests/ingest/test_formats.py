@@ -59,6 +59,16 @@ def test_a_bad_line_of_json_lines_is_the_only_one_lost(tmp_path):
     assert found.summaries[0].total_kwh == approx(KWH.sum() - KWH[4])
 
 
+def test_a_zone_or_a_unit_beside_the_records_holds_for_what_it_names(tmp_path):
+    records = [
+        {"start": f"{time.tz_convert('UTC'):%F %R}", "use": kwh, "useUnit": "kWh", "other": kwh * 3}
+        for time, kwh in zip(TIMES, KWH, strict=True)
+    ]
+    (path := tmp_path / "export").write_text(json.dumps({"timezone": "GMT", "rows": records}))
+    [summary] = inspect_file(path, path.name, Hints(timezone="Europe/Vienna")).summaries
+    assert (summary.name, summary.first_start) == ("use", TIMES[0])
+
+
 def test_lists_at_two_paths_become_two_sources(tmp_path):
     fed = [{"start": time, "kwh": kwh} for (time, _), kwh in zip(PAIRS, KWH[::-1] / 2, strict=True)]
     (tmp_path / "api.json").write_text(json.dumps({"consumption": RECORDS, "production": fed}))

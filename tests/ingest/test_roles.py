@@ -174,6 +174,44 @@ def test_samples_written_on_change_hold_until_the_next(file):
     assert net_kwh(file.parent) == approx(watts[:-1] @ np.diff(seconds) / 3.6e6)
 
 
+def test_a_counter_written_on_change_stands_still_through_its_pauses(file):
+    quarters = pd.date_range("2024-05-06", periods=288, freq="15min", tz="UTC")
+    readings = pd.Series(500 + np.cumsum(np.repeat(ROOF, 4)), quarters).round(3).drop_duplicates()
+    write(file, {"state": readings}, readings.index, "last_changed")
+    init(file, "--unit", "kWh")
+    assert list(counted(file.parent).values()) == [("solar", approx(4 * ROOF.sum()))]
+
+
+def test_energy_that_is_also_given_in_cubic_metres_is_gas(file):
+    file.write_text("start,unit,volume\n" + rows(("m³,", HOME), ("kWh,", HOME * 11.2)))
+    assert "gas, which the file also gives by volume" in run("read", file, *BERLIN).stderr
+
+
+def test_the_flag_for_a_unit_does_not_make_energy_of_a_turbines_other_signals(file):
+    wind = 8 + 3 * np.sin(np.arange(72) / 5)
+    init(
+        write(file, {"Ba_avg": BARN, "P_avg": wind**3, "S_avg": wind**3 * 1.01, "Ws_avg": wind}),
+        "--unit",
+        "kW",
+    )
+    assert counted(file.parent) == {"wind": ("wind", approx((wind**3).sum()))}
+
+
+def test_circuits_behind_the_mains_are_not_counted_again(file):
+    init(
+        write(
+            file,
+            {"Mains A (kWhs)": HOME, "Mains B (kWhs)": BARN, "Fridge (kWhs)": 0.3 * np.minimum(HOME, BARN)},
+        )
+    )
+    assert net_kwh(file.parent) == approx(HOME.sum() + BARN.sum())
+
+
+def test_leaving_a_channel_out_brings_back_the_one_that_it_displaced(file):
+    init(write(file, {"x kWh": HOME, "y kWh": HOME * 0.9}), "--leave-out", "x kWh")
+    assert net_kwh(file.parent) == approx(0.9 * HOME.sum(), abs=0.05)
+
+
 def test_a_charger_that_runs_by_day_is_no_solar_plant(file):
     write(file, {"kW": 11.0 * (np.abs(HOURS.hour - 12) < 2)})
     assert "not as the sun does" in init(file).stderr

@@ -1,7 +1,6 @@
 import logging
 import shlex
 import sys
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -12,10 +11,11 @@ from energy_pipeline.cli.hints import TYPES, with_hints
 from energy_pipeline.cli.output import aligned
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.files import replacing
+from energy_pipeline.ingest.discovery import overview
 from energy_pipeline.ingest.discovery.counting import Count, count_across_files, count_once
 from energy_pipeline.ingest.discovery.draft import SiteDetails, SiteDraft, zone_from_files
 from energy_pipeline.ingest.discovery.file_summary import FileSummary, inspect_file
-from energy_pipeline.ingest.discovery.meters import Meter, find_meters
+from energy_pipeline.ingest.discovery.meters import find_meters
 from energy_pipeline.ingest.inference.hints import Hints
 from energy_pipeline.ingest.parsing.table import AmbiguityError
 from energy_pipeline.ingest.parsing.unpacking import may_hold_data
@@ -26,7 +26,6 @@ from energy_pipeline.site.loading import load_site
 
 log = logging.getLogger(__name__)
 MAX_FILES = 10_000
-SHOWN_WARNINGS = 5  # of each meter
 ZONE_QUESTION = "The site's time zone, like Europe/Berlin"
 
 
@@ -70,7 +69,7 @@ def command(
         file_summaries, skipped, hints = _inspect_folder(folder, hints)
         meters = find_meters(file_summaries)
     with as_input_error(str(folder)):
-        counts = [count_once(meter.summaries, zone, meter.name) for meter in meters]
+        counts = [count_once(meter.summaries, zone, meter.name, leave_out) for meter in meters]
         whole = count_across_files(counts)
     _settle(whole, counts, counted, leave_out)
     details = SiteDetails(
@@ -79,9 +78,12 @@ def command(
     draft = SiteDraft(folder, details, meters, counts, skipped)
     _write(file, draft.text())
 
-    for warning in dict.fromkeys([*_warnings(meters, counts), *whole.doubts]):
+    for warning in dict.fromkeys([*overview.warnings(draft), *whole.doubts]):
         log.warning("%s", warning)
-    click.echo("\n".join([f"Wrote {file}. Check that each kWh is counted once:", "", *_table(draft), ""]))
+    click.echo("\n".join([f"Wrote {file}. Check that each kWh is counted once:", ""]))
+    click.echo("\n".join(aligned(overview.series_rows(draft), "<<>><")))
+    left_out = "".join(f"  {line}\n" for line in overview.left_out_lines(draft))
+    click.echo(f"\nLeft out:\n{left_out}" if left_out else "")
     place, month = shlex.quote(str(folder)), draft.last_month
     if no_forecasts:
         click.echo(
@@ -93,46 +95,18 @@ def command(
 
 
 def _settle(whole: Count, counts: list[Count], counted: tuple[str, ...], leave_out: tuple[str, ...]) -> None:
-    """Applies --count and --leave-out, and asks what they and the data leave open."""
+    """Applies --count, and asks what the flags and the data leave open."""
     named, names = {*counted, *leave_out}, {flow.name for flow in whole.flows}
     for name in sorted(named - names):
         raise InputError(f'No file has a channel "{name}". {suggest(name, names)}')
-    for flow in (flow for flow in whole.flows if flow.name in named):
-        flow.left_out = "as you asked" if flow.name in leave_out else None
+    for flow in (flow for flow in whole.flows if flow.name in counted):
+        flow.left_out = None
     for question in (question for count in counts for question in count.questions):
         if not (named & {question.flow.name, question.other.name} or question.flow.left_out):
             flags = (f"{flag} {shlex.quote(question.flow.name)}" for flag in ("--leave-out", "--count"))
             remedy = f"{question.text}\nFor a copy add  {next(flags)}  and for a meter  {next(flags)}"
             if _ask(click.BOOL, f"{question.text} Is it a copy? (yes or no)", remedy):
                 question.flow.left_out = f'replaced by "{question.other.name}"'
-
-
-def _warnings(meters: list[Meter], counts: list[Count]) -> Iterator[str]:
-    for meter, count in zip(meters, counts, strict=True):
-        yield from (f"{min(meter.files)}: {doubt}" for doubt in count.doubts)
-        yield from meter.main.warnings[:SHOWN_WARNINGS]
-        if cells := meter.main.bad_cells:
-            yield f"{cells[0]}{f' So were {len(cells) - 1:,} more.' * (len(cells) > 1)}"
-
-
-def _table(draft: SiteDraft) -> list[str]:
-    """Each series, and then what was left out and why."""
-    files = {
-        flow: min(m.files)
-        for m, count in zip(draft.meters, draft.counts, strict=True)
-        for flow in count.flows
-    }
-    rows = [["series", "kind", "kWh a day", "peak kW", "from"]]
-    for name, flow in draft.names.flows.items():
-        source = f'"{flow.name}" in {files[flow]}{", with its sign turned" * (flow.sign < 0)}'
-        rows.append([name, flow.kind, f"{flow.kwh_a_day:,.1f}", f"{flow.peak_kw:,.1f}", source])
-    read = set(draft.names.flows.values())
-    left_out = [
-        f'"{f.name}" in {file}: {f.left_out}' for f, file in files.items() if f.left_out and f not in read
-    ]
-    left_out += [f'"{e.what}" in {min(m.files)}: {e.why}' for m in draft.meters for e in m.main.left_out]
-    left_out += draft.skipped.values()
-    return [*aligned(rows, "<<>><"), *["", "Left out:"] * bool(left_out), *(f"  {line}" for line in left_out)]
 
 
 def _write(file: Path, text: str) -> None:

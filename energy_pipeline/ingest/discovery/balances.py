@@ -2,16 +2,18 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 from energy_pipeline.ingest.discovery.flows import PLANTS, Flow, Role, correlation
 from energy_pipeline.ingest.discovery.identities import Identity, Pair, identities
 from energy_pipeline.ingest.discovery.repeats import MAX_PAIRED, counted
 from energy_pipeline.ingest.inference.blocks import BLOCK
-from energy_pipeline.ingest.parsing.vocabulary import Keywords
+from energy_pipeline.ingest.parsing.vocabulary import DIRECTIONS, GRID, Keywords
 
 SUM = Keywords("sum som suma soma somma somme all", "total totaal summe gesamt razem yhteensa")
 WHOLE = Keywords("main mains whole house haus building site", "haupt gebaude hoofd")
+MAINS = Keywords("mains", "hauptzahler hoofdmeter")
 USERS = (Role.DEMAND, Role.UNKNOWN)
 OFTEN = 0.2  # of the intervals
 
@@ -122,15 +124,8 @@ def choose_cut(flows: list[Flow], *, is_tied: bool) -> Iterator[str]:
     Unless a balance ties the flows, the values must bear the words out. Yields doubts where they cannot.
     """
     flows = counted(flows)
-
-    def of(*roles: Role) -> list[Flow]:
-        return [flow for flow in flows if flow.role in roles and not flow.left_out]
-
-    if of(*USERS, Role.IMPORT, Role.NET, *PLANTS):
-        _leave_out(of(Role.BATTERY), "a battery, which only moves energy in time")
-        _leave_out(
-            [f for f in of(Role.SHARE) if is_tied or _is_within_any(f, flows)], "a part of another channel"
-        )
+    of = partial(_of, flows)
+    _leave_out_inner_flows(flows, is_tied=is_tied)
     plants, exports = of(*PLANTS), of(Role.EXPORT)
     if not is_tied and len(users := of(*USERS)) == 1 and len(exports) == 1 and not of(Role.IMPORT):
         if _is_import(users[0], exports[0], plants):
@@ -155,6 +150,25 @@ def choose_cut(flows: list[Flow], *, is_tied: bool) -> Iterator[str]:
                 f"{_listed(plants)} is counted in full. If the building behind {_listed(of(Role.IMPORT))} "
                 "uses some of it, that use is missing."
             )
+
+
+def _of(flows: list[Flow], *roles: Role) -> list[Flow]:
+    return [flow for flow in flows if flow.role in roles and not flow.left_out]
+
+
+def _leave_out_inner_flows(flows: list[Flow], *, is_tied: bool) -> None:
+    """Batteries, own use, and the circuits behind the mains."""
+    of = partial(_of, flows)
+    if of(*USERS, Role.IMPORT, Role.NET, *PLANTS):
+        _leave_out(of(Role.BATTERY), "a battery, which only moves energy in time")
+        for share in of(Role.SHARE):
+            share.left_out = _as_share(share, flows, is_tied=is_tied)
+    for export, other in itertools.permutations(of(Role.EXPORT)[:MAX_PAIRED], 2):
+        if DIRECTIONS["solar"](export.name) and not GRID(export.name) and Pair(other, export).fits_within:
+            export.role = Role.SOLAR  # what a plant exports to the building, and not to the grid
+    if mains := [flow for flow in of(*USERS, Role.IMPORT) if MAINS(flow.name)]:
+        circuits = (flow for flow in of(*USERS, Role.APPLIANCE) if flow not in mains)
+        _leave_out([f for f in circuits if Pair(f, *mains).fits_within], f"a part of {_listed(mains)}")
 
 
 def _count_at_the_meter(
@@ -189,7 +203,7 @@ def _is_fed_by(flow: Flow, plants: list[Flow]) -> bool:
     pair = Pair(flow, *plants)
     if flow.role is Role.NET:
         pair.part = -pair.part
-    return pair.fits_within and (pair.is_daily or correlation(pair.part, pair.whole) > 0.5)
+    return pair.excess < 0.1 and (pair.is_daily or correlation(pair.part, pair.whole) > 0.5)
 
 
 def _is_drawn_for(flow: Flow, users: list[Flow], plants: list[Flow]) -> bool:
@@ -198,8 +212,11 @@ def _is_drawn_for(flow: Flow, users: list[Flow], plants: list[Flow]) -> bool:
     return (bool(plants) and is_less) or (pair.fits_within and (pair.equal_share > OFTEN or pair.is_daily))
 
 
-def _is_within_any(flow: Flow, flows: list[Flow]) -> bool:
-    return any(Pair(flow, other).fits_within for other in flows[:MAX_PAIRED] if other.role is not Role.SHARE)
+def _as_share(flow: Flow, flows: list[Flow], *, is_tied: bool) -> str | None:
+    wholes = (other for other in flows[:MAX_PAIRED] if other.role not in (Role.SHARE, Role.BATTERY))
+    if whole := next((other for other in wholes if Pair(flow, other).fits_within), None):
+        return f'a part of "{whole.name}"'
+    return "own use, which passes no meter" if is_tied or flow.is_by_day else None
 
 
 def leave_out_parts(flows: list[Flow], *, of_one_meter: bool) -> Iterator[str | Question]:

@@ -1,7 +1,7 @@
 """The one step that decides, for `read` and `init`, which channels count, as what, and with which sign."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from energy_pipeline.ingest.discovery.balances import Question, apply_identities, choose_cut, leave_out_parts
@@ -25,7 +25,9 @@ class Count:
                 self.doubts.append(each)
 
 
-def count_once(summaries: list[ChannelSummary], zone: str, file_words: str) -> Count:
+def count_once(
+    summaries: list[ChannelSummary], zone: str, file_words: str, leave_out: Collection[str] = ()
+) -> Count:
     """For the channels of one file, or of one meter's downloads. `file_words` is the name of those."""
     power = [summary for summary in summaries if summary.total_kwh is not None]
     weather = [summary for summary in summaries if summary.total_kwh is None]
@@ -34,12 +36,15 @@ def count_once(summaries: list[ChannelSummary], zone: str, file_words: str) -> C
         meter = tuple(summary.description.meter.values())
         beside = [each for each in weather if tuple(each.description.meter.values()) == meter]
         count.flows.append(Flow(summary, zone, file_words * (len(power) == 1), beside))
+        count.flows[-1].left_out = "as you asked" if summary.name in leave_out else None
         meters[meter].append(count.flows[-1])
     for flows in (flows for flows in meters.values() if len(flows) > 1):
         leave_out_idle(flows)
         _count_together(count, flows, of_one_meter=True)
     if len(meters) > 1:
         _count_together(count, count.flows, of_one_meter=False)
+    gone = [f'"{flow.name}"' for flow in count.flows if flow.left_out]
+    count.doubts = [doubt for doubt in count.doubts if not any(name in doubt for name in gone)]
     count.note(_doubts_of_shape(counted(count.flows)))
     return count
 
@@ -56,6 +61,9 @@ def _count_together(count: Count, flows: list[Flow], *, of_one_meter: bool) -> N
     """Between separate meters, only the values decide."""
     count.note(leave_out_copies(counted(flows), of_one_meter=of_one_meter))
     for tied in apply_identities([flow for flow in counted(flows) if not flow.continues]):
+        # The meter's import belongs with its export, also if no balance has it.
+        has_export = of_one_meter and any(flow.role is Role.EXPORT for flow in tied)
+        tied += [flow for flow in flows if has_export and flow.role is Role.IMPORT and flow not in tied]
         count.note(choose_cut(tied, is_tied=True))
     if of_one_meter:
         count.note(choose_cut(flows, is_tied=False))

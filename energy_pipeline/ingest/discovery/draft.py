@@ -71,6 +71,14 @@ class SiteDraft:
         first, last = min(s.first_start for s in power), max(s.last_end for s in power)
         return Month.of(max(first, last - pd.Timedelta(days=7)), self.details.timezone)
 
+    @property
+    def weather_meters(self) -> list[Meter]:
+        return [
+            m
+            for m, count in zip(self.meters, self.counts, strict=True)
+            if not count.flows and any(_weather(m))
+        ]
+
     def text(self) -> str:
         lines = [
             *self._head(),
@@ -88,8 +96,8 @@ class SiteDraft:
             "series:",
         ]
         for name, kind in self.names.kinds.items():
-            flow, advice = self.names.flows[name], "; add capacity_kw" if kind in ("solar", "wind") else ""
-            lines.append(f"  {_inline(name)}: {{kind: {kind}}}  # peaks at {flow.peak_kw:,.1f} kW{advice}")
+            advice = "  # add capacity_kw" * (kind in ("solar", "wind"))
+            lines.append(f"  {_inline(name)}: {{kind: {kind}}}{advice}")
         for pattern in sorted(self.names.globs, key=len, reverse=True):
             lines.append(f"  {_inline(pattern)}: {{kind: {self.names.globs[pattern]}}}  # new meters too")
         if self.details.forecasts:

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from energy_pipeline.ingest.discovery.channel_summary import ChannelSummary
-from energy_pipeline.ingest.discovery.flows import PLANTS, Flow, Role
+from energy_pipeline.ingest.discovery.flows import PLANTS, Flow, Role, role_named
 from energy_pipeline.ingest.discovery.meters import Meter, slug
 from energy_pipeline.ingest.discovery.repeats import ALWAYS_ZERO, counted
 from energy_pipeline.ingest.inference.blocks import BLOCK
@@ -129,9 +129,8 @@ def _suffix(flow: Flow, firsts: list[Flow]) -> str:
     """What tells a template's series from those of the file's other templates."""
 
     def by_role(each: Flow) -> str:
-        if not each.is_named:
-            return ""
-        return "_export" if each.role is Role.EXPORT else "_generation" if each.role in PLANTS else ""
+        role = role_named(each.summary.description.words)
+        return "_export" if role is Role.EXPORT else "_generation" if role in PLANTS else ""
 
     is_enough = [by_role(each) for each in firsts].count(by_role(flow)) == 1
     return by_role(flow) if is_enough else f"_{slug(flow.summary.description.words)}"

@@ -49,7 +49,11 @@ PLANTS = (Role.SOLAR, Role.GENERATION)
 
 def role_named(text: str) -> Role:
     direction = vocabulary.direction(text)
-    is_share = SHARE(text) and not (direction in ("export", "generation") and "communit" in text.lower())
+    is_share = (
+        SHARE(text)
+        and direction != "export"
+        and not (direction == "generation" and "communit" in text.lower())
+    )
     for role, fits in (
         (Role.BATTERY, BATTERY(text)),
         (Role.APPLIANCE, APPLIANCE(text) and not (direction == "solar" and "charger" in text.lower())),
@@ -114,15 +118,6 @@ class Flow:
             return "solar" if is_solar else "wind" if self.is_windy else "generation"
         return "net" if self.role is Role.NET or (self.sign * self._kw < 0).mean() > 0.005 else "demand"
 
-    @property
-    def peak_kw(self) -> float:
-        return (self.sign * self.summary.rows["value"]).max()
-
-    @property
-    def kwh_a_day(self) -> float:
-        """Over the time that it has values for."""
-        return self.sign * (self.summary.total_kwh or 0) * DAY_SECONDS / max(self.summary.lengths.sum(), 1)
-
     @cached_property
     def _rows(self) -> pd.DataFrame:
         return self.summary.rows[-SEEN_ROWS:]
@@ -148,7 +143,9 @@ class Flow:
 
     @cached_property
     def shows_hours(self) -> bool:
-        return self.summary.steps[0] <= 3 * HOUR_SECONDS and bool(self._is_night.any())
+        """A logger may write nothing at night, so a span of a day shows the hours too."""
+        spans_night = bool(self._is_night.any() or np.ptp(self._local) > DAY_SECONDS)
+        return self.summary.steps[0] <= 3 * HOUR_SECONDS and spans_night
 
     @cached_property
     def _night_share(self) -> float:
@@ -179,7 +176,7 @@ class Flow:
         said = self.summary.description
         if any(map(WIND, (self.name, *said.context, self.file_words))):
             return True
-        speeds = (each.rows for each in self.weather if each.value.quantity == "wind_speed")
+        speeds = (each.rows for each in self.weather if each.value.quantity.startswith("wind_speed"))
         pairs = (pd.merge_asof(self._rows, rows, on="start", direction="nearest") for rows in speeds)
         return any(
             correlation(both["value_x"].abs().to_numpy(), both["value_y"].to_numpy()) > 0.5 for both in pairs
@@ -197,7 +194,7 @@ class Flow:
             return -1 if self._kwh.sum() < 0 and self.role is not Role.NET else 1
         if self.summary.value.cumulative:  # whose readings cannot be turned
             return 1
-        if self.shows_hours and not self._is_night.all():
+        if self.shows_hours and 0 < self._is_night.mean() < 1:
             by_night, by_day = self._kw[self._is_night], self._kw[~self._is_night]
             if self.role not in (*PLANTS, Role.BATTERY):
                 return -1 if (by_night < 0).mean() > 0.9 and by_day.mean() > by_night.mean() else 1

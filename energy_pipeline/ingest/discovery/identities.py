@@ -90,8 +90,16 @@ class Pair:
     @property
     def fits_within(self) -> bool:
         """Whether the first is hardly ever more than the second."""
-        beyond = (self.part - self.whole).clip(min=0).sum()
-        return len(self) > 0 and beyond <= 0.01 * np.abs(self.part).sum()
+        return self.excess <= 0.01
+
+    @property
+    def excess(self) -> float:
+        """The share of the first that lies beyond the second."""
+        return (
+            (self.part - self.whole).clip(min=0).sum() / max(np.abs(self.part).sum(), 1e-12)
+            if len(self)
+            else 1
+        )
 
     @property
     def equal_share(self) -> float:

@@ -2,11 +2,14 @@
 
 import glob
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
+from energy_pipeline.durations import DAY_SECONDS
 from energy_pipeline.ingest.discovery.channel_summary import ChannelSummary
 from energy_pipeline.ingest.discovery.file_summary import FileSummary
 from energy_pipeline.ingest.inference.schema import InferredSchema
@@ -50,6 +53,23 @@ class Meter:
     def name(self) -> str:
         """The common prefix of the file names, without dates."""
         return slug(_common_prefix([_without_dates(name) for name in self.files])) or "meter"
+
+    def kwh_a_day(self, channel: str) -> float:
+        """Over the time from each file's first row to its last, gaps included."""
+        own = self._pieces[channel]
+        seconds = sum((s.last_end - s.first_start).total_seconds() for s in own)
+        return sum(s.total_kwh or 0 for s in own) * DAY_SECONDS / max(seconds, 1)
+
+    def peak_kw(self, channel: str, sign: int) -> float:
+        return max((sign * piece.rows["value"]).max() for piece in self._pieces[channel])
+
+    @cached_property
+    def _pieces(self) -> dict[str, list[ChannelSummary]]:
+        """By channel, its part in each file. Use it only once all files are added."""
+        pieces = defaultdict(list)
+        for summary in (summary for file in self.files.values() for summary in file.summaries):
+            pieces[summary.name].append(summary)
+        return pieces
 
     def accepts(self, name: str, file_summary: FileSummary) -> bool:
         """Whether a file is another download of this meter: same columns, same id or name, no conflict."""

@@ -21,7 +21,10 @@ NOT_MEASURED = Keywords(
     "deviation abweichung varian[cz] theor potential forecast predict expected prognos previs curtail "
     "capacity installed previous vorjahr last_year benchmark neighbo",
 )
-PART = Keywords(r"dc l[123] phs phase fase mppt_?\d* string_?\d* pv[1-9] (power|energy)_[abc]", r"phs_?[abc]")
+PART = Keywords(
+    r"dc fund tracker_?\d* l[123] phs phase fase mppt_?\d* string_?\d* pv[1-9] (power|energy)_[abc]",
+    r"phs_?[abc]",
+)
 
 
 def counted(flows: Sequence[Flow]) -> list[Flow]:
@@ -33,7 +36,7 @@ def leave_out_idle(flows: list[Flow]) -> None:
     sums = {column for f in flows if len(f.summary.value.column) > 1 for column in f.summary.value.column}
     longest = max(len(flow.summary.rows) for flow in flows)
     varies = any(flow.summary.rows["value"].nunique() > 1 for flow in flows)
-    for flow in flows:
+    for flow in counted(flows):
         summary, kw = flow.summary, flow.summary.rows["value"]
         if summary.description.not_counted:
             flow.left_out = summary.description.not_counted
@@ -79,7 +82,9 @@ def _as_statistic(flow: Flow, others: list[Flow]) -> str | None:
     for pair in (Pair(other, flow) if HIGHEST(words) else Pair(flow, other) for other in plain):
         if pair.fits_within and (correlation(pair.part, pair.whole) > 0.8 or not is_lone):
             return STATISTIC
-    is_power = flow.summary.value.cumulative is None and "peak" not in words.lower()
+    is_power = (
+        flow.summary.value.cumulative is None or "power" in words.lower()
+    ) and "peak" not in words.lower()
     return STATISTIC if plain and is_power and (not is_lone or len(plain) < len(others)) else None
 
 

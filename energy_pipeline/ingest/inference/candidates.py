@@ -17,7 +17,9 @@ from energy_pipeline.ingest.parsing.table import LeftOut, Table, distinct, sampl
 from energy_pipeline.ingest.parsing.unit_names import UNSUPPORTED_UNIT
 from energy_pipeline.site.units import UNITS, units_of
 
-NO_UNIT = "no unit is stated"
+NO_UNIT, OTHER_UNIT = "no unit is stated", "a unit that is no power or energy"
+GAS_KWH_PER_M3 = (8.5, 13)
+MAX_TWINS = 20
 SHORT_LABEL_WORDS = 4  # a longer text, such as an address or a company's name, is no label
 ABOUT_THE_COMMODITY = vocabulary.Keywords("type art service utility sparte medium", "commodit")
 
@@ -35,6 +37,7 @@ class Candidate:
     scale: float = 1.0
     is_unit_stated: bool = False  # by the column itself
     varies_in_unit: bool = False
+    amounts: str | None = None  # of a counter, the column that has its rises
     values: np.ndarray = field(
         default_factory=lambda: np.empty(0)
     )  # of the first register, in the file's order
@@ -96,16 +99,18 @@ class Sorter:
             self.stated |= dict.fromkeys(electric, self.hints.unit)
 
     def candidates(self, chosen: list[ChannelRows]) -> list[Candidate]:
-        found = []
+        found, others = [], []
         for selection in chosen:
             constants = tuple(self._constant_texts(selection))
             for name in self.stated:
                 candidate = self._candidate(name, selection, constants, alone=len(self.stated) == 1)
                 if why := self._measure(candidate):
                     self.left_out.append(LeftOut(candidate.label, why, is_doubt=why == NO_UNIT))
+                    others += [candidate] * (why == OTHER_UNIT)
                 else:
                     found.append(candidate)
-        found = self._without_other_roles(found)
+        found = self._without_other_roles(self._without_gas(found, others))
+        self._warn_of_hint(found)
         if self.prices and not any(each.quantity == "power" for each in found):
             self.left_out = [each for each in self.left_out if each.what not in self.prices]
             for selection, name in itertools.product(chosen, self.prices):
@@ -159,11 +164,10 @@ class Sorter:
                 return self._as_weather(candidate)
         unit = unit or self._implied_unit(candidate)
         if unit not in UNITS:
-            return "a unit that is no power or energy" if unit else NO_UNIT
+            return OTHER_UNIT if unit else NO_UNIT
         quantities = ["power", *(each for each, meaning in vocabulary.WEATHER.items() if meaning(label))]
-        quantities += ["temperature", "irradiance", "wind_speed"] * (
-            unit != "K"
-        )  # their units leave no doubt
+        # Their units leave no doubt.
+        quantities += ["temperature", "irradiance", "wind_speed"] * (unit != "K")
         if (quantity := next((each for each in quantities if unit in units_of(each)), None)) is None:
             return f"another quantity, in {unit}"
         candidate.quantity, candidate.unit = quantity, unit
@@ -209,6 +213,35 @@ class Sorter:
             return "weather in no known unit"
         candidate.quantity, candidate.unit, candidate.scale = found
         return None
+
+    def _without_gas(self, found: list[Candidate], others: list[Candidate]) -> list[Candidate]:
+        """Energy is gas if rows in another unit are the same in cubic metres."""
+        for other, each in itertools.product(others[:MAX_TWINS], found[:MAX_TWINS]):
+            rows = other.selection.first_register
+            if (
+                each.is_energy
+                and each.column == other.column
+                and np.array_equal(each.clock, self.clock[rows])
+            ):
+                kwh, volume = each.values * UNITS[each.unit or ""].factor, self.numbers(other.column)[rows]
+                low, high = (np.nansum(volume) * ratio for ratio in GAS_KWH_PER_M3)
+                misses = np.nansum(np.abs(kwh * np.nansum(volume) - volume * np.nansum(kwh)))
+                if low < np.nansum(kwh) < high and misses < 0.05 * np.nansum(kwh) * np.nansum(volume):
+                    self.left_out.append(LeftOut(each.label, "gas, which the file also gives by volume"))
+                    found = [kept for kept in found if kept is not each]
+        return found
+
+    def _warn_of_hint(self, found: list[Candidate]) -> None:
+        """Where some columns are named as energy, --unit may not be meant for the others."""
+        hinted = [
+            e.column for e in found if e.quantity == "power" and not e.is_unit_stated and self.hints.unit
+        ]
+        unnamed = [name for name in dict.fromkeys(hinted) if not roles.is_named_as_energy(name)]
+        if 0 < len(unnamed) < len(set(hinted)):
+            names = ", ".join(f'"{name}"' for name in unnamed[:6])
+            self.warnings.append(
+                f"{self.table.name}: {names} is read as {self.hints.unit} too. Check that it is energy."
+            )
 
     def _without_other_roles(self, found: list[Candidate]) -> list[Candidate]:
         """A table's only column of power or energy is taken at its word."""

@@ -121,11 +121,11 @@ def selections(table: Table, registers: list[str], timed: np.ndarray) -> list[Ch
 
 def _names_meters(name: str, texts: list[str]) -> bool:
     """Whether a column's texts are meters, of which there may be more tomorrow, and not kinds of flow."""
-    is_named = (vocabulary.IDENTIFIER(name) or OWNER(name)) and not vocabulary.REGISTER(name)
+    if vocabulary.REGISTER(name) or not all(texts) or any(re.search(r"\d\.\d+\.\d", text) for text in texts):
+        return False
     flows = sum(bool(vocabulary.direction(text) or vocabulary.TARIFF(text)) for text in texts)
-    are_obis = any(re.search(r"\d\.\d+\.\d", text) for text in texts)
-    return (
-        not are_obis and all(texts) and (is_named or (len(texts) > MAX_REGISTERS and flows < len(texts) / 2))
+    return vocabulary.IDENTIFIER(name) or (
+        flows <= len(texts) / 3 and (OWNER(name) or len(texts) > MAX_REGISTERS)
     )
 
 

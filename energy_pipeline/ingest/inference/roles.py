@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from energy_pipeline.ingest.inference.weather_columns import COMMON
 from energy_pipeline.ingest.parsing import vocabulary
 from energy_pipeline.ingest.parsing.numbers import is_blank, looks_like_number
 from energy_pipeline.ingest.parsing.table import Table, distinct
@@ -12,7 +13,8 @@ from energy_pipeline.ingest.parsing.vocabulary import Keywords
 
 PRICE = Keywords("spot rrp lmp hinta cena", "price preis prijs prix precio prezzo preco pris\\b")
 MONEY = Keywords(
-    "eur gbp usd aud chf fee tax vat", "cost kost cout betrag bedrag montant importe\\b revenue erlos"
+    "eur gbp usd aud chf fee tax vat",
+    "cost kost cout betrag bedrag montant importe\\b revenue erlos profit earning income saving",
 )
 FACTOR = Keywords("pf ct_ratio cos_?phi", "factor faktor facteur multipl konstante wandler coefficient")
 LABEL = Keywords(
@@ -41,6 +43,10 @@ def holds_numbers(texts: list[str], *, has_unit: bool) -> bool:
     return numbers > len(texts) / 2 or (has_unit and numbers > 0 and len(others) == 1)
 
 
+def is_named_as_energy(name: str) -> bool:
+    return bool(ENERGY(name) or vocabulary.direction(name) or vocabulary.COUNTER(name))
+
+
 def is_price(name: str) -> bool:
     return PRICE(name) or is_price_unit(name)
 
@@ -51,16 +57,18 @@ def role_by_name(table: Table, name: str, texts: list[str], *, has_unit: bool) -
         return "reactive or apparent power"
     if is_price(name):
         return "a price"
-    if has_unit:
+    if has_unit or name.lower() in COMMON:
         return None
     numbers = list(filter(looks_like_number, texts))
     whole = all(text.isdigit() for text in numbers)
-    is_energy = ENERGY(name) or vocabulary.direction(name) or vocabulary.COUNTER(name)
+    is_energy = is_named_as_energy(name)
     if whole and (min(map(len, numbers)) > 10 or (vocabulary.IDENTIFIER(name) and not is_energy)):
         return "an id"
     if whole and (_is_row_number(table, name) or (vocabulary.PERIOD(name) and not is_energy)):
         return "the number of a row or period"
+    symbols = {_symbol(each) for each in table.columns}
     roles = {
+        "another quantity than the power P": "p" in symbols and _symbol(name) not in ("p", None),
         "money": MONEY(name),
         "a factor": FACTOR(name),
         "a status": vocabulary.STATUS(name),
@@ -82,10 +90,10 @@ def role_by_values(name: str, values: np.ndarray, clock: np.ndarray, *, has_unit
         return "a time"
     if whole and lowest == highest >= LEAST_ID and not vocabulary.COUNTER(name):
         return "an id"
-    if has_unit or ENERGY(name) or vocabulary.direction(name) or vocabulary.COUNTER(name):
+    if has_unit or is_named_as_energy(name):
         return None
     if whole and lowest == highest != 0:
-        return f"a constant: always {lowest:g}"
+        return f"a constant: always {lowest:,.0f}"
     if whole and (np.diff(values) == 1).all() and len(values) > 8:
         return "the number of a row or period"
     if whole and len(values) > 20 and 0 < highest < 10 and len(np.unique(values)) <= 3:
@@ -94,6 +102,12 @@ def role_by_values(name: str, values: np.ndarray, clock: np.ndarray, *, has_unit
         role for role, ranges in MAINS.items() for low, high in ranges if low <= lowest and highest <= high
     )
     return next(fitting, None) if len(values) > 8 else None
+
+
+def _symbol(name: str) -> str | None:
+    """The letters of a header such as P_avg or Ba_max, as a turbine's controller writes them."""
+    found = re.fullmatch(r"([a-z]{1,4}\d?) (avg|mean|min|max|std)", vocabulary.words(name))
+    return found and found[1]
 
 
 def _is_row_number(table: Table, name: str) -> bool:

@@ -1,30 +1,25 @@
 """Schema inference: derives from a table the site.yaml sources that would read it."""
 
-import itertools
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.inference.candidates import NO_UNIT, Candidate, Sorter
-from energy_pipeline.ingest.inference.cumulative import counter_likelihood, marks_by_counter
+from energy_pipeline.ingest.inference.energies import find_counters, in_fitting_units, tariff_sums
 from energy_pipeline.ingest.inference.hints import Hints
-from energy_pipeline.ingest.inference.registers import find_registers, in_blocks, selections, without_tariff
+from energy_pipeline.ingest.inference.registers import find_registers, in_blocks, selections
 from energy_pipeline.ingest.inference.row_times import RowTimes
-from energy_pipeline.ingest.inference.time_columns import marks_named
+from energy_pipeline.ingest.inference.time_columns import marks_named, zone_in_a_column
 from energy_pipeline.ingest.inference.units import estimated_rows
 from energy_pipeline.ingest.parsing import limits, vocabulary
 from energy_pipeline.ingest.parsing.column_types import time_column_type
 from energy_pipeline.ingest.parsing.steps import is_written_on_change
 from energy_pipeline.ingest.parsing.table import AmbiguityError, LeftOut, Table, distinct
 from energy_pipeline.site.sources import Marks, Source, Time, Value
-from energy_pipeline.site.units import UNITS
 
-MAX_COMPARED = 8  # columns of one register, in the search for a counter beside its amounts
 CHANGED = vocabulary.Keywords("", "changed updated geandert")
 
 
@@ -63,7 +58,8 @@ class InferredSchema:
 
 def infer_schema(table: Table, hints: Hints) -> InferredSchema:
     """Infers a table's time columns and registers, and what each other column holds."""
-    row_times = RowTimes.of(table, Time(marks=hints.marks, format=hints.format), hints.timezone or "UTC")
+    given = Time(marks=hints.marks, format=hints.format, zone=zone_in_a_column(table))
+    row_times = RowTimes.of(table, given, hints.timezone or "UTC")
     time, stamps = row_times.settings, row_times.at.stamps
     others = [name for name in table.columns if name not in (*time.column, *time.until)]
     times = [name for name in others if time_column_type(table, name) not in (None, "period")]
@@ -77,16 +73,18 @@ def infer_schema(table: Table, hints: Hints) -> InferredSchema:
     found = _in_blocks(table, found)
     warnings, left_out = sorter.warnings, sorter.left_out
     left_out += [LeftOut(name, "a time") for name in times if table.sample(name, 1)[0].isdigit()]
-    counters, settled = _counters(table.name, found, hints, warnings)
-    found = _in_fitting_units(found, left_out) if hints.unit else found
+    counters, settled = find_counters(table.name, found, hints, warnings)
+    found = in_fitting_units(found, left_out) if hints.unit else found
     is_stated = hints.marks or time.until or stamps.period or table.time or marks_named(table, time.column)
     marks = settled if settled and not is_stated else row_times.marks
     values = [_value(each, counters.get(each.label), row_times) for each in found]
     warnings += _warn_of_held_samples(table, values, hints)
     is_open = row_times.marks_warning and not settled and not all(v.cumulative or v.marks for v in values)
     warnings += [row_times.marks_warning] if row_times.marks_warning and is_open else []
-    descriptions = {value.name: _described(table, each) for value, each in zip(values, found, strict=True)}
-    for parts, total in list(_tariff_sums(values, found)):
+    descriptions = {
+        value.name: _described(table, each, time) for value, each in zip(values, found, strict=True)
+    }
+    for parts, total in list(tariff_sums(values, found)):
         values.append(total)
         descriptions[total.name] = descriptions[parts[0].name]
     time = time.model_copy(update={"format": hints.format or stamps.format, "marks": marks})
@@ -145,86 +143,35 @@ def _in_blocks(table: Table, found: list[Candidate]) -> list[Candidate]:
     return result
 
 
-def _counters(
-    place: str, found: list[Candidate], hints: Hints, warnings: list[str]
-) -> tuple[dict[str, bool], Marks | None]:
-    """By label, whether each energy is a counter's. Also the marks, if amounts beside one show them."""
-    energies = [each for each in found if each.is_energy]
-    likelihoods = {each.label: _likelihood(each) for each in energies}
-    settled = set()
-    for _, group in itertools.groupby(
-        (e for e in found if e.quantity == "power"), lambda each: id(each.selection)
-    ):
-        for counter, amounts in itertools.permutations(list(group)[:MAX_COMPARED], 2):
-            if counter.is_energy and (marks := marks_by_counter(_kwh(counter), _kwh(amounts))):
-                likelihoods |= {counter.label: "surely"} | (
-                    {amounts.label: "no"} if amounts.is_energy else {}
-                )
-                settled.add(marks)
-    if hints.counter is not None and not settled:
-        return dict.fromkeys(likelihoods, hints.counter), None
-    warnings += [
-        f'{place}: "{label}" moves like a counter, and is read as one. If it is not, add --counter no.'
-        for label, likelihood in likelihoods.items()
-        if likelihood == "maybe"
-    ]
-    has_counter = any(likelihood != "no" for likelihood in likelihoods.values())
-    counters = {
-        each.label: likelihoods[each.label] != "no"
-        or (has_counter and len(np.unique(each.values[~np.isnan(each.values)])) <= 1)
-        for each in energies
-    }
-    return counters, settled.pop() if len(settled) == 1 else None
-
-
-def _likelihood(candidate: Candidate) -> str:
-    clock = candidate.clock[~np.isnan(candidate.clock)]
-    hours = np.ptp(clock) / HOUR_SECONDS if len(clock) else 0
-    return counter_likelihood(candidate.values[candidate.order][: len(clock)], candidate.label, hours)
-
-
-def _kwh(candidate: Candidate) -> np.ndarray:
-    """Its values in order of time. A power counts for the usual distance between rows."""
-    values, distances = candidate.values[candidate.order], np.diff(candidate.clock[candidate.order])
-    step = np.median(distances[distances > 0]) if (distances > 0).any() else np.nan
-    return values * UNITS[candidate.unit or ""].factor * (1 if candidate.is_energy else step / HOUR_SECONDS)
-
-
-def _in_fitting_units(found: list[Candidate], left_out: list[LeftOut]) -> list[Candidate]:
-    """--unit names one unit, but a file without units may have a counter beside a power."""
-    open_ones = [each for each in found if each.quantity == "power" and not each.is_unit_stated]
-    rising = {each.label for each in open_ones if _likelihood(each) in ("likely", "surely")}
-    powers = {each.label for each in open_ones if re.search("power|leistung", vocabulary.words(each.label))}
-    unfit = [
-        each.label for each in open_ones if each.label in (powers - rising if each.is_energy else rising)
-    ]
-    if not (rising and 0 < len(unfit) < len(open_ones)):
-        return found
-    left_out += [
-        LeftOut(label, "no unit is stated, and the one given does not fit it", True) for label in unfit
-    ]
-    return [each for each in found if each.label not in unfit]
-
-
 def _value(candidate: Candidate, is_counter: bool | None, row_times: RowTimes) -> Value:
     marks: Marks | None = None
     if candidate.quantity not in ("power", "irradiance", "price") and not row_times.at.stamps.period:
         marks = "instant"
-    elif candidate.quantity == "power" and not (
-        candidate.is_energy or row_times.until or row_times.marks == "end"
-    ):
+    elif candidate.quantity == "power" and not row_times.until:
         named = any(map(CHANGED, row_times.settings.column))
-        marks = "change" if is_written_on_change(candidate.clock, candidate.values, named=named) else None
+        may_hold = named if is_counter else not (candidate.is_energy or row_times.marks == "end")
+        marks = (
+            "change"
+            if may_hold and is_written_on_change(candidate.clock, candidate.values, named=named)
+            else None
+        )
     return Value(
         column=(candidate.column,),
         where=candidate.selection.where,
         series=candidate.label.replace("{", "(").replace("}", ")"),
-        quantity=candidate.quantity,
+        quantity=candidate.quantity + _height(candidate),
         unit=None if candidate.varies_in_unit else candidate.unit,
         scale=round(candidate.scale, 6),
         cumulative=is_counter,
         marks=marks,
     )
+
+
+def _height(candidate: Candidate) -> str:
+    found = candidate.quantity.startswith("wind") and re.search(
+        r"(?<![\d.])(\d{1,3}) ?m(?![/a-z])", candidate.column.lower()
+    )
+    return f"_{found[1]}m" if found else ""
 
 
 def _warn_of_held_samples(table: Table, values: list[Value], hints: Hints) -> Iterator[str]:
@@ -235,37 +182,13 @@ def _warn_of_held_samples(table: Table, values: list[Value], hints: Hints) -> It
         )
 
 
-def _described(table: Table, candidate: Candidate) -> Description:
+def _described(table: Table, candidate: Candidate, time: Time) -> Description:
     selection = candidate.selection
     texts = [text for texts in selection.where.values() for text in texts]
     words = candidate.label
     for text in selection.meter.values():
         words = words.replace(text, "", 1)
     reason = next(filter(None, map(table.not_counted.get, texts)), None)
+    if candidate.amounts and time.until:  # between rows such as charging sessions, a counter says nothing
+        reason = f'the counter behind "{candidate.amounts}"'
     return Description(words.strip(), candidate.context, candidate.unit, selection.meter, reason)
-
-
-def _tariff_sums(values: list[Value], found: list[Candidate]) -> Iterator[tuple[list[Value], Value]]:
-    """The columns that differ only by tariff and take turns, and the value that is their sum."""
-    tariffs = defaultdict(list)
-    for value, each in zip(values, found, strict=True):
-        if value.cumulative is not None and (shared := without_tariff(value.column[0])).endswith("*"):
-            tariffs[shared, str(value.where), value.unit, value.cumulative].append((value, each))
-    for pairs in tariffs.values():
-        parts = [value for value, _ in pairs]
-        if len(parts) > 1 and _take_turns([each for _, each in pairs], bool(parts[0].cumulative)):
-            columns = tuple(part.column[0] for part in parts)
-            yield (
-                parts,
-                parts[0].model_copy(update={"column": columns, "series": " + ".join(p.name for p in parts)}),
-            )
-
-
-def _take_turns(parts: list[Candidate], are_counters: bool) -> bool:
-    """T1 and T2 may be turbines. Tariffs seldom run together, unless a row is a whole day."""
-    distances = np.diff(parts[0].clock[parts[0].order])
-    if not (distances > 0).any() or np.median(distances[distances > 0]) > DAY_SECONDS / 8:
-        return True
-    values = np.nan_to_num([np.diff(_kwh(each)) if are_counters else _kwh(each) for each in parts])
-    running = np.count_nonzero(values, axis=0)
-    return bool((running > 1).sum() <= (running > 0).sum() / 4)

@@ -49,7 +49,8 @@ def _start_and_end(table: Table) -> tuple[Columns, Columns]:
     if not starts:
         return ends[0], ()
     start = max(starts, key=lambda c: (_marks_in(c) == "start", _stated_zone(table, c) is not None))
-    return start, ends[0] if ends and _marks_in(start) == "start" else ()
+    is_session = ends and re.search("finish|stop", vocabulary.words(ends[0][-1]))
+    return start, ends[0] if ends and (_marks_in(start) == "start" or is_session) else ()
 
 
 def _candidates(table: Table) -> list[Columns]:
@@ -85,20 +86,32 @@ def _stated_zone(table: Table, columns: Columns) -> str | None:
     """The time zone named in the time columns' headers, or in a line about the zone above the header."""
     headers = [text for name in columns for text in [name, *table.labels.get(table.require(name), [])]]
     lines = (" ".join(row) for row in table.above)
-    for text in [
-        *headers,
-        *(line for line in lines if re.search(r"(?i)(time|zeit|tijd) ?zone|fuseau", line)),
-    ]:
-        if named := re.search(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", text):
-            with suppress(zoneinfo.ZoneInfoNotFoundError, OSError):
-                return zoneinfo.ZoneInfo(named[0]).key
-        if found := re.search(
-            r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z]|/bst)(?: ?([+-]\d\d?)(?::?00)?)?(?![\d:+-])", text
+    texts = [*headers, *(line for line in lines if re.search(r"(?i)(time|zeit|tijd) ?zone|fuseau", line))]
+    return next(filter(None, (_zone_in(text, is_header=text in headers) for text in texts)), None)
+
+
+def _zone_in(text: str, *, is_header: bool) -> str | None:
+    if named := re.search(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", text):
+        with suppress(zoneinfo.ZoneInfoNotFoundError, OSError):
+            return zoneinfo.ZoneInfo(named[0]).key
+    if found := re.search(
+        r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z]|/bst)(?: ?([+-]\d\d?)(?::?00)?)?(?![\d:+-])", text
+    ):
+        hours = int(found[1] or 0)
+        # Above the header, an offset may be only the zone's name, as in "(UTC+01:00) Berlin".
+        if abs(hours) <= 12 and (is_header or text.rstrip().endswith(found[0])):
+            return f"Etc/GMT{-hours:+}" if hours else "UTC"
+    return None
+
+
+def zone_in_a_column(table: Table) -> str | None:
+    """The zone in a column such as `timezone`, if all rows have the same."""
+    for name in table.columns:
+        if (
+            re.search(r"\btime ?zone$|zeitzone|^tz$", vocabulary.words(name))
+            and len(texts := set(table.sample(name))) == 1
         ):
-            hours = int(found[1] or 0)
-            # Above the header, an offset may be only the zone's name, as in "(UTC+01:00) Berlin".
-            if abs(hours) <= 12 and (text in headers or text.rstrip().endswith(found[0])):
-                return f"Etc/GMT{-hours:+}" if hours else "UTC"
+            return _zone_in(texts.pop(), is_header=True)
     return None
 
 

@@ -63,7 +63,12 @@ def _row_units(
     table: Table, column: str, rows: RowIndex, beside: list[str]
 ) -> tuple[list[str | None], np.ndarray] | None:
     """The units in the nearest column that has any for these rows, and each row's index into them."""
-    order = list(table.columns)
+    order, others = list(table.columns), {vocabulary.words(name) for name in table.columns if name != column}
+    beside = [
+        name
+        for name in beside
+        if vocabulary.words(name).removesuffix(" unit") not in others - {vocabulary.words(name)}
+    ]
     for name in sorted(beside, key=lambda name: abs(order.index(name) - order.index(column) - 0.5)):
         cells = table[name] if isinstance(rows, slice) else table[name].take(rows)
         texts, which = distinct(cells)

@@ -30,6 +30,7 @@ USUAL = {
     "wind_direction": ("deg", 0, 360),
     "irradiance": ("W/m2", -10, 1400),
 }
+OUTPUT = vocabulary.Keywords("power output farm", "energ leistung turbin")
 FROM_HOURLY_J_PER_CM2 = 10_000 / 3600
 # The published codes of the German and the Dutch weather service, by the header of their station column.
 BY_STATION = {
@@ -51,7 +52,7 @@ BY_STATION = {
 }  # fmt: skip
 # Those of reanalyses and solar databases.
 COMMON = _coded(
-    temperature="t2m tair", humidity="rh2m rhum", pressure="pres", wind_speed="ws10m ws2m",
+    temperature="t2m tair", humidity="rh2m rhum", pressure="pres sp", wind_speed="ws10m ws2m ws_avg",
     wind_direction="wd10m wdir", irradiance="allsky_sfc_sw_dwn g(h) ghi",
 )  # fmt: skip
 
@@ -65,9 +66,9 @@ def station_codes(table: Table) -> dict[str, WeatherColumn] | None:
 
 def named_weather(label: str) -> str | None:
     """The quantity that a header names. "Solar" and "wind" alone may as well be plants."""
-    if coded := COMMON.get(label.lower()):
+    if coded := COMMON.get(label.lower().rpartition(" ")[2]):
         return coded.quantity
-    if vocabulary.words(label) in ("solar", "wind") or vocabulary.direction(label):
+    if vocabulary.words(label) in ("solar", "wind") or vocabulary.direction(label) or OUTPUT(label):
         return None
     return next((name for name, meaning in vocabulary.WEATHER.items() if meaning(label)), None)
 
@@ -78,5 +79,7 @@ def in_usual_unit(quantity: str, values: np.ndarray) -> WeatherColumn | None:
     values = values[np.isfinite(values)]
     if quantity == "temperature" and len(values) and 220 < np.median(values) < 330:
         return WeatherColumn(quantity, "K")
+    if quantity == "pressure" and len(values) and 60_000 < np.median(values) < 110_000:
+        return WeatherColumn(quantity, "Pa")
     fits = len(values) and ((values >= lowest) & (values <= highest)).mean() > 0.95
     return WeatherColumn(quantity, unit) if fits else None

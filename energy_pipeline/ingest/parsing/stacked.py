@@ -14,7 +14,7 @@ from energy_pipeline.ingest.parsing.header import HEAD_ROWS, Header, find_header
 from energy_pipeline.ingest.parsing.table import Table, sample
 from energy_pipeline.ingest.parsing.unit_names import find_unit
 
-TITLE_ROWS, TITLE_WORDS, SEEN_COLUMNS, MAX_LOOKED_AT = 12, 6, 12, 20_000
+TITLE_ROWS, TITLE_WORDS, SEEN_COLUMNS, MAX_LOOKED_AT = 12, 5, 12, 20_000
 DATE_OR_TIME = re.compile(r"\d+(?:[-./:T ]\d+){2,}")
 
 
@@ -50,7 +50,7 @@ def divided(rows: list[Row], starts: list[int]) -> list[list[Row]]:
             continue
         header = find_header(block[:HEAD_ROWS])
         data = [row for row in block if row[0] >= header.first_line]
-        key = _wording([*header.above, *header.labels])
+        key = _wording([[_line_above(header.above)], *header.labels])
         if before and key not in tables and _goes_on(*before[:2], header, data):
             key = before[2]
         tables.setdefault(key, block[: len(block) - len(data)]).extend(data)
@@ -59,9 +59,14 @@ def divided(rows: list[Row], starts: list[int]) -> list[list[Row]]:
 
 
 def title_of(table: Table) -> str:
-    """The last short line above a table's header, without its dates."""
-    lines = (" ".join(DATE_OR_TIME.sub("", " ".join(cells)).split()) for cells in reversed(table.above))
-    return next((line for line in lines if 0 < len(vocabulary.words(line).split()) <= TITLE_WORDS), "")
+    """The line above a table's header, without its dates, if it is short."""
+    line = _line_above(table.above)
+    return line if len(vocabulary.words(line).split()) <= TITLE_WORDS else ""
+
+
+def _line_above(above: list[list[str]]) -> str:
+    lines = (" ".join(DATE_OR_TIME.sub("", " ".join(cells)).split()) for cells in reversed(above))
+    return next(filter(vocabulary.words, lines), "")
 
 
 def _rows_without_time(header: Header, cells: Cells) -> list[int]:

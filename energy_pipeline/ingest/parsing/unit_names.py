@@ -6,7 +6,7 @@ from energy_pipeline.site.units import SPELLINGS
 
 UNSUPPORTED_UNIT = "foreign"  # a unit that is recognised but cannot be read, such as kvarh or EUR
 ELECTRIC = re.compile(
-    r"(?<![a-z/])(kilo|mega|[km])?[ -]?(?:w|watts?)[ ·/-]?(h|hours?|stunden?|uur|heures?)?"
+    r"(?<![a-z/])(kilo|mega|[km])?[ -]?(?:w|watts?)[ ·/-]?(hs?|hours?|stunden?|uur|heures?)?"
     r"(?![a-z]| ?/ ?[mk][2²w])"
 )
 WEATHER = re.compile(
@@ -14,10 +14,10 @@ WEATHER = re.compile(
 )
 OTHER = re.compile(
     r"(?<![a-z])([km]?va(rh?|h)?|m[3³]|therms?|[hcm]cf|gal|gallons|[gm]j|hz|ohm|kwp|rpm|other unit)(?![a-z])"
-    r"|[(\[](k?v|m?a|p|ct|l|s|h|min|kg|eur|gbp|usd|chf)[)\]]|[€$£%]"
+    r"|[(\[](k?v|m?a|p|ct|l|s|min|kg|km|eur|gbp|usd|chf)[)\]]|[€$£%]"
 )
 GLUED = re.compile(r"(?<=[a-z]{3})(?=(?:kwh?|mwh)(?![a-z]))")  # as in UsageKwh
-PRICE = re.compile(r"(/|(?<![a-z])per[ _]) ?[km]w")
+PRICE = re.compile(r"(/|(?<![a-z])per[ _]?) ?[km]w")
 
 
 def is_price_unit(text: str) -> bool:

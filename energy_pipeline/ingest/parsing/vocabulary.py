@@ -36,7 +36,8 @@ START = Keywords(
     "start begin debut inicio inizio alku anfang poczat",
 )
 END = Keywords(
-    "end ends ending ended to until till bis tot fin fine fim hasta ate alle til do au he",
+    "end ends ending ended finished stop stopped to until till "
+    "bis tot fin fine fim hasta ate alle til do au he",
     r"\bend(e\b|date|time|datum|zeit|uhr) ende\b eind slut loppu koniec final",
 )
 TIME = Keywords(
@@ -75,7 +76,9 @@ NO_DATA = Keywords(
     r"^(no|not|keine?|nicht|geen|niet|pas_de|non|sin|sem|ei|inge[nt]|brak)_.*"
     "(dat[aeo]|dado|danych|value|wert|gegevens|donnee|tieto|avail|verfug|beschik|dispon|reading)",
 )
-REACTIVE = Keywords("", r"reac?ti[vf] reattiv blind apparent schein induk?c?ti [ck]apa[cz]itiv \bk?varh?\b")
+REACTIVE = Keywords(
+    "", r"reac?ti[vf] \breact\b \baprt\b reattiv blind apparent schein induk?c?ti [ck]apa[cz]itiv \bk?varh?\b"
+)
 COUNTER = Keywords(
     "stand index lifetime today daily",
     "zahlerstand zaehlerstand meterstand tellerstand "
@@ -103,7 +106,7 @@ COMMODITIES = {
 # In the order in which they are tried: "solar export" is an export, "self consumption of PV" is demand.
 DIRECTIONS = {
     "export": Keywords(
-        r"a- -_a b\d 2\.8\.\d sold received myynti",
+        r"a- -_a b\d 2\.8\.\d sold received ret myynti",
         "export inje[ck] einspeis teruglever feed_?in return immess vertid exceden surplus oddan to_grid "
         "uberschuss ylijaama",
     ),

@@ -8,6 +8,10 @@ from energy_pipeline.ingest.parsing.zones import to_utc
 
 LEAST_PARTS = 3  # with energy, of a total
 TOTAL_TOLERANCE = 0.005
+LONG_PAUSE, LAST_MOMENTS = (
+    5400,
+    900,
+)  # seconds. An hour is no pause, as old history is often kept by the hour.
 
 
 def total_rows(clock: np.ndarray, amounts: np.ndarray) -> np.ndarray:
@@ -64,6 +68,17 @@ def is_coarser(clock: np.ndarray, values: np.ndarray) -> bool:
         and (own == step).sum() >= 0.9 * (count - 1)
         and step >= 2 * np.nanmedian(rows) > 0
     )
+
+
+def with_standstills(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """For a counter written on change: repeats its reading shortly before the end of each long pause."""
+    paused = np.flatnonzero(np.diff(columns["start"]) > LONG_PAUSE)
+    added = {name: column[paused + 1] for name, column in columns.items()}
+    added |= {
+        "value": columns["value"][paused],
+        **{edge: added[edge] - LAST_MOMENTS for edge in ("start", "end")},
+    }
+    return {name: np.insert(column, paused + 1, added[name]) for name, column in columns.items()}
 
 
 def with_skipped_hour(

@@ -12,7 +12,12 @@ from energy_pipeline.ingest.inference.row_times import RowTimes
 from energy_pipeline.ingest.parsing.steps import is_written_on_change
 from energy_pipeline.ingest.parsing.table import AmbiguityError, LeftOut, RowIndex
 from energy_pipeline.ingest.reading.channels import Channel
-from energy_pipeline.ingest.reading.odd_rows import is_coarser, total_rows, with_skipped_hour
+from energy_pipeline.ingest.reading.odd_rows import (
+    is_coarser,
+    total_rows,
+    with_skipped_hour,
+    with_standstills,
+)
 from energy_pipeline.ingest.reading.selecting import RegisterRows, RowSelector
 from energy_pipeline.site.sources import Marks, Source, Value
 from energy_pipeline.site.units import UNITS, Unit, units_of
@@ -62,6 +67,9 @@ class RegisterReader:
             self.parsed.bad_cells += self.row_times.at.bad_cells_at(bad, problem)
         note = self.estimated[rows].astype(np.int8)
         columns = {"line": self.table.lines[rows], **times, "value": values, "note": note}
+        if counter and (value.marks or self.row_times.marks) == "change":
+            columns = with_standstills(columns)
+            times, values = {edge: columns[edge] for edge in times}, columns["value"]
         register, first_start = f"{column} {group.register}".strip(), np.fmin.reduce(times["start"])
         part = Channel(group.name, value.quantity, columns, counter, register, first_start)
         if not (unusable := np.isnan(sum(times.values(), values))).any():
