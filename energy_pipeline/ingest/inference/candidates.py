@@ -38,9 +38,8 @@ class Candidate:
     is_unit_stated: bool = False  # by the column itself
     varies_in_unit: bool = False
     amounts: str | None = None  # of a counter, the column that has its rises
-    values: np.ndarray = field(
-        default_factory=lambda: np.empty(0)
-    )  # of the first register, in the file's order
+    # Of the first register, in the file's order:
+    values: np.ndarray = field(default_factory=lambda: np.empty(0))
     clock: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @property

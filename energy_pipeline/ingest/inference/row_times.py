@@ -24,14 +24,8 @@ from energy_pipeline.site.sources import Marks, Time
 YEAR_SECONDS = 365.25 * DAY_SECONDS
 LONGEST_LEAD_HOURS = 9000
 FOOTER_ROWS = 20
-INCLUSIVE_END_LENGTHS = (
-    240,
-    540,
-    840,
-    1740,
-    3540,
-    DAY_SECONDS - 60,
-)  # lengths in seconds if 00:15 is written 00:14
+# Lengths in seconds if 00:15 is written 00:14.
+INCLUSIVE_END_LENGTHS = (240, 540, 840, 1740, 3540, DAY_SECONDS - 60)
 
 
 @dataclass(frozen=True)

@@ -73,9 +73,7 @@ class Table:
     spans: dict[str, list[str]] = field(default_factory=dict)  # the merged cells over a column, nearest first
     # What a published format says of its own table:
     registers: tuple[str, ...] = ()  # the columns that tell its channels apart
-    not_counted: dict[str, str] = field(
-        default_factory=dict
-    )  # by a register's text, why it is no meter's energy
+    not_counted: dict[str, str] = field(default_factory=dict)  # by a register's text, the reason
     left_out: list[LeftOut] = field(default_factory=list)
     plain: Callable[[], "Table"] | None = None  # the table as it stands in the file
 

@@ -8,10 +8,8 @@ from energy_pipeline.ingest.parsing.zones import to_utc
 
 LEAST_PARTS = 3  # with energy, of a total
 TOTAL_TOLERANCE = 0.005
-LONG_PAUSE, LAST_MOMENTS = (
-    5400,
-    900,
-)  # seconds. An hour is no pause, as old history is often kept by the hour.
+LONG_PAUSE = 1.5 * HOUR_SECONDS  # an hour is no pause, as old history is often kept by the hour
+LAST_MOMENTS = HOUR_SECONDS / 4
 
 
 def total_rows(clock: np.ndarray, amounts: np.ndarray) -> np.ndarray:
@@ -25,9 +23,8 @@ def total_rows(clock: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         return large
     order = np.lexsort((sizes, clock))[: np.count_nonzero(~np.isnan(clock))]
     times = clock[order]
-    may_change = (times % DAY_SECONDS >= HOUR_SECONDS) & (
-        times % DAY_SECONDS <= 4 * HOUR_SECONDS
-    )  # the clock
+    hours = times % DAY_SECONDS / HOUR_SECONDS
+    may_change = (hours >= 1) & (hours <= 4)  # the clock, which also repeats times
     is_suspect = np.r_[False, times[1:] == times[:-1]] & ~may_change
     is_suspect |= (times - np.median(times % step)) % step != 0
     is_suspect[[0, -1]] |= sizes[order[[0, -1]]] > 4 * sizes.mean()
