@@ -5,6 +5,7 @@ from pathlib import Path
 import absl.logging
 import pytest
 import yaml
+from dagster._core.storage.defs_state.base import set_defs_state_storage
 from hypothesis import settings
 
 from energy_pipeline.project import Project
@@ -30,6 +31,13 @@ SMALL_SITE = {
     "series": {"home": {"kind": "demand"}},
     "forecasts": {"day_ahead": {"issue": "0 12 * * *", "horizon": "tomorrow"}},
 }
+
+
+@pytest.fixture(autouse=True)
+def _no_instance_outlives_its_test():
+    """Dagster remembers an open instance, and brings back a closed one if two are closed out of order."""
+    with set_defs_state_storage(None):
+        yield
 
 
 @pytest.fixture

@@ -91,8 +91,13 @@ def test_ids_in_meter_files_read_back_from_a_draft(tmp_path, ids):
     site = load_site(tmp_path)
     [source] = site.readings
     lowest = read_source(site, source).groupby("name")["value"].min()
-    found = {value.where["meter"][0]: lowest[value.series] for value in source.values}
-    assert found == {name: kw for kw, name in enumerate(ids)}
+    assert lowest.to_dict() == {name: kw for kw, name in enumerate(ids)}
+
+
+def test_ids_that_a_value_excludes_stay_text(tmp_path):
+    value = "{column: kw, place: '{meter}', where: {meter: {not: [1.10, 0012]}}}"
+    site = load(tmp_path, PLAIN + f"weather: [{{files: w.csv, values: [{value}]}}]\n")
+    assert site.weather[0].values[0].where["meter"].texts == ("1.10", "0012")
 
 
 def test_ids_in_the_operators_files_stay_text(tmp_path):
