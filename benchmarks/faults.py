@@ -24,6 +24,11 @@ PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload([__name__, "great_expectations", "lightgbm"])
 PATIENCE_SECONDS = 900
 HASHES = {"log_finished": ["inputs"], "log_months": ["digest"]}
+WALL_CLOCK = {
+    "log_findings": ["since", "opened_at"],
+    "raw_deliveries": ["arrived_at"],
+    "raw_versions": ["arrived_at"],
+}
 KEYS = {
     "core_readings": "series, quantity, starts_at",
     "core_models": "forecast, series, cutoff",
@@ -122,7 +127,7 @@ def tables(project: Project) -> dict[str, pd.DataFrame]:
 def assert_same_tables(project: Project, expected: dict[str, pd.DataFrame]) -> None:
     """To nine digits, and so without the hashes of results: DuckDB's threads add up in no fixed order."""
     for name, found in tables(project).items():
-        columns = found.columns.drop(HASHES.get(name, []))
+        columns = found.columns.drop((HASHES | WALL_CLOCK).get(name, []))
         pd.testing.assert_frame_equal(found[columns], expected[name][columns], rtol=1e-9, atol=1e-9, obj=name)
 
 

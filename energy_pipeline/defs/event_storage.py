@@ -12,6 +12,8 @@ import sqlalchemy
 
 from energy_pipeline.defs.dagster_internals import SQLITE_BUSY_TIMEOUT_SECONDS, SqliteEventLogStorage
 
+JOURNAL_PAGES = 150  # of 4 kB
+
 
 class KeptEngines:
     """From `keep` until `release`, the storage reuses one connection for each of its files."""
@@ -37,5 +39,11 @@ class KeptEngines:
                     self._storage.conn_string_for_shard(shard),
                     connect_args={"timeout": SQLITE_BUSY_TIMEOUT_SECONDS},
                 )
+                sqlalchemy.event.listen(self._engines[shard], "connect", _keep_journal_short)
         with self._storage._db_lock, self._engines[shard].begin() as connection:
             yield connection
+
+
+def _keep_journal_short(connection: Any, _: object) -> None:
+    """So that on a disk that is nearly full, there is still room to record why a run failed."""
+    connection.execute(f"pragma wal_autocheckpoint = {JOURNAL_PAGES}")
