@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 
@@ -18,6 +17,7 @@ from energy_pipeline.site.clock import Month
 from energy_pipeline.site.community import Term
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.findings import local_time
 
 MOSTLY = 0.5  # of a member's or a meter's intervals
 
@@ -94,7 +94,8 @@ def _missing(
         fault = (
             f"has no readings in {month}"
             if unbilled == intervals
-            else f"has no readings before {_local(first_at, site)}, {unbilled / intervals:.0%} of its month"
+            else f"has no readings before {local_time(first_at, site.timezone)}, "
+            f"{unbilled / intervals:.0%} of its month"
         )
         yield Doubt(
             f'{member}: the meter "{name}" {fault}. That time is not billed, and the statement comes to '
@@ -130,7 +131,8 @@ def _zeros(db: Connection, site: Site, month: Month, statements: Mapping[str, St
             else f"The statement comes to {_total(statements.get(member))}"
         )
         yield Doubt(
-            f'{member}: the meter "{name}" reads zero between {_local(start, site)} and {_local(end, site)}, '
+            f'{member}: the meter "{name}" reads zero between {local_time(start, site.timezone)} '
+            f"and {local_time(end, site.timezone)}, "
             f"where about {kwh:,.0f} kWh are usual, worth {money(worth, currency)}. {stake}. Fetch that time "
             "again, or give the true kwh in a corrections file, or 0 if the zero is true, and run.",
             True,
@@ -140,7 +142,7 @@ def _zeros(db: Connection, site: Site, month: Month, statements: Mapping[str, St
 def _leaps(db: Connection, site: Site, month: Month, statements: Mapping[str, Statement]) -> Iterator[Doubt]:
     for member, name, at, rises in db.execute(LEAPS, {"month": month.first_day}).fetchall():
         yield Doubt(
-            f'{member}: from about {_local(at, site)[:10]} the values of "{name}" '
+            f'{member}: from about {local_time(at, site.timezone)[:10]} the values of "{name}" '
             f"{'rise' if rises else 'fall'} by a factor near 1000, as with a wrong unit. The statement comes "
             f"to {_total(statements.get(member))}. Fetch that time again, or give the true kwh in a "
             "corrections file, and run.",
@@ -158,15 +160,11 @@ def _idle_corrections(db: Connection, site: Site, month: Month) -> Iterator[Doub
             own = [(first, last) for name, first, last in billed if line.names(name)]
             if not any(start <= last and end > first for first, last in own):
                 yield Doubt(
-                    f'The correction of "{line.series}" from {_local(start, site)} changes no bill: no '
-                    "member has a meter of that name at that time.",
+                    f'The correction of "{line.series}" from {local_time(start, site.timezone)} '
+                    "changes no bill: no member has a meter of that name at that time.",
                     False,
                 )
 
 
 def _total(statement: Statement | None) -> str:
     return money(statement.figures.total_amount, statement.currency) if statement else "nothing"
-
-
-def _local(time: datetime, site: Site) -> str:
-    return f"{time.astimezone(ZoneInfo(site.timezone)):%Y-%m-%d %H:%M}"

@@ -46,14 +46,14 @@ class ChannelSummary:
     def lengths(self) -> pd.Series:
         return self.rows["end"] - self.rows["start"]
 
-    @property
+    @cached_property
     def steps(self) -> list[int]:
         """The up to three interval lengths, in seconds, that over 2% of rows have. Commonest first."""
         lengths = self.lengths if self.lengths.any() else self.rows["start"].diff().dropna()
         shares = lengths.value_counts(normalize=True)
         return [int(step) for step in shares.index[: max(1, min(3, (shares > 0.02).sum()))]]
 
-    @property
+    @cached_property
     def total_kwh(self) -> float | None:
         return (
             float(self.rows["value"] @ self.lengths) / HOUR_SECONDS

@@ -28,7 +28,6 @@ APPLIANCE = Keywords(
 )
 NET = Keywords("net netto nett saldo balance", "saldiert")
 WIND = Keywords(r"wtg\d* wea\d*", r"\bwind turbin eol")
-DIRECTED = {"export": "EXPORT", "demand": "DEMAND", "solar": "SOLAR", "generation": "GENERATION"}
 
 
 class Role(Enum):
@@ -63,7 +62,7 @@ def role_named(text: str) -> Role:
     ):
         if fits:
             return role
-    return Role[DIRECTED[direction]] if direction else Role.UNKNOWN
+    return Role[direction.upper()] if direction else Role.UNKNOWN
 
 
 @dataclass(eq=False)
