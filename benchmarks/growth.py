@@ -1,9 +1,10 @@
 """Time and memory as a community grows, with a year of quarter-hours for each meter.
 
-    python -m benchmarks.growth COMMONS [METERS ...] [--keep DIR]
+    python -m benchmarks.growth COMMONS [METERS ...] [--borrow] [--keep DIR]
 
 The first run starts from an empty home folder, so the monthly fit is only a part of it. Then every file
-grows by a day, and the daily run is timed: late in the month, when it has the most to do.
+grows by a day, and the daily run is timed: late in the month, when it has the most to do. With --borrow most
+models are copies, which leaves the daily run as it is: see borrowed_models.py.
 """
 
 import argparse
@@ -12,7 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.commands import Cost, energy_pipeline
+from benchmarks.commands import Cost, energy_pipeline, python
 from benchmarks.town import Town
 from energy_pipeline.defs.launch import open_instance
 from energy_pipeline.project import Project
@@ -36,8 +37,14 @@ def slowest_steps(town: Town) -> str:
     return ", ".join(f"{name} {spent:.0f} s" for name, spent in slowest.items())
 
 
-def measure(town: Town) -> None:
-    for label, noon in zip(("first run, with the monthly fit", "daily run"), DAYS, strict=True):
+def measure(town: Town, borrow: bool) -> None:
+    first = "first run, with the monthly fit"
+    if borrow:
+        town.write(until=DAYS[0])
+        cost = python("-m", "benchmarks.borrowed_models", town.folder, DAYS[0].isoformat())
+        print(f"{town.meters} meters, reading, masking and borrowing models: {cost}", flush=True)
+        first = "rest of the first run"
+    for label, noon in zip((first, "daily run"), DAYS, strict=True):
         print(f"{town.meters} meters, {label}: {timed_run(town, noon)}\n  {slowest_steps(town)}", flush=True)
     home = Project.open(town.folder).home
     for part in ("warehouse.duckdb", "models", "snapshot"):
@@ -49,6 +56,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commons", type=Path)
     parser.add_argument("meters", type=int, nargs="*", default=[20, 200, 1000])
+    parser.add_argument("--borrow", action="store_true", help="fit only the first meters of a large town")
     parser.add_argument("--keep", type=Path, help="keep the sites in this folder")
     given = parser.parse_args()
     for meters in given.meters:
@@ -56,7 +64,7 @@ def main() -> None:
             folder = (given.keep or Path(scratch)) / f"town{meters}"
             if folder.exists():
                 parser.error(f"{folder} exists, and a run there would have less to do")
-            measure(Town(given.commons, folder, meters))
+            measure(Town(given.commons, folder, meters), given.borrow)
 
 
 if __name__ == "__main__":

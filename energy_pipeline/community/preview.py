@@ -4,16 +4,14 @@ from collections.abc import Iterator, Sequence
 
 from energy_pipeline.community.statements import NO_MONEY, Statement
 from energy_pipeline.community.wording import money
+from energy_pipeline.text_tables import aligned
 
 HEADER = ("member", "used kWh", "generated kWh", "estimated", "month", "corrections", "to pay")
 
 
-def bill_lines(statements: Sequence[Statement]) -> Iterator[str]:
+def bill_lines(statements: Sequence[Statement]) -> list[str]:
     """A table of what each member is billed. A negative amount is paid to them."""
-    rows = [HEADER, *map(_row, statements)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *figures in rows:
-        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])])
+    return aligned([HEADER, *map(_row, statements)], "<>>>>>>")
 
 
 def correction_lines(statements: Sequence[Statement]) -> Iterator[str]:

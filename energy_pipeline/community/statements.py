@@ -126,8 +126,10 @@ ENTRIES = """
     select *, month as billed_in from out_statements
     where month not in (select billed_in from closed_statements)
     union all by name
-    from stg_corrections
+    from stg_corrections where {released}
 """
+# What an edit of site.yaml does to a closed month is mostly a mistake, and is billed only with --force.
+NOT_EDITED = "month not in (select month from out_correction_causes where edits_amount != 0)"
 
 
 # The causes of those corrections, a member's own first.
@@ -143,18 +145,20 @@ CAUSES = """
 """
 
 
-def statements(db: Connection, month: Month | None = None) -> list[Statement]:
+def statements(db: Connection, month: Month | None = None, *, for_members: bool = False) -> list[Statement]:
     """A month's statements or, without one, those of all months: the closed ones, or else provisional ones.
 
-    They are sorted by member, and then the latest first.
+    They are sorted by member, and then the latest first. Those `for_members` lack the corrections of a closed
+    month that an edit of site.yaml has reached, until they are billed.
     """
+    entries = ENTRIES.format(released=NOT_EDITED if for_members else "true")
     wanted = f"'{month.first_day}' in (month, billed_in)" if month else "true"
     causes = defaultdict(list)
     for row in records(db, CAUSES.format(wanted=wanted)):
         causes[row["member"], row["month"], row["billed_in"]].append(Cause.of(row))
     query = f"""
         select entries.*, name as site, zone, site_settings.currency as currency_now
-        from ({ENTRIES}) as entries, site_settings where {wanted} order by member, month, billed_in
+        from ({entries}) as entries, site_settings where {wanted} order by member, month, billed_in
     """
     found = []
     for member, rows in groupby(records(db, query), itemgetter("member")):

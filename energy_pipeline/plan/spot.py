@@ -26,6 +26,7 @@ class SpotPrices:
     starts: np.ndarray = field(default_factory=_no_times)
     published: np.ndarray = field(default_factory=_no_times)
     prices: np.ndarray = field(default_factory=lambda: np.empty(0))
+    zone: str = "UTC"
 
     def at(self, starts: pd.DatetimeIndex) -> np.ndarray:
         """NaN where the files have no price."""
@@ -34,15 +35,17 @@ class SpotPrices:
     def expected(self, starts: pd.DatetimeIndex, moment: pd.Timestamp) -> tuple[np.ndarray, bool]:
         """The prices as known at `moment`, and whether any had to be guessed.
 
-        An unpublished price is guessed as the latest published one at the same UTC time of day.
+        An unpublished price is guessed as the latest published one at the same local time of day.
         """
-        times, known = starts.to_numpy(TIME), self.published <= moment.to_datetime64()
-        prices = self._look_up(times, known)
+        known = self.published <= moment.to_datetime64()
+        prices = self._look_up(starts.to_numpy(TIME), known)
         guessed = bool(np.isnan(prices).any())
         for days in range(1, MAX_LOOKBACK_DAYS + 1):
             if not known.any() or not (missing := np.isnan(prices)).any():
                 break
-            prices[missing] = self._look_up(times[missing] - days * np.timedelta64(1, "D"), known)
+            clock = starts[missing].tz_convert(self.zone).tz_localize(None) - np.timedelta64(days, "D")
+            earlier = clock.tz_localize(self.zone, ambiguous=np.zeros(len(clock), bool), nonexistent="NaT")
+            prices[missing] = self._look_up(earlier.to_numpy(TIME), known)
         return prices, guessed
 
     def _look_up(self, times: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -70,4 +73,4 @@ def read_spot(site: Site) -> SpotPrices:
     published = (day_before + pd.Timedelta(minutes=spot.published)).tz_localize(
         site.timezone, ambiguous=np.zeros(len(starts), bool), nonexistent="shift_forward"
     )
-    return SpotPrices(starts.to_numpy(TIME), published.to_numpy(TIME), links.mean(rows.value))
+    return SpotPrices(starts.to_numpy(TIME), published.to_numpy(TIME), links.mean(rows.value), site.timezone)

@@ -93,17 +93,14 @@ class Value(Settings):
         return self.series or self.place or ""
 
 
-class Source(Settings):
+class Files(Settings):
+    """Files of values by time, and how their text is read."""
+
     files: Annotated[Texts, Field(min_length=1)]
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     time: Time = Time()
-    values: Annotated[tuple[Value, ...], Field(min_length=1)]
-    delay: Duration = timedelta()
-    absent_rows: Literal["missing", "zero"] = "missing"
-    mirror: bool = False  # rows go when the files no longer hold them
-    trust_stamps: bool = False  # rows count however far they lie from the others
 
     @field_validator("encoding")
     @classmethod
@@ -113,6 +110,14 @@ class Source(Settings):
         except (LookupError, ValueError):
             raise ValueError(f'"{name}" is not an encoding such as utf-8, cp1252 or cp1250.') from None
         return name
+
+
+class Source(Files):
+    values: Annotated[tuple[Value, ...], Field(min_length=1)]
+    delay: Duration = timedelta()
+    absent_rows: Literal["missing", "zero"] = "missing"
+    mirror: bool = False  # rows go when the files no longer hold them
+    trust_stamps: bool = False  # rows count however far they lie from the others
 
     def validate_against_site(self, site: Any, key: str) -> None:
         wanted, other = ("series", "place") if key == "readings" else ("place", "series")

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, m
 
 from energy_pipeline.errors import suggest
 from energy_pipeline.site.base import Settings, Texts
-from energy_pipeline.site.sources import Source, Time, Value
+from energy_pipeline.site.sources import Files, Source, Value
 from energy_pipeline.stable_ids import stable_id
 
 DAY_MINUTES = 24 * 60
@@ -117,12 +117,9 @@ Lines = Annotated[tuple[TariffLine, ...], BeforeValidator(_lines), AfterValidato
 
 
 @stable_id("Spot")
-class Spot(Settings):
+class Spot(Files):
     """Files of day-ahead prices. A day's prices are known from `published`, on the day before."""
 
-    files: Annotated[Texts, Field(min_length=1)]
-    sheet: str | None = None
-    time: Time = Time()
     column: str
     where: dict[str, Texts] = Field(default_factory=dict)
     per: Literal["kWh", "MWh"]
@@ -133,7 +130,7 @@ class Spot(Settings):
         """The price files as a Source for the file reader, scaled to prices per kWh."""
         scale = 1.0 if self.per == "kWh" else 0.001
         price = Value(column=(self.column,), where=self.where, series="spot", quantity="price", scale=scale)
-        return Source(files=self.files, sheet=self.sheet, time=self.time, values=(price,))
+        return Source(**{key: getattr(self, key) for key in Files.model_fields}, values=(price,))
 
 
 def _currency(given: str) -> str:

@@ -141,6 +141,19 @@ def test_an_edit_is_told_with_the_days_of_all_closed_months(barn, tmp_path):
     assert "from 0.3 to 0.34 for 1 January to 29 February" in said
 
 
+def test_members_are_shown_an_edits_correction_only_once_it_is_billed(barn, tmp_path):
+    def amounts():
+        barn.call("statements", "2024-02", "--out", tmp_path / "out", "--format", "csv")
+        return list(pd.read_csv(tmp_path / "out/2024-02.csv")["total_amount"])
+
+    barn.run().call("close-month", "2024-01")
+    barn.run(tariff={"import": 0.20, "community": 0.2})
+    assert amounts() == [139.20]  # February's 696 kWh
+    assert "-74.40 EUR" in barn.look("2024-02")[1]  # January's 744 kWh
+    barn.call("close-month", "2024-02", "--force")
+    assert amounts() == [139.20, -74.40]
+
+
 def test_suspect_zero_is_refused_until_the_operator_vouches_for_it(barn):
     barn.write("a.csv", "2024-01-01", "2024-02-10")
     barn.write("a.csv", "2024-02-10", "2024-02-13", factor=0, mode="a")

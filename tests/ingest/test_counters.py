@@ -98,4 +98,6 @@ def test_confirmed_energy_does_not_depend_on_later_readings(tenths, fault, at, l
     ],
 )
 def test_counters_are_distinguished_from_energy_per_interval(values, is_counter):
-    assert (counter_likelihood(np.array(values, float), "kWh") != "no") == is_counter
+    assert (
+        counter_likelihood(np.array(values, float), 900.0 * np.arange(len(values)), "kWh") != "no"
+    ) == is_counter

@@ -70,6 +70,22 @@ def test_a_spot_price_is_known_only_from_its_publication(make_project, tmp_path,
     assert (expected.import_[0], was_guessed) == (price, guessed)
 
 
+def test_a_late_price_is_guessed_from_the_same_local_hour_after_the_clocks_change(make_project, tmp_path):
+    write_prices(tmp_path, "2024-03-30", "1h", range(24))
+    prices = PriceList.of(make_project(tariff={"import": {"spot": 1}, "spot": SPOT}).site)
+    expected, _ = prices.expected(berlin("2024-03-31 18:00", "2024-04-01 02:00"), berlin("2024-03-31")[0])
+    assert list(expected.import_) == [0.018, 0.002]
+
+
+@pytest.mark.parametrize(("decimal", "price"), [(",", 0.00125), (".", 1.25)])
+def test_a_price_file_takes_the_keys_that_settle_how_it_is_read(make_project, tmp_path, decimal, price):
+    text = "time;cena zł\n2024-05-01 00:00;1,250\n2024-05-01 01:00;1,500\n"
+    (tmp_path / "prices.csv").write_bytes(text.encode("cp1250"))
+    spot = SPOT | {"column": "cena zł", "encoding": "cp1250", "decimal": decimal}
+    site = make_project(tariff={"import": {"spot": 1}, "spot": spot}).site
+    assert PriceList.of(site).final(berlin("2024-05-01 00:00")).import_ == [price]
+
+
 @pytest.mark.parametrize(("given", "code"), [("dkk", "DKK"), ("€", "EUR")])
 def test_a_currency_becomes_its_code(make_project, given, code):
     assert make_project(tariff={"import": 1, "currency": given}).site.tariff.currency == code

@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 from energy_pipeline.cli.hints import TYPES, with_hints
-from energy_pipeline.cli.output import aligned
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.files import replacing
 from energy_pipeline.ingest.discovery import overview
@@ -23,6 +22,7 @@ from energy_pipeline.ingest.sources.files import as_input_error, matching
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.holidays import check_country
 from energy_pipeline.site.loading import load_site
+from energy_pipeline.text_tables import aligned
 
 log = logging.getLogger(__name__)
 MAX_FILES = 10_000

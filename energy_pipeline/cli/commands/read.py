@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from energy_pipeline.cli.hints import with_hints
-from energy_pipeline.cli.output import aligned
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.discovery.channel_summary import ChannelSummary
 from energy_pipeline.ingest.discovery.counting import Count, count_once
@@ -18,6 +17,7 @@ from energy_pipeline.ingest.inference.schema import InferredSchema
 from energy_pipeline.ingest.parsing.table import AmbiguityError
 from energy_pipeline.ingest.reading.selecting import stem
 from energy_pipeline.ingest.sources.files import as_input_error
+from energy_pipeline.text_tables import aligned
 
 log = logging.getLogger(__name__)
 SHOWN_BAD_CELLS = 10

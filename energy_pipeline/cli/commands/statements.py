@@ -57,14 +57,14 @@ def command(project: Project, month: str, out: Path, kind: str, member: str | No
         with project.warehouse.reading() as db:
             for finding in open_findings(db):
                 if finding.kind == edit_findings.KIND:
-                    log.warning("Do not send them yet. %s", finding.message)
+                    log.warning("They leave out the corrections of an edited month. %s", finding.message)
 
 
 def _read(project: Project, month: Month) -> dict[str, Statement]:
     with project.warehouse.reading() as db:
         if not is_closed(db, month):
             require_current(db, project.site)
-        found = statements(db, month)
+        found = statements(db, month, for_members=True)
     if not found:
         raise InputError(f"There are no statements for {month}: no member has readings in it.")
     return {statement.member: statement for statement in found}

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from energy_pipeline.durations import SECOND_US
+from energy_pipeline.ingest.deliveries.lines import note_shifts
 from energy_pipeline.ingest.deliveries.tables import (
+    EVER,
     ISOLATED,
     OUT_OF_SEQUENCE,
     REPLACED,
@@ -169,13 +171,15 @@ def _add_differences(db: Connection, table: RowTable, arrivals: list[Arrival], c
             select r.* from {table.rows} as r join scope using (file_id)
             where delivered and left_out is distinct from '{REPLACED}' and version < first_version
                 and epoch(starts_at) >= compare_from and starts_at >= {at_microseconds("?")}""",
-            [max(min(scope["compare_from"]), -1e9) * SECOND_US],
+            [max(min(scope["compare_from"]), EVER) * SECOND_US],
         )
         db.execute(f"""
             create or replace temp table matches as
             select own.row_id, given.rowid as given_row, own.left_out is not null as stray, given.line
             from own join given on {_ROW};
             {_LAPSED}""")
+        if table is not WEATHER and not all(arrival.grown or arrival.tail_only for arrival in arrivals):
+            note_shifts(db)
     _note_missing(db, {arrival.file_id: arrival for arrival in arrivals})
     retired = "from lapsed where fate != 'kept'"
     starts = f"select name, epoch_us(min(starts_at)) {retired} and left_out is null group by name"

@@ -12,7 +12,7 @@ import pyarrow as pa
 from energy_pipeline.durations import SECOND_US
 from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.deliveries.counter_checkpoints import Checkpoint, Derived, derive
-from energy_pipeline.ingest.deliveries.tables import COUNTERS, READINGS, Changes, registered
+from energy_pipeline.ingest.deliveries.tables import COUNTERS, EVER, READINGS, Changes, registered
 from energy_pipeline.ingest.reading.channels import Channel, batches
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, insert
@@ -20,7 +20,6 @@ from energy_pipeline.warehouse.findings import replace_findings_of_parts
 
 STAGE = "counters"
 BATCH_ROWS = 1_000_000
-EVER = -1e9  # in epoch seconds
 Checkpoints = Mapping[str, Checkpoint | None]  # by series
 
 _OWN_FILES = "semi join (from raw_files where source_id = $source) using (file_id)"

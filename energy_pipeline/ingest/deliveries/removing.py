@@ -21,6 +21,7 @@ def delete_rows(db: Connection, ranges: Sequence[tuple[int, int, int]], changes:
     with registered(db, "ranges", {"file_id": ids, "oldest": firsts, "newest": lasts}):
         for table in TABLES:
             db.execute(f"delete from {table.table} as r {within.format('version')}")
+        db.execute(f"delete from raw_line_shifts as r {within.format('version')}")
         db.execute(f"delete from raw_deliveries as r {within.format('delivery')}")
     db.execute("delete from raw_readings where derived and file_id in ?::bigint[]", [ids])
 
@@ -42,7 +43,7 @@ def delete_files(db: Connection, file_ids: Sequence[int], changes: Changes) -> N
     delete_rows(db, [(file_id, *EVERY_VERSION) for file_id in file_ids], changes)
     with registered(db, "files", {"file_id": file_ids}):
         delete_versions(db, "select version from raw_versions semi join files using (file_id)")
-        for table in ("raw_files", "raw_bad_cells", "raw_events"):
+        for table in ("raw_files", "raw_bad_cells", "raw_events", "raw_line_shifts"):
             db.execute(f"delete from {table} where file_id in (from files)")
     close_file_findings(db, file_ids)
     db.execute("""

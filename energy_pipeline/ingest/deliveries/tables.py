@@ -14,6 +14,7 @@ from energy_pipeline.warehouse.records import finish, finished_with
 
 STAGE = "deliveries"
 WEATHER_STEP = "weather"  # as a step that is handed changes, by place
+EVER = -1e9  # in epoch seconds: before any row
 
 # Why a row does not count. The first three are strays.
 FUTURE = "future"  # its time had not come when it arrived

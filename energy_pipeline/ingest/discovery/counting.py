@@ -1,12 +1,12 @@
 """The one step that decides, for `read` and `init`, which channels count, as what, and with which sign."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 from energy_pipeline.ingest.discovery.balances import Question, apply_identities, choose_cut, leave_out_parts
 from energy_pipeline.ingest.discovery.channel_summary import ChannelSummary
-from energy_pipeline.ingest.discovery.flows import Flow, Role
+from energy_pipeline.ingest.discovery.flows import Doubt, Flow, Role
 from energy_pipeline.ingest.discovery.repeats import counted, leave_out_copies, leave_out_idle
 from energy_pipeline.ingest.inference.blocks import BLOCK
 
@@ -14,15 +14,20 @@ from energy_pipeline.ingest.inference.blocks import BLOCK
 @dataclass
 class Count:
     flows: list[Flow] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-    questions: list[Question] = field(default_factory=list)
+    noted: list[Doubt | Question] = field(default_factory=list)
 
-    def note(self, found: Iterable[str | Question]) -> None:
-        for each in found:
-            if isinstance(each, Question):
-                self.questions.append(each)
-            else:
-                self.doubts.append(each)
+    def note(self, found: Iterable[Doubt | Question]) -> None:
+        self.noted += found
+
+    @property
+    def doubts(self) -> list[str]:
+        """Those about flows that all count."""
+        doubts = (each for each in self.noted if isinstance(each, Doubt))
+        return [doubt.text for doubt in doubts if not any(flow.left_out for flow in doubt.flows)]
+
+    @property
+    def questions(self) -> list[Question]:
+        return [each for each in self.noted if isinstance(each, Question)]
 
 
 def count_once(
@@ -43,9 +48,8 @@ def count_once(
         _count_together(count, flows, of_one_meter=True)
     if len(meters) > 1:
         _count_together(count, count.flows, of_one_meter=False)
-    gone = [f'"{flow.name}"' for flow in count.flows if flow.left_out]
-    count.doubts = [doubt for doubt in count.doubts if not any(name in doubt for name in gone)]
-    count.note(_doubts_of_shape(counted(count.flows)))
+    flows = counted(count.flows)
+    count.note(Doubt(text, [flow]) for flow in flows if (text := _doubt_of_shape(flow, flows)))
     return count
 
 
@@ -70,18 +74,17 @@ def _count_together(count: Count, flows: list[Flow], *, of_one_meter: bool) -> N
     count.note(leave_out_parts(counted(flows), of_one_meter=of_one_meter))
 
 
-def _doubts_of_shape(flows: list[Flow]) -> Iterator[str]:
-    for flow in flows:
-        where = flow.summary.value.where
-        if flow.role is Role.SOLAR and flow.runs_at_night:
-            yield f'"{flow.name}" is named as solar, but runs at night. Check its kind, and the time zone.'
-        elif flow.role is Role.UNKNOWN and flow.is_by_day:
-            yield f'"{flow.name}" runs only by day, but not as the sun does. It counts as a demand.'
-        elif flow.role in (Role.DEMAND, Role.IMPORT) and flow.is_sunny:
-            yield f'"{flow.name}" counts as a demand by its name, but runs as the sun does. Check its kind.'
-        elif flow.role in (Role.BATTERY, Role.SHARE):
-            yield f'"{flow.name}" is named as a battery or a share, and counts as {flow.kind}. Check that.'
-        elif not flow.is_named and flow.sign < 0 and not flow.is_by_day:
-            yield f'"{flow.name}" counts as {flow.kind}, with its sign turned. Check that.'
-        elif BLOCK in where and sum(BLOCK in each.summary.value.where for each in flows) > 1:
-            yield f'Times repeat, and no column says why. "{flow.name}" counts as a {flow.kind} series.'
+def _doubt_of_shape(flow: Flow, flows: list[Flow]) -> str | None:
+    if flow.role is Role.SOLAR and flow.runs_at_night:
+        return f'"{flow.name}" is named as solar, but runs at night. Check its kind, and the time zone.'
+    if flow.role is Role.UNKNOWN and flow.is_by_day:
+        return f'"{flow.name}" runs only by day, but not as the sun does. It counts as a demand.'
+    if flow.role in (Role.DEMAND, Role.IMPORT) and flow.is_sunny:
+        return f'"{flow.name}" counts as a demand by its name, but runs as the sun does. Check its kind.'
+    if flow.role in (Role.BATTERY, Role.SHARE):
+        return f'"{flow.name}" is named as a battery or a share, and counts as {flow.kind}. Check that.'
+    if not flow.is_named and flow.sign < 0 and not flow.is_by_day:
+        return f'"{flow.name}" counts as {flow.kind}, with its sign turned. Check that.'
+    if BLOCK in flow.summary.value.where and sum(BLOCK in each.summary.value.where for each in flows) > 1:
+        return f'Times repeat, and no column says why. "{flow.name}" counts as a {flow.kind} series.'
+    return None

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -205,3 +206,10 @@ def correlation(one: np.ndarray, other: np.ndarray) -> float:
     """0 if either is constant."""
     spread = one.std() * other.std() if len(one) > 2 else 0
     return float(((one - one.mean()) * (other - other.mean())).mean() / spread) if spread > 1e-12 else 0.0
+
+
+class Doubt(NamedTuple):
+    """What the values cannot settle about some flows. It lapses if one of them is left out."""
+
+    text: str
+    flows: Sequence[Flow]

@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.ingest.parsing import vocabulary
 from energy_pipeline.site.sources import Marks
 
@@ -11,9 +12,12 @@ Likelihood = Literal["no", "maybe", "likely", "surely"]
 NEARLY_A_DAY = 20  # hours: over less, a plant's morning also rises all the time
 
 
-def counter_likelihood(values: np.ndarray, header: str, hours: float = 0) -> Likelihood:
-    """Whether energy values, sorted by time and spanning `hours`, are a counter's."""
-    values = values[np.isfinite(values)]
+def counter_likelihood(values: np.ndarray, clock: np.ndarray, header: str) -> Likelihood:
+    """Whether energy values are a counter's. `clock` has their times in seconds, in any order, or NaN."""
+    is_timed = ~np.isnan(clock)
+    values, clock = values[is_timed], clock[is_timed]
+    values = values[np.argsort(clock, kind="stable")]
+    values, hours = values[np.isfinite(values)], np.ptp(clock) / HOUR_SECONDS if len(clock) else 0
     if (found := _by_steady_rise(values, vocabulary.COUNTER(header))) != "no" or len(values) < 8:
         return found
     is_counter = (hours >= NEARLY_A_DAY and _rises_in_steps(values, hours)) or _wanders(values, header)

@@ -54,9 +54,7 @@ def find_counters(
 
 
 def _likelihood(candidate: Candidate) -> str:
-    clock = candidate.clock[~np.isnan(candidate.clock)]
-    hours = np.ptp(clock) / HOUR_SECONDS if len(clock) else 0
-    return counter_likelihood(candidate.values[candidate.order][: len(clock)], candidate.label, hours)
+    return counter_likelihood(candidate.values, candidate.clock, candidate.label)
 
 
 def _kwh(candidate: Candidate) -> np.ndarray:

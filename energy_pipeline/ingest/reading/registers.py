@@ -23,6 +23,7 @@ from energy_pipeline.site.sources import Marks, Source, Value
 from energy_pipeline.site.units import UNITS, Unit, units_of
 
 NO_CONVERSION = Unit("", "")
+JUDGED_ROWS = 100_000  # by which a counter is told
 
 
 class RegisterReader:
@@ -172,19 +173,17 @@ class RegisterReader:
     def _is_counter(self, value: Value, column: str, rows: RowIndex, values: np.ndarray) -> bool:
         if value.cumulative is False or value.place or (value.cumulative and value.scale > 0):
             return bool(value.cumulative)
-        clock = self.clock[rows][:100_000]
-        values = values[np.argsort(clock, kind="stable")]
-        hours = (np.fmax.reduce(clock) - np.fmin.reduce(clock)) / HOUR_SECONDS
+        clock, values = self.clock[rows][:JUDGED_ROWS], values[:JUDGED_ROWS]
         # With a unit in site.yaml, energy is per interval unless the values are surely a counter's.
         accepted = ("surely",) if value.unit and not value.cumulative else ("surely", "likely")
-        if value.scale < 0 and counter_likelihood(-values, column) in accepted:
+        if value.scale < 0 and counter_likelihood(-values, clock, column) in accepted:
             raise InputError(
                 f'{self.table.name}: column "{column}" is a counter, and a negative scale makes it fall. '
                 "Leave out the minus, and give what is fed in a series of its own, of a generating kind."
             )
         if value.cumulative:
             return True
-        likelihood = counter_likelihood(values, column, hours)
+        likelihood = counter_likelihood(values, clock, column)
         counter = likelihood in accepted
         if likelihood != "no":
             sign = "moves" if likelihood == "maybe" else "keeps rising,"

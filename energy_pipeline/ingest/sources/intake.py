@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from energy_pipeline.errors import explaining_full_disk
 from energy_pipeline.ingest.deliveries.adding import PARSED, Arrival
 from energy_pipeline.ingest.deliveries.stretches import Stretch
-from energy_pipeline.ingest.deliveries.tables import COUNTERS, READINGS, WEATHER
+from energy_pipeline.ingest.deliveries.tables import COUNTERS, EVER, READINGS, WEATHER
 from energy_pipeline.ingest.deliveries.versions import Chain
 from energy_pipeline.ingest.parsing.formats import is_text
 from energy_pipeline.ingest.reading.channels import Channel, ParsedFile, batches
@@ -25,7 +25,6 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
 
 Reader = Callable[[Site, Any, str, bytes], ParsedFile]  # takes the site, a source, a path and its content
-EVER = -1e9  # in epoch seconds
 
 
 class FileState(BaseModel):

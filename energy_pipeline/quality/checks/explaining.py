@@ -164,4 +164,8 @@ def _places(faults: Sequence[Any], inputs: CheckInputs) -> str:
 
 
 def _line(fault: Any, lead: str = "") -> str:
-    return f" ({fault.path}, {lead}line {fault.line:.0f})" if pd.notna(fault.path) else ""
+    if pd.isna(fault.path):
+        return ""
+    if pd.isna(fault.line):
+        return f" ({fault.path}, since overwritten)"
+    return f" ({fault.path}, {lead}line {fault.line:.0f})"

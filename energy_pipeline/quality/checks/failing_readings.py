@@ -9,6 +9,7 @@ import pandas as pd
 
 from energy_pipeline.durations import HOUR_US
 from energy_pipeline.hashing import digest
+from energy_pipeline.ingest.deliveries.lines import with_current_lines
 from energy_pipeline.quality.rows import ABSENT_IS_ZERO_FOR
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, insert
@@ -23,13 +24,13 @@ COARSE = 6 * HOUR_US  # where few intervals are missing, shorter gaps may go unl
 OWN = "(from raw_ranked_readings where series in $names)"
 FAULTS = {
     "range": f"""
-        select series, quantity, starts_at, ends_at, impossible.value, file_id, line
+        select series, quantity, starts_at, ends_at, impossible.value, file_id, version, line
         from (from core_impossible_values where series in $names) as impossible
         left join {OWN} using (series, quantity, starts_at)
         qualify row_number() over (partition by series, quantity, starts_at order by rank desc) = 1
     """,
     "unique_stamps": f"""
-        select series, quantity, starts_at, ends_at, value, file_id, line from {OWN}
+        select series, quantity, starts_at, ends_at, value, file_id, version, line from {OWN}
         window rows_of_delivery as (partition by series, quantity, delivery order by starts_at, rank)
         qualify lead(value) over rows_of_delivery != value
             and lead(starts_at) over rows_of_delivery < greatest(ends_at, starts_at + interval 1 microsecond)
@@ -39,7 +40,7 @@ FAULTS = {
         with pieces as (
             select series, quantity, min(starts_at) as first_at, min(ends_at - starts_at) as length,
                 max(ends_at + to_microseconds(absent_is_zero::int * {ABSENT_IS_ZERO_FOR})) as last_at,
-                arg_min(file_id, starts_at) as file_id, arg_min(line, starts_at) as line
+                arg_min((file_id, version, line), starts_at) as first_row
             from {OWN}
             group by series, quantity, epoch_us(starts_at) // if(series in $holed::varchar[], 1, {COARSE})
         ),
@@ -51,7 +52,7 @@ FAULTS = {
             from pieces
         )
         select series, quantity, reached as starts_at, first_at as ends_at, null::double as value,
-            file_id, line
+            first_row[1] as file_id, first_row[2] as version, first_row[3] as line
         from spaced
         qualify epoch(first_at - reached) > if(epoch(length) > 0, 0, greatest(
             3600, 1.5 * median(epoch(first_at - reached)) over (partition by series, quantity)
@@ -59,7 +60,8 @@ FAULTS = {
     """,
 }
 KEPT = f"""
-    select $name as name, series, quantity, starts_at, ends_at, value, path, line
+    select $name as name, series, quantity, starts_at, ends_at, value, path, line,
+        file_id, version, line as delivered_line
     from ({{faults}}) left join (select file_id, path from raw_files) using (file_id)
     qualify row_number() over (partition by series, quantity order by starts_at desc) <= {LATEST}
         or row_number() over (partition by series, quantity order by ends_at - starts_at desc, starts_at)
@@ -69,6 +71,7 @@ KEPT = f"""
 IMPOSSIBLE = (
     "select series, sum(hash(quantity, starts_at, value))::varchar from core_impossible_values group by 1"
 )
+STORED = "(select *, line as stored_line from core_failing_readings where name in ?)"
 MOVED = """
     select distinct name || ' ' || series from core_failing_readings
     where path not in (select path from raw_files)
@@ -80,11 +83,12 @@ class FailingReadings:
     rows: pd.DataFrame  # all of them, the latest first
     inputs: dict[str, str]  # by check and series, for those that were looked up
     outdated: list[str]
+    shifted: list[str]  # those whose rows are now on other lines
 
     def store(self, db: Connection) -> None:
-        if self.outdated:
-            db.execute("delete from core_failing_readings where name || ' ' || series in ?", [self.outdated])
-            insert(db, "core_failing_readings", self.rows[_parts(self.rows).isin(self.inputs)])
+        if replaced := [*self.outdated, *self.shifted]:
+            db.execute("delete from core_failing_readings where name || ' ' || series in ?", [replaced])
+            insert(db, "core_failing_readings", self.rows[_parts(self.rows).isin(replaced)])
             forget_parts(db, STAGE, self.outdated)
             finish_parts(db, STAGE, self.inputs)
 
@@ -114,11 +118,13 @@ def find_failing_readings(db: Connection, site: Site, coverage: pd.DataFrame) ->
             values = {"name": name, "names": names} | (
                 {"holed": list(holed)} if name == "completeness" else {}
             )
-            found.append(db.execute(KEPT.format(faults=FAULTS[name]), values).df())
+            found.append(db.execute(with_current_lines(f"({KEPT.format(faults=FAULTS[name])})"), values).df())
     outdated = [*looked_up, *(done.keys() - inputs.keys())]
-    stored = db.execute("from core_failing_readings where name in ?", [list(counts)]).df()
+    stored = db.execute(with_current_lines(STORED), [list(counts)]).df()
+    is_shifted = stored["line"].fillna(0) != stored.pop("stored_line").fillna(0)
     rows = pd.concat([stored[~_parts(stored).isin(outdated)], *found], ignore_index=True)
-    return FailingReadings(rows.sort_values(["starts_at", "name"], ascending=False), looked_up, outdated)
+    rows = rows.sort_values(["starts_at", "name"], ascending=False)
+    return FailingReadings(rows, looked_up, outdated, list(_parts(stored[is_shifted]).unique()))
 
 
 def _parts(rows: pd.DataFrame) -> pd.Series:

@@ -74,10 +74,20 @@ create table raw_readings (
     derived boolean not null default false   -- from raw_counters
 );
 
+-- One row per stretch of lines that a rewritten file still has: see ingest/deliveries/lines.py.
+create table raw_line_shifts (
+    file_id bigint not null,
+    rewritten_in bigint not null,    -- the version that last did more than add lines
+    version bigint,                  -- which gave the rows; null if none is left
+    first_line bigint,               -- in that version
+    last_line bigint,
+    shift bigint                     -- how many lines further down they now are
+);
+
 -- The readings that count. Where two overlap, the one with the higher rank wins.
 create view raw_ranked_readings as
 select series, quantity, starts_at, ends_at, value, known_at, note, absent_is_zero, source, file_id, line,
-    delivery, ((note is null)::bigint << 62) + (delivery << 30) + line as rank
+    version, delivery, ((note is null)::bigint << 62) + (delivery << 30) + line as rank
 from raw_readings join raw_files using (file_id)
 where left_out is null;
 

@@ -26,5 +26,8 @@ create table core_failing_readings (
     ends_at timestamptz,             -- null for the time since the last reading of a source that is late
     value double,                    -- null for a gap
     path varchar,                    -- for a gap, this and the line are of the row that ends it
-    line bigint
+    line bigint,                     -- null if the file no longer has the row
+    file_id bigint,
+    version bigint,
+    delivered_line bigint
 );

@@ -61,7 +61,7 @@ def member_documents(
             continue  # the step was changed, and the next full run makes them again
         profiles = np.split(typical.profiles[cells].round(4), ends[:-1])
         members[name].typical_kw = {day.day: kw.tolist() for day, kw in zip(days, profiles, strict=True)}
-    for statement in statements(db):
+    for statement in statements(db, for_members=True):
         if statement.member in community.members:
             members[statement.member].statements.append(_summary(statement))
             yield row(MemberStatement(statement=statement), f"{statement.month}/{statement.member}")
