@@ -40,11 +40,11 @@ NEVER_RAN = (
 
 
 def zero_findings(db: Connection, site: Site) -> Iterator[Finding]:
-    members, prices = memberships_of(site), None
-    for row in records(db, STRETCHES, {"step": site.step}):
-        if severity := _severity(row, is_billed=row["series"] in members):
-            prices = prices or PriceList.of(site)
-            yield _finding(site, row, severity, _worth(prices, row), is_billed=row["series"] in members)
+    members = memberships_of(site)
+    stretches = records(db, STRETCHES, {"step": site.step})
+    listed = [(row, s) for row in stretches if (s := _severity(row, is_billed=row["series"] in members))]
+    for (row, severity), worth in zip(listed, _worths(site, [row for row, _ in listed]), strict=True):
+        yield _finding(site, row, severity, worth, is_billed=row["series"] in members)
     for (name,) in db.execute(NEVER_RAN).fetchall():
         if name in members:
             effect, remedy = "Its member is billed nothing for it.", "If it is in use, check the meter."
@@ -61,17 +61,22 @@ def _severity(row: dict[str, Any], *, is_billed: bool) -> Severity | None:
     return "warning" if goes_on or (row["is_long"] and not is_billed) else "notice"
 
 
-def _worth(prices: PriceList, row: dict[str, Any]) -> str:
-    """The energy at the mean of the grid's prices in that time."""
-    if (tariff := prices.site.tariff) is None:
-        return ""
-    found = prices.final(prices.site.grid.starts(row["starts_at"], row["ends_at"]))
-    side, price = (
-        ("import", found.import_) if row["kind"] in TOTALS["total_demand"] else ("export", found.export)
-    )
-    if np.isnan(price).all():
-        return ""
-    return f", worth {abs(row['kwh'] * np.nanmean(price)):,.2f} {tariff.currency} at the {side} price"
+def _worths(site: Site, rows: list[dict[str, Any]]) -> Iterator[str]:
+    """Each stretch's energy at the mean of the grid's prices in its time."""
+    if not (rows and site.tariff):
+        yield from [""] * len(rows)
+        return
+    starts = site.grid.starts(min(row["starts_at"] for row in rows), max(row["ends_at"] for row in rows))
+    prices = PriceList.of(site).final(starts)
+    for row in rows:
+        is_demand = row["kind"] in TOTALS["total_demand"]
+        side, price = ("import", prices.import_) if is_demand else ("export", prices.export)
+        price = price[starts.searchsorted(row["starts_at"]) : starts.searchsorted(row["ends_at"])]
+        if np.isnan(price).all():
+            yield ""
+        else:
+            amount = abs(row["kwh"] * np.nanmean(price))
+            yield f", worth {amount:,.2f} {site.tariff.currency} at the {side} price"
 
 
 def _finding(site: Site, row: dict[str, Any], severity: Severity, worth: str, *, is_billed: bool) -> Finding:
