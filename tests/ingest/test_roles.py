@@ -55,6 +55,7 @@ def init(file, *flags, input=""):
         ("x", HOURS.as_unit("s").asi8 - 7200, "a time"),
         ("x", 40, "a constant: always 40"),
         ("x", RANDOM.normal(230, 2, 72), "a voltage"),
+        ("x", 4990 + np.arange(72) * 7 % 20, "a frequency"),
         ("x", RANDOM.integers(0, 3, 72), "a code"),
         ("Wandlerfaktor", BARN, "a factor"),
         ("Kosten", HOME * 30, "money"),
@@ -65,6 +66,32 @@ def test_a_column_that_is_no_energy_is_left_out_with_its_reason(file, name, valu
     totals, said = read(write(file, {"use": HOME, name: values}), "--unit", "kWh")
     assert totals == approx({"use": HOME.sum()})
     assert f'"{name}": {why}' in said
+
+
+def test_a_batterys_charge_is_told_from_a_small_appliance_by_how_it_moves(file):
+    charge, fridge = 55 + 45 * np.sin(np.arange(72) * np.pi / 12), 80 * (np.arange(72) % 3 == 0)
+    totals, said = read(write(file, {"load": 1000 * HOME, "x1": charge, "y": fridge + BARN}), "--unit", "W")
+    assert totals == approx({"load": HOME.sum(), "y": (fridge + BARN).sum() / 1000}, abs=0.001)
+    assert '"x1": a battery\'s charge' in said
+
+
+def test_a_column_named_as_a_power_is_offered_watts_and_warns_of_an_energy_unit(file):
+    write(file, {"home_power": 1000 * HOME})
+    assert '--unit "W"' in run("read", file, *BERLIN).stderr
+    assert "is named as a power, but is read as kWh" in read(file, "--unit", "kWh")[1]
+    assert "named as a power" not in read(file, "--unit", "W")[1]
+
+
+def test_records_that_omit_an_hour_or_a_minute_of_zero_are_read_whole(tmp_path):
+    times = pd.date_range("2024-05-06", periods=len(HOME), freq="30min")
+    records = [
+        {"yr": t.year, "mon": t.month, "dom": t.day, "hr": t.hour, "min": t.minute, "kWh": kwh}
+        for t, kwh in zip(times, HOME, strict=True)
+    ]
+    (file := tmp_path / "m.json").write_text(json.dumps([{k: v for k, v in r.items() if v} for r in records]))
+    [channel] = json.loads(run("read", file, "--json", *BERLIN).stdout)
+    assert (channel["intervals"], channel["total_kwh"]) == (len(HOME), approx(HOME.sum()))
+    assert pd.Timestamp(channel["first_start"]) == pd.Timestamp("2024-05-05 22:00Z")
 
 
 def test_a_heat_pump_is_electric_and_a_file_of_gas_is_refused(file):

@@ -79,6 +79,8 @@ def _times(schema: InferredSchema, zone: str | None) -> str:
     time = schema.source.time
     clock = "with their own offsets" if schema.offsets else f"in {time.zone or zone or 'UTC'}"
     columns = " + ".join(f'"{name}"' for name in time.column)
+    if schema.is_numbered:
+        return f"Times: {columns}, {clock}, which number each day's intervals."
     is_held = any(value.marks == "change" for value in schema.source.values) or time.marks == "change"
     return f"Times: {columns}, {clock}, each the {'start' if is_held else time.marks} of its interval."
 

@@ -231,10 +231,16 @@ class Sorter:
         return found
 
     def _warn_of_hint(self, found: list[Candidate]) -> None:
-        """Where some columns are named as energy, --unit may not be meant for the others."""
+        """--unit may not fit a power, nor be meant for other columns beside some named as energy."""
         hinted = [
             e.column for e in found if e.quantity == "power" and not e.is_unit_stated and self.hints.unit
         ]
+        powers = [name for name in hinted if vocabulary.POWER(name)]
+        if powers and UNITS[self.hints.unit or ""].energy:
+            self.warnings.append(
+                f'{self.table.name}: "{powers[0]}" is named as a power, but is read as {self.hints.unit}. '
+                "If it is a power, give  --unit W  or  --unit kW"
+            )
         unnamed = [name for name in dict.fromkeys(hinted) if not roles.is_named_as_energy(name)]
         if 0 < len(unnamed) < len(set(hinted)):
             names = ", ".join(f'"{name}"' for name in unnamed[:6])
@@ -252,6 +258,12 @@ class Sorter:
                 why := roles.role_by_values(each.label, each.values, each.clock, has_unit=each.is_unit_stated)
             )
         }
+        if any((np.abs(each.values) > roles.BESIDE_A_CHARGE).any() for each in power):
+            reasons |= {
+                id(each): "a battery's charge: it moves slowly between 0 and 100"
+                for each in power
+                if not each.is_unit_stated and roles.is_charge(each.label, each.values[each.order])
+            }
         if len(reasons) == len(power) or len({each.column for each in power}) == 1:
             reasons = {key: why for key, why in reasons.items() if why in ("an id", "a time")}
         self.left_out += [LeftOut(each.label, reasons[id(each)]) for each in found if id(each) in reasons]

@@ -1,7 +1,6 @@
 """What a table's columns of energy are to each other: counters, their amounts, and tariffs."""
 
 import itertools
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -68,7 +67,7 @@ def in_fitting_units(found: list[Candidate], left_out: list[LeftOut]) -> list[Ca
     """--unit names one unit, but a file without units may have a counter beside a power."""
     open_ones = [each for each in found if each.quantity == "power" and not each.is_unit_stated]
     rising = {each.label for each in open_ones if _likelihood(each) in ("likely", "surely")}
-    powers = {each.label for each in open_ones if re.search("power|leistung", vocabulary.words(each.label))}
+    powers = {each.label for each in open_ones if vocabulary.POWER(each.label)}
     unfit = [
         each.label for each in open_ones if each.label in (powers - rising if each.is_energy else rising)
     ]

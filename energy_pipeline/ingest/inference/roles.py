@@ -27,6 +27,7 @@ OTHER_QUANTITY = Keywords(
 )
 ENERGY = Keywords("power kw kwh strom stroom", "energ leistung vermogen puissance potencia potenza electri")
 LEAST_ID = 1e7  # a whole number this large that does not change is an id, whatever its header says
+BESIDE_A_CHARGE = 500  # beside powers in W that reach this, a column of up to 100 may be in %
 MAINS = {"a voltage": ((215, 250), (112, 126)), "a frequency": ((49.7, 50.3), (59.7, 60.3))}
 
 
@@ -99,9 +100,24 @@ def role_by_values(name: str, values: np.ndarray, clock: np.ndarray, *, has_unit
     if whole and len(values) > 20 and 0 < highest < 10 and len(np.unique(values)) <= 3:
         return "a code"
     fitting = (
-        role for role, ranges in MAINS.items() for low, high in ranges if low <= lowest and highest <= high
+        role
+        for role, ranges in MAINS.items()
+        for low, high in ranges
+        for scale in ((1, 10, 100) if whole else (1,))  # a controller may write tenths or hundredths
+        if low * scale <= lowest and highest <= high * scale
     )
     return next(fitting, None) if len(values) > 8 else None
+
+
+def is_charge(name: str, values: np.ndarray) -> bool:
+    """Whether values, sorted by time, rise and fall in long runs of small steps through much of 0 to 100."""
+    values = values[np.isfinite(values)]
+    if is_named_as_energy(name) or len(values) < 24 or values.min() < 0 or values.max() > 100:
+        return False
+    changes = np.diff(values)
+    signs = np.sign(changes[changes != 0])
+    is_gradual = np.ptp(values) > 30 and np.abs(changes).max() < np.ptp(values) / 2
+    return bool(is_gradual and np.ptp(signs) and (signs[1:] == signs[:-1]).mean() > 0.8)
 
 
 def _symbol(name: str) -> str | None:

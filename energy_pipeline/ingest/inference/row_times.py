@@ -76,12 +76,19 @@ def _filled_down(dates: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.fill_null_forward(pc.if_else(is_blank, None, dates)).fill_null("")
 
 
+def _with_omitted_zeros(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """In a column of hours or minutes that never has a 0, a blank is one."""
+    has_zero = pc.any(pc.is_in(cells, pa.array(["0", "00"]))).as_py()
+    return cells if has_zero else pc.if_else(pc.equal(cells, ""), "0", cells)
+
+
 def _joined(table: Table, names: list[str], format: str | None) -> pa.ChunkedArray:
     parts = [table[name] for name in names]
     if len(parts) == 1:
         return parts[0]
     if len(parts) == 5 and format is None:  # year, month, day, hour and minute
-        parts[3:] = [pc.binary_join_element_wise(parts[3], pc.utf8_lpad(parts[4], 2, "0"), ":")]
+        hours, minutes = map(_with_omitted_zeros, parts[3:])
+        parts[3:] = [pc.binary_join_element_wise(hours, pc.utf8_lpad(minutes, 2, "0"), ":")]
     return pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
 
 

@@ -49,6 +49,7 @@ class InferredSchema:
     meter: tuple[str, ...]  # the identifiers that all rows share
     sheet: str | None
     marks_guessed: bool
+    is_numbered: bool  # its times count a day's intervals, and are neither starts nor ends
     zone_known: bool  # from the file itself
     offsets: frozenset[float]  # the UTC offsets written in the timestamps, in seconds
     warnings: list[str]
@@ -101,6 +102,7 @@ def infer_schema(table: Table, hints: Hints) -> InferredSchema:
         meter=tuple(texts[0] for texts in identifiers if len(texts) == 1),
         sheet=table.sheet,
         marks_guessed=bool(is_open),
+        is_numbered=bool(stamps.period),
         zone_known=bool(time.zone or offsets),
         offsets=offsets,
         warnings=warnings,
@@ -112,7 +114,9 @@ def infer_schema(table: Table, hints: Hints) -> InferredSchema:
 def _no_values_error(table: Table, left_out: list[LeftOut]) -> InputError:
     without_unit = [each.what for each in left_out if each.why == NO_UNIT]
     if without_unit and not any(each.why.startswith("weather") for each in left_out):
-        return AmbiguityError.of_unit(table.name, without_unit[0])
+        is_power = vocabulary.POWER(without_unit[0])
+        units = ("W", "kW", "Wh", "kWh") if is_power else ("kWh", "kW", "Wh", "W")
+        return AmbiguityError.of_unit(table.name, without_unit[0], units)
     reasons = "; ".join(f'"{each.what}": {each.why}' for each in left_out[:8])
     return NothingToReadError(
         left_out,

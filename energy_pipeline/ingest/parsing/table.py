@@ -29,7 +29,7 @@ class AmbiguityError(InputError):
         self.example = example
 
     @classmethod
-    def of_unit(cls, place: str, column: str, fitting: Sequence[str] = ("kWh", "kW", "Wh", "W")) -> Self:
+    def of_unit(cls, place: str, column: str, fitting: Sequence[str]) -> Self:
         return cls(
             f'{place}: nothing says what unit column "{column}" is in.\n'
             f"Add  unit:  with one of {', '.join(fitting)} to this value in site.yaml.",

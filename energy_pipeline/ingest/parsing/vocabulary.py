@@ -50,11 +50,12 @@ PERIOD = Keywords(
 )
 CALENDAR = (
     Keywords("year yr yyyy jahr jaar annee ano anno ar rok vuosi"),
-    Keywords("month mo monat maand mois mes mese maned manad miesiac"),
-    Keywords("day dy dd tag dag jour dia giorno dzien"),
+    Keywords("month mo mon monat maand mois mes mese maned manad miesiac"),
+    Keywords("day dy dd dom tag dag jour dia giorno dzien"),
     Keywords("hour hr hh stunde uur heure hora ora godzina"),
     Keywords("minute min minuut minuto minuta"),
 )
+POWER = Keywords("", "power leistung vermogen puissance potencia potenza")
 TOTAL = Keywords(
     "sum som suma soma somma somme avg mean min max", "total totaal summe gesamt average razem yhteensa"
 )
