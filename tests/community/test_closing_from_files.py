@@ -154,6 +154,14 @@ def test_members_are_shown_an_edits_correction_only_once_it_is_billed(barn, tmp_
     assert amounts() == [139.20, -74.40]
 
 
+def test_causes_that_are_gone_leave_the_statements_folder(barn, tmp_path):
+    barn.run().call("close-month", "2024-01")
+    for lines in (["a,2024-01-10,2024-01-11,148,read on site"], []):
+        barn.correct(*lines)
+        barn.run().call("statements", "2024-02", "--out", tmp_path / "out", "--format", "csv")
+        assert len(pd.read_csv(tmp_path / "out/2024-02.causes.csv")) == len(lines)
+
+
 def test_suspect_zero_is_refused_until_the_operator_vouches_for_it(barn):
     barn.write("a.csv", "2024-01-01", "2024-02-10")
     barn.write("a.csv", "2024-02-10", "2024-02-13", factor=0, mode="a")

@@ -16,6 +16,7 @@ import yaml
 
 from benchmarks.filled_warehouse import VERSIONS
 from energy_pipeline.findings.run_log import RunLog
+from energy_pipeline.project import Project
 from energy_pipeline.warehouse.findings import Finding, replace_findings
 from energy_pipeline.web.portal.best_times import DayForecast, best_times
 from energy_pipeline.web.publish import publish
@@ -239,3 +240,15 @@ def test_the_operators_page_is_not_green_after_a_failed_run_and_members_see_no_f
     assert "The mill reads nothing." in operator.get("/operator/overview").text
     for path in ("/", "/months", "/statements", "/operator/overview"):
         assert "The mill" not in member.get(path).text and "barn.csv" not in member.get(path).text
+
+
+def test_a_site_that_only_bills_promises_no_forecast(portal):
+    file = portal.project.site.file
+    settings = yaml.safe_load(file.read_text("utf-8"))
+    file.write_text(
+        yaml.safe_dump({k: v for k, v in settings.items() if k not in ("forecasts", "plan")}), "utf-8"
+    )
+    publish(Project.open(file))
+    page = portal.logged_in("Ada").get("/").text
+    assert "Your month" in page
+    assert "forecast" not in page.lower()

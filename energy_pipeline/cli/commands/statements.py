@@ -49,6 +49,8 @@ def command(project: Project, month: str, out: Path, kind: str, member: str | No
     else:
         stem = str(wanted) if member is None else stems[member]
         files = _table_files(_tables(project, chosen, with_intervals=member is not None), stem, kind)
+        if kind == "csv" and (out / (causes := f"{stem}.causes.csv")).exists():
+            files.setdefault(causes, as_csv(cause_table([])))  # or those of an earlier call would stay
     for name, content in files.items():
         write_file(out / name, content)
         click.echo(out / name)

@@ -19,6 +19,12 @@ from energy_pipeline.ingest.sources.files import matching
 
 MOST = 0.5  # of two downloads' common values. If fewer differ, they are corrections.
 DATES_IN_A_NAME = re.compile(r"(?:19|20)\d\d[\d_.-]*|\d\d[_.-]\d\d[_.-](?:20)?\d\d|\(\d+\)")
+# With a month at least, so that no id is taken for one.
+_DATE = (
+    r"(?:20\d\d[_.-]?(?:0[1-9]|1[0-2])(?:[_.-]?[0-3]\d(?:T\d\d[_:-]?\d\d(?:[_:-]?[0-5]\d)??)?)?"
+    r"|[0-3]\d[_.-][0-3]\d[_.-]20\d\d)"
+)
+PERIOD_IN_A_NAME = re.compile(rf"(?<!\d){_DATE}(?:[ _-]+(?:(?:to|bis)[ _-])?{_DATE})?(?!\d)")
 MONTH_NAMES = vocabulary.Keywords(
     "jan(uary)? feb(ruary)? mar(ch)? apr(il)? may june? july? aug(ust)? sep(t|tember)? oct(ober)? "
     r"nov(ember)? dec(ember)? q[1-4] part_?\d+"
@@ -88,7 +94,8 @@ class Meter:
 
 
 def _without_dates(name: str) -> str:
-    words = MONTH_NAMES.removed_from(DATES_IN_A_NAME.sub(" ", f"{Path(name).parent} {stem(name)}"))
+    undated = DATES_IN_A_NAME.sub(" ", PERIOD_IN_A_NAME.sub(" ", f"{Path(name).parent} {stem(name)}"))
+    words = MONTH_NAMES.removed_from(undated)
     return re.sub(r"(^| )\d+( |$)", " ", words).strip() if DATES_IN_A_NAME.search(name) else words
 
 
@@ -148,5 +155,9 @@ def pattern_for(folder: Path, names: list[str]) -> list[str]:
         suffix = re.sub(r"^[^.]*", "", _common_prefix([name[::-1] for name in names])[::-1])
         pattern = f"{glob.escape(prefix)}*{glob.escape(suffix)}"
         if (prefix or suffix) and matching(folder, pattern) == sorted(names):
+            return [pattern]
+    elif len(undated := PERIOD_IN_A_NAME.split(names[0])) > 1:
+        pattern = "[0-9]*".join(map(glob.escape, undated))
+        if matching(folder, pattern) == names:
             return [pattern]
     return sorted(names)

@@ -232,10 +232,11 @@ class Sorter:
 
     def _warn_of_hint(self, found: list[Candidate]) -> None:
         """--unit may not fit a power, nor be meant for other columns beside some named as energy."""
-        hinted = [
-            e.column for e in found if e.quantity == "power" and not e.is_unit_stated and self.hints.unit
+        open_ones = [e for e in found if e.quantity == "power" and not e.is_unit_stated and self.hints.unit]
+        hinted = [each.column for each in open_ones]
+        powers = [
+            text for each in open_ones for text in (each.label, *each.context) if vocabulary.POWER(text)
         ]
-        powers = [name for name in hinted if vocabulary.POWER(name)]
         if powers and UNITS[self.hints.unit or ""].energy:
             self.warnings.append(
                 f'{self.table.name}: "{powers[0]}" is named as a power, but is read as {self.hints.unit}. '

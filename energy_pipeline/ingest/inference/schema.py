@@ -114,7 +114,8 @@ def infer_schema(table: Table, hints: Hints) -> InferredSchema:
 def _no_values_error(table: Table, left_out: list[LeftOut]) -> InputError:
     without_unit = [each.what for each in left_out if each.why == NO_UNIT]
     if without_unit and not any(each.why.startswith("weather") for each in left_out):
-        is_power = vocabulary.POWER(without_unit[0])
+        first_row = (text for name in table.columns for text in table.sample(name, 1))
+        is_power = any(map(vocabulary.POWER, (without_unit[0], *first_row)))
         units = ("W", "kW", "Wh", "kWh") if is_power else ("kWh", "kW", "Wh", "W")
         return AmbiguityError.of_unit(table.name, without_unit[0], units)
     reasons = "; ".join(f'"{each.what}": {each.why}' for each in left_out[:8])

@@ -15,8 +15,9 @@ from energy_pipeline.ingest.parsing.formats import read_tables
 from energy_pipeline.ingest.parsing.numbers import read_numbers
 from energy_pipeline.ingest.parsing.table import Table
 from energy_pipeline.ingest.reading.channels import Channel, ParsedFile, sum_registers
+from energy_pipeline.ingest.reading.mixed_meters import naming_columns, refuse_mixed_meters
 from energy_pipeline.ingest.reading.registers import RegisterReader
-from energy_pipeline.ingest.reading.selecting import RowSelector
+from energy_pipeline.ingest.reading.selecting import FIELD, RegisterRows, RowSelector
 from energy_pipeline.site.sources import Source, Value
 
 
@@ -120,6 +121,22 @@ class TableReader:
                 "Only the counter is used. To use both, read them as two sources in site.yaml."
             )
 
+    def _refuse_mixed_meters(self, value: Value, groups: list[RegisterRows], values: np.ndarray) -> None:
+        if value.quantity != "power" or not value.series:
+            return
+        used = [
+            *value.where,
+            *FIELD.findall(value.name),
+            *(c for each in self.source.values for c in each.column),
+        ]
+        are_held, selector = (value.marks or self.row_times.marks) == "change", self.selector
+        for column in naming_columns(self.table, used):
+            measured = selector.timed & np.isfinite(values) & ~self.registers.estimated
+            positions = np.arange(len(values))
+            for name, _, rows in groups:
+                own = positions[rows][measured[rows]]
+                refuse_mixed_meters(self.table, column, name, own, selector.clock, values, are_held=are_held)
+
     def _channels(self, value: Value) -> Iterator[Channel]:
         parts: dict[str, list[Channel]] = defaultdict(list)
         groups = list(self.selector.groups(value))
@@ -133,6 +150,7 @@ class TableReader:
                 len({cell.text for cell in numbers.bad_cells}) == 1 and np.isfinite(numbers.values).any()
             )
             self.bad += 0 if is_one_text and numbers.bad_cells[0].text.count(" ") else int(numbers.bad.sum())
+            self._refuse_mixed_meters(value, groups, numbers.values)
             for group in groups:
                 part = self.registers.read(value, column, group, numbers.values[group.rows])
                 self.good += len(part)

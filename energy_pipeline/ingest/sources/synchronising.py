@@ -49,7 +49,6 @@ class FileSections:
     names: Sequence[str]
     stage: str  # of their findings
     reader: Reader = read_content
-    outlasts_bad_files: bool = False  # whether stored rows keep a source usable when no file can be read
 
     def synchronise(
         self,
@@ -81,7 +80,7 @@ class FileSections:
     def _usable(self, manifest: Manifest, updates: Sequence[FileUpdate]) -> Synchronised:
         """Raises InputError for a source that has files, of which none can be read.
 
-        It stays usable if a file that it read before is being written again, or has been archived.
+        It stays usable if it has read a file before with its present settings.
         """
         updated = {id(update.file): update.entry for update in updates}
         present = []
@@ -89,11 +88,7 @@ class FileSections:
             files = [file for file in manifest.files if file.source is source]
             own = [(file, entry) for file in files if (entry := updated.get(id(file), file.stored))]
             errors = [entry.set_aside for _, entry in own if not entry.gone]
-            spared = (
-                entry.row_count and (entry.gone or entry.unfinished or self.outlasts_bad_files)
-                for file, entry in own
-                if not file.must_reread
-            )
+            spared = (entry.row_count for file, entry in own if not file.must_reread)
             if errors and all(errors) and not any(spared):
                 raise no_readable_file_error(list(map(str, errors)))
             present += [entry for _, entry in own if not entry.gone]

@@ -13,7 +13,7 @@ from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.deliveries.adding import Arrival
 from energy_pipeline.ingest.deliveries.versions import Version, chains, packed
 from energy_pipeline.ingest.parsing.formats import is_text
-from energy_pipeline.ingest.parsing.unpacking import UnfinishedError, gunzipped, load
+from energy_pipeline.ingest.parsing.unpacking import gunzipped, load
 from energy_pipeline.ingest.sources.intake import FileState, Intake, Reader, sha256
 from energy_pipeline.ingest.sources.manifest import Entry, SourceFile
 from energy_pipeline.ingest.sources.tails import count_lines
@@ -63,7 +63,7 @@ class FileReader:
             _recover(update, data, versions)
         unreadable = self._reread(update, versions) if file.must_reread else None
         if not file.present:
-            entry.set_aside, entry.unfinished, entry.seen_hash = None, False, ""
+            entry.set_aside, entry.seen_hash = None, ""
         elif data is not None:
             try:
                 self._take(update, data, unreadable)
@@ -118,7 +118,7 @@ class FileReader:
             raise unreadable
         # After being set aside or gone, a file's faults are found again.
         was_missed = bool(entry.set_aside or not seen) and not update.reread
-        entry.set_aside, entry.unfinished = None, False
+        entry.set_aside = None
         if not is_kept:
             grown = bool(size) and head == entry.head_hash and is_text(content)
             update.before = state
@@ -144,7 +144,7 @@ def _hashes(data: bytes, size: int) -> tuple[str, str]:
 
 def _set_aside(update: FileUpdate, error: InputError, *, is_passing: bool) -> None:
     entry = update.entry
-    entry.set_aside, entry.unfinished, update.looked_at = str(error), isinstance(error, UnfinishedError), True
+    entry.set_aside, update.looked_at = str(error), True
     if is_passing or isinstance(error.__cause__, MemoryError):  # not the content's fault, so try it again
         entry.seen_hash, entry.stat = digest(time.time()), None
 

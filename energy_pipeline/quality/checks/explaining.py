@@ -91,12 +91,13 @@ def completeness(row: Any, inputs: CheckInputs) -> Finding:
 
 def value_range(row: Any, inputs: CheckInputs) -> Finding:
     capacity = f", against a capacity of {row.capacity_kw:,.6g} kW" if row.capacity_kw > 0 else ""
-    faults = inputs.faults("range", row.series, row.quantity)
+    faults, unit = inputs.faults("range", row.series, row.quantity), " kW" * (row.quantity == "power")
     finding = Finding(
         "range",
         row.subject,
         f"{row.impossible:,} of {row.intervals:,} intervals have an impossible value. "
-        f"Readings run from {row.lowest:,.6g} to {row.highest:,.6g}{capacity}.{_places(faults, inputs)}",
+        f"Readings run from {row.lowest:,.6g} to {row.highest:,.6g}{unit}{capacity}."
+        + _places(faults, inputs),
         "Forecasts and scores leave them out, and bills use an estimate.",
         "If they are true, mend the series' kind, capacity or unit. "
         "If not, enter their time in a corrections file.",

@@ -43,7 +43,12 @@ def create_app(project: Project, clock: Callable[[], float] = time.time) -> Fast
         redoc_url=None,
         lifespan=lifespan,
     )
-    unpublished = About(name=site.name, zone=site.timezone, community=site.community is not None)
+    unpublished = About(
+        name=site.name,
+        zone=site.timezone,
+        community=site.community is not None,
+        has_forecasts=bool(site.forecasts),
+    )
     app.state.portal = PortalState(project.home, unpublished, SnapshotFile(project.home), logins)
     app.include_router(api.router)
     for router in PAGES:

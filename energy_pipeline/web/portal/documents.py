@@ -17,6 +17,7 @@ class About(BaseModel):
     zone: str
     credit_open_meteo: bool = False
     community: bool = False
+    has_forecasts: bool = True
     totals_open: bool = False  # whether members may see the forecast totals and the plans
     issues: list[Issue] = []
     chapters: list[str] = []

@@ -54,6 +54,7 @@ def build_documents(
             zone=site.timezone,
             credit_open_meteo=bool(site.open_meteo),
             community=site.community is not None,
+            has_forecasts=bool(site.forecasts),
             totals_open=privacy.totals_open(db, issues, site.timezone),
             issues=issues,
             chapters=chapters,
