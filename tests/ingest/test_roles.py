@@ -289,3 +289,28 @@ def test_a_long_file_gets_one_template_that_reads_next_months_meter(file):
 def test_weather_and_prices_are_shown_as_such(file, header, cells, holds):
     file.write_text("\n".join([header, *map(cells.format, HOURS), ""]))
     assert f"  {holds}  " in run("read", file, *BERLIN).stdout
+
+
+def test_energy_without_a_unit_is_not_taken_for_a_file_of_prices(file):
+    write(file, {"consumption": HOME, "unit price": BARN})
+    assert 'nothing says what unit column "consumption" is in' in run("read", file, *BERLIN).stderr
+
+
+@pytest.mark.parametrize(
+    ("opening", "between", "closing"),
+    [
+        ("// exported today\n[", ",\n", "]"),
+        ("```json\n[", ",", "]\n```\n"),
+        ("# log\n", "\n", "\n"),
+        ("", "\r", "\r"),
+    ],
+)
+def test_json_is_read_around_remarks_and_with_any_line_ends(file, opening, between, closing):
+    records = (json.dumps({"start": str(t), "kWh": kwh}) for t, kwh in zip(HOURS, HOME, strict=True))
+    file.write_bytes((opening + between.join(records) + closing).encode())
+    assert read(file) == (approx({"kWh": HOME.sum()}), "")
+
+
+def test_a_stray_comma_in_json_is_not_taken_for_an_unfinished_file(file):
+    file.write_text('[\n{"start": "2024-05-06 00:00", "kWh": 1},\n]')
+    assert "not valid JSON" in run("read", file, *BERLIN).stderr

@@ -110,7 +110,8 @@ class Sorter:
                     found.append(candidate)
         found = self._without_other_roles(self._without_gas(found, others))
         self._warn_of_hint(found)
-        if self.prices and not any(each.quantity == "power" for each in found):
+        lacks_unit = any(e.why == NO_UNIT and vocabulary.direction(e.what) for e in self.left_out)
+        if self.prices and not (lacks_unit or any(each.quantity == "power" for each in found)):
             self.left_out = [each for each in self.left_out if each.what not in self.prices]
             for selection, name in itertools.product(chosen, self.prices):
                 found.append(self._candidate(name, selection, (), alone=False))

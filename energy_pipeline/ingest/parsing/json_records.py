@@ -17,6 +17,7 @@ from energy_pipeline.ingest.parsing.table import MAX_LISTED_BAD_CELLS, BadCell, 
 from energy_pipeline.ingest.parsing.unpacking import UnfinishedError
 
 OPENING = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[{\]]|"[^"\n]*"\s*,|\d+\s*,|$))')
+REMARK = re.compile(r"^(?://|#|```).*", re.MULTILINE)  # a comment's line, or the fence of a pasted block
 ROOT = "records"
 Path = tuple[str, ...]
 Record = dict[str, str]
@@ -27,7 +28,13 @@ class Number(str):
 
 
 def is_json(data: bytes) -> bool:
-    return bool(OPENING.match(data[:2000]))
+    return bool(OPENING.match(_without_remarks(data[:2000]).encode()))
+
+
+def _without_remarks(data: bytes) -> str:
+    """The text, whose lines keep their numbers."""
+    text = data.decode(errors="replace")
+    return REMARK.sub("", text if "\n" in text else text.replace("\r", "\n"))
 
 
 def read_json(name: str, data: bytes) -> list[Table]:
@@ -39,7 +46,7 @@ def read_json(name: str, data: bytes) -> list[Table]:
     bad_cells: list[BadCell] = []
     found: dict[Path, list[tuple[int, Record]]] = defaultdict(list)
     cells = 0
-    for line, document in _documents(name, data.decode(errors="replace"), bad_cells):
+    for line, document in _documents(name, _without_remarks(data), bad_cells):
         _check_depth(name, document)
         for path, record in _records(document, (), {}, is_item=bool(line)):
             found[path].append((line or len(found[path]) + 1, record))
@@ -64,7 +71,8 @@ def _documents(name: str, text: str, bad_cells: list[BadCell]) -> Iterator[tuple
         limits.check_limit(limits.DEPTH, np.inf, "levels of JSON", name)
     except json.JSONDecodeError as error:
         if error.msg != "Extra data" or "\n" in text[: error.pos].strip():
-            if error.pos >= len(text.rstrip()) - 5 or error.msg.startswith("Unterminated"):
+            rest = text[error.pos :].strip()
+            if (len(rest) <= 5 and not rest.endswith(("}", "]"))) or error.msg.startswith("Unterminated"):
                 raise UnfinishedError(name, "the JSON has no end") from None
             raise InputError(f"{name}, line {error.lineno}: not valid JSON ({error.msg}).") from None
     lines = text.split("\n")
