@@ -314,3 +314,9 @@ def test_json_is_read_around_remarks_and_with_any_line_ends(file, opening, betwe
 def test_a_stray_comma_in_json_is_not_taken_for_an_unfinished_file(file):
     file.write_text('[\n{"start": "2024-05-06 00:00", "kWh": 1},\n]')
     assert "not valid JSON" in run("read", file, *BERLIN).stderr
+
+
+def test_a_draft_runs_although_one_word_fills_most_of_its_column(file):
+    write(file, {"Load kWh": [*HOME[:30], *["off"] * 42], "Spare kWh": 0})
+    assert '"off" was left out' in init(file).stderr
+    assert net_kwh(file.parent) == approx(HOME[:30].sum())

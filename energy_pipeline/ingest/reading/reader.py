@@ -149,7 +149,7 @@ class TableReader:
             is_one_text = (
                 len({cell.text for cell in numbers.bad_cells}) == 1 and np.isfinite(numbers.values).any()
             )
-            self.bad += 0 if is_one_text and numbers.bad_cells[0].text.count(" ") else int(numbers.bad.sum())
+            self.bad += 0 if is_one_text else int(numbers.bad.sum())
             self._refuse_mixed_meters(value, groups, numbers.values)
             for group in groups:
                 part = self.registers.read(value, column, group, numbers.values[group.rows])
