@@ -15,7 +15,7 @@ from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
 from energy_pipeline.warehouse.database import connect, scalar
 
-MIN_ROWS_PER_SECOND, MAX_GB, MAX_GROWTH = 500_000, 2.0, 12
+MIN_ROWS_PER_SECOND, MAX_GB, MAX_GROWTH = 1_000_000, 2.0, 12
 SITE = """
 name: Large file
 timezone: Europe/Berlin

@@ -320,3 +320,10 @@ def test_a_draft_runs_although_one_word_fills_most_of_its_column(file):
     write(file, {"Load kWh": [*HOME[:30], *["off"] * 42], "Spare kWh": 0})
     assert '"off" was left out' in init(file).stderr
     assert net_kwh(file.parent) == approx(HOME[:30].sum())
+
+
+def test_a_register_that_is_mostly_garbled_is_refused_beside_sound_ones(file):
+    garbled = [*HOME[:20], *(f"{kwh}]{kwh}" for kwh in HOME[20:])]
+    file.write_text("start,register,kWh\n" + rows(("import,", garbled), ("export,", ROOF), ("total,", BARN)))
+    assert "is not a number, nor are most other values" in init(file).stderr
+    assert not (file.parent / "site.yaml").exists()

@@ -16,6 +16,7 @@ from energy_pipeline.warehouse.database import Connection
 
 Form = Literal["whole", "appended", "edited", "unknown"]
 MAX_EDITS = 32  # in a row, which bounds the work of rebuilding the newest content
+FRAME_BYTES = 8_000_000
 MAX_EDITED_BYTES = 50_000_000  # a larger content is stored whole, as comparing lines takes much memory
 
 
@@ -33,7 +34,11 @@ class Chain(NamedTuple):
 
 
 def packed(data: bytes) -> bytes:
-    return len(data).to_bytes(8, "big") + pa.Codec("zstd", 3).compress(data, asbytes=True)
+    """In frames, since compressing takes a buffer as large as its input."""
+    codec, view = pa.Codec("zstd", 3), memoryview(data)
+    starts = range(0, len(data) or 1, FRAME_BYTES)
+    frames = (codec.compress(view[start : start + FRAME_BYTES], asbytes=True) for start in starts)
+    return b"".join([len(data).to_bytes(8, "big"), *frames])
 
 
 def unpacked(data: bytes) -> bytes:

@@ -101,7 +101,11 @@ def _joined(pieces: Pieces, name: str, warnings: list[str]) -> ChannelSummary | 
 
 def _read(table: Table, hints: Hints, file_summary: FileSummary) -> list[ChannelSummary]:
     found = infer_schema(table, hints)
-    parsed = TableReader(table, found.source, hints.timezone or "UTC").read()
+    reader = TableReader(table, found.source, hints.timezone or "UTC")
+    parsed = reader.read()
+    for value in found.source.values:  # a site may come to read any one of them alone
+        if value.quantity == "power" and reader.good[value.name]:
+            reader.require_mostly_numbers([value])
     if not (found.zone_known or hints.timezone):
         _refuse_repeated_hour(table.name, parsed.channels)
         parsed.warnings.append(

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -185,7 +185,7 @@ class Sorter:
             return merged
         if self.is_hint_spent:
             return None
-        is_alone = not any(unit in units_of("power") for unit in self.stated.values())
+        is_alone = set(self.stated.values()).isdisjoint(units_of("power"))
         implied = (
             units.implied_unit(self.table, name, rows, self.unit_columns)
             if self.unit_columns or is_alone
@@ -281,6 +281,11 @@ def _is_lone_label(row: list[str]) -> bool:
 def _commodity(texts: list[str]) -> str | None:
     """The nearest text that names any commodity decides."""
     for text in texts:
-        if (other := vocabulary.commodity(text)) or vocabulary.ELECTRICITY(text) or vocabulary.MACHINE(text):
+        if (other := vocabulary.commodity(text)) or _is_electric(text):
             return other
     return None
+
+
+@lru_cache(maxsize=20_000)  # each column of a table asks about the same titles
+def _is_electric(text: str) -> bool:
+    return vocabulary.ELECTRICITY(text) or vocabulary.MACHINE(text)

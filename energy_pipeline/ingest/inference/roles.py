@@ -1,6 +1,7 @@
 """Which columns of numbers are no energy: ids, times, codes, factors, money and other quantities."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -120,6 +121,7 @@ def is_charge(name: str, values: np.ndarray) -> bool:
     return bool(is_gradual and np.ptp(signs) and (signs[1:] == signs[:-1]).mean() > 0.8)
 
 
+@lru_cache(maxsize=20_000)
 def _symbol(name: str) -> str | None:
     """The letters of a header such as P_avg or Ba_max, as a turbine's controller writes them."""
     found = re.fullmatch(r"([a-z]{1,4}\d?) (avg|mean|min|max|std)", vocabulary.words(name))

@@ -51,6 +51,8 @@ class TimeColumns:
     def utc(self, rows: RowIndex = slice(None), *, ends: bool = False) -> np.ndarray:
         """Epoch seconds, or NaN. Pass one series' rows at a time: their order resolves a repeated hour."""
         clock = self.stamps.clock[rows]
+        if self.stamps.offset is None and self.lead is None and not np.isnan(clock).any():
+            return to_utc(clock, self.zone, ends=ends)
         utc = np.full(len(clock), np.nan) if self.stamps.offset is None else clock - self.stamps.offset[rows]
         local = np.isnan(utc) & ~np.isnan(clock)
         if self.lead is None:
@@ -222,11 +224,11 @@ def _spanning(at: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
 def _move_closing_midnights(clock: np.ndarray) -> None:
     """Moves to the next day, in place, each 00:00 that a file writes under the old date to mean 24:00."""
-    if not (clock[1:] < clock[:-1]).any():
-        return
-    moves = np.flatnonzero(np.r_[True, clock[1:] != clock[:-1], True])
-    midnight = np.flatnonzero(clock[moves[1:-1]] % DAY_SECONDS == 0) + 1
-    for first, after in zip(moves[midnight], moves[midnight + 1], strict=True):
+    back = np.flatnonzero(clock[1:] < clock[:-1]) + 1
+    for first in back[clock[back] % DAY_SECONDS == 0].tolist():
+        after = first + 1
+        while after < len(clock) and clock[after] == clock[first]:
+            after += 1
         day_goes_on = after < len(clock) and 0 < clock[after] - clock[first] < DAY_SECONDS
         if DAY_SECONDS - HOUR_SECONDS <= clock[first - 1] - clock[first] < DAY_SECONDS and not day_goes_on:
             clock[first:after] += DAY_SECONDS

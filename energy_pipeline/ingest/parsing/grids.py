@@ -98,7 +98,9 @@ def _assemble(name: str, header: Header, cells: Cells, separator: str | None) ->
 
 def _trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """Strips outer whitespace, and the quotes that spreadsheets add to keep a cell as text."""
-    cells = pc.utf8_trim(cells, " \t\u00a0\ufeff\x00\x1a")
+    # A chunk with nothing to strip is kept, so that a large file is not held twice.
+    pairs = ((chunk, pc.utf8_trim(chunk, " \t\u00a0\ufeff\x00\x1a")) for chunk in cells.chunks)
+    cells = pa.chunked_array([chunk if chunk.equals(bare) else bare for chunk, bare in pairs], cells.type)
     if any(text.startswith(('="', '"', "'")) for text in sample(cells, 20)):
         return pc.replace_substring_regex(cells, """^(?:=?"(.*)"|'(.*?)'?)$""", r"\1\2")
     return cells

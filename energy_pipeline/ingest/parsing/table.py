@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -84,11 +85,20 @@ class Table:
         """The column named `wanted`, or None. Ignores case, accents and spaces; any header row may match."""
         if wanted in self.columns:
             return wanted
+        found = (by_key.get(_key(wanted), ()) for by_key in self._spellings)
+        return next((name for names in found if len(names) == 1 for name in names), None)
+
+    @cached_property
+    def _spellings(self) -> list[dict[str, set[str]]]:
+        """The columns by the key of their name, and by that of each of their labels."""
+        indexes = []
         for spellings in ({name: [name] for name in self.columns}, self.labels):
-            found = [name for name, texts in spellings.items() if _key(wanted) in map(_key, texts)]
-            if len(found) == 1:
-                return found[0]
-        return None
+            by_key = defaultdict(set)
+            for name, texts in spellings.items():
+                for text in texts:
+                    by_key[_key(text)].add(name)
+            indexes.append(dict(by_key))
+        return indexes
 
     def require(self, wanted: str) -> str:
         """As `find`, for a column that must be there."""

@@ -135,6 +135,7 @@ def names_ids(label: str) -> bool:
     return IDENTIFIER(label) and not IDENTIFIER.removed_from(label)
 
 
+@lru_cache(maxsize=20_000)
 def commodity(text: str) -> str | None:
     """What a label names in place of electricity: "gas", "water", "heat" or None."""
     found = next((name for name, meaning in COMMODITIES.items() if meaning(text)), None)

@@ -14,7 +14,7 @@ def to_utc(clock: np.ndarray, zone: str, *, ends: bool = False) -> np.ndarray:
     interval, such as 02:00 in spring.
     """
     if zone == "UTC" or not len(clock):
-        return clock
+        return clock.copy()
     if (clock[1:] < clock[:-1]).sum() > (clock[1:] > clock[:-1]).sum():
         return _oldest_first(clock[::-1], zone, ends)[::-1]
     return _oldest_first(clock, zone, ends)
@@ -58,7 +58,7 @@ def _oldest_first(clock: np.ndarray, zone: str, ends: bool) -> np.ndarray:
 
 def _away_from_changes(clock: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
     """UTC from one offset a day, and a mask of the rows near a clock change, where that may be wrong."""
-    day = (clock // DAY_SECONDS).astype(np.int32)
+    day = np.floor(clock / DAY_SECONDS).astype(np.int32)  # several times faster than //
     first = int(day.min()) - 1
     day -= first
     noons = (first + np.arange(day.max() + 2) + 0.5) * DAY_SECONDS

@@ -18,9 +18,9 @@ LEAST_ROWS = 8  # of each meter
 COMPARED = 6  # the texts with the most rows
 
 
-def naming_columns(table: Table, used: Collection[str]) -> list[str]:
-    """The columns that are headed as a meter or a register, and that the source does not use."""
-    taken = set(map(table.find, used))
+def naming_columns(table: Table, read: Collection[str]) -> list[str]:
+    """The columns that are headed as a meter or a register, other than those whose values are `read`."""
+    taken = set(read)
     return [
         name
         for name in table.columns

@@ -1,7 +1,7 @@
 """Reads one file into channels, using the settings of its source in site.yaml."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +78,9 @@ class TableReader:
             f'{table.name}: "{e.what}" is left out: {e.why}.' for e in table.left_out if e.is_doubt
         ]
         self.selector = RowSelector(table, self.row_times.at.stamps.clock, self.parsed)
-        self.good = self.bad = 0
+        self.naming_columns = naming_columns(table, columns)
+        self.good: Counter[str] = Counter()  # cells, by the name of their value
+        self.bad: Counter[str] = Counter()
         self.decimals: list[str] = []
         self.registers = RegisterReader(self.selector, source, self.row_times, default_step)
 
@@ -88,12 +90,7 @@ class TableReader:
         limits.check_limit(
             limits.SERIES, len({c.name for c in self.parsed.channels}), "series", self.table.name
         )
-        if self.bad > self.good:
-            cell = next(c for c in self.parsed.bad_cells if c.problem == "not a number")
-            raise InputError(
-                f'{cell.path}, line {cell.line}: "{cell.text}" in column "{cell.column_name}" is not a '
-                "number, nor are most other values. Check the column in site.yaml, or fetch the file again."
-            )
+        self.require_mostly_numbers(self.source.values)
         if not self.parsed.channels:
             empty = f"{self.table.name}: the columns that are read hold no value. Check them in site.yaml."
             raise InputError("\n".join(self.parsed.warnings) or empty)
@@ -106,6 +103,19 @@ class TableReader:
         return ParsedFile(
             self.parsed.channels, by_line, list(warnings), table.first_line, repr(choices), left_out
         )
+
+    def require_mostly_numbers(self, values: Collection[Value]) -> None:
+        """After `read`, for some of the source's values."""
+        names = {value.name for value in values}
+        if sum(self.bad[name] - self.good[name] for name in names) > 0:
+            columns = {self.table.find(column) for value in values for column in value.column}
+            cell = next(
+                c for c in self.parsed.bad_cells if c.problem == "not a number" and c.column_name in columns
+            )
+            raise InputError(
+                f'{cell.path}, line {cell.line}: "{cell.text}" in column "{cell.column_name}" is not a '
+                "number, nor are most other values. Check the column in site.yaml, or fetch the file again."
+            )
 
     def starts(self) -> np.ndarray:
         """Each row's earliest start in epoch seconds, or NaN."""
@@ -124,13 +134,9 @@ class TableReader:
     def _refuse_mixed_meters(self, value: Value, groups: list[RegisterRows], values: np.ndarray) -> None:
         if value.quantity != "power" or not value.series:
             return
-        used = [
-            *value.where,
-            *FIELD.findall(value.name),
-            *(c for each in self.source.values for c in each.column),
-        ]
+        used = set(map(self.table.find, [*value.where, *FIELD.findall(value.name)]))
         are_held, selector = (value.marks or self.row_times.marks) == "change", self.selector
-        for column in naming_columns(self.table, used):
+        for column in (name for name in self.naming_columns if name not in used):
             measured = selector.timed & np.isfinite(values) & ~self.registers.estimated
             positions = np.arange(len(values))
             for name, _, rows in groups:
@@ -149,11 +155,11 @@ class TableReader:
             is_one_text = (
                 len({cell.text for cell in numbers.bad_cells}) == 1 and np.isfinite(numbers.values).any()
             )
-            self.bad += 0 if is_one_text else int(numbers.bad.sum())
+            self.bad[value.name] += 0 if is_one_text else int(numbers.bad.sum())
             self._refuse_mixed_meters(value, groups, numbers.values)
             for group in groups:
                 part = self.registers.read(value, column, group, numbers.values[group.rows])
-                self.good += len(part)
+                self.good[value.name] += len(part)
                 if len(part):
                     parts[group.name].append(part)
         for registers in parts.values():

@@ -18,7 +18,7 @@ from energy_pipeline.ingest.deliveries.stretches import Stretch
 from energy_pipeline.ingest.deliveries.tables import COUNTERS, EVER, READINGS, WEATHER
 from energy_pipeline.ingest.deliveries.versions import Chain
 from energy_pipeline.ingest.parsing.formats import is_text
-from energy_pipeline.ingest.reading.channels import Channel, ParsedFile, batches
+from energy_pipeline.ingest.reading.channels import BATCH_ROWS, Channel, ParsedFile, batches
 from energy_pipeline.ingest.sources.stamps import VERDICTS, Clock, EarlyRow, judge
 from energy_pipeline.ingest.sources.tails import Tail, count_lines, find_tail, read_tail
 from energy_pipeline.site.settings import Site
@@ -148,10 +148,8 @@ class Intake:
         return bool(self.source.values[0].series)
 
     def _write(self, channels: list[Channel], clock: Clock) -> Path:
-        path, options = (
-            self.folder / f"{uuid.uuid4().hex}.arrow",
-            pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False),
-        )
+        path, is_large = self.folder / f"{uuid.uuid4().hex}.arrow", sum(map(len, channels)) > BATCH_ROWS
+        options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=is_large)
         own = (each.columns.get("verdict", np.zeros(len(each), np.int8)) for each in channels)
         verdicts, texts = np.concatenate([np.empty(0, np.int8), *own]), pa.array(VERDICTS, pa.string())
         with explaining_full_disk(self.folder), pa.ipc.new_stream(path, PARSED, options=options) as out:

@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -122,10 +123,12 @@ class FileReader:
         if not is_kept:
             grown = bool(size) and head == entry.head_hash and is_text(content)
             update.before = state
-            update.new = intake.read_new(content, self.now, grown=grown)
+            with ThreadPoolExecutor(1) as beside:
+                packing = beside.submit(packed, content[size:] if grown else content)
+                update.new = intake.read_new(content, self.now, grown=grown)
             update.scratch = update.new.scratch.with_suffix(".zst")
             with explaining_full_disk(self.folder):
-                update.scratch.write_bytes(packed(content[size:] if grown else content))
+                update.scratch.write_bytes(packing.result())
         if was_missed and not intake.whole:
             intake.whole = replace(self.reader(self.site, intake.source, entry.path, content), channels=[])
         assert intake.state
