@@ -1,6 +1,8 @@
 """Infers a column's unit, and which of its values are estimates."""
 
 import re
+from collections import defaultdict
+from functools import lru_cache
 
 import numpy as np
 
@@ -63,13 +65,9 @@ def _row_units(
     table: Table, column: str, rows: RowIndex, beside: list[str]
 ) -> tuple[list[str | None], np.ndarray] | None:
     """The units in the nearest column that has any for these rows, and each row's index into them."""
-    order, others = list(table.columns), {vocabulary.words(name) for name in table.columns if name != column}
-    beside = [
-        name
-        for name in beside
-        if vocabulary.words(name).removesuffix(" unit") not in others - {vocabulary.words(name)}
-    ]
-    for name in sorted(beside, key=lambda name: abs(order.index(name) - order.index(column) - 0.5)):
+    position, owners = _neighbourhood(tuple(table.columns))
+    beside = [name for name in beside if owners[name] <= {column}]
+    for name in sorted(beside, key=lambda name: abs(position[name] - position[column] - 0.5)):
         cells = table[name] if isinstance(rows, slice) else table[name].take(rows)
         texts, which = distinct(cells)
         units = list(map(find_unit, texts))
@@ -82,6 +80,16 @@ def _row_units(
         if kinds:
             return units, which
     return None
+
+
+@lru_cache(maxsize=8)  # each column of a wide table asks
+def _neighbourhood(names: tuple[str, ...]) -> tuple[dict[str, int], dict[str, set[str]]]:
+    """Each column's position and, for one such as "Import unit", the columns that it is named after."""
+    named = defaultdict(set)
+    for name in names:
+        named[f"{vocabulary.words(name)} unit"].add(name)
+    owners = {name: named[vocabulary.words(name)] for name in names}
+    return {name: position for position, name in enumerate(names)}, owners
 
 
 def estimated_rows(table: Table) -> np.ndarray:
