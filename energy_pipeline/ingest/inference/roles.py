@@ -1,7 +1,6 @@
 """Which columns of numbers are no energy: ids, times, codes, factors, money and other quantities."""
 
 import re
-from functools import lru_cache
 
 import numpy as np
 
@@ -68,9 +67,9 @@ def role_by_name(table: Table, name: str, texts: list[str], *, has_unit: bool) -
         return "an id"
     if whole and (_is_row_number(table, name) or (vocabulary.PERIOD(name) and not is_energy)):
         return "the number of a row or period"
-    symbols = {_symbol(each) for each in table.columns}
     roles = {
-        "another quantity than the power P": "p" in symbols and _symbol(name) not in ("p", None),
+        "another quantity than the power P": _symbol(name) not in ("p", None)
+        and "p" in map(_symbol, table.columns),
         "money": MONEY(name),
         "a factor": FACTOR(name),
         "a status": vocabulary.STATUS(name),
@@ -121,7 +120,6 @@ def is_charge(name: str, values: np.ndarray) -> bool:
     return bool(is_gradual and np.ptp(signs) and (signs[1:] == signs[:-1]).mean() > 0.8)
 
 
-@lru_cache(maxsize=20_000)
 def _symbol(name: str) -> str | None:
     """The letters of a header such as P_avg or Ba_max, as a turbine's controller writes them."""
     found = re.fullmatch(r"([a-z]{1,4}\d?) (avg|mean|min|max|std)", vocabulary.words(name))

@@ -15,14 +15,19 @@ from energy_pipeline.ingest.parsing.table import Table
 def side_by_side(table: Table) -> list[Table]:
     """The table itself, or its groups of columns, each without the rows that it leaves blank."""
     names = list(table.columns)
-    dated = [] if table.time else [n for n in names if time_column_type(table, n) in ("stamp", "date")]
-    starts = [0]
-    for name in dated[1:]:
-        at = names.index(name)
-        first = next(each for each in dated if names.index(each) >= starts[-1])
-        has_values = all(_has_values(table, part) for part in (names[starts[-1] : at], names[at:]))
-        if has_values and _begins_a_table(table, first, name, names[at - 1]):
-            starts.append(at)
+    kinds = [] if table.time else [time_column_type(table, name) for name in names]
+    dated = [at for at, kind in enumerate(kinds) if kind in ("stamp", "date")]
+    if len(dated) < 2:
+        return [table]
+    is_value = [
+        not kind and holds_numbers(filled_texts(table, name), has_unit=False)
+        for name, kind in zip(names, kinds, strict=True)
+    ]
+    starts, first = [0], dated[0]
+    for at in dated[1:]:
+        has_values = any(is_value[starts[-1] : at]) and any(is_value[at:])
+        if has_values and _begins_a_table(table, names[first], names[at], names[at - 1]):
+            starts.append(first := at)
     if len(starts) == 1:
         return [table]
     parts = (names[first:end] for first, end in itertools.pairwise([*starts, len(names)]))
@@ -37,13 +42,6 @@ def without_blank_rows(table: Table, columns: list[str]) -> Table:
         if not blank.any():
             return table
     return table if blank.all() else table.take(np.flatnonzero(~blank))
-
-
-def _has_values(table: Table, names: list[str]) -> bool:
-    return any(
-        not time_column_type(table, name) and holds_numbers(filled_texts(table, name), has_unit=False)
-        for name in names
-    )
 
 
 def _begins_a_table(table: Table, first: str, name: str, left: str) -> bool:
