@@ -93,7 +93,7 @@ class Delimited:
 
     def cells(self, first_line: int, width: int) -> Cells:
         offset = self._offset(first_line)
-        count = _line_breaks(self.data, offset) + (not self.data.endswith(b"\n"))
+        count = count_lines(self.data, offset)
         limits.check_limit(limits.CELLS, count * width, "cells", self.name)
         return self._regular_cells(offset, first_line, count, width) or Cells.of(self.rows(first_line), width)
 
@@ -147,10 +147,11 @@ class Delimited:
         return record.replace(b'"', b"")
 
 
-def _line_breaks(data: bytes, offset: int) -> int:
+def count_lines(data: bytes, offset: int = 0) -> int:
     """Ten times as fast as `bytes.count`."""
     pieces = (data[first : first + (1 << 20)] for first in range(offset, len(data), 1 << 20))
-    return sum(int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n"))) for piece in pieces)
+    breaks = sum(int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n"))) for piece in pieces)
+    return breaks + (not data.endswith(b"\n"))
 
 
 def _split(line: str, separator: str) -> list[str]:

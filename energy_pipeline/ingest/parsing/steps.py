@@ -23,6 +23,8 @@ def row_lengths(times: np.ndarray, *, ends: bool, step: float | None = None) -> 
     a gap.
     """
     distances = np.diff(times)
+    if step is None and len(distances) >= LONG_RUN and distances.min() == distances.max() in USUAL_STEPS:
+        return np.full(len(times), distances[0])
     if step is None:
         steps = _steps(distances)
         outer = steps[0 if ends else -1]

@@ -58,13 +58,15 @@ def _oldest_first(clock: np.ndarray, zone: str, ends: bool) -> np.ndarray:
 
 def _away_from_changes(clock: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
     """UTC from one offset a day, and a mask of the rows near a clock change, where that may be wrong."""
-    day = np.floor(clock / DAY_SECONDS).astype(np.int32)  # several times faster than //
+    day = clock.astype(np.intp)
+    day //= DAY_SECONDS  # in place and on whole numbers, which is several times faster
     first = int(day.min()) - 1
     day -= first
     noons = (first + np.arange(day.max() + 2) + 0.5) * DAY_SECONDS
     offsets = noons - _localize(noons, zone, summer=True)
     changing = np.r_[True, (offsets[:-2] != offsets[1:-1]) | (offsets[1:-1] != offsets[2:]), True]
-    return clock - offsets[day], changing[day]
+    utc = offsets[day]
+    return np.subtract(clock, utc, out=utc), changing[day]
 
 
 def _localize(clock: np.ndarray, zone: str, *, summer: bool) -> np.ndarray:

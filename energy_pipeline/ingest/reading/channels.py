@@ -22,7 +22,7 @@ from energy_pipeline.warehouse.findings import Finding
 NOTES = (None, "estimated", "spread")
 SPREAD = NOTES.index("spread")
 UTC = pa.timestamp("us", "UTC")
-BATCH_ROWS = 1_000_000
+BATCH_ROWS = 120_000  # so that each batch reuses the memory of the one before
 SCHEMA = pa.schema(
     {
         "line": pa.int64(),
@@ -93,7 +93,7 @@ class ParsedFile:
 
 
 def batches(channels: Sequence[Channel], delay: timedelta, *, always_known: bool) -> Iterator[pa.Table]:
-    """The channels' rows as tables of `SCHEMA`, about a million rows each. Yields at least one table.
+    """The channels' rows as tables of `SCHEMA`, about BATCH_ROWS each. Yields at least one table.
 
     `known_at` is the issue time, or else the interval's end or its `known` time, plus `delay`. With
     `always_known`, it is null for rows that have no issue time.

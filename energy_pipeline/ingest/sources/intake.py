@@ -17,10 +17,11 @@ from energy_pipeline.ingest.deliveries.adding import PARSED, Arrival
 from energy_pipeline.ingest.deliveries.stretches import Stretch
 from energy_pipeline.ingest.deliveries.tables import COUNTERS, EVER, READINGS, WEATHER
 from energy_pipeline.ingest.deliveries.versions import Chain
+from energy_pipeline.ingest.parsing.delimited import count_lines
 from energy_pipeline.ingest.parsing.formats import is_text
 from energy_pipeline.ingest.reading.channels import BATCH_ROWS, Channel, ParsedFile, batches
 from energy_pipeline.ingest.sources.stamps import VERDICTS, Clock, EarlyRow, judge
-from energy_pipeline.ingest.sources.tails import Tail, count_lines, find_tail, read_tail
+from energy_pipeline.ingest.sources.tails import Tail, find_tail, read_tail
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
 

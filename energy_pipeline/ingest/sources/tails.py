@@ -31,10 +31,6 @@ class Tail(NamedTuple):
     rows_hash: str
 
 
-def count_lines(data: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))) + (not data.endswith(b"\n"))
-
-
 def find_tail(data: bytes, lines: int, parsed: ParsedFile) -> Tail | None:
     """None for a file that must be parsed whole. `parsed` has at least the last rows of `data`."""
     if not parsed.first_line or parsed.warnings or lines < MIN_LINES or b"\0" in data[:4096]:

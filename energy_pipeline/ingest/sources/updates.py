@@ -13,11 +13,11 @@ from energy_pipeline.errors import InputError, explaining_full_disk
 from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.deliveries.adding import Arrival
 from energy_pipeline.ingest.deliveries.versions import Version, chains, packed
+from energy_pipeline.ingest.parsing.delimited import count_lines
 from energy_pipeline.ingest.parsing.formats import is_text
 from energy_pipeline.ingest.parsing.unpacking import gunzipped, load
 from energy_pipeline.ingest.sources.intake import FileState, Intake, Reader, sha256
 from energy_pipeline.ingest.sources.manifest import Entry, SourceFile
-from energy_pipeline.ingest.sources.tails import count_lines
 from energy_pipeline.site.settings import Site
 
 FORMAT_1_HEAD_LINES = 1024  # format 1 noted a file's last line, rounded down to a multiple of this
