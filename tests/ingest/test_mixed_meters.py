@@ -27,7 +27,7 @@ def test_a_file_that_gains_a_meter_is_set_aside_until_the_source_tells_them_apar
     meter.write("a.csv", rows(meter, "A", HOME), rows(meter, "B", BARN[:20], start), header=header).run()
     [finding] = meter.findings()
     assert (finding.kind, meter.values()) == ("unreadable_file", before)
-    assert f'where: {{"{column}": "A"}}' in finding.cause
+    assert f'where: {{"{column}": "A"}}' in finding.remedy
 
     meter.set(meter.source(value={"marks": marks, "where": {column: "A"}})).run()
     assert meter.values()[:23] == HOME[:23]
