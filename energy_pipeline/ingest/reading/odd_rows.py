@@ -63,7 +63,7 @@ def is_coarser(clock: np.ndarray, values: np.ndarray) -> bool:
     return (
         step in USUAL_STEPS
         and (own == step).sum() >= 0.9 * (count - 1)
-        and np.isfinite(rows).any()
+        and bool(np.isfinite(rows).any())
         and step >= 2 * np.nanmedian(rows) > 0
     )
 

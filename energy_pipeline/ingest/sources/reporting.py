@@ -36,9 +36,9 @@ def _faults(update: FileUpdate) -> Iterator[Finding]:
     entry, parsed = update.entry, update.intake.whole
     if entry.set_aside:
         effect = f"Set aside{', and its earlier rows kept' * bool(entry.row_count)}."
-        cause, _, remedy = entry.set_aside.partition("\n")
+        fault, _, remedy = entry.set_aside.partition("\n")
         yield Finding(
-            "unreadable_file", entry.path, cause, effect, remedy or "Fetch it again, or move it away."
+            "unreadable_file", entry.path, fault, effect, remedy or "Fetch it again, or move it away."
         )
     elif parsed and not entry.gone:
         for warning in parsed.warnings:
