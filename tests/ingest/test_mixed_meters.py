@@ -23,7 +23,7 @@ def test_a_file_that_gains_a_meter_is_set_aside_until_the_source_tells_them_apar
 ):
     header = f"{column},time,kw\n"
     meter.set(meter.source(value={"marks": marks})).write("a.csv", rows(meter, "A", HOME[:12]), header=header)
-    before = meter.run().values()
+    before = meter.write("b.csv", rows(meter, "A", HOME, "2024-05-02"), header=header).run().values()
     meter.write("a.csv", rows(meter, "A", HOME), rows(meter, "B", BARN[:20], start), header=header).run()
     [finding] = meter.findings()
     assert (finding.kind, meter.values()) == ("unreadable_file", before)

@@ -127,11 +127,21 @@ def test_damaged_file_is_set_aside_and_changes_nothing_until_it_is_fixed(project
     assert column(project, "select kind from log_findings") == ["unique_stamps"]
 
 
-@pytest.mark.parametrize("content", [hours(0, 1, 2, 3, 4)[:-8], "<p>Please log in</p>\n"])
-def test_only_file_of_a_source_may_go_bad_without_stopping_the_site(make_project, project, tmp_path, content):
+def test_a_bad_source_stops_the_site_only_if_it_has_no_other_readings(make_project, project, tmp_path):
+    project = make_project(readings=[source("a.csv"), source("b.csv")])
+    ingest(project)
+    (tmp_path / "a.csv").write_text("<p>Please log in</p>\n")
+    assert ingest(project)["readings"]["files set aside"] == 1
+    (tmp_path / "b.csv").write_text("<p>Please log in</p>\n")
+    with pytest.raises(InputError):
+        ingest(project)
+    assert values(project) == [1, 2, 3, 4, 5, 6]
+
+
+def test_only_file_of_a_source_may_be_caught_half_written(make_project, project, tmp_path):
     project = make_project(readings=[source("a.csv")])
     ingest(project)
-    (tmp_path / "a.csv").write_text(content)
+    (tmp_path / "a.csv").write_text(hours(0, 1, 2, 3, 4)[:-8])
     assert ingest(project)["readings"]["files set aside"] == 1
     assert values(project) == [1, 2, 3, 4, 5, 6]
     assert column(project, "select subject from log_findings where kind = 'file_excluded'") == ["b.csv"]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
-from energy_pipeline.ingest.discovery.flows import PLANTS, Doubt, Flow, Role, correlation
+from energy_pipeline.ingest.discovery.flows import PLANTS, Flow, FlowDoubt, Role, correlation
 from energy_pipeline.ingest.discovery.identities import Identity, Pair, identities
 from energy_pipeline.ingest.discovery.repeats import MAX_PAIRED, counted
 from energy_pipeline.ingest.inference.blocks import BLOCK
@@ -118,7 +118,7 @@ def _name_roles(identity: Identity) -> None:
                 flow.role = Role.DEMAND if flow is whole else Role.SHARE
 
 
-def choose_cut(flows: list[Flow], *, is_tied: bool) -> Iterator[Doubt]:
+def choose_cut(flows: list[Flow], *, is_tied: bool) -> Iterator[FlowDoubt]:
     """Of one building's flows, counts use and generation if it has both, and else what passes its meter.
 
     Unless a balance ties the flows, the values must bear the words out. Yields doubts where they cannot.
@@ -132,7 +132,7 @@ def choose_cut(flows: list[Flow], *, is_tied: bool) -> Iterator[Doubt]:
             users[0].role = Role.IMPORT
         elif plants and Pair(users[0], *plants).is_daily:
             taken = "is taken for all that is used, and not for what is drawn from the grid"
-            yield Doubt(f"{_listed(users)} {taken}.", users)
+            yield FlowDoubt(f"{_listed(users)} {taken}.", users)
     users = of(*USERS)
     fed_in = [flow for flow in (*exports, *of(Role.NET)) if plants and (is_tied or _is_fed_by(flow, plants))]
     drawn = [
@@ -147,7 +147,7 @@ def choose_cut(flows: list[Flow], *, is_tied: bool) -> Iterator[Doubt]:
     else:
         _leave_out(fed_in, f"already within {_listed(plants)}")
         if plants and of(Role.IMPORT) and not is_tied:
-            yield Doubt(
+            yield FlowDoubt(
                 f"{_listed(plants)} is counted in full. If the building behind {_listed(of(Role.IMPORT))} "
                 "uses some of it, that use is missing.",
                 of(*PLANTS, Role.IMPORT),
@@ -175,14 +175,14 @@ def _leave_out_inner_flows(flows: list[Flow], *, is_tied: bool) -> None:
 
 def _count_at_the_meter(
     grid: list[Flow], flows: list[Flow], drawn: list[Flow], fed_in: list[Flow], *, is_tied: bool
-) -> Iterator[Doubt]:
+) -> Iterator[FlowDoubt]:
     behind = f"behind the meter, whose {_listed(grid)} is counted"
     plants = [flow for flow in counted(flows) if flow.role in PLANTS]
     if is_tied and grid[0].role is not Role.NET:
         _leave_out([flow for flow in flows if flow.role is Role.NET], f"the balance of {_listed(grid)}")
     if len(grid) > 2 and not is_tied:
         if fed_in:
-            yield Doubt(
+            yield FlowDoubt(
                 f"{_listed(fed_in)} may be a part of {_listed(plants)}. Both are counted.", fed_in + plants
             )
         return
@@ -223,7 +223,7 @@ def _as_share(flow: Flow, flows: list[Flow], *, is_tied: bool) -> str | None:
     return "own use, which passes no meter" if is_tied or flow.is_by_day else None
 
 
-def leave_out_parts(flows: list[Flow], *, of_one_meter: bool) -> Iterator[Doubt | Question]:
+def leave_out_parts(flows: list[Flow], *, of_one_meter: bool) -> Iterator[FlowDoubt | Question]:
     """Of each two flows, one that lies within the other and moves with it. Yields what is open."""
     if len(flows) > MAX_PAIRED:
         return
@@ -251,13 +251,15 @@ def leave_out_parts(flows: list[Flow], *, of_one_meter: bool) -> Iterator[Doubt 
             if of_one_meter:
                 part.left_out = f'{share:.1%} of "{whole.name}"'
             else:
-                yield Doubt(
+                yield FlowDoubt(
                     f'"{part.name}" is always {share:.1%} of "{whole.name}". Both are counted.', [part, whole]
                 )
         elif is_demand and of_one_meter and (pair.equal_share > OFTEN or (is_marked and pair.slope() > 0.6)):
             part.left_out = f'a part of "{whole.name}"'
         elif is_demand and ((is_marked and of_one_meter) or 0.8 < pair.slope(6) < 1.25):
-            yield Doubt(f'"{part.name}" may be a part of "{whole.name}". Both are counted.', [part, whole])
+            yield FlowDoubt(
+                f'"{part.name}" may be a part of "{whole.name}". Both are counted.', [part, whole]
+            )
 
 
 def _may_be_versions(one: Flow, other: Flow, pair: Pair) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from energy_pipeline.ingest.discovery.balances import Question, apply_identities, choose_cut, leave_out_parts
 from energy_pipeline.ingest.discovery.channel_summary import ChannelSummary
-from energy_pipeline.ingest.discovery.flows import Doubt, Flow, Role
+from energy_pipeline.ingest.discovery.flows import Flow, FlowDoubt, Role
 from energy_pipeline.ingest.discovery.repeats import counted, leave_out_copies, leave_out_idle
 from energy_pipeline.ingest.inference.blocks import BLOCK
 
@@ -14,15 +14,15 @@ from energy_pipeline.ingest.inference.blocks import BLOCK
 @dataclass
 class Count:
     flows: list[Flow] = field(default_factory=list)
-    noted: list[Doubt | Question] = field(default_factory=list)
+    noted: list[FlowDoubt | Question] = field(default_factory=list)
 
-    def note(self, found: Iterable[Doubt | Question]) -> None:
+    def note(self, found: Iterable[FlowDoubt | Question]) -> None:
         self.noted += found
 
     @property
     def doubts(self) -> list[str]:
         """Those about flows that all count."""
-        doubts = (each for each in self.noted if isinstance(each, Doubt))
+        doubts = (each for each in self.noted if isinstance(each, FlowDoubt))
         return [doubt.text for doubt in doubts if not any(flow.left_out for flow in doubt.flows)]
 
     @property
@@ -49,7 +49,7 @@ def count_once(
     if len(meters) > 1:
         _count_together(count, count.flows, of_one_meter=False)
     flows = counted(count.flows)
-    count.note(Doubt(text, [flow]) for flow in flows if (text := _doubt_of_shape(flow, flows)))
+    count.note(FlowDoubt(text, [flow]) for flow in flows if (text := _doubt_of_shape(flow, flows)))
     return count
 
 

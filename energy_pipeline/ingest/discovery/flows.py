@@ -208,7 +208,7 @@ def correlation(one: np.ndarray, other: np.ndarray) -> float:
     return float(((one - one.mean()) * (other - other.mean())).mean() / spread) if spread > 1e-12 else 0.0
 
 
-class Doubt(NamedTuple):
+class FlowDoubt(NamedTuple):
     """What the values cannot settle about some flows. It lapses if one of them is left out."""
 
     text: str

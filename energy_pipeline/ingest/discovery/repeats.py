@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from energy_pipeline.ingest.discovery.flows import PLANTS, Doubt, Flow, Role, correlation
+from energy_pipeline.ingest.discovery.flows import PLANTS, Flow, FlowDoubt, Role, correlation
 from energy_pipeline.ingest.discovery.identities import EXACT, Pair
 from energy_pipeline.ingest.inference.blocks import BLOCK
 from energy_pipeline.ingest.inference.registers import without_tariff
@@ -107,7 +107,7 @@ def _as_part(flow: Flow, others: list[Flow]) -> str | None:
     return None
 
 
-def leave_out_copies(flows: list[Flow], *, of_one_meter: bool) -> Iterator[Doubt]:
+def leave_out_copies(flows: list[Flow], *, of_one_meter: bool) -> Iterator[FlowDoubt]:
     """Keeps the best of the flows that are the same energy. Yields doubts where they may be two meters."""
     for one, other in _close_pairs(flows):
         if one.left_out or other.left_out or not one.summary.overlaps(other.summary):
@@ -119,7 +119,7 @@ def leave_out_copies(flows: list[Flow], *, of_one_meter: bool) -> Iterator[Doubt
         pair = Pair(one, other)
         is_opposed = one.is_named and other.is_named and _feeds(one) != _feeds(other)
         if pair.error < EXACT and is_apart:
-            yield Doubt(
+            yield FlowDoubt(
                 f'"{one.name}" and "{other.name}" have the same values. Both are counted.', [one, other]
             )
         elif pair.error < EXACT or (of_one_meter and not (is_alike or is_opposed) and pair.agree_roughly):

@@ -43,6 +43,7 @@ class Entry:
     row_count: int = 0
     absent_is_zero: bool = False
     set_aside: str | None = None
+    unfinished: bool = False
     settings_hash: str = ""
     seen_hash: str = ""
     tail_line: int = 0

@@ -17,7 +17,7 @@ LOWEST_PEAK, HIGHEST_PEAK = 0.001, 1.1
 
 def update_regional(project: Project) -> int:
     """Reads new and changed files, and returns how many. An unreadable file keeps its stored rows."""
-    found = FileSections([SECTION], SECTION, _shares).synchronise(project)
+    found = FileSections([SECTION], SECTION, _shares, outlasts_bad_files=True).synchronise(project)
     return sum(not entry.set_aside for entry in found.read)
 
 

@@ -49,6 +49,7 @@ class FileSections:
     names: Sequence[str]
     stage: str  # of their findings
     reader: Reader = read_content
+    outlasts_bad_files: bool = False  # whether stored rows keep a source usable when no file can be read
 
     def synchronise(
         self,
@@ -80,15 +81,24 @@ class FileSections:
     def _usable(self, manifest: Manifest, updates: Sequence[FileUpdate]) -> Synchronised:
         """Raises InputError for a source that has files, of which none can be read.
 
-        It stays usable if it has read a file before with its present settings.
+        It stays usable if a file that it read before is being written again or has been archived, or if
+        the site has other readings to go on with.
         """
         updated = {id(update.file): update.entry for update in updates}
+        entries = filter(None, (updated.get(id(file), file.stored) for file in manifest.files))
+        goes_on = self.outlasts_bad_files or any(
+            entry.section == "readings" and not (entry.gone or entry.set_aside) for entry in entries
+        )
         present = []
         for source in manifest.sources:
             files = [file for file in manifest.files if file.source is source]
             own = [(file, entry) for file in files if (entry := updated.get(id(file), file.stored))]
             errors = [entry.set_aside for _, entry in own if not entry.gone]
-            spared = (entry.row_count for file, entry in own if not file.must_reread)
+            spared = (
+                entry.row_count and (entry.gone or entry.unfinished or goes_on)
+                for file, entry in own
+                if not file.must_reread
+            )
             if errors and all(errors) and not any(spared):
                 raise no_readable_file_error(list(map(str, errors)))
             present += [entry for _, entry in own if not entry.gone]

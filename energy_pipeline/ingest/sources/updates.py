@@ -15,7 +15,7 @@ from energy_pipeline.ingest.deliveries.adding import Arrival
 from energy_pipeline.ingest.deliveries.versions import Version, chains, packed
 from energy_pipeline.ingest.parsing.delimited import count_lines
 from energy_pipeline.ingest.parsing.formats import is_text
-from energy_pipeline.ingest.parsing.unpacking import gunzipped, load
+from energy_pipeline.ingest.parsing.unpacking import UnfinishedError, gunzipped, load
 from energy_pipeline.ingest.sources.intake import FileState, Intake, Reader, sha256
 from energy_pipeline.ingest.sources.manifest import Entry, SourceFile
 from energy_pipeline.site.settings import Site
@@ -64,7 +64,7 @@ class FileReader:
             _recover(update, data, versions)
         unreadable = self._reread(update, versions) if file.must_reread else None
         if not file.present:
-            entry.set_aside, entry.seen_hash = None, ""
+            entry.set_aside, entry.unfinished, entry.seen_hash = None, False, ""
         elif data is not None:
             try:
                 self._take(update, data, unreadable)
@@ -119,7 +119,7 @@ class FileReader:
             raise unreadable
         # After being set aside or gone, a file's faults are found again.
         was_missed = bool(entry.set_aside or not seen) and not update.reread
-        entry.set_aside = None
+        entry.set_aside, entry.unfinished = None, False
         if not is_kept:
             grown = bool(size) and head == entry.head_hash and is_text(content)
             update.before = state
@@ -147,7 +147,7 @@ def _hashes(data: bytes, size: int) -> tuple[str, str]:
 
 def _set_aside(update: FileUpdate, error: InputError, *, is_passing: bool) -> None:
     entry = update.entry
-    entry.set_aside, update.looked_at = str(error), True
+    entry.set_aside, entry.unfinished, update.looked_at = str(error), isinstance(error, UnfinishedError), True
     if is_passing or isinstance(error.__cause__, MemoryError):  # not the content's fault, so try it again
         entry.seen_hash, entry.stat = digest(time.time()), None
 

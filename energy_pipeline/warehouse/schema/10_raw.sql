@@ -20,7 +20,7 @@ create table raw_files (
     row_count bigint not null,       -- of the content last taken
     absent_is_zero boolean not null,
     set_aside varchar,               -- why its newest content was not taken; earlier rows stay
-    unfinished boolean,              -- set by format 1 alone
+    unfinished boolean,              -- set aside because it seems to be still being written
     settings_hash varchar,
     seen_hash varchar,               -- as content_hash, for the newest content, taken or not
     tail_line bigint,                -- the last line of the content last taken
