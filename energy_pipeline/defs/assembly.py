@@ -17,6 +17,7 @@ from energy_pipeline.defs.assets import (
 )
 from energy_pipeline.defs.assets.publish import report_asset
 from energy_pipeline.defs.assets.sql_models import sql_assets
+from energy_pipeline.defs.dagster_internals import set_defs_state_storage
 from energy_pipeline.defs.distributed import servers
 from energy_pipeline.defs.distributed.runs import celery_executor
 from energy_pipeline.defs.partitions import monthly, monthly_from
@@ -35,9 +36,11 @@ def build_definitions(project: Project) -> dg.Definitions:
 
 def pipeline_job(project: Project, since: Month) -> dg.JobDefinition:
     """The job `pipeline` alone, for a command. Its partitions start no later than `since`."""
-    return dg.Definitions.merge(
+    definitions = dg.Definitions.merge(
         _asset_definitions(project, monthly(project, since)), dg.Definitions(jobs=[automation.pipeline_job()])
-    ).resolve_job_def(PIPELINE)
+    )
+    with set_defs_state_storage(None):  # these definitions keep no state in an instance
+        return definitions.resolve_job_def(PIPELINE)
 
 
 def rebuild_job(site: str, home: str, first: str, job: str, _run_id: str) -> dg.JobDefinition:

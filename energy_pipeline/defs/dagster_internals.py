@@ -9,6 +9,9 @@ from dagster._core.execution.retries import RetryMode
 # A class that dagster.yaml names as `instance_class` has to supply the default storage itself.
 from dagster._core.instance.ref import InstanceRef
 
+# Resolving definitions asks the instance that Dagster last remembered, which may have been closed.
+from dagster._core.storage.defs_state.base import set_defs_state_storage
+
 # Deleting a run leaves the results of its checks behind.
 from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
 
@@ -30,4 +33,5 @@ __all__ = [
     "SqliteEventLogStorage",
     "StepFailureData",
     "StepRetryData",
+    "set_defs_state_storage",
 ]
