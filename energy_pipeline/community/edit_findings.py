@@ -40,10 +40,10 @@ DAY_BEFORE_NEWEST_METER = """
     select max(timezone(zone, first_at))::date - 1
     from stg_member_meters join community_meters using (series), site_settings where member = ?
 """
-EDITED = """
+EDITED_MONTHS = "select month from out_correction_causes where edits_amount != 0"
+EDITED = f"""
     from out_correction_causes
-    where edits_amount is not null
-        and month in (select month from out_correction_causes where edits_amount != 0)
+    where edits_amount is not null and month in ({EDITED_MONTHS})
     order by member, month, setting, series
 """
 

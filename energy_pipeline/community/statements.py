@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from energy_pipeline.community.causes import Cause
+from energy_pipeline.community.edit_findings import EDITED_MONTHS
 from energy_pipeline.site.clock import Month
 from energy_pipeline.warehouse.database import Connection, records, scalar
 
@@ -129,7 +130,7 @@ ENTRIES = """
     from stg_corrections where {released}
 """
 # What an edit of site.yaml does to a closed month is mostly a mistake, and is billed only with --force.
-NOT_EDITED = "month not in (select month from out_correction_causes where edits_amount != 0)"
+NOT_EDITED = f"month not in ({EDITED_MONTHS})"
 
 
 # The causes of those corrections, a member's own first.

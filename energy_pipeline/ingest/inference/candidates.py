@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -281,11 +281,6 @@ def _is_lone_label(row: list[str]) -> bool:
 def _commodity(texts: list[str]) -> str | None:
     """The nearest text that names any commodity decides."""
     for text in texts:
-        if (other := vocabulary.commodity(text)) or _is_electric(text):
+        if (other := vocabulary.commodity(text)) or vocabulary.is_electric(text):
             return other
     return None
-
-
-@lru_cache(maxsize=20_000)  # each column of a table asks about the same titles
-def _is_electric(text: str) -> bool:
-    return vocabulary.ELECTRICITY(text) or vocabulary.MACHINE(text)

@@ -23,9 +23,9 @@ def row_lengths(times: np.ndarray, *, ends: bool, step: float | None = None) -> 
     a gap.
     """
     distances = np.diff(times)
-    if step is None and len(distances) >= LONG_RUN and distances.min() == distances.max() in USUAL_STEPS:
-        return np.full(len(times), distances[0])
     if step is None:
+        if len(distances) >= LONG_RUN and distances[0] in USUAL_STEPS and np.ptp(distances) == 0:
+            return np.full(len(times), distances[0])  # the usual file, without the search for its steps
         steps = _steps(distances)
         outer = steps[0 if ends else -1]
     else:

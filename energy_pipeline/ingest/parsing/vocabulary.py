@@ -139,7 +139,13 @@ def names_ids(label: str) -> bool:
 def commodity(text: str) -> str | None:
     """What a label names in place of electricity: "gas", "water", "heat" or None."""
     found = next((name for name, meaning in COMMODITIES.items() if meaning(text)), None)
-    return None if not found or ELECTRICITY(text) or MACHINE(text) else found
+    return None if not found or is_electric(text) else found
+
+
+@lru_cache(maxsize=20_000)  # each column of a table asks about the same titles
+def is_electric(text: str) -> bool:
+    """Whether a label names electricity, or a machine that runs on it."""
+    return ELECTRICITY(text) or MACHINE(text)
 
 
 def direction(text: str) -> str | None:
