@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint lock
+.PHONY: install pretrained demo test lint lock
 
 install: .venv/installed
 
@@ -10,6 +10,11 @@ install: .venv/installed
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.txt -e .
 	touch $@
+
+# The extra of that name, whose tests are skipped without it. pip finds a build of PyTorch for this machine.
+pretrained: install
+	$(BIN)/python -m pip install --quiet torch==2.13.0
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -c requirements.txt -e ".[pretrained]"
 
 demo: install
 	$(BIN)/energy-pipeline demo

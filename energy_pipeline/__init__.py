@@ -19,13 +19,15 @@ if TYPE_CHECKING:
     from energy_pipeline.errors import InputError
     from energy_pipeline.forecasting.data.examples import Examples
     from energy_pipeline.forecasting.models.contract import Estimator
+    from energy_pipeline.forecasting.models.series_model import SeriesModel
 
-__all__ = ["Estimator", "Examples", "InputError", "backtest", "forecast", "open_site", "read"]
+__all__ = ["Estimator", "Examples", "InputError", "SeriesModel", "backtest", "forecast", "open_site", "read"]
 
 _MODULES = {
     "Estimator": "forecasting.models.contract",
     "Examples": "forecasting.data.examples",
     "InputError": "errors",
+    "SeriesModel": "forecasting.models.series_model",
     "backtest": "api.backtesting",
     "forecast": "api.forecasting",
     "open_site": "api.sites",

@@ -1,3 +1,5 @@
+import importlib.util
+import os
 import sys
 import threading
 from pathlib import Path
@@ -17,6 +19,7 @@ settings.load_profile("seeded")
 # TensorFlow's logger closes its stream when Dagster sets up logging, and that must not be pytest's.
 absl.logging.get_absl_handler().python_handler.stream = sys.__stderr__
 
+TINY_CHRONOS = "amazon/chronos-bolt-tiny"
 SMALL_SITE = {
     "name": "Test site",
     "timezone": "Europe/Berlin",
@@ -60,6 +63,13 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the shared data is not beside the checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def chronos():
+    """For tests that download and run real weights. `make pretrained` installs what they need."""
+    if not (importlib.util.find_spec("chronos") or os.environ.get("CI")):
+        pytest.skip("the extra pretrained is not installed")
 
 
 @pytest.fixture

@@ -102,3 +102,32 @@ def forecasts(project, where="true"):
     levels = rows.pop("levels")
     quantiles = pd.DataFrame(rows.pop("quantiles").tolist(), columns=levels[0] if len(rows) else [])
     return pd.concat([rows, quantiles], axis=1)
+
+
+def with_weather(project, times, **quantities):
+    """The same site with weather that was always known. Returns it, opened again."""
+    folder, units = project.site.folder, {"temperature": "degC", "irradiance": "W/m2"}
+    pd.DataFrame(quantities, times).round(2).to_csv(folder / "sky.csv")
+    values = [
+        {"column": name, "place": "town", "quantity": name, "unit": units.get(name, "%")}
+        for name in quantities
+    ]
+    source = {"files": "sky.csv", "time": {"column": "time", "marks": "start"}, "values": values}
+    settings = yaml.safe_load(project.site.file.read_text()) | {"weather": [source]}
+    project.site.file.write_text(yaml.safe_dump(settings, sort_keys=False))
+    return Project.open(folder)
+
+
+def irradiance(times, seed=0):
+    """At the made-up sites' position, under clouds that change from day to day."""
+    from pvlib.location import Location
+
+    clear = Location(48.1, 11.6).get_clearsky(times + HOUR / 2, model="haurwitz")["ghi"].to_numpy()
+    return clear * np.random.default_rng(seed).uniform(0.15, 1, len(times) // 24 + 1).repeat(24)[: len(times)]
+
+
+def school(times, seed=0, weekend=0.0):
+    """5 kW, and 40 kW more from 8 to 16 on working days. `weekend` is the share of that on the other days."""
+    local = times.tz_convert(ZONE)
+    use = np.where(local.day_of_week < 5, 1, weekend) * (local.hour >= 8) * (local.hour < 16)
+    return (5 + 40 * use) * np.random.default_rng(seed).normal(1, 0.04, len(times))

@@ -1,6 +1,15 @@
 -- One row per forecast, series and local month of issue, for each horizon and, where that is null, for all.
 -- @monthly out_forecasts
 -- @earlier core_last_readings
+with top_days as (
+    -- The 5% of the month's days with the highest peak, which is two in a whole month.
+    select series, month, day, true as is_top_day
+    from stg_actuals
+    group by series, month, day
+    qualify row_number() over (partition by series, month order by max(value) desc, day)
+        <= ceil(0.05 * count(*) over (partition by series, month))
+)
+
 select
     forecast,
     series,
@@ -17,6 +26,14 @@ select
     avg(in_80::integer) filter (not certain) as cover80,
     avg(in_95::integer) filter (not certain) as cover95,
     sqrt(avg((persistence - actual) * (persistence - actual))) / nullif(stddev_samp(actual), 0) as persistence_nrmse,
-    avg(abs(persistence - actual)) as persistence_mae
+    avg(abs(persistence - actual)) as persistence_mae,
+    count(*) filter (is_top_day) as top_days_intervals,
+    avg(abs(median - actual)) filter (is_top_day) as top_days_mae,
+    avg(mean - actual) filter (is_top_day) as top_days_bias,
+    count(*) filter (is_holiday) as holiday_intervals,
+    avg(abs(median - actual)) filter (is_holiday) as holiday_mae,
+    avg(mean - actual) filter (is_holiday) as holiday_bias
 from stg_forecast_errors
+left join top_days using (series, month, day)
+left join (select day, true as is_holiday from site_holidays) using (day)
 group by forecast, series, month, rollup (horizon_hours)

@@ -29,6 +29,7 @@ scored as (
         out_forecasts.month,
         issued_at,
         starts_at,
+        day,
         ceil((epoch(starts_at) + step_seconds - epoch(issued_at)) / 3600)::integer as horizon_hours,
         if(one_step, time '24:00', time_of_day) as slot,
         value as actual,

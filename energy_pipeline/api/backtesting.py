@@ -44,8 +44,8 @@ def backtest(
 
     Args:
         readings: Mean kW (degC for a sensor), indexed by the start of each interval.
-        models: Names of built-in models or plugins, scikit-learn regressors, or subclasses of `Estimator`.
-            By default naive, linear and lightgbm.
+        models: Names of built-in models or plugins, scikit-learn regressors, or subclasses of `Estimator`
+            or `SeriesModel`. By default naive, linear and lightgbm.
         horizon: How far each forecast reaches, like "24h".
         start: The first issue, in local time unless it has an offset. By default the last third of the
             readings is tested, up to a year, from a midnight that leaves at least 14 days to learn from.
@@ -97,8 +97,8 @@ def backtest(
             )
         if share := scores["fallback"].max():
             doubts.append(
-                f"{share:.0%} of the scored intervals are the fallback, the recent daily profile, for every "
-                "model alike. There was too little history or no weather for them."
+                f"{share:.0%} of the scored intervals are a fallback, which is the same for every "
+                "model. There was too little history or no weather for them."
             )
         return scores
 

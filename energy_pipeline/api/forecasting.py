@@ -14,7 +14,7 @@ from energy_pipeline.api.series_site import SERIES, SeriesSite, series_site
 from energy_pipeline.durations import DAY
 from energy_pipeline.errors import ArgumentError
 from energy_pipeline.forecasting.data.model_names import PROFILE
-from energy_pipeline.forecasting.training.preparation import MIN_DAYS
+from energy_pipeline.forecasting.training.preparation import MIN_DAYS, TOO_LITTLE_HISTORY
 from energy_pipeline.site.clock import midnight
 from energy_pipeline.site.forecasts import LONGEST_HORIZON
 from energy_pipeline.site.scope import Scope
@@ -26,7 +26,7 @@ ISSUE = """
     where series = ? order by starts_at
 """
 REMEDIES = {
-    "too little history": f"A model needs at least {MIN_DAYS} days of readings.",
+    TOO_LITTLE_HISTORY: f"A model of its own needs at least {MIN_DAYS} days of readings.",
     "missing weather": "Pass weather that reaches the end of the horizon.",
 }
 
@@ -46,8 +46,8 @@ def forecast(
 ) -> pd.DataFrame:
     """Forecasts what follows the last reading, with the pipeline's masks, models and calibration.
 
-    Models learn from all of the readings. With under ten days of them, the forecast is the recent daily
-    profile, and a warning says so.
+    Models learn from all of the readings. With under ten days of them, the forecast is that of a general
+    model for new meters, and a warning says so.
 
     Args:
         readings: Mean kW (degC for a sensor), indexed by the start of each interval. Gaps are allowed.
@@ -64,8 +64,8 @@ def forecast(
         longitude: Degrees east.
         capacity_kw: The most that the plant or connection can give.
         models: The candidates, from which cross-validation chooses or blends: names of built-in models or
-            plugins, scikit-learn regressors, or subclasses of `Estimator`. By default naive, linear and
-            lightgbm.
+            plugins, scikit-learn regressors, or subclasses of `Estimator` or `SeriesModel`. By default
+            those of a site's standard effort.
 
     Returns:
         A row for each step of the readings within the horizon, on its UTC start, in the readings' unit.
@@ -127,6 +127,11 @@ def _frame(rows: pd.DataFrame, edges: pd.DatetimeIndex) -> pd.DataFrame:
 
 def _fallbacks(rows: pd.DataFrame) -> Iterator[str]:
     for (reason, is_profile), own in rows.groupby(["fallback", rows["model"] == PROFILE]):
-        effect = "is the fallback, the recent daily profile" if is_profile else "has wider intervals"
+        effect = (
+            "is from a general model for new meters"
+            if reason == TOO_LITTLE_HISTORY
+            else "has wider intervals"
+        )
+        effect = "is the fallback, the recent daily profile" if is_profile else effect
         share = "The forecast" if len(own) == len(rows) else f"{len(own) / len(rows):.0%} of the forecast"
         yield f"{share} {effect}, because of {reason}. {REMEDIES.get(reason, '')}".rstrip()

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 from energy_pipeline.api.arguments import checking
 from energy_pipeline.errors import ArgumentError
+from energy_pipeline.forecasting.data.model_names import PRETRAINED
 from energy_pipeline.forecasting.models.plugins import registered
 from energy_pipeline.forecasting.training.candidates import look_up_model
 from energy_pipeline.forecasting.training.pooling import POOLED
@@ -33,6 +34,8 @@ def named_models(models: object, *, sensor: bool) -> Iterator[dict[str, str]]:
 def _checked(name: str, sensor: bool) -> str:
     if name == POOLED:
         raise ValueError(f'"{POOLED}" learns from several series at once. For one series, use "lightgbm".')
+    if name == PRETRAINED:
+        raise ValueError(f'"{PRETRAINED}" is for a site that has the key of that name. Use  compare  there.')
     look_up_model(name, sensor=sensor)
     return name
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from energy_pipeline.forecasting.data.model_names import PROFILE
+from energy_pipeline.forecasting.data.model_names import PRETRAINED, PROFILE
+from energy_pipeline.forecasting.training.preparation import TOO_LITTLE_HISTORY
 from energy_pipeline.project import Project
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.settings import Site
@@ -18,7 +19,8 @@ SCORES = ["nrmse", "mase", "rmse", "mae", "bias", "pinball", "cover80", "cover95
 # core_scores itself works out the scores. It is shown the rows that all models have, as if of one month.
 SIDE_BY_SIDE = """
     with stg_forecast_errors as (
-        select errors.* replace (null::date as month), out_forecasts.model = $profile as is_fallback
+        select errors.* replace (null::date as month),
+            out_forecasts.model = $profile or fallback is not distinct from $young as is_fallback
         from main.stg_forecast_errors as errors
         join out_forecasts using (forecast, series, issued_at, starts_at)
         join replays using (forecast)
@@ -65,7 +67,9 @@ def score_models(
             model.build(db)
         db.register("replays", replays)
         query = SIDE_BY_SIDE.format(scores=", ".join(SCORES), core_scores=scores.sql)
-        found = db.execute(query, {"profile": PROFILE, "models": len(names)}).df()
+        found = db.execute(
+            query, {"profile": PROFILE, "young": TOO_LITTLE_HISTORY, "models": len(names)}
+        ).df()
         sensors = db.execute("from stg_sensors").df()["series"]
     return found[found["series"].isin(sensors)] if sensors_only else found
 
@@ -77,4 +81,4 @@ def _with_model(site: Site, name: str, sensors_only: bool) -> Site:
         else entry
         for key, entry in site.series.items()
     }
-    return site.model_copy(update={"series": series})
+    return site.model_copy(update={"series": series, "pretrained": name == PRETRAINED and site.pretrained})

@@ -12,7 +12,7 @@ MISSING_WEATHER = "missing weather"
 # Readings that are overdue have a finding of their own, and may be as late as their source always is.
 REMEDIES = {
     MISSING_WEATHER: "Check that the weather forecast is up to date, and reaches to the end of the horizon.",
-    "too little history": "That ends with the first retraining after ten days of readings.",
+    "too little history": "That ends with the first fit after ten days of readings, within ten days more.",
     "late readings": "The newest were missing or masked. If they always come late, set a delay.",
 }
 

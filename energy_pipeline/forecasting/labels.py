@@ -3,8 +3,10 @@
 from contextlib import suppress
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.forecasting.data.model_names import BLEND, PROFILE, REGIONAL, SUM
+from energy_pipeline.forecasting.data.model_names import BLEND, PRETRAINED, PROFILE, REGIONAL, SUM
+from energy_pipeline.forecasting.models.chronos import Chronos
 from energy_pipeline.forecasting.models.plugins import find_plugin
+from energy_pipeline.forecasting.models.registry import MODELS
 from energy_pipeline.forecasting.training.candidates import SENSOR_MODELS
 from energy_pipeline.forecasting.training.pooling import POOLED
 
@@ -33,12 +35,15 @@ INPUTS = {
     "usual_error": "the weather forecast's usual error",
     "local_heating": "cold at the sensors",
     "local_cooling": "heat at the sensors",
+    "prior": "what the general model expects",
+    "response": "the usual answer to such weather",
     "heating": "cold weather",
     "cooling": "hot weather",
 }
 OTHER_MODELS = {
     BLEND: "a blend of the best",
     POOLED: "trees shared with similar series",
+    PRETRAINED: Chronos.label,
     PROFILE: "the recent daily profile",
     REGIONAL: "the regional forecast, scaled",
     SUM: "the sum of its parts",
@@ -50,11 +55,11 @@ def input_label(name: str) -> str:
 
 
 def model_label(name: str) -> str:
-    if name in SENSOR_MODELS:
-        return SENSOR_MODELS[name].label
+    if model := MODELS.get(name) or SENSOR_MODELS.get(name):
+        return model.label
     if name in OTHER_MODELS:
         return OTHER_MODELS[name]
     with suppress(InputError):  # the tables may name a plugin that has since broken
         if plugin := find_plugin(name):
-            return plugin.model().label
+            return getattr(plugin.model(), "label", name)
     return name

@@ -57,6 +57,7 @@ class Site(Settings):
     forecasts: dict[str, ForecastSettings] = Field(default_factory=dict)
     effort: Effort = "standard"
     models: ModelNames | None = None
+    pretrained: bool | str = False  # true for Chronos-2, or another model's name or folder
 
     tariff: Tariff | None = None
     plan: PlanSettings | None = None
@@ -91,6 +92,14 @@ class Site(Settings):
             return None if month is None else str(Month.parse(str(month)[:7]))
         except InputError as error:
             raise ValueError(str(error)) from None
+
+    @field_validator("pretrained", mode="before")
+    @classmethod
+    def _check_pretrained(cls, given: Any) -> bool | str:
+        if not isinstance(given, bool | str | None):
+            raise ValueError("give true, false, a model's name like amazon/chronos-2, or its folder.")
+        text = given.strip() if isinstance(given, str) else str(bool(given))
+        return {"true": True, "yes": True, "false": False, "no": False, "": False}.get(text.lower(), text)
 
     @field_validator("forecasts")
     @classmethod

@@ -45,8 +45,8 @@ def migrate(db: duckdb.DuckDBPyConnection, path: Path) -> None:
 
 
 def _add_missing_models(db: duckdb.DuckDBPyConnection) -> None:
-    """Without rows. A run fills them, and rebuilds any model whose SQL has changed."""
+    """Without rows, and every view anew. A run fills the tables, and rebuilds any whose SQL has changed."""
     present = {name for (name,) in db.execute("show tables").fetchall()}
     for model in sql_models.models():
-        if model.name not in present:
+        if model.staging or model.name not in present:
             model.build(db, empty=not model.staging)

@@ -61,7 +61,7 @@ class ScreeningWindow:
         ]
         sunshine: Floats = np.zeros(len(times))
         if sun := timeline.sun:
-            sun = Sun(sun.elevation[times], sun.azimuth[times], sun.night[times])
+            sun = Sun(sun.elevation[times], sun.azimuth[times], sun.night[times], sun.southern)
             clearness = first_known(
                 1 - weather("cloud_cover") / 100, _clearness(readings, timeline.date[times])
             )

@@ -22,7 +22,7 @@ class CurrentModelRows:
 
 
 def current_model_rows(
-    db: Connection, site: Site, table: Literal["core_clusters", "core_contest", "core_inputs"]
+    db: Connection, site: Site, table: Literal["core_clusters", "core_contest", "core_inputs", "core_models"]
 ) -> CurrentModelRows | None:
     """The rows of `table` that describe the models in use, or None if there are none."""
     if not (issues := latest_issues(db, site)):

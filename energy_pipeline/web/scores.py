@@ -26,6 +26,8 @@ def pooled(
             min(month) as first_month,
             max(month) as last_month,
             weighted_avg(columns('^(mae|persistence_mae|bias|cover80|cover95)$'), intervals) as '\\0',
+            weighted_avg(m.top_days_mae, top_days_intervals) as top_days_mae,
+            weighted_avg(m.holiday_mae, holiday_intervals) as holiday_mae,
             1 - sum(m.mae * intervals) filter (m.persistence_mae is not null)
                 / nullif(sum(m.persistence_mae * intervals), 0) as gain
         from {table} as m

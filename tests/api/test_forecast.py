@@ -62,12 +62,12 @@ def test_readings_that_end_within_the_hour_that_autumn_repeats_go_on_from_there(
     assert found.notna().all(axis=None)
 
 
-def test_too_little_history_gives_the_daily_profile_and_says_so_with_the_other_doubts():
+def test_too_little_history_gives_the_priors_forecast_and_says_so_with_the_other_doubts():
     minutes = pd.date_range("2090-01-01", periods=3 * 1440, freq="min")
     with pytest.warns(UserWarning) as caught:
         found = ep.forecast(pd.Series(1.0 + minutes.minute % 7, minutes), pd.Timedelta(minutes=10))
     assert list(found.index) == list(pd.date_range("2090-01-04", periods=10, freq="min", tz="UTC"))
-    np.testing.assert_allclose(found["mean"], [1, 2, 3, 4, 5, 6, 7, 1, 2, 3])
+    np.testing.assert_allclose(found["mean"], [1, 2, 3, 4, 5, 6, 7, 1, 2, 3], atol=0.3)
     no_zone, future, fallback = (str(warning.message) for warning in caught)
     assert "timezone=" in no_zone and "in the future" in future
     assert "fallback" in fallback and "too little history" in fallback

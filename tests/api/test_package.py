@@ -26,6 +26,7 @@ print(*{"numpy", "pandas", "pydantic", "duckdb"} & sys.modules.keys())
         "Estimator",
         "Examples",
         "InputError",
+        "SeriesModel",
         "backtest",
         "forecast",
         "open_site",

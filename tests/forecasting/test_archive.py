@@ -36,7 +36,7 @@ def test_a_damaged_file_says_so(tmp_path):
 
 
 def test_a_model_with_a_class_that_is_no_longer_known_is_fitted_again(tmp_path, caplog):
-    times = hours("2023-02-01", "2023-03-04")
+    times = hours("2023-01-10", "2023-03-04")
     project = write_site(tmp_path, pd.DataFrame({"home": demand(times)}, times), effort="fast")
     replay(project, "2023-03")
     [file] = project.models.rglob("*.npz")

@@ -39,7 +39,12 @@ def backfilled(tmp_path_factory):
 
 
 def test_only_a_crowd_that_asked_for_nothing_special_is_lean():
-    assert Candidates().for_group_size(LEAN_ABOVE_SERIES + 1).names == ("naive", "linear", "lightgbm")
+    assert Candidates().for_group_size(LEAN_ABOVE_SERIES + 1).names == (
+        "naive",
+        "prior",
+        "linear",
+        "lightgbm",
+    )
     assert "pooled" in Candidates().for_group_size(LEAN_ABOVE_SERIES).names
     for special in (Candidates("thorough"), Candidates(named=("lasso",)), Candidates(sensor=True)):
         assert special.for_group_size(1000) == special

@@ -3,11 +3,21 @@
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.project import Project
-from tests.made_up import ZONE, demand, forecasts, hours, replay, temperature, utc, weather_runs, write_site
+from energy_pipeline.forecasting.training.candidates import CANDIDATES
+from tests.made_up import (
+    ZONE,
+    demand,
+    forecasts,
+    hours,
+    replay,
+    temperature,
+    utc,
+    weather_runs,
+    with_weather,
+    write_site,
+)
 
 SUMMER = range(5, 10)
 
@@ -15,18 +25,8 @@ SUMMER = range(5, 10)
 def fitted_with_weather(folder, times, load, at):
     """A site whose weather has the temperature, and a column of noise."""
     noise = np.random.default_rng(3).normal(size=len(times))
-    pd.DataFrame({"degrees": temperature(times), "noise": noise}, times).to_csv(folder / "sky.csv")
-    values = [
-        {"column": "degrees", "place": "town", "quantity": "temperature", "unit": "degC"},
-        {"column": "noise", "place": "town", "quantity": "noise", "unit": "%"},
-    ]
     project = write_site(folder, pd.DataFrame({"home": load}, times), effort="fast")
-    settings = yaml.safe_load(project.site.file.read_text())
-    settings["weather"] = [
-        {"files": "sky.csv", "time": {"column": "time", "marks": "start"}, "values": values}
-    ]
-    project.site.file.write_text(yaml.safe_dump(settings))
-    replay(project := Project.open(folder), at=utc(at))
+    replay(project := with_weather(project, times, temperature=temperature(times), noise=noise), at=utc(at))
     return project
 
 
@@ -94,7 +94,7 @@ def test_intervals_widen_when_the_series_turns_noisier(tmp_path):
     load = 20 + np.random.default_rng(0).normal(0, noise)
     replay(project := write_site(tmp_path, pd.DataFrame({"home": load}, TIMES), effort="fast"), "2023-03")
     rows = forecasts(project, "series = 'home'")
-    assert coverage(rows[rows["issued_at"] < "2023-03-03"]) < 0.6
+    assert coverage(rows[rows["issued_at"] < "2023-03-02"]) < 0.6
     assert coverage(rows[rows["issued_at"] > "2023-03-18"]) > 0.7
 
 
@@ -132,7 +132,11 @@ def test_similar_series_enter_a_pooled_model_and_models_names_the_candidates(tmp
     )
 
     selection = project.warehouse.frame("from core_contest").set_index(["series", "candidate"])
-    assert set(selection.loc["home1"].index) == {"naive", "linear", "lightgbm", "pooled", "blend"}
+    assert (
+        set(selection.loc["home1"].index)
+        == {*CANDIDATES["standard"], "blend"}
+        >= {"pooled", "linear_per_cell"}
+    )
     assert selection.loc["home1"]["nrmse"].idxmax() == "naive"
     assert selection.loc["shop"]["won"].to_dict() == {"naive": 1}
 

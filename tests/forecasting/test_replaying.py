@@ -62,13 +62,13 @@ def test_a_replay_leaves_a_live_issue_as_it_was(quick):
 
 
 def test_only_what_changed_is_redone(quick):
-    assert replay(quick(), "2023-02", "2023-03")[0] == 4
+    assert replay(quick(), "2023-02", "2023-03")[0] == 2 * (4 + 1)  # both are young in February
     assert replay(quick(), "2023-02", "2023-03") == (0, 0)
 
     corrected = READINGS.copy()
     corrected.loc["2023-02-15", "home"] += 1
     project = quick(corrected)
-    assert replay(project, "2023-02", "2023-03")[0] == 1  # March's model of the home
+    assert replay(project, "2023-02", "2023-03")[0] == 2  # the home's of 22 February and of March
     assert not forecasts(project).duplicated(["series", "issued_at", "starts_at"]).any()
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.made_up import demand, hours, replay, sunshine, write_site
 
-TIMES = hours("2023-02-01", "2023-03-04")
+TIMES = hours("2023-01-10", "2023-03-04")
 READINGS = pd.DataFrame(
     {"home": demand(TIMES), "shop": demand(TIMES, seed=1), "roof": sunshine(TIMES)}, TIMES
 )

@@ -14,7 +14,7 @@ from energy_pipeline.defs.maintenance.routine import run_maintenance
 from energy_pipeline.findings.run_log import KILLED
 from tests.made_up import demand, forecasts, hours, replay, write_site
 
-TIMES = hours("2023-01-10", "2023-04-01")
+TIMES = hours("2022-12-10", "2023-04-01")
 READINGS = pd.DataFrame({"home": demand(TIMES)}, TIMES)
 ENDLESS_RUN = """
 import sys, dagster as dg

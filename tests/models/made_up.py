@@ -49,6 +49,7 @@ def examples_of(series, columns=None, *, horizon=24, weather=None, scale=1.0):
     last = target // horizon * horizon - 1
     vintages = {("area", name): Vintages.of(HOURS, 0 * HOURS, v) for name, v in (weather or {}).items()}
     x = {"latest": values[last] / scale, "same_time": values[target - 24] / scale, "fixed": 0.0 * target}
+    x["time_of_day"] = target % 24
     x |= {name: column[target] for name, column in (columns or {}).items()}
     return Examples(
         names=tuple(x),

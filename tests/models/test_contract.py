@@ -24,7 +24,7 @@ def test_predicts_a_finite_number_for_each_row_even_for_extreme_features(name):
         assert np.isfinite(prediction).all()
 
 
-@pytest.mark.parametrize("name", sorted(MODELS.keys() - {"naive", "typical_day", "lasso", "lstm"}))
+@pytest.mark.parametrize("name", sorted(MODELS.keys() - {"naive", "prior", "typical_day", "lasso", "lstm"}))
 def test_model_that_reads_the_weather_learns_the_power_curve(name):
     test_set = rows()[1]
     assert nrmse(fitted(name).predict(test_set), test_set.y) < 0.7

@@ -63,7 +63,7 @@ def refusal(project, command="run", *options):
 def test_only_the_steps_that_take_and_return_files_leave_the_warehouse_queue(make_project):
     job = build_definitions(make_project()).resolve_job_def("pipeline")
     queues = {op.name: op.tags[QUEUE_TAG] for op in job.graph.iterate_op_defs() if QUEUE_TAG in op.tags}
-    assert queues == {"train_networks": "gpu"} | dict.fromkeys(
+    assert queues == {"train_networks": "gpu", "run_series_models": "gpu"} | dict.fromkeys(
         ["find_clusters", "fit_models", "predict"], "fitting"
     )
 

@@ -136,9 +136,9 @@ def test_the_sensor_asks_for_a_run_only_when_a_file_changed(tmp_path):
 
 def test_networks_have_a_step_for_the_gpu_queue_which_this_site_skipped(project):
     job = build_definitions(project).resolve_job_def("pipeline")
-    assert [
+    assert {
         op.name for op in job.graph.iterate_op_defs() if op.tags.get("dagster-celery/queue") == "gpu"
-    ] == ["train_networks"]
+    } == {"run_series_models", "train_networks"}
     with open_instance(project) as instance:
         steps = [
             step.step_key for run in instance.get_runs() for step in instance.get_run_step_stats(run.run_id)

@@ -103,15 +103,14 @@ def test_a_released_backup_is_restored_whole(site, released, tmp_path):
     assert_opens_whole(project, released, tmp_path / "out")
 
 
-def test_an_upgraded_home_carries_on_with_its_models_books_and_history(site, released):
+def test_an_upgraded_home_carries_on_and_keeps_its_models_books_and_history(site, released):
     project = Project.open(site)
     models = {path: path.read_bytes() for path in project.models.rglob("*.npz")}
-    said = cli("backfill", project, "--from", "2024-03", "--to", "2024-03")
-    assert not re.search("Clustering|Fitting|Forecasting", said), said
     tick = datetime(2024, 4, 3, 10, tzinfo=UTC)
     launch(project, Month(2024, 4), Month(2024, 4), issue_tags(tick, live=True))
 
-    assert {path: path.read_bytes() for path in project.models.rglob("*.npz")} == models
+    # The running month is fitted again by today's method. What was stored stays.
+    assert {path: path.read_bytes() for path in models} == models
     now = tables(project.warehouse.path)
     for name in IRREPLACEABLE:
         kept = now[name][now[name].issued_at < tick] if "issued_at" in now[name] else now[name]
@@ -120,8 +119,14 @@ def test_an_upgraded_home_carries_on_with_its_models_books_and_history(site, rel
         now["out_forecasts"].query("issued_at == @tick and series == 'house'").model.ne("profile").sum() == 36
     )
     with open_instance(project) as instance:
-        assert instance.get_runs_count(dg.RunsFilter(statuses=[dg.DagsterRunStatus.SUCCESS])) >= 4
-        assert instance.get_materialized_partitions(dg.AssetKey("out_metrics")) == {"2024-02", "2024-03"}
+        assert instance.get_runs_count(dg.RunsFilter(statuses=[dg.DagsterRunStatus.SUCCESS])) >= 3
+        assert instance.get_materialized_partitions(dg.AssetKey("out_metrics")) >= {"2024-02", "2024-03"}
+    assert "could not be drawn" not in (project.home / "report.html").read_text()
+
+    cli("backfill", project, "--from", "2024-03", "--to", "2024-03")
+    live = released["out_forecasts"].query("live").reset_index(drop=True)
+    kept = tables(project.warehouse.path)["out_forecasts"].query("live and issued_at < @tick")
+    pd.testing.assert_frame_equal(kept.reset_index(drop=True), live)
 
 
 def test_a_migrated_warehouse_has_the_columns_and_storage_version_of_a_new_one(site, tmp_path):

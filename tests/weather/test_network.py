@@ -54,7 +54,9 @@ def test_outage_that_repeats_the_last_value_is_named_as_such(town, upstream_of):
     town.loc["2023-02-25 23:00":, "s_hill"] = 3.5
     upstream = upstream_of(town)
     hill = upstream.histories["s_hill"]
-    masks = Revisions(stuck, hill.known_at[stuck], np.full(len(stuck), NEVER), stuck * np.nan, stuck < 0)
+    masks = Revisions(
+        stuck, hill.known_at[stuck], np.full(len(stuck), NEVER), stuck * np.nan, stuck < 0, stuck < 0
+    )
     upstream.histories["s_hill"] = replace(hill, revisions=masks)
     assert left_out(upstream) == SUNLIT | {"s_hill": "frozen"}
 

@@ -22,6 +22,7 @@ RAW = {
 }
 SETTINGS = {
     "site_settings": "The site's name, zone, step and currency, for the SQL models.",
+    "site_holidays": "The public holidays of the site's country.",
     "site_forecasts": "The forecasts that site.yaml names.",
 }
 

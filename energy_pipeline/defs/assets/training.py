@@ -32,7 +32,7 @@ TABLES = {
 }
 OF_MONTH = """
     select forecast, series, strftime(timezone($zone, cutoff), '%Y-%m-%d %H:%M') as local_cutoff,
-        coalesce(winner, 'profile') as winner, nrmse as cross_validated_nrmse, examples, fallback
+        coalesce(winner, 'none') as winner, nrmse as cross_validated_nrmse, examples, fallback
     from core_models left join (
         select forecast, series, cutoff, arg_max(candidate, (won, candidate)) as winner
         from core_contest where cutoff >= $start and cutoff < $end group by all
@@ -54,7 +54,7 @@ def plan_training(context: dg.OpExecutionContext, project: ProjectResource) -> I
 
 @dg.op(**GPU)
 def train_networks(context: dg.OpExecutionContext, batch: TrainingBatch) -> TrainingBatch:
-    """Trains a batch's networks, on a GPU if there is one. Skipped when no series asks for a network."""
+    """Trains a batch's networks and tries its series models, on a GPU if there is one."""
     if is_of_this_run(context, batch.scratch):
         train_batch(batch)
     return batch

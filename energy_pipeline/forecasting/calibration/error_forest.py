@@ -1,5 +1,6 @@
 """Quantiles of the error, from out-of-sample errors in similar cases."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -30,7 +31,14 @@ class ErrorForest:
 
     @classmethod
     def fit(
-        cls, cases: Floats, errors: Floats, levels: Floats, repeats: float, *, lean: bool = False
+        cls,
+        cases: Floats,
+        errors: Floats,
+        levels: Floats,
+        repeats: float,
+        trees: int = 0,
+        *,
+        lean: bool = False,
     ) -> Self:
         """Fits the quantiles of `errors` at `levels`. `cases` has a row of predictors for each error.
 
@@ -42,7 +50,7 @@ class ErrorForest:
         share = min(0.7, growing_rows / len(errors))
         leaf_rows = min(LEAF_ROWS * np.sqrt(repeats), len(errors) / 3)
         forest = RandomForestRegressor(
-            count,
+            trees or count,
             min_samples_leaf=max(1, round(leaf_rows * share * 0.75)),
             max_features=0.5,
             max_samples=max(1, round(share * len(errors))),
@@ -50,10 +58,16 @@ class ErrorForest:
         )
         cases = cases.astype(np.float32)
         forest.fit(cases, errors[:, None] > np.quantile(errors, SHAPE_LEVELS))
-        trees = Trees.of(forest.estimators_)
+        grown = Trees.of(forest.estimators_)
         order = np.argsort(errors)
-        leaves = forest.apply(cases[order]).T + trees.roots[:, None]
-        return cls(trees, _leaf_quantiles(leaves, errors[order], levels, len(trees.column)))
+        leaves = forest.apply(cases[order]).T + grown.roots[:, None]
+        return cls(grown, _leaf_quantiles(leaves, errors[order], levels, len(grown.column)))
+
+    @classmethod
+    def mean_of(cls, forests: Sequence[Self], levels: int) -> Self:
+        """One forest of all their trees, with their first `levels` levels."""
+        quantiles = np.concatenate([forest.quantiles[:, :levels] for forest in forests])
+        return cls(Trees.joined([forest.trees for forest in forests]), quantiles)
 
     def __call__(self, cases: Floats) -> Floats:
         """Error quantiles by row and level. They are means of ascending quantiles, so they never cross."""

@@ -15,6 +15,9 @@ BAND_HOURS = (1, 3, 6, 12, 24, 48)
 BANDS = len(BAND_HOURS) + 1
 FOLDS = 3
 BLOCK_DAYS = 7
+PRIOR_DAYS = 30  # the prior counts as much as a fit on that many days
+PRIOR_MEDIAN, PRIOR_WIDTH = "prior:median", "prior:width"  # columns; the width is of the 80% interval
+NAIVE_COLUMNS = ("same_time", "latest")  # every kind of series has them
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,7 @@ class Examples:
     cluster: Ints
     series: Ints  # 0, unless several series are pooled
     context: ForecastContext
+    prior_quantiles: Floats | None = None  # by row and level of the prior, in the unit of y
 
     def __len__(self) -> int:
         return len(self.y)
@@ -99,9 +103,47 @@ class Examples:
         """Each row's cross-validation fold. Blocks of 7 days go to the folds in rotation.
 
         Blocks are shorter with under 42 days of history. A row's fold is that of its target, so no interval
-        is a target in both training and testing. There is no gap between blocks.
+        is a target in both training and testing.
         """
         return self.context.timeline.date[self.target] // self._block_days() % FOLDS
+
+    def apart_from(self, fold: int) -> Flags:
+        """The rows that a model may learn from if it is tested on `fold`.
+
+        Errors last from one day to the next, so a gap of a day is left on each side of the fold's blocks.
+        """
+        return self.fold_roles() >> fold & 1 == 1
+
+    def fold_roles(self) -> Ints:
+        """By row: a bit for each fold that it lies apart from, and above those bits its own fold."""
+        date, days = self.context.timeline.date, self._block_days()
+        gap = 1 if days > 2 else 0  # or nothing would be left
+        before, own, after = ((np.arange(date[0], date[-1] + 1) + s) // days % FOLDS for s in (-gap, 0, gap))
+        return (own << FOLDS | (2**FOLDS - 1) & ~(1 << before | 1 << after))[date[self.target] - date[0]]
+
+    def error_unit(self, least: float) -> Floats:
+        """The size of each row's error: `least`, plus what the prior expects."""
+        width = np.zeros(len(self)) if self.prior_quantiles is None else self.column(PRIOR_WIDTH)
+        return width.astype(float) / 2 + least
+
+    def least_error_unit(self) -> float:
+        """For `error_unit`, from training rows."""
+        rows = self.weight > 0
+        if self.prior_quantiles is None:
+            return float(self.y[rows].std()) + 1e-6
+        return 0.1 * float(np.median(self.column(PRIOR_WIDTH)[rows])) + 1e-6
+
+    @property
+    def days(self) -> int:
+        """How many days have a row to learn from."""
+        return int(
+            np.count_nonzero(np.bincount(self.context.timeline.local.day[self.target[self.weight > 0]]))
+        )
+
+    @property
+    def prior_share(self) -> float:
+        """The least weight that the prior gets in a blend. On few days, a fit's lead may be luck."""
+        return 0.0 if self.prior_quantiles is None else PRIOR_DAYS / (PRIOR_DAYS + self.days)
 
     @property
     def has_full_folds(self) -> bool:
@@ -109,8 +151,7 @@ class Examples:
         return self._block_days() == BLOCK_DAYS
 
     def _block_days(self) -> int:
-        days = len(np.unique(self.context.timeline.date[self.target[self.weight > 0]]))
-        return min(BLOCK_DAYS, max(1, days // (2 * FOLDS)))
+        return min(BLOCK_DAYS, max(1, self.days // (2 * FOLDS)))
 
 
 def feature_of(column: str) -> str:

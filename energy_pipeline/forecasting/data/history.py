@@ -23,8 +23,9 @@ class Revisions:
     masked_at: Ints = field(default_factory=_empty)
     repaired_at: Ints = field(default_factory=_empty)
     repair: Floats = field(default_factory=lambda: np.zeros(0))
-    # The reading is true, but of an unplanned stop or curtailment.
-    lowered: Flags = field(default_factory=lambda: np.zeros(0, bool))
+    # These readings are true, but of an unplanned stop or of curtailment.
+    stopped: Flags = field(default_factory=lambda: np.zeros(0, bool))
+    curtailed: Flags = field(default_factory=lambda: np.zeros(0, bool))
 
 
 @dataclass(frozen=True)
@@ -78,10 +79,12 @@ class History:
         values[self.known_at > moment] = np.nan
         return values
 
-    def lowered_as_of(self, moment: int) -> Ints:
-        """The intervals known by then to have been unplanned stops or curtailment."""
-        changes = self.revisions
-        return changes.interval[changes.lowered & (changes.masked_at <= moment)]
+    def stopped_as_of(self, moment: int) -> Ints:
+        """The intervals known by then to have been unplanned stops."""
+        return self.revisions.interval[self.revisions.stopped & (self.revisions.masked_at <= moment)]
+
+    def curtailed_as_of(self, moment: int) -> Ints:
+        return self.revisions.interval[self.revisions.curtailed & (self.revisions.masked_at <= moment)]
 
     def versions(self, moments: Ints) -> Iterator[tuple[Ints, Floats]]:
         """Groups the moments between which no known reading was masked or repaired.

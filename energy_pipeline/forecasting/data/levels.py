@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import Self
 
 import numpy as np
@@ -38,3 +39,17 @@ class Levels:
         """The quantiles, with each row's distances from its median multiplied by `factor`."""
         median = self.at(quantiles, 0.5)[:, None]
         return median + (quantiles - median) * factor[:, None]
+
+
+def at_levels(quantiles: Floats, given: Floats, wanted: Floats) -> Floats:
+    """Quantiles at other levels. Between and beyond the `given` ones, they follow a normal distribution."""
+    known, asked = (np.array([NormalDist().inv_cdf(level) for level in levels]) for levels in (given, wanted))
+    below = (np.searchsorted(known, asked, side="right") - 1).clip(0, len(known) - 2)
+    share = (asked - known[below]) / (known[below + 1] - known[below])
+    return quantiles[:, below] + (quantiles[:, below + 1] - quantiles[:, below]) * share
+
+
+def pinball_loss(actual: Floats, quantiles: Floats, levels: Floats) -> Floats:
+    """By row, the mean over the levels."""
+    miss = actual[:, None] - quantiles
+    return np.maximum(levels * miss, (levels - 1) * miss).mean(axis=1)

@@ -13,6 +13,7 @@ from energy_pipeline.site.holidays import holidays_in
 from energy_pipeline.site.settings import Site
 
 SUNSET = -0.833  # degrees of elevation at which the sun's upper edge meets the horizon
+SUNDAY = 6
 
 
 def seconds(times: pd.DatetimeIndex) -> Ints:
@@ -40,9 +41,9 @@ class Clock:
         interval = np.searchsorted(np.maximum.accumulate(cell), cells)
         return cls(cell // slots, cell % slots, np.where(cells < cell[0], -1, interval).reshape(-1, slots))
 
-    def since(self, first: int) -> "Clock":
-        day = self.day[first]
-        return Clock(self.day[first:] - day, self.slot[first:], self.interval[day:] - first)
+    def between(self, first: int, end: int) -> "Clock":
+        day = self.day[first:end]
+        return Clock(day - day[0], self.slot[first:end], self.interval[day[0] : day[-1] + 1] - first)
 
     def last_day(self, slot: Ints, last: Ints) -> Ints:
         """The last day on which `slot` is at or before the interval `last`."""
@@ -55,6 +56,7 @@ class Sun:
     elevation: Floats  # degrees, at the interval's middle
     azimuth: Floats
     night: Flags  # below the horizon throughout
+    southern: bool  # the site's hemisphere
 
 
 @dataclass(frozen=True)
@@ -92,20 +94,25 @@ class Timeline:
             sun=_sun(site.latitude, site.longitude, starts[0], site.step, len(starts)),
         )
 
-    def since(self, first: int) -> "Timeline":
-        """Without the intervals before `first`, and numbered from 0 again."""
-        sun = self.sun
+    def between(self, first: int, end: int) -> "Timeline":
+        """The intervals from `first` until before `end`, numbered from 0 again."""
+        sun, kept = self.sun, slice(first, end)
         return Timeline(
             start=self.start + first * self.step,
             step=self.step,
-            local=self.local.since(first),
-            fixed_offset=self.fixed_offset.since(first),
-            date=self.date[first:],
-            month=self.month[first:],
-            weekday=self.weekday[first:],
-            holiday=self.holiday[first:],
-            sun=sun and Sun(sun.elevation[first:], sun.azimuth[first:], sun.night[first:]),
+            local=self.local.between(first, end),
+            fixed_offset=self.fixed_offset.between(first, end),
+            date=self.date[kept],
+            month=self.month[kept],
+            weekday=self.weekday[kept],
+            holiday=self.holiday[kept],
+            sun=sun and Sun(sun.elevation[kept], sun.azimuth[kept], sun.night[kept], sun.southern),
         )
+
+    @property
+    def routine(self) -> Ints:
+        """The weekday whose routine people follow: on a holiday, Sunday's."""
+        return np.where(self.holiday, SUNDAY, self.weekday)
 
     def __len__(self) -> int:
         return len(self.date)
@@ -135,4 +142,4 @@ def _sun(
     # timeline reaches must not show in the last digits.
     elevation, azimuth = (position[angle].to_numpy().round(2) for angle in ("elevation", "azimuth"))
     highest = np.maximum.reduce([elevation[:-1:2], elevation[1::2], elevation[2::2]])
-    return Sun(elevation[1::2], azimuth[1::2], highest < SUNSET)
+    return Sun(elevation[1::2], azimuth[1::2], highest < SUNSET, latitude < 0)

@@ -6,7 +6,7 @@ from functools import singledispatch
 import numpy as np
 from onnx import TensorProto
 
-from energy_pipeline.forecasting.data.examples import BAND_HOURS, BANDS
+from energy_pipeline.forecasting.data.examples import BAND_HOURS, BANDS, NAIVE_COLUMNS, PRIOR_WIDTH
 from energy_pipeline.forecasting.export.forests import sum_of_trees
 from energy_pipeline.forecasting.export.graph import GraphValue
 from energy_pipeline.forecasting.models.bilstm import BiLstm
@@ -19,8 +19,11 @@ from energy_pipeline.forecasting.models.kernels import RadialBasis, Space, Trend
 from energy_pipeline.forecasting.models.lightgbm import LightGbm
 from energy_pipeline.forecasting.models.linear import Linear
 from energy_pipeline.forecasting.models.mlp import Mlp
-from energy_pipeline.forecasting.models.naive import NAIVE_COLUMNS, Naive
+from energy_pipeline.forecasting.models.naive import Naive
+from energy_pipeline.forecasting.models.per_cell import PerCell
+from energy_pipeline.forecasting.models.prior import Prior
 from energy_pipeline.forecasting.models.quantile_forest import EVEN_LEVELS, QuantileForest
+from energy_pipeline.forecasting.models.quantile_network import WAVES, QuantileNetwork
 from energy_pipeline.forecasting.models.random_forest import RandomForest
 from energy_pipeline.forecasting.models.svr import SupportVectors
 from energy_pipeline.forecasting.models.tuned_mlp import TunedMlp
@@ -29,6 +32,7 @@ from energy_pipeline.forecasting.models.wind_ensemble import WindEnsemble
 from energy_pipeline.forecasting.networks.architectures import bidirectional_lstm, perceptron
 from energy_pipeline.forecasting.networks.horizon import HorizonNetwork
 from energy_pipeline.forecasting.networks.refiner import Refiner, is_angle, is_speed
+from energy_pipeline.forecasting.prior.network import layers
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,28 @@ def _linear(model: Linear, rows: GraphExamples) -> GraphValue:
 @prediction.register
 def _lightgbm(model: LightGbm, rows: GraphExamples) -> GraphValue:
     return sum_of_trees(rows.x, model.parsed.trees, model.parsed.values)
+
+
+@prediction.register
+def _prior(model: Prior, rows: GraphExamples) -> GraphValue:
+    return rows.scale * 0.0
+
+
+@prediction.register
+def _per_cell(model: PerCell, rows: GraphExamples) -> GraphValue:
+    by_fit = rows.x.graph.node("Concat", *(prediction(fit, rows) for fit in model.fits), axis=1)
+    cell = rows.cell.apply("Min", len(model.fit_of_cell) - 1)
+    return (by_fit * cell.pick(np.eye(len(model.fits))[model.fit_of_cell])).row_sums()
+
+
+@prediction.register
+def _quantile_network(model: QuantileNetwork, rows: GraphExamples) -> GraphValue:
+    has_prior, hour = PRIOR_WIDTH in rows.names, rows.x.columns([rows.names.index("time_of_day")])
+    width = rows.x.columns([rows.names.index(PRIOR_WIDTH)]) if has_prior else hour * 0.0
+    unit, turns = width * 0.5 + model.least_unit, hour * WAVES
+    x = rows.x.graph.node("Concat", rows.x, turns.apply("Sin"), turns.apply("Cos"), unit.apply("Log"), axis=1)
+    outputs = layers(_bounded(x, model.standardiser), model.weights, lambda sums: sums.apply("Relu"))
+    return outputs.columns([0]) * unit
 
 
 @prediction.register

@@ -17,7 +17,8 @@ from energy_pipeline.forecasting.models.registry import MODELS
 from energy_pipeline.forecasting.pipeline.planning import plan_run
 from energy_pipeline.forecasting.pipeline.scratch import temporary_scratch
 from energy_pipeline.forecasting.pipeline.series_predictor import looks_back_to
-from energy_pipeline.forecasting.prediction.predicting import limits_of, predict, running_share
+from energy_pipeline.forecasting.prediction.losses import curtailed_to, running_share
+from energy_pipeline.forecasting.prediction.predicting import limits_of, predict
 from energy_pipeline.forecasting.training.fitting import load_fit
 from energy_pipeline.forecasting.training.forecaster import Fit, Forecaster
 from energy_pipeline.project import Project
@@ -48,7 +49,7 @@ class WorkedExample:
     examples: Examples  # with NaN for an unknown feature
     running: Floats
     limits: tuple[float, float]
-    mean: Floats  # from the pipeline's own code; NaN where that uses the profile fallback
+    mean: Floats  # from the pipeline's own code; NaN where that uses the profile, or expects curtailment
 
 
 def newest_model(project: Project, series: str, forecast: str) -> StoredModel:
@@ -63,8 +64,13 @@ def newest_model(project: Project, series: str, forecast: str) -> StoredModel:
     fit = load_fit(project.models / file)
     if fit.forecaster is None:
         raise InputError(
-            f"{series} has no fitted model to export: with {fit.summary.fallback}, its forecast is its "
-            "recent daily profile. Export it once it has more readings and a model."
+            f"{series} has no fitted model to export: with {fit.summary.fallback}, its forecast is a "
+            "fallback. Export it once it has more readings and a model."
+        )
+    if asked := [name for name, share in fit.forecaster.series_shares.items() if share > 0]:
+        raise InputError(
+            f"The model of {series} uses {' and '.join(asked)}, which cannot be exported. "
+            f"Take that out of {project.site.file} and run again."
         )
     if unsupported := [m.name for m in fit.forecaster.ensemble.members if not can_export(type(m.estimator))]:
         others = ", ".join(name for name, model in MODELS.items() if can_export(model))
@@ -112,5 +118,9 @@ def worked_example(project: Project, model: StoredModel) -> WorkedExample:
         encoded.examples,
         running=running_share(history, timeline, index) * ~is_night(context, encoded.past),
         limits=limits_of(history, forecaster),
-        mean=np.where(predictions.model == PROFILE, np.nan, predictions.mean),
+        mean=np.where(
+            (predictions.model == PROFILE) | np.isfinite(curtailed_to(history, timeline, index)),
+            np.nan,
+            predictions.mean,
+        ),
     )

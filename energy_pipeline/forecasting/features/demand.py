@@ -1,5 +1,7 @@
 """Features for demand, and for any other series that follows people's routines."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from energy_pipeline.forecasting.data.arrays import (
@@ -10,6 +12,7 @@ from energy_pipeline.forecasting.data.arrays import (
     take,
     trailing_mean,
 )
+from energy_pipeline.forecasting.data.examples import NAIVE_COLUMNS
 from energy_pipeline.forecasting.features.feature_set import (
     Columns,
     Features,
@@ -24,30 +27,41 @@ from energy_pipeline.forecasting.features.feature_set import (
 from energy_pipeline.forecasting.features.past import PastReadings
 
 WEEK_HOURS = 168
+RESPONSE = "response"  # the column of what the weather adds, compared with last week
 DEMAND_WEATHER = ("temperature", "local_temperature", "irradiance", "solar_forecast", "wind_speed")
 HEATING_BELOW, COOLING_ABOVE = 14.0, 20.0  # degC
 
 
 def build_features(sources: FeatureSources) -> Features:
-    """The target is the deviation from the last week's daily profile, divided by that week's level.
+    """The target is the deviation from the prior, or from last week's profile, divided by that week's level.
 
-    A "surprise" is a reading minus that profile as it stood a day earlier.
+    A "surprise" is a reading minus that profile as it stood a day earlier. Where the load answers the
+    weather, lags and profiles are of the readings without that response, and then get the target's own.
     """
-    past = sources.past
-    week = past.profile(7)
-    anchor = first_known(past.read(week), past.mean_to_newest(past.values, WEEK_HOURS))
-    scale = 0.8 * past.mean_to_newest(np.abs(past.values), WEEK_HOURS) + 0.2 * sources.size
-    surprise = past.values - past.previous_day(week)
+    measured = sources.past
+    scale = 0.8 * measured.mean_to_newest(np.abs(measured.values), WEEK_HOURS) + 0.2 * sources.size
+    effect = sources.weather_effect
+    past = replace(measured, values=measured.values - effect.before) if effect else measured
+    response = effect.ahead if effect else 0.0
+    sources, week = replace(sources, past=past), past.profile(7)
+    usual = first_known(past.read(week), past.mean_to_newest(past.values, WEEK_HOURS)) + response
+    anchor, surprise = usual, past.values - past.previous_day(week)
     if sources.nowcast:
         # Within an hour, demand is mostly the appliances that are on now. Their power does not depend on the
         # week's level, so the scale is fixed.
-        anchor = first_known(0.3 * anchor + 0.7 * past.lag(past.values), anchor)
+        anchor = first_known(0.3 * usual + 0.7 * (past.lag(past.values) + response), usual)
         scale = np.full(len(anchor), sources.size)
+    anchor = first_known(sources.prior, anchor)
 
-    levels = _levels(sources, week)
-    changes = _changes(sources, surprise)
+    levels = {name: level + response for name, level in _levels(sources, week).items()}
+    levels["profile:usual"], weather = usual, _weather(sources)
+    if effect:
+        # The naive model repeats what was measured.
+        levels |= {f"profile:{name}": levels[name] for name in NAIVE_COLUMNS}
+        levels |= {"latest": measured.lag(measured.values), "same_time": measured.same_time()}
+        weather[RESPONSE] = (usual - measured.read_filled(measured.table, 7)) / scale
     readings: Columns = {name: (level - anchor) / scale for name, level in levels.items()}
-    readings |= {name: change / scale for name, change in changes.items()}
+    readings |= {name: change / scale for name, change in _changes(sources, surprise).items()}
     setting: Columns = {
         "level": anchor / scale,
         "spread": np.sqrt(past.read_around(trailing_mean(past.to_table(surprise**2), 28), 0.5)) / scale,
@@ -56,7 +70,7 @@ def build_features(sources: FeatureSources) -> Features:
     }
     if sources.nowcast:
         setting |= _appliances(past, sources.size)
-    return Features(anchor, scale, readings, _weather(sources), setting | time_of_day(past) | _calendar(past))
+    return Features(anchor, scale, readings, weather, setting | time_of_day(past) | _calendar(past))
 
 
 def _levels(sources: FeatureSources, week: Floats) -> Columns:
@@ -70,7 +84,7 @@ def _levels(sources: FeatureSources, week: Floats) -> Columns:
         "same_time:around": past.read_around(past.table, 1),
         "last_days": past.read_filled(past.table, 3),
         "last_days:median": np.take_along_axis(days, np.isfinite(days).sum(axis=0)[None] // 2, axis=0)[0],
-        "last_week": past.same_weekday(past.table, 1)[0],
+        "last_week": first_known(*past.same_weekday(_without_holidays(past, past.table), 2)),
         "profile:week": past.read_around(week, 1),
         "profile:fortnight": past.read_filled(past.table, 14),
         "profile:month": past.read(month),
@@ -86,10 +100,9 @@ def _changes(sources: FeatureSources, surprise: Floats) -> Columns:
     past = sources.past
     table = past.to_table(surprise)
     # What this weekday usually adds, so that a Sunday's dip is not taken for a trend.
-    weekly = _weekly(table)
-    unusual = surprise - first_known(
-        take(past.previous_day(weekly), np.arange(len(surprise)) - 6 * table.shape[1]), 0
-    )
+    ordinary = _without_holidays(past, table)
+    weekly, last_such_day = _weekly(ordinary), past.clock.day - 7 + past.days_to_routine[past.clock.day]
+    unusual = surprise - first_known(past.on_days(weekly, last_such_day), 0)
     return {
         "surprise": past.lag(surprise),
         **decaying(past, "surprise", past.lag(surprise)),
@@ -97,9 +110,14 @@ def _changes(sources: FeatureSources, surprise: Floats) -> Columns:
         **{f"trend:{hours}h": past.mean(unusual, hours) for hours in (1, 4, 12, 24, 72)},
         "trend:same_time": past.read(past.to_table(unusual)),
         "weekday_habit": past.same_weekday(weekly, 1)[0],
-        "weekday_habit:lately": known_mean(past.same_weekday(table, 3)),
+        "weekday_habit:lately": known_mean(past.same_weekday(ordinary, 3)),
         "cluster_profile:habit": past.cluster_mean(sources.cluster_of_day, table, 30),
     }
+
+
+def _without_holidays(past: PastReadings, table: Floats) -> Floats:
+    """A holiday says nothing of its weekday."""
+    return np.where(past.days_to_routine[:, None] > 0, np.nan, table)
 
 
 def _appliances(past: PastReadings, size: float) -> Columns:
@@ -126,8 +144,9 @@ def _weekly(table: Floats) -> Floats:
 
 
 def _calendar(past: PastReadings) -> Columns:
+    """A holiday is a Sunday, from which the `holiday` columns let a model depart."""
     timeline, target = past.timeline, past.target
-    weekday, holiday = timeline.weekday[target], timeline.holiday.astype(float)
+    weekday, holiday = past.routine_of_day[past.clock.day[target]], timeline.holiday.astype(float)
     working_holiday = holiday * (timeline.weekday < 5)
     day = timeline.steps(24)
     return {

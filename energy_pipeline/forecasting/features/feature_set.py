@@ -7,6 +7,7 @@ import numpy as np
 
 from energy_pipeline.forecasting.data.arrays import Floats, Ints, take
 from energy_pipeline.forecasting.features.past import PastReadings
+from energy_pipeline.forecasting.features.response import WeatherEffect
 from energy_pipeline.forecasting.features.series_weather import SeriesWeather
 
 Columns = dict[str, Floats]
@@ -19,6 +20,8 @@ class FeatureSources:
     size: float  # the series' usual magnitude, fixed at the cutoff
     cluster_of_day: Ints
     nowcast: bool  # the forecast reaches an hour at most
+    weather_effect: WeatherEffect | None = None
+    prior: Floats | float = np.nan  # by row: the prior's mean, which is then the anchor
 
 
 @dataclass(frozen=True)

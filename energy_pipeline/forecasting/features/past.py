@@ -31,6 +31,7 @@ class PastReadings:
     values: Floats
     last: Ints
     target: Ints
+    holidays_as_sundays: bool = True
     # By the id of an array, which is held so that no other can take that id.
     _sums: dict[int, tuple[Floats, RunningSums]] = field(default_factory=dict, init=False, repr=False)
 
@@ -46,6 +47,21 @@ class PastReadings:
     def day(self) -> Ints:
         """The last day on which the target's time of day was known."""
         return self.clock.last_day(self.slot, self.last)
+
+    @cached_property
+    def routine_of_day(self) -> Ints:
+        """For each row of a table, the weekday whose routine it follows."""
+        return (self.timeline.routine if self.holidays_as_sundays else self.timeline.weekday)[self.noon]
+
+    @cached_property
+    def days_to_routine(self) -> Ints:
+        """For each row of a table: on a holiday the days until Sunday, and otherwise 0."""
+        return self.routine_of_day - self.timeline.weekday[self.noon]
+
+    @cached_property
+    def noon(self) -> Ints:
+        """For each row of a table, an interval in the middle of that day."""
+        return self.clock.interval[:, self.timeline.steps(12)].clip(0, len(self.timeline) - 1)
 
     @cached_property
     def newest(self) -> Ints:
@@ -93,7 +109,11 @@ class PastReadings:
 
     def previous_day(self, table: Floats) -> Floats:
         """For each interval of the timeline, the table's value at that time on the day before."""
-        return _cells(table, self.clock.day - 1, self.clock.slot)
+        return self.on_days(table, self.clock.day - 1)
+
+    def on_days(self, table: Floats, day: Ints) -> Floats:
+        """For each interval of the timeline, the table's value at that time on its own `day`."""
+        return _cells(table, day, self.clock.slot)
 
     def same_time(self) -> Floats:
         """The last known reading at the target's time of day."""
@@ -101,8 +121,12 @@ class PastReadings:
         return self.read(fill_forward(self.table)) if np.isnan(found).any() else found
 
     def same_weekday(self, table: Floats, weeks: int) -> list[Floats]:
-        """A table on the last `weeks` known days with the target's weekday, the newest first."""
+        """A table on the last `weeks` known days with the target's weekday, the newest first.
+
+        For a holiday those are Sundays.
+        """
         target_day = self.clock.day[self.target]
+        target_day = target_day + self.days_to_routine[target_day]
         newest = target_day - 7 * -((self.day - target_day) // 7)
         return [self.read(table, newest - 7 * week) for week in range(weeks)]
 

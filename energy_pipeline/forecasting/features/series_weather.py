@@ -1,7 +1,7 @@
 """The weather forecasts that one series uses, and the places that they come from."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -66,6 +66,15 @@ class SeriesWeather:
         places = (place,) if place else self.places.local[quantity]
         target = self.index.target + self.timeline.steps(hours)
         return self._read(quantity, places, target, self.index.issued)
+
+    def read(self, stem: str, hours: float) -> Floats:
+        """Like `at`, for a quantity at any height. NaN if the series has no such quantity."""
+        quantity = self.places.highest(stem)
+        return self.at(quantity, hours) if quantity else np.full(len(self.index), np.nan)
+
+    def when_ended(self, intervals: Ints) -> "SeriesWeather":
+        """With a row for each of the intervals, which has the weather as it was known at its end."""
+        return replace(self, index=ForecastIndex(self.timeline.time(intervals + 1), intervals))
 
     def over(self, quantity: str, hours: range, place: str | None = None) -> Floats:
         """The mean of `at` over these offsets in hours."""

@@ -15,9 +15,9 @@ from energy_pipeline.forecasting.features.feature_set import (
     time_of_day,
 )
 from energy_pipeline.forecasting.features.past import PastReadings
+from energy_pipeline.forecasting.features.physics import SOLAR_CONSTANT
 
 CLEAR_DAYS = 21  # long enough to hold a clear day, short enough to follow the season
-SOLAR_CONSTANT = 1361  # W/m2
 
 
 def build_features(sources: FeatureSources) -> Features:
@@ -30,7 +30,8 @@ def build_features(sources: FeatureSources) -> Features:
     clear_table = _recent_maximum(relative)
     clear = first_known(past.read(clear_table), 0) * now
     expected = np.where(np.isnan(past.values), np.nan, past.previous_day(clear_table) * height)
-    anchor, scale = first_known(past.read_filled(relative, 28), 0) * now, np.maximum(clear, 0) + 0.03 * size
+    usual = first_known(past.read_filled(relative, 28), 0) * now
+    anchor, scale = first_known(sources.prior, usual), np.maximum(clear, 0) + 0.03 * size
     usual_clearness = ratio(past.mean(past.values, 24 * 28), past.mean(expected, 24 * 28))
 
     def clearness(hours: float) -> Floats:
@@ -43,6 +44,7 @@ def build_features(sources: FeatureSources) -> Features:
     levels = {
         "latest": past.lag(past.values),
         "same_time": past.same_time(),
+        "profile:usual": usual,
         "profile:week": past.read_filled(relative, 7) * now,
         "profile:smooth": past.read_around(fill_forward(past.sums_of(relative).means(14)), 1) * now,
         "profile:clear": clear * usual_clearness,

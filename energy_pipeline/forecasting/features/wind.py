@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from energy_pipeline.forecasting.data.arrays import Floats, expit, first_known, known_mean
+from energy_pipeline.forecasting.data.arrays import expit, first_known, known_mean
 from energy_pipeline.forecasting.features.feature_set import (
     Columns,
     Features,
@@ -13,6 +13,7 @@ from energy_pipeline.forecasting.features.feature_set import (
     remaining_weather,
     time_of_day,
 )
+from energy_pipeline.forecasting.features.physics import generic_power_curve
 from energy_pipeline.forecasting.features.series_weather import SeriesWeather
 
 WIND_COMPONENTS = ("wind_east", "wind_north")
@@ -20,12 +21,13 @@ KNOTS = (3, 5, 7, 9, 12)  # m/s: centres of the sigmoids from which a linear mod
 
 
 def build_features(sources: FeatureSources) -> Features:
-    """The target is power as a share of the series' usual size."""
+    """The target is power, or its deviation from the prior, as a share of the series' usual size."""
     past, weather, size = sources.past, sources.weather, sources.size
     latest = past.lag(past.values) / size
+    anchor, scale = first_known(sources.prior, 0) + np.zeros(len(latest)), np.full(len(latest), size)
     readings = {
-        "latest": latest,
-        "same_time": past.same_time() / size,
+        "latest": latest - anchor / size,
+        "same_time": (past.same_time() - anchor) / size,
         **{f"lags:{hours}h": past.mean(past.values, hours) / size for hours in (3, 24)},
     }
     weather_columns: Columns = {}
@@ -33,18 +35,17 @@ def build_features(sources: FeatureSources) -> Features:
     if speed := weather.places.highest("wind_speed"):
         weather_columns = _speeds(weather, speed) | _directions(weather, speed)
         surprise, expected = (
-            past.values / size - _generic_power_curve(weather.historical(speed)),
-            _generic_power_curve(weather_columns[speed]),
+            past.values / size - generic_power_curve(weather.historical(speed)),
+            generic_power_curve(weather_columns[speed]),
         )
         readings |= {f"surprise:{hours}h": past.mean(surprise, hours) for hours in (2, 24)}
     readings |= decaying(past, "latest", latest - expected)
-    anchor, scale = np.zeros(len(latest)), np.full(len(latest), size)
     return Features(
         anchor,
         scale,
         readings,
         weather_columns | remaining_weather(weather, weather_columns, excluded=WIND_COMPONENTS),
-        time_of_day(past),
+        time_of_day(past) | ({"level": anchor / size} if np.ndim(sources.prior) else {}),
     )
 
 
@@ -55,7 +56,7 @@ def _directions(weather: SeriesWeather, speed: str) -> Columns:
     columns, now = {}, weather.at(speed)
     for side, part in sides.items():
         columns[f"{speed}:{side}"] = weather.at(part)
-        columns[f"{speed}:from_{side}"] = weather.over(part, range(-2, 3)) * _generic_power_curve(now)
+        columns[f"{speed}:from_{side}"] = weather.over(part, range(-2, 3)) * generic_power_curve(now)
         columns[f"{speed}:turn_{side}"] = weather.at(part, 2) - weather.at(part, -2)
         columns |= other_places(weather, part)
     # The wind along four axes: a tree splits on one column at a time, and a ridge or wake may lie at any
@@ -81,7 +82,7 @@ def _speeds(weather: SeriesWeather, speed: str) -> Columns:
         f"{speed}:after": weather.over(speed, range(4, 9, 2)),
         f"{speed}:rise": near[1] + near[2] - near[-1] - near[-2],
         **{f"{speed}:above_{knot}": expit(close - knot) for knot in KNOTS},
-        f"{speed}:wide_curve": _generic_power_curve(wide),
+        f"{speed}:wide_curve": generic_power_curve(wide),
         "gustiness": np.std(list(near.values()), axis=0),
     }
     for lower in weather.places.local:
@@ -89,17 +90,13 @@ def _speeds(weather: SeriesWeather, speed: str) -> Columns:
             columns[f"{speed}:shear_{lower}"] = weather.at(lower) / (now + 1)
             columns[f"{speed}:lower_{lower}"] = weather.over(lower, range(-2, 3))
     around = other_places(weather, speed, range(-1, 2))
-    columns |= {name: _generic_power_curve(close + more) for name, more in around.items()}
+    columns |= {name: generic_power_curve(close + more) for name, more in around.items()}
     if around:
         columns[f"{speed}_around:mean"] = close + np.mean(list(around.values()), axis=0)
         for hours in (-3, 3):
             area = [weather.at(speed, hours, place) for place in weather.places.around[speed]]
             columns[f"{speed}_around:{hours:+}h"] = known_mean(area)
     return columns
-
-
-def _generic_power_curve(speed: Floats) -> Floats:
-    return expit((speed - 7.5) / 1.8)
 
 
 WIND = FeatureSet(

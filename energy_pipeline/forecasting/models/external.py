@@ -33,18 +33,18 @@ class ExternalModel(Estimator):
 
     @classmethod
     def fit(cls, examples: Examples) -> "ExternalModel":
-        with _blaming(cls.name, "failed to fit (its y is a scaled deviation, which can be negative)"):
+        with blaming(cls.name, "failed to fit (its y is a scaled deviation, which can be negative)"):
             fitted = cls.wrapped.fit(examples)
             if not isinstance(fitted, Estimator):
                 raise TypeError(f"fit returned {type(fitted).__name__}, and not the fitted model")
-        with _blaming(cls.name, "cannot be pickled once it is fitted"):
+        with blaming(cls.name, "cannot be pickled once it is fitted"):
             dumps(fitted)
         return ExternalModel(cls.name, Pickled(fitted))
 
     def predict(self, examples: Examples) -> Floats:
         if not len(examples):  # which scikit-learn refuses
             return np.zeros(0)
-        with _blaming(self.model_name, "failed to predict"):
+        with blaming(self.model_name, "failed to predict"):
             prediction = np.asarray(self.fitted.content.predict(examples), float)
             if prediction.shape != (len(examples),):
                 raise ValueError(f"it returned the shape {prediction.shape} for {len(examples)} rows")
@@ -58,7 +58,7 @@ class ExternalModel(Estimator):
 
 
 @contextmanager
-def _blaming(name: str, failure: str) -> Iterator[None]:
+def blaming(name: str, failure: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:

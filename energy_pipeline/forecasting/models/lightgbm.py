@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from energy_pipeline.forecasting.data.arrays import Floats
 from energy_pipeline.forecasting.data.examples import Examples
 from energy_pipeline.forecasting.models.boosted_trees import BoostedTrees
@@ -19,10 +21,12 @@ PARAMETERS = {
     "feature_fraction": 0.5,
     "lambda_l2": 10,
     "max_bin": 63,
+    "bin_construct_sample_cnt": 10_000,
     "extra_trees": True,
 }
 # Random splits resist noise, but horizons of up to an hour depend on sharp thresholds that they would miss.
 NOWCAST_PARAMETERS = {"extra_trees": False, "num_iterations": 120, "feature_fraction": 0.4}
+TREES_AFTER_PRIOR = 90  # the prior leaves less to learn
 LEAF_READINGS = 30
 FEW_ROWS = 5000  # for more, LightGBM itself is worth its import; both give the same numbers
 
@@ -40,15 +44,24 @@ class LightGbm(Estimator):
 
     @classmethod
     def fit(cls, examples: Examples) -> Self:
+        return cls.fit_with(examples, cls.overrides)
+
+    @classmethod
+    def fit_with(cls, examples: Examples, overrides: dict[str, Any]) -> Self:
         import lightgbm
 
         rows = examples.usable()
-        leaf = {"min_data_in_leaf": round(min(LEAF_READINGS * rows.repeats, max(5, len(rows) / 50)))}
-        parameters = (
-            PARAMETERS | leaf | (NOWCAST_PARAMETERS if rows.hours_ahead.max() <= 1 else {}) | cls.overrides
-        )
-        data = lightgbm.Dataset(rows.x, rows.y, weight=rows.weight / rows.weight.mean())
-        return cls(lightgbm.train(DETERMINISTIC | parameters, data).model_to_string())
+        return cls(lightgbm.train(_parameters(rows) | overrides, _dataset(rows)).model_to_string())
+
+    @staticmethod
+    def learning_curve(training: Examples, validation: Examples, leaves: int, trees: int) -> Floats:
+        """The squared error on the `validation` rows after each tree."""
+        import lightgbm
+
+        parameters, curves = _parameters(training) | {"num_leaves": leaves, "num_iterations": trees}, {}  # type: ignore[var-annotated]
+        record = [lightgbm.record_evaluation(curves)]
+        lightgbm.train(parameters, _dataset(training), valid_sets=[_dataset(validation)], callbacks=record)
+        return np.array(curves["valid_0"]["l2"])
 
     def predict(self, examples: Examples) -> Floats:
         if len(examples) <= FEW_ROWS:
@@ -81,3 +94,17 @@ class LeanLightGbm(LightGbm):
         "max_bin": 127,
         "bin_construct_sample_cnt": 3000,
     }
+
+
+def _parameters(rows: Examples) -> dict[str, Any]:
+    leaf = {"min_data_in_leaf": round(min(LEAF_READINGS * rows.repeats, max(5, len(rows) / 50)))}
+    parameters = (
+        DETERMINISTIC | PARAMETERS | leaf | (NOWCAST_PARAMETERS if rows.hours_ahead.max() <= 1 else {})
+    )
+    return parameters | ({} if rows.prior_quantiles is None else {"num_iterations": TREES_AFTER_PRIOR})
+
+
+def _dataset(rows: Examples) -> Any:
+    import lightgbm
+
+    return lightgbm.Dataset(rows.x, rows.y, weight=rows.weight / rows.weight.mean())

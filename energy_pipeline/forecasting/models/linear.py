@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from energy_pipeline.forecasting.data.arrays import Floats, Ints, group_indices
-from energy_pipeline.forecasting.data.examples import Examples
+from energy_pipeline.forecasting.data.examples import Examples, feature_of
 from energy_pipeline.forecasting.models.contract import Estimator, Standardiser
 from energy_pipeline.forecasting.models.moments import Moments
 from energy_pipeline.stable_ids import stable_id
@@ -16,6 +16,9 @@ SHARED_PENALTY = 100.0
 GROUP_PENALTIES = (100.0, 400.0, 1600.0, 6400.0, 1e9)
 # Folds are adjacent in time, so cross-validation picks a lower penalty than is best after the cutoff.
 PENALTY_FACTOR = 2.0
+
+# A feature that has hardly varied must not look huge when it first does, as cooling does in the first heat.
+LEAST_SPREADS = {"heating": 1.0, "cooling": 1.0, "holiday": 0.5}
 
 # Columns with no linear effect on the target. Only nonlinear models can use them.
 NOT_LINEAR = frozenset(
@@ -51,12 +54,12 @@ class Linear(Estimator):
     @classmethod
     def fit(cls, examples: Examples) -> Self:
         rows = examples.usable()
-        standardiser, folds, repeats = linear_standardiser(rows), rows.folds(), rows.repeats
+        standardiser, repeats = linear_standardiser(rows), rows.repeats
         x, residuals = design_matrix(standardiser, rows), rows.y.copy()
         coefficients = []
         for stage, groups in enumerate(_stages(rows)[: cls.stages]):
             found, group = np.unique(groups, return_inverse=True)
-            moments = Moments.of(x, residuals, rows.weight, folds, group, len(found))
+            moments = Moments.of(x, residuals, rows.weight, rows, group, len(found))
             penalty = PENALTY_FACTOR * _best_penalty(moments) if stage else SHARED_PENALTY * repeats
             table = np.zeros((groups.max() + 2, x.shape[1]))
             table[found] = moments.solve_all(penalty)
@@ -86,9 +89,9 @@ class LeanLinear(Linear):
 def linear_standardiser(examples: Examples) -> Standardiser:
     """A standardiser that turns the NOT_LINEAR columns into zeros."""
     plain = Standardiser.fit(examples.x)
-    return Standardiser(
-        plain.mean, np.where([name in NOT_LINEAR for name in examples.names], np.inf, plain.spread)
-    )
+    least = [LEAST_SPREADS.get(feature_of(name).removeprefix("local_"), 0) for name in examples.names]
+    spread = np.maximum(plain.spread, least)
+    return Standardiser(plain.mean, np.where([name in NOT_LINEAR for name in examples.names], np.inf, spread))
 
 
 def design_matrix(standardiser: Standardiser, examples: Examples) -> Floats:

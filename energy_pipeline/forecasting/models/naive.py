@@ -6,11 +6,9 @@ from typing import Self
 import numpy as np
 
 from energy_pipeline.forecasting.data.arrays import Floats
-from energy_pipeline.forecasting.data.examples import BANDS, Examples
+from energy_pipeline.forecasting.data.examples import BANDS, NAIVE_COLUMNS, Examples
 from energy_pipeline.forecasting.models.contract import Estimator
 from energy_pipeline.stable_ids import stable_id
-
-NAIVE_COLUMNS = ("same_time", "latest")
 
 
 @stable_id("Naive")

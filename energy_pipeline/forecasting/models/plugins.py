@@ -16,9 +16,10 @@ from typing import Any
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.forecasting.models.contract import Estimator
-from energy_pipeline.forecasting.models.external import ExternalModel
+from energy_pipeline.forecasting.models.external import ExternalModel, blaming
 from energy_pipeline.forecasting.models.pickling import dumps
 from energy_pipeline.forecasting.models.regressor import estimator_of
+from energy_pipeline.forecasting.models.series_model import SeriesModel
 from energy_pipeline.stable_ids import stable_id
 
 GROUP = "energy_pipeline.models"
@@ -34,15 +35,17 @@ class InstalledPlugin:
     package: str
     versions: tuple[str, ...]  # of Python, the package, scikit-learn, and all that those two require
 
-    def model(self) -> type[Estimator]:
+    def model(self) -> type[Estimator] | type[SeriesModel]:
         try:
-            model = estimator_of(metadata.EntryPoint(self.name, self.target, GROUP).load())
+            return _model_of(metadata.EntryPoint(self.name, self.target, GROUP).load(), self.name)
         except Exception as error:
             raise InputError(
                 f'the model "{self.name}" of the package {self.package} cannot be loaded from {self.target}. '
                 f"{type(error).__name__}: {error}. Repair or reinstall that package, or name another model."
             ) from error
-        return ExternalModel.wrapping(model, self.name)
+
+    def load(self) -> SeriesModel:
+        return _series_model(self)
 
 
 @stable_id("PassedModel")
@@ -53,8 +56,11 @@ class PassedModel:
     name: str
     pickled: bytes
 
-    def model(self) -> type[Estimator]:
-        return ExternalModel.wrapping(estimator_of(pickle.loads(self.pickled)), self.name)
+    def model(self) -> type[Estimator] | type[SeriesModel]:
+        return _model_of(pickle.loads(self.pickled), self.name)
+
+    def load(self) -> SeriesModel:
+        return _series_model(self)
 
 
 Plugin = InstalledPlugin | PassedModel
@@ -65,7 +71,7 @@ _passed: dict[str, PassedModel] = {}
 def registered(given: Any, name: str) -> Iterator[str]:
     """A unique key by which a site's `models` can name `given` during the block. Messages call it `name`."""
     try:
-        estimator_of(given)
+        _model_of(given, name)
         model = PassedModel(name, dumps(given))
     except Exception as error:
         raise InputError(f'"{name}" cannot be used as a model: {error}.') from error
@@ -75,6 +81,23 @@ def registered(given: Any, name: str) -> Iterator[str]:
         yield key
     finally:
         del _passed[key]
+
+
+def _model_of(given: Any, name: str) -> type[Estimator] | type[SeriesModel]:
+    if isinstance(given, SeriesModel):
+        raise TypeError(f"it is an instance of {type(given).__name__}, where the class itself is needed")
+    if not (isinstance(given, type) and issubclass(given, SeriesModel)):
+        return ExternalModel.wrapping(estimator_of(given), name)
+    if given.__abstractmethods__:
+        raise TypeError(f"{given.__name__} does not define forecast")
+    return given
+
+
+def _series_model(plugin: Plugin) -> SeriesModel:
+    model = plugin.model()
+    assert issubclass(model, SeriesModel)
+    with blaming(plugin.name, "failed to start"):
+        return model()
 
 
 def installed_names() -> set[str]:

@@ -12,7 +12,10 @@ from energy_pipeline.forecasting.models.lstm import Lstm
 from energy_pipeline.forecasting.models.mlp import Mlp
 from energy_pipeline.forecasting.models.naive import Naive
 from energy_pipeline.forecasting.models.nearest_neighbours import NearestNeighbours
+from energy_pipeline.forecasting.models.per_cell import LightGbmPerCell, LinearPerCell
+from energy_pipeline.forecasting.models.prior import Prior
 from energy_pipeline.forecasting.models.quantile_forest import QuantileForest
+from energy_pipeline.forecasting.models.quantile_network import QuantileNetwork
 from energy_pipeline.forecasting.models.random_forest import RandomForest
 from energy_pipeline.forecasting.models.svr import SupportVectors
 from energy_pipeline.forecasting.models.tuned_mlp import TunedMlp
@@ -24,8 +27,12 @@ MODELS: dict[str, type[Estimator]] = {
     model.name: model
     for model in (
         Naive,
+        Prior,
         Linear,
         LightGbm,
+        QuantileNetwork,
+        LinearPerCell,
+        LightGbmPerCell,
         RandomForest,
         NearestNeighbours,
         SupportVectors,

@@ -39,6 +39,16 @@ class Trees:
             np.concatenate(children).astype(np.int32),
         )
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        starts = np.cumsum([0, *(len(part.column) for part in parts)])
+        return cls(
+            np.concatenate([part.roots + start for part, start in zip(parts, starts, strict=False)]),
+            np.concatenate([part.column for part in parts]),
+            np.concatenate([part.threshold for part in parts]),
+            np.concatenate([part.children + int(start) for part, start in zip(parts, starts, strict=False)]),
+        )
+
     def leaves(self, x: Floats, dtype: type = np.float32) -> Ints:
         """The leaf that each row reaches, by tree and row. `dtype` is that in which the trees were grown."""
         flat: Floats = np.ascontiguousarray(x, dtype).ravel()

@@ -104,9 +104,12 @@ class Refiner:
         If a sensor has too few readings outside a fold, this refiner's own prediction is used.
         """
         folds, refined = examples.folds(), self.predict(examples)
-        for in_fold in (folds == fold for fold in np.unique(folds)):
+        for fold in np.unique(folds):
             # The fold gets weight 0 but stays in the sequences, so they are as long as in a real issue.
-            rest = replace(examples, weight=examples.weight * ~in_fold)
+            in_fold, rest = (
+                folds == fold,
+                replace(examples, weight=examples.weight * examples.apart_from(fold)),
+            )
             if sensor_readings(rest):
                 found = self.fit(rest, [(self.optimiser, self.units)]).predict(examples)
                 for quantity in refined.keys() & found.keys():

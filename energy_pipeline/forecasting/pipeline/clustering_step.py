@@ -74,7 +74,7 @@ def update_clusters(project: Project, plan: RunPlan) -> None:
         cluster_batch(batch)
     files = files_by_cutoff(training_tasks(plan))
     with project.warehouse.transaction() as db:
-        former = former_cutoffs(project.site, db.execute(CUTOFFS).fetchall(), files)
+        former = former_cutoffs(plan.refits, db.execute(CUTOFFS).fetchall(), files)
         for cutoff in (*former, *files):
             _store(db, plan, cutoff, files.get(cutoff, {}))
 

@@ -6,6 +6,7 @@ They come from stored hashes, so they are cheap, and they err on the side of cha
 from collections import defaultdict
 from dataclasses import dataclass
 
+from energy_pipeline.forecasting.pipeline.refits import RefitSchedule
 from energy_pipeline.hashing import digest
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
@@ -26,7 +27,7 @@ KNOWN_FROM = {"core_weather": "coalesce(known_at, starts_at)", "core_stops": "an
 
 @dataclass(frozen=True)
 class DataVersions:
-    site: Site
+    refits: RefitSchedule
     hashes: dict[Month, list[str]]  # of the readings, weather and stops that became known in each month
 
     @classmethod
@@ -37,11 +38,12 @@ class DataVersions:
         hashes = defaultdict(list)
         for day, hashed in found:
             hashes[Month(day.year, day.month)].append(hashed)
-        return cls(site, dict(sorted(hashes.items())))
+        return cls(RefitSchedule.read(db, site), dict(sorted(hashes.items())))
 
     def for_training(self, month: Month) -> str:
-        """With `retrain`, a month's later cutoffs also see its own readings."""
-        retrains = any(forecast.retrain for forecast in self.site.forecasts.values())
+        """With `retrain` or a young series, a month's later cutoffs also see its own readings."""
+        forecasts = self.refits.site.forecasts
+        retrains = any(own.retrain or self.refits.of_month(name, month) for name, own in forecasts.items())
         return self.for_forecasts(month if retrains else month + -1)
 
     def for_forecasts(self, month: Month) -> str:

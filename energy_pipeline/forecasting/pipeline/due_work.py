@@ -14,7 +14,8 @@ from energy_pipeline.forecasting.pipeline.forecast_step import is_made, readings
 from energy_pipeline.forecasting.pipeline.loading import load_histories
 from energy_pipeline.forecasting.pipeline.model_files import is_tested, tested_files
 from energy_pipeline.forecasting.pipeline.planning import SERIES_AT_ONCE, load_whole, periods_of, plan_periods
-from energy_pipeline.forecasting.pipeline.run_plan import RunPlan
+from energy_pipeline.forecasting.pipeline.refits import RefitSchedule
+from energy_pipeline.forecasting.pipeline.run_plan import CutoffPeriod, RunPlan
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder
 from energy_pipeline.forecasting.pipeline.series_predictor import LOOK_BACK_DAYS
 from energy_pipeline.forecasting.pipeline.training_tasks import training_tasks
@@ -33,12 +34,14 @@ def plan_due_work(project: Project, scope: Scope, feed: Feed | None, scratch: Sc
     is_single = scope.at is not None
     with project.warehouse.lock(READINGS_LOCK):
         with project.warehouse.reading() as db:
-            made, readings = _issues_made(db, project, scope, feed), readings_version(db)
-            periods = [period for period in periods_of(scope) if period.forecast not in made]
+            refits, readings = RefitSchedule.read(db, project.site), readings_version(db)
+            periods = periods_of(scope, refits)
+            made = _issues_made(db, project, scope, periods if is_single else [], feed)
+            periods = [period for period in periods if period.forecast not in made]
             tested: dict[str, bool] = {}
-            for period in periods:
-                tested |= tested_files(db, project, period.forecast, period.cutoff)
-        plan = RunPlan(scratch, scope, [], periods, 0, feed, frozenset(tested), made, readings)
+            for forecast, cutoff in {(p.forecast, cutoff) for p in periods for cutoff in p.cutoffs}:
+                tested |= tested_files(db, project, forecast, cutoff)
+        plan = RunPlan(scratch, scope, [], periods, refits, 0, feed, frozenset(tested), made, readings)
         plan, not_loaded = plan_periods(project, plan, reuse_hashes=is_single)
         if len(not_loaded):
             lean = not_loaded[~not_loaded["series"].isin(_needing_all_history(project, plan, tested))]
@@ -49,13 +52,15 @@ def plan_due_work(project: Project, scope: Scope, feed: Feed | None, scratch: Sc
     return plan
 
 
-def _issues_made(db: Connection, project: Project, scope: Scope, feed: Feed | None) -> frozenset[str]:
+def _issues_made(
+    db: Connection, project: Project, scope: Scope, periods: list[CutoffPeriod], feed: Feed | None
+) -> frozenset[str]:
     """The forecasts whose single issue is stored, from models whose files have not been touched since."""
     return frozenset(
         period.forecast
-        for period in (periods_of(scope) if scope.at is not None else ())
+        for period in periods
         if is_made(db, scope, period.forecast, feed)
-        and is_tested(db, project, period.forecast, period.cutoff)
+        and all(is_tested(db, project, period.forecast, cutoff) for cutoff in period.cutoffs)
     )
 
 

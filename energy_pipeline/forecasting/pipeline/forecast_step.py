@@ -3,9 +3,18 @@
 from dataclasses import dataclass
 
 from energy_pipeline.forecasting.data.feeds import Feed
-from energy_pipeline.forecasting.pipeline.forecast_work import ForecastBatch, ForecastTask, forecast_batch
+from energy_pipeline.forecasting.pipeline.forecast_work import (
+    ForecastBatch,
+    ForecastTask,
+    ask_series_models,
+    forecast_batch,
+)
 from energy_pipeline.forecasting.pipeline.run_plan import CutoffPeriod, RunPlan, by_month
+from energy_pipeline.forecasting.pipeline.series_predictor import SeriesTask, lenders_of
 from energy_pipeline.forecasting.pipeline.training_tasks import (
+    METHOD_VERSION,
+    Cutoff,
+    candidates_of,
     files_by_cutoff,
     forecasting_settings,
     training_tasks,
@@ -42,6 +51,7 @@ def update_forecasts(project: Project, plan: RunPlan) -> int:
     """Runs any remaining batches in this process, and stores the forecasts. Returns the rows written."""
     months = _months_due(project, plan)
     for batch in _in_batches(plan, months):
+        ask_series_models(batch)
         forecast_batch(batch)
     return _record(project, plan, months)
 
@@ -67,11 +77,12 @@ def _months_due(project: Project, plan: RunPlan) -> list[MonthDue]:
         for month in scope.issues(forecast):
             tasks, hashes = [], []
             for period in periods.get((forecast, month), []):
-                task = _task(plan, period, models.get((forecast, period.cutoff), {}))
+                task = _task(plan, period, models)
                 tasks.append(task)
                 hashes.append(digest(task.models, period.at_end, period.issues.asi8, period.weather_at_end))
             settings = (site.forecasts[forecast], site.levels(forecast), site.series, site.regional)
-            months.append(MonthDue(forecast, month, digest(settings, hashes), tasks))
+            sources = {job.name: job.series_models for task in tasks for job in task.jobs}
+            months.append(MonthDue(forecast, month, digest(METHOD_VERSION, settings, sources, hashes), tasks))
     with project.warehouse.reading() as db:
         return [month for month in months if not _done(db, scope, month)]
 
@@ -109,10 +120,27 @@ def _record(project: Project, plan: RunPlan, months: list[MonthDue]) -> int:
     return written
 
 
-def _task(plan: RunPlan, period: CutoffPeriod, models: dict[str, str]) -> ForecastTask:
+def _task(plan: RunPlan, period: CutoffPeriod, files: dict[Cutoff, dict[str, str]]) -> ForecastTask:
     series = [series for series in plan.series if series.name in period.at_end]
-    result = plan.scratch.folder / f"{period.forecast}-{period.cutoff}.parquet"
-    return ForecastTask(period.forecast, period.month, period.cutoff, period.issues, series, models, result)
+    models: dict[str, str] = {}
+    cutoffs: dict[str, int] = {}
+    for cutoff in period.cutoffs:
+        models |= (fitted := files.get((period.forecast, cutoff), {}))
+        cutoffs |= dict.fromkeys(fitted, cutoff)
+    site, result = plan.scope.site, plan.scratch.folder / f"{period.forecast}-{period.cutoffs[-1]}.parquet"
+    firsts = plan.refits.first_readings
+    jobs = [
+        SeriesTask(
+            each.name,
+            each.kind,
+            models.get(each.name),
+            cutoffs.get(each.name, period.cutoff),
+            lenders_of(each, series, firsts, period.cutoff),
+            candidates_of(site, period.forecast, each).series_models,
+        )
+        for each in series
+    ]
+    return ForecastTask(period.forecast, period.month, period.cutoff, period.issues, series, jobs, result)
 
 
 def _done(db: Connection, scope: Scope, due: MonthDue) -> bool:

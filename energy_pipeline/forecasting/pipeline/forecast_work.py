@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +21,15 @@ from energy_pipeline.forecasting.data.weather import WeatherForecasts
 from energy_pipeline.forecasting.pipeline.cores import processes, threads
 from energy_pipeline.forecasting.pipeline.run_plan import ModelledSeries
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder, SharedInputs
-from energy_pipeline.forecasting.pipeline.series_predictor import SeriesPredictions, SeriesPredictor
+from energy_pipeline.forecasting.pipeline.series_predictor import (
+    SeriesPredictions,
+    SeriesPredictor,
+    SeriesTask,
+)
 from energy_pipeline.forecasting.prediction.joint_errors import joint_errors
 from energy_pipeline.forecasting.prediction.predicting import Predictions
 from energy_pipeline.forecasting.prediction.regional import regional_forecast
+from energy_pipeline.forecasting.prediction.series_forecasts import SeriesForecaster, SeriesSource
 from energy_pipeline.forecasting.prediction.totals import reconcile_demand, reconcile_turbine, total_of
 from energy_pipeline.forecasting.training.candidates import LEAN_ABOVE_SERIES
 from energy_pipeline.forecasting.training.pooling import Mapper
@@ -37,15 +43,20 @@ TOTALS_FOLDER = "totals"  # in the home folder
 
 @dataclass(frozen=True)
 class ForecastTask:
-    """The issues of one forecast that share a cutoff."""
+    """The issues of one forecast that share their models."""
 
     forecast: str
     month: Month
     cutoff: int
     issues: pd.DatetimeIndex
     series: list[ModelledSeries]  # those with a reading by the last issue
-    models: dict[str, str]  # their files, except for those with no reading by the cutoff
+    jobs: list[SeriesTask]  # one for each
     result: Path
+
+    @cached_property
+    def models(self) -> dict[str, str]:
+        """The series' files, except for those with no reading by their cutoff."""
+        return {job.name: job.file for job in self.jobs if job.file}
 
 
 @dataclass(frozen=True)
@@ -53,6 +64,29 @@ class ForecastBatch:
     scratch: ScratchFolder
     site: Site
     tasks: list[ForecastTask]
+
+    @property
+    def has_series_models(self) -> bool:
+        return any(job.series_models for task in self.tasks for job in task.jobs)
+
+
+def ask_series_models(batch: ForecastBatch) -> None:
+    """Leaves their forecasts in the scratch folder, where `forecast_batch` finds them."""
+    if not batch.has_series_models:
+        return
+    scratch, site, shared = batch.scratch, batch.site, batch.scratch.shared()
+    asked = [(task, job, source) for task in batch.tasks for job in task.jobs for source in job.series_models]
+    progress = Progress("Asking " + " and ".join(sorted({source.name for *_, source in asked})), len(asked))
+
+    def ask(task: ForecastTask, job: SeriesTask, source: SeriesSource) -> None:
+        index = ForecastIndex.at(task.issues, site.forecasts[task.forecast], site.timezone, shared.timeline)
+        SeriesForecaster(source, scratch, shared.timeline, shared.weather_forecasts)(
+            scratch.history(job.name), index
+        )
+
+    with threads() as each:
+        for _ in each(ask, *zip(*asked, strict=True)):
+            progress.advance()
 
 
 def forecast_batch(batch: ForecastBatch) -> None:
@@ -85,30 +119,33 @@ class CutoffForecaster:
         index = ForecastIndex.at(since, forecast, zone, self.timeline)
         wanted = np.isin(index.issued, seconds(task.issues))
         self.predictor = SeriesPredictor(
-            self.scratch, task.cutoff, self.timeline, shared.weather_forecasts, index, wanted, self.levels
+            self.scratch,
+            self.timeline,
+            shared.weather_forecasts,
+            index,
+            wanted,
+            self.levels,
+            shared.feed is not None,
         )
         self.index = index[wanted]
         self.issued: dict[str, SeriesPredictions] = {}
         self.predictions: dict[str, Predictions] = {}
 
     def write(self, each: Mapper) -> None:
-        self._predict(each, [s for s in self.task.series if s.kind not in FED], self.shared.weather_forecasts)
-        self._predict(each, [s for s in self.task.series if s.kind in FED], self._weather_with_feed())
+        self._predict(
+            each, [job for job in self.task.jobs if job.kind not in FED], self.shared.weather_forecasts
+        )
+        self._predict(each, [job for job in self.task.jobs if job.kind in FED], self._weather_with_feed())
         self._reconcile_parts()
         self._add_regional()
         self._add_totals()
         with replacing(self.task.result) as scratch:
             pq.write_table(pa.concat_tables(self._tables()).combine_chunks(), scratch)
 
-    def _predict(
-        self, each: Mapper, series: list[ModelledSeries], weather_forecasts: WeatherForecasts
-    ) -> None:
-        has_feed = self.shared.feed is not None
-        tasks = [(s.name, self.task.models.get(s.name), has_feed and s.kind in FEEDING) for s in series]
-        for (name, *_), issued in zip(
-            tasks, each(replace(self.predictor, weather_forecasts=weather_forecasts), tasks), strict=True
-        ):
-            self.issued[name], self.predictions[name] = issued, issued.predictions
+    def _predict(self, each: Mapper, jobs: list[SeriesTask], weather_forecasts: WeatherForecasts) -> None:
+        predictor = replace(self.predictor, weather_forecasts=weather_forecasts)
+        for job, issued in zip(jobs, each(predictor, jobs), strict=True):
+            self.issued[job.name], self.predictions[job.name] = issued, issued.predictions
             self.progress.advance()
 
     def _weather_with_feed(self) -> WeatherForecasts:

@@ -25,13 +25,16 @@ class SeriesHashes:
     alive: Flags  # by issue: whether it had a reading in the last SILENT_DAYS
     at_cutoff: str | None
     at_end: str | None
+    at_refit: str | None = None
 
 
 def series_hashes(history: History, periods: list[CutoffPeriod], *, at_end: bool) -> Iterator[SeriesHashes]:
     """Without `at_end`, that hash is empty. Only a month that is replayed whole is recorded with it."""
     newest, hash_at = latest_known(history.measured), cache(lambda moment: _hash(history, moment))
     for period in periods:
-        moments = np.append(seconds(period.issues), period.cutoff)
+        moments, refit = np.append(seconds(period.issues), period.cutoff), period.refit
+        if refit and not (history.name in refit.series and np.isfinite(history.as_of(refit.cutoff)).any()):
+            refit = None
         last = history.last(moments)
         reading = np.where(last >= 0, newest[last], -1)
         yield SeriesHashes(
@@ -39,6 +42,7 @@ def series_hashes(history: History, periods: list[CutoffPeriod], *, at_end: bool
             alive=((reading >= 0) & (history.known_at[reading] > moments - SILENT_DAYS * DAY_SECONDS))[:-1],
             at_cutoff=hash_at(period.cutoff) if reading[-1] >= 0 else None,
             at_end=(hash_at(int(moments[-2])) if at_end else "") if reading[-2] >= 0 else None,
+            at_refit=hash_at(refit.cutoff) if refit else None,
         )
 
 
@@ -52,7 +56,10 @@ def _hash(history: History, moment: int) -> str:
         (history.name, history.kind, history.capacity),
         history.measured[:known],
         history.known_at[:known],
-        *(column[masked] for column in (changes.interval, changes.masked_at, changes.lowered)),
+        *(
+            column[masked]
+            for column in (changes.interval, changes.masked_at, changes.stopped, changes.curtailed)
+        ),
         *(column[repaired] for column in (changes.interval, changes.repaired_at, changes.repair)),
         *(column[announced] for column in (stops.starts_at, stops.ends_at, stops.announced_at)),
         {quantity: _hash(sensor, moment) for quantity, sensor in sorted(history.sensors.items())},

@@ -10,14 +10,11 @@ from energy_pipeline.forecasting.data.arrays import Floats, Ints, group_indices,
 from energy_pipeline.forecasting.data.history import NEVER, History, Revisions, Stops
 from energy_pipeline.forecasting.data.timeline import Timeline
 from energy_pipeline.forecasting.data.weather import Vintages, WeatherForecasts
-from energy_pipeline.quality.masks.reasons import LOWERED
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, scalar
 
 MARGIN = pd.Timedelta(days=2)  # of weather and calendar that inputs read around a target
-# Logged stops lower a forecast when they are announced, so they must not lower the availability as well.
-UNPLANNED = sorted(LOWERED - {"maintenance"})
 
 # Rows carry the channel's number. With a thousand meters, fetching names would take most of the time.
 OWN = """
@@ -39,7 +36,8 @@ REVISIONS = f"""
         coalesce(ceil(epoch(masked_at))::bigint, {NEVER}) as masked_at,
         coalesce(ceil(epoch(repaired_at))::bigint, {NEVER}) as repaired_at,
         coalesce(clean_value, 'nan') as repair,
-        coalesce(list_contains($unplanned, mask_reason), false) as lowered
+        mask_reason is not distinct from 'stopped' as stopped,
+        mask_reason is not distinct from 'curtailed' as curtailed
     {OWN} and (masked_at is not null or repaired_at is not null)
     order by position
 """
@@ -139,12 +137,12 @@ def _channels(
     measured, known_at = np.full(shape, np.nan), np.zeros(shape, np.int64)
     measured.flat[cell], known_at.flat[cell] = rows["value"], rows["known_at"]
 
-    changes = db.execute(REVISIONS, parameters | {"unplanned": UNPLANNED}).fetchnumpy()
+    changes = db.execute(REVISIONS, parameters).fetchnumpy()
     revisions = {
         channel: Revisions(
             *(
                 changes[column][own]
-                for column in ("position", "masked_at", "repaired_at", "repair", "lowered")
+                for column in ("position", "masked_at", "repaired_at", "repair", "stopped", "curtailed")
             )
         )
         for channel, own in group_indices(changes["channel"])

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from energy_pipeline.files import folder_state
-from energy_pipeline.forecasting.training.candidates import Candidates, CandidatesWithPlugins
+from energy_pipeline.forecasting.training.candidates import Candidates
 from energy_pipeline.hashing import digest
 from energy_pipeline.project import Project
 from energy_pipeline.site.settings import Site
@@ -28,9 +28,7 @@ def is_tested(db: Connection, project: Project, forecast: str, cutoff: int) -> b
     """Never with a plugin, whose package can change while its files stay as they are."""
     site = project.site
     is_untouched = finished_with(db, STAGE, f"{forecast} {cutoff}") == _state(project, forecast, cutoff)
-    return is_untouched and not any(
-        isinstance(Candidates.of(site, series), CandidatesWithPlugins) for series in site.series.values()
-    )
+    return is_untouched and not any(Candidates.of(site, series).plugins for series in site.series.values())
 
 
 def tested_files(db: Connection, project: Project, forecast: str, cutoff: int) -> dict[str, bool]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.forecasting.data.arrays import Flags, Ints
+from energy_pipeline.forecasting.data.arrays import Flags, Ints, group_indices
 from energy_pipeline.forecasting.data.feeds import Feed
 from energy_pipeline.forecasting.data.timeline import Timeline, seconds
 from energy_pipeline.forecasting.pipeline.input_hashes import SeriesHashes, series_hashes, weather_hash
@@ -18,7 +18,8 @@ from energy_pipeline.forecasting.pipeline.loading import (
     load_weather,
     timeline_between,
 )
-from energy_pipeline.forecasting.pipeline.run_plan import CutoffPeriod, ModelledSeries, RunPlan
+from energy_pipeline.forecasting.pipeline.refits import RefitSchedule
+from energy_pipeline.forecasting.pipeline.run_plan import CutoffPeriod, ModelledSeries, Refit, RunPlan
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder, SharedInputs
 from energy_pipeline.parallel import parallel_map
 from energy_pipeline.project import Project
@@ -32,7 +33,10 @@ def plan_run(
     project: Project, scope: Scope, feed: Feed | None, scratch: ScratchFolder, only: str | None = None
 ) -> RunPlan:
     """Writes the batches' inputs to the scratch folder, for every series or `only` one."""
-    return plan_periods(project, RunPlan(scratch, scope, [], periods_of(scope), feed=feed), only=only)[0]
+    with project.warehouse.reading() as db:
+        refits = RefitSchedule.read(db, project.site)
+    plan = RunPlan(scratch, scope, [], periods_of(scope, refits), refits, feed=feed)
+    return plan_periods(project, plan, only=only)[0]
 
 
 def plan_periods(
@@ -62,6 +66,7 @@ def plan_periods(
         stored = [history_hashes(db, p.forecast, timeline.start, p.cutoff) for p in periods if reuse_hashes]
     plan.scratch.put(shared)
     reused = set.intersection(*map(set, stored)) if stored else set()
+    reused -= {name for period in periods if period.refit for name in period.refit.series}
     is_reused = series["series"].isin(reused)
     by_series = load_whole(project, plan.scratch, series[~is_reused], timeline, periods, at_end=scope.whole)
     by_series += [
@@ -71,6 +76,9 @@ def plan_periods(
     for period, found in zip(periods, zip(*by_series, strict=True), strict=False):
         period.at_cutoff = {hashes.series: hashes.at_cutoff for hashes in found if hashes.at_cutoff}
         period.at_end = {hashes.series: hashes.at_end for hashes in found if hashes.at_end is not None}
+        if refit := period.refit:
+            refit.at_cutoff = {hashes.series: hashes.at_refit for hashes in found if hashes.at_refit}
+            refit.weather_at_cutoff = weather_hash(shared, refit.cutoff, refit.cutoff)
         alive = np.any([_has_weather(shared, seconds(period.issues)), *(t.alive for t in found)], axis=0)
         period.issues = period.issues[alive | (scope.at is not None)]
     periods = [period for period in periods if len(period.issues) and period.at_end]
@@ -104,12 +112,17 @@ def load_whole(
     return list(itertools.chain(*parallel_map(load, range(0, len(series), SERIES_AT_ONCE), 2)))
 
 
-def periods_of(scope: Scope) -> list[CutoffPeriod]:
+def periods_of(scope: Scope, refits: RefitSchedule) -> list[CutoffPeriod]:
     periods = []
     for name in scope.forecasts:
         for month, issues in scope.issues(name).items():
-            latest = scope.site.forecasts[name].cutoff_of(seconds(issues), month, scope.site.timezone)
-            periods += [CutoffPeriod(name, month, int(c), issues[latest == c]) for c in np.unique(latest)]
+            moments, young = seconds(issues), refits.of_month(name, month)
+            shared = latest = scope.site.forecasts[name].cutoff_of(moments, month, scope.site.timezone)
+            for cutoff in young:
+                latest = np.where(moments >= cutoff, np.maximum(latest, cutoff), latest)
+            for cutoff, own in group_indices(latest):
+                refit = Refit(cutoff, young[cutoff]) if cutoff in young else None
+                periods.append(CutoffPeriod(name, month, int(shared[own[0]]), issues[own], refit))
     return periods
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from energy_pipeline.forecasting.data.feeds import Feed
+from energy_pipeline.forecasting.pipeline.refits import RefitSchedule
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder
 from energy_pipeline.project import Project
 from energy_pipeline.quality import weather
@@ -26,17 +27,32 @@ class ModelledSeries:
 
 
 @dataclass
+class Refit:
+    """A later cutoff, for young series alone."""
+
+    cutoff: int
+    series: frozenset[str]
+    at_cutoff: dict[str, str] = field(default_factory=dict)  # hashes of those with readings by then
+    weather_at_cutoff: str = ""
+
+
+@dataclass
 class CutoffPeriod:
-    """The issues of one forecast that share a cutoff."""
+    """The issues of one forecast that share their models."""
 
     forecast: str
     month: Month
     cutoff: int
     issues: pd.DatetimeIndex
+    refit: Refit | None = None
     at_cutoff: dict[str, str] = field(default_factory=dict)  # hashes of the series with readings by then
     at_end: dict[str, str] = field(default_factory=dict)  # the same, at the last issue
     weather_at_cutoff: str = ""
     weather_at_end: str = ""
+
+    @property
+    def cutoffs(self) -> list[int]:
+        return [self.cutoff, *([self.refit.cutoff] if self.refit else [])]
 
 
 @dataclass(frozen=True)
@@ -45,6 +61,7 @@ class RunPlan:
     scope: Scope
     series: list[ModelledSeries]
     periods: list[CutoffPeriod]
+    refits: RefitSchedule
     start: int = 0  # of the timeline
     feed: Feed | None = None
     tested: frozenset[str] = frozenset()  # model files that are known to load

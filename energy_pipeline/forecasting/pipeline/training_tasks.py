@@ -2,19 +2,20 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 import pandas as pd
 
 from energy_pipeline.forecasting.data.examples import ForecastContext
-from energy_pipeline.forecasting.data.feeds import FED, FEEDING
+from energy_pipeline.forecasting.data.feeds import FED, FEEDING, Feed
 from energy_pipeline.forecasting.data.levels import Levels
 from energy_pipeline.forecasting.data.timeline import seconds
 from energy_pipeline.forecasting.data.weather import WeatherForecasts
 from energy_pipeline.forecasting.pipeline.model_files import folder_of
-from energy_pipeline.forecasting.pipeline.run_plan import CutoffPeriod, ModelledSeries, RunPlan
+from energy_pipeline.forecasting.pipeline.refits import RefitSchedule
+from energy_pipeline.forecasting.pipeline.run_plan import CutoffPeriod, ModelledSeries, Refit, RunPlan
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder, SharedInputs
 from energy_pipeline.forecasting.training.archive import can_load
 from energy_pipeline.forecasting.training.candidates import Candidates
@@ -26,7 +27,7 @@ from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
 
 # Part of each model's hash. Raise it when a change to the method should refit what is stored.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 LARGEST_POOL = 24
 FITS_PER_BATCH, LEAN_FITS_PER_BATCH = 16, 200  # a minute or two of two cores
 
@@ -74,12 +75,24 @@ def forecasting_settings(site: Site) -> str:
     place = site.timezone, site.step, site.latitude, site.longitude, site.country
     levels = [site.levels(name) for name in site.forecasts]
     return digest(
-        METHOD_VERSION, place, site.forecasts, levels, site.series, site.effort, site.models, site.districts
+        METHOD_VERSION,
+        place,
+        site.forecasts,
+        levels,
+        site.series,
+        site.effort,
+        site.models,
+        site.districts,
+        site.pretrained,
     )
 
 
 def training_tasks(plan: RunPlan) -> list[TrainingTask]:
-    return [task for period in plan.periods for task in _tasks(plan, period)]
+    tasks = []
+    for period in {(period.forecast, period.cutoff): period for period in plan.periods}.values():
+        tasks += _tasks(plan, period.forecast, period, plan.feed and plan.feed.as_of(period.cutoff))
+    # A feed is fitted at the shared cutoffs, so a refit does without it.
+    return tasks + [task for p in plan.periods if p.refit for task in _tasks(plan, p.forecast, p.refit, None)]
 
 
 def files_by_cutoff(tasks: list[TrainingTask]) -> dict[Cutoff, dict[str, str]]:
@@ -90,14 +103,20 @@ def files_by_cutoff(tasks: list[TrainingTask]) -> dict[Cutoff, dict[str, str]]:
     return files
 
 
-def former_cutoffs(site: Site, recorded: Iterable[Cutoff], current: Iterable[Cutoff]) -> list[Cutoff]:
-    """The recorded cutoffs that a change to `retrain` has made obsolete, in the `current` ones' months."""
+def former_cutoffs(
+    refits: RefitSchedule, recorded: Iterable[Cutoff], current: Iterable[Cutoff]
+) -> list[Cutoff]:
+    """The recorded cutoffs in the `current` ones' months that `retrain` or older readings have voided."""
+    site = refits.site
 
     def month_of(cutoff: int) -> Month:
         return Month.of(pd.Timestamp(cutoff, unit="s", tz="UTC"), site.timezone)
 
     months = {(forecast, month_of(cutoff)) for forecast, cutoff in current}
-    valid = {(f, m): seconds(site.forecasts[f].cutoffs(m, site.timezone)) for f, m in months}
+    valid = {
+        (f, m): [*seconds(site.forecasts[f].cutoffs(m, site.timezone)), *refits.of_month(f, m)]
+        for f, m in months
+    }
     return [(f, cutoff) for f, cutoff in recorded if cutoff not in valid.get((f, month_of(cutoff)), [cutoff])]
 
 
@@ -118,32 +137,41 @@ def in_batches(scratch: ScratchFolder, tasks: list[TrainingTask]) -> list[Traini
     return [TrainingBatch(scratch, batch, label) for batch, label in zip(batches, labels, strict=True)]
 
 
-def _tasks(plan: RunPlan, period: CutoffPeriod) -> list[TrainingTask]:
-    site, feed = plan.scope.site, plan.feed and plan.feed.as_of(period.cutoff)
+def _tasks(
+    plan: RunPlan, forecast: str, period: CutoffPeriod | Refit, feed: Feed | None
+) -> list[TrainingTask]:
+    site = plan.scope.site
     setting = (site.timezone, site.step, site.latitude, site.longitude, site.country, plan.start)
     common = digest(METHOD_VERSION, setting, period.cutoff, period.weather_at_cutoff)
-    levels = Levels.of(site.levels(period.forecast))
-    folder = folder_of(site, period.forecast, period.cutoff)
+    levels = Levels.of(site.levels(forecast))
+    folder = folder_of(site, forecast, period.cutoff)
     tasks: list[TrainingTask] = []
     feeding: dict[str, str] = {}
-    for candidates, group in _groups(plan, period):
+    for candidates, group in _groups(plan, forecast, period.at_cutoff):
         kind = group[0].kind
         feeds, fed = (bool(feed) and kind in kinds for kinds in (FEEDING, FED))
-        config = TrainingConfig(site.forecasts[period.forecast], site.timezone, levels, candidates, feeds)
+        config = TrainingConfig(site.forecasts[forecast], site.timezone, levels, candidates, feeds)
         upstream = dict(feeding) if fed else {}
         key = digest(common, config, [period.at_cutoff[s.name] for s in group], fed and (feed, upstream))
         files = {series.name: f"{folder}/{digest(key, series.name)}.npz" for series in group}
-        tasks.append(TrainingTask(period.forecast, period.cutoff, config, files, upstream))
+        tasks.append(TrainingTask(forecast, period.cutoff, config, files, upstream))
         feeding |= files if feeds else {}
     return tasks
 
 
-def _groups(plan: RunPlan, period: CutoffPeriod) -> list[tuple[Candidates, list[ModelledSeries]]]:
+def candidates_of(site: Site, forecast: str, series: ModelledSeries) -> Candidates:
+    asked = Candidates.of(site, site.require_series(series.parent or series.name))
+    return asked.for_series(is_part=bool(series.parent), is_nowcast=site.forecasts[forecast].is_nowcast)
+
+
+def _groups(
+    plan: RunPlan, forecast: str, fitted: Collection[str]
+) -> list[tuple[Candidates, list[ModelledSeries]]]:
     """Similar series in pools of even size, and the rest alone. Series that use a feed come last."""
     site, similar = plan.scope.site, defaultdict(list)
     for series in sorted(plan.series, key=lambda series: series.kind in FED):
-        if series.name in period.at_cutoff:
-            candidates = Candidates.of(site, site.require_series(series.parent or series.name))
+        if series.name in fitted:
+            candidates = candidates_of(site, forecast, series)
             similar[candidates, series.kind, series.name.removeprefix(series.parent or series.name)].append(
                 series
             )

@@ -1,12 +1,14 @@
 """Fitting a batch: files in, files out."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from energy_pipeline.forecasting.data.feeds import Upstream
 from energy_pipeline.forecasting.data.weather import Vintages, WeatherKey
 from energy_pipeline.forecasting.pipeline.cores import MAX_THREADS, processes, threads
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder, SharedInputs
 from energy_pipeline.forecasting.pipeline.training_tasks import TrainingBatch, TrainingTask, still_due
+from energy_pipeline.forecasting.prediction.series_forecasts import SeriesForecaster
 from energy_pipeline.forecasting.training import archive
 from energy_pipeline.forecasting.training.candidates import LEAN_ABOVE_SERIES
 from energy_pipeline.forecasting.training.fitting import fit_group, load_fit, train_networks
@@ -18,15 +20,21 @@ def needs_networks(batch: TrainingBatch) -> bool:
 
 
 def train_batch(batch: TrainingBatch) -> None:
-    """Saves each series' networks in the scratch folder, from where `fit_batch` takes them as candidates."""
+    """Saves each series' networks and trials of series models in the scratch folder, for `fit_batch`."""
     scratch, shared = batch.scratch, batch.scratch.shared()
     tasks = [task for task in batch.tasks if task.config.candidates.has_networks]
     progress = Progress("Training networks", sum(len(task.files) for task in tasks))
-    for task in tasks:
-        for name, file in task.files.items():
-            context = task.context(name, scratch, shared, shared.known(task.cutoff, task.cutoff))
-            scratch.save(("networks", file), train_networks(context, task.config, task.clusters[name]))
-            progress.advance()
+    with threads() as each:
+        for task in tasks:
+            sources = task.config.candidates.series_models
+            asked = [SeriesForecaster(s, scratch, shared.timeline, shared.weather_forecasts) for s in sources]
+            for name, file in task.files.items():
+                context = task.context(name, scratch, shared, shared.known(task.cutoff, task.cutoff))
+                tried = {ask.source.name: partial(ask, context.history, each=each) for ask in asked}
+                scratch.save(
+                    ("networks", file), train_networks(context, task.config, task.clusters[name], tried)
+                )
+                progress.advance()
 
 
 def fit_batch(batch: TrainingBatch) -> None:

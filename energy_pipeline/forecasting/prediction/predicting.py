@@ -1,5 +1,6 @@
 """One series' forecasts for the issues of one cutoff, live or replayed."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,16 +10,21 @@ from energy_pipeline.forecasting.data.arrays import Flags, Floats, Ints, take
 from energy_pipeline.forecasting.data.examples import ForecastContext
 from energy_pipeline.forecasting.data.history import History
 from energy_pipeline.forecasting.data.index import ForecastIndex
-from energy_pipeline.forecasting.data.levels import Levels
-from energy_pipeline.forecasting.data.model_names import PROFILE
+from energy_pipeline.forecasting.data.levels import Levels, at_levels
+from energy_pipeline.forecasting.data.model_names import BLEND, PRIOR, PROFILE
 from energy_pipeline.forecasting.data.timeline import Timeline
 from energy_pipeline.forecasting.data.weather import WeatherForecasts
 from energy_pipeline.forecasting.features.encoder import LATE_HOURS, look_back
 from energy_pipeline.forecasting.features.fallback import is_night, profile_forecast
-from energy_pipeline.forecasting.training.forecaster import Fit, Forecaster, error_predictors
-from energy_pipeline.forecasting.training.preparation import filled
+from energy_pipeline.forecasting.prediction.borrowing import new_meter_forecast
+from energy_pipeline.forecasting.prediction.losses import curtailed_to, running_share
+from energy_pipeline.forecasting.prior.inputs import LEVELS
+from energy_pipeline.forecasting.training.forecaster import Fit, Forecaster
+from energy_pipeline.forecasting.training.preparation import TOO_LITTLE_HISTORY, filled
+from energy_pipeline.forecasting.training.series_shares import SERIES_LEVELS, mean_of, usual_share
 
 LATE, NO_WEATHER = "late readings", "missing weather"
+NAMED_SHARE = 0.1  # from this share of a series model on, a forecast is called a blend
 
 
 @dataclass(frozen=True)
@@ -70,32 +76,67 @@ def predict(
     index: ForecastIndex,
     levels: Levels,
     first: int = 0,
+    lenders: Sequence[History] = (),
+    by_series_models: Mapping[str, Floats] | None = None,
 ) -> Predictions:
     """Forecasts each row of `index`, in the series' own unit, from what was known at its issue.
 
-    `index` must hold all monitored rows from the cutoff on (see `Forecaster.watches`), because the errors of
-    earlier issues set the width of later intervals. Features look back to the interval `first`.
+    `index` must hold all monitored rows from the cutoff on (see `Forecaster.is_monitored`), because the
+    errors of earlier issues set the width of later intervals. Features look back to the interval `first`.
+    A new meter may borrow from the `lenders`. `by_series_models` has their quantiles by row, or NaN.
     """
     predictions, forecaster = Predictions.none(len(index), levels), fit.forecaster
+    daylight = np.ones(len(index))
     for rows, values in history.versions(index.issued):
         context = ForecastContext(timeline, history, values, weather_forecasts, int(index.issued[0]), first)
-        predictions.put(rows, _predict_rows(fit, context, index[rows], levels))
+        predictions.put(rows, _predict_rows(fit, context, index[rows], levels, lenders))
+        if history.kind == "solar":
+            daylight[rows] = ~is_night(context, look_back(context, index[rows]))
     if forecaster:
-        predictions = _adjusted_for_drift(predictions, forecaster, history, timeline, index, levels)
-        predictions = predictions.scaled(np.full(len(index), forecaster.availability))
+        predictions = _adjusted_for_drift(
+            predictions.scaled(daylight), forecaster, history, timeline, index, levels
+        )
+    for name, quantiles in (by_series_models or {}).items():
+        share = forecaster.series_shares[name] if forecaster else usual_share(history.kind)
+        predictions = _blended(predictions, quantiles, share, name, levels)
+    predictions = predictions.scaled(daylight * (forecaster.availability if forecaster else 1))
+    predictions = _held(predictions, curtailed_to(history, timeline, index), levels)
     return predictions.clipped(*limits_of(history, forecaster)).scaled(
         running_share(history, timeline, index)
     )
 
 
-def _predict_rows(fit: Fit, context: ForecastContext, index: ForecastIndex, levels: Levels) -> Predictions:
-    if fit.forecaster is None:
-        predictions = _from_profile(context, index, levels, fit.summary.fallback)
-    else:
-        predictions = _from_model(fit.forecaster, context, index, levels)
-    if context.history.kind != "solar":
-        return predictions  # without the cost of looking back again
-    return predictions.scaled(1.0 - is_night(context, look_back(context, index)))
+def _predict_rows(
+    fit: Fit, context: ForecastContext, index: ForecastIndex, levels: Levels, lenders: Sequence[History]
+) -> Predictions:
+    if fit.forecaster:
+        return _from_model(fit.forecaster, context, index, levels)
+    reason = fit.summary.fallback
+    by_profile = _from_profile(context, index, levels, reason)
+    if reason != TOO_LITTLE_HISTORY or context.history.kind == "sensor":
+        return by_profile
+    mean, quantiles = new_meter_forecast(context, index, lenders)
+    model = np.full(len(index), PRIOR, object)
+    by_prior = Predictions(mean, at_levels(quantiles, LEVELS, levels.all), model, by_profile.fallback)
+    return by_prior.filled_from(by_profile)
+
+
+def _blended(own: Predictions, quantiles: Floats, share: float, name: str, levels: Levels) -> Predictions:
+    """With that share of a series model's forecast, in the rows that it has one for."""
+    mean = own.mean + share * (mean_of(quantiles) - own.mean)
+    mixed = own.quantiles + share * (at_levels(quantiles, SERIES_LEVELS, levels.all) - own.quantiles)
+    model = own.model if share < NAMED_SHARE else np.full(len(mean), name if share == 1 else BLEND, object)
+    return Predictions(mean, mixed, model, own.fallback).filled_from(own)
+
+
+def _held(predictions: Predictions, level: Floats, levels: Levels) -> Predictions:
+    """Curtailment may end on any day, so the quantiles from 0.9 up stay as they are."""
+    highest = np.where(levels.all < 0.9, level[:, None], np.inf)
+    return replace(
+        predictions,
+        mean=np.minimum(predictions.mean, level),
+        quantiles=np.minimum(predictions.quantiles, highest),
+    )
 
 
 def _from_profile(
@@ -114,8 +155,8 @@ def _from_model(
     examples = filled(encoded.examples.with_columns(forecaster.columns), forecaster.fill)
     prediction = forecaster.ensemble.predict(examples)
     mean = examples.anchor + examples.scale * prediction
-    quantiles = mean[:, None] + examples.scale[:, None] * forecaster.errors(
-        error_predictors(examples, prediction)
+    quantiles = mean[:, None] + examples.scale[:, None] * forecaster.error_quantiles(
+        examples, prediction, levels
     )
 
     late = encoded.past.overdue_hours >= LATE_HOURS
@@ -159,17 +200,6 @@ def _adjusted_for_drift(
     return replace(
         predictions, quantiles=levels.widened(predictions.quantiles, np.where(usual, factor, factor.clip(1)))
     )
-
-
-def running_share(history: History, timeline: Timeline, index: ForecastIndex) -> Floats:
-    """The share of each interval that lies in no stop announced by the issue."""
-    share, starts, stops = np.ones(len(index)), timeline.time(index.target), history.stops
-    for begin, end, announced in zip(stops.starts_at, stops.ends_at, stops.announced_at, strict=True):
-        overlap = (np.minimum(end, starts + timeline.step) - np.maximum(begin, starts)).clip(
-            0
-        ) / timeline.step
-        share -= overlap * (announced <= index.issued)
-    return share.clip(0)
 
 
 def limits_of(history: History, forecaster: Forecaster | None) -> tuple[float, float]:

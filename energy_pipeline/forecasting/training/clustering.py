@@ -39,7 +39,7 @@ def find_clusters(examples: Examples, *, weekdays: bool) -> Clusters:
     Months are grouped first. If `weekdays` is set, each group of months is then split by weekday.
     """
     rows, timeline = examples.usable(), examples.context.timeline
-    month, weekday = timeline.month[rows.target], timeline.weekday[rows.target]
+    month, weekday = timeline.month[rows.target], timeline.routine[rows.target]
     _, firsts = np.unique(timeline.date[rows.target], return_index=True)
     seen = np.bincount(month[firsts], minlength=12) >= MIN_DAYS
     if not seen.any():
@@ -48,7 +48,7 @@ def find_clusters(examples: Examples, *, weekdays: bool) -> Clusters:
     actual = rows.anchor + rows.scale * rows.y
     cell = (month * 7 + weekday) * 24 + rows.hour
     means = first_known(group_means(cell, actual, 12 * 7 * 24), actual.mean()).reshape(12, 7, 24)
-    cost = _cost_function(rows, examples.folds()[examples.weight > 0], month * 7 + weekday)
+    cost = _cost_function(rows, month * 7 + weekday)
 
     def by_month(labels: Ints) -> Ints:
         return np.repeat(labels[_nearest(seen)], 7).reshape(12, 7)
@@ -67,7 +67,7 @@ def find_clusters(examples: Examples, *, weekdays: bool) -> Clusters:
     return Clusters(_renumbered(labels), seen, described)
 
 
-def _cost_function(rows: Examples, fold: Ints, day_type: Ints) -> Callable[[Ints], float]:
+def _cost_function(rows: Examples, day_type: Ints) -> Callable[[Ints], float]:
     """A function that scores cluster labels: the log of the cross-validated error, plus MIN_GAIN each.
 
     Each cluster gets a linear model of the hour, the latest reading and the last one at the same time of day.
@@ -79,15 +79,13 @@ def _cost_function(rows: Examples, fold: Ints, day_type: Ints) -> Callable[[Ints
         for name in ("latest", "same_time")
     )
     x = np.column_stack([np.eye(24)[rows.hour], same_time, latest, latest / rows.hours_ahead.clip(1)])
-    moments = Moments.of(x, (actual - centre) / spread, np.ones(len(rows)), fold, day_type, 12 * 7)
+    moments = Moments.of(x, (actual - centre) / spread, np.ones(len(rows)), rows, day_type, 12 * 7)
     penalty = PENALTY * rows.repeats
-    shared = Moments(moments.products.sum(axis=1, keepdims=True)).solve(penalty)
+    shared = moments.merged([np.arange(12 * 7)]).solve(penalty)
 
     def cost(labels: Ints) -> float:
         found = np.unique(labels)
-        merged = Moments(
-            np.stack([moments.products[:, labels.ravel() == c].sum(axis=1) for c in found], axis=1)
-        )
+        merged = moments.merged([labels.ravel() == cluster for cluster in found])
         error = merged.errors(merged.solve(penalty, shared)).sum()
         return float(np.log(max(error, 1e-12)) + MIN_GAIN * len(found))
 

@@ -9,8 +9,8 @@ from energy_pipeline.forecasting.data.examples import Examples, feature_of
 from energy_pipeline.forecasting.models.linear import SHARED_PENALTY, design_matrix, linear_standardiser
 from energy_pipeline.forecasting.models.moments import Moments
 
-# The share of the squared error that a feature must save. Noise saves a little by chance.
-MIN_GAIN = 0.0005
+# The share of the squared error that a feature must save. Noise saves about one reading's by chance.
+MIN_GAIN, MIN_GAIN_READINGS = 0.0005, 4
 # The local temperature's errors persist for days, so it can save much more by chance.
 LOCAL_MIN_GAIN = 0.03
 
@@ -23,8 +23,10 @@ def select_features(examples: Examples, kept: Collection[str]) -> dict[str, floa
     rows = examples.usable()
     x = design_matrix(linear_standardiser(rows), rows)
     bands, band = np.unique(rows.band, return_inverse=True)
-    moments = Moments.of(x, rows.y, rows.weight, examples.folds()[examples.weight > 0], band, len(bands))
+    moments = Moments.of(x, rows.y, rows.weight, rows, band, len(bands))
     features = [feature_of(name) for name in rows.names]
+
+    min_gain = max(MIN_GAIN, MIN_GAIN_READINGS * rows.repeats / len(rows))
 
     def columns(chosen: frozenset[str]) -> list[int]:
         return [i for i, name in enumerate(features) if name in chosen or name in kept] + [len(features)]
@@ -34,7 +36,7 @@ def select_features(examples: Examples, kept: Collection[str]) -> dict[str, floa
         part = moments.only(columns(chosen))
         error = part.errors(part.solve(SHARED_PENALTY)).sum()
         local = sum(name.startswith("local_") for name in chosen)
-        return float(np.log(max(error, 1e-12)) + MIN_GAIN * len(chosen) + LOCAL_MIN_GAIN * local)
+        return float(np.log(max(error, 1e-12)) + min_gain * len(chosen) + LOCAL_MIN_GAIN * local)
 
     candidates = sorted(set(features) - set(kept))
     chosen: frozenset[str] = frozenset()

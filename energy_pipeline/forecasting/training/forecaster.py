@@ -7,13 +7,16 @@ from functools import lru_cache
 import numpy as np
 
 from energy_pipeline.forecasting.calibration.error_forest import ErrorForest
+from energy_pipeline.forecasting.calibration.quantile_blend import QuantileBlend
 from energy_pipeline.forecasting.data.arrays import Flags, Floats, Ints, uniform_hash
-from energy_pipeline.forecasting.data.examples import Examples
+from energy_pipeline.forecasting.data.examples import PRIOR_MEDIAN, PRIOR_WIDTH, Examples
+from energy_pipeline.forecasting.data.levels import Levels
 from energy_pipeline.forecasting.data.timeline import Timeline
 from energy_pipeline.forecasting.data.weather import Vintages
 from energy_pipeline.forecasting.features.encoder import Encoder, feature_set_of
 from energy_pipeline.forecasting.training.clustering import Clusters
 from energy_pipeline.forecasting.training.model_selection import Ensemble
+from energy_pipeline.forecasting.training.preparation import TOO_LITTLE_HISTORY
 from energy_pipeline.stable_ids import stable_id
 
 LEAN_MONITORED = 24  # intervals a day
@@ -48,10 +51,17 @@ class Forecaster:
     mean_normalised_error: float  # the mean normalised error in training; see drift.normalised_errors
     without_readings: Floats  # by horizon band: the factor on the interval's width when readings are late
     without_weather: Floats  # the same, when the weather is missing
-    availability: float  # the share of its possible energy that the plant has delivered
+    availability: float  # the share of its possible energy that the plant has not lost to its usual stops
     lowest: float  # the 0.1% quantile of the readings, or 0 if that is positive
     hindcast: OutOfFoldPredictions
     lean: bool = False  # see Candidates.lean; if so, only a sample of the errors adjusts the intervals
+    blend: QuantileBlend | None = None  # without it, the forest alone gives the quantiles
+    series_shares: dict[str, float] = field(default_factory=dict)  # by series model
+
+    def error_quantiles(self, examples: Examples, prediction: Floats, levels: Levels) -> Floats:
+        """By row and level, in the unit of the examples' `y`."""
+        by_forest = self.errors(error_predictors(examples, prediction, blended=bool(self.blend)))
+        return self.blend(examples, prediction, by_forest, levels) if self.blend else by_forest
 
     def monitored_share(self, timeline: Timeline) -> float:
         """The share of intervals whose errors adjust the width of later forecasts."""
@@ -75,6 +85,7 @@ class FitSummary:
     # By candidate: NRMSE, or None if screened out.
     scores: dict[str, float | None] = field(default_factory=dict)
     won: dict[str, float] = field(default_factory=dict)  # by candidate: the share of cells that it won
+    cells: tuple[int, ...] = ()  # those that had rows
 
 
 @stable_id("Fit")
@@ -86,7 +97,7 @@ class Fit:
     forecaster: Forecaster | None = None
 
 
-UNFITTED = Fit(FitSummary(fallback="too little history"))
+UNFITTED = Fit(FitSummary(fallback=TOO_LITTLE_HISTORY))
 
 
 @lru_cache(maxsize=64)  # most series of a kind have the same columns
@@ -94,10 +105,13 @@ def _matching(names: tuple[str, ...], patterns: tuple[str, ...]) -> list[str]:
     return [name for pattern in patterns for name in fnmatch.filter(names, pattern)]
 
 
-def error_predictors(examples: Examples, prediction: Floats) -> Floats:
+def error_predictors(examples: Examples, prediction: Floats, *, blended: bool) -> Floats:
     """The error forest's predictors for each row: level, cluster, horizon, hour and uncertainty features."""
     patterns = feature_set_of(examples.context.history).uncertainty_columns
-    uncertainty = map(examples.column, _matching(examples.names, patterns))
+    uncertainty = list(map(examples.column, _matching(examples.names, patterns)))
+    if blended and examples.prior_quantiles is not None:
+        width = examples.column(PRIOR_WIDTH)
+        uncertainty += [width, examples.column(PRIOR_MEDIAN) / (width + 1e-4)]
     level = prediction + examples.anchor / examples.scale
     return np.column_stack(
         [level, prediction, examples.cluster, examples.hours_ahead, examples.hour, *uncertainty]

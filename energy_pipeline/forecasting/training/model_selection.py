@@ -7,11 +7,12 @@ import numpy as np
 
 from energy_pipeline.forecasting.data.arrays import Floats, group_indices, sample_rows
 from energy_pipeline.forecasting.data.examples import BANDS, Examples
-from energy_pipeline.forecasting.data.model_names import BLEND
+from energy_pipeline.forecasting.data.model_names import BLEND, PRIOR
 from energy_pipeline.forecasting.models.contract import Estimator
 from energy_pipeline.stable_ids import stable_id
 
 MAX_BLENDED = 4
+CLOSE_MARGIN = 1.02  # times the best RMSE
 SCREENING_MARGIN = 1.15  # a candidate passes if its screening RMSE is at most this times the best
 SCREENING_ROWS = 12_000
 # With many cells, some favour a worse model by chance. To win a cell, a candidate must beat the overall
@@ -71,7 +72,9 @@ def cross_validate(
     """Predicts each fold with `model` fitted on the other folds. `name` defaults to the model's."""
     folds, out_of_fold = examples.folds(), np.zeros(len(examples))
     for fold in np.unique(folds):
-        out_of_fold[folds == fold] = model.fit(examples[folds != fold]).predict(examples[folds == fold])
+        out_of_fold[folds == fold] = model.fit(examples[examples.apart_from(fold)]).predict(
+            examples[folds == fold]
+        )
     label = name or model.name
     return CrossValidationResult(
         label, out_of_fold, lambda: FittedCandidate(label, model.fit(examples), examples.names)
@@ -81,10 +84,10 @@ def cross_validate(
 def screen_candidates(models: Sequence[type[Estimator]], examples: Examples) -> list[type[Estimator]]:
     """The models within 15% of the best RMSE on one fold of a sample of the issues."""
     sample = examples[sample_rows(examples.issued, SCREENING_ROWS)]
-    tested = sample.folds() == 0
-    if not (sample.weight[tested].any() and sample.weight[~tested].any()):
+    tested, taught = sample.folds() == 0, sample.apart_from(0)
+    if not (sample.weight[tested].any() and sample.weight[taught].any()):
         return list(models)
-    errors = [_rmse(sample[tested], model.fit(sample[~tested]).predict(sample[tested])) for model in models]
+    errors = [_rmse(sample[tested], model.fit(sample[taught]).predict(sample[tested])) for model in models]
     return [
         model for model, error in zip(models, errors, strict=True) if error <= SCREENING_MARGIN * min(errors)
     ]
@@ -114,6 +117,8 @@ def select_model(
     for cell, index in cells:
         choice[cell] = _cell_winner(losses[index], rows.context.timeline.date[rows.target[index]], overall)
 
+    if PRIOR in names:
+        weights += examples.prior_share * (mixes[PRIOR] - weights)
     used = weights[choice].any(axis=0)
     refitted = tuple(result.refit() for result, is_used in zip(results, used, strict=True) if is_used)
     wins = np.bincount(choice[[cell for cell, _ in cells]], minlength=len(names)) / len(cells)
@@ -132,7 +137,8 @@ def _rmse(examples: Examples, predictions: Floats) -> float:
 def _blend(rows: Examples, predictions: Floats) -> Floats:
     """The mean of the best two, and of up to two more picks that improve it (after Caruana et al. 2004).
 
-    A candidate may be picked again. Weights this coarse cannot be fitted to the folds' noise.
+    A candidate may be picked again. The folds cannot tell close candidates apart, so half of the weight goes
+    in equal parts to the picks and all that are nearly as good as the best.
     """
 
     def loss(chosen: list[int]) -> float:
@@ -146,7 +152,9 @@ def _blend(rows: Examples, predictions: Floats) -> Floats:
         if loss(larger) >= loss(chosen):
             break
         chosen = larger
-    return np.bincount(chosen, minlength=predictions.shape[1]) / len(chosen)
+    picks, alone = np.bincount(chosen, minlength=len(candidates)), np.array([loss([i]) for i in candidates])
+    close = (picks > 0) | (alone <= CLOSE_MARGIN**2 * alone.min())
+    return (picks / picks.sum() + close / close.sum()) / 2
 
 
 def _cell_winner(losses: Floats, date: np.ndarray, overall: int) -> int:

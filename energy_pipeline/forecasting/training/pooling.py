@@ -14,6 +14,7 @@ from energy_pipeline.forecasting.training.model_selection import CrossValidation
 POOLED = "pooled"
 MIN_SERIES = 3
 MAX_ROWS = 150_000
+PARAMETERS = {"num_iterations": 200}
 
 Mapper = Callable[..., Iterable[Any]]  # `map`, or a thread pool's
 
@@ -27,9 +28,8 @@ def pooled_results(parts: Sequence[Examples], each: Mapper) -> list[CrossValidat
     shared = [replace(part.with_columns(names), series=part.series + i) for i, part in enumerate(parts)]
     share = MAX_ROWS / sum(len(part) for part in shared)
     pool = _joined([part[uniform_hash(part.issued + i) < share].usable() for i, part in enumerate(shared)])
-    pool_folds = pool.folds()
-    # The last model leaves out no fold.
-    *models, final = each(lambda fold: LightGbm.fit(pool[pool_folds != fold]), range(FOLDS + 1))
+    taught = [*map(pool.apart_from, range(FOLDS)), pool.weight > 0]
+    *models, final = each(lambda rows: LightGbm.fit_with(pool[rows], PARAMETERS), taught)
 
     def result(part: Examples) -> CrossValidationResult:
         folds, out_of_fold = part.folds(), np.zeros(len(part))

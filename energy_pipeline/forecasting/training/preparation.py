@@ -5,19 +5,30 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from energy_pipeline.durations import DAY_SECONDS
-from energy_pipeline.forecasting.data.arrays import Floats
-from energy_pipeline.forecasting.data.examples import FOLDS, Examples, ForecastContext, feature_of
+from energy_pipeline.forecasting.data.arrays import Floats, first_known
+from energy_pipeline.forecasting.data.examples import (
+    FOLDS,
+    NAIVE_COLUMNS,
+    PRIOR_WIDTH,
+    Examples,
+    ForecastContext,
+    feature_of,
+)
 from energy_pipeline.forecasting.data.index import ForecastIndex
+from energy_pipeline.forecasting.data.levels import at_levels
 from energy_pipeline.forecasting.features.encoder import Encoded, Encoder, feature_set_of
 from energy_pipeline.forecasting.features.fallback import is_night
-from energy_pipeline.forecasting.features.series_weather import Places
-from energy_pipeline.forecasting.models.naive import NAIVE_COLUMNS
+from energy_pipeline.forecasting.features.response import WeatherResponse
+from energy_pipeline.forecasting.features.series_weather import Places, SeriesWeather
 from energy_pipeline.forecasting.networks.refiner import Refinement, as_columns, with_refined
+from energy_pipeline.forecasting.prior.inputs import LEVELS
 from energy_pipeline.forecasting.training.clustering import Clusters, find_clusters
 from energy_pipeline.forecasting.training.feature_selection import select_features
 from energy_pipeline.site.forecasts import ForecastSettings
 
 MIN_DAYS = 10
+TOO_LITTLE_HISTORY = "too little history"
+YOUNG_DAYS = 90
 TRAINING_WINDOW_DAYS = 3 * 365 + 1
 THINNING = (
     10  # adjacent rows are nearly alike, so a lean model samples ten times the issues and 10% of their rows
@@ -67,10 +78,18 @@ def prepare(
     refinement: Refinement | None = None,
     *,
     lean: bool = False,
+    with_prior: bool = False,
 ) -> Prepared:
-    """The examples that candidates are fitted on, with the features selected. Raises NothingToLearn."""
+    """The examples that candidates are fitted on, with the features selected. Raises NothingToLearn.
+
+    `with_prior` makes them start from the prior also where they otherwise would not.
+    """
     encoder, index = _hindcast(context, forecast, zone, max_rows, lean=lean)
-    encoder = replace(encoder, clusters=clusters.labels)
+    with_prior = with_prior or _starts_from_prior(context, forecast, lean)
+    encoder = replace(encoder, clusters=clusters.labels, with_prior=with_prior)
+    if feature_set_of(context.history).follows_people:
+        weather_of = SeriesWeather(context.timeline, context.weather_forecasts, encoder.places, index)
+        encoder = replace(encoder, response=WeatherResponse.fit(context.values, weather_of))
     encoded = encoder(context, index)
     examples, inputs = _weighted(encoded), encoded.inputs
     weather = tuple(inputs.weather)
@@ -88,6 +107,12 @@ def prepare(
     return Prepared(encoder, clusters, examples, fill, tuple(inputs.readings), weather, importance)
 
 
+def _starts_from_prior(context: ForecastContext, forecast: ForecastSettings, lean: bool) -> bool:
+    """Given some months, a turbine and a nowcast do better without it. A lean model has no time for it."""
+    kind, days = context.history.kind, np.isfinite(context.values).sum() / context.timeline.steps(24)
+    return kind != "sensor" and bool(days < YOUNG_DAYS or not (kind == "wind" or forecast.is_nowcast or lean))
+
+
 def _hindcast(
     context: ForecastContext, forecast: ForecastSettings, zone: str, max_rows: int, *, lean: bool
 ) -> tuple[Encoder, ForecastIndex]:
@@ -95,7 +120,7 @@ def _hindcast(
     timeline, values = context.timeline, context.values
     measured = np.isfinite(values)
     if measured.sum() < MIN_DAYS * timeline.steps(24):
-        raise NothingToLearn("too little history")
+        raise NothingToLearn(TOO_LITTLE_HISTORY)
     measured &= timeline.date > timeline.date[measured][-1] - TRAINING_WINDOW_DAYS
     if np.ptp(values[measured]) == 0:
         raise NothingToLearn("constant readings")
@@ -105,13 +130,20 @@ def _hindcast(
     index = index[timeline.time(index.target) < context.cutoff]
     known = index[measured[index.target]]
     if not len(known):
-        raise NothingToLearn("too little history")
+        raise NothingToLearn(TOO_LITTLE_HISTORY)
     places = Places.choose(context.history.place, context.weather_forecasts, known, values[known.target])
-    return Encoder(_size(context, values[measured]), places, nowcast=forecast.is_nowcast), index
+    return Encoder(
+        _size(context, values[measured]), places, nowcast=forecast.is_nowcast, holidays_as_sundays=True
+    ), index
 
 
 def filled(examples: Examples, fill: Floats) -> Examples:
-    return replace(examples, x=np.where(np.isfinite(examples.x), examples.x, fill))
+    """Where a meter has been silent for too long for the prior, its usual width stands in."""
+    examples = replace(examples, x=np.where(np.isfinite(examples.x), examples.x, fill))
+    if examples.prior_quantiles is None or np.isfinite(examples.prior_quantiles).all():
+        return examples
+    usual = at_levels(examples.column(PRIOR_WIDTH)[:, None] * [-0.5, 0.5], np.array([0.1, 0.9]), LEVELS)
+    return replace(examples, prior_quantiles=first_known(examples.prior_quantiles, usual))
 
 
 def _size(context: ForecastContext, values: Floats) -> float:
@@ -139,8 +171,9 @@ def _weighted(encoded: Encoded) -> Examples:
         weight *= np.nan_to_num(examples.scale / np.nanmax(examples.scale)) ** 2
     has_anchor = np.isfinite(examples.anchor + examples.scale) & (encoded.past.newest >= 0)
     examples = replace(examples, weight=weight)[has_anchor]
-    if len(np.unique(examples.folds()[examples.weight > 0])) < FOLDS:
-        raise NothingToLearn("too little history")
+    usable = examples.usable()
+    if not all((usable.folds() == fold).any() and usable.apart_from(fold).any() for fold in range(FOLDS)):
+        raise NothingToLearn(TOO_LITTLE_HISTORY)
     return examples
 
 

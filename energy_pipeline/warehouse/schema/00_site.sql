@@ -12,6 +12,11 @@ create table site_forecasts (
     one_step boolean not null
 );
 
+-- One row per public holiday.
+create table site_holidays (
+    day date not null
+);
+
 -- One row per part of a stage that is finished, with a hash of the inputs it was made from.
 create table log_finished (
     stage varchar not null,

@@ -26,7 +26,11 @@ create table core_models (
     file varchar not null,           -- under models/ in the home folder
     examples bigint not null,
     nrmse double,                    -- cross-validated
-    fallback varchar
+    fallback varchar,
+    cells struct(                    -- what serves each cluster and horizon band
+        cluster integer, hours_from integer, hours_to integer, model varchar, weights map(varchar, double),
+        hyperparameters varchar
+    )[]
 );
 
 -- One row per model, month (1 to 12) and weekday (1 is Monday).

@@ -1,5 +1,7 @@
 """The results of model selection: which models won, by how much, and which inputs mattered."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -20,8 +22,13 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
     if (selection := current_model_rows(db, site, "core_contest")) is None:
         return None
     inputs = current_model_rows(db, site, "core_inputs")
+    models = current_model_rows(db, site, "core_models")
     details = [
-        (entry, _errors(entry, selection.of(entry)) + (_inputs(entry, inputs.of(entry)) if inputs else ""))
+        (
+            entry,
+            _errors(entry, selection.of(entry)) + (_inputs(entry, inputs.of(entry)) if inputs else ""),
+            _cases(models.of(entry).cells.dropna().explode()) if models else [],
+        )
         for entry in selection.entries[:MAX_CHARTS]
     ]
     return {
@@ -44,6 +51,22 @@ def _result(rows: pd.DataFrame) -> dict[str, Any]:
         "runner_up": model_label(runner_up.candidate) if runner_up else formats.MISSING,
         "lead": 1 - winner.nrmse / runner_up.nrmse if runner_up else None,
     }
+
+
+def _cases(cells: Iterable[dict[str, Any]]) -> list[tuple[str, str, str]]:
+    """Rows of groups of days, hours ahead, and what serves them. Cells that are served alike share a row."""
+    spans: list[tuple[int, int, int | None, str]] = []
+    for cell in cells:
+        weights = sorted(cell["weights"].items(), key=lambda item: -item[1])
+        text = ", ".join(f"{formats.percent(weight)} {model_label(name)}" for name, weight in weights)
+        continues = bool(spans) and (spans[-1][0], spans[-1][3]) == (cell["cluster"], text)
+        spans.append(
+            (cell["cluster"], spans.pop()[1] if continues else cell["hours_from"], cell["hours_to"], text)
+        )
+    groups = defaultdict(list)
+    for cluster, start, end, text in spans:
+        groups[f"{start} to {end}" if end else f"over {start}", text].append(str(cluster + 1))
+    return [(", ".join(numbers), hours, text) for (hours, text), numbers in groups.items()]
 
 
 def _errors(entry: ListedSeries, rows: pd.DataFrame) -> Markup:
