@@ -1,13 +1,19 @@
 -- One row per forecast, series and local month of issue, for each horizon and, where that is null, for all.
 -- @monthly out_forecasts
 -- @earlier core_last_readings
-with top_days as (
-    -- The 5% of the month's days with the highest peak, which is two in a whole month.
-    select series, month, day, true as is_top_day
-    from stg_actuals
-    group by series, month, day
-    qualify row_number() over (partition by series, month order by max(value) desc, day)
-        <= ceil(0.05 * count(*) over (partition by series, month))
+with forecast_days as (
+    select distinct forecast, issued.month, day
+    from (select distinct forecast, month, starts_at from out_forecasts) as issued
+    join stg_clock using (starts_at)
+),
+
+-- Of the days that a month's issues reach, the 5% with the highest peak.
+top_days as (
+    select forecast, series, month, day, true as is_top_day
+    from (select series, day, max(value) as peak from stg_actuals group by series, day)
+    join forecast_days using (day)
+    qualify row_number() over (partition by forecast, series, month order by peak desc, day)
+        <= ceil(0.05 * count(*) over (partition by forecast, series, month))
 )
 
 select
@@ -34,6 +40,6 @@ select
     avg(abs(median - actual)) filter (is_holiday) as holiday_mae,
     avg(mean - actual) filter (is_holiday) as holiday_bias
 from stg_forecast_errors
-left join top_days using (series, month, day)
+left join top_days using (forecast, series, month, day)
 left join (select day, true as is_holiday from site_holidays) using (day)
 group by forecast, series, month, rollup (horizon_hours)

@@ -79,7 +79,7 @@ def test_metrics_give_the_errors_on_the_highest_days_and_on_holidays(first_chris
         return frame["starts_at"].dt.tz_convert(ZONE).dt.strftime("%F")
 
     rows = forecasts(first_christmas, "series = 'school' and actual is not null")
-    top = readings.groupby(day_of(readings))["value"].max()["2023-12-01":"2023-12-31"].nlargest(2).index
+    top = readings.groupby(day_of(readings))["value"].max()["2023-12-01":].nlargest(2).index
     for name, days in {"top_days": top, "holiday": [*CHRISTMAS, "2024-01-01"]}.items():
         own = rows[day_of(rows).isin(days)]
         assert found[f"{name}_intervals"] == len(own)

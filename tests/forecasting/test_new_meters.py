@@ -117,3 +117,24 @@ def test_refits_go_when_a_late_file_shows_that_the_series_is_old(tmp_path):
     replay(project := site_with_a_young_meter(tmp_path, TIMES[0]), at=utc("2023-03-17 11:00"))
     assert fitted_days(project, "young") == {1: True}
     assert project.warehouse.frame("select distinct cutoff from core_clusters").shape == (1, 1)
+
+
+def test_on_a_sites_first_day_a_single_issue_is_that_of_the_replay(tmp_path):
+    times, noon = hours("2023-08-31 22:00", "2023-10-02"), utc("2023-09-01 10:00")
+    readings = pd.DataFrame({"home": demand(times)}, times)
+    replay(whole := write_site(tmp_path / "whole", readings, effort="fast"), "2023-09")
+    replay(single := write_site(tmp_path / "single", readings, effort="fast"), at=noon)
+    pd.testing.assert_frame_equal(
+        forecasts(single), forecasts(whole, f"issued_at = '{noon}'"), check_exact=True
+    )
+
+
+def test_a_country_that_is_added_reaches_a_month_without_any_model(tmp_path):
+    times = hours("2023-12-15", "2023-12-25")
+    means = []
+    for keys in ({}, {"country": "DE"}):
+        replay(
+            project := write_site(tmp_path, pd.DataFrame({"new": school(times)}, times), **keys), "2023-12"
+        )
+        means += forecasts(project, "series = 'new' and starts_at = '2023-12-25 10:00Z'")["mean"].tolist()
+    assert means[0] > 35 and means[1] < 15

@@ -146,3 +146,9 @@ def test_chronos_2_reads_the_weather(chronos):
     for tomorrow in (2.0, 14.0):
         median = model.forecast(past, frame[-24:].assign(temperature=tomorrow), [0.5])
         assert median.mean() == pytest.approx(30 - tomorrow, abs=2)
+
+
+def test_a_series_model_that_is_named_alone_serves_a_new_meter_alone(tmp_path):
+    with registered(Oracle, "mine") as name:
+        _, rows = issued(tmp_path, {"home": LOAD["2023-02-27":]}, models=[name])
+    np.testing.assert_allclose(rows["mean"], rows["actual"], atol=1e-3)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from energy_pipeline.forecasting.data.arrays import Floats, fill_forward, first_known, ratio
+from energy_pipeline.forecasting.data.arrays import Floats, fill_forward, first_known, known_mean, ratio
 from energy_pipeline.forecasting.features.feature_set import (
     Columns,
     Features,
@@ -15,7 +15,8 @@ from energy_pipeline.forecasting.features.feature_set import (
     time_of_day,
 )
 from energy_pipeline.forecasting.features.past import PastReadings
-from energy_pipeline.forecasting.features.physics import SOLAR_CONSTANT
+from energy_pipeline.forecasting.features.physics import SOLAR_CONSTANT, Sunlight, clear_sky
+from energy_pipeline.forecasting.features.series_weather import SeriesWeather
 
 CLEAR_DAYS = 21  # long enough to hold a clear day, short enough to follow the season
 
@@ -103,16 +104,47 @@ def _weather(sources: FeatureSources, anchor: Floats, scale: Floats) -> Columns:
             ]
             index = weather.over(irradiance, hours) / extraterrestrial[reach].mean(axis=0)
             columns |= {f"{irradiance}:index_{name}": index, f"{irradiance}:direct_{name}": index**3}
+        columns |= _on_panels(sources, irradiance, anchor, scale) | _cloudiness(weather, irradiance)
     if temperature := weather.places.highest("temperature"):
         now = weather.at(temperature)
         columns |= {
             temperature: now,
             f"{temperature}:swing": now - weather.over(temperature, range(-12, 13, 4)),
+            f"{temperature}:above_week": now - weather.over(temperature, range(-144, 0, 24)),
+            # A clear day is warmer than its neighbours, and a clear night colder.
+            **{f"{temperature}:above_{h:+}h": now - weather.at(temperature, h) for h in (-24, -6, 24)},
         }
         columns |= {
             f"{temperature}:rise": weather.at(temperature, 2) - weather.at(temperature, -2)
         } | other_places(weather, temperature)
     return columns | remaining_weather(weather, columns)
+
+
+def _on_panels(sources: FeatureSources, irradiance: str, anchor: Floats, scale: Floats) -> Columns:
+    weather, per_kilowatt = sources.weather, sources.size / scale
+    light = Sunlight.of(weather.at(irradiance), weather.timeline, weather.index.target)
+    parts = {"diffuse": light.diffuse, "eastward": light.eastward, "equatorward": light.equatorward}
+    columns = {f"{irradiance}:{name}": part * per_kilowatt for name, part in parts.items()}
+    return columns | {f"{irradiance}:panel": light.on_typical_panel * per_kilowatt - anchor / scale}
+
+
+def _cloudiness(weather: SeriesWeather, irradiance: str) -> Columns:
+    """The share of a clear sky's light nearby and in the hours around, since clouds are often misplaced."""
+    timeline, target = weather.timeline, weather.index.target
+    if timeline.sun is None:
+        return {}
+    clear = {h: clear_sky(timeline, target + timeline.steps(h)) + 20 for h in (-3, -1.5, -1, 0, 1, 1.5, 3)}
+    places = weather.places.around.get(irradiance) or weather.places.local[irradiance]
+    near = np.array([weather.at(irradiance, h, place) / clear[h] for place in places for h in (-1, 0, 1)])
+    mean = known_mean(near)
+    columns = {
+        "share": mean,
+        "least_share": np.fmin.reduce(near),
+        "most_share": np.fmax.reduce(near),
+        "share_spread": np.sqrt(known_mean((near - mean) ** 2)),
+        **{f"share_{h:+}h": (weather.at(irradiance, h) + 10) / clear[h] - mean for h in (-3, -1.5, 1.5, 3)},
+    }
+    return {f"{irradiance}:{name}": column for name, column in columns.items()}
 
 
 SOLAR = FeatureSet(

@@ -26,6 +26,8 @@ PARAMETERS = {
 }
 # Random splits resist noise, but horizons of up to an hour depend on sharp thresholds that they would miss.
 NOWCAST_PARAMETERS = {"extra_trees": False, "num_iterations": 120, "feature_fraction": 0.4}
+# Wind has many features that are nearly alike.
+WIND_PARAMETERS = {"num_iterations": 320, "learning_rate": 0.05, "feature_fraction": 0.3}
 TREES_AFTER_PRIOR = 90  # the prior leaves less to learn
 LEAF_READINGS = 30
 FEW_ROWS = 5000  # for more, LightGBM itself is worth its import; both give the same numbers
@@ -98,8 +100,9 @@ class LeanLightGbm(LightGbm):
 
 def _parameters(rows: Examples) -> dict[str, Any]:
     leaf = {"min_data_in_leaf": round(min(LEAF_READINGS * rows.repeats, max(5, len(rows) / 50)))}
+    usual = WIND_PARAMETERS if rows.context.history.kind == "wind" else {}
     parameters = (
-        DETERMINISTIC | PARAMETERS | leaf | (NOWCAST_PARAMETERS if rows.hours_ahead.max() <= 1 else {})
+        DETERMINISTIC | PARAMETERS | leaf | (NOWCAST_PARAMETERS if rows.hours_ahead.max() <= 1 else usual)
     )
     return parameters | ({} if rows.prior_quantiles is None else {"num_iterations": TREES_AFTER_PRIOR})
 

@@ -80,7 +80,9 @@ def _months_due(project: Project, plan: RunPlan) -> list[MonthDue]:
                 task = _task(plan, period, models)
                 tasks.append(task)
                 hashes.append(digest(task.models, period.at_end, period.issues.asi8, period.weather_at_end))
-            settings = (site.forecasts[forecast], site.levels(forecast), site.series, site.regional)
+            # The prior reads the place and the holidays, also where no model file has them in its name.
+            place = site.timezone, site.step, site.latitude, site.longitude, site.country
+            settings = (site.forecasts[forecast], site.levels(forecast), site.series, site.regional, place)
             sources = {job.name: job.series_models for task in tasks for job in task.jobs}
             months.append(MonthDue(forecast, month, digest(METHOD_VERSION, settings, sources, hashes), tasks))
     with project.warehouse.reading() as db:
@@ -129,6 +131,7 @@ def _task(plan: RunPlan, period: CutoffPeriod, files: dict[Cutoff, dict[str, str
         cutoffs |= dict.fromkeys(fitted, cutoff)
     site, result = plan.scope.site, plan.scratch.folder / f"{period.forecast}-{period.cutoffs[-1]}.parquet"
     firsts = plan.refits.first_readings
+    candidates = {each.name: candidates_of(site, period.forecast, each) for each in series}
     jobs = [
         SeriesTask(
             each.name,
@@ -136,7 +139,8 @@ def _task(plan: RunPlan, period: CutoffPeriod, files: dict[Cutoff, dict[str, str
             models.get(each.name),
             cutoffs.get(each.name, period.cutoff),
             lenders_of(each, series, firsts, period.cutoff),
-            candidates_of(site, period.forecast, each).series_models,
+            candidates[each.name].series_models,
+            candidates[each.name].has_only_series_models,
         )
         for each in series
     ]

@@ -3,15 +3,18 @@
 It follows from the calendar and from each series' first reading, so a replay refits when a live run would.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 from energy_pipeline.durations import DAY_SECONDS
-from energy_pipeline.forecasting.data.feeds import FEEDING
+from energy_pipeline.forecasting.data.feeds import FED, FEEDING
 from energy_pipeline.forecasting.data.timeline import seconds
 from energy_pipeline.forecasting.training.preparation import MIN_DAYS
 from energy_pipeline.site.clock import Month, midnight
+from energy_pipeline.site.series import Kind
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 
@@ -28,14 +31,22 @@ FIRST_READINGS = """
 @dataclass(frozen=True)
 class RefitSchedule:
     site: Site
-    first_readings: Mapping[str, int]  # in epoch seconds, of the series that may be refitted
+    first_readings: Mapping[str, int]  # by series, in epoch seconds
+    kinds: Mapping[str, Kind]
 
     @classmethod
     def read(cls, db: Connection, site: Site) -> Self:
-        """Sensors and, beside them, solar plants feed other series' models, and keep the shared cutoffs."""
         rows = db.execute(FIRST_READINGS).fetchall()
-        has_sensors = any(series.kind == "sensor" for series in site.series.values())
-        return cls(site, {name: first for name, kind, first in rows if not (has_sensors and kind in FEEDING)})
+        return cls(site, {name: first for name, _, first in rows}, {name: kind for name, kind, _ in rows})
+
+    @cached_property
+    def _young_days(self) -> dict[Kind, float]:
+        """Sensors and solar plants feed the loads' models, and that feed is fitted at the shared cutoffs.
+
+        So beside a sensor they are never refitted, and a load only if it had no model at the shared cutoff.
+        """
+        has_sensors = any(series.kind == "sensor" for series in self.site.series.values())
+        return dict.fromkeys(FEEDING, -math.inf) | dict.fromkeys(FED, MIN_DAYS) if has_sensors else {}
 
     def of_month(self, forecast: str, month: Month) -> dict[int, frozenset[str]]:
         """By cutoff in epoch seconds, the series that are refitted at it."""
@@ -44,8 +55,12 @@ class RefitSchedule:
         for day in REFIT_DAYS:
             cutoff = int(midnight(month.first_day.replace(day=day), zone).timestamp())
             latest = int(shared[shared <= cutoff][-1])
-            earliest, last = latest - YOUNG_DAYS * DAY_SECONDS, cutoff - MIN_DAYS * DAY_SECONDS
-            young = frozenset(name for name, first in self.first_readings.items() if earliest < first <= last)
+            young = frozenset(
+                name
+                for name, first in self.first_readings.items()
+                if latest - self._young_days.get(self.kinds[name], YOUNG_DAYS) * DAY_SECONDS < first
+                and first <= cutoff - MIN_DAYS * DAY_SECONDS
+            )
             if young and cutoff - latest >= MIN_DAYS_APART * DAY_SECONDS:
                 refits[cutoff] = young
         return refits

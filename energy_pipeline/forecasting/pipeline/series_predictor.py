@@ -22,7 +22,7 @@ from energy_pipeline.forecasting.prediction.predicting import Predictions, predi
 from energy_pipeline.forecasting.prediction.series_forecasts import SeriesForecaster, SeriesSource
 from energy_pipeline.forecasting.training.fitting import load_fit
 from energy_pipeline.forecasting.training.forecaster import UNFITTED, Forecaster
-from energy_pipeline.forecasting.training.series_shares import SERIES_LEVELS
+from energy_pipeline.forecasting.training.series_shares import SERIES_LEVELS, usual_share
 from energy_pipeline.site.series import Kind
 
 LOOK_BACK_DAYS = 100  # no input reaches further, unless it has clusters
@@ -37,6 +37,7 @@ class SeriesTask:
     cutoff: int
     lenders: tuple[str, ...] = ()
     series_models: tuple[SeriesSource, ...] = ()
+    has_only_series_models: bool = False
 
 
 def lenders_of(
@@ -88,7 +89,8 @@ class SeriesPredictor:
             first = looks_back_to(forecaster, history, timeline, task.cutoff)
         index, wanted = self.index[rows], self.wanted[rows]
         lenders = [] if forecaster else [self.scratch.history(name) for name in task.lenders]
-        asked = {source.name: self._asked(source, history, wanted) for source in task.series_models}
+        shares = forecaster.series_shares if forecaster else _first_shares(task)
+        asked = {s.name: (self._asked(s, history, wanted), shares[s.name]) for s in task.series_models}
         predictions = predict(
             fit, history, timeline, self.weather_forecasts, index, self.levels, first, lenders, asked
         )
@@ -125,6 +127,12 @@ class SeriesPredictor:
         encoded = encoder(context, self.index[self.wanted])
         refined, lacks_weather = encoder.refiner.predict(encoded.examples), encoded.lacks_weather()
         return {quantity: np.where(lacks_weather, np.nan, values) for quantity, values in refined.items()}
+
+
+def _first_shares(task: SeriesTask) -> dict[str, float]:
+    """Each series model's share before the series' first fit."""
+    shares = {source.name: usual_share(task.kind) for source in task.series_models}
+    return shares | dict.fromkeys(list(shares)[: task.has_only_series_models], 1.0)
 
 
 def looks_back_to(forecaster: Forecaster, history: History, timeline: Timeline, cutoff: int) -> int:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from energy_pipeline.forecasting.data.arrays import Floats, group_indices, known_mean
+from energy_pipeline.forecasting.data.arrays import Floats, group_indices
 from energy_pipeline.forecasting.data.examples import ForecastContext
 from energy_pipeline.forecasting.data.history import History
 from energy_pipeline.forecasting.data.index import ForecastIndex
@@ -17,6 +17,7 @@ from energy_pipeline.forecasting.prior.inputs import LEVELS, PLANTS
 
 BORROWED_DAYS, MIN_BORROWED_DAYS = 28, 7
 OWN_DAYS = 8  # after these it has seen every weekday itself
+BORROWED_SHARE = 0.75
 MIN_HOURS = 20  # that both meters have measured
 MIN_CORRELATION, MAX_LENDERS = 0.9, 3  # of the hourly means
 
@@ -24,7 +25,7 @@ MIN_CORRELATION, MAX_LENDERS = 0.9, 3  # of the hourly means
 def new_meter_forecast(
     context: ForecastContext, index: ForecastIndex, others: Sequence[History]
 ) -> tuple[Floats, Floats]:
-    """The mean over the meter's own forecast and one for each lender, which are chosen anew each midnight."""
+    """The meter's own forecast, mixed with one for each lender. These are chosen anew each midnight."""
     forecast, timeline = np.column_stack(prior_forecast(context, index)), context.timeline
     for day, rows in (
         group_indices(timeline.local.day[timeline.index(index.issued + 1) - 1]) if others else ()
@@ -37,7 +38,8 @@ def new_meter_forecast(
             )
             for past in pasts
         ]
-        forecast[rows] = known_mean([forecast[rows], *borrowed * (MAX_LENDERS // max(len(pasts), 1))])
+        if borrowed:
+            forecast[rows] += BORROWED_SHARE * (np.mean(borrowed, axis=0) - forecast[rows])
     return forecast[:, 0], forecast[:, -len(LEVELS) :]
 
 

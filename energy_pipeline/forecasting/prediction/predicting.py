@@ -21,7 +21,7 @@ from energy_pipeline.forecasting.prediction.losses import curtailed_to, running_
 from energy_pipeline.forecasting.prior.inputs import LEVELS
 from energy_pipeline.forecasting.training.forecaster import Fit, Forecaster
 from energy_pipeline.forecasting.training.preparation import TOO_LITTLE_HISTORY, filled
-from energy_pipeline.forecasting.training.series_shares import SERIES_LEVELS, mean_of, usual_share
+from energy_pipeline.forecasting.training.series_shares import SERIES_LEVELS, mean_of
 
 LATE, NO_WEATHER = "late readings", "missing weather"
 NAMED_SHARE = 0.1  # from this share of a series model on, a forecast is called a blend
@@ -77,13 +77,13 @@ def predict(
     levels: Levels,
     first: int = 0,
     lenders: Sequence[History] = (),
-    by_series_models: Mapping[str, Floats] | None = None,
+    by_series_models: Mapping[str, tuple[Floats, float]] | None = None,
 ) -> Predictions:
     """Forecasts each row of `index`, in the series' own unit, from what was known at its issue.
 
     `index` must hold all monitored rows from the cutoff on (see `Forecaster.is_monitored`), because the
     errors of earlier issues set the width of later intervals. Features look back to the interval `first`.
-    A new meter may borrow from the `lenders`. `by_series_models` has their quantiles by row, or NaN.
+    A new meter may borrow from the `lenders`. `by_series_models` has each one's quantiles by row, and share.
     """
     predictions, forecaster = Predictions.none(len(index), levels), fit.forecaster
     daylight = np.ones(len(index))
@@ -96,8 +96,7 @@ def predict(
         predictions = _adjusted_for_drift(
             predictions.scaled(daylight), forecaster, history, timeline, index, levels
         )
-    for name, quantiles in (by_series_models or {}).items():
-        share = forecaster.series_shares[name] if forecaster else usual_share(history.kind)
+    for name, (quantiles, share) in (by_series_models or {}).items():
         predictions = _blended(predictions, quantiles, share, name, levels)
     predictions = predictions.scaled(daylight * (forecaster.availability if forecaster else 1))
     predictions = _held(predictions, curtailed_to(history, timeline, index), levels)
