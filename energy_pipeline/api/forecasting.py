@@ -127,11 +127,7 @@ def _frame(rows: pd.DataFrame, edges: pd.DatetimeIndex) -> pd.DataFrame:
 
 def _fallbacks(rows: pd.DataFrame) -> Iterator[str]:
     for (reason, is_profile), own in rows.groupby(["fallback", rows["model"] == PROFILE]):
-        effect = (
-            "is from a general model for new meters"
-            if reason == TOO_LITTLE_HISTORY
-            else "has wider intervals"
-        )
+        effect = "is the fallback for new meters" if reason == TOO_LITTLE_HISTORY else "has wider intervals"
         effect = "is the fallback, the recent daily profile" if is_profile else effect
         share = "The forecast" if len(own) == len(rows) else f"{len(own) / len(rows):.0%} of the forecast"
         yield f"{share} {effect}, because of {reason}. {REMEDIES.get(reason, '')}".rstrip()
