@@ -16,12 +16,12 @@ INERTIA_HOURS = (3, 6, 12, 20)
 WeatherReader = Callable[[str, float], Floats]
 
 
-def felt_temperature(read: WeatherReader, quantity: str = "temperature") -> Floats:
+def felt_temperature(read: WeatherReader) -> Floats:
     """In degC. A building follows the last day's temperature as much as the present one."""
-    now = read(quantity, 0)
+    now = read("temperature", 0)
     if np.isnan(now).all():
         return now
-    return (now + first_known(known_mean([read(quantity, -hours) for hours in INERTIA_HOURS]), now)) / 2
+    return (now + first_known(known_mean([read("temperature", -hours) for hours in INERTIA_HOURS]), now)) / 2
 
 
 def generic_power_curve(speed: Floats) -> Floats:

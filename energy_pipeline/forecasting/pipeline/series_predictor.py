@@ -22,11 +22,12 @@ from energy_pipeline.forecasting.prediction.predicting import Predictions, predi
 from energy_pipeline.forecasting.prediction.series_forecasts import SeriesForecaster, SeriesSource
 from energy_pipeline.forecasting.training.fitting import load_fit
 from energy_pipeline.forecasting.training.forecaster import UNFITTED, Forecaster
+from energy_pipeline.forecasting.training.preparation import MIN_DAYS
 from energy_pipeline.forecasting.training.series_shares import SERIES_LEVELS, usual_share
 from energy_pipeline.site.series import Kind
 
 LOOK_BACK_DAYS = 100  # no input reaches further, unless it has clusters
-NEW_DAYS, MAX_LENDERS = 10, 24  # a series that began since that many days before the cutoff may borrow
+MAX_LENDERS = 24
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def lenders_of(
 ) -> tuple[str, ...]:
     """For a new series, older ones of its kind. On a large site, those with the nearest names."""
     first = first_readings.get(series.name, 0)
-    if series.parent or first < cutoff - NEW_DAYS * DAY_SECONDS:
+    if series.parent or first < cutoff - MIN_DAYS * DAY_SECONDS:
         return ()
     older = sorted(
         other.name

@@ -15,7 +15,6 @@ from energy_pipeline.forecasting.data.weather import WeatherForecasts
 from energy_pipeline.forecasting.features.past import PastReadings
 from energy_pipeline.forecasting.features.physics import (
     Sunlight,
-    WeatherReader,
     clear_sky,
     felt_temperature,
     generic_power_curve,
@@ -129,9 +128,8 @@ def _wind_terms(weather: WeatherView) -> tuple[Floats, Floats]:
 
 def _load_drivers(weather: WeatherView) -> Floats:
     """Degrees of cold, of warmth and of heat, and sunlight on a typical panel and from the east."""
-    read: WeatherReader = weather
-    felt, place = felt_temperature(read), (weather.timeline, weather.intervals)
-    light = Sunlight.of(irradiance_of(read, *place), *place)
+    felt, place = felt_temperature(weather), (weather.timeline, weather.intervals)
+    light = Sunlight.of(irradiance_of(weather, *place), *place)
     degrees = [np.maximum(beyond, 0) for beyond in (16 - felt, felt - 20, felt - 26)]
     return np.column_stack([*degrees, light.on_typical_panel, light.eastward])
 
