@@ -14,17 +14,21 @@ REMEDIES = {
     MISSING_WEATHER: "Check that the weather forecast is up to date, and reaches to the end of the horizon.",
     "too little history": "That ends with the first fit after ten days of readings, within ten days more.",
     "late readings": "The newest were missing or masked. If they always come late, set a delay.",
+    "lowered output": "That ends when the plant is no longer stopped or curtailed.",
 }
 
 FALLBACKS = "(from out_forecasts where forecast = $forecast and issued_at >= $since and fallback is not null)"
 CAUSES = f"""
     from (
-        select distinct series, issued_at, unnest(string_split(fallback, ' and ')) as cause
-        from (select distinct series, issued_at, fallback from {FALLBACKS})
-        semi join (from core_series where role != 'total' and parent is null) using (series)
+        from (
+            select distinct series, issued_at, unnest(string_split(fallback, ' and ')) as cause
+            from (select distinct series, issued_at, fallback from {FALLBACKS})
+            semi join (from core_series where role != 'total' and parent is null) using (series)
+        )
+        qualify max(issued_at) over (partition by series, cause) = $latest
     )
     select cause, list(series order by series) filter (issued_at = $latest), list(distinct issued_at)
-    group by cause having max(issued_at) = $latest order by cause
+    group by cause order by cause
 """
 ISSUES = "select distinct issued_at from out_forecasts where forecast = ? and issued_at >= ? order by 1 desc"
 

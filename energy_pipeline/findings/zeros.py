@@ -85,7 +85,7 @@ def _finding(site: Site, row: dict[str, Any], severity: Severity, worth: str, *,
     span = f"for {row['hours']:,.0f} hours, from {first} to {'its last reading at ' * goes_on}{last}"
     if is_plant:
         though = {"wind": "in good wind", "solar": "in daylight"}.get(row["kind"], "when it usually runs")
-        cause = f"It {'has stood' if goes_on else 'stood'} still {though} {span}."
+        cause = f"It {'has stood' if goes_on else 'stood'} still {span}, even {though}."
         remedy = (
             "Check the plant. Enter a true stop in the maintenance log, "
             "or a meter's fault in a corrections file."

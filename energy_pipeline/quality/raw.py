@@ -10,7 +10,7 @@ from energy_pipeline.upstream import MissingUpstreamError
 from energy_pipeline.warehouse.database import Connection, scalar
 
 # Raise this with any change to what the package computes, so that stored rows are made again.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 BATCH_ROWS = 2_000_000
 ALIKE_WITHIN = 90 * DAY_US
 

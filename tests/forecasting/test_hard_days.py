@@ -104,12 +104,15 @@ def roof_forecast(folder, lowered_to, first, end):
 
 
 @pytest.mark.parametrize("lowered_to", [3, 0], ids=["curtailment", "outage"])
-def test_a_loss_that_has_ended_does_not_lower_the_forecast(tmp_path, lowered_to):
-    rows, possible = roof_forecast(tmp_path, lowered_to, "2023-07-19", "2023-07-25")
+@pytest.mark.parametrize("first, end", [("2023-07-19", "2023-07-25"), ("2023-07-04", "2023-08-01")])
+def test_a_loss_that_has_ended_does_not_lower_the_forecast(tmp_path, lowered_to, first, end):
+    rows, possible = roof_forecast(tmp_path, lowered_to, first, end)
     assert rows["mean"].sum() == pytest.approx(possible.sum(), rel=0.025)
 
 
-def test_curtailment_that_goes_on_does_and_the_interval_allows_for_its_end(tmp_path):
-    rows, possible = roof_forecast(tmp_path, 3, "2023-07-28", "2023-08-10")
-    assert rows["mean"].max() == 3
+@pytest.mark.parametrize("lowered_to, first", [(3, "2023-07-28"), (3, "2023-07-10"), (0, "2023-07-10")])
+def test_a_loss_that_goes_on_does_and_the_interval_allows_for_its_end(tmp_path, lowered_to, first):
+    rows, possible = roof_forecast(tmp_path, lowered_to, first, "2023-08-10")
+    assert rows["mean"].max() == lowered_to
+    assert set(rows["fallback"]) == {"lowered output"}
     assert rows[0.975].max() > 0.95 * possible.max()

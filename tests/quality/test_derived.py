@@ -46,6 +46,14 @@ def test_a_total_is_missing_where_a_part_is_and_masked_where_a_part_is(bench):
     assert list(site.readings("total_generation").value) == [7]
 
 
+def test_a_new_meter_leaves_the_totals_past_alone(bench):
+    site = bench(series={"*": {"kind": "demand"}})
+    old = site.rows([1, 2, 3, 4])
+    site.put(old).mask()
+    site.put(old, site.rows([0, 0, 10, 20], series="barn")[2:])
+    assert_allclose(site.readings("total_demand").value, [1, 2, 13, 24])
+
+
 def test_a_measured_series_cannot_take_a_derived_name(bench):
     site = bench()
     with pytest.raises(InputError, match='"total_demand" is the name of a series that is worked out'):

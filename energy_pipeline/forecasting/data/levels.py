@@ -53,3 +53,9 @@ def pinball_loss(actual: Floats, quantiles: Floats, levels: Floats) -> Floats:
     """By row, the mean over the levels."""
     miss = actual[:, None] - quantiles
     return np.maximum(levels * miss, (levels - 1) * miss).mean(axis=1)
+
+
+def mean_of_quantiles(quantiles: Floats, levels: Floats) -> Floats:
+    """By row, the mean of the distribution that has these quantiles."""
+    edges = np.concatenate([[0], (levels[1:] + levels[:-1]) / 2, [1]])
+    return (quantiles * np.diff(edges)).sum(axis=1)

@@ -104,6 +104,7 @@ def _pipeline(source: PretrainedSource) -> Any:
         except Exception as error:
             cause = f"{type(error).__name__}: {next(iter(str(error).splitlines()), '')}"
     raise InputError(
-        f'pretrained: the model "{source.location}" cannot be loaded. {cause} '
+        f'pretrained: the model "{source.location}" cannot be loaded. The site has no folder of that name, '
+        f"so it was asked of Hugging Face: {cause} "
         "Check its name and that huggingface.co can be reached, or download it elsewhere and give its folder."
     )

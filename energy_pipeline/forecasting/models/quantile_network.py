@@ -10,14 +10,16 @@ import numpy as np
 
 from energy_pipeline.forecasting.data.arrays import Floats
 from energy_pipeline.forecasting.data.examples import FOLDS, Examples
+from energy_pipeline.forecasting.data.levels import mean_of_quantiles
 from energy_pipeline.forecasting.models.contract import Estimator, Standardiser
 from energy_pipeline.forecasting.prior.inputs import LEVELS, MEDIAN
 from energy_pipeline.forecasting.prior.network import exact_layers, on_grid
 from energy_pipeline.stable_ids import stable_id
 
-UNITS, BATCH, MAX_STEPS, WARM_UP_STEPS = 64, 256, 500, 20
+BATCH, WARM_UP_STEPS = 256, 20
 MEAN_WEIGHT = 0.8  # of the squared error, beside the sum of the levels' pinball losses
 WAVES = (np.arange(1, 9) * np.pi / 12).astype(np.float32)  # of the time of day, in radians per hour
+MEAN_FROM_QUANTILES = 0.7  # their mean is less swayed by rare spikes than the output for the mean
 MIN_DAYS = 60  # on fewer it learns their noise
 
 
@@ -25,10 +27,11 @@ class Pace(NamedTuple):
     learning_rate: float
     weight_decay: float
     readings_per_step: int
-    min_steps: int
+    steps: tuple[int, int]  # the fewest and the most
+    units: int
 
 
-FROM_PRIOR, FROM_NOTHING = Pace(1.5e-3, 2.0, 12, 1), Pace(5e-3, 0.5, 4, 200)
+FROM_PRIOR, FROM_NOTHING = Pace(1.5e-3, 2.0, 12, (1, 500), 64), Pace(5e-3, 1.0, 3, (200, 800), 128)
 
 
 @stable_id("QuantileNetwork")
@@ -59,7 +62,7 @@ class QuantileNetwork(Estimator):
         networks, folds, repeats = [], examples.folds(), examples[usable].repeats
         for fold in range(FOLDS):
             taught = apart if (apart := usable & examples.apart_from(fold)).any() else usable
-            steps = int(np.clip(taught.sum() / repeats / pace.readings_per_step, pace.min_steps, MAX_STEPS))
+            steps = int(np.clip(taught.sum() / repeats / pace.readings_per_step, *pace.steps))
             rows = x[taught], misses[taught], examples.weight[taught], unit[taught, 0]
             networks.append(_train(*rows, pace, steps, seed=fold))
             start[folds == fold] += exact_layers(x[folds == fold], networks[-1]) * unit[folds == fold]
@@ -111,7 +114,7 @@ def _train(
         each.astype(np.float32)
         for each in (weight * unit / np.mean(weight * unit), MEAN_WEIGHT * unit / rmse, misses)
     )
-    shapes = [(x.shape[1], UNITS), (UNITS,), (UNITS, len(spreading)), (len(spreading),)]
+    shapes = [(x.shape[1], pace.units), (pace.units,), (pace.units, len(spreading)), (len(spreading),)]
     flat, gradient, momentum, variance = np.zeros((4, sum(np.prod(shape) for shape in shapes)), np.float32)
     (kernel, bias, readout, offset), parts = _views(flat, shapes), _views(gradient, shapes)
     kernel[:] = random.normal(0, 0.7 / np.sqrt(x.shape[1]), kernel.shape)
@@ -132,6 +135,7 @@ def _train(
         variance += 0.01 * (gradient**2 - variance)
         flat *= 1 - rate * pace.weight_decay
         flat -= rate * (1 - 0.99 ** (step + 1)) ** 0.5 * momentum / (np.sqrt(variance) + 1e-6)
+    spreading[:, 0] += MEAN_FROM_QUANTILES * (mean_of_quantiles(spreading[:, 1:], LEVELS) - spreading[:, 0])
     return [on_grid(each) for each in (kernel, bias, readout @ spreading, offset @ spreading)]
 
 

@@ -27,7 +27,7 @@ from energy_pipeline.site.clock import Month
 from energy_pipeline.site.settings import Site
 
 # Part of each model's hash. Raise it when a change to the method should refit what is stored.
-METHOD_VERSION = 2
+METHOD_VERSION = 3
 LARGEST_POOL = 24
 FITS_PER_BATCH, LEAN_FITS_PER_BATCH = 16, 200  # a minute or two of two cores
 

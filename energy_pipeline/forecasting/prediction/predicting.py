@@ -10,20 +10,20 @@ from energy_pipeline.forecasting.data.arrays import Flags, Floats, Ints, take
 from energy_pipeline.forecasting.data.examples import ForecastContext
 from energy_pipeline.forecasting.data.history import History
 from energy_pipeline.forecasting.data.index import ForecastIndex
-from energy_pipeline.forecasting.data.levels import Levels, at_levels
+from energy_pipeline.forecasting.data.levels import Levels, at_levels, mean_of_quantiles
 from energy_pipeline.forecasting.data.model_names import BLEND, PRIOR, PROFILE
 from energy_pipeline.forecasting.data.timeline import Timeline
 from energy_pipeline.forecasting.data.weather import WeatherForecasts
 from energy_pipeline.forecasting.features.encoder import LATE_HOURS, look_back
 from energy_pipeline.forecasting.features.fallback import is_night, profile_forecast
 from energy_pipeline.forecasting.prediction.borrowing import new_meter_forecast
-from energy_pipeline.forecasting.prediction.losses import curtailed_to, running_share
+from energy_pipeline.forecasting.prediction.losses import curtailed_to, has_lost_lately, running_share
 from energy_pipeline.forecasting.prior.inputs import LEVELS
 from energy_pipeline.forecasting.training.forecaster import Fit, Forecaster
 from energy_pipeline.forecasting.training.preparation import TOO_LITTLE_HISTORY, filled
-from energy_pipeline.forecasting.training.series_shares import SERIES_LEVELS, mean_of
+from energy_pipeline.forecasting.training.series_shares import SERIES_LEVELS
 
-LATE, NO_WEATHER = "late readings", "missing weather"
+LATE, NO_WEATHER, LOWERED = "late readings", "missing weather", "lowered output"
 NAMED_SHARE = 0.1  # from this share of a series model on, a forecast is called a blend
 
 
@@ -100,6 +100,7 @@ def predict(
         predictions = _blended(predictions, quantiles, share, name, levels)
     predictions = predictions.scaled(daylight * (forecaster.availability if forecaster else 1))
     predictions = _held(predictions, curtailed_to(history, timeline, index), levels)
+    predictions = _named_for_losses(predictions, history, timeline, index)
     return predictions.clipped(*limits_of(history, forecaster)).scaled(
         running_share(history, timeline, index)
     )
@@ -122,7 +123,7 @@ def _predict_rows(
 
 def _blended(own: Predictions, quantiles: Floats, share: float, name: str, levels: Levels) -> Predictions:
     """With that share of a series model's forecast, in the rows that it has one for."""
-    mean = own.mean + share * (mean_of(quantiles) - own.mean)
+    mean = own.mean + share * (mean_of_quantiles(quantiles, SERIES_LEVELS) - own.mean)
     mixed = own.quantiles + share * (at_levels(quantiles, SERIES_LEVELS, levels.all) - own.quantiles)
     model = own.model if share < NAMED_SHARE else np.full(len(mean), name if share == 1 else BLEND, object)
     return Predictions(mean, mixed, model, own.fallback).filled_from(own)
@@ -136,6 +137,16 @@ def _held(predictions: Predictions, level: Floats, levels: Levels) -> Prediction
         mean=np.minimum(predictions.mean, level),
         quantiles=np.minimum(predictions.quantiles, highest),
     )
+
+
+def _named_for_losses(
+    predictions: Predictions, history: History, timeline: Timeline, index: ForecastIndex
+) -> Predictions:
+    """A plant's readings are not late if they came on time, and were masked as a stop or curtailment."""
+    fallback = predictions.fallback.copy()
+    late = np.flatnonzero(fallback == LATE)
+    fallback[late[has_lost_lately(history, timeline, index[late])]] = LOWERED
+    return replace(predictions, fallback=fallback)
 
 
 def _from_profile(

@@ -119,7 +119,8 @@ def _hindcast(
     """The past issues to learn from, and an encoder for them that has no clusters yet."""
     timeline, values = context.timeline, context.values
     measured = np.isfinite(values)
-    if measured.sum() < MIN_DAYS * timeline.steps(24):
+    span = len(np.trim_zeros(measured))  # of which a day may be missing or masked
+    if measured.sum() < (MIN_DAYS - 1) * timeline.steps(24) or span < MIN_DAYS * timeline.steps(24):
         raise NothingToLearn(TOO_LITTLE_HISTORY)
     measured &= timeline.date > timeline.date[measured][-1] - TRAINING_WINDOW_DAYS
     if np.ptp(values[measured]) == 0:

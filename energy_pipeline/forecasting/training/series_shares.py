@@ -7,14 +7,15 @@ import numpy as np
 from energy_pipeline.forecasting.data.arrays import Floats, group_indices, uniform_hash
 from energy_pipeline.forecasting.data.examples import Examples
 from energy_pipeline.forecasting.data.index import ForecastIndex
-from energy_pipeline.forecasting.data.levels import at_levels, pinball_loss
+from energy_pipeline.forecasting.data.levels import at_levels, mean_of_quantiles, pinball_loss
 from energy_pipeline.stable_ids import stable_id
 
 SERIES_LEVELS = np.array([0.01, 0.025, 0.05, *(step / 10 for step in range(1, 10)), 0.95, 0.975, 0.99])
 TRIAL_DAYS = 28  # it is tried on one issue of each
 SHARES = np.linspace(0, 1, 21)
-# What is expected before any trial. A turbine's curve takes longer to learn than a series model looks back.
-USUAL_SHARE, USUAL_SHARES, SHARE_SPREAD = 0.4, {"wind": 0.0}, 0.15
+# What is expected before any trial. A plant's response to the weather takes longer to learn than a series
+# model looks back.
+USUAL_SHARE, USUAL_SHARES, SHARE_SPREAD = 0.4, {"solar": 0.2, "wind": 0.0}, 0.15
 RESAMPLES = 200
 
 
@@ -30,12 +31,6 @@ class SeriesTrial:
 
 def usual_share(kind: str) -> float:
     return USUAL_SHARES.get(kind, USUAL_SHARE)
-
-
-def mean_of(quantiles: Floats) -> Floats:
-    """Of the distribution that has these quantiles at SERIES_LEVELS."""
-    edges = np.concatenate([[0], (SERIES_LEVELS[1:] + SERIES_LEVELS[:-1]) / 2, [1]])
-    return (quantiles * np.diff(edges)).sum(axis=1)
 
 
 def trial_issues(examples: Examples) -> ForecastIndex:
@@ -70,7 +65,8 @@ def learn_share(
         (losses @ np.random.default_rng(0).multinomial(days, [1 / days] * days, RESAMPLES).T).argmin(0)
     ]
     trust = SHARE_SPREAD**2 / (SHARE_SPREAD**2 + resampled.var())
-    squares = [float(np.mean((actual - forecast) ** 2)) for forecast in (mean_of(other), mean[ours])]
+    means = mean_of_quantiles(other, SERIES_LEVELS), mean[ours]
+    squares = [float(np.mean((actual - forecast) ** 2)) for forecast in means]
     return float(usual + trust * (resampled.mean() - usual)), float(
         np.sqrt(squares[0] / max(squares[1], 1e-12))
     )

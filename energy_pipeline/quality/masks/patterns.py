@@ -16,6 +16,8 @@ SHORTEST_SURGE = 3 * HOUR_US
 SHORTEST_STOP = 3 * HOUR_US
 SHORTEST_PLATEAU = 2 * HOUR_US
 SAME_TIME_DAYS = 14
+HELD_TOLERANCE = 1.05
+LONGEST_CURTAILMENT = 60 * DAY_US  # a limit that holds for longer is taken for a permanent one
 
 
 def pattern_faults(series: GriddedSeries, settings: Series, memory: Memory) -> Iterator[Mask]:
@@ -28,7 +30,7 @@ def pattern_faults(series: GriddedSeries, settings: Series, memory: Memory) -> I
         record = memory.highest("record at a time of day", series.steps.start(series.number), high)
         size = np.fmin(record, settings.capacity_kw or np.nan)
         yield _solar_stops(series, median, size)
-        yield _plateaus(series, high, size)
+        yield _plateaus(series, high, size, memory.resumes_at)
 
 
 def _mostly_large(series: GriddedSeries) -> np.ndarray:
@@ -59,28 +61,59 @@ def _surges(series: GriddedSeries, large: np.ndarray) -> Mask:
 def _solar_stops(series: GriddedSeries, median: np.ndarray, size: np.ndarray) -> Mask:
     """Zero output at a time of day when the plant produces something even under heavy cloud."""
     nothing = series.value <= 0.001 * size
-    runs, bright = Runs.of_equal(nothing), nothing & (median > 0.2 * size)
+    idle = nothing | (np.isnan(series.value) & nothing[_last_known(series.value)])
+    runs = Runs.of_equal(idle)
+    # A long outage would become its own baseline, so it is held against the days before it.
+    median = median[runs.first + (runs.count - 1) % (DAY_US // series.steps.length)]
+    bright = nothing & (median > 0.2 * size)
     # A thunderstorm also cuts the output, but gradually and not for long.
     abrupt = series.value[runs.first - 1] > 0.2 * size
     lasting = Runs.of_equal(bright).count * series.steps.length >= SHORTEST_STOP
     suspect, evidence = nothing & (median > 0.02 * size), bright & (abrupt | lasting)
-    return mask_runs(runs, "stopped", suspect, evidence, series.clock, nothing)
+    return mask_runs(runs, "stopped", suspect, evidence, series.clock, idle)
 
 
-def _plateaus(series: GriddedSeries, high: np.ndarray, size: np.ndarray) -> Mask:
+def _last_known(values: np.ndarray) -> np.ndarray:
+    return np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))
+
+
+def _plateaus(series: GriddedSeries, high: np.ndarray, size: np.ndarray, resumes_at: int) -> Mask:
     """Two hours or more of flat output, under 90% of a good day's at that time.
 
     A permanent export limit is not masked, because it caps the good days too.
     """
     width = max(SHORTEST_PLATEAU // series.steps.length, 3)
     lowered = (series.value > 0.1 * size) & (series.value < 0.9 * high)
-    window = pd.Series(np.where(lowered, series.value, np.nan)).rolling(width)
-    flat = np.flatnonzero(window.max() <= 1.01 * window.min())
-    index = np.arange(len(series))
+    flat = _flat_ends(series.value, lowered, width)
+    level = _curtailed_level(series, flat[series.steps.start(series.number[flat]) >= resumes_at])
+    lowered |= series.value >= level / HELD_TOLERANCE
+    flat, index = _flat_ends(series.value, lowered, width), np.arange(len(series))
     confirmed = np.append(flat, len(series) + width)[np.searchsorted(flat, index)]
     masked = np.where(confirmed < index + width, confirmed, len(series))
     settled = np.where(lowered, index + width - 1, index)
-    return Mask("curtailed", times_at(series.clock, masked), times_at(series.clock, settled))
+    return Mask(
+        "curtailed", times_at(series.clock, masked), times_at(series.clock, settled), ~np.isnan(level)
+    )
+
+
+def _flat_ends(values: np.ndarray, lowered: np.ndarray, width: int) -> np.ndarray:
+    """The steps that end `width` lowered ones within 1% of each other."""
+    window = pd.Series(np.where(lowered, values, np.nan)).rolling(width)
+    return np.flatnonzero(window.max() <= 1.01 * window.min())
+
+
+def _curtailed_level(series: GriddedSeries, flat_ends: np.ndarray) -> np.ndarray:
+    """By step, the level of an earlier plateau that the plant has not exceeded since, or NaN.
+
+    After twelve days a curtailment caps the good days too, and is known by its level alone.
+    """
+    level, end = np.full(len(series), np.nan), 0
+    for found in flat_ends:
+        if found >= end:
+            after = series.value[found + 1 :][: LONGEST_CURTAILMENT // series.steps.length]
+            end = found + 1 + int(np.append(after > HELD_TOLERANCE * series.value[found], True).argmax())
+            level[found + 1 : end] = series.value[found]
+    return level
 
 
 def _same_time_of_day(series: GriddedSeries, min_days: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 from energy_pipeline.hashing import digest
 from energy_pipeline.quality.masks.gridded import GriddedSeries, Mask
 from energy_pipeline.quality.masks.versions import difference, stored_versions, write_differences
+from energy_pipeline.quality.raw import METHOD_VERSION
 from energy_pipeline.quality.resample import Steps
 from energy_pipeline.quality.rows import NEVER
 from energy_pipeline.site.series import TOTALS
@@ -23,12 +24,14 @@ _SUMS = """
     from core_readings
     where quantity = 'power' and value is not null and series in (select unnest($parts))
         and starts_at >= to_timestamp($since)
-    group by starts_at having count(*) = len($parts)
+    group by starts_at
+    having count(*) = len(list_filter($firsts::timestamptz[], lambda begun: begun <= starts_at))
     union all
     select epoch_us(starts_at), value, epoch_us(known_at), coalesce(epoch_us(masked_at), $never), estimated
     from core_readings where series = $total and value is not null and starts_at < to_timestamp($since)
     order by start
 """
+_FIRSTS = "select min(first_at) from core_versions where series in ? group by series"
 
 
 def update_totals(db: Connection, steps: Steps, zone: str) -> None:
@@ -57,7 +60,7 @@ def _changed_since(db: Connection, total: str, parts: list[str]) -> int | None:
         select epoch_us(min(first_at))::varchar, $names || {ROWS_DIGEST} from core_versions as each_row
         where series in (select unnest($parts::varchar[])) group by month
     """
-    inputs = dict(db.execute(query, {"names": digest(parts), "parts": parts}).fetchall())
+    inputs = dict(db.execute(query, {"names": digest(parts, METHOD_VERSION), "parts": parts}).fetchall())
     changed = inputs.items() ^ finished_parts(db, total).items()
     db.execute("delete from log_finished where stage = ?", [total])
     finish_parts(db, total, inputs)
@@ -65,8 +68,12 @@ def _changed_since(db: Connection, total: str, parts: list[str]) -> int | None:
 
 
 def _total(db: Connection, total: str, parts: list[str], since: int, steps: Steps) -> GriddedSeries:
-    """A total is missing where a part is, is masked with its first masked part, and is never repaired."""
-    given = {"total": total, "parts": parts, "since": since / 1e6, "never": NEVER}
+    """A total is of the parts that had begun, so that a new meter leaves its past alone.
+
+    It is missing where one of them is, is masked with its first masked part, and is never repaired.
+    """
+    firsts = [first for (first,) in db.execute(_FIRSTS, [parts]).fetchall()]
+    given = {"total": total, "parts": parts, "firsts": firsts, "since": since / 1e6, "never": NEVER}
     sums = {name: np.asarray(column) for name, column in db.execute(_SUMS, given).fetchnumpy().items()}
     numbers = steps.holding(sums["start"])
     gridded = GriddedSeries.of(steps, numbers, sums["value"], sums["known"])

@@ -41,15 +41,15 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
 
 
 def _result(rows: pd.DataFrame) -> dict[str, Any]:
-    """The candidate with the least error over all, and its lead over the next."""
-    winner = rows.sort_values(["nrmse", "won"], ascending=[True, False]).iloc[0]
+    """The candidate that won the most cases, and its lead over the best of the others."""
+    winner = rows.sort_values(["won", "nrmse"], ascending=[False, True]).iloc[0]
     others = rows[(rows.candidate != winner.candidate) & (rows.nrmse > 0)].nsmallest(1, "nrmse")
     runner_up = next(others.itertuples(), None)
     return {
         "winner": model_label(winner.candidate),
         "used": winner.won,
         "runner_up": model_label(runner_up.candidate) if runner_up else formats.MISSING,
-        "lead": 1 - winner.nrmse / runner_up.nrmse if runner_up else None,
+        "lead": max(1 - winner.nrmse / runner_up.nrmse, 0) if runner_up else None,
     }
 
 
