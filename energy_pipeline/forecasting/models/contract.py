@@ -55,6 +55,11 @@ class Estimator(ABC):
         return True
 
     @classmethod
+    def fit_for_fold(cls, examples: Examples) -> Self:
+        """A fit that only predicts one fold of a cross-validation, and may be a little cheaper for it."""
+        return cls.fit(examples)
+
+    @classmethod
     def quick(cls) -> type["Estimator"]:
         """What takes its place at an effort below `thorough`."""
         return cls

@@ -26,8 +26,16 @@ PARAMETERS = {
 }
 # Random splits resist noise, but horizons of up to an hour depend on sharp thresholds that they would miss.
 NOWCAST_PARAMETERS = {"extra_trees": False, "num_iterations": 120, "feature_fraction": 0.4}
-# Wind has many features that are nearly alike.
-WIND_PARAMETERS = {"num_iterations": 320, "learning_rate": 0.05, "feature_fraction": 0.3}
+# Wind has many features that are nearly alike, and a front that comes early makes a large error.
+WIND_PARAMETERS = {
+    "num_iterations": 320,
+    "learning_rate": 0.07,
+    "feature_fraction": 0.3,
+    "objective": "huber",
+    "alpha": 0.25,
+    "metric": "l2",
+}
+WIND_FOLD_PARAMETERS = {"num_iterations": 130, "learning_rate": 0.16}
 TREES_AFTER_PRIOR = 90  # the prior leaves less to learn
 LEAF_READINGS = 30
 FEW_ROWS = 5000  # for more, LightGBM itself is worth its import; both give the same numbers
@@ -47,6 +55,11 @@ class LightGbm(Estimator):
     @classmethod
     def fit(cls, examples: Examples) -> Self:
         return cls.fit_with(examples, cls.overrides)
+
+    @classmethod
+    def fit_for_fold(cls, examples: Examples) -> Self:
+        has_many_trees = _parameters(examples.usable())["num_iterations"] == WIND_PARAMETERS["num_iterations"]
+        return cls.fit_with(examples, (WIND_FOLD_PARAMETERS if has_many_trees else {}) | cls.overrides)
 
     @classmethod
     def fit_with(cls, examples: Examples, overrides: dict[str, Any]) -> Self:
@@ -90,6 +103,7 @@ class LeanLightGbm(LightGbm):
     """30 trees with a higher learning rate, for sites with very many series."""
 
     overrides: ClassVar[dict[str, Any]] = {
+        "objective": "l2",
         "num_iterations": 30,
         "learning_rate": 0.17,
         "feature_fraction": 0.3,

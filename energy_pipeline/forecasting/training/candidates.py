@@ -47,7 +47,7 @@ class Candidates:
     named: tuple[str, ...] | None = None  # the operator's own choice, of which none is dropped early
     sensor: bool = False
     lean: bool = False  # small models, on a sample of the rows, without clusters or a pool
-    wind: bool = False  # turbines share their weather, so a pool of them learns little, and takes long
+    wind: bool = False  # turbines share their weather, so a pool learns little; nor does a linear fit
     plugins: tuple[Plugin, ...] = ()  # the estimators among them
     series_models: tuple[Plugin | PretrainedSource, ...] = ()
 
@@ -89,7 +89,11 @@ class Candidates:
     def names(self) -> tuple[str, ...]:
         usual = (SENSOR_CANDIDATES if self.sensor else CANDIDATES)[self.effort]
         too_slow = (
-            (POOLED, "quantile_network", "linear_per_cell") if self.lean else (POOLED,) if self.wind else ()
+            (POOLED, "quantile_network", "linear_per_cell")
+            if self.lean
+            else (POOLED, "linear_per_cell")
+            if self.wind
+            else ()
         )
         return self.named or tuple(
             name for name in usual if name not in too_slow or self.effort == "thorough"

@@ -72,7 +72,7 @@ def cross_validate(
     """Predicts each fold with `model` fitted on the other folds. `name` defaults to the model's."""
     folds, out_of_fold = examples.folds(), np.zeros(len(examples))
     for fold in np.unique(folds):
-        out_of_fold[folds == fold] = model.fit(examples[examples.apart_from(fold)]).predict(
+        out_of_fold[folds == fold] = model.fit_for_fold(examples[examples.apart_from(fold)]).predict(
             examples[folds == fold]
         )
     label = name or model.name
