@@ -18,6 +18,7 @@ from energy_pipeline.plan.inputs import plan_inputs
 from energy_pipeline.plan.planner import Planner
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.scales import usual_scales
+from energy_pipeline.plan.spot import SpotPrices
 from energy_pipeline.plan.tables import plan_tables
 from energy_pipeline.site.clock import Month, cron_times
 from energy_pipeline.site.plan import Battery, PlanSettings
@@ -69,7 +70,7 @@ def simulated_forecasts(month: Month, random: np.random.Generator) -> pd.DataFra
 
 
 def plan_months(plan: PlanSettings, forecasts: dict[Month, pd.DataFrame]) -> Counter[str]:
-    prices, year = PriceList.of(SITE), pd.concat(forecasts.values())
+    prices, year = PriceList(SITE, SpotPrices()), pd.concat(forecasts.values())
     paid = prices.final(pd.DatetimeIndex(year.starts_at)).import_
     scales = usual_scales(year.demand_kw.to_numpy(), year.generation_kw.to_numpy(), paid)
     unmeasured, no_plans = Measurements(pd.DataFrame(), pd.DataFrame()), pd.DataFrame(columns=["issued_at"])

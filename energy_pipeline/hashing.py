@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
+from pydantic import SecretStr
 
 from energy_pipeline.stable_ids import IDS, fields_of
 
@@ -41,6 +42,8 @@ def _as_text(item: object) -> str:
             return f"({', '.join(map(_as_text, item))}{',' * (len(item) == 1)})"
         case dict():
             return f"{{{', '.join(f'{_as_text(key)}: {_as_text(value)}' for key, value in item.items())}}}"
+        case SecretStr():
+            return "secret"  # no result depends on it, and no table may hold a trace of it
         case np.number():
             return f"np.{item.dtype.name}({_as_text(item.item())})"
         case pd.Timestamp():

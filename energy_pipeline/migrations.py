@@ -1,4 +1,4 @@
-"""Numbered SQL migrations, as the warehouse and the logins both keep them.
+"""Numbered SQL migrations, as the warehouse, the logins and the inbox keep them.
 
 `0003_some_words.sql` turns format 2 into format 3. A released migration is never edited.
 """

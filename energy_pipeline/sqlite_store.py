@@ -1,4 +1,4 @@
-"""The SQLite file of the logins. It lies beside the warehouse, so that rebuilding that loses none."""
+"""A SQLite file with a format stamp and migrations, for what is written while runs have the warehouse."""
 
 import sqlite3
 import threading
@@ -8,22 +8,25 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from energy_pipeline.errors import FullDiskError, InputError, explaining_full_disk
+from energy_pipeline.errors import InputError, explaining_full_disk
 from energy_pipeline.files import replacing
 from energy_pipeline.migrations import Migrations, backup_path
 
-MIGRATIONS = Migrations(Path(__file__).with_name("migrations"))
 
-
-class Store:
+class SqliteStore:
     """One connection, which threads take in turn. Other processes may have the file open too."""
 
-    def __init__(self, path: Path, *, alone: bool = False, checked: bool = False) -> None:
+    holds: str  # for messages
+    remedy: str  # for a damaged file
+
+    def __init__(
+        self, path: Path, migrations: Migrations, *, alone: bool = False, checked: bool = False
+    ) -> None:
         """One that is `alone` keeps other processes out, and so needs no file of shared memory.
 
         One that is `checked` is first read from end to end.
         """
-        self._lock = threading.Lock()
+        self._lock, self._migrations = threading.Lock(), migrations
         try:
             with explaining_full_disk(path), ExitStack() as on_failure:
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -38,11 +41,10 @@ class Store:
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Choose another folder with --home.") from None
         except sqlite3.DatabaseError as error:
-            remedy = "Restore it from a backup, or move it away and invite everyone again."
-            raise InputError(f"{path}: the logins cannot be read: {error}. {remedy}") from None
+            raise InputError(f"{path}: {self.holds} cannot be read: {error}. {self.remedy}") from None
 
     def _prepare(self, path: Path) -> None:
-        if MIGRATIONS.pending(path, self._format()):
+        if self._migrations.pending(path, self._format()):
             with FileLock(path.with_suffix(".lock")):  # the portal and a command may start together
                 self._migrate(path)
         # Only now: a migration that rebuilds a table must not delete the rows that refer to it.
@@ -55,14 +57,14 @@ class Store:
     def _migrate(self, path: Path) -> None:
         """Copies the file, then applies the pending migrations and the new stamp in one transaction."""
         found = self._format()
-        if not (scripts := MIGRATIONS.pending(path, found)):
+        if not (scripts := self._migrations.pending(path, found)):
             return
         if found:
             with replacing(backup_path(path, found)) as scratch:
                 scratch.touch(mode=0o600)
                 with closing(sqlite3.connect(scratch)) as copy:
                     self._db.backup(copy)
-        stamp = f"pragma user_version = {MIGRATIONS.format}"
+        stamp = f"pragma user_version = {self._migrations.format}"
         self._db.executescript("\n;".join(["begin immediate", *scripts, stamp, "commit"]))
 
     def rows(self, query: str, *parameters: object) -> list[tuple]:
@@ -80,12 +82,5 @@ class Store:
     def close(self) -> None:
         self._db.close()
 
-
-def copy_logins(source: Path, target: Path) -> None:
-    """Replaces all that `target` holds in one transaction, so both files may be in use meanwhile."""
-    try:
-        read = Store(source, checked=True)
-    except FullDiskError:  # a full disk is no time to go without a backup
-        read = Store(source, alone=True, checked=True)
-    with closing(read), closing(Store(target)) as written:
-        read._db.backup(written._db)
+    def copy_to(self, other: "SqliteStore") -> None:
+        self._db.backup(other._db)

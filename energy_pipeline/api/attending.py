@@ -73,8 +73,19 @@ def _record_failure(project: Project, run: RunUnderWay | None, error: BaseExcept
 
 def _announce(project: Project) -> None:
     """It never changes the command's outcome."""
-    for step in (lambda: update_report(project.home), lambda: tell_webhook(project)):
+    for step in (
+        lambda: update_report(project.home),
+        lambda: tell_webhook(project),
+        lambda: _publish(project),
+    ):
         try:
             step()
         except Exception as error:
             log.warning("Telling how the run ended is left to the next one: %s", error)
+
+
+def _publish(project: Project) -> None:
+    if project.site.publish:
+        from energy_pipeline.service.publisher import publish_once
+
+        publish_once(project)

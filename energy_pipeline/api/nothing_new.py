@@ -18,7 +18,7 @@ from energy_pipeline.files import folder_state, replacing
 from energy_pipeline.findings.run_log import RunLog
 from energy_pipeline.findings.updating import update_findings
 from energy_pipeline.hashing import digest
-from energy_pipeline.ingest.sources.files import files_fingerprint
+from energy_pipeline.ingest.sources.news import sources_fingerprint
 from energy_pipeline.project import REPORT, Project
 from energy_pipeline.quality.checks.series import changed_by_clock
 from energy_pipeline.quality.series_rules import SiteRules
@@ -51,7 +51,8 @@ class RunNote:
         code = [folder_state(folder, "__pycache__") for folder in (sql_models.PACKAGE, sql_models.folder())]
         packages = _file_state(Path(sysconfig.get_path("purelib")))  # an installation changes the folder
         asked = at is None, issues, days, str(site.file), variables
-        return cls(project, at, now, digest(asked, files_fingerprint(site), code, packages))
+        sources = sources_fingerprint(project, of_any_reading=True)
+        return cls(project, at, now, digest(asked, sources, code, packages))
 
     def has_nothing_to_do(self) -> bool:
         """Whether the last run had the same inputs, and the time since has changed nothing."""

@@ -9,7 +9,7 @@ import click
 
 from energy_pipeline.api.arguments import as_months
 from energy_pipeline.errors import explaining_full_disk
-from energy_pipeline.project import Project
+from energy_pipeline.project import PORT, Project
 from energy_pipeline.site.clock import Month
 
 
@@ -43,6 +43,15 @@ def with_project_to_run(command: Callable[..., None]) -> Callable[..., None]:
     from energy_pipeline.api.attending import open_to_run
 
     return with_project(command, open_to_run)
+
+
+def with_address(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the portal's --port and --host."""
+    port = click.option(
+        "--port", type=click.IntRange(0, 65535), default=PORT, show_default=True, help="0 picks a free one."
+    )
+    host = click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
+    return port(host(command))
 
 
 def month_range(first: str, last: str) -> list[Month]:

@@ -14,8 +14,10 @@ from energy_pipeline.community.intervals import PRICES
 from energy_pipeline.hashing import digest
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.community import Term
+from energy_pipeline.site.live import LiveSource
+from energy_pipeline.site.live_values import LiveValue
 from energy_pipeline.site.settings import Site
-from energy_pipeline.site.sources import Source, Value
+from energy_pipeline.site.sources import Source, Time, Value
 from energy_pipeline.site.tariff import TariffLine
 from energy_pipeline.warehouse.changes import READINGS, month_digests, readings_filter
 from energy_pipeline.warehouse.database import Connection, insert, scalar
@@ -90,10 +92,9 @@ def settings_in(site: Site, month: date) -> dict[str, Any]:
     return {
         "prices": {name: _lines_in(lines, month) for name, lines in zip(PRICES, prices, strict=True)},
         "values": [
-            _how_read(source, value) | {"source": position}
+            how | {"source": position}
             for position, source in enumerate(site.readings)
-            for value in source.values
-            if value.quantity == "power"
+            for how in _how_each_is_read(source)
         ],
         "capacities": {name: entry.capacity_kw for name, entry in site.series.items()},
     }
@@ -156,6 +157,21 @@ def _lines_in(lines: Iterable[TariffLine], month: date) -> list[list[Any]]:
         for line in lines
         if line.first_day <= last and line.last_day >= month and month.month in line.months
     ]
+
+
+def _how_each_is_read(source: Source | LiveSource) -> list[dict[str, Any]]:
+    if isinstance(source, Source):
+        return [_how_read(source, value) for value in source.values if value.quantity == "power"]
+    # A live value is told as a file's whose column is its channel, so that the two can be compared.
+    found = []
+    for live in (value for value in source.values if value.quantity == "power"):
+        keys = live.model_dump(include=set(LiveValue.model_fields))
+        value, time = (
+            Value.model_construct(column=(live.selector,), **keys),
+            Time(step=getattr(live, "step", None)),
+        )
+        found.append(_how_read(Source.model_construct(files=(), values=(value,), time=time), value))
+    return found
 
 
 def _how_read(source: Source, value: Value) -> dict[str, Any]:

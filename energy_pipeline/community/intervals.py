@@ -8,7 +8,8 @@ import pandas as pd
 
 from energy_pipeline.community.wording import months_text
 from energy_pipeline.hashing import digest
-from energy_pipeline.ingest.sources.files import find_files
+from energy_pipeline.ingest.deliveries.settling import revision
+from energy_pipeline.ingest.sources.files import matching
 from energy_pipeline.plan.prices import Prices, tariff_prices
 from energy_pipeline.plan.spot import read_spot
 from energy_pipeline.site.clock import Month
@@ -23,16 +24,19 @@ from energy_pipeline.warehouse.records import finish_parts, finished_parts, forg
 STAGE, TABLE = "calendar", "community_intervals"
 PRICES = ["import_price", "export_price", "community_price"]
 SPOT = "spot"  # the part of the stage that stands for community_spot_prices
+SPOT_BY_MONTH = """
+    select strftime(timezone(?, starts_at), '%Y-%m-01'), sum(hash(hash(starts_at, price)))
+    from community_spot_prices group by 1
+"""
 
 
-def spot_state(site: Site) -> str:
-    """A hash of the spot price files, and of how they are read."""
-    if not (spot := site.tariff and site.tariff.spot):
+def spot_state(db: Connection, site: Site) -> str:
+    """A hash of the stored spot prices, of their files as they are now, and of how they are read."""
+    if not site.spot:
         return ""
-    files = [
-        hashlib.sha256((site.folder / name).read_bytes()).digest() for name in find_files(site, spot.files)
-    ]
-    return digest(spot, site.grid, files)
+    names = [name for source in site.prices for glob in source.files for name in matching(site.folder, glob)]
+    files = [hashlib.sha256((site.folder / name).read_bytes()).digest() for name in names]
+    return digest(site.spot, site.grid, files, revision(db, "raw_prices"))
 
 
 def update_intervals(
@@ -40,7 +44,7 @@ def update_intervals(
 ) -> None:
     """Makes the table hold the intervals from `first` through `last`. Only months that differ are written."""
     done, zone = finished_parts(db, STAGE), site.timezone
-    if done.pop(SPOT, "") != (spot := spot_state(site)):
+    if done.pop(SPOT, "") != (spot := spot_state(db, site)):
         _store_spot(db, site)
         finish_parts(db, STAGE, {SPOT: spot})
     spans = {}
@@ -50,9 +54,11 @@ def update_intervals(
                 max(month.start(zone), first),
                 min(month.end(zone), last + site.step),
             )
-    settings = digest(site.grid, site.country, community.sharing, site.tariff, spot)
+    settings = digest(site.grid, site.country, community.sharing, site.tariff)
+    priced = dict(db.execute(SPOT_BY_MONTH, [zone]).fetchall())
     inputs = {
-        month: digest(settings, start.timestamp(), end.timestamp()) for month, (start, end) in spans.items()
+        month: digest(settings, priced.get(month), start.timestamp(), end.timestamp())
+        for month, (start, end) in spans.items()
     }
     due = {month: hashed for month, hashed in inputs.items() if done.get(month) != hashed}
     gone = sorted(done.keys() - inputs.keys())
@@ -71,7 +77,7 @@ def update_intervals(
 
 
 def _store_spot(db: Connection, site: Site) -> None:
-    found = read_spot(site)
+    found = read_spot(db, site)
     rows = pd.DataFrame({"starts_at": pd.to_datetime(found.starts, utc=True), "price": found.prices})
     db.execute("delete from community_spot_prices")
     insert(db, "community_spot_prices", rows.dropna())

@@ -135,7 +135,7 @@ def _data_digest(db: Connection, site: Site) -> str:
     settings = [source.model_dump_json() for source in site.readings], site.series, site.country
     tables = ("core_readings", "core_reading_months", "core_series")
     readings = READINGS.state(db), [table_digest(db, table) for table in tables]
-    return digest(settings, readings, read_corrections(site), spot_state(site))
+    return digest(settings, readings, read_corrections(site), spot_state(db, site))
 
 
 def _replace(db: Connection, table: str, rows: pa.Table) -> None:

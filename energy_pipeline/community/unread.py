@@ -6,11 +6,14 @@ import pyarrow as pa
 
 from energy_pipeline.community.tables import community_of
 from energy_pipeline.errors import InputError
+from energy_pipeline.ingest.inbox.routing import Router
+from energy_pipeline.ingest.inbox.store import ChannelKey, Inbox
 from energy_pipeline.ingest.reading.channels import Channel
 from energy_pipeline.ingest.sources.files import read_site_file
 from energy_pipeline.ingest.sources.manifest import unseen_files
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month, midnight
+from energy_pipeline.site.sources import Source
 from energy_pipeline.warehouse.database import Connection, scalar
 
 ENOUGH = 5  # files to name
@@ -38,6 +41,7 @@ def unread_files(project: Project, month: Month) -> list[str]:
         closed = scalar(db, "select min(month) from closed_statements")
     first = midnight(min(closed or month.first_day, month.first_day), site.timezone)
     for file in changed:
+        assert isinstance(file.source.settings, Source)
         try:
             channels = read_site_file(site, file.source.settings, file.path).channels
         except InputError:
@@ -48,7 +52,18 @@ def unread_files(project: Project, month: Month) -> list[str]:
                 found.append(file.path)
         if len(found) == ENOUGH:
             break
-    return found
+    return found + _waiting(project, meters, month.end(site.timezone))
+
+
+def _waiting(project: Project, meters: set[str], end: datetime) -> list[str]:
+    """The live sources that have such readings in the inbox."""
+    if not project.site.live_sources:
+        return []
+    with Inbox.opened(project.home) as inbox:
+        query = "select distinct kind, address, channel from readings where starts_at < ?"
+        keys = list(map(ChannelKey._make, inbox.rows(query, end.timestamp())))
+    routes = map(Router.of(project.site.live_sources).route, keys)
+    return sorted({route.source.address for route in routes if route and route.series in meters})
 
 
 def _has_news(db: Connection, channels: list[Channel], first: datetime, end: datetime) -> bool:

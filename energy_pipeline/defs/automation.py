@@ -14,7 +14,7 @@ from energy_pipeline.defs.maintenance.routine import run_maintenance
 from energy_pipeline.defs.runs import FORECAST_TAG, LIVE_TAG, PIPELINE, REFRESH, issue_tags, month_tags
 from energy_pipeline.durations import HOUR, SECOND
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.sources.files import files_fingerprint
+from energy_pipeline.ingest.sources.news import sources_fingerprint
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month, cron_times
 from energy_pipeline.site.loading import load_site
@@ -35,8 +35,12 @@ def definitions(project: Project) -> dg.Definitions:
         )
         schedules.append(_schedule(site, "45 * * * *", FETCH_WEATHER)(_bound(weather_before_issues, project)))
     sensors = [
-        dg.sensor(job, minimum_interval_seconds=60, default_status=RUNNING)(_bound(function, project))
-        for function, job in ((new_files, REFRESH), (catch_up, PIPELINE), (upkeep, None))
+        dg.sensor(job, minimum_interval_seconds=seconds, default_status=RUNNING)(_bound(function, project))
+        for function, job, seconds in (
+            (new_files, REFRESH, 10 if site.live_sources else 60),
+            (catch_up, PIPELINE, 60),
+            (upkeep, None, 60),
+        )
     ]
     return dg.Definitions(jobs=jobs, schedules=schedules, sensors=sensors)
 
@@ -114,10 +118,10 @@ def weather_before_issues(
 
 
 def new_files(context: dg.SensorEvaluationContext, project: Project) -> dg.SensorResult:
-    """Starts a refresh when a file comes, goes or changes, and reloads an edited site.yaml."""
-    fingerprint = files_fingerprint(project.site)
+    """Starts a refresh when a source has news or a service is due, and reloads an edited site.yaml."""
+    fingerprint = sources_fingerprint(project)
     if fingerprint == context.cursor:
-        return dg.SensorResult(skip_reason="No file has changed.")
+        return dg.SensorResult(skip_reason="Nothing is new.")
     if context.cursor != RELOADED + fingerprint and _reloaded(project, context):
         return dg.SensorResult(skip_reason="site.yaml was reloaded.", cursor=RELOADED + fingerprint)
     if context.instance_ref and under_way(context.instance, {"dagster/sensor_name": "new_files"}):

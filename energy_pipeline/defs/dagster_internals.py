@@ -9,6 +9,9 @@ from dagster._core.execution.retries import RetryMode
 # A class that dagster.yaml names as `instance_class` has to supply the default storage itself.
 from dagster._core.instance.ref import InstanceRef
 
+# To prune the ticks at which a sensor had nothing to do.
+from dagster._core.scheduler.instigation import TickStatus
+
 # Resolving definitions asks the instance that Dagster last remembered, which may have been closed.
 from dagster._core.storage.defs_state.base import set_defs_state_storage
 
@@ -33,5 +36,6 @@ __all__ = [
     "SqliteEventLogStorage",
     "StepFailureData",
     "StepRetryData",
+    "TickStatus",
     "set_defs_state_storage",
 ]

@@ -73,6 +73,9 @@ class RunLog:
             for lock in left_over:
                 lock.unlink()
 
+    def is_any_under_way(self) -> bool:
+        return any(map(is_held, (self._file.parent / RUNNING).glob("*.lock")))
+
     def begin(self, name: str, *, live: bool) -> "RunUnderWay":
         lock = made_folder(self._file.parent / RUNNING) / f"{name}{'.live' * live}.lock"
         with FileLock(self._file.with_suffix(".lock")):

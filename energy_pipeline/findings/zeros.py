@@ -43,7 +43,7 @@ def zero_findings(db: Connection, site: Site) -> Iterator[Finding]:
     members = memberships_of(site)
     stretches = records(db, STRETCHES, {"step": site.step})
     listed = [(row, s) for row in stretches if (s := _severity(row, is_billed=row["series"] in members))]
-    for (row, severity), worth in zip(listed, _worths(site, [row for row, _ in listed]), strict=True):
+    for (row, severity), worth in zip(listed, _worths(db, site, [row for row, _ in listed]), strict=True):
         yield _finding(site, row, severity, worth, is_billed=row["series"] in members)
     for (name,) in db.execute(NEVER_RAN).fetchall():
         if name in members:
@@ -61,13 +61,13 @@ def _severity(row: dict[str, Any], *, is_billed: bool) -> Severity | None:
     return "warning" if goes_on or (row["is_long"] and not is_billed) else "notice"
 
 
-def _worths(site: Site, rows: list[dict[str, Any]]) -> Iterator[str]:
+def _worths(db: Connection, site: Site, rows: list[dict[str, Any]]) -> Iterator[str]:
     """Each stretch's energy at the mean of the grid's prices in its time."""
     if not (rows and site.tariff):
         yield from [""] * len(rows)
         return
     starts = site.grid.starts(min(row["starts_at"] for row in rows), max(row["ends_at"] for row in rows))
-    prices = PriceList.of(site).final(starts)
+    prices = PriceList.of(db, site).final(starts)
     for row in rows:
         is_demand = row["kind"] in TOTALS["total_demand"]
         side, price = ("import", prices.import_) if is_demand else ("export", prices.export)

@@ -48,7 +48,7 @@ class _Cache(BaseModel):
 def first_month(project: Project) -> Month | None:
     """The local month of the earliest reading that is no stray, or None without any."""
     site, known, files = project.site, _cached(project), {}
-    for source in site.readings:
+    for source in site.file_sources:
         settings = settings_hash(site, source)  # includes READER_VERSION, so a new reader resets the cache
         for name in {name for pattern in source.files for name in matching(site.folder, pattern)}:
             key = _key(site, settings, name)

@@ -17,7 +17,7 @@ from energy_pipeline.ingest.sources.manifest import READINGS_LOCK
 from energy_pipeline.project import Project
 from energy_pipeline.warehouse.database import Connection, scalar
 
-SECTIONS = ("readings", "weather", "regional")
+SECTIONS = ("readings", "weather", "regional", "prices")
 _ROWS = f"""(
     from ({" union all ".join(f"from {table.rows}" for table in TABLES)})
     where delivered and file_id in $ids::bigint[]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from energy_pipeline.plan.inputs import GUESSED_PRICES, NO_GENERATION, NO_TARIFF
+from energy_pipeline.plan.inputs import GUESSED_LAST_HOUR, GUESSED_PRICES, NO_GENERATION, NO_TARIFF
 from energy_pipeline.plan.planner import PlanResult
 from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.warehouse.findings import Finding, local_time, replace_findings
@@ -32,6 +32,8 @@ def update_plan_findings(db: Connection, plans: Sequence[PlanResult]) -> None:
         return
     findings = [
         Finding(KIND, "plan", warning, remedy=REMEDIES.get(warning, NO_CHARGE_REMEDY), instance=warning)
+        if warning in plans[-1].warnings and warning != GUESSED_LAST_HOUR
+        else Finding(KIND, "plan", warning, severity="notice", instance=warning)
         if warning in plans[-1].warnings
         else Finding(
             KIND, "plan", warning, "That was so only for earlier plans.", "", "notice", instance=warning

@@ -30,7 +30,9 @@ def replays(plans: pd.DataFrame, actuals: pd.DataFrame, prices: PriceList) -> It
     times, places = pd.DatetimeIndex(plans.starts_at), actuals.index.get_indexer(plans.starts_at)
     actual_kw, final = actuals[["demand_kw", "generation_kw"]].to_numpy(float), prices.final(times)
     down, up = ((plans[bound] - plans.demand_kw).to_numpy() for bound in ("lower_kw", "upper_kw"))
-    for issue, rows in plans.groupby("issued_at").indices.items():
+    by_issue = plans.groupby("issued_at").indices
+    # A plan that was made again before it began was never followed.
+    for issue, rows in {times[rows[0]]: (issue, rows) for issue, rows in by_issue.items()}.values():
         starts = times[rows]
         # Compare in local time too, so that daily 24-hour plans do not count as overlapping on a 23-hour day.
         begins = starts[0].tz_localize(None), starts[0].tz_convert(site.timezone).tz_localize(None)

@@ -19,7 +19,10 @@ NO_GENERATION = "Generation has no forecast, so plans count it as zero."
 NO_TARIFF = "There is no tariff, so plans leave cost out."
 GUESSED_PRICES = (
     "Some spot prices were not known when a plan was issued, so it took the latest known day's. "
-    "Keep the price files up to date, and issue the plan after they are published."
+    "The next run after they have come plans again."
+)
+GUESSED_LAST_HOUR = (
+    "The spot prices of a plan's last hour come with the next auction, so it took the latest known day's."
 )
 
 
@@ -39,14 +42,22 @@ class PlanInputs:
 
 
 def plan_inputs(
-    site: Site, plan: PlanSettings, forecasts: pd.DataFrame, prices: PriceList
+    site: Site,
+    plan: PlanSettings,
+    forecasts: pd.DataFrame,
+    prices: PriceList,
+    again_at: pd.Timestamp | None = None,
 ) -> Iterator[PlanInputs]:
-    """The inputs for each issue in `forecasts`, which has the columns issued_at, starts_at and COLUMNS."""
+    """The inputs for each issue in `forecasts`, which has the columns issued_at, starts_at and COLUMNS.
+
+    With `again_at`, they are for a plan that is issued then, for what is left of the span.
+    """
     if forecasts.empty:
         return
     by_issue = forecasts.groupby("issued_at").indices
     issues = pd.DatetimeIndex(list(by_issue))
     firsts, ends = _spans(site, plan, issues)
+    firsts = firsts.where(firsts >= again_at, again_at) if again_at else firsts
     times = site.grid.starts(issues[0], ends[-1])
     values, places = forecasts[COLUMNS].to_numpy(float), times.searchsorted(forecasts.starts_at)
     fixed = None if site.tariff and site.tariff.spot else prices.final(times)
@@ -55,8 +66,11 @@ def plan_inputs(
         rows = rows[(first <= places[rows]) & (places[rows] < end)]
         columns = np.full((len(COLUMNS), end - first), np.nan)
         columns[:, places[rows] - first] = values[rows].T
-        expected, guessed = (fixed.grid_prices(span), False) if fixed else prices.expected(times[span], issue)
-        yield _issue_inputs(site, plan, issue, times[span], columns, expected, guessed)
+        moment, guessed = again_at or issue, np.zeros(0, bool)
+        expected, guessed = (
+            (fixed.grid_prices(span), guessed) if fixed else prices.expected(times[span], moment)
+        )
+        yield _issue_inputs(site, plan, moment, times[span], columns, expected, guessed)
 
 
 def _spans(
@@ -77,17 +91,19 @@ def _issue_inputs(
     starts: pd.DatetimeIndex,
     columns: np.ndarray,
     prices: Prices,
-    guessed: bool,
+    guessed: np.ndarray,
 ) -> PlanInputs:
     demand, lower, upper, controllable, generation = np.nan_to_num(columns)
     no_demand, *_, no_generation = np.isnan(columns).any(axis=1)
     lacking = prices.describe_gap(starts, site.timezone)
     if no_demand and has_total(site, "total_demand"):
         lacking = "total demand has no forecast for all of this time."
+    is_guess = guessed.any() and (guessed.all() or guessed[: -(timedelta(hours=1) // site.step)].any())
     applicable = {
         NO_GENERATION: no_generation and has_total(site, "total_generation"),
         NO_TARIFF: site.tariff is None and plan.weights.cost and "weights" in plan.model_fields_set,
-        GUESSED_PRICES: guessed,
+        GUESSED_PRICES: is_guess,
+        GUESSED_LAST_HOUR: guessed.any() and not is_guess,
     }
     bounds = shifting_bounds(plan, demand, lower, upper, controllable)
     warnings = tuple(message for message, holds in applicable.items() if holds)

@@ -11,6 +11,7 @@ from energy_pipeline.plan.spot import SpotPrices, read_spot
 from energy_pipeline.site.holidays import holidays_in
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.tariff import HOLIDAY, TariffLine
+from energy_pipeline.warehouse.database import Connection
 
 DECIMALS = 10  # so that str() of a price gives its decimal, with no binary noise
 
@@ -52,15 +53,15 @@ class PriceList:
     spot: SpotPrices
 
     @classmethod
-    def of(cls, site: Site) -> Self:
-        return cls(site, read_spot(site))
+    def of(cls, db: Connection, site: Site) -> Self:
+        return cls(site, read_spot(db, site))
 
     def final(self, starts: pd.DatetimeIndex) -> Prices:
-        """The prices that are billed: from all spot prices in the files, whenever they were published."""
+        """The prices that are billed: from all stored spot prices, whenever they were published."""
         return tariff_prices(self.site, starts, self.spot.at(starts))
 
-    def expected(self, starts: pd.DatetimeIndex, moment: pd.Timestamp) -> tuple[Prices, bool]:
-        """The prices as known at `moment`, and whether any spot price had to be guessed."""
+    def expected(self, starts: pd.DatetimeIndex, moment: pd.Timestamp) -> tuple[Prices, np.ndarray]:
+        """The prices as known at `moment`, and which spot prices had to be guessed."""
         spot, guessed = self.spot.expected(starts, moment)
         return tariff_prices(self.site, starts, spot).grid_prices(slice(None)), guessed
 

@@ -1,18 +1,22 @@
-"""Day-ahead prices from files, each with the time at which it was published."""
+"""Day-ahead prices, each with the time at which it was published."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.sources.files import read_source
 from energy_pipeline.quality.resample import Steps, resampling_weights
 from energy_pipeline.quality.rows import Rows, resolve
 from energy_pipeline.site.settings import Site
+from energy_pipeline.site.tariff import SpotService
+from energy_pipeline.warehouse.database import Connection
 
 MAX_LOOKBACK_DAYS = 21  # beyond the longest horizon
 TIME = "datetime64[us]"
+STORED = """
+    select epoch_us(starts_at), epoch_us(ends_at), value, epoch_us(published_at)
+    from raw_prices where left_out is null order by delivery, line, starts_at
+"""
 
 
 def _no_times() -> np.ndarray:
@@ -29,17 +33,17 @@ class SpotPrices:
     zone: str = "UTC"
 
     def at(self, starts: pd.DatetimeIndex) -> np.ndarray:
-        """NaN where the files have no price."""
+        """NaN where there is no price."""
         return self._look_up(starts.to_numpy(TIME), np.ones(len(self.starts), bool))
 
-    def expected(self, starts: pd.DatetimeIndex, moment: pd.Timestamp) -> tuple[np.ndarray, bool]:
-        """The prices as known at `moment`, and whether any had to be guessed.
+    def expected(self, starts: pd.DatetimeIndex, moment: pd.Timestamp) -> tuple[np.ndarray, np.ndarray]:
+        """The prices as known at `moment`, and which of them had to be guessed.
 
         An unpublished price is guessed as the latest published one at the same local time of day.
         """
         known = self.published <= moment.to_datetime64()
         prices = self._look_up(starts.to_numpy(TIME), known)
-        guessed = bool(np.isnan(prices).any())
+        guessed = np.isnan(prices)
         for days in range(1, MAX_LOOKBACK_DAYS + 1):
             if not known.any() or not (missing := np.isnan(prices)).any():
                 break
@@ -55,22 +59,12 @@ class SpotPrices:
         return np.where((self.starts[found] == times) & known[found], self.prices[found], np.nan)
 
 
-def read_spot(site: Site) -> SpotPrices:
-    """Read the tariff's spot price files. Several prices within one of the site's steps are averaged."""
-    spot = site.tariff.spot if site.tariff else None
-    if spot is None:
+def read_spot(db: Connection, site: Site) -> SpotPrices:
+    """The stored prices. Several within one of the site's steps are averaged."""
+    if site.spot is None or not len((stored := db.execute(STORED).fetchnumpy())["value"]):
         return SpotPrices()
-    table = read_source(site, spot.source)
-    start, end = (table[name].to_numpy(TIME).astype(np.int64) for name in ("starts_at", "ends_at"))
-    if (start == end).any():
-        raise InputError(
-            f"{site.file}: a spot price holds for an interval. Set  marks: start  or  marks: end."
-        )
-    rows, steps = resolve(Rows.of(start, end, table.value.to_numpy(), end)).rows, Steps.of(site.grid)
+    rate = site.spot.exchange_rate if isinstance(site.spot, SpotService) else None
+    rows, steps = resolve(Rows.of(*map(np.asarray, stored.values()))).rows, Steps.of(site.grid)
     links = resampling_weights(rows, steps, reach=0)
-    starts = pd.to_datetime(steps.start(links.steps), unit="us", utc=True)
-    day_before = starts.tz_convert(site.timezone).tz_localize(None).normalize() - np.timedelta64(1, "D")
-    published = (day_before + pd.Timedelta(minutes=spot.published)).tz_localize(
-        site.timezone, ambiguous=np.zeros(len(starts), bool), nonexistent="shift_forward"
-    )
-    return SpotPrices(starts.to_numpy(TIME), published.to_numpy(TIME), links.mean(rows.value), site.timezone)
+    starts, published = steps.start(links.steps).astype(TIME), links.greatest(rows.known).astype(TIME)
+    return SpotPrices(starts, published, links.mean(rows.value) * (rate or 1), site.timezone)

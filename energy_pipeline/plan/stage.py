@@ -70,7 +70,8 @@ class PlanStage:
     def of(cls, warehouse: Warehouse, scope: Scope) -> Self:
         """For a site that has a plan."""
         assert scope.site.plan
-        return cls(warehouse, scope, scope.site.plan, PriceList.of(scope.site))
+        with warehouse.reading() as db:
+            return cls(warehouse, scope, scope.site.plan, PriceList.of(db, scope.site))
 
     def make_plans(self) -> Counter[str]:
         """Plans the scope's issues, and counts the new plans by status."""

@@ -2,11 +2,15 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import pandas as pd
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import scratch_folder
+from energy_pipeline.hashing import digest
+from energy_pipeline.ingest.deliveries.lives import counting_stretches
+from energy_pipeline.ingest.store import update_prices
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.queries import TOTAL_FORECASTS
 from energy_pipeline.plan.stage import PlanStage
@@ -30,12 +34,24 @@ def compare(
         scratch = Warehouse(folder / "what-if.duckdb")
         _copy_inputs(project, scratch, plan, months)
         rows = [
-            _evaluate_variant(scratch, label, site, site.plan or plan, months)
+            _evaluate_variant(scratch, label, _prices(project, site, folder), site.plan or plan, months)
             for label, site in variants.items()
         ]
     if not any(row["hours"] for row in rows):
         raise InputError("No plan of these months has readings for all of its span. Choose other months.")
     return pd.DataFrame(rows)
+
+
+def _prices(project: Project, variant: Site, folder: Path) -> PriceList:
+    """Spot prices that the site does not have are read, or fetched, into a scratch warehouse."""
+    if variant.spot and variant.spot != project.site.spot:
+        with project.warehouse.reading() as db:
+            firsts = [pd.Timestamp(each.first_start, unit="s", tz="UTC") for each in counting_stretches(db)]
+        start = str(Month.of(min(firsts), variant.timezone)) if firsts else None
+        project = Project(variant.model_copy(update={"start": start}), folder / digest(variant.spot))
+        update_prices(project)
+    with project.warehouse.reading() as db:
+        return PriceList.of(db, variant)
 
 
 def _copy_inputs(project: Project, scratch: Warehouse, plan: PlanSettings, months: Sequence[Month]) -> None:
@@ -69,10 +85,11 @@ def _copy_inputs(project: Project, scratch: Warehouse, plan: PlanSettings, month
 
 
 def _evaluate_variant(
-    scratch: Warehouse, label: str, site: Site, plan: PlanSettings, months: Sequence[Month]
+    scratch: Warehouse, label: str, prices: PriceList, plan: PlanSettings, months: Sequence[Month]
 ) -> dict[str, object]:
     log.info("Planning: %s", label)
-    stage = PlanStage(scratch, Scope(site, months=tuple(months)), plan, PriceList.of(site))
+    site = prices.site
+    stage = PlanStage(scratch, Scope(site, months=tuple(months)), plan, prices)
     stage.make_plans()
     stage.evaluate_plans()
     with scratch.transaction() as db:

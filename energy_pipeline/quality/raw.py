@@ -23,7 +23,7 @@ class RawTable:
         """A hash that changes whenever the rows that count do, and costs no scan of them."""
         files = db.execute(
             """select source, path, content_hash, epoch_us(last_stamp), row_count, absent_is_zero
-            from raw_files where (section = 'readings') = ? order by all""",
+            from raw_files where (section = 'readings') = ? and not section ^@ 'price' order by all""",
             [self == READINGS],
         ).fetchall()
         return digest(METHOD_VERSION, files, revision(db, self.table))
@@ -33,7 +33,7 @@ READINGS, WEATHER = RawTable("raw_readings"), RawTable("raw_weather")
 
 
 def require_ingested(db: Connection, asset: str) -> None:
-    if not scalar(db, "select count(*) from raw_files"):
+    if not scalar(db, "select exists (from raw_files) or exists (from raw_sources)"):
         raise MissingUpstreamError(asset, "No file has been read yet.")
 
 

@@ -71,7 +71,8 @@ def _split(
     edges = np.searchsorted(number[order], np.arange(len(names) + 1))
     for name, (first, end) in zip(names, itertools.pairwise(edges), strict=True):
         chosen = order[first:end]
-        series = RawSeries(name, {}, {}, set(np.flatnonzero(np.bincount(source[chosen])).tolist()))
+        # The place of a source that was removed is -1.
+        series = RawSeries(name, {}, {}, set((np.flatnonzero(np.bincount(source[chosen] + 1)) - 1).tolist()))
         for code in sorted(np.flatnonzero(np.bincount(quantity[chosen])), key=quantities.__getitem__):
             own = chosen[quantity[chosen] == code]
             if not (np.diff(rank[own]) > 0).all():

@@ -63,7 +63,7 @@ class SiteRules:
         """A hash of the settings after whose change every series is checked from its start."""
         site = self.site
         return digest(
-            site.grid, site.timezone, [source.files for source in site.readings], bool(site.balance)
+            site.grid, site.timezone, [source.patterns for source in site.readings], bool(site.balance)
         )
 
 

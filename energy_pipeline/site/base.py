@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 from cronsim import CronSim, CronSimError
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 from energy_pipeline.errors import suggest
@@ -82,7 +82,16 @@ def is_url(text: str) -> bool:
     return reachable and text.isprintable() and " " not in text
 
 
+def _check_server(url: str) -> str:
+    if not is_url(url) or any(mark in url for mark in "?#@"):
+        raise ValueError("give the server's address alone, like http://localhost:8080.")
+    scheme, _, rest = url.rstrip("/").partition(":")
+    return f"{scheme.lower()}:{rest}"
+
+
 Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
+Timeout = Annotated[Duration, Field(gt=timedelta(), le=timedelta(minutes=10))]
+ServerUrl = Annotated[str, AfterValidator(_check_server)]
 Zone = Annotated[str, AfterValidator(check_zone)]
 Cron = Annotated[str, AfterValidator(_check_cron)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(as_list)]

@@ -1,7 +1,9 @@
 """Reading site.yaml, with errors that name the line."""
 
 import re
+import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -108,3 +110,20 @@ def _locate(node: yaml.Node, steps: Sequence[int | str]) -> tuple[int, list[str]
                     line, node = key.start_mark.line, value
                     found.append(str(step))
     return line + 1, found
+
+
+class CurrentSite:
+    """For a process that runs on: the settings as site.yaml last had them without an error."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self._lock = site, threading.Lock()
+        self._stamp: tuple[int, int] | None = None
+
+    def current(self) -> Site:
+        with self._lock, suppress(OSError, InputError):
+            status = self._site.file.stat()
+            if (stamp := (status.st_ctime_ns, status.st_size)) != self._stamp:
+                self._stamp = stamp
+                if (site := load_site(self._site.file)) != self._site:
+                    self._site = site
+        return self._site

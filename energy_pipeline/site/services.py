@@ -6,16 +6,16 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ModelWrapValidatorHandler, PositiveFloat, field_validator, model_validator
 
 from energy_pipeline.errors import suggest
-from energy_pipeline.site.base import Duration, Settings, Texts, is_url
+from energy_pipeline.site.base import Duration, ServerUrl, Settings, Texts, Timeout
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.site.sources import Source
 from energy_pipeline.stable_ids import stable_id
 
 
 class OpenMeteo(Settings):
-    url: str | None = None  # of a self-hosted server
-    delay: Annotated[Duration, Field(le=timedelta(days=1))] = timedelta(hours=6)  # until a run is public
-    timeout: Annotated[Duration, Field(gt=timedelta(), le=timedelta(minutes=10))] = timedelta(seconds=20)
+    url: ServerUrl | None = None  # of a self-hosted server
+    delay: Annotated[Duration, Field(le=timedelta(days=1))] = timedelta(hours=7)  # until a run is public
+    timeout: Timeout = timedelta(seconds=20)
 
     @model_validator(mode="wrap")
     @classmethod
@@ -26,12 +26,8 @@ class OpenMeteo(Settings):
 
     @field_validator("url")
     @classmethod
-    def _check_url(cls, url: str | None) -> str | None:
-        if url is None:
-            return None
-        if not is_url(url) or any(mark in url for mark in "?#@"):
-            raise ValueError("give the server's address alone, like http://localhost:8080.")
-        return url.rstrip("/").removesuffix("/v1/forecast")
+    def _without_route(cls, url: str | None) -> str | None:
+        return url and url.removesuffix("/v1/forecast")
 
     def validate_against_site(self, site: Any, key: str) -> None:
         if site.latitude is None:

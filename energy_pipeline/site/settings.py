@@ -12,19 +12,23 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 
 from energy_pipeline.errors import ArgumentError, InputError, suggest
 from energy_pipeline.site.base import Duration, Settings, Texts, Zone
+from energy_pipeline.site.broker import Publish
 from energy_pipeline.site.clock import Grid, Month
 from energy_pipeline.site.community import Community, Market
 from energy_pipeline.site.districts import District
 from energy_pipeline.site.forecasts import ForecastSettings
 from energy_pipeline.site.holidays import check_country
+from energy_pipeline.site.live import LiveSource, ReadingsSource
 from energy_pipeline.site.modelling import Effort, ModelNames
 from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.quality import Balance, Maintenance
-from energy_pipeline.site.series import Series
+from energy_pipeline.site.series import TOTALS, Series
 from energy_pipeline.site.services import OpenMeteo, Regional
 from energy_pipeline.site.sources import Source
-from energy_pipeline.site.tariff import Tariff
+from energy_pipeline.site.tariff import PriceFiles, Spot, SpotService, Tariff
 from energy_pipeline.site.webhook import Webhook
+
+LONGEST_NAME = 200
 
 
 @cache
@@ -42,7 +46,7 @@ class Site(Settings):
     country: str | None = None
     start: str | None = None
 
-    readings: Annotated[tuple[Source, ...], Field(min_length=1)]
+    readings: Annotated[tuple[ReadingsSource, ...], Field(min_length=1)]
     weather: tuple[Source, ...] = ()
     open_meteo: OpenMeteo | None = None
     regional: tuple[Regional, ...] = ()
@@ -64,6 +68,7 @@ class Site(Settings):
     community: Community | None = None
     market: Market | None = None
 
+    publish: Publish | None = None
     webhook: Webhook | None = None
     keep: Duration = timedelta(days=30)  # for run logs, and models that are not in use
 
@@ -165,13 +170,46 @@ class Site(Settings):
         return [name for region in self.regional for name in region.stands_in_for]
 
     @property
+    def live_sources(self) -> list[LiveSource]:
+        return [source for source in self.readings if isinstance(source, LiveSource)]
+
+    @property
+    def file_sources(self) -> list[Source]:
+        """Those of readings."""
+        return [source for source in self.readings if isinstance(source, Source)]
+
+    @property
+    def spot(self) -> Spot | SpotService | None:
+        return self.tariff.spot if self.tariff else None
+
+    @property
+    def prices(self) -> tuple[PriceFiles, ...]:
+        """The files of spot prices, as a section of sources."""
+        return (self.spot.source,) if isinstance(self.spot, Spot) else ()
+
+    @property
+    def uses_inbox(self) -> bool:
+        return bool(self.live_sources or self.publish or isinstance(self.spot, SpotService))
+
+    def refusal_of(self, name: str) -> str | None:
+        """Why a live source may not give a series of that name, if so."""
+        whole, _, part = name.rpartition(".")
+        if name in TOTALS or part in getattr(self.settings_of(whole), "parts", ()):
+            return f'"{name}" is the name of a series that is worked out from others. Choose another.'
+        if not (name.isprintable() and len(name) <= LONGEST_NAME):
+            return f"a series' name is one line of up to {LONGEST_NAME} characters."
+        if not (self.settings_of(name) or self.is_battery(name)):
+            return f'"{name}" is not listed under  series:  in site.yaml. Add it with its kind.'
+        return None
+
+    @property
     def schedules(self) -> list[str]:
         """The cron line of each forecast."""
         return [forecast.issue for forecast in self.forecasts.values()]
 
     def files_of(self, sources: Collection[int]) -> str:
-        """The paths and globs of the sources at those positions under `readings`, for a message."""
-        globs = [glob for i, source in enumerate(self.readings) if i in sources for glob in source.files]
+        """The globs and addresses of the sources at those positions under `readings`, for a message."""
+        globs = [glob for i, source in enumerate(self.readings) if i in sources for glob in source.patterns]
         return ", ".join(globs) or "a source that was removed"
 
     def require_forecast(self, name: str | None) -> None:

@@ -119,6 +119,11 @@ class Source(Files):
     mirror: bool = False  # rows go when the files no longer hold them
     trust_stamps: bool = False  # rows count however far they lie from the others
 
+    @property
+    def patterns(self) -> tuple[str, ...]:
+        """What the source is known by, in messages too."""
+        return self.files
+
     def validate_against_site(self, site: Any, key: str) -> None:
         wanted, other = ("series", "place") if key == "readings" else ("place", "series")
         for value in self.values:

@@ -3,13 +3,26 @@
 import itertools
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    SecretStr,
+    Tag,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from energy_pipeline.errors import suggest
-from energy_pipeline.site.base import Settings, Texts
+from energy_pipeline.site.base import ServerUrl, Settings, Texts, Timeout
+from energy_pipeline.site.price_services import CURRENCIES, PriceService, check_bidding_zone
 from energy_pipeline.site.sources import Files, Source, Value
 from energy_pipeline.stable_ids import stable_id
 
@@ -116,6 +129,10 @@ def _check_whole_week(lines: tuple[TariffLine, ...]) -> tuple[TariffLine, ...]:
 Lines = Annotated[tuple[TariffLine, ...], BeforeValidator(_lines), AfterValidator(_check_whole_week)]
 
 
+class PriceFiles(Source):
+    published: int
+
+
 @stable_id("Spot")
 class Spot(Files):
     """Files of day-ahead prices. A day's prices are known from `published`, on the day before."""
@@ -126,11 +143,53 @@ class Spot(Files):
     published: Annotated[int, BeforeValidator(_minute)] = 13 * 60
 
     @property
-    def source(self) -> Source:
+    def source(self) -> PriceFiles:
         """The price files as a Source for the file reader, scaled to prices per kWh."""
         scale = 1.0 if self.per == "kWh" else 0.001
         price = Value(column=(self.column,), where=self.where, series="spot", quantity="price", scale=scale)
-        return Source(**{key: getattr(self, key) for key in Files.model_fields}, values=(price,))
+        files = {key: getattr(self, key) for key in Files.model_fields}
+        return PriceFiles(**files, values=(price,), published=self.published)
+
+
+@stable_id("SpotService")
+class SpotService(Settings):
+    """Day-ahead prices from a service."""
+
+    service: PriceService
+    zone: str
+    token: SecretStr | None = None
+    product: Annotated[str, Field(pattern=r"^[\w-]+$")] | None = None
+    url: ServerUrl | None = None
+    exchange_rate: PositiveFloat | None = None  # the tariff's currency for one of the service's
+    published: Annotated[int, BeforeValidator(_minute)] | None = None  # by default, the market's own time
+    timeout: Timeout = timedelta(seconds=30)
+
+    @field_validator("zone", mode="before")
+    @classmethod
+    def _check_zone(cls, zone: Any, info: ValidationInfo) -> Any:
+        return check_bidding_zone(info.data["service"], str(zone)) if "service" in info.data else zone
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if (self.service == "entsoe") != bool(self.token):
+            raise ValueError(
+                "entsoe needs a token, like  token: $ENTSOE_TOKEN  and no other service takes one."
+            )
+        if self.product and self.service != "octopus":
+            raise ValueError("product is for octopus alone.")
+        return self
+
+
+def _spot_tag(given: Any) -> str:
+    is_service = isinstance(given, SpotService) or (
+        isinstance(given, dict) and {"service", "zone"} & given.keys()
+    )
+    return "[service]" if is_service else "[files]"
+
+
+AnySpot = Annotated[
+    Annotated[Spot, Tag("[files]")] | Annotated[SpotService, Tag("[service]")], Discriminator(_spot_tag)
+]
 
 
 def _currency(given: str) -> str:
@@ -146,7 +205,7 @@ class Tariff(Settings):
     import_: Lines = Field(alias="import")
     export: Lines = (TariffLine(price=0.0),)
     community: Lines | None = None
-    spot: Spot | None = None
+    spot: AnySpot | None = None
     peak_charge: NonNegativeFloat = 0.0  # per kW of each local month's highest import
     import_limit_kw: NonNegativeFloat | None = None
     export_limit_kw: NonNegativeFloat | None = None
@@ -159,9 +218,18 @@ class Tariff(Settings):
     def _check_spot(self) -> Self:
         used = any(line.spot is not None for line in self.lines)
         if used and not self.spot:
-            raise ValueError("a line uses spot prices. Name their files under  spot:  in the tariff.")
+            raise ValueError(
+                "a line uses spot prices. Name their files or their service under  spot:  in the tariff."
+            )
         if self.spot and not used:
             raise ValueError("no line uses the spot prices. Add one like  {spot: 1, price: 0.12}.")
+        if isinstance(self.spot, SpotService):
+            theirs = CURRENCIES[self.spot.service]
+            if theirs != self.currency and not self.spot.exchange_rate:
+                raise ValueError(
+                    f"{self.spot.service} gives prices in {theirs}, and the tariff is in {self.currency}. "
+                    f"Set  currency: {theirs}  or give the spot prices an exchange_rate."
+                )
         return self
 
     def validate_against_site(self, site: Any, key: str) -> None:

@@ -22,6 +22,7 @@ def with_typed_text(node: Node, wanted: Any) -> Node:
     wanted, may_be_none = _bare(wanted)
     if AllBut in get_args(wanted):
         return with_typed_text(node, AllBut if isinstance(node, MappingNode) else tuple[str, ...])
+    wanted = _best_fitting(wanted, node)
     origin, arguments = get_origin(wanted), get_args(wanted)
     if wanted is Maintenance and not isinstance(node, MappingNode) and node.tag != NULL:
         return with_typed_text(node, tuple[str, ...])
@@ -50,6 +51,18 @@ def _bare(annotation: Any) -> tuple[Any, bool]:
     if origin in (Union, UnionType) and len(arguments) == 2 and arguments[1] is NoneType:
         return _bare(arguments[0])[0], True
     return annotation, False
+
+
+def _best_fitting(wanted: Any, node: Node) -> Any:
+    """Of a choice of sections, the one that has most of the node's keys."""
+    sections = (
+        [_bare(each)[0] for each in get_args(wanted)] if get_origin(wanted) in (Union, UnionType) else []
+    )
+    if not (sections and all(map(_is_section, sections)) and isinstance(node, MappingNode)):
+        return wanted
+    return max(
+        sections, key=lambda section: sum(str(key.value) in section.model_fields for key, _ in node.value)
+    )
 
 
 def _is_section(wanted: Any) -> bool:

@@ -80,3 +80,8 @@ def units_of(quantity: str) -> list[str]:
 def check_unit(name: str, quantity: str) -> None:
     if (fitting := units_of(quantity)) and name not in fitting:
         raise ValueError(f"{name} is not a unit of {quantity}. Use {', '.join(fitting)}, or set quantity.")
+
+
+def standard_unit(quantity: str) -> str:
+    """Empty for a user-defined quantity."""
+    return MEASURED_IN.get(without_height(quantity), ("",))[0]

@@ -9,20 +9,19 @@ from pydantic import AfterValidator, SecretStr
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.site.base import is_url
+from energy_pipeline.site.secrets import variable_of
 
 if TYPE_CHECKING:
     from apprise import NotifyBase
 
 OWN_NTFY = re.compile(r"http(s?)://((?:[^/@]+@)?ntfy\.(?!sh/)[^/]+/[\w-]+)/?(?:\?(.*))?")
-VARIABLE = re.compile(r"\$(\w+)|\$\{(\w+)\}", re.ASCII)
 logging.getLogger("apprise").addFilter(lambda record: False)  # its lines hold the address
 
 
 def webhook_url(webhook: SecretStr) -> str:
     """The webhook's URL. A $VARIABLE is read only here, so commands that send nothing do not need it."""
-    if not (named := VARIABLE.fullmatch(webhook.get_secret_value())):
+    if not (variable := variable_of(webhook)):
         return webhook.get_secret_value()
-    variable = named[1] or named[2]
     if not _is_address(url := os.environ.get(variable, "").strip()):
         raise InputError(f"the environment variable {variable} holds no address that can be used")
     return url
@@ -47,8 +46,7 @@ def _is_address(text: str) -> bool:
 
 
 def _check(webhook: SecretStr) -> SecretStr:
-    text = webhook.get_secret_value()
-    if not (VARIABLE.fullmatch(text) or _is_address(text)):
+    if not (variable_of(webhook) or _is_address(webhook.get_secret_value())):
         raise ValueError(
             "give an http:// or https:// address, one of Apprise's such as ntfys://host/topic, "
             "or an environment variable that holds one, like $ALERT_URL."

@@ -6,7 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from energy_pipeline.cli.main import main
-from energy_pipeline.ingest.sources.open_meteo import store
+from energy_pipeline.ingest.deliveries.tables import WEATHER
+from energy_pipeline.ingest.sources import fetched
 from tests.made_up import HOUR, demand, forecasts, hours, replay, temperature, write_site
 
 TIMES = hours("2023-01-05", "2023-02-10")
@@ -26,7 +27,7 @@ def test_it_scores_as_a_replay_does_with_weather_that_only_the_warehouse_holds_a
     weather = {"place": "open_meteo", "quantity": "temperature", "value": temperature(TIMES)}
     with project.warehouse.transaction() as db:
         rows = pd.DataFrame({"starts_at": TIMES, "ends_at": TIMES + HOUR, "line": 0} | weather)
-        store.add(db, "open_meteo", "archive", "made up", TIMES[-1], rows)
+        fetched.add(db, WEATHER, "open_meteo", "archive", "made up", TIMES[-1], rows)
     replay(project, "2023-02")
     replayed = forecasts(project).dropna(subset="actual")
     rmse = np.sqrt(((replayed["mean"] - replayed["actual"]) ** 2).groupby(replayed["series"]).mean())

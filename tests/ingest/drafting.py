@@ -1,15 +1,26 @@
 """Runs `init` on a folder, and reads back what its site.yaml counts."""
 
+import pandas as pd
 from click.testing import CliRunner
 
 from energy_pipeline.cli.main import main
-from energy_pipeline.ingest.sources.files import read_source
+from energy_pipeline.ingest.reading.channels import batches, counters_to_intervals
+from energy_pipeline.ingest.sources.files import find_files, read_site_file
 from energy_pipeline.project import Project
 from energy_pipeline.site.series import TOTALS
 
 
 def run(*arguments, input=""):
     return CliRunner().invoke(main, list(map(str, arguments)), input=input, catch_exceptions=False)
+
+
+def read_source(site, source):
+    """A source's values without a warehouse. Where files overlap, the one that reaches further counts."""
+    parsed = [read_site_file(site, source, name) for name in find_files(site, source.files)]
+    channels = [each for file in sorted(parsed, key=lambda file: file.last_stamp) for each in file.channels]
+    tables = batches(counters_to_intervals(channels)[0], source.delay, always_known=False)
+    rows = pd.concat(table.to_pandas() for table in tables)
+    return rows.drop_duplicates(["name", "quantity", "starts_at"], keep="last")
 
 
 def counted(folder):

@@ -11,7 +11,7 @@ from energy_pipeline.defs.assets.ingest import assets
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.first_month import first_month
 from energy_pipeline.ingest.forgetting import forget
-from energy_pipeline.ingest.sources.files import files_fingerprint, read_source
+from energy_pipeline.ingest.sources.files import files_fingerprint
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.site.clock import Month
 
@@ -182,8 +182,9 @@ def test_counter_reading_that_a_later_file_corrects_is_counted(make_project, tmp
 def test_file_that_reaches_further_wins_an_overlap(make_project, tmp_path):
     (tmp_path / "a.csv").write_text(hours(1, 20, 30, 40))
     (tmp_path / "z.csv").write_text(hours(0, 1, 2, 3))
-    site = make_project(readings=[source()]).site
-    assert read_source(site, site.readings[0])["value"].tolist() == [1, 20, 30, 40]
+    ingest(project := make_project(readings=[source()]))
+    winners = "select arg_max(value, rank) from raw_ranked_readings group by starts_at order by starts_at"
+    assert column(project, winners) == [1, 20, 30, 40]
 
 
 def test_weather_is_known_at_its_issue_plus_the_delay_or_always(make_project, project, tmp_path):

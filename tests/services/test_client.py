@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from energy_pipeline.errors import InputError
+from energy_pipeline.ingest.sources.connector import ServiceError
 from energy_pipeline.ingest.sources.open_meteo.client import Client, api_url
-from energy_pipeline.ingest.sources.open_meteo.replies import ServiceError, hourly_table
+from energy_pipeline.ingest.sources.open_meteo.replies import hourly_table
 from energy_pipeline.site.services import OpenMeteo
 
 DAY = pd.Timestamp("2025-03-30", tz="UTC")

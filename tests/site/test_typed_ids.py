@@ -5,10 +5,10 @@ import pytest
 from click.testing import CliRunner
 
 from energy_pipeline.cli.main import main
-from energy_pipeline.ingest.sources.files import read_source
 from energy_pipeline.plan.variants import tariff_change
 from energy_pipeline.quality.operator_periods import read_corrections, read_stops
 from energy_pipeline.site.loading import load_site
+from tests.ingest.drafting import read_source
 
 IDS = [
     *("1.10", "12:30", "0012", "NO", "1e3", "1.0e+3", "0x1F", "0b11", "1_000", "+49", ".5", ".inf"),

@@ -226,6 +226,10 @@ def test_the_home_assistant_sensors_in_the_docs_read_the_api(portal):
     )
     assert good_time == "True"
     assert advice.startswith("Now is a good time")
+    refused = portal.browser().get(urlsplit(rest["resource"]).path).json()
+    for sensor in (*rest["binary_sensor"], *rest["sensor"]):
+        available = jinja2.Template(sensor["availability"])
+        assert [available.render(value_json=each) for each in (answer, refused)] == ["True", "False"]
 
 
 def test_the_operators_page_is_not_green_after_a_failed_run_and_members_see_no_finding(project, portal):

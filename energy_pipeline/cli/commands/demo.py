@@ -2,11 +2,15 @@ import os
 import shlex
 import shutil
 import sys
+import threading
+from contextlib import closing
 from pathlib import Path
 
 import click
 import pandas as pd
 
+from energy_pipeline.cli.options import with_address
+from energy_pipeline.cli.serving import serve
 from energy_pipeline.demo import write_demo_site
 from energy_pipeline.findings.terminal import log_findings
 from energy_pipeline.project import Project
@@ -16,13 +20,15 @@ from energy_pipeline.site.clock import Month
 @click.command("demo")
 @click.argument("folder", type=click.Path(path_type=Path, file_okay=False), default="demo")
 @click.option("--home", type=click.Path(path_type=Path, file_okay=False), help="Where state is kept.")
-def command(folder: Path, home: Path | None) -> None:
+@click.option("--live", is_flag=True, help="Then serve it, with meters that keep sending.")
+@with_address
+def command(folder: Path, home: Path | None, live: bool, port: int, host: str) -> None:
     """Write a simulated site to FOLDER (default: demo) and run all of the pipeline on it."""
     from energy_pipeline.defs.launch import backfill, run
     from energy_pipeline.web.portal.invitations import first_links
 
     now = pd.Timestamp.now("UTC")
-    write_demo_site(folder, now)
+    write_demo_site(folder, now, live=live)
     project = Project.open(folder, home)
     running = Month.of(now, project.site.timezone)
     click.echo(f"Wrote a simulated site to {folder}. Issuing its latest forecast and plan.")
@@ -36,6 +42,23 @@ def command(folder: Path, home: Path | None) -> None:
     # Under `make demo` the command is not on the PATH.
     program = "energy-pipeline" if shutil.which("energy-pipeline") else os.path.relpath(sys.argv[0])
     click.echo(f"See the pipeline:  {program} ui {site}")
+    if live:
+        serve(project, host, port, lambda url: _start_meters(project, url, now.floor("h")))
+        return
+    click.echo(f"See it move:       {program} demo {site} --live")
     click.echo(f"Open the portal:   {program} portal {site}")
     for name, link in first_links(project).items():
         click.echo(f"  then, as {name} (the link works once): {link}")
+
+
+def _start_meters(project: Project, url: str, since: pd.Timestamp) -> None:
+    from energy_pipeline.demo.sending import keep_sending
+    from energy_pipeline.web.portal.invitations import first_links
+    from energy_pipeline.web.portal.logins import Logins
+
+    for name, link in first_links(project, url).items():
+        click.echo(f"  Log in as {name} (the link works once): {link}")
+    click.echo(f"  Then watch the meters, as the operator: {url}/operator/live?follow=1")
+    with closing(Logins(project.home)) as logins:
+        token = logins.make_token("operator", "The simulated meters", writes=["*"])
+    threading.Thread(target=keep_sending, args=(project.site.folder, url, token, since), daemon=True).start()

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from energy_pipeline.cli.dashboard import draft_from_dashboard
 from energy_pipeline.cli.hints import TYPES, with_hints
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.files import replacing
@@ -30,7 +31,12 @@ ZONE_QUESTION = "The site's time zone, like Europe/Berlin"
 
 
 @click.command("init")
-@click.argument("folder", type=click.Path(path_type=Path, exists=True, file_okay=False))
+@click.argument("folder", type=click.Path(path_type=Path, file_okay=False), default=".")
+@click.option(
+    "--home-assistant",
+    metavar="URL",
+    help="Draft it from that Energy dashboard, with the token in $HA_TOKEN.",
+)
 @click.option("--name", help="The site's name.  [default: the folder's]")
 @with_hints
 @click.option("--latitude", type=click.FloatRange(-90, 90), help="In degrees north.")
@@ -43,6 +49,7 @@ ZONE_QUESTION = "The site's time zone, like Europe/Berlin"
 def command(
     folder: Path,
     hints: Hints,
+    home_assistant: str | None,
     name: str | None,
     force: bool,
     no_forecasts: bool,
@@ -50,12 +57,18 @@ def command(
     leave_out: tuple[str, ...],
     **position: Any,
 ) -> None:
-    """Draft a site.yaml for the files in a folder."""
+    """Draft a site.yaml for the files in a folder, or for a Home Assistant."""
     file = folder / "site.yaml"
     if file.exists() and not force:
         raise InputError(f"{file} is already there, and is unchanged. Add --force to replace it.")
     if (position["latitude"] is None) != (position["longitude"] is None):
         raise InputError("Give both --latitude and --longitude, or neither.")
+    if home_assistant:
+        given = SiteDetails(name or "", hints.timezone or "", **position, forecasts=not no_forecasts)
+        draft_from_dashboard(home_assistant, given, file, _write)
+        return
+    if not folder.is_dir():
+        raise click.BadParameter(f"Directory '{folder}' does not exist.", param_hint="'FOLDER'")
     if sys.stdin.isatty():
         hints = replace(hints, timezone=hints.timezone or _ask(TYPES["timezone"], ZONE_QUESTION, ""))
         position |= _ask_position() if position["latitude"] is None and not no_forecasts else {}

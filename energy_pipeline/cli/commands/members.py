@@ -21,6 +21,13 @@ ACTIONS = click.Choice(["list", "invite", "reset", "remove", "token"])
 @click.option(
     "--all", "everyone", is_flag=True, help="Invite each member who has no password and no open link."
 )
+@click.option(
+    "--write",
+    "writes",
+    multiple=True,
+    metavar="SERIES",
+    help="A token that only sends this series, or a pattern.",
+)
 @click.option("--url", default=LOCAL_URL, show_default=True, help="The portal's address, for the links.")
 @click.option(
     "--days",
@@ -30,7 +37,14 @@ ACTIONS = click.Choice(["list", "invite", "reset", "remove", "token"])
     help="A link's life.",
 )
 def command(
-    project: Project, action: str, name: str | None, operator: bool, everyone: bool, url: str, days: int
+    project: Project,
+    action: str,
+    name: str | None,
+    operator: bool,
+    everyone: bool,
+    writes: tuple[str, ...],
+    url: str,
+    days: int,
 ) -> None:
     """Manage the portal's logins.
 
@@ -43,6 +57,8 @@ def command(
     """
     if (operator or everyone) and action != "invite":
         raise InputError("--operator and --all go with  invite  only.")
+    if writes and action != "token":
+        raise InputError("--write goes with  token  only.")
     if everyone and (name or operator):
         raise InputError("--all invites the members. Give it no NAME and no --operator.")
     if not url.startswith(("http://", "https://")):
@@ -59,7 +75,7 @@ def command(
             logins.remove(name)
             click.echo(f"Removed {name}, and ended their sessions and tokens.", err=True)
         elif action == "token":
-            click.echo(logins.make_token(name, "Made by the operator"))
+            click.echo(_token(project, logins, name, writes))
         else:
             if action == "reset":
                 secret = logins.reset(name, lifetime)
@@ -69,6 +85,15 @@ def command(
                 f"Send {name} this link. It works once, within {formats.count(days, 'day')}.", err=True
             )
             click.echo(link(secret, url))
+
+
+def _token(project: Project, logins: Logins, name: str, writes: tuple[str, ...]) -> str:
+    for series in writes:
+        if not set(series) & set("*?[") and (refusal := project.site.refusal_of(series)):
+            raise InputError(f"--write: {refusal}")
+    return logins.make_token(
+        name, f"Writes {', '.join(writes)}" if writes else "Made by the operator", writes
+    )
 
 
 def _invite_all(project: Project, logins: Logins, url: str, lifetime: timedelta) -> None:

@@ -41,11 +41,12 @@ def assets(site: Site, months: dg.PartitionsDefinition) -> list[dg.AssetsDefinit
     if site.community is None:
         return []
     days_read = ["core_readings", "stg_member_meters", "community_intervals"]
+    prices = ["raw_prices"] if site.spot else []
     market = (
         [step(local_market, specs(GROUP, MARKET, ["out_forecasts", "out_sharing"]))] if site.market else []
     )
     return [
-        step(community_tables, specs(GROUP, SETTINGS, ["core_reading_months", "core_series"])),
+        step(community_tables, specs(GROUP, SETTINGS, ["core_reading_months", "core_series", *prices])),
         step(out_typical_days, specs(GROUP, TYPICAL_DAYS, days_read), months),
         step(out_correction_causes, specs(GROUP, CAUSES, ["stg_corrections"])),
         dg.AssetsDefinition(specs=specs(GROUP, CLOSED, [])),

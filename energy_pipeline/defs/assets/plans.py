@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import dagster as dg
+import pandas as pd
 
 from energy_pipeline.defs.assets import specs, step
 from energy_pipeline.defs.resources import ProjectResource
@@ -26,6 +27,7 @@ PLANS = {
 HINDSIGHT = {
     "out_plan_hindsight": "What was measured in each plan's span, and what foresight would have done."
 }
+LATE = {"late_price_plans": "A new plan in `out_plans`, if prices have come since the newest live one."}
 BY_STATUS = "select 'plans: ' || status, count(*) from out_plan_summaries where month = ? group by status"
 
 
@@ -33,7 +35,10 @@ def assets(site: Site, months: dg.PartitionsDefinition) -> list[dg.AssetsDefinit
     if site.plan is None:
         return []
     data, version = [FORECAST_DATA, "core_series"], digest(site.plan, site.tariff)
+    data += ["raw_prices"] if site.spot else []
+    late = [step(late_price_plans, specs("plans", LATE, ["out_plans", "raw_prices"]))] if site.spot else []
     return [
+        *late,
         step(out_plans, specs("plans", PLANS, ["out_forecasts", *data], code_version=version), months),
         step(
             out_plan_hindsight, specs("plans", HINDSIGHT, ["out_plans", *data], code_version=version), months
@@ -67,6 +72,14 @@ def out_plan_hindsight(context: dg.AssetExecutionContext, project: ProjectResour
                 raise MissingUpstreamError("out_plans", f"{month} lacks plans.")
     PlanStage.of(project.warehouse, scope).evaluate_plans()
     yield from MonthlyTable("out_plan_hindsight", is_complete=has_all_plans).written(context, project)
+
+
+def late_price_plans(project: ProjectResource) -> dg.MaterializeResult:
+    from energy_pipeline.plan.late_prices import plan_for_late_prices
+
+    if is_new := plan_for_late_prices(project.warehouse, project.site, pd.Timestamp.now("UTC")):
+        write_plan_files(project)
+    return dg.MaterializeResult(metadata={"dagster/table_name": "out_plans", "new_plans": int(is_new)})
 
 
 def _describe(db: Connection, scope: Scope, month: Month) -> Metadata:

@@ -5,14 +5,16 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
-from energy_pipeline.defs.dagster_internals import AssetCheckExecutionsTable
+from energy_pipeline.defs.dagster_internals import AssetCheckExecutionsTable, TickStatus
 from energy_pipeline.defs.instance import FINISHED, under_way
-from energy_pipeline.durations import HOUR_SECONDS
+from energy_pipeline.defs.runs import REFRESH
+from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 from energy_pipeline.files import sweep
 from energy_pipeline.forecasting.models.pickling import pickles_beside
 from energy_pipeline.project import WORK, Project
@@ -37,10 +39,10 @@ def prune(project: Project, instance: dg.DagsterInstance) -> None:
         if _is_older(folder, now - HOUR_SECONDS):  # `export` has one for a moment, outside any run
             shutil.rmtree(folder, ignore_errors=True)
     for state in instance.all_instigator_state():
-        instance.purge_ticks(
-            state.instigator_origin_id, state.selector_id, before=now - max(keep, HOUR_SECONDS)
-        )
-    for run_id in _expired_runs(instance, now - keep):
+        ticks = partial(instance.purge_ticks, state.instigator_origin_id, state.selector_id)
+        ticks(before=now - max(keep, HOUR_SECONDS))
+        ticks(before=now - DAY_SECONDS, tick_statuses=[TickStatus.SKIPPED])
+    for run_id in _expired_runs(instance, now - keep, now - min(keep, DAY_SECONDS)):
         _delete_run(instance, run_id)
         if time.time() > now + MAX_SECONDS:
             return
@@ -71,9 +73,15 @@ def _prune_models(project: Project, before: float) -> None:
             cutoff.rmdir()
 
 
-def _expired_runs(instance: dg.DagsterInstance, before: float) -> list[str]:
+def _expired_runs(instance: dg.DagsterInstance, before: float, refreshed_before: float) -> list[str]:
+    """A site with live sources has hundreds of refreshes a day, so those that went well go sooner."""
     ended = dg.RunsFilter(statuses=FINISHED, updated_before=datetime.fromtimestamp(before, UTC))
-    old = instance.get_run_ids(ended)
+    refreshes = dg.RunsFilter(
+        job_name=REFRESH,
+        statuses=[dg.DagsterRunStatus.SUCCESS],
+        updated_before=datetime.fromtimestamp(refreshed_before, UTC),
+    )
+    old = list(dict.fromkeys([*instance.get_run_ids(ended), *instance.get_run_ids(refreshes)]))
     shown = set(_runs_behind_assets(instance)) if old else set()
     return [run_id for run_id in old if run_id not in shown]
 

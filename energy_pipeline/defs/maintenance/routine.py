@@ -7,6 +7,7 @@ from energy_pipeline.defs.instance import cancel_orphaned_runs, fail_abandoned
 from energy_pipeline.defs.maintenance.pruning import prune
 from energy_pipeline.findings.alerts import tell_webhook
 from energy_pipeline.project import Project
+from energy_pipeline.service.publisher import publish_once
 from energy_pipeline.web.verdict import update_report
 
 LONGEST_WAIT_SECONDS = 30
@@ -19,6 +20,7 @@ def run_maintenance(project: Project, instance: dg.DagsterInstance) -> None:
     finally:
         tell_webhook(project)
         update_report(project.home)
+        publish_once(project)
 
 
 def tidy_up(project: Project, instance: dg.DagsterInstance) -> None:

@@ -10,11 +10,13 @@ from energy_pipeline.forecasting.pipeline.refits import RefitSchedule
 from energy_pipeline.forecasting.pipeline.scratch import ScratchFolder
 from energy_pipeline.project import Project
 from energy_pipeline.quality import weather
+from energy_pipeline.quality.masks import readings as masks
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.site.series import Kind
 from energy_pipeline.upstream import MissingUpstreamError
 from energy_pipeline.warehouse.database import scalar
+from energy_pipeline.warehouse.records import finished_with
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,8 @@ def require_data(project: Project) -> None:
     """Raises unless the readings have been masked, and any weather resampled."""
     site = project.site
     with project.warehouse.reading() as db:
-        if not scalar(db, "select count(*) from core_versions"):
+        is_awaited = site.live_sources and finished_with(db, masks.STAGE)  # it may have sent nothing yet
+        if not (is_awaited or scalar(db, "select count(*) from core_versions")):
             raise MissingUpstreamError("core_readings", "There are no masked readings yet.")
         if (site.weather or site.open_meteo or site.regional) and not weather.has_run(db):
             raise MissingUpstreamError("core_weather", "The weather has not been resampled yet.")

@@ -14,9 +14,9 @@ from energy_pipeline.ingest.deliveries.lines import note_shifts
 from energy_pipeline.ingest.deliveries.tables import (
     EVER,
     ISOLATED,
+    OF_SERIES,
     OUT_OF_SEQUENCE,
     REPLACED,
-    WEATHER,
     Changes,
     RowTable,
     at_microseconds,
@@ -178,13 +178,13 @@ def _add_differences(db: Connection, table: RowTable, arrivals: list[Arrival], c
             select own.row_id, given.rowid as given_row, own.left_out is not null as stray, given.line
             from own join given on {_ROW};
             {_LAPSED}""")
-        if table is not WEATHER and not all(arrival.grown or arrival.tail_only for arrival in arrivals):
+        if table in OF_SERIES and not all(arrival.grown or arrival.tail_only for arrival in arrivals):
             note_shifts(db)
     _note_missing(db, {arrival.file_id: arrival for arrival in arrivals})
     retired = "from lapsed where fate != 'kept'"
     starts = f"select name, epoch_us(min(starts_at)) {retired} and left_out is null group by name"
     changes.add(table, db.execute(starts).fetchall())
-    if table is not WEATHER:
+    if table in OF_SERIES:
         lost = f"select distinct name {retired} and not revised and coalesce(left_out = '{ISOLATED}', true)"
         changes.shrunk.update(name for (name,) in db.execute(lost).fetchall())
     db.execute(f"""

@@ -27,7 +27,10 @@ _CONFLICTS = """
     ), arrivals as (
         select file_id, version, arrived_at from raw_versions
         union select file_id, delivery, arrived_at from raw_deliveries
-    ), files as (select file_id, path, gone, last_stamp from raw_files)
+    ), files as (
+        select file_id, path, gone, last_stamp, live_settings is not null as is_live
+        from raw_files left join (select source_id, live_settings from raw_sources) using (source_id)
+    )
     select raw_table, w.path as winner, l.path as loser, winner_file = loser_file as own, loser_estimated,
         winner_version < loser_version as repeated,
         -- Days that rose or fell by far are told apart, so that they do not cancel out.
@@ -35,7 +38,7 @@ _CONFLICTS = """
             when loser_kwh > 5 * winner_kwh then -1 else 0 end as leap,
         bool_and(won.arrived_at = lost.arrived_at and w.last_stamp = l.last_stamp) as by_name,
         bool_or(w.gone or l.gone) as gone, bool_or(l.gone) as loser_gone,
-        list(distinct name order by name) as names,
+        bool_or(w.is_live or l.is_live) as is_live, list(distinct name order by name) as names,
         min(starts_at) as opens, max(ends_at) as closes, sum(row_count) as size,
         if(raw_table = 'raw_counters', arg_max(winner_kwh, starts_at), sum(winner_kwh)) as winner_kwh,
         if(raw_table = 'raw_counters', arg_max(loser_kwh, starts_at), sum(loser_kwh)) as loser_kwh,
@@ -110,6 +113,8 @@ def _conflict(db: Connection, row: dict[str, Any], zone: str, now: datetime) -> 
             f": {last}{row['winner_kwh']:,.2f} kWh {sides[0]}, and {row['loser_kwh']:,.2f} kWh {sides[1]}"
         )
     remedy = f"If {loser} is right, save a copy of it as {winner}."
+    if row["is_live"]:
+        remedy = f"If {loser} is right, put its values in a corrections file."
     if row["loser_estimated"]:
         effect, remedy = f"The measurements in {winner} win over the estimates.", ""
     elif row["own"]:
@@ -118,7 +123,7 @@ def _conflict(db: Connection, row: dict[str, Any], zone: str, now: datetime) -> 
         effect = f"{winner} wins, as {loser} only repeats values that were delivered before it."
         # It may be a stale copy, or a good download after a bad one.
         if is_guess := not row["loser_gone"] and now - row["newest"] < TELL_FOR:
-            remedy += f" If not, move {loser} away."
+            remedy += f" If not, move {loser} away." * (not row["is_live"])
     elif row["by_name"]:
         effect = f"They arrived together and end at the same time, so {winner} wins by its name alone."
         is_guess = not row["gone"] and now - row["newest"] < WARN_FOR

@@ -7,7 +7,11 @@ from energy_pipeline.ingest.deliveries.versions import delete_versions
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.warehouse.findings import replace_findings_of_parts
 
-FILE_STAGES = ("ingest", "regional")  # of the findings about single files, whose parts are the files' ids
+FILE_STAGES = (
+    "ingest",
+    "regional",
+    "prices",
+)  # of the findings about single files, whose parts are the files' ids
 EVERY_VERSION = 0, 2**62
 
 

@@ -9,6 +9,8 @@ from energy_pipeline.ingest.deliveries.overlaps import date_repeats, update_conf
 from energy_pipeline.ingest.deliveries.tables import (
     COUNTERS,
     FUTURE,
+    OF_SERIES,
+    PRICES,
     READINGS,
     STAGE,
     TABLES,
@@ -34,7 +36,7 @@ def settle(
         (lives or Lives(db)).apply(
             db, changes, trusted_sources(db, site), min(added, default=last_id(db) + 1)
         )
-    overlapping |= {name for table in (READINGS, COUNTERS) for name in changes.since[table]}
+    overlapping |= {name for table in OF_SERIES for name in changes.since[table]}
     for table in TABLES if added else ():
         query = f"select name, epoch_us(min(starts_at)) {_added(table)} and left_out is null group by name"
         with registered(db, "added", {"version": added}):
@@ -61,7 +63,7 @@ def settle_migrated_rows(db: Connection, site: Site, now: datetime) -> None:
     for table in TABLES:
         names = db.execute(f"select distinct {table.name} from {table.table}").fetchall()
         everything.add_whole(table, (name for (name,) in names))
-    for table in (READINGS, COUNTERS):
+    for table in OF_SERIES:
         query = f"""
             update {table.table} set left_out = '{FUTURE}' where {table.delivered} and {table.start} > ?
             returning series, epoch_us({table.start})"""
@@ -77,9 +79,10 @@ def settle_migrated_rows(db: Connection, site: Site, now: datetime) -> None:
 
 def hand_on(db: Connection, changes: Changes) -> None:
     """Marks what has changed for the checks and for the weather's resampling."""
-    for table, step in ((READINGS, CHECKS), (WEATHER, WEATHER_STEP)):
+    for table, step in ((READINGS, CHECKS), (WEATHER, WEATHER_STEP), (PRICES, None)):
         if changes.since[table]:
-            mark_pending(db, step, changes.since[table])
+            if step:
+                mark_pending(db, step, changes.since[table])
             finish(db, STAGE, table.table, str(revision(db, table.table) + 1))
 
 
@@ -99,8 +102,12 @@ def _added(table: RowTable) -> str:
 
 
 def _among(changes: Changes, table: RowTable, series: Collection[str]) -> dict[str, int]:
-    """The changes of these series, and of all places."""
-    return {name: start for name, start in changes.since[table].items() if table is WEATHER or name in series}
+    """The changes of these series, and of all places and prices."""
+    return {
+        name: start
+        for name, start in changes.since[table].items()
+        if table not in OF_SERIES or name in series
+    }
 
 
 def _record_deliveries(db: Connection, added: Sequence[int]) -> None:

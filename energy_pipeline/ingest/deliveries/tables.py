@@ -1,4 +1,4 @@
-"""The three tables of delivered rows under one set of column names, and what has changed in them."""
+"""The tables of delivered rows under one set of column names, and what has changed in them."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -71,7 +71,23 @@ WEATHER = RowTable(
     f"name, quantity as channel, {_TIMES}, known_at, null::varchar as note from scratch",
     f"name as place, channel as quantity, {_TIMES}, known_at",
 )
-TABLES = (READINGS, COUNTERS, WEATHER)
+PRICES = RowTable(
+    "raw_prices",
+    "market",
+    "starts_at",
+    "market as name, 'price' as channel, null::timestamptz as issued_at, starts_at, ends_at, value, "
+    "published_at as known_at, null::varchar as note",
+    f"name, quantity as channel, {_TIMES}, known_at, null::varchar as note from scratch",
+    "name as market, starts_at, ends_at, value, known_at as published_at",
+)
+SPOT = "spot"  # the only market
+OF_SERIES = (READINGS, COUNTERS)
+TABLES = (*OF_SERIES, WEATHER, PRICES)
+
+
+def tables_of(section: str) -> tuple[RowTable, ...]:
+    """Those that the rows of a section of site.yaml go to."""
+    return {"readings": OF_SERIES, "prices": (PRICES,)}.get(section, (WEATHER,))
 
 
 @dataclass
@@ -90,7 +106,7 @@ class Changes:
     def add_whole(self, table: RowTable, names: Iterable[str]) -> None:
         names = list(names)
         self.add(table, ((name, FROM_THE_START) for name in names))
-        if table is not WEATHER:
+        if table in OF_SERIES:
             self.shrunk.update(names)
 
 

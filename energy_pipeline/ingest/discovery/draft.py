@@ -19,6 +19,11 @@ from energy_pipeline.site.clock import Month
 from energy_pipeline.site.sources import Value
 
 STEPS = {900: "15min", 1800: "30min", 3600: "1h"}
+FORECASTS = [
+    "",
+    "forecasts:",
+    '  day_ahead: {issue: "0 12 * * *", horizon: tomorrow}  # at noon, for the next day',
+]
 # One zone for each common set of offsets, for files that give UTC offsets but no zone's name.
 COMMON_ZONES = (
     *("UTC", "Europe/London", "Europe/Berlin", "Europe/Helsinki", "America/New_York", "America/Chicago"),
@@ -37,6 +42,28 @@ class SiteDetails:
     longitude: float | None = None
     country: str | None = None
     forecasts: bool = True
+
+
+def head_lines(details: SiteDetails, step: str) -> Iterator[str]:
+    yield "# Drafted by `energy-pipeline init`. It runs as it is; the comments say what to check."
+    yield f"name: {_inline(details.name)}"
+    yield (
+        f"timezone: {details.timezone}"
+        + "  # from the files' times: put the site's own zone" * details.zone_guessed
+    )
+    yield f"step: {step}  # of forecasts, plans and bills"
+    yield (
+        f'country: "{details.country}"'
+        if details.country
+        else "# country: DE  # put yours, for public holidays"
+    )
+    if details.latitude is None:
+        yield "# latitude: 52.52  # put yours, for the sun's position and the weather"
+        yield "# longitude: 13.40"
+    else:
+        yield f"latitude: {details.latitude:f}".rstrip("0").rstrip(".")
+        yield f"longitude: {details.longitude:f}".rstrip("0").rstrip(".")
+    yield "# open_meteo: true  # switch on to fetch weather for that position; needs the internet"
 
 
 @dataclass
@@ -101,11 +128,7 @@ class SiteDraft:
         for pattern in sorted(self.names.globs, key=len, reverse=True):
             lines.append(f"  {_inline(pattern)}: {{kind: {self.names.globs[pattern]}}}  # new meters too")
         if self.details.forecasts:
-            lines += [
-                "",
-                "forecasts:",
-                '  day_ahead: {issue: "0 12 * * *", horizon: tomorrow}  # at noon, for the next day',
-            ]
+            lines += FORECASTS
         if self.skipped:
             lines += [
                 "",
@@ -115,28 +138,9 @@ class SiteDraft:
         return "\n".join(lines) + "\n"
 
     def _head(self) -> Iterator[str]:
-        details = self.details
         steps = {flow.summary.steps[0] for flow in self.names.flows.values()}
         step = next((text for seconds, text in STEPS.items() if all(seconds % s == 0 for s in steps)), "1h")
-        yield "# Drafted by `energy-pipeline init`. It runs as it is; the comments say what to check."
-        yield f"name: {_inline(details.name)}"
-        yield (
-            f"timezone: {details.timezone}"
-            + "  # from the files' times: put the site's own zone" * details.zone_guessed
-        )
-        yield f"step: {step}  # of forecasts, plans and bills"
-        yield (
-            f'country: "{details.country}"'
-            if details.country
-            else "# country: DE  # put yours, for public holidays"
-        )
-        if details.latitude is None:
-            yield "# latitude: 52.52  # put yours, for the sun's position and the weather"
-            yield "# longitude: 13.40"
-        else:
-            yield f"latitude: {details.latitude:f}".rstrip("0").rstrip(".")
-            yield f"longitude: {details.longitude:f}".rstrip("0").rstrip(".")
-        yield "# open_meteo: true  # switch on to fetch weather for that position; needs the internet"
+        return head_lines(self.details, step)
 
     def _sources(self, meter: Meter, entries: list[Entry]) -> Iterator[str]:
         """One for each table that has to be named, and for each column of times."""

@@ -1,4 +1,7 @@
-"""A weather service's rows in raw_files and raw_weather. Only services have negative file ids."""
+"""The rows of a weather or price service, with an entry in raw_files for each fetch.
+
+Only services have negative file ids.
+"""
 
 from collections.abc import Sequence
 
@@ -6,21 +9,26 @@ import pandas as pd
 
 from energy_pipeline.ingest.deliveries.removing import delete_files
 from energy_pipeline.ingest.deliveries.settling import hand_on
-from energy_pipeline.ingest.deliveries.tables import WEATHER, Changes, take_ids
+from energy_pipeline.ingest.deliveries.tables import Changes, RowTable, take_ids
 from energy_pipeline.site.settings import Site
+from energy_pipeline.site.tariff import SpotService
 from energy_pipeline.warehouse.database import Connection, insert, scalar
 from energy_pipeline.warehouse.findings import close_findings
+from energy_pipeline.warehouse.records import finished_parts, forget_parts
+
+PRICE_SERVICE = "price_service"  # its section
 
 
 def add(
     db: Connection,
+    table: RowTable,
     section: str,
     path: str,
     content_hash: str,
     last_stamp: pd.Timestamp | None,
     rows: pd.DataFrame,
 ) -> None:
-    """Store weather rows as one more entry of raw_files."""
+    """Store rows as one more entry of raw_files."""
     file_id = scalar(db, "select least(min(file_id), 0) - 1 from raw_files")
     db.execute(
         """insert into raw_files
@@ -29,11 +37,11 @@ def add(
         [file_id, section, path, content_hash, last_stamp, len(rows)],
     )
     version = next(take_ids(db, 1))
-    insert(db, "raw_weather", rows.assign(file_id=file_id, version=version, delivery=version))
+    insert(db, table.table, rows.assign(file_id=file_id, version=version, delivery=version))
     changes = Changes()
     if len(rows):
-        firsts = rows.groupby("place")["starts_at"].min()
-        changes.add(WEATHER, ((str(place), first.value // 1000) for place, first in firsts.items()))
+        firsts = rows.groupby(table.name)["starts_at"].min()
+        changes.add(table, ((str(name), first.value // 1000) for name, first in firsts.items()))
     hand_on(db, changes)
 
 
@@ -48,8 +56,15 @@ def remove(db: Connection, section: str, condition: str, parameters: Sequence[ob
 
 def delete_unused_services(db: Connection, site: Site) -> None:
     """Deletes the rows and findings of services removed from site.yaml, whose own assets no longer run."""
-    for section, used in {"open_meteo": site.open_meteo, "regional": site.regional}.items():
+    sections = {
+        "open_meteo": site.open_meteo,
+        "regional": site.regional,
+        PRICE_SERVICE: isinstance(site.spot, SpotService),
+        "prices": site.spot,
+    }
+    for section, used in sections.items():
         if not used:
             remove(db, section, "true")
+            forget_parts(db, section, list(finished_parts(db, section)))
             db.execute("delete from raw_sources where section = ?", [section])
             close_findings(db, section)

@@ -3,24 +3,23 @@
 import glob
 import logging
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.hashing import digest
-from energy_pipeline.ingest.reading.channels import ParsedFile, batches, counters_to_intervals
+from energy_pipeline.ingest.reading.channels import ParsedFile
 from energy_pipeline.ingest.reading.reader import read_file
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
+from energy_pipeline.site.tariff import PriceFiles
 
 log = logging.getLogger(__name__)
 # Raise this when a file would be read differently, so that every file is read again.
 READER_VERSION = 1
-MAX_LOGGED = 5
 
 
 def matching(folder: Path, pattern: str) -> list[str]:
@@ -71,45 +70,8 @@ def read_site_file(site: Site, source: Source, name: str) -> ParsedFile:
 def read_content(site: Site, source: Source, name: str, content: bytes) -> ParsedFile:
     """As `read_site_file`, from the file's bytes. Readings keep their stray stamps, to be judged later."""
     with as_input_error(name):
-        is_readings = bool(source.values[0].series)
+        is_readings = bool(source.values[0].series) and not isinstance(source, PriceFiles)
         return read_file(content, name, source, site.timezone, site.grid.seconds, is_readings)
-
-
-def read_source(site: Site, source: Source) -> pd.DataFrame:
-    """A source's values, with one row for each name, quantity, issue time and start.
-
-    The columns are path, line, name (the series or place), quantity, issued_at, starts_at, ends_at,
-    value, known_at and note. A file that cannot be read is left out with a warning, unless all are.
-    """
-    parsed_files, errors = {}, []
-    for name in find_files(site, source.files):
-        try:
-            parsed_files[name] = read_site_file(site, source, name)
-        except InputError as error:
-            errors.append(str(error))
-    if not parsed_files:
-        raise no_readable_file_error(errors)
-    channels = []
-    for name in sorted(parsed_files, key=lambda name: (parsed_files[name].last_stamp, name)):
-        errors += filter(None, [*parsed_files[name].warnings, bad_cells_warning(parsed_files[name])])
-        channels += [
-            channel.with_rows(channel.rows.assign(path=name)) for channel in parsed_files[name].channels
-        ]
-    _log_first_few(errors)
-    frames = []
-    for channel in counters_to_intervals(channels)[0]:
-        rows = pa.concat_tables(batches([channel], source.delay, always_known=bool(source.values[0].place)))
-        frames.append(rows.drop_columns("register").to_pandas().assign(path=channel.columns["path"]))
-    key = ["name", "quantity", "issued_at", "starts_at"]
-    return pd.concat(frames).drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
-
-
-def _log_first_few(messages: Sequence[str]) -> None:
-    """Logs the first five messages and a count of the rest, as a thousand files may share one fault."""
-    for message in messages[:MAX_LOGGED]:
-        log.warning("%s", message)
-    if len(messages) > MAX_LOGGED:
-        log.warning("And %d more.", len(messages) - MAX_LOGGED)
 
 
 def no_readable_file_error(errors: list[str]) -> InputError:
@@ -135,7 +97,6 @@ def _states(site: Site, patterns: Iterable[str]) -> dict[str, tuple[int, int, in
 
 def files_fingerprint(site: Site) -> str:
     """A hash of the names, sizes and times of site.yaml and the files it names."""
-    spot = site.tariff.spot if site.tariff else None
-    sections = (*site.readings, *site.weather, *site.regional, spot, site.maintenance)
+    sections = (*site.file_sources, *site.weather, *site.regional, *site.prices, site.maintenance)
     patterns = [pattern for section in sections if section for pattern in section.files]
     return digest(_states(site, filter(None, [site.file.name, site.positions, *site.corrections, *patterns])))

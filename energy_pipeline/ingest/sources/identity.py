@@ -10,6 +10,9 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from energy_pipeline.ingest.sources.files import matching, settings_hash
+from energy_pipeline.ingest.sources.live_files import LiveReader
+from energy_pipeline.ingest.sources.live_settings import LiveSettings
+from energy_pipeline.site.live import LiveSource
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
 
@@ -26,6 +29,7 @@ class StoredSource(NamedTuple):
     settings_hash: str
     mirror: bool
     delay_seconds: int
+    live_settings: str | None = None
 
 
 @dataclass
@@ -34,11 +38,12 @@ class ListedSource:
 
     section: str
     place: int
-    settings: Source
+    settings: Source | LiveSource
     settings_hash: str
     matches: dict[str, list[str]]  # the files that are there, by pattern
     stored: StoredSource | None = None
     id: int = 0  # a new source has none until it is stored
+    live: LiveReader | None = None
 
     @cached_property
     def paths(self) -> set[str]:
@@ -46,14 +51,15 @@ class ListedSource:
 
     @property
     def row(self) -> StoredSource:
-        patterns, delay = list(self.settings.files), int(self.settings.delay.total_seconds())
+        patterns, delay = list(self.settings.patterns), int(self.settings.delay.total_seconds())
+        kept = self.live.kept.model_dump_json() if self.live else None
         return StoredSource(
-            self.id, self.section, self.place, patterns, self.settings_hash, self.settings.mirror, delay
+            self.id, self.section, self.place, patterns, self.settings_hash, self.settings.mirror, delay, kept
         )
 
     def names(self, path: str) -> bool:
         """Whether a file of that path is one of the source's, or would be if it were there."""
-        return path in self.paths or any(would_match(path, pattern) for pattern in self.settings.files)
+        return path in self.paths or any(would_match(path, pattern) for pattern in self.matches)
 
 
 def would_match(path: str, pattern: str) -> bool:
@@ -72,16 +78,18 @@ def _parts_match(parts: Sequence[str], wanted: Sequence[str]) -> bool:
 
 def list_sources(site: Site, sections: Iterable[str]) -> list[ListedSource]:
     return [
-        ListedSource(
-            section,
-            place,
-            source,
-            settings_hash(site, source),
-            {p: matching(site.folder, p) for p in source.files},
-        )
+        _listed(site, section, place, source)
         for section in sections
         for place, source in enumerate(getattr(site, section))
     ]
+
+
+def _listed(site: Site, section: str, place: int, source: Source | LiveSource) -> ListedSource:
+    if isinstance(source, LiveSource):
+        live = LiveReader(site, source, LiveSettings.of(site, source))
+        return ListedSource(section, place, source, live.kept.settings_hash, {}, live=live)
+    matches = {pattern: matching(site.folder, pattern) for pattern in source.files}
+    return ListedSource(section, place, source, settings_hash(site, source), matches)
 
 
 def recognise(
@@ -91,9 +99,14 @@ def recognise(
 
     One continues another if they share their patterns, a file or their settings. The closest pairs go first.
     """
+    _recognise_live([each for each in listed if each.live], [each for each in stored if each.live_settings])
+    listed, stored = (
+        [each for each in listed if not each.live],
+        [each for each in stored if not each.live_settings],
+    )
 
     def likeness(source: ListedSource, other: StoredSource) -> tuple[bool, ...]:
-        same_patterns = sorted(source.settings.files) == sorted(other.patterns)
+        same_patterns = sorted(source.settings.patterns) == sorted(other.patterns)
         same_files = same_patterns or any(map(source.names, paths.get(other.source_id, ())))
         same_settings = source.settings_hash == other.settings_hash
         return same_files and same_settings, same_patterns, same_files, same_settings
@@ -103,7 +116,7 @@ def recognise(
     }
     for source in listed:
         source.stored = unchanged.get(
-            (source.section, source.place, source.settings.files, source.settings_hash)
+            (source.section, source.place, source.settings.patterns, source.settings_hash)
         )
     free = {each.source_id: each for each in stored if not any(each is source.stored for source in listed)}
     pairs = [
@@ -116,3 +129,20 @@ def recognise(
             source.stored = free.pop(other.source_id)
     for source in listed:
         source.id = source.stored.source_id if source.stored else 0
+
+
+def _recognise_live(listed: Sequence[ListedSource], stored: Sequence[StoredSource]) -> None:
+    """One continues another of its kind if they share channels or their address."""
+    kept = {each.source_id: LiveSettings.model_validate_json(each.live_settings or "") for each in stored}
+    pairs = []
+    for source, other in itertools.product(listed, stored):
+        assert source.live
+        own, earlier = source.live.kept, kept[other.source_id]
+        shared, same_address = own.shared_with(earlier), list(source.settings.patterns) == other.patterns
+        if own.kind == earlier.kind and (shared or same_address):
+            pairs.append(((bool(shared) and same_address, shared, same_address), source, other))
+    for _, source, other in sorted(pairs, key=lambda pair: pair[0], reverse=True):
+        if source.live and not source.stored and other.source_id in kept:
+            settings = source.live.kept.after(kept.pop(other.source_id))
+            source.live = LiveReader(source.live.site, source.live.source, settings)
+            source.stored, source.id, source.settings_hash = other, other.source_id, settings.settings_hash

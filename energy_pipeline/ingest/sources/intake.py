@@ -14,14 +14,16 @@ from pydantic import BaseModel
 
 from energy_pipeline.errors import explaining_full_disk
 from energy_pipeline.ingest.deliveries.adding import PARSED, Arrival
+from energy_pipeline.ingest.deliveries.removing import EVERY_VERSION
 from energy_pipeline.ingest.deliveries.stretches import Stretch
-from energy_pipeline.ingest.deliveries.tables import COUNTERS, EVER, READINGS, WEATHER
+from energy_pipeline.ingest.deliveries.tables import COUNTERS, EVER, WEATHER, tables_of
 from energy_pipeline.ingest.deliveries.versions import Chain
 from energy_pipeline.ingest.parsing.delimited import count_lines
 from energy_pipeline.ingest.parsing.formats import is_text
 from energy_pipeline.ingest.reading.channels import BATCH_ROWS, Channel, ParsedFile, batches
 from energy_pipeline.ingest.sources.stamps import VERDICTS, Clock, EarlyRow, judge
 from energy_pipeline.ingest.sources.tails import Tail, find_tail, read_tail
+from energy_pipeline.site.live import LiveSource
 from energy_pipeline.site.settings import Site
 from energy_pipeline.site.sources import Source
 
@@ -56,7 +58,8 @@ class Intake:
     """`state`, `lines` and `row_count` are of the content last read. Without a state, no row is stored."""
 
     site: Site
-    source: Source
+    source: Source | LiveSource
+    section: str
     path: str
     reader: Reader
     folder: Path  # for scratch files
@@ -92,6 +95,14 @@ class Intake:
         arrival.grown = grown
         return arrival
 
+    def read_arrived(self, content: bytes, parsed: ParsedFile, now: datetime) -> Arrival:
+        """A live source's new lines. A line for a time that it has given before is a correction."""
+        clock, is_first = Clock(np.array([now.timestamp()]), np.zeros(1)), self.state is None
+        lines = self.lines + count_lines(content)
+        arrival = self._take(content, parsed, clock, lines, None if is_first else self.lines + 1)
+        arrival.grown, arrival.chain = not is_first, EVERY_VERSION[1]
+        return arrival
+
     def _parse(self, content: bytes) -> ParsedFile:
         return self.reader(self.site, self.source, self.path, content)
 
@@ -113,17 +124,20 @@ class Intake:
             self.row_count = sum(map(len, channels))
             self.whole = ParsedFile(bad_cells=parsed.bad_cells, warnings=parsed.warnings)
         stretches: dict[str, list[Stretch]] = {}
-        if self._is_readings:
+        if self.section == "readings":
             channels, stretches, state.early, state.open_line = judge(
-                channels, clock, state.early, self.site.timezone, trusted=self.source.trust_stamps
+                channels,
+                clock,
+                state.early,
+                self.site.timezone,
+                trusted=self.source.trust_stamps,
+                is_in_order=isinstance(self.source, Source),
             )
             if state.early or not (from_line or _ends_in_order(channels, state.tail)):
                 state.tail = None
         first = min((each.columns["start"].min() for each in channels), default=np.inf)
         last = max((each.columns["end"].max() for each in channels), default=EVER)
-        tables = {
-            COUNTERS if each.counter else READINGS if self._is_readings else WEATHER for each in channels
-        }
+        tables = {COUNTERS if each.counter else tables_of(self.section)[0] for each in channels}
         arrival = Arrival(
             self._write(channels, clock), tables, sum(map(len, channels)), tail_only=bool(from_line)
         )
@@ -144,17 +158,15 @@ class Intake:
         self.parsed.append(Parsed(arrival, stretches, last))
         return arrival
 
-    @property
-    def _is_readings(self) -> bool:
-        return bool(self.source.values[0].series)
-
     def _write(self, channels: list[Channel], clock: Clock) -> Path:
         path, is_large = self.folder / f"{uuid.uuid4().hex}.arrow", sum(map(len, channels)) > BATCH_ROWS
         options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=is_large)
         own = (each.columns.get("verdict", np.zeros(len(each), np.int8)) for each in channels)
         verdicts, texts = np.concatenate([np.empty(0, np.int8), *own]), pa.array(VERDICTS, pa.string())
         with explaining_full_disk(self.folder), pa.ipc.new_stream(path, PARSED, options=options) as out:
-            for batch in batches(channels, self.source.delay, always_known=not self._is_readings):
+            for batch in batches(
+                channels, self.source.delay, always_known=WEATHER in tables_of(self.section)
+            ):
                 added = [texts.take(verdicts[: len(batch)]), clock.pieces(batch["line"].to_numpy())]
                 out.write_table(pa.table([*batch.columns, *added], schema=PARSED))
                 verdicts = verdicts[len(batch) :]

@@ -1,6 +1,7 @@
 """Compares the site's files with the manifest in raw_files: which are new, changed, renamed or gone."""
 
 import hashlib
+import re
 import time
 from collections import defaultdict
 from collections.abc import Sequence
@@ -22,11 +23,13 @@ from energy_pipeline.ingest.sources.identity import (
 )
 from energy_pipeline.ingest.sources.intake import FileState
 from energy_pipeline.project import Project
+from energy_pipeline.site.live import LIVE_SOURCES
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.records import finished_parts
 
 READINGS_LOCK = "readings"  # held while the raw tables are filled from files, and while they are cleaned
 STAGE = "manifest"
+IN_WAREHOUSE = "live"  # as the `stat` of a live source's file, which only a run changes
 TICK_NS = 2_000_000_000  # the coarsest clock of a file system: a file may change unseen within one tick
 
 
@@ -53,6 +56,11 @@ class Entry:
     stat: str | None = None
     state: str | None = None
 
+    @property
+    def has_content(self) -> bool:
+        """A live source's lines may give no rows until its settings are mended."""
+        return bool(self.row_count or is_live_path(self.path))
+
 
 @dataclass
 class SourceFile:
@@ -65,16 +73,17 @@ class SourceFile:
     size: int = 0
     is_past: bool = False  # a later file has its path, as after a restore
     twin: Entry | None = None  # a file that is gone, and had the same bytes under another series' name
+    arrived: bytes = b""  # a live source's new lines
 
     @property
     def present(self) -> bool:
-        return self.path in self.source.paths and not self.is_past
+        return bool(self.source.live) or (self.path in self.source.paths and not self.is_past)
 
     @property
     def must_reread(self) -> bool:
         """Whether its kept contents were read otherwise than its source now says."""
         source, entry = self.source, self.stored
-        if not (entry and entry.row_count):
+        if not (entry and entry.has_content):
             return False
         newly_mirrored = source.settings.mirror and not (source.stored and source.stored.mirror)
         return (entry.source_id, entry.settings_hash) != (source.id, source.settings_hash) or newly_mirrored
@@ -86,7 +95,7 @@ class SourceFile:
             entry
             and (entry.path, entry.gone, entry.source) == (self.path, not self.present, source.place)
             and (entry.source_id, entry.settings_hash) == (source.id, source.settings_hash)
-            and not self.must_reread
+            and not (self.must_reread or self.arrived)
             and (not self.present or (self.stat and self.stat == entry.stat))
         )
 
@@ -129,7 +138,9 @@ def compare_with_manifest(project: Project, sections: Sequence[str]) -> Manifest
     recognise(manifest.sources, manifest.stored_sources, paths)
     _assign_entries(manifest, entries)
     for file in manifest.files:
-        if file.present:
+        if file.source.live:
+            file.stat = IN_WAREHOUSE
+        elif file.present:
             file.stat, file.size = _stat(site.folder / file.path)
     _follow_renames(site, manifest)
     return manifest
@@ -137,7 +148,7 @@ def compare_with_manifest(project: Project, sections: Sequence[str]) -> Manifest
 
 def unseen_files(project: Project) -> list[SourceFile]:
     """The readings files that no run has seen as they are now, or with the present settings."""
-    files = (file for file in compare_with_manifest(project, ["readings"]).files if file.present)
+    files = (f for f in compare_with_manifest(project, ["readings"]).files if f.present and not f.source.live)
     return [
         file
         for file in files
@@ -162,7 +173,7 @@ def _assign_entries(manifest: Manifest, entries: Sequence[Entry]) -> None:
 
     for entry in entries:
         source = sources.get(entry.source_id)
-        if source and source.names(entry.path):
+        if source and (source.live or source.names(entry.path)):
             attach(source, entry)
         else:
             unclaimed.append(entry)
@@ -171,6 +182,7 @@ def _assign_entries(manifest: Manifest, entries: Sequence[Entry]) -> None:
             source
             for source in manifest.sources
             if source.section == entry.section
+            and not is_live_path(entry.path)
             and source.names(entry.path)
             and not getattr(files.get((source.section, source.place, entry.path)), "stored", None)
         )
@@ -179,6 +191,10 @@ def _assign_entries(manifest: Manifest, entries: Sequence[Entry]) -> None:
         else:
             manifest.orphans.append(entry)
     manifest.files += files.values()
+
+
+def is_live_path(path: str) -> bool:
+    return bool(re.fullmatch(rf"({'|'.join(each.kind for each in LIVE_SOURCES)})/\d{{4}}-\d\d-\d\d", path))
 
 
 def _stat(path: Path) -> tuple[str | None, int]:
@@ -201,7 +217,9 @@ def _follow_renames(site: Site, manifest: Manifest) -> None:
             by_hash[FileState.model_validate_json(entry.state).raw_hash].append((entry, source))
     taken = set()
     for file in new if by_hash else ():
-        named_after_file = any("{file}" in value.name for value in file.source.settings.values)
+        named_after_file = any(
+            "{file}" in (value.series or getattr(value, "place", "")) for value in file.source.settings.values
+        )
         for entry, source in by_hash[_file_hash(site.folder / file.path)]:
             is_heir = source is file.source or (source is None and entry.section == file.source.section)
             if is_heir and named_after_file and stem(entry.path) != stem(file.path):

@@ -67,7 +67,7 @@ def _events(update: FileUpdate, site: Site, now: datetime) -> Iterator[Event]:
         if lost := arrival.dropped:
             cause = f"{path} no longer holds {_values(lost, site)}."
             yield Event(file_id, "rows_dropped", path, now, cause)
-    if update.new and (lost := update.new.blanked):
+    if update.new and (lost := update.new.blanked) and not update.file.source.live:
         cause = f"{path} now has gaps in place of {_values(lost, site)}."
         yield Event(file_id, "values_blanked", path, now, cause)
     if update.unread:

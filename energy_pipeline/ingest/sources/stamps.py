@@ -36,16 +36,25 @@ class Judged(NamedTuple):
 
 
 def judge(
-    channels: Sequence[Channel], clock: Clock, early: Sequence[EarlyRow], zone: str, *, trusted: bool
+    channels: Sequence[Channel],
+    clock: Clock,
+    early: Sequence[EarlyRow],
+    zone: str,
+    *,
+    trusted: bool,
+    is_in_order: bool,
 ) -> Judged:
-    """`early` are the rows of the content before that lay in the future."""
+    """`early` are the rows of the content before that lay in the future.
+
+    A file `is_in_order` of time as a rule. A live source's lines are in order of arrival.
+    """
     now, result = clock.arrivals[-1], Judged([], defaultdict(list), [], None)
     still_early, open_lines = _still_early(channels, early, now), []
     for channel in channels:
         columns = dict(channel.columns)
         lines, starts, ends = columns["line"], columns["start"], columns["end"]
         verdict = np.zeros(len(channel), np.int8)
-        if not trusted:
+        if is_in_order and not trusted:
             verdict[out_of_sequence(starts, zone)] = VERDICTS.index(OUT_OF_SEQUENCE)
         arrived = clock.arrivals[clock.pieces(lines)] if len(clock.arrivals) > 1 else now
         if still_early or ends.max() > clock.arrivals[0]:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -22,6 +23,7 @@ from energy_pipeline.ingest.sources.manifest import (
     compare_with_manifest,
     require_known_patterns,
 )
+from energy_pipeline.ingest.sources.taking import taking_inbox
 from energy_pipeline.ingest.sources.updates import FileReader, FileUpdate
 from energy_pipeline.ingest.sources.writing import write_updates
 from energy_pipeline.parallel import parallel_map
@@ -59,14 +61,19 @@ class FileSections:
     ) -> Synchronised:
         """`now` is the time of arrival. `finishing` is called in the transaction, if there is one."""
         site = project.site
-        with project.warehouse.lock(READINGS_LOCK), scratch_folder(project.folder(WORK)) as scratch:
+        with (
+            project.warehouse.lock(READINGS_LOCK),
+            scratch_folder(project.folder(WORK)) as scratch,
+            ExitStack() as stack,
+        ):
             manifest, now = compare_with_manifest(project, self.names), now or datetime.now(UTC)
             require_known_patterns(site, manifest)
+            stack.enter_context(taking_inbox(project, manifest, now))
             updates = _read(project, manifest, FileReader(site, self.reader, scratch, now))
             result = self._usable(manifest, updates)
             # Findings fade with the days, and counters' intervals depend on their series' capacities.
             capacities = {name: series.capacity_kw for name, series in site.series.items()}
-            services = bool(site.open_meteo), bool(site.regional)
+            services = bool(site.open_meteo), bool(site.regional), type(site.spot).__name__
             sources = [list(source.row[1:]) for source in manifest.sources]
             inputs = digest(sources, capacities, services, now.date())
             if updates or manifest.finished.get(self.stage) != inputs:
@@ -111,7 +118,7 @@ def _read(project: Project, manifest: Manifest, reader: FileReader) -> list[File
     largest = max((file.size for file in files), default=0)
     threads = max(1, min(MAX_THREADS, MAX_PARALLEL_BYTES // (largest + 1)))
     # A file that is only hashed takes no time worth telling.
-    expected = {id(file) for file in files if file.is_surely_read}
+    expected = {id(file) for file in files if file.is_surely_read and not file.source.live}
     progress, updates = Progress("Reading files", len(expected)), []
     for update in parallel_map(lambda pair: reader.update(*pair), _with_versions(project, files), threads):
         if (
@@ -134,7 +141,7 @@ def _with_versions(
     needing = {
         id(f): f.stored.file_id
         for f in files
-        if f.stored and f.stored.row_count and (f.must_reread or not f.stored.state)
+        if f.stored and f.stored.has_content and (f.must_reread or not f.stored.state)
     }
     yield from ((file, []) for file in files if id(file) not in needing)
     others = (file for file in files if id(file) in needing)

@@ -17,6 +17,7 @@ from energy_pipeline.ingest.parsing.delimited import count_lines
 from energy_pipeline.ingest.parsing.formats import is_text
 from energy_pipeline.ingest.parsing.unpacking import UnfinishedError, gunzipped, load
 from energy_pipeline.ingest.sources.intake import FileState, Intake, Reader, sha256
+from energy_pipeline.ingest.sources.live_files import LiveReader
 from energy_pipeline.ingest.sources.manifest import Entry, SourceFile
 from energy_pipeline.site.settings import Site
 
@@ -52,9 +53,34 @@ class FileReader:
             entry.seen_hash = ""  # so that its faults are found again, under its new name
         entry.absent_is_zero = source.settings.absent_rows == "zero" and source.section == "readings"
         state = file.state or (_format_1_state(stored, versions[-1]) if versions else None)
-        intake = Intake(self.site, source.settings, file.path, self.reader, self.folder)
+        live = source.live
+        reader: Reader = (lambda _, __, ___, content: live.read(content)) if live else self.reader
+        intake = Intake(self.site, source.settings, source.section, file.path, reader, self.folder)
         intake.state, intake.lines, intake.row_count = state, stored.tail_line, stored.row_count
-        update, data, error = FileUpdate(file, entry, intake), None, None
+        update = FileUpdate(file, entry, intake)
+        if live:
+            self._update_live(update, live, versions)
+        else:
+            self._update_file(update, versions)
+        entry.row_count, entry.tail_line = intake.row_count, intake.lines
+        return update
+
+    def _update_live(self, update: FileUpdate, live: LiveReader, versions: list[Version]) -> None:
+        file, intake = update.file, update.intake
+        if file.must_reread:
+            self._reread(update, versions)
+        if file.arrived:
+            update.before, parsed = intake.state, live.read(file.arrived, intake.lines + 1)
+            self._keep(update, intake.read_arrived(file.arrived, parsed, self.now), packed(file.arrived))
+            update.entry.content_hash = digest(update.entry.settings_hash, intake.lines)
+
+    def _keep(self, update: FileUpdate, new: Arrival, content: bytes) -> None:
+        update.new, update.scratch = new, new.scratch.with_suffix(".zst")
+        with explaining_full_disk(self.folder):
+            update.scratch.write_bytes(content)
+
+    def _update_file(self, update: FileUpdate, versions: list[Version]) -> None:
+        file, entry, data, error = update.file, update.entry, None, None
         if file.present:
             try:
                 data = load(self.site.folder / file.path, file.path)
@@ -72,8 +98,6 @@ class FileReader:
                 error = caught
         if error:
             _set_aside(update, error, is_passing=data is None)
-        entry.row_count, entry.tail_line = intake.row_count, intake.lines
-        return update
 
     def _reread(self, update: FileUpdate, versions: list[Version]) -> InputError | None:
         """Returns why the newest content could not be read, if so."""
@@ -125,10 +149,7 @@ class FileReader:
             update.before = state
             with ThreadPoolExecutor(1) as beside:
                 packing = beside.submit(packed, content[size:] if grown else content)
-                update.new = intake.read_new(content, self.now, grown=grown)
-            update.scratch = update.new.scratch.with_suffix(".zst")
-            with explaining_full_disk(self.folder):
-                update.scratch.write_bytes(packing.result())
+                self._keep(update, intake.read_new(content, self.now, grown=grown), packing.result())
         if was_missed and not intake.whole:
             intake.whole = replace(self.reader(self.site, intake.source, entry.path, content), channels=[])
         assert intake.state

@@ -19,7 +19,7 @@ from energy_pipeline.ingest.deliveries.removing import (
 )
 from energy_pipeline.ingest.deliveries.settling import settle, settle_migrated_rows
 from energy_pipeline.ingest.deliveries.stretches import Stretch
-from energy_pipeline.ingest.deliveries.tables import COUNTERS, READINGS, WEATHER, Changes, take_ids
+from energy_pipeline.ingest.deliveries.tables import OF_SERIES, Changes, tables_of, take_ids
 from energy_pipeline.ingest.sources.identity import REMOVED
 from energy_pipeline.ingest.sources.intake import Parsed
 from energy_pipeline.ingest.sources.keeping import keep_contents, outgrown
@@ -44,8 +44,8 @@ def write_updates(
     delete_rows(db, [(u.entry.file_id, *versions) for u in updates for versions in u.reread], changes)
     keep_contents(db, updates, now)
     _write_entries(db, updates)
-    for is_readings, tables in ((True, (READINGS, COUNTERS)), (False, (WEATHER,))):
-        own = (u.intake.parsed for u in updates if (u.entry.section == "readings") == is_readings)
+    for tables in dict.fromkeys(map(tables_of, ("readings", "weather", "prices"))):
+        own = (u.intake.parsed for u in updates if tables_of(u.entry.section) == tables)
         for contents in itertools.zip_longest(*own):  # each file's first content, then its second, and so on
             add_rows(db, [parsed.arrival for parsed in contents if parsed], tables, changes)
     added = [version for u in updates for parsed in u.intake.parsed for version in parsed.arrival.versions]
@@ -124,7 +124,7 @@ def _number(db: Connection, updates: Sequence[FileUpdate], lives: Lives | None) 
 
 def _last_stamp(parsed: Parsed, lives: dict[str, Stretch | None]) -> float:
     """In epoch seconds, without strays."""
-    if WEATHER in parsed.arrival.tables:
+    if parsed.arrival.tables - set(OF_SERIES):
         return parsed.last_end
     ends = [
         each.last_start if each.last_end == each.last_start + 1 else each.last_end

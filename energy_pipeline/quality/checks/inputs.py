@@ -76,6 +76,8 @@ class CheckInputs:
         return found
 
     def has_not_begun(self, name: str) -> bool:
-        """Whether all of this meter's memberships begin after the newest reading's day."""
+        """Whether all of this meter's memberships begin after the newest reading's day, or there is none."""
+        if pd.isna(self.newest):
+            return True
         last = (self.newest - DAY).tz_convert(self.site.timezone).date()
         return name in self.memberships and all(first > last for first, _ in self.memberships[name])

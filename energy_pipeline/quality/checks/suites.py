@@ -18,6 +18,7 @@ from energy_pipeline.quality.checks.freshness import FRESHNESS
 from energy_pipeline.quality.checks.inputs import CheckInputs
 from energy_pipeline.quality.checks.results import Check
 from energy_pipeline.site.settings import Site
+from energy_pipeline.site.sources import Source
 from energy_pipeline.warehouse.findings import Finding
 
 OFF_CAPACITY = 100  # a usual peak this many times below or above capacity suggests a wrong unit
@@ -63,7 +64,11 @@ def _each(finding: Callable[[Any, CheckInputs], Finding]) -> Explain:
 
 def _sources(inputs: CheckInputs) -> pd.DataFrame:
     measured = inputs.coverage.explode("sources").groupby("sources").intervals.sum()
-    rows = [(", ".join(source.files), measured.get(i, 0)) for i, source in enumerate(inputs.site.readings)]
+    rows = [
+        (", ".join(source.files), measured.get(place, 0))
+        for place, source in enumerate(inputs.site.readings)
+        if isinstance(source, Source)  # a live one may have only just begun
+    ]
     return pd.DataFrame(rows, columns=["subject", "intervals"])
 
 
@@ -137,7 +142,7 @@ def _balance(tolerance: float) -> Suite:
 
 SUITES = (
     Suite(
-        Check("usable", "Every source of readings gives at least one whole interval.", blocking=True),
+        Check("usable", "Every source of readings files gives at least one whole interval.", blocking=True),
         _sources,
         _between("intervals", min_value=1),
         _each(explaining.usable),

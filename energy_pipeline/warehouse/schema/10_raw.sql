@@ -1,12 +1,13 @@
--- One row per source of files that site.yaml has, or had while its rows are kept.
+-- One row per source that site.yaml has, or had while its rows are kept.
 create table raw_sources (
     source_id bigint not null,
-    section varchar not null,        -- readings, weather or regional
+    section varchar not null,        -- readings, weather, regional or prices
     place integer not null,          -- its position in that section of site.yaml, or -1 once it is removed
     patterns varchar[] not null,
     settings_hash varchar not null,
     mirror boolean not null,
-    delay_seconds bigint not null
+    delay_seconds bigint not null,
+    live_settings varchar            -- JSON: see ingest/sources/live_settings.py
 );
 
 -- One row per file that a source has or had, and per fetch from a service.
@@ -124,6 +125,20 @@ create table raw_weather (
     ends_at timestamptz not null,
     value double not null,
     known_at timestamptz,
+    version bigint not null default 0,
+    delivery bigint not null default 0,
+    left_out varchar
+);
+
+-- One row per day-ahead price that a file or a service has given. Of two for one time, the later delivery wins.
+create table raw_prices (
+    file_id bigint not null,
+    line bigint not null,
+    starts_at timestamptz not null,
+    ends_at timestamptz not null,
+    value double not null,           -- per kWh
+    published_at timestamptz not null,
+    market varchar not null default 'spot',
     version bigint not null default 0,
     delivery bigint not null default 0,
     left_out varchar

@@ -1,6 +1,6 @@
 """Authentication and CSRF checks, as FastAPI dependencies.
 
-Every route that is not public takes one of the *User types, and every POST route uses CSRF_PROTECTED.
+Every route that is not public takes one of the *User types, and every form's POST route uses CSRF_PROTECTED.
 """
 
 import hmac
@@ -38,7 +38,7 @@ def _operator(request: Request) -> User:
 _bearer = HTTPBearer(auto_error=False, scheme_name="token", description="Made on your account page.")
 
 
-def _by_token(
+def _by_any_token(
     request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 ) -> User:
     context = RequestContext(request)
@@ -46,6 +46,18 @@ def _by_token(
         message = "Send a valid token in the header  Authorization: Bearer TOKEN"
         raise HTTPException(401, message, headers={"WWW-Authenticate": "Bearer"})
     return User(context, login)
+
+
+def _by_token(user: Annotated[User, Depends(_by_any_token)]) -> User:
+    if user.login.writes:
+        raise HTTPException(403, "This token can only send readings.")
+    return user
+
+
+def _writing(user: Annotated[User, Depends(_by_any_token)]) -> User:
+    if not user.login.operator:
+        raise HTTPException(403, "A member's token cannot send readings. Ask the operator for one that can.")
+    return user
 
 
 def check_csrf(request: Request, form_token: Annotated[str, Form()] = "") -> None:
@@ -62,5 +74,6 @@ SessionUser = Annotated[User, Depends(_by_session)]
 CountedUser = Annotated[User, Depends(_counted)]  # like SessionUser, and counts a member's page view
 OperatorUser = Annotated[User, Depends(_operator)]
 TokenUser = Annotated[User, Depends(_by_token)]
+WritingUser = Annotated[User, Depends(_writing)]
 FormField = Annotated[str, Form()]
 CSRF_PROTECTED = [Depends(check_csrf)]

@@ -9,10 +9,11 @@ from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
 from energy_pipeline.project import Project
+from energy_pipeline.site.loading import CurrentSite
 from energy_pipeline.web.portal.documents import About
 from energy_pipeline.web.portal.logins import Logins
 from energy_pipeline.web.portal.request_context import PortalState, RequestContext
-from energy_pipeline.web.portal.routes import account, api, auth, member, operator, public
+from energy_pipeline.web.portal.routes import account, api, auth, evcc, member, operator, public, push
 from energy_pipeline.web.portal.security import SecurityMiddleware
 from energy_pipeline.web.rendering import environment
 from energy_pipeline.web.snapshot import SnapshotFile
@@ -49,8 +50,12 @@ def create_app(project: Project, clock: Callable[[], float] = time.time) -> Fast
         community=site.community is not None,
         has_forecasts=bool(site.forecasts),
     )
-    app.state.portal = PortalState(project.home, unpublished, SnapshotFile(project.home), logins)
-    app.include_router(api.router)
+    app.state.portal = PortalState(
+        project.home, unpublished, SnapshotFile(project.home), logins, CurrentSite(site)
+    )
+    app.state.push_limit = push.RateLimit()
+    for router in (api.router, evcc.router, push.router):
+        app.include_router(router)
     for router in PAGES:
         app.include_router(router, include_in_schema=False)
     app.exception_handler(HTTPException)(_error_response)

@@ -16,6 +16,7 @@ class About(BaseModel):
     name: str
     zone: str
     credit_open_meteo: bool = False
+    price_credit: str = ""
     community: bool = False
     has_forecasts: bool = True
     totals_open: bool = False  # whether members may see the forecast totals and the plans

@@ -3,11 +3,10 @@
 from contextlib import closing
 
 from energy_pipeline.errors import InputError, suggest
-from energy_pipeline.project import Project
+from energy_pipeline.project import PORT, Project
 from energy_pipeline.site.settings import Site
 from energy_pipeline.web.portal.logins import Login, Logins
 
-PORT = 8000
 LOCAL_URL = f"http://127.0.0.1:{PORT}"
 
 

@@ -1,11 +1,13 @@
 """Logins and their credentials: passwords, invitations, sessions and API tokens."""
 
+import fnmatch
 import hashlib
+import json
 import secrets
 import sqlite3
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Literal
@@ -36,6 +38,16 @@ class TooManyAttempts(Exception):
 class Login:
     name: str  # a member's is their name in site.yaml
     operator: bool
+    # Of the token or session by which it was authenticated:
+    secret_id: int | None = field(default=None, compare=False)
+    writes: tuple[str, ...] | None = field(
+        default=None, compare=False
+    )  # it may write these, and read nothing
+
+    def may_write(self, series: str) -> bool:
+        return self.operator and any(
+            series == name or fnmatch.fnmatchcase(series, name) for name in self.writes or ["*"]
+        )
 
 
 @dataclass(frozen=True)
@@ -60,13 +72,16 @@ class Logins:
     def authenticate(self, kind: Kind, secret: str) -> Login | None:
         """The login that a secret of this kind belongs to, or None if it is unknown or has expired."""
         found = self.store.rows(
-            """select name, operator from secrets join logins using (name)
+            """select name, operator, id, writes from secrets join logins using (name)
             where digest = ? and kind = ? and coalesce(expires_at > ?, true)""",
             hash_secret(secret),
             kind,
             self.clock(),
         )
-        return Login(found[0][0], bool(found[0][1])) if found else None
+        if not found:
+            return None
+        [(name, operator, number, writes)] = found
+        return Login(name, bool(operator), number, tuple(json.loads(writes)) if writes else None)
 
     def states(self) -> dict[Login, str]:
         """Every login, as active, invited or expired."""
@@ -153,11 +168,16 @@ class Logins:
         rows = self.store.rows(query, name)
         return [Token(str(number), label, datetime.fromtimestamp(made, UTC)) for number, label, made in rows]
 
-    def make_token(self, name: str, label: str) -> str:
-        """Return a new API token. Only its hash is stored, so it cannot be shown again."""
+    def make_token(self, name: str, label: str, writes: Sequence[str] = ()) -> str:
+        """Return a new API token. Only its hash is stored, so it cannot be shown again.
+
+        With `writes`, which are series or patterns of them, it can send their readings and do nothing else.
+        """
         with self.store.transaction() as db:
             _require(db, name)
-            query = "select count(*) from secrets where name = ? and kind = 'token'"
+            if writes:
+                return self._issue_write_token(db, name, label, writes)
+            query = "select count(*) from secrets where name = ? and kind = 'token' and writes is null"
             if db.execute(query, (name,)).fetchone()[0] >= MAX_TOKENS:
                 raise InputError(
                     f"A login can have {MAX_TOKENS} tokens. Revoke one on its account page first."
@@ -168,6 +188,15 @@ class Logins:
         with self.store.transaction() as db:
             db.execute("delete from secrets where id = ? and name = ? and kind = 'token'", (token_id, name))
 
+    def _issue_write_token(self, db: sqlite3.Connection, name: str, label: str, writes: Sequence[str]) -> str:
+        if not db.execute("select operator from logins where name = ?", (name,)).fetchone()[0]:
+            raise InputError(f'"{name}" is a member. A token that writes belongs to an operator\'s login.')
+        secret = self._issue_secret(db, "token", name, None, label)
+        db.execute(
+            "update secrets set writes = ? where digest = ?", (json.dumps(list(writes)), hash_secret(secret))
+        )
+        return secret
+
     def _issue_secret(
         self, db: sqlite3.Connection, kind: Kind, name: str, lifetime: timedelta | None, label: str = ""
     ) -> str:
@@ -175,7 +204,7 @@ class Logins:
         expires_at = None if lifetime is None else now + lifetime.total_seconds()
         db.execute("delete from secrets where expires_at <= ?", (now,))
         row = (hash_secret(secret), kind, name, label, now, expires_at)
-        db.execute("insert into secrets values (null, ?, ?, ?, ?, ?, ?)", row)
+        db.execute("insert into secrets values (null, ?, ?, ?, ?, ?, ?, null)", row)
         return secret
 
     def _count_attempt(self, name: str, address: str) -> None:

@@ -1,27 +1,19 @@
 """The coming days as members see them: local generation, and when to use electricity."""
 
-from contextlib import suppress
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.errors import InputError
 from energy_pipeline.plan.prices import PriceList, tariff_prices
 from energy_pipeline.site.clock import midnight
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.site.settings import Site
-from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.web.issues import Issue, bands
 from energy_pipeline.web.portal.best_times import DayForecast, best_times
 from energy_pipeline.web.portal.documents import Day, Generation, Outlook
-
-# The latest issue starts at its own time, so the hours before it come from earlier ones.
-LATEST_FORECASTS = """
-    select series, starts_at, mean, levels, quantiles from out_forecasts
-    where forecast = ? and starts_at >= ? and series in ?
-    qualify row_number() over (partition by series, starts_at order by issued_at desc) = 1
-"""
+from energy_pipeline.web.portal.schedules import LATEST_FORECASTS
 
 SHIFTS = """
     select starts_at, arg_max(planned_kw - demand_kw, issued_at) as shift from out_plans
@@ -33,14 +25,19 @@ def outlook(db: Connection, site: Site, issue: Issue | None) -> Outlook:
     """The Outlook document for the primary forecast's latest issue. It has no days without an issue."""
     if issue is None:
         return Outlook(days=[])
+    # The prices are those that the newest plan had, which may have been made again since the issue.
+    planned_at = scalar(db, "select max(issued_at) from out_plan_summaries") or issue.issued_at
+    known_at = pd.Timestamp(max(issue.issued_at, planned_at))
     start = midnight(issue.day(site.timezone), site.timezone)
     rows = db.execute(LATEST_FORECASTS, [issue.forecast, start, list(TOTALS)]).df()
     shifts = db.execute(SHIFTS, [start]).df().set_index("starts_at")["shift"]
     days = sorted(set(rows.starts_at.dt.tz_convert(site.timezone).dt.date))
-    return Outlook(days=[_day(site, issue, day, rows, shifts if site.plan else shifts[:0]) for day in days])
+    prices, shifts = PriceList.of(db, site), shifts if site.plan else shifts[:0]
+    return Outlook(days=[_day(prices, known_at, day, rows, shifts) for day in days])
 
 
-def _day(site: Site, issue: Issue, day: date, rows: pd.DataFrame, shifts: pd.Series) -> Day:
+def _day(prices: PriceList, known_at: pd.Timestamp, day: date, rows: pd.DataFrame, shifts: pd.Series) -> Day:
+    site = prices.site
     start, end = (midnight(d, site.timezone) for d in (day, day + timedelta(days=1)))
     starts = site.grid.starts(start, end).rename("starts_at")
     demand, generation = (
@@ -48,7 +45,7 @@ def _day(site: Site, issue: Issue, day: date, rows: pd.DataFrame, shifts: pd.Ser
         for total in ("total_demand", "total_generation")
     )
     expected = DayForecast(
-        demand["mean"], generation["mean"], shifts.reindex(starts), *_prices(site, issue, starts)
+        demand["mean"], generation["mean"], shifts.reindex(starts), *_prices(prices, known_at, starts)
     )
     basis, best, avoid = best_times(expected, site.step)
     return Day(
@@ -61,14 +58,14 @@ def _day(site: Site, issue: Issue, day: date, rows: pd.DataFrame, shifts: pd.Ser
     )
 
 
-def _prices(site: Site, issue: Issue, starts: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+def _prices(
+    listed: PriceList, known_at: pd.Timestamp, starts: pd.DatetimeIndex
+) -> tuple[np.ndarray, np.ndarray]:
     """The grid price and the local price per kWh. If unknown, 1 and 0, so that local counts as cheaper."""
-    # A tariff that cannot be read is reported by the plan and the statements, which depend on it.
-    with suppress(InputError):
-        spot, _ = PriceList.of(site).spot.expected(starts, pd.Timestamp(issue.issued_at))
-        prices = tariff_prices(site, starts, spot)
-        if site.tariff and not prices.describe_gap(starts, site.timezone):
-            return prices.import_, prices.shared
+    site, (spot, _) = listed.site, listed.spot.expected(starts, known_at)
+    prices = tariff_prices(site, starts, spot)
+    if site.tariff and not prices.describe_gap(starts, site.timezone):
+        return prices.import_, prices.shared
     return np.ones(len(starts)), np.zeros(len(starts))
 
 

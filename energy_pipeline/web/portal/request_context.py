@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 from fastapi import HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 
+from energy_pipeline.site.loading import CurrentSite
 from energy_pipeline.web.portal.documents import About
 from energy_pipeline.web.portal.logins import SESSION_LIFETIME, Login, Logins
 from energy_pipeline.web.rendering import render
@@ -26,6 +27,7 @@ class PortalState:
     unpublished: About  # what pages say of the site until there is a snapshot
     snapshot: SnapshotFile
     logins: Logins
+    site: CurrentSite
 
 
 class RequestContext:

@@ -5,6 +5,7 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 MAX_FORM_BYTES = 10_000
+PUSH_PATH = "/api/v1/readings"  # it takes no form, and has limits of its own
 
 HEADERS = {
     "Content-Security-Policy": (
@@ -35,7 +36,7 @@ class SecurityMiddleware:
 
         rejection = (
             _check_length(Headers(scope=scope))
-            if scope["type"] == "http" and scope["method"] == "POST"
+            if scope["type"] == "http" and scope["method"] == "POST" and scope["path"] != PUSH_PATH
             else None
         )
         await (rejection or self.app)(scope, receive, send_with_headers)

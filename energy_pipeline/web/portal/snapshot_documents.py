@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from energy_pipeline.ingest.sources.prices.fetching import are_private, credit_of
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, records
 from energy_pipeline.web.issues import Issue, latest_issues
@@ -16,6 +17,7 @@ from energy_pipeline.web.portal.documents import (
 )
 from energy_pipeline.web.portal.members import member_documents
 from energy_pipeline.web.portal.outlook import outlook
+from energy_pipeline.web.portal.schedules import schedules
 from energy_pipeline.web.sections import RenderedSection
 from energy_pipeline.web.snapshot import Row, row
 from energy_pipeline.web.verdict import Standing
@@ -53,6 +55,7 @@ def build_documents(
             name=site.name,
             zone=site.timezone,
             credit_open_meteo=bool(site.open_meteo),
+            price_credit=credit_of(db, site),
             community=site.community is not None,
             has_forecasts=bool(site.forecasts),
             totals_open=privacy.totals_open(db, issues, site.timezone),
@@ -70,6 +73,8 @@ def build_documents(
         yield from _forecasts(db, issue)
     yield row(_plans(db) if site.plan else Plans(plans=[]))
     yield row(coming := outlook(db, site, issues[0] if issues else None))
+    primary = issues[0] if issues else None
+    yield row(schedules(db, site, primary, standing.written_at, private=are_private(site)))
     if site.community:
         issue_days = [issue.day(site.timezone) for issue in issues] or [standing.written_at.date()]
         yield from member_documents(db, site, site.community, issue_days, coming.days, reading_files)

@@ -12,7 +12,8 @@ import pandas as pd
 import tenacity
 
 from energy_pipeline.durations import MINUTE_SECONDS
-from energy_pipeline.ingest.sources.open_meteo.replies import ServiceError, hourly_table
+from energy_pipeline.ingest.sources.connector import ServiceError
+from energy_pipeline.ingest.sources.open_meteo.replies import hourly_table
 from energy_pipeline.site.services import OpenMeteo
 
 log = logging.getLogger(__name__)

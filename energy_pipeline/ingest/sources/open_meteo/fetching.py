@@ -15,12 +15,18 @@ import pandas as pd
 from energy_pipeline.durations import DAY, HOUR
 from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.deliveries.lives import counting_stretches
-from energy_pipeline.ingest.sources.open_meteo import runs, store
+from energy_pipeline.ingest.deliveries.tables import WEATHER
+from energy_pipeline.ingest.inbox.newest import Newest
+from energy_pipeline.ingest.sources import fetched
+from energy_pipeline.ingest.sources.connector import Connector, ServiceError
+from energy_pipeline.ingest.sources.open_meteo import runs
 from energy_pipeline.ingest.sources.open_meteo.client import Client
-from energy_pipeline.ingest.sources.open_meteo.replies import QUANTITIES, ServiceError
+from energy_pipeline.ingest.sources.open_meteo.replies import QUANTITIES
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.scope import Scope
+from energy_pipeline.site.settings import Site
+from energy_pipeline.site.units import standard_unit
 from energy_pipeline.warehouse.database import Connection, Warehouse, scalar
 from energy_pipeline.warehouse.findings import Finding, replace_findings
 
@@ -37,12 +43,31 @@ LONGEST_TOMORROW = timedelta(hours=49)
 NowFunction = Callable[[], pd.Timestamp]
 
 
-def update_open_meteo(warehouse: Warehouse, scope: Scope) -> int:
-    """Fetches the weather that a run lacks, and returns the count of new rows. Failures become warnings."""
-    site = scope.site
-    assert site.open_meteo and site.latitude is not None and site.longitude is not None
-    client = Client(site.open_meteo, site.latitude, site.longitude)
-    return OpenMeteoSync(warehouse, scope, client, partial(pd.Timestamp.now, "UTC")).update()
+@dataclass(frozen=True)
+class OpenMeteoConnector(Connector):
+    warehouse: Warehouse
+    site: Site
+
+    @property
+    def name(self) -> str:
+        return "Open-Meteo"
+
+    def newest(self) -> list[Newest]:
+        hour = pd.Timestamp.now("UTC").floor("h")
+        table = self._client.hourly("forecast", list(QUANTITIES), hour, hour).reindex([hour])
+        return [
+            Newest(name, hour, table[variable].item(), standard_unit(name))
+            for variable, name in QUANTITIES.items()
+        ]
+
+    def fetch(self, scope: Scope) -> int:
+        return OpenMeteoSync(self.warehouse, scope, self._client, partial(pd.Timestamp.now, "UTC")).update()
+
+    @property
+    def _client(self) -> Client:
+        site = self.site
+        assert site.open_meteo and site.latitude is not None and site.longitude is not None
+        return Client(site.open_meteo, site.latitude, site.longitude)
 
 
 @dataclass(frozen=True)
@@ -128,7 +153,9 @@ class OpenMeteoSync:
                 if _issues_after(_last_issue(db, _path(month), content_hash), month, published).equals(
                     issues
                 ):
-                    store.remove(db, SECTION, "path = ? and content_hash <> ?", [_path(month), content_hash])
+                    fetched.remove(
+                        db, SECTION, "path = ? and content_hash <> ?", [_path(month), content_hash]
+                    )
                     self._add(db, _path(month), content_hash, issues[-1], rows)
             progress.advance()
 
@@ -169,8 +196,8 @@ class OpenMeteoSync:
     def _add(
         self, db: Connection, path: str, content_hash: str, last: pd.Timestamp, rows: pd.DataFrame
     ) -> None:
-        store.remove(db, SECTION, "not starts_with(content_hash, ?)", [self._position])
-        store.add(db, SECTION, path, content_hash, last, rows.assign(place=PLACE, line=0))
+        fetched.remove(db, SECTION, "not starts_with(content_hash, ?)", [self._position])
+        fetched.add(db, WEATHER, SECTION, path, content_hash, last, rows.assign(place=PLACE, line=0))
 
     def _coverage_warnings(self, db: Connection) -> list[str]:
         [(first, last)] = db.execute(

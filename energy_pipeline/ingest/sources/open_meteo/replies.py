@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from energy_pipeline.ingest.sources.connector import ServiceError
 from energy_pipeline.site.units import SPELLINGS
 
 # The service's name for each quantity that is fetched, and ours.
@@ -19,10 +20,6 @@ QUANTITIES = {
     "wind_speed_100m": "wind_speed_100m",
     "wind_direction_100m": "wind_direction_100m",
 }
-
-
-class ServiceError(Exception):
-    """The service gave no usable answer. The message is a clause that names the cause."""
 
 
 def hourly_table(reply: Any, variables: Sequence[str]) -> pd.DataFrame:

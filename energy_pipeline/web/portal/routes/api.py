@@ -1,4 +1,4 @@
-"""Read-only JSON: the forecasts, the plans and a member's own figures.
+"""JSON: the forecasts, the plans and a member's own figures, and a route that takes readings.
 
 Send a token from your account page as `Authorization: Bearer TOKEN`. Times have their UTC offset and mark
 an interval's start. A member gets their own series and, in a community of four or more, the totals.

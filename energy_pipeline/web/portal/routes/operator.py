@@ -1,9 +1,13 @@
-"""The operator's pages: the report's chapters, and the members with their visits."""
+"""The operator's pages: the report's chapters, the live sources, and the members with their visits."""
 
 from datetime import timedelta
+from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, HTTPException, Response
 
+from energy_pipeline.ingest.inbox.findings import live_findings
+from energy_pipeline.ingest.inbox.newest import newest_values
+from energy_pipeline.ingest.inbox.store import Inbox
 from energy_pipeline.web import charts
 from energy_pipeline.web.portal import visits
 from energy_pipeline.web.portal.access import OperatorUser
@@ -13,7 +17,7 @@ from energy_pipeline.web.verdict import Standing, verdict
 router = APIRouter(prefix="/operator")
 
 DAYS = 30
-PAGE_SIZE = 50
+PAGE_SIZE, LIVE_ROWS = 50, 200
 
 
 @router.get("/members")
@@ -41,6 +45,20 @@ def members(user: OperatorUser, find: str = "", page: str = "1") -> Response:
         pages=pages,
         page=page if page in pages else "1",
     )
+
+
+@router.get("/live")
+def live(user: OperatorUser, follow: str = "") -> Response:
+    context = user.context
+    site, home = context.portal.site.current(), context.portal.home
+    if not site.live_sources:
+        raise HTTPException(404, "This site has no live source.")
+    with Inbox.opened(home) as inbox:
+        findings = live_findings(site, inbox, context.now.timestamp())
+    rows = [(route.source.address, newest) for route, newest in newest_values(site, home)]
+    rows.sort(key=lambda row: (row[1].at, row[1].name) if len(rows) > LIVE_ROWS else row[1].name)
+    shown = {"rows": rows, "findings": findings[:PAGE_SIZE], "shown": LIVE_ROWS}
+    return context.page("live", follows=bool(follow), local=ZoneInfo(context.about.zone), **shown)
 
 
 @router.get("/{chapter}")

@@ -1,9 +1,11 @@
-"""What anyone may fetch: the stylesheet, the icon and the description of the API."""
+"""What anyone may fetch: the stylesheet, the icon, the service's health and the description of the API."""
 
 from typing import Any
 
 from fastapi import APIRouter, Response
+from fastapi.responses import JSONResponse
 
+from energy_pipeline.findings.service_state import ServiceState
 from energy_pipeline.web.portal.access import AnyRequest
 from energy_pipeline.web.rendering import FOLDER, stylesheet
 
@@ -20,6 +22,14 @@ def style() -> Response:
 @router.get("/static/icon.svg")
 def icon() -> Response:
     return Response((FOLDER / "static" / "icon.svg").read_bytes(), media_type="image/svg+xml", headers=CACHED)
+
+
+@router.get("/health")
+def health(context: AnyRequest) -> Response:
+    """503 while a part of `serve` is not running. A portal on its own has no other part."""
+    state = ServiceState.read(context.portal.home)
+    is_well, parts = (state.is_well, state.model_dump()["parts"]) if state else (True, {})
+    return JSONResponse({"status": "ok" if is_well else "down", "parts": parts}, 200 if is_well else 503)
 
 
 @router.get("/docs")

@@ -1,0 +1,61 @@
+-- Times are epoch seconds. `kind` and `address` say which source in site.yaml a row is from.
+
+-- One row per reading that no run has taken in yet: see thinning.py.
+create table readings (
+    id integer primary key autoincrement,
+    kind text not null,
+    address text not null,
+    channel text not null,
+    starts_at integer not null,
+    ends_at integer not null,
+    mean real,
+    last real,
+    form text not null
+);
+
+-- One row per channel that has been heard.
+create table channels (
+    kind text not null,
+    address text not null,
+    channel text not null,
+    first_heard_at real not null,
+    heard_at real not null,
+    longest_silence real not null,   -- within the week before silence_at, or since
+    silence_at real not null,
+    at integer not null,             -- the newest sample
+    value real not null,
+    cut integer not null,            -- the rest is the state of its thinning
+    area real not null,
+    gap integer not null,
+    stamp real,                      -- as its device gave it
+    primary key (kind, address, channel)
+) without rowid;
+
+-- One row per thing that is wrong with a source or an output, for as long as it is.
+create table faults (
+    address text not null,
+    instance text not null,
+    severity text not null,
+    cause text not null,
+    effect text not null,
+    remedy text not null,
+    since real not null,
+    seen_at real not null,
+    primary key (address, instance)
+);
+
+-- Times and counts that several processes share, such as when a service is to be asked again.
+create table notes (
+    name text primary key,
+    value real not null
+);
+
+-- One row per recent statistic of Home Assistant, so that reading it again delivers only what has changed.
+create table statistics (
+    address text not null,
+    entity text not null,
+    starts_at integer not null,
+    ends_at integer not null,
+    value real not null,
+    primary key (address, entity, starts_at, ends_at)
+) without rowid;

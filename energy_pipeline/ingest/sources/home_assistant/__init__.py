@@ -1,0 +1,1 @@
+"""Home Assistant's long-term and five-minute statistics."""

@@ -1,0 +1,1 @@
+"""Meters that send to an MQTT broker."""

@@ -1,0 +1,90 @@
+"""The number and the time in a message."""
+
+import json
+import math
+from typing import Any
+
+from energy_pipeline.durations import HOUR_SECONDS, MINUTE_SECONDS
+from energy_pipeline.ingest.sources.device_stamps import Stamp, stamp_fault, stamp_of
+from energy_pipeline.site.live_values import MqttValue
+
+ARRIVAL = "arrival"
+USUAL_STAMPS = ("Time", "time", "timestamp", "ts", "params.ts", "last_seen")
+MAX_BYTES, LARGEST = 100_000, 1e15
+# A local time that is this near a whole number of half hours from now was written in another zone.
+ZONE_STEP, ZONE_TOLERANCE, WIDEST_ZONES = 30 * MINUTE_SECONDS, 90, 14 * HOUR_SECONDS
+
+
+class NoValueError(Exception):
+    """A message lacks the value. Many devices send only what has changed, so that is no fault by itself."""
+
+
+class ClockError(Exception):
+    """A message has a time that cannot be right."""
+
+
+def parsed(payload: bytes | bytearray) -> Any:
+    """JSON, or else the text."""
+    text = payload[:MAX_BYTES].decode(errors="replace")
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text
+
+
+def at_path(content: Any, path: str) -> Any:
+    """None if it is not there. A key may itself hold dots, and a number picks from a list, from 0."""
+    if isinstance(content, list):
+        content = {str(position): item for position, item in enumerate(content)}
+    if not isinstance(content, dict):
+        return None
+    if path in content:
+        return content[path]
+    for key, inner in content.items():
+        if path.startswith(f"{key}.") and (found := at_path(inner, path[len(key) + 1 :])) is not None:
+            return found
+    return None
+
+
+def number_in(content: Any, value: MqttValue) -> float:
+    total = 0.0
+    for path in value.path or [""]:
+        found = at_path(content, path) if path else content
+        try:
+            number = math.nan if isinstance(found, bool) else float(found)
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        if not abs(number) < LARGEST:
+            lack = f'has no number at "{path}"' if path else "is not a plain number"
+            raise NoValueError(f"{lack}: {json.dumps(content)[:200]}")
+        total += number
+    return total
+
+
+def stamp_in(content: Any, value: MqttValue, zone: str, now: float, *, is_fresh: bool) -> float | None:
+    """The device's time in epoch seconds, or None if the message is to be dated by its arrival.
+
+    `is_fresh` says that the message came alone, and so has hardly waited anywhere.
+    """
+    if value.time == ARRIVAL:
+        return None
+    found = (at_path(content, path) for path in ([value.time] if value.time else USUAL_STAMPS))
+    given = next((each for each in found if each is not None), None)
+    if (stamp := stamp_of(given, value.zone or zone)) is None:
+        if value.time:
+            raise ClockError(f'has no time at "{value.time}"')
+        return None
+    if stamp.is_local and not value.zone and _is_from_another_zone(stamp, now, is_fresh=is_fresh):
+        return None
+    seconds = min(stamp[:2], key=lambda each: abs(now - each))
+    if fault := stamp_fault(seconds, now):
+        raise ClockError(f"is stamped {json.dumps(given)[:40]}, which {fault}")
+    return seconds
+
+
+def _is_from_another_zone(stamp: Stamp, now: float, *, is_fresh: bool) -> bool:
+    """Tasmota keeps Central European winter time until it is told otherwise."""
+    behind = now - stamp.seconds
+    steps = round(behind / ZONE_STEP)
+    is_whole = abs(behind - steps * ZONE_STEP) <= ZONE_TOLERANCE and abs(behind) <= WIDEST_ZONES
+    return is_whole and (steps < 0 or (steps > 0 and is_fresh))

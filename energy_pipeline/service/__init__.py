@@ -1,0 +1,1 @@
+"""`serve`: the processes that keep a site running, and what they publish."""
