@@ -2,13 +2,15 @@
 
     python -m benchmarks.home_assistant PYTHON
 
-PYTHON is that of an environment of its own, with `pip install homeassistant`. It needs Mosquitto. Home
-Assistant listens on 127.0.0.1 alone, and installs further packages into that environment as it starts.
+PYTHON is that of an environment of its own, with `pip install homeassistant`. This script installs what its
+integrations need there. Home Assistant listens on 127.0.0.1 alone. Mosquitto is needed too.
 """
 
 import argparse
+import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -23,13 +25,36 @@ import yaml
 
 from benchmarks.commands import energy_pipeline
 from benchmarks.local_servers import Mosquitto, Service, eventually, free_port
+from energy_pipeline.ingest.sources.connector import ServiceError
 from energy_pipeline.ingest.sources.home_assistant.client import Client
 from energy_pipeline.project import Project
 from energy_pipeline.site.live import HomeAssistant
 
 DAYS, START_SECONDS = 75, 900
+INTEGRATIONS = (
+    *("analytics", "assist_satellite", "backup", "camera", "energy", "frontend", "hardware", "hassio"),
+    *("image_upload", "infrared", "mqtt", "radio_frequency", "recorder"),
+)
 METER = {"device_class": "energy", "state_class": "total_increasing", "unit_of_measurement": "Wh"}
 POWER = {"device_class": "power", "state_class": "measurement", "unit_of_measurement": "W"}
+
+
+def install_requirements(python: Path) -> None:
+    """Of the integrations that are used here or always loaded, and of those that they import."""
+    where = "import homeassistant; print(homeassistant.__path__[0])"
+    package = Path(subprocess.check_output([python, "-c", where], text=True).strip())
+    waiting, manifests = list(INTEGRATIONS), {}
+    while waiting:
+        if (name := waiting.pop()) not in manifests:
+            manifests[name] = json.loads((package / "components" / name / "manifest.json").read_text())
+            waiting += [
+                *manifests[name].get("dependencies", ()),
+                *manifests[name].get("after_dependencies", ()),
+            ]
+    wanted = sorted({each for manifest in manifests.values() for each in manifest.get("requirements", ())})
+    subprocess.run(
+        [sys.executable, "-m", "uv", "pip", "install", "-q", "--python", python, *wanted], check=True
+    )
 
 
 @contextmanager
@@ -53,7 +78,9 @@ def running(python: Path, folder: Path) -> Iterator[tuple[httpx.Client, HomeAssi
     url = f"http://127.0.0.1:{port}"
     with (
         (folder / "output.log").open("w") as log,
-        subprocess.Popen([python, "-m", "homeassistant", "-c", folder], stdout=log, stderr=log) as process,
+        subprocess.Popen(
+            [python, "-m", "homeassistant", "--skip-pip", "-c", folder], stdout=log, stderr=log
+        ) as process,
         httpx.Client(base_url=url, trust_env=False, timeout=300) as http,
     ):
         try:
@@ -70,6 +97,8 @@ def running(python: Path, folder: Path) -> Iterator[tuple[httpx.Client, HomeAssi
             token = http.post("/auth/token", data=grant).json()["access_token"]
             with Client(HomeAssistant.model_validate({"url": url, "token": token})) as client:
                 token = client.ask("auth/long_lived_access_token", client_name="trial", lifespan=1)
+                with suppress(ServiceError):  # or it goes back to its usual port after five minutes
+                    client.ask("http/config/promote")
             http.headers["Authorization"], os.environ["HA_TOKEN"] = f"Bearer {token}", token
             eventually(lambda: http.get("/api/config").json()["state"] == "RUNNING", START_SECONDS, 1)
             print(f"Home Assistant {http.get('/api/config').json()['version']}", flush=True)
@@ -194,6 +223,7 @@ def main() -> None:
     parser.add_argument("--minutes", type=int, default=11, help="for which live sensors are fed")
     parser.add_argument("--folder", type=Path, help="keep everything in this folder")
     given = parser.parse_args()
+    install_requirements(given.python)
     with tempfile.TemporaryDirectory() as scratch:
         folder = given.folder or Path(scratch)
         with Mosquitto(folder / "broker") as broker, running(given.python, folder / "ha") as (http, settings):

@@ -19,6 +19,7 @@ from energy_pipeline.backup.carrying import carry_over
 from energy_pipeline.errors import FullDiskError, InputError, explaining_full_disk
 from energy_pipeline.files import is_held, made_folder, replacing, scratch_folder, sync
 from energy_pipeline.ingest.first_month import renew_cache
+from energy_pipeline.ingest.inbox.store import forget_statistics
 from energy_pipeline.project import LOGINS, RESTORED, RUNNING, Project
 from energy_pipeline.warehouse import versions
 from energy_pipeline.warehouse.copying import checkpoint_and_verify
@@ -53,6 +54,7 @@ def restore(project: Project, backup: Path) -> Restored:
             (home / RESTORED).touch()
             _swap(project, manifest, new, kept)
     renew_cache(project)
+    forget_statistics(home)
     if reopened:
         log.warning(
             "Closed after the backup, and now open again: %s. The statements as they were billed are in %s",

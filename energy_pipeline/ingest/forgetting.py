@@ -12,9 +12,11 @@ from energy_pipeline.ingest.deliveries.removing import delete_files
 from energy_pipeline.ingest.deliveries.settling import settle
 from energy_pipeline.ingest.deliveries.tables import TABLES, Changes
 from energy_pipeline.ingest.first_month import renew_cache
+from energy_pipeline.ingest.inbox.store import forget_statistics
 from energy_pipeline.ingest.sources.identity import list_sources, would_match
 from energy_pipeline.ingest.sources.manifest import READINGS_LOCK
 from energy_pipeline.project import Project
+from energy_pipeline.site.live import HomeAssistantSource
 from energy_pipeline.warehouse.database import Connection, scalar
 
 SECTIONS = ("readings", "weather", "regional", "prices")
@@ -73,6 +75,8 @@ def forget(
                 update_findings(db, site.timezone, datetime.now(UTC))
         if not dry_run:
             renew_cache(project)
+            if any(path.startswith(f"{HomeAssistantSource.kind}/") for path in paths):
+                forget_statistics(project.home)
     return Forgotten(paths, rows, names or [], first, last, closed, only_stored, still_there)
 
 

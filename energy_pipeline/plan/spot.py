@@ -14,7 +14,8 @@ from energy_pipeline.warehouse.database import Connection
 MAX_LOOKBACK_DAYS = 21  # beyond the longest horizon
 TIME = "datetime64[us]"
 STORED = """
-    select epoch_us(starts_at), epoch_us(ends_at), value, epoch_us(published_at)
+    select epoch_us(starts_at), epoch_us(ends_at), if(file_id < 0, ? * value, value) as value,
+        epoch_us(published_at)
     from raw_prices where left_out is null order by delivery, line, starts_at
 """
 
@@ -61,10 +62,12 @@ class SpotPrices:
 
 def read_spot(db: Connection, site: Site) -> SpotPrices:
     """The stored prices. Several within one of the site's steps are averaged."""
-    if site.spot is None or not len((stored := db.execute(STORED).fetchnumpy())["value"]):
+    rate = (
+        site.spot.exchange_rate if isinstance(site.spot, SpotService) else None
+    )  # for a service's rows alone
+    if site.spot is None or not len((stored := db.execute(STORED, [rate or 1.0]).fetchnumpy())["value"]):
         return SpotPrices()
-    rate = site.spot.exchange_rate if isinstance(site.spot, SpotService) else None
     rows, steps = resolve(Rows.of(*map(np.asarray, stored.values()))).rows, Steps.of(site.grid)
     links = resampling_weights(rows, steps, reach=0)
     starts, published = steps.start(links.steps).astype(TIME), links.greatest(rows.known).astype(TIME)
-    return SpotPrices(starts, published, links.mean(rows.value) * (rate or 1), site.timezone)
+    return SpotPrices(starts, published, links.mean(rows.value), site.timezone)

@@ -6,8 +6,7 @@ import time
 from datetime import UTC, datetime
 
 from energy_pipeline.findings.service_state import ServiceState
-from energy_pipeline.ingest.inbox.findings import PUBLISH
-from energy_pipeline.ingest.inbox.store import Fault, Inbox
+from energy_pipeline.ingest.inbox.store import PUBLISH, Fault, Inbox
 from energy_pipeline.ingest.sources.connector import ServiceError
 from energy_pipeline.ingest.sources.mqtt.connection import REMEDY, BrokerConnection
 from energy_pipeline.project import Project

@@ -16,6 +16,7 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.site.typed_text import TEXT, with_typed_text
 
 LARGEST_BYTES = 5_000_000
+SECRET_REMEDY = "Put its password or token in quotes, or in an environment variable: $NAME."
 
 
 def load_site(path: Path) -> Site:
@@ -49,6 +50,8 @@ def parse_site_file(file: Path) -> tuple[yaml.Node, dict[str, Any]]:
         if pasted := re.search(rb"(?m)(^ *|:)\xc2\xa0", text):
             place = text.count(b"\n", 0, pasted.end()) + 1
             remedy = f"Line {place} has a no-break space, as pasted text often does. Type a plain one."
+        if _holds_secret(file, line):
+            raise InputError(f"{file}, line {line}: not valid YAML. {SECRET_REMEDY}") from None
         raise InputError(f"{file}, line {line}: not valid YAML: {error.problem}. {remedy}") from None
     except yaml.YAMLError:
         raise InputError(f"{file}: not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
@@ -87,6 +90,12 @@ def _explain(file: Path, root: yaml.Node, detail: ErrorDetails) -> str:
     if detail["type"] == "unknown_key":
         steps.append(str(detail["ctx"]["key"]))
     line, found = _locate(root, steps)
+    if (
+        detail["type"] == "unknown_key"
+        and detail["input"][detail["ctx"]["key"]] is None
+        and _holds_secret(file, line)
+    ):
+        return f"{file}, line {line}: unknown key. {SECRET_REMEDY}"
     if detail["type"] == "missing":
         message = f'"{steps[-1]}" is missing.'
     else:
@@ -95,6 +104,12 @@ def _explain(file: Path, root: yaml.Node, detail: ErrorDetails) -> str:
     if not steps:
         return f"{file}: {message}"
     return f"{file}, line {line}: {'.'.join(found) + ': ' if found else ''}{message}"
+
+
+def _holds_secret(file: Path, line: int) -> bool:
+    """An error's text reaches logs and the webhook, so it quotes nothing of such a line."""
+    text = b"".join(file.read_bytes().splitlines()[line - 1 : line])
+    return bool(re.search(rb"(password|token)\s*:\s*[^\s$]", text))
 
 
 def _locate(node: yaml.Node, steps: Sequence[int | str]) -> tuple[int, list[str]]:

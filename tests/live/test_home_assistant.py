@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from energy_pipeline.ingest.forgetting import forget
 from energy_pipeline.ingest.inbox.store import Inbox
 from energy_pipeline.ingest.store import ingest
 from energy_pipeline.project import Project
@@ -141,3 +142,25 @@ def test_init_without_a_dashboard_or_a_token_says_so(tmp_path, home_assistant, m
     assert "Set it up first" in run("init", tmp_path, "--home-assistant", home_assistant.url).stderr
     monkeypatch.delenv("HA_TOKEN")
     assert "HA_TOKEN is not set" in run("init", tmp_path, "--home-assistant", home_assistant.url).stderr
+
+
+def test_a_meter_that_was_away_is_shared_out_in_a_sum_and_marked(site_with, home_assistant):
+    away, steady = TIMES[-12 * 8 : -12 * 3], pd.Series(2.0, TIMES)
+    home_assistant.sums = {
+        "sensor.grid": total(steady).drop(away)[:-36],
+        "sensor.roof": total(steady / 4)[:-36],
+    }
+    ingest(project := site_with({"entity": ["sensor.grid", "sensor.roof"], "series": "home"}))
+    home_assistant.sums = {"sensor.grid": total(steady).drop(away), "sensor.roof": total(steady / 4)}
+    assert readings(project, "home").to_numpy() == pytest.approx(2.5)
+    assert readings(project, "home", column="estimated")[away[::3]].all()
+
+
+def test_a_history_that_is_fetched_again_keeps_its_five_minutes(site_with, home_assistant):
+    home_assistant.sums["sensor.roof"] = total(KW)
+    before = readings(project := site_with(ROOF), "roof")
+    home_assistant.purged_before = END - DAY
+    (project.home / "inbox.sqlite").unlink()
+    assert readings(project, "roof").equals(before)
+    forget(project, ["home_assistant/*"])
+    assert readings(project, "roof").sum() == pytest.approx(before.sum())

@@ -51,9 +51,10 @@ def site_with(make_project):
     return make
 
 
-def book(project, messages, topic=BARN["topic"], has_waited=False, **flags):
+def book(project, messages, topic=BARN["topic"], has_waited=False, unheard_until=0, **flags):
     """`messages` are pairs of an arrival and a payload."""
     booker = Booker(project.site, project.site.readings[0])
+    booker.unheard_until = unheard_until
     with Inbox.opened(project.home) as inbox:
         inbox.set_note(f"listening {project.site.readings[0].address}", time.time())
         for at, payload in messages:
@@ -294,3 +295,48 @@ def test_a_refusal_is_a_finding_and_fails_the_sources_command(site_with, guarded
 def test_without_a_listener_that_is_the_finding(site_with):
     ingest(project := site_with(BARN))
     assert "serve" in findings(project, "source_failed")[0].remedy
+
+
+def test_taking_out_one_of_two_counters_keeps_its_past_energy(site_with):
+    day, night = (BARN | {"topic": topic} for topic in ("day", "night"))
+    project = site_with(day, night)
+    for topic, kw, phase in (("day", 1, 20), ("night", 2, 130)):
+        times = range(START - 300 + phase, START + 3 * 3600 + 300, 300)
+        book(project, [(at, tasmota(4000 + kw * (at - START) / 3600)) for at in times], topic)
+    assert readings(project, "barn").tolist() == pytest.approx([3] * 3)
+    assert (
+        project.warehouse.frame("from raw_counter_states").checkpoint.notna().all()
+    )  # so runs cost what is new
+    assert readings(site_with(night | {"scale": 2}), "barn").tolist() == pytest.approx([5] * 3)
+
+
+@pytest.mark.parametrize(("unheard_until", "expected"), [(0, [0, 0, 6]), (START + 9000, [2, 2, 2])])
+def test_a_counter_that_sends_on_change_stood_still_only_if_someone_listened(
+    site_with, unheard_until, expected
+):
+    project = site_with(BARN | {"marks": "change"})
+    messages = [(START - 300 * i, tasmota(100 - 0.6 * i)) for i in (3, 2, 1, 0)] + [
+        (START + 10_800, tasmota(106))
+    ]
+    book(project, messages, unheard_until=unheard_until)
+    assert readings(project, "barn").tolist() == pytest.approx(expected)
+
+
+def test_a_burst_from_a_device_in_another_zone_is_moved_as_its_other_messages_are(site_with):
+    messages = [
+        (START + seconds, tasmota(10 + seconds, START + seconds, "Etc/GMT+1")) for seconds in (0, 300, 301)
+    ]
+    book(project := site_with(BARN), messages)
+    assert newest(project) == {"barn": (START + 301, 311)}
+
+
+@pytest.mark.parametrize("typed", ["*S3CR", "!S3CR", "ab,S3CR"])
+def test_an_error_in_site_yaml_does_not_quote_a_password(site_with, typed):
+    file = site_with(BARN).site.file
+    file.write_text(
+        re.sub(
+            r"mqtt:\n +url: (.*)", rf'mqtt: {{url: "\1", username: u, password: {typed} }}', file.read_text()
+        )
+    )
+    result = run("sources", file)
+    assert ("in quotes" in result.stderr, "S3CR" in result.output) == (True, False)

@@ -166,10 +166,11 @@ def test_a_wrong_token_is_named_and_another_zone_replaces_the_prices(prices_from
     prices_from("entsoe", start="2026-03").fetch("2026-03-10 14:00")
     prices = prices_from("entsoe", start="2026-03", zone="NL", token="wrong")
     prices.fetch("2026-03-10 15:00")
-    assert (
-        len(prices.stored()),
-        "refused the token" in findings(prices.project, "price_service")[0].cause,
-    ) == (0, True)
+    assert "refused the token" in findings(prices.project, "price_service")[0].cause
+    assert len(prices.stored()) == 11 * 96
+    price_service.prices = made_up("2026-03-10", "2026-03-12")
+    prices_from("entsoe", start="2026-03", zone="NL").fetch("2026-03-10 16:00")
+    assert len(prices.stored()) == 2 * 96
 
 
 @pytest.mark.parametrize(

@@ -243,3 +243,34 @@ def test_a_site_runs_before_its_first_reading_and_run_takes_in_what_has_come_sin
         == 59 * 30
     )
     assert "59" in run("sources", site).stdout
+
+
+def test_a_correction_can_be_taken_back_on_another_day(sender):
+    for days, value in enumerate((2, 99, 2)):
+        sender.send(rows(1, value))
+        assert sender.kw(now=pd.Timestamp.now("UTC") + days * DAY) == [1, value]
+
+
+def test_another_step_of_the_site_leaves_the_energy_that_was_sent_alone(sender):
+    sender.send(rows(4, 8, series="well"))
+    sender.kw("well")
+    source = {"push": True, "values": [PUMP, WELL]}
+    sender.project = sender.make_project(readings=[source], series={"*": {"kind": "demand"}}, step="30min")
+    assert sender.kw("well") == [4, 4, 8, 8]
+
+
+@pytest.mark.parametrize("marks", ["start", "instant", "change"])
+@pytest.mark.parametrize("minutes", [1, 15])
+def test_samples_that_come_late_or_again_give_the_hours_of_samples_in_order(sender, marks, minutes):
+    sender.edit(PUMP | {"marks": marks})
+    count = 60 // minutes
+    values = [float(i * 7 % 11) for i in range(6 * count + 1)]
+    every = rows(*values, step=HOUR / count)
+    late, again = (
+        slice(4 * count + 1, 5 * count - 1),
+        (slice(0, 1), slice(2, count + 3), slice(5 * count, None)),
+    )
+    for batch in (every[: late.start], every[late.stop :], every[late], *(every[each] for each in again)):
+        assert sender.send(batch).status_code == 202
+        ingest(sender.project)
+    assert sender.kw() == pytest.approx([sum(values[h * count :][:count]) / count for h in range(6)])

@@ -3,15 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from energy_pipeline.ingest.inbox.thinning import Slots, Track
+from energy_pipeline.ingest.inbox import thinning
 
-SLOTS = Slots(300, 0)
+SLOTS = thinning.Slots(300, 0)
 
 
 def thinned(times, values):
-    track, readings = Track.begin(times[0], values[0])
-    for at, value in zip(times[1:], values[1:], strict=True):
-        readings += track.add(at, value, SLOTS)
+    track, readings = thinning.thinned(list(zip(times, values, strict=True)), SLOTS)
     return readings + track.close()
 
 
@@ -44,4 +42,4 @@ def test_a_counters_leap_stays_one_leap():
     ("rhythm", "silence", "form"), [(10, 600, "held"), (10, 1800, "pause"), (1800, 1800, "held")]
 )
 def test_a_value_holds_over_a_silence_only_if_that_is_short_or_usual(rhythm, silence, form):
-    assert thinned([0, rhythm, rhythm + silence], [1, 1, 1])[-1].form == form
+    assert thinned([0, rhythm, rhythm + silence], [1, 2, 3])[-1].form == form

@@ -33,6 +33,7 @@ def date_repeats(db: Connection, table: RowTable, since: Mapping[str, int]) -> N
     """Gives a value that its source has given before, in any file, the delivery that first gave it.
 
     So a copy or an overlapping download does not undo a correction. A file that changes its own word does.
+    A live source is one file in this, whichever days its values came on.
     """
     if not since:
         return
@@ -43,10 +44,18 @@ def date_repeats(db: Connection, table: RowTable, since: Mapping[str, int]) -> N
                 min(delivery) over (
                     partition by source_id, name, channel, issued_at, starts_at, ends_at, value, note
                 ) as first_given
-            from {_recent(table)} join (select file_id, source_id from raw_files) using (file_id)
+            from {_recent(table)} join (
+                select file_id, source_id, live_settings is not null as is_live
+                from raw_files left join raw_sources using (source_id)
+            ) using (file_id)
             where delivered
             qualify first_given < delivery and epoch_us(starts_at) >= since
-                and version = min(version) over (partition by file_id, name, channel, issued_at, starts_at)
+                and if(
+                    is_live,
+                    lag(value) over (partition by source_id, name, channel, starts_at order by version)
+                        = value,
+                    version = min(version) over (partition by file_id, name, channel, issued_at, starts_at)
+                )
         ) as repeats where r.rowid = repeats.row_id"""
     for names in _contested(db, table, since):
         with _touching(db, {name: since[name] for name in names}) as bounds:

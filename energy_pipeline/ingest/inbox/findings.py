@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS, MINUTE_SECONDS
 from energy_pipeline.ingest.inbox.routing import Router
-from energy_pipeline.ingest.inbox.store import Heard, Inbox
+from energy_pipeline.ingest.inbox.store import PUBLISH, Heard, Inbox
 from energy_pipeline.site.live import HomeAssistantSource, LiveSource, MqttSource, PushSource
 from energy_pipeline.site.live_values import LiveValue
 from energy_pipeline.site.settings import Site
@@ -14,7 +14,6 @@ from energy_pipeline.warehouse.findings import Finding, Severity, listed, local_
 SOURCE_SILENCE, METER_SILENCE = 15 * MINUTE_SECONDS, HOUR_SECONDS  # the least that is reported
 LISTENER_SILENCE = 5 * MINUTE_SECONDS
 CONNECTION = "connection"  # how the instance of a fault with a whole source begins
-PUBLISH = "publish"  # the instance of a fault with the output
 EFFECT = "Forecasts and bills know nothing of the time since."
 
 

@@ -19,6 +19,7 @@ from energy_pipeline.warehouse.findings import Severity
 MIGRATIONS = Migrations(Path(__file__).with_name("migrations"))
 FILE = "inbox.sqlite"
 NEWS = "news"  # a note: when a reading last came that is worth a run
+PUBLISH = "publish"  # the instance of a fault with the output
 SILENCE_KEPT = 7 * DAY_SECONDS
 _KEY = "kind = ? and address = ? and channel = ?"
 
@@ -40,12 +41,13 @@ class Heard:
     silence_at: float
     track: Track
     stamp: float | None = None
+    shift: float = 0
 
     @classmethod
     def of(cls, row: tuple) -> Self:
         first_heard_at, heard_at, longest, silence_at = row[3:7]
-        key, track = ChannelKey(*row[:3]), Track(*row[7:12])
-        return cls(key, first_heard_at, heard_at, longest, silence_at, track, row[12])
+        key, track = ChannelKey(*row[:3]), Track(*row[7:13])
+        return cls(key, first_heard_at, heard_at, longest, silence_at, track, *row[13:])
 
 
 class Fault(NamedTuple):
@@ -107,6 +109,18 @@ class Inbox(SqliteStore):
         with explaining_full_disk(self.path), self.transaction(durable=False) as db:
             _set_fault(db, address, instance, fault, time.time())
 
+    def clear_faults(self, address: str) -> None:
+        """Those of a source. What still stands is noted again."""
+        with self.transaction(durable=False) as db:
+            db.execute("delete from faults where address = ? and instance != ?", (address, PUBLISH))
+
+
+def forget_statistics(home: Path) -> None:
+    """For a warehouse that has lost rows: Home Assistant's whole history is asked for again."""
+    if (home / FILE).exists():
+        with Inbox.opened(home) as inbox, inbox.transaction() as db:
+            db.execute("delete from statistics")
+
 
 class InboxWriter:
     def __init__(self, db: sqlite3.Connection, grid: Grid, now: float) -> None:
@@ -121,22 +135,24 @@ class InboxWriter:
         return self.db.execute("select count(*) from channels").fetchone()[0]
 
     def add_samples(
-        self, key: ChannelKey, samples: Sequence[tuple[int, float]], stamp: float | None = None
-    ) -> None:
-        """Pairs of a time and a value, which are thinned."""
+        self, key: ChannelKey, samples: Sequence[tuple[int, float]], *, unheard_until: float = 0
+    ) -> Heard:
+        """Pairs of a time and a value, which are thinned. Nobody listened just before `unheard_until`."""
         heard, readings = self.heard(key), list[Reading]()
         if not heard:
             track, readings = Track.begin(*samples[0])
             heard = Heard(key, self.now, self.now, 0, self.now, track)
         for at, value in samples:
-            readings += heard.track.add(at, value, self.slots)
-        heard.stamp = stamp
+            readings += heard.track.add(
+                at, value, self.slots, was_unheard=heard.track.at < unheard_until <= at
+            )
         self.add_readings(key, readings)
         self._hear(heard)
+        return heard
 
     def add_as_given(self, key: ChannelKey, readings: Sequence[Reading], newest: tuple[int, float]) -> None:
         """Readings that need no thinning. `newest` is the time and the value to show for the channel."""
-        track = Track(*newest, cut=newest[0])
+        track = Track.begin(*newest)[0]
         heard = self.heard(key) or Heard(key, self.now, self.now, 0, self.now, track)
         if track.at >= heard.track.at:
             readings, heard.track = [*heard.track.close(), *readings], track
@@ -163,7 +179,7 @@ class InboxWriter:
 
     def save(self, heard: Heard) -> None:
         times = heard.first_heard_at, heard.heard_at, heard.longest_silence, heard.silence_at
-        row = (*heard.key, *times, *astuple(heard.track), heard.stamp)
+        row = (*heard.key, *times, *astuple(heard.track), heard.stamp, heard.shift)
         self.db.execute(f"replace into channels values ({', '.join('?' * len(row))})", row)
 
     def _hear(self, heard: Heard) -> None:

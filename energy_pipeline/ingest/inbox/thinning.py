@@ -5,6 +5,7 @@ edit of site.yaml can still change which of the two the channel is.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Self
 
@@ -16,7 +17,7 @@ from energy_pipeline.site.clock import Grid
 Form = Literal["held", "pause", "given", "mean", "energy", "spread"]
 
 THINNED_TO = 5 * MINUTE_SECONDS
-SLOW = 0.7  # of that: samples further apart are kept at their own times
+SLOW = 0.7  # of that: samples further apart keep their own times, unless they rise as a counter does
 HELD_FOR, LONGEST_RHYTHM = 12 * MINUTE_SECONDS, 65 * MINUTE_SECONDS
 STEADY_RISE = 0.01  # of a counter's value. More may be a fault, which must stay one jump to be recognised
 
@@ -52,17 +53,21 @@ class Track:
     cut: int  # where its last reading ended
     area: float = 0.0
     gap: int = 0  # between its last two samples
+    reach: int = 0  # the latest time that it has had, which is `at` unless older samples are replayed
 
     @classmethod
     def begin(cls, at: int, value: float) -> tuple[Self, list[Reading]]:
-        return cls(at, value, at), [Reading(at, at, None, value, "held")]
+        return cls(at, value, at, reach=at), [Reading(at, at, None, value, "held")]
 
     def close(self) -> list[Reading]:
         """The reading up to the newest sample."""
         return self._cut(self.at, self.value) if self.cut < self.at else []
 
-    def add(self, at: int, value: float, slots: Slots) -> list[Reading]:
-        """A sample that is up to an hour older than the newest is a repeat. An older one starts anew."""
+    def add(self, at: int, value: float, slots: Slots, *, was_unheard: bool = False) -> list[Reading]:
+        """A sample that is up to an hour older than the newest is a repeat. An older one starts anew.
+
+        `was_unheard` says that nobody listened for a part of the time since the sample before.
+        """
         if at < self.at - HOUR_SECONDS:
             readings = [*self.close(), *self.begin(at, value)[1]]
             self.at, self.value, self.cut, self.gap = at, value, at, 0
@@ -70,28 +75,35 @@ class Track:
         if at <= self.at:
             self.value = value if at == self.at else self.value
             return []
-        readings = (
-            self._fast(at, value, slots) if at - self.at <= SLOW * slots.seconds else self._slow(at, value)
-        )
-        self.at, self.value, self.gap = at, value, at - self.at
+        gap, is_steady = at - self.at, 0 <= value - self.value <= STEADY_RISE * self.value
+        if gap <= SLOW * slots.seconds or (is_steady and gap <= HELD_FOR):
+            readings = self._up_to_edges(at, value, slots, is_steady=is_steady)
+        else:
+            readings = self._up_to_sample(at, value, was_unheard=was_unheard)
+        self.at, self.value, self.gap, self.reach = at, value, gap, max(at, self.reach)
         return readings
 
-    def _fast(self, at: int, value: float, slots: Slots) -> list[Reading]:
-        readings, edge = [], max(slots.floor(at), self.at)
-        if edge > self.at:
-            share, rise = (edge - self.at) / (at - self.at), value - self.value
-            is_steady = 0 <= rise <= STEADY_RISE * self.value
-            self.area += self.value * (edge - self.at)
-            readings = self._cut(edge, self.value + rise * (share if is_steady else round(share)))
-        self.area += self.value * (at - edge)
+    def _up_to_edges(self, at: int, value: float, slots: Slots, *, is_steady: bool) -> list[Reading]:
+        readings, done = [], self.at
+        for edge in range(slots.floor(self.at) + slots.seconds, at + 1, slots.seconds):
+            share = (edge - self.at) / (at - self.at)
+            self.area, done = self.area + self.value * (edge - done), edge
+            readings += self._cut(
+                edge, self.value + (value - self.value) * (share if is_steady else round(share))
+            )
+        self.area += self.value * (at - done)
         return readings
 
-    def _slow(self, at: int, value: float) -> list[Reading]:
+    def _up_to_sample(self, at: int, value: float, *, was_unheard: bool) -> list[Reading]:
         readings, gap = self.close(), at - self.at
         is_held = gap <= max(HELD_FOR, min(1.5 * self.gap or math.inf, LONGEST_RHYTHM))
-        mean = self.value if gap <= DAY_SECONDS else None
+        is_back = self.at < self.reach <= at  # from a replay, over a time that has its readings
+        is_known = gap <= DAY_SECONDS and not is_back and (is_held or not was_unheard)
         self.cut = at
-        return [*readings, Reading(self.at, at, mean, value, "held" if is_held else "pause")]
+        return [
+            *readings,
+            Reading(self.at, at, self.value if is_known else None, value, "held" if is_held else "pause"),
+        ]
 
     def _cut(self, end: int, last: float) -> list[Reading]:
         # Rounded, so that a constant stays one whatever its samples' times were.
@@ -99,3 +111,11 @@ class Track:
         reading = Reading(self.cut, end, mean, float(f"{last:.13g}"), "held")
         self.cut, self.area = end, 0.0
         return [reading]
+
+
+def thinned(samples: Sequence[tuple[int, float]], slots: Slots) -> tuple[Track, list[Reading]]:
+    """Of samples in order of time, on their own."""
+    track, readings = Track.begin(*samples[0])
+    for at, value in samples[1:]:
+        readings += track.add(at, value, slots)
+    return track, readings

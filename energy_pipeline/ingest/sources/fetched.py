@@ -14,7 +14,6 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.site.tariff import SpotService
 from energy_pipeline.warehouse.database import Connection, insert, scalar
 from energy_pipeline.warehouse.findings import close_findings
-from energy_pipeline.warehouse.records import finished_parts, forget_parts
 
 PRICE_SERVICE = "price_service"  # its section
 
@@ -56,15 +55,13 @@ def remove(db: Connection, section: str, condition: str, parameters: Sequence[ob
 
 def delete_unused_services(db: Connection, site: Site) -> None:
     """Deletes the rows and findings of services removed from site.yaml, whose own assets no longer run."""
-    sections = {
-        "open_meteo": site.open_meteo,
-        "regional": site.regional,
-        PRICE_SERVICE: isinstance(site.spot, SpotService),
-        "prices": site.spot,
-    }
-    for section, used in sections.items():
+    for section, used in {"open_meteo": site.open_meteo, "regional": site.regional}.items():
         if not used:
             remove(db, section, "true")
-            forget_parts(db, section, list(finished_parts(db, section)))
             db.execute("delete from raw_sources where section = ?", [section])
             close_findings(db, section)
+    # Prices stay, since a service may no longer have those of an earlier tariff.
+    if not isinstance(site.spot, SpotService):
+        close_findings(db, PRICE_SERVICE)
+    if not site.spot:
+        close_findings(db, "prices")

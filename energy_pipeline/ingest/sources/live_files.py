@@ -85,22 +85,25 @@ class LiveReader:
         return channel.where(np.isfinite(columns["value"]))
 
     def _counter(self, value: LiveValue, rows: Columns) -> Columns:
-        lines, times, values = rows["line"], rows["end"], rows["last"]
-        if value.marks == "change":  # it stood still until just before it spoke again
-            slot = Slots.of(self.site.grid).seconds
-            counts = ((times - rows["start"]) // slot - 1).clip(0).astype(int) * np.isfinite(rows["mean"]) + 1
-            row = np.repeat(np.arange(len(times)), counts)
+        times = np.where(rows["form"] == "given", rows["start"], rows["end"])
+        lines, values = rows["line"], rows["last"]
+        if value.marks == "change":  # it stood still at each edge until just before it spoke again
+            slots = Slots.of(self.site.grid)
+            last_edge = times - (times - slots.origin) % slots.seconds - slots.seconds
+            edges = np.ceil((last_edge - rows["start"]) / slots.seconds).clip(0) * np.isfinite(rows["mean"])
+            row = np.repeat(np.arange(len(times)), counts := edges.astype(int) + 1)
             before = np.cumsum(counts)[row] - 1 - np.arange(len(row))
-            lines, times = lines[row], times[row] - before * slot
-            values = np.where(before > 0, rows["mean"][row], values[row])
+            times = np.where(before > 0, last_edge[row] - (before - 1) * slots.seconds, times[row])
+            lines, values = lines[row], np.where(before > 0, rows["mean"][row], values[row])
         note = np.zeros(len(times), np.int8)
         return {"line": lines, "start": times, "end": times, "value": values, "note": note}
 
     def _intervals(self, value: LiveValue, rows: Columns) -> Columns:
         form, start, end = rows["form"], rows["start"], rows["end"]
-        if value.marks not in ("instant", "change"):
-            step = (getattr(value, "step", None) or self.site.step).total_seconds() * (form == "given")
-            start, end = (start - step, end) if value.marks == "end" else (start, end + step)
+        step, is_given = getattr(value, "step", None), form == "given"
+        length = 0 if value.marks in ("instant", "change") else step.total_seconds() if step else end - start
+        start = np.where(is_given & (value.marks == "end"), start - length, start)
+        end = np.where(is_given, start + length, end)
         values = np.where((form == "pause") & (value.marks != "change"), np.nan, rows["mean"])
         is_energy = np.isin(form, ("energy", "spread")) | value.is_energy
         values = np.where(

@@ -1,5 +1,6 @@
 """What the warehouse keeps of a live source's settings, so that an edit of site.yaml loses no reading."""
 
+import itertools
 from collections import Counter
 from typing import Any, Self, get_args
 
@@ -17,6 +18,10 @@ class KeptValue(BaseModel):
     settings: dict[str, Any]
     register_number: int  # among the counters that add up to its series
     is_listed: bool = True  # if not, it serves only to read again what it once gave
+
+    @property
+    def target(self) -> tuple[str, str | None]:
+        return self.settings["series"], self.settings.get("quantity")
 
 
 class LiveSettings(BaseModel):
@@ -42,17 +47,39 @@ class LiveSettings(BaseModel):
 
     def after(self, earlier: "LiveSettings") -> Self:
         """These settings as the successor of those. Adding a value has nothing read again."""
-        gone = {name: kept for name, kept in earlier.values.items() if name not in self.values}
-        is_new = self.values.keys() - earlier.values.keys()
-        is_edited = self.common != earlier.common or any(
-            kept.model_copy(update={"is_listed": True}) != self.values[name]
-            if name in self.values
-            else kept.is_listed and bool(is_new)  # a new pattern may have taken over its channels
-            for name, kept in earlier.values.items()
+        own = self._numbered_as(earlier)
+        gone = {name: kept for name, kept in earlier.values.items() if name not in own}
+        # A new value may take over channels from a pattern, or as a pattern from a value that is gone.
+        takes_over = own.keys() - earlier.values.keys() and (
+            any(kept.is_listed for kept in gone.values())
+            or any(set(kept.settings["series"]) & set("{*?[") for kept in earlier.values.values())
         )
-        values = self.values | {n: kept.model_copy(update={"is_listed": False}) for n, kept in gone.items()}
+        is_edited = (
+            self.common != earlier.common
+            or takes_over
+            or any(
+                kept.model_copy(update={"is_listed": True}) != own[name]
+                for name, kept in earlier.values.items()
+                if name in own
+            )
+        )
+        values = own | {n: kept.model_copy(update={"is_listed": False}) for n, kept in gone.items()}
         hashed = digest(earlier.settings_hash, self.model_dump_json()) if is_edited else earlier.settings_hash
         return self.model_copy(update={"values": values, "settings_hash": hashed})
+
+    def _numbered_as(self, earlier: "LiveSettings") -> dict[str, KeptValue]:
+        """A counter keeps its register. A new one takes the first that is free, as of one that is gone."""
+        numbers = {
+            name: before.register_number
+            for name, kept in self.values.items()
+            if (before := earlier.values.get(name)) and before.target == kept.target and before.is_listed
+        }
+        taken = {(self.values[name].target, number) for name, number in numbers.items()}
+        for name, kept in self.values.items():
+            if name not in numbers:
+                numbers[name] = next(n for n in itertools.count(1) if (kept.target, n) not in taken)
+                taken.add((kept.target, numbers[name]))
+        return {n: kept.model_copy(update={"register_number": numbers[n]}) for n, kept in self.values.items()}
 
     def shared_with(self, other: "LiveSettings") -> int:
         return len(self.values.keys() & other.values.keys())

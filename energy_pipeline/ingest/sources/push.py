@@ -2,17 +2,16 @@
 
 import itertools
 import json
-import math
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest.inbox.newest import Newest, label, newest_values
+from energy_pipeline.ingest.inbox.pushed import add_pushed
 from energy_pipeline.ingest.inbox.routing import Router
-from energy_pipeline.ingest.inbox.store import ChannelKey, Inbox, InboxWriter
-from energy_pipeline.ingest.inbox.thinning import Reading, Slots
+from energy_pipeline.ingest.inbox.store import ChannelKey, Inbox
+from energy_pipeline.ingest.inbox.thinning import Slots
 from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.parsing.steps import LONG_RUN
 from energy_pipeline.ingest.sources.connector import Connector
@@ -140,46 +139,10 @@ def _check_spacing(site: Site, key: ChannelKey, channel: PushedChannel) -> None:
 def store_batch(inbox: Inbox, site: Site, batch: Batch, now: float) -> None:
     with inbox.writing(site.grid, now) as writer:
         for key, channel in batch.items():
-            _store(
+            add_pushed(
                 writer, key, channel.value, [(at, value) for at, (_, value) in sorted(channel.rows.items())]
             )
         limits.check_limit(limits.SERIES, writer.channel_count(), "live channels", "The batch")
-
-
-def _store(
-    writer: InboxWriter, key: ChannelKey, value: PushedValue, rows: Sequence[tuple[int, float]]
-) -> None:
-    heard = writer.heard(key)
-    before = heard.track.at if heard else None
-    if value.is_counter:
-        kept = _first_in_each_slot(rows, before, writer.slots)
-    elif _are_samples(value, [at for at, _ in rows], before, writer.steps):
-        writer.add_samples(key, rows)
-        return
-    else:
-        kept = list(rows)
-    writer.add_as_given(key, [Reading(at, at, each, each, "given") for at, each in kept], rows[-1])
-
-
-def _first_in_each_slot(
-    rows: Sequence[tuple[int, float]], before: int | None, slots: Slots
-) -> list[tuple[int, float]]:
-    """A counter's other readings add nothing to its energy. `before` is the time of the last batch's last."""
-    by_slot = defaultdict(list)
-    for row in rows:
-        by_slot[slots.floor(row[0])].append(row)
-    begun = slots.floor(before) if before is not None and before < rows[0][0] else -math.inf
-    return [own[0] for slot, own in by_slot.items() if slot != begun]
-
-
-def _are_samples(value: PushedValue, times: Sequence[int], before: int | None, steps: Slots) -> bool:
-    """Values that come more often than the site's step, with no step given, each hold until the next."""
-    if value.marks in ("instant", "change"):
-        return True
-    if value.step or value.is_energy or value.marks == "end":
-        return False
-    lately = [before] if before is not None and 0 < times[0] - before < steps.seconds else []
-    return any(steps.floor(time) != time for time in (*lately, *times))
 
 
 @dataclass(frozen=True)

@@ -27,8 +27,18 @@ create table channels (
     cut integer not null,            -- the rest is the state of its thinning
     area real not null,
     gap integer not null,
+    reach integer not null,
     stamp real,                      -- as its device gave it
+    shift real not null,             -- what makes that the true time, for a device that keeps another zone
     primary key (kind, address, channel)
+) without rowid;
+
+-- One row per pushed sample of a channel's last hours, so that a late one can still take its place.
+create table samples (
+    channel text not null,
+    at integer not null,
+    value real not null,
+    primary key (channel, at)
 ) without rowid;
 
 -- One row per thing that is wrong with a source or an output, for as long as it is.
@@ -57,5 +67,6 @@ create table statistics (
     starts_at integer not null,
     ends_at integer not null,
     value real not null,
+    note text not null,
     primary key (address, entity, starts_at, ends_at)
 ) without rowid;

@@ -3,12 +3,13 @@
 import json
 import logging
 import math
-from collections import defaultdict
+from bisect import bisect_left
 from collections.abc import Sequence
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple, Self
 
+import numpy as np
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
@@ -27,6 +28,7 @@ UNITS = {
     "speed": ("m/s", "m/s"),
     "pressure": ("hPa", "hPa"),
 }
+SPREAD_SHARE = 0.2  # of a row's value, from which it counts as an estimate
 MAX_MESSAGE_BYTES = 100_000_000
 REMEDY = "Check that Home Assistant runs, and its url and token in site.yaml."
 QUIET = logging.Logger("websockets", logging.CRITICAL)  # its debug lines hold the token
@@ -43,7 +45,10 @@ class Row(NamedTuple):
     starts_at: int
     ends_at: int
     value: float  # the rise of a sum, or else the mean
-    is_from_zero: bool = False  # the rise is all of the sum
+    # from zero: the rise is all of the sum. spread: much of it is a share of a later row's, or is missing.
+    # partial: an entity of those that are added up had no row yet in the time that was asked for.
+    note: Literal["", "from zero", "spread", "partial"] = ""
+    is_rise: bool = False
 
 
 class Client:
@@ -148,19 +153,37 @@ def _row(given: dict[str, Any]) -> Row | None:
         int(given["start"]) // 1000,
         int(given["end"]) // 1000,
         float(f"{value:.10g}"),
-        value == given.get("sum"),
+        "from zero" if value == given.get("sum") else "",
+        given.get("change") is not None,
     )
 
 
 def _added_up(value: EntityValue, rows: dict[str, list[Row]], period: Period) -> list[Row]:
-    """An entity without a row adds nothing, as an inverter at night. Its next row has what it missed."""
-    sums: dict[tuple[int, int], float] = defaultdict(float)
+    """An entity without a row adds nothing, as an inverter at night, until its next row is shared out."""
+    firsts = [rows[name][0] for name in value.entities if rows[name]]
+    intervals = sorted({row[:2] for name in value.entities for row in rows[name]})
+    if period == "5minute":  # the oldest that was not purged counts from 0
+        intervals = sorted(set(intervals) - {row[:2] for row in firsts if row.note and row.value})
+    starts, (totals, spread) = [start for start, _ in intervals], np.zeros((2, len(intervals)))
     for name in value.entities:
-        for position, row in enumerate(rows[name]):
-            is_opening = row.is_from_zero and not position and len(value.entities) > 1
-            sums[row[:2]] += 0 if is_opening else -row.value if name in value.less else row.value
-    if period == "5minute":  # the oldest that was not purged counts from 0 too
-        for first in (rows[name][0] for name in value.entities if rows[name]):
-            if first.is_from_zero and first.value:
-                sums.pop(first[:2], None)
-    return [Row(*times, float(f"{total:.10g}")) for times, total in sorted(sums.items())]
+        done = None
+        for row in rows[name]:
+            first, end = bisect_left(starts, done or row.starts_at), bisect_left(starts, row.ends_at)
+            is_opening = not done and row.note and len(value.entities) > 1
+            if end > first and not is_opening:
+                share = row.value / (end - first) if row.is_rise else row.value
+                totals[first:end] += -share if name in value.less else share
+                spread[first:end] += abs(share) * (end - first > 1)
+            done = row.ends_at
+        if done:  # what it has missed since is not known yet
+            spread[bisect_left(starts, done) :] += abs(rows[name][-1].value)
+    whole_from = max((row.starts_at for row in firsts), default=0)
+    return [
+        Row(
+            start,
+            end,
+            float(f"{total:.10g}"),
+            "partial" if start < whole_from else "spread" if part > SPREAD_SHARE * abs(total) else "",
+        )
+        for (start, end), total, part in zip(intervals, totals, spread, strict=True)
+    ]

@@ -1,5 +1,6 @@
 """Brings Home Assistant's statistics to the inbox: hours for the past, and five minutes where it has them."""
 
+import math
 import time
 from bisect import bisect_left
 from collections import Counter, defaultdict
@@ -10,7 +11,7 @@ from datetime import UTC, datetime
 from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 from energy_pipeline.ingest.inbox.findings import CONNECTION, value_fault
 from energy_pipeline.ingest.inbox.newest import Newest
-from energy_pipeline.ingest.inbox.store import ChannelKey, Fault, Inbox, InboxWriter
+from energy_pipeline.ingest.inbox.store import ChannelKey, Fault, Inbox, InboxWriter, forget_statistics
 from energy_pipeline.ingest.inbox.thinning import Form, Reading
 from energy_pipeline.ingest.sources.connector import Connector, ServiceError
 from energy_pipeline.ingest.sources.device_stamps import EARLIEST
@@ -24,8 +25,14 @@ from energy_pipeline.warehouse.database import scalar
 AT_ONCE = 30 * DAY_SECONDS
 # An admin can adjust past sums. So the last days are read again, a few times a day.
 READ_AGAIN, READ_AGAIN_EVERY = 10 * DAY_SECONDS, 6 * HOUR_SECONDS
-ALWAYS_READ = 2 * HOUR_SECONDS
+ALWAYS_READ = 26 * HOUR_SECONDS  # so that an entity's return shows how long it was away
 HAS_ROWS = "select exists (from raw_files where section = 'readings' and path ^@ ? and source >= 0)"
+FINER = """
+    select epoch(date_trunc('hour', starts_at))::bigint, avg(value) from (
+        select starts_at, arg_max(value, rank) as value from raw_ranked_readings
+        where series = ? and quantity = ? and ends_at = starts_at + interval 5 minutes group by starts_at
+    ) group by 1 having count(*) = 12
+"""
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ class HomeAssistantConnector(Connector):
                     Newest(value.series, remark=fault or f"{value.selector} has no recent statistics")
                 )
                 continue
-            (start, end, number, _), statistic = rows[-1], listed[value.entity[0]]
+            (start, end, number, *_), statistic = rows[-1], listed[value.entity[0]]
             remark = f"in {(end - start) // 60} minutes" * statistic.has_sum
             found.append(
                 Newest(value.series, datetime.fromtimestamp(end, UTC), number, statistic.unit, remark)
@@ -79,12 +86,11 @@ class HomeAssistantConnector(Connector):
         return count
 
     def _start_over_if_lost(self, inbox: Inbox) -> None:
-        """For a new warehouse, or after `forget`."""
+        """For a new warehouse."""
         with self.project.warehouse.reading() as db:
             is_stored = scalar(db, HAS_ROWS, [f"{self.source.kind}/"])
         if not (is_stored or inbox.rows("select 1 from readings where kind = ? limit 1", self.source.kind)):
-            with inbox.transaction() as db:
-                db.execute("delete from statistics")
+            forget_statistics(self.project.home)
 
 
 def _fault(value: EntityValue, listed: Mapping[str, Statistic]) -> str | None:
@@ -112,6 +118,8 @@ class _Poll:
         has_sum: Mapping[EntityValue, bool],
     ) -> None:
         self.client, self.inbox, self.grid, self.address = client, inbox, project.site.grid, address
+        self.warehouse = project.warehouse
+        self._finer: dict[EntityValue, dict[int, float]] = {}
         self.has_sum, self.now = has_sum, time.time()
 
     def run(self) -> int:
@@ -139,26 +147,36 @@ class _Poll:
             v: min(ends[v.selector], int(self.now) - read_again) for v in self.has_sum if v.selector in ends
         }
         if new := [value for value in self.has_sum if value not in starts]:
+            with self.warehouse.reading() as db:
+                self._finer = {v: dict(db.execute(FINER, [v.series, v.quantity]).fetchall()) for v in new}
             months = self.client.rows_of(new, "month", EARLIEST, self.now)
             recently = int(self.now) - READ_AGAIN  # in its first hour, an entity has no month
             starts |= {v: min((row.starts_at for row in months[v.selector]), default=recently) for v in new}
         return starts
 
+    def _is_stored_finer(self, value: EntityValue, hour: Reading) -> bool:
+        """An hour that is fetched again must not flatten the five-minute rows that add up to it."""
+        stored = self._finer.get(value, {}).get(hour.starts_at)
+        is_hour = hour.ends_at - hour.starts_at == HOUR_SECONDS
+        return (
+            is_hour
+            and stored is not None
+            and math.isclose(stored, (hour.mean or 0) * value.scale, rel_tol=0.01, abs_tol=1e-6)
+        )
+
     def _store(self, writer: InboxWriter, value: EntityValue, hours: list[Row], minutes: list[Row]) -> int:
         key, db = (self.address, value.selector), writer.db
-        query = (
-            "select starts_at, ends_at, value from statistics where address = ? and entity = ? order by 1, 2"
-        )
+        query = "select starts_at, ends_at, value, note from statistics where address = ? and entity = ?"
         seen = [Row(*row) for row in db.execute(query, key)]
-        known, has_sum = set(seen), self.has_sum[value]
-        rows = _finest(hours, minutes, seen)
-        if not (new := [row for row in rows if row not in known]):
+        rows, has_sum = _finest(hours, minutes, seen), self.has_sum[value]
+        if not (new := list(_changed(rows, seen))):
             return 0
         readings = list(_readings(new, sorted({*seen, *rows}), has_sum=has_sum))
+        readings = [each for each in readings if not self._is_stored_finer(value, each)]
         channel = ChannelKey(HomeAssistantSource.kind, *key)
         hourly_rate = HOUR_SECONDS / (new[-1].ends_at - new[-1].starts_at) if has_sum else 1
         writer.add_as_given(channel, readings, (new[-1].ends_at, new[-1].value * hourly_rate))
-        db.executemany("replace into statistics values (?, ?, ?, ?, ?)", (key + row[:3] for row in new))
+        db.executemany("replace into statistics values (?, ?, ?, ?, ?, ?)", (key + row[:4] for row in new))
         # The last row before the days that are read again stays, to show how long a gap was.
         db.execute(
             """delete from statistics where address = ?1 and entity = ?2 and ends_at < (
@@ -186,13 +204,25 @@ def _finest(hours: Sequence[Row], minutes: Sequence[Row], seen: Sequence[Row]) -
     return sorted([*coarse.values(), *(row for row in minutes if hour_of(row) not in coarse)])
 
 
+def _changed(rows: Sequence[Row], seen: Sequence[Row]) -> Iterator[Row]:
+    known = {row[:2]: row for row in seen}
+    for row in rows:
+        if not (before := known.get(row[:2])):
+            yield row
+        elif row.note != "partial":
+            # An estimate would lose against what was delivered as a measurement.
+            row = row if before.note == "spread" else row._replace(note=before.note)
+            if row[:4] != before[:4]:
+                yield row
+
+
 def _readings(new: Sequence[Row], every: Sequence[Row], *, has_sum: bool) -> Iterator[Reading]:
     """A sum's rise is since the row before, however long ago. That of the very first row counts from 0."""
-    for start, end, value, _ in new:
+    for start, end, value, note, _ in new:
         if not has_sum:
             yield Reading(start, end, value, None, "mean")
         elif before := bisect_left(every, start, key=lambda row: row.starts_at):
             # An hour may stand in for five-minute rows, so the one that began last need not end last.
             since = min(max(row.ends_at for row in every[max(before - 13, 0) : before]), start)
-            form: Form = "energy" if since == start else "spread"
+            form: Form = "energy" if since == start and note != "spread" else "spread"
             yield Reading(since, end, value, None, form)

@@ -31,6 +31,7 @@ class Booker:
     def __init__(self, site: Site, source: MqttSource) -> None:
         self.site, self.source, self._router = site, source, Router.of([source])
         self._by_paths = list({value.path: value for value in source.values}.values())
+        self.unheard_until = 0.0  # when the listener last came back from a long absence
         self.targets = lru_cache(maxsize=4 * limits.SERIES)(self._targets)
 
     def _targets(self, topic: str) -> list[Target]:
@@ -57,10 +58,21 @@ class Booker:
                     self._fault(
                         writer, target, Fault(f"A message on {message.topic} {lack}", NOT_BOOKED, remedy)
                     )
+            except (
+                RecursionError,
+                ArithmeticError,
+                ValueError,
+            ) as error:  # or the broker would send it for ever
+                fault = Fault(
+                    f"A message on {message.topic} cannot be read ({type(error).__name__}).", NOT_BOOKED
+                )
+                writer.set_fault(self.source.address, _message_fault(target), fault)
             except ClockError as error:
                 remedy = "Set the device's clock, or give the value  time: arrival  in site.yaml."
                 cause = f"A message on {message.topic} {error}."
-                writer.set_fault(self.source.address, _clock_fault(target), Fault(cause, NOT_BOOKED, remedy))
+                writer.set_fault(
+                    self.source.address, _message_fault(target), Fault(cause, NOT_BOOKED, remedy)
+                )
 
     def _book(
         self, writer: InboxWriter, target: Target, content: Any, *, is_repeat: bool, has_waited: bool
@@ -72,14 +84,22 @@ class Booker:
             writer.set_fault(self.source.address, f"unlisted {target.value.selector}", fault)
             return
         is_fresh = not has_waited and not (heard and now - heard.heard_at < BURST_SECONDS)
-        stamp = stamp_in(content, target.value, self.site.timezone, now, is_fresh=is_fresh)
-        if stamp is None and (has_waited or (is_repeat and heard and heard.track.value == number)):
-            return
-        if stamp is not None and heard and (stamp, number) == (heard.stamp, heard.track.value):
+        known_shift = None if is_fresh else heard.shift if heard else 0
+        dated = stamp_in(content, target.value, self.site.timezone, now, known_shift)
+        is_same = heard and heard.track.value == number
+        if (
+            (is_same and heard and heard.stamp == dated.stamp)
+            if dated
+            else has_waited or (is_repeat and is_same)
+        ):
             return
         # A clock that is a little ahead must not make a reading of the future.
-        writer.add_samples(target.key, [(int(now if stamp is None else min(stamp, now)), number)], stamp)
-        writer.set_fault(self.source.address, _clock_fault(target), None)
+        sample = int(min(sum(dated), now) if dated else now), number
+        booked = writer.add_samples(target.key, [sample], unheard_until=self.unheard_until)
+        if dated:
+            booked.stamp, booked.shift = dated
+            writer.save(booked)
+        writer.set_fault(self.source.address, _message_fault(target), None)
         if not heard:
             self._fault(writer, target, None)
             writer.set_fault(self.source.address, f"unlisted {target.value.selector}", None)
@@ -88,8 +108,8 @@ class Booker:
         writer.set_fault(self.source.address, value_fault(target.value), fault)
 
 
-def _clock_fault(target: Target) -> str:
-    return f"clock {target.key.channel}"
+def _message_fault(target: Target) -> str:
+    return f"message {target.key.channel}"
 
 
 def topic_of(message: MQTTMessage) -> str:

@@ -57,10 +57,12 @@ class MqttConnector(Connector):
         content, now, value = parsed(message.payload), time.time(), target.value
         try:
             number = number_in(content, value)
-            stamp = stamp_in(content, value, self.project.site.timezone, now, is_fresh=not message.retain)
+            dated = stamp_in(content, value, self.project.site.timezone, now, 0 if message.retain else None)
         except (NoValueError, ClockError) as error:
             return Newest(target.series, remark=f"a message on {message.topic} {error}")
-        at = datetime.fromtimestamp(stamp or now, UTC) if stamp or not message.retain else None
+        at = (
+            datetime.fromtimestamp(sum(dated) if dated else now, UTC) if dated or not message.retain else None
+        )
         remark = target.refusal or "retained, so it is not booked" * message.retain
         return Newest(label(target.series, value.quantity), at, number, value.unit or "", remark)
 

@@ -7,6 +7,7 @@ import time
 from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.inbox.findings import CONNECTION, listening_note
 from energy_pipeline.ingest.inbox.store import Fault, Inbox
+from energy_pipeline.ingest.inbox.thinning import HELD_FOR
 from energy_pipeline.ingest.sources.connector import ServiceError
 from energy_pipeline.ingest.sources.mqtt.booking import Booker
 from energy_pipeline.ingest.sources.mqtt.connection import REMEDY, BrokerConnection
@@ -38,6 +39,8 @@ class Listener:
             if not inbox.note("made"):
                 inbox.set_note("made", time.time())
             client_id = f"energy-{digest(inbox.note('made'), self._number)[:16]}"  # MQTT allows 23 letters
+            if not self._number:
+                inbox.clear_faults(self.source.address)
             pause, has_connected = 0.5, False
             while not stop.is_set():
                 inbox.set_note(listening_note(self.source.address), time.time())
@@ -60,14 +63,19 @@ class Listener:
             inbox.set_fault(self.source.address, self._instance, fault)
 
     def _listen(self, broker: BrokerConnection, inbox: Inbox, stop: threading.Event) -> None:
-        address, was_away = self.source.address, time.time() - inbox.note(self._connected_note) > AWAY_SECONDS
+        address, away = self.source.address, time.time() - inbox.note(self._connected_note)
+        if away > HELD_FOR:
+            inbox.set_note(f"back {address}", time.time())
+        self.booker.unheard_until = inbox.note(f"back {address}")
         refused = broker.subscribe(value.topic for value in self.source.values)
         remedy = "Check the broker's access rules for this user."
         refusal = Fault(f"The broker refuses to pass on {', '.join(refused[:5])}.", remedy=remedy)
         inbox.set_fault(address, self._instance, None)
         log.info("Listening to %s", address)
         self._failing_since, beat_at = None, 0.0
-        backlog_until = time.monotonic() + BACKLOG_SECONDS if broker.has_backlog and was_away else 0
+        backlog_until = (
+            time.monotonic() + BACKLOG_SECONDS if broker.has_backlog and away > AWAY_SECONDS else 0
+        )
         while not stop.is_set():
             began = time.monotonic()
             try:

@@ -2,10 +2,10 @@
 
 import json
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from energy_pipeline.durations import HOUR_SECONDS, MINUTE_SECONDS
-from energy_pipeline.ingest.sources.device_stamps import Stamp, stamp_fault, stamp_of
+from energy_pipeline.ingest.sources.device_stamps import stamp_fault, stamp_of
 from energy_pipeline.site.live_values import MqttValue
 
 ARRIVAL = "arrival"
@@ -61,10 +61,17 @@ def number_in(content: Any, value: MqttValue) -> float:
     return total
 
 
-def stamp_in(content: Any, value: MqttValue, zone: str, now: float, *, is_fresh: bool) -> float | None:
-    """The device's time in epoch seconds, or None if the message is to be dated by its arrival.
+class Dated(NamedTuple):
+    stamp: float  # in epoch seconds, as the device has it
+    shift: float  # to the true time
 
-    `is_fresh` says that the message came alone, and so has hardly waited anywhere.
+
+def stamp_in(
+    content: Any, value: MqttValue, zone: str, now: float, known_shift: float | None
+) -> Dated | None:
+    """None if the message is to be dated by its arrival.
+
+    Give the device's `known_shift` for a message that may have waited somewhere, and so cannot show it.
     """
     if value.time == ARRIVAL:
         return None
@@ -74,17 +81,20 @@ def stamp_in(content: Any, value: MqttValue, zone: str, now: float, *, is_fresh:
         if value.time:
             raise ClockError(f'has no time at "{value.time}"')
         return None
-    if stamp.is_local and not value.zone and _is_from_another_zone(stamp, now, is_fresh=is_fresh):
-        return None
     seconds = min(stamp[:2], key=lambda each: abs(now - each))
-    if fault := stamp_fault(seconds, now):
+    shift = _zone_shift(now - seconds, known_shift) if stamp.is_local and not value.zone else 0
+    if fault := stamp_fault(seconds + shift, now):
         raise ClockError(f"is stamped {json.dumps(given)[:40]}, which {fault}")
-    return seconds
+    return Dated(seconds, shift)
 
 
-def _is_from_another_zone(stamp: Stamp, now: float, *, is_fresh: bool) -> bool:
+def _zone_shift(behind: float, known: float | None) -> float:
     """Tasmota keeps Central European winter time until it is told otherwise."""
-    behind = now - stamp.seconds
-    steps = round(behind / ZONE_STEP)
-    is_whole = abs(behind - steps * ZONE_STEP) <= ZONE_TOLERANCE and abs(behind) <= WIDEST_ZONES
-    return is_whole and (steps < 0 or (steps > 0 and is_fresh))
+    whole = round(behind / ZONE_STEP) * ZONE_STEP
+    if (
+        abs(behind - whole) <= ZONE_TOLERANCE
+        and abs(whole) <= WIDEST_ZONES
+        and (known is None or whole < known)
+    ):
+        return whole
+    return known or 0

@@ -41,7 +41,7 @@ Span = tuple[pd.Timestamp, pd.Timestamp]
 GAPS = """
     with stored as (
         select starts_at, ends_at from raw_prices
-        semi join (from raw_files where section = $section) using (file_id)
+        semi join (from raw_files where content_hash = $identity) using (file_id)
         where ends_at > $start and starts_at < $end
         union all select $start, $start union all select $end, $end
     )
@@ -51,7 +51,7 @@ GAPS = """
 """
 STORED = """
     select epoch(starts_at)::bigint, epoch(ends_at)::bigint, arg_max(value, delivery)
-    from raw_prices semi join (from raw_files where section = ?) using (file_id)
+    from raw_prices semi join (from raw_files where content_hash = ?) using (file_id)
     where starts_at >= to_timestamp(?) group by all
 """
 
@@ -104,7 +104,8 @@ class _Update:
             connector.project.warehouse,
             market.settings,
         )
-        self.identity = digest(settings.service, settings.zone, settings.product)
+        self.zone = digest(settings.zone)  # the first part of each entry's content_hash
+        self.identity = self.zone + digest(settings.service, settings.product)
         auction: Auction = market.auction
         if settings.published is not None:
             auction = replace(auction, zone=self.site.timezone, minute=settings.published)
@@ -115,8 +116,7 @@ class _Update:
         self.due_at = self.expected_at - EARLY + int(is_out) * DAY
 
     def run(self) -> int:
-        with self.warehouse.transaction() as db:
-            fetched.remove(db, SECTION, "content_hash <> ?", [self.identity])
+        with self.warehouse.reading() as db:
             start, gaps = self._start(db), self._gaps(db)
             asked = finished_parts(db, SECTION)
         asked = asked if asked.get("identity") == self.identity else {}
@@ -146,7 +146,9 @@ class _Update:
         return min([*starts, self.now - DAY]).floor("h") if starts else (self.now - DAY).floor("D")
 
     def _gaps(self, db: Connection) -> list[Span]:
-        rows = db.execute(GAPS, {"section": SECTION, "start": self._start(db), "end": self.end}).fetchall()
+        rows = db.execute(
+            GAPS, {"identity": self.identity, "start": self._start(db), "end": self.end}
+        ).fetchall()
         return [
             (pd.Timestamp(first).tz_convert("UTC"), pd.Timestamp(last).tz_convert("UTC"))
             for first, last in rows
@@ -157,7 +159,7 @@ class _Update:
         if not prices:
             return 0
         with self.warehouse.transaction() as db:
-            stored = set(db.execute(STORED, [SECTION, min(prices).starts_at]).fetchall())
+            stored = set(db.execute(STORED, [self.identity, min(prices).starts_at]).fetchall())
             if not (new := [price for price in prices if price not in stored]):
                 return 0
             rows = pd.DataFrame(new)
@@ -168,6 +170,7 @@ class _Update:
             was_missed = (usual < pd.Timestamp(asked_at or usual.min())) & (ends > self.now - RECENT)
             known = usual.where(~was_missed & (usual < arrived), arrived)
             rows = rows.assign(starts_at=starts, ends_at=ends, published_at=known, market=SPOT, line=0)
+            fetched.remove(db, SECTION, "not starts_with(content_hash, ?)", [self.zone])
             fetched.add(db, PRICES, SECTION, self.name, self.identity, ends.max(), rows)
         return len(rows)
 
