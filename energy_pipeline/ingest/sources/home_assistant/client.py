@@ -162,8 +162,11 @@ def _added_up(value: EntityValue, rows: dict[str, list[Row]], period: Period) ->
     """An entity without a row adds nothing, as an inverter at night, until its next row is shared out."""
     firsts = [rows[name][0] for name in value.entities if rows[name]]
     intervals = sorted({row[:2] for name in value.entities for row in rows[name]})
-    if period == "5minute":  # the oldest that was not purged counts from 0
-        intervals = sorted(set(intervals) - {row[:2] for row in firsts if row.note and row.value})
+    # The very first rise counts from 0, as does the oldest of five minutes that was not purged.
+    doubted = {"5minute": intervals, "hour": intervals[:1], "month": []}[period]
+    intervals = sorted(
+        set(intervals) - ({row[:2] for row in firsts if row.note and row.value} & set(doubted))
+    )
     starts, (totals, spread) = [start for start, _ in intervals], np.zeros((2, len(intervals)))
     for name in value.entities:
         done = None

@@ -217,12 +217,15 @@ def _changed(rows: Sequence[Row], seen: Sequence[Row]) -> Iterator[Row]:
 
 
 def _readings(new: Sequence[Row], every: Sequence[Row], *, has_sum: bool) -> Iterator[Reading]:
-    """A sum's rise is since the row before, however long ago. That of the very first row counts from 0."""
+    """A sum's rise is since the row before, however long ago."""
     for start, end, value, note, _ in new:
         if not has_sum:
             yield Reading(start, end, value, None, "mean")
-        elif before := bisect_left(every, start, key=lambda row: row.starts_at):
+        else:
+            before = bisect_left(every, start, key=lambda row: row.starts_at)
             # An hour may stand in for five-minute rows, so the one that began last need not end last.
-            since = min(max(row.ends_at for row in every[max(before - 13, 0) : before]), start)
+            since = min(
+                max((row.ends_at for row in every[max(before - 13, 0) : before]), default=start), start
+            )
             form: Form = "energy" if since == start and note != "spread" else "spread"
             yield Reading(since, end, value, None, form)
