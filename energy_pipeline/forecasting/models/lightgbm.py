@@ -33,9 +33,9 @@ WIND_PARAMETERS = {
     "feature_fraction": 0.3,
     "objective": "huber",
     "alpha": 0.25,
-    "metric": "l2",
 }
 WIND_FOLD_PARAMETERS = {"num_iterations": 130, "learning_rate": 0.16}
+SQUARED_ERROR = {"objective": "l2"}  # Huber loss needs more trees than a lean fit or a cell's fit has
 TREES_AFTER_PRIOR = 90  # the prior leaves less to learn
 LEAF_READINGS = 30
 FEW_ROWS = 5000  # for more, LightGBM itself is worth its import; both give the same numbers
@@ -73,7 +73,8 @@ class LightGbm(Estimator):
         """The squared error on the `validation` rows after each tree."""
         import lightgbm
 
-        parameters, curves = _parameters(training) | {"num_leaves": leaves, "num_iterations": trees}, {}  # type: ignore[var-annotated]
+        parameters = _parameters(training) | SQUARED_ERROR | {"num_leaves": leaves, "num_iterations": trees}
+        curves: dict[str, Any] = {}
         record = [lightgbm.record_evaluation(curves)]
         lightgbm.train(parameters, _dataset(training), valid_sets=[_dataset(validation)], callbacks=record)
         return np.array(curves["valid_0"]["l2"])
@@ -102,8 +103,7 @@ class LightGbm(Estimator):
 class LeanLightGbm(LightGbm):
     """30 trees with a higher learning rate, for sites with very many series."""
 
-    overrides: ClassVar[dict[str, Any]] = {
-        "objective": "l2",
+    overrides: ClassVar[dict[str, Any]] = SQUARED_ERROR | {
         "num_iterations": 30,
         "learning_rate": 0.17,
         "feature_fraction": 0.3,

@@ -9,7 +9,7 @@ import numpy as np
 from energy_pipeline.forecasting.data.arrays import Floats, Ints, group_indices
 from energy_pipeline.forecasting.data.examples import Examples
 from energy_pipeline.forecasting.models.contract import Estimator
-from energy_pipeline.forecasting.models.lightgbm import LightGbm
+from energy_pipeline.forecasting.models.lightgbm import SQUARED_ERROR, LightGbm
 from energy_pipeline.forecasting.models.linear import LeanLinear, design_matrix, linear_standardiser
 from energy_pipeline.forecasting.models.moments import Moments
 from energy_pipeline.forecasting.models.sampling import validation_rows
@@ -92,5 +92,5 @@ class LightGbmPerCell(PerCell):
         }
         leaves = min(LEAVES, key=lambda leaves: curves[leaves].min())
         trees = int(curves[leaves].argmin()) + 1
-        fitted = LightGbm.fit_with(rows, {"num_leaves": leaves, "num_iterations": trees})
+        fitted = LightGbm.fit_with(rows, SQUARED_ERROR | {"num_leaves": leaves, "num_iterations": trees})
         return fitted, f"{trees} trees of {leaves} leaves"
