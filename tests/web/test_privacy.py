@@ -12,18 +12,20 @@ from markupsafe import escape
 from energy_pipeline.project import Project
 from energy_pipeline.web.portal.app import PAGES
 from energy_pipeline.web.portal.members import held_throughout
-from energy_pipeline.web.portal.routes import api
+from energy_pipeline.web.portal.routes import api, evcc, push
 from energy_pipeline.web.publish import publish
 from energy_pipeline.web.sections import CHAPTERS
 
-ROUTES = [route for router in (*PAGES, api.router) for route in router.routes]
-PUBLIC = {"/login", "/docs", "/static/style.css", "/static/icon.svg"}
+API = (api.router, evcc.router, push.router)
+ROUTES = [route for router in (*PAGES, *API) for route in router.routes]
+PUBLIC = {"/login", "/docs", "/health", "/static/style.css", "/static/icon.svg"}
 PARAMETERS = {
     "chapter": CHAPTERS,
     "forecast": ["day_ahead"],
     "month": ["2024-03", quote("2024-03/Beatrix", safe="")],
     "secret": ["not-an-invitation"],
     "series": ["beatrix_meter", "roof", "total_demand", "total_generation"],
+    "tariff": ["grid", "feedin"],
 }
 # Her name, her meter, her steady power, and the energy of her 709 hours in March.
 OF_BEATRIX = ["Beatrix", "beatrix_meter", "7.919", "7.92", "5,615", "5614.57", "5,614.57"]
@@ -58,7 +60,8 @@ def opened(answers):
 def test_the_crawl_covers_every_route_and_would_notice_a_leak(portal):
     own = {route.path for route in portal.app.routes if hasattr(route, "methods")}
     assert own <= {route.path for route in ROUTES} | {"/openapi.json"}
-    assert set(portal.app.openapi()["paths"]) == {r.path.replace(":path", "") for r in api.router.routes}
+    described = {route.path.replace(":path", "") for router in API for route in router.routes}
+    assert set(portal.app.openapi()["paths"]) == described
     answers = crawl(portal.logged_in("Beatrix")) | {
         "": portal.logged_in("operator").get("/operator/forecast")
     }
