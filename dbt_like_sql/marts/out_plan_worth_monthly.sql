@@ -11,7 +11,11 @@ select
     sum(produced_kw * hours) as produced_kwh,
     sum(used_kw * hours) as used_kwh,
     used_kwh / nullif(produced_kwh, 0) as self_consumption,
-    sum(curtailed_kw * hours) as curtailed_kwh
+    sum(curtailed_kw * hours) as curtailed_kwh,
+    sum(unmet_kwh) as unmet_kwh,
+    sum(cold_kelvin_hours) as cold_kelvin_hours,
+    sum(hours * over_limit::integer) as hours_over_limit,
+    sum(hours * estimated::integer) as estimated_hours
 from (
     select
         flows.*,

@@ -18,7 +18,8 @@ def run_site(project: Project, at: pd.Timestamp | None) -> None:
     with attending(project, live=at is None):
         note = RunNote.begin(project, at)
         if note.has_nothing_to_do():
-            log.info("Nothing is new. The report is at %s", project.home / REPORT)
+            planned = ", so nothing was planned" if project.site.plan else ""
+            log.info("Nothing is new%s. The report is at %s", planned, project.home / REPORT)
             note.keep(was_idle=True)
             return
         from energy_pipeline.defs.launch import run

@@ -25,7 +25,7 @@ def meter_findings(site: Site, community: Community, terms: list[Term], spans: S
             held[name].append(term)
     ends = {name: last.astimezone(zone).date() for name, (_, last) in spans.items()}
     unbilled = [name for name in spans if not any(fnmatchcase(name, glob) for glob in community.not_billed)]
-    spare = [name for name in unbilled if name not in held and not site.is_battery(name)]
+    spare = [name for name in unbilled if name not in held and not _is_covered(site, name)]
     for name in held.keys() - spans.keys():
         if (term := held[name][0]).first_day <= max(ends.values(), default=date.min):
             hint = f" {suggest(name, spare)}" if spare else ""
@@ -113,3 +113,8 @@ def tariff_findings(db: Connection, site: Site) -> Iterator[Finding]:
 
 def _end(term: Term) -> date:
     return term.last_day
+
+
+def _is_covered(site: Site, name: str) -> bool:
+    """Whether a meter needs no member of its own."""
+    return bool(site.metering.outer(name)) or name in site.state_series or name in site.metering.device_meters

@@ -4,22 +4,14 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
-from energy_pipeline.plan.problem import Schedule
-from energy_pipeline.plan.solving import SolverResult
+from energy_pipeline.plan.schedule import Schedule
+from energy_pipeline.plan.wording import amount, between
 
-IDLE_SHARE = 1e-3  # of Problem.size_kw: power below this counts as zero
 MINOR_SHARE = 0.02  # of an action's total energy: a period with less gets no advice
-
-SENTENCES = {
-    "use_more": "Use {energy} kWh more",
-    "use_less": "Use {energy} kWh less",
-    "charge": "Charge the battery with {energy} kWh",
-    "discharge": "Draw {energy} kWh from the battery",
-    "curtail": "Hold back {energy} kWh of generation",
-}
 
 
 @dataclass(frozen=True)
@@ -27,68 +19,75 @@ class Advice:
     starts_at: datetime
     ends_at: datetime
     action: str
+    device: str | None
     energy_kwh: float
     saving: float | None
     text: str
 
 
-def advise(schedule: Schedule, edges: Sequence[datetime], currency: str | None) -> list[Advice]:
-    """One piece of advice for each period of shifting, battery use or curtailment, in order of time.
+class Action(NamedTuple):
+    name: str
+    sentence: str  # with {energy}
+    power: np.ndarray
+    savings: np.ndarray | float | None  # by interval, or one for all of its periods
+    device: str | None = None
 
-    `edges` are the n + 1 local boundaries of the n intervals. The battery's saving is measured against the
-    schedule with shifting alone. Without a `currency`, savings are None.
+
+def advise(schedule: Schedule, edges: Sequence[datetime], currency: str | None) -> list[Advice]:
+    """One piece of advice for each period in which something is to be done, in order of time.
+
+    `edges` are the n + 1 local boundaries of the n intervals. Without a `currency`, savings are None.
     """
-    problem = schedule.problem
-    shifted = replace(schedule, battery=np.zeros_like(schedule.battery))
-    by_shifting = problem.unplanned().interval_costs - shifted.interval_costs
-    by_battery = shifted.interval_costs - schedule.interval_costs
-    shift = schedule.planned - problem.demand
-    actions = {
-        "use_more": (shift, by_shifting),
-        "use_less": (-shift, by_shifting),
-        "charge": (schedule.battery, by_battery),
-        "discharge": (-schedule.battery, by_battery),
-        "curtail": (schedule.curtailed, None),
-    }
-    advice = []
-    for action, (power, savings) in actions.items():
-        for first, end in _active_periods(power, IDLE_SHARE * problem.size_kw):
-            energy, mean_kw = power[first:end].sum() * problem.hours, power[first:end].mean()
-            saving = float(savings[first:end].sum()) if currency and savings is not None else None
-            when = _between(edges[first], edges[end], name_day=edges[0].date() != edges[-2].date())
-            text = f"{SENTENCES[action].format(energy=_amount(energy))} {when}, about {_amount(mean_kw)} kW."
-            if saving is not None and round(saving, 2):
-                text += f" This {'saves' if saving > 0 else 'costs'} {abs(saving):,.2f} {currency}."
-            advice.append(Advice(edges[first], edges[end], action, float(energy), saving, text))
+    advice, hours, name_day = [], schedule.hours, edges[0].date() != edges[-2].date()
+    for action in _actions(schedule):
+        for number, (first, end) in enumerate(_active_periods(action.power, schedule.idle_kw)):
+            energy = float(action.power[first:end] @ hours[first:end])
+            when = between(edges[first], edges[end], name_day=name_day)
+            text = (
+                f"{action.sentence.format(energy=amount(energy))} {when}, "
+                f"about {amount(energy / hours[first:end].sum())} kW."
+            )
+            saving, subject = None, "This"
+            if currency and isinstance(action.savings, np.ndarray):
+                saving = float(action.savings[first:end].sum())
+            elif currency and action.savings is not None:
+                saving, subject = action.savings * (not number), "Against leaving it to itself, its plan"
+            if saving and round(saving, 2):
+                text += f" {subject} {'saves' if saving > 0 else 'costs'} {abs(saving):,.2f} {currency}."
+            advice.append(Advice(edges[first], edges[end], action.name, action.device, energy, saving, text))
     return sorted(advice, key=lambda step: step.starts_at.timestamp())
 
 
-def headline(result: SolverResult, edges: Sequence[datetime], currency: str | None) -> str:
-    """A summary of the plan in one or two sentences or, if there is no schedule, the cause."""
-    span, schedule = _span(edges[0], edges[-1]), result.schedule
-    if schedule is None:
-        when = "" if result.interval is None else f"at {edges[result.interval]:%H:%M on %A} "
-        return f"There is no plan for {span}: {when}{result.cause}"
-    problem = schedule.problem
-    drawn_kwh = np.maximum(-schedule.battery, 0).sum() * problem.hours
-    held_kwh = schedule.curtailed.sum() * problem.hours
-    steps = {
-        f"move {_amount(shifted_kwh(schedule))} kWh of demand": schedule.planned - problem.demand,
-        f"draw {_amount(drawn_kwh)} kWh from the battery": -schedule.battery,
-        f"hold back {_amount(held_kwh)} kWh of generation": schedule.curtailed,
-    }
-    asked = [words for words, power in steps.items() if power.max() > IDLE_SHARE * problem.size_kw]
-    if not asked and schedule.battery.max() > IDLE_SHARE * problem.size_kw:
-        asked = ["charge the battery"]
-    text = f"For {span}: {' and '.join(asked) or 'nothing needs to change'}."
-    saving = problem.unplanned().cost - schedule.cost
-    if currency and round(saving, 2):
-        text += f" This should {'save' if saving > 0 else 'cost an extra'} {abs(saving):,.2f} {currency}."
-    return text
-
-
 def shifted_kwh(schedule: Schedule) -> float:
-    return float(np.maximum(schedule.planned - schedule.problem.demand, 0).sum() * schedule.problem.hours)
+    return float(np.maximum(schedule.shift, 0) @ schedule.hours)
+
+
+def battery_words(schedule: Schedule) -> str:
+    return "the batteries" if len(schedule.problem.batteries) > 1 else "the battery"
+
+
+def _actions(schedule: Schedule) -> Iterator[Action]:
+    """Each saving is measured with the actions before it taken: shifts, devices, batteries, curtailment."""
+    before = Schedule.unplanned(schedule.problem)
+
+    def saved(**changes: object) -> np.ndarray:
+        nonlocal before
+        costs, before = before.interval_costs, replace(before, **changes)  # type: ignore[arg-type]
+        return costs - before.interval_costs
+
+    by_shifting = saved(planned=schedule.planned)
+    yield Action("use_more", "Use {energy} kWh more", schedule.shift, by_shifting)
+    yield Action("use_less", "Use {energy} kWh less", -schedule.shift, by_shifting)
+    for place in np.flatnonzero(~schedule.is_battery).tolist():
+        device = schedule.problem.devices[place]
+        steps = [*before.steps[:place], schedule.steps[place], *before.steps[place + 1 :]]
+        sentence = device.advice.replace("{name}", device.name)
+        yield Action("run", sentence, schedule.powers[place], float(saved(steps=steps).sum()), device.name)
+    by_battery, battery = saved(steps=schedule.steps), battery_words(schedule)
+    yield Action("charge", f"Charge {battery} with {{energy}} kWh", schedule.battery, by_battery)
+    yield Action("discharge", f"Draw {{energy}} kWh from {battery}", -schedule.battery, by_battery)
+    by_curtailing = saved(held_back=schedule.held_back) if np.any(schedule.held_back) else None
+    yield Action("curtail", "Hold back {energy} kWh of generation", schedule.curtailed, by_curtailing)
 
 
 def _active_periods(power: np.ndarray, idle_kw: float) -> Iterator[tuple[int, int]]:
@@ -99,31 +98,3 @@ def _active_periods(power: np.ndarray, idle_kw: float) -> Iterator[tuple[int, in
         if is_active and power[first:end].sum() >= min(MINOR_SHARE * power[active].sum(), power.max()):
             yield first, end
         first = end
-
-
-def _between(start: datetime, end: datetime, *, name_day: bool) -> str:
-    days = (end.date() - start.date()).days
-    if days == 0 or (days == 1 and _is_midnight(end)):
-        return f"from {_clock(start)} to {'24:00' if days else _clock(end)}{f' on {start:%A}' * name_day}"
-    return f"from {_clock(start)} on {start:%A} to {_clock(end)} on {end:%A}"
-
-
-def _clock(time: datetime) -> str:
-    """HH:MM, with the zone's name in the hour that repeats when the clocks go back."""
-    repeated = time.replace(fold=0).utcoffset() != time.replace(fold=1).utcoffset()
-    return f"{time:%H:%M %Z}" if repeated else f"{time:%H:%M}"
-
-
-def _span(start: datetime, end: datetime) -> str:
-    first, last = (f"{time:%A} {time.day} {time:%B}" for time in (start, end))
-    if _is_midnight(start) and _is_midnight(end) and (end.date() - start.date()).days == 1:
-        return first
-    return f"{first} {start:%H:%M} to {last} {end:%H:%M}"
-
-
-def _is_midnight(time: datetime) -> bool:
-    return time.hour == time.minute == 0
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if value >= 9.95 else f"{value:.2g}"

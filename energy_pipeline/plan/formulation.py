@@ -1,141 +1,125 @@
-"""Translates a Problem into a quadratic programme, and the programme's solution into a Schedule."""
+"""Translates a Problem into a programme, and the programme's optimum into a Schedule."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
-from energy_pipeline.plan.problem import Problem, Schedule
-from energy_pipeline.plan.programme import Programme, Variables
-from energy_pipeline.site.plan import Battery
+from energy_pipeline.plan.connection import add_connection
+from energy_pipeline.plan.devices.battery import BALANCE, Battery
+from energy_pipeline.plan.devices.contract import TIE_BREAK, Rates
+from energy_pipeline.plan.horizon import left_over_price
+from energy_pipeline.plan.optimisation.linear import Linear
+from energy_pipeline.plan.optimisation.optimum import Optimum
+from energy_pipeline.plan.optimisation.programme import Programme
+from energy_pipeline.plan.problem import Problem, most_load_kw
+from energy_pipeline.plan.recourse import add_scenarios, scenario_names
+from energy_pipeline.plan.schedule import Schedule
 
-TIE_BREAK = 1e-5  # weight of the penalty that prefers small, even changes, relative to the largest gradient
+SHORTFALL = 100  # times the most that a kWh can cost
+LEFT_OVER = 0.9  # of the last day's lowest price: worth keeping energy for, but not buying it
+EARLY = 5 * TIE_BREAK
+NOISE = 1e-5  # of a device's power: the solver leaves about this much where it means zero
 
 
 class Formulation:
-    """Powers are divided by `Problem.size_kw`, so that one solver tolerance suits sites of any size."""
+    """The site's load is its shifted demand and the devices' power, and the connection carries the rest."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.programme = problem, Programme()
-        self.count, self.unit = len(problem.demand), problem.size_kw
-        connection = problem.connection
+    def __init__(self, problem: Problem, settled: Mapping[str, np.ndarray] = {}) -> None:
+        """`settled` has the power of the devices that are not to be planned again."""
+        self.problem, horizon, unit = problem, problem.horizon, problem.size_kw
+        step_hours, connection = horizon.hours[horizon.count - 1], problem.connection
+        self.programme = Programme(size=unit, objective_size=unit * step_hours)
         max_price = np.abs([connection.import_price, connection.export_price]).max()
-        max_price = max_price or connection.peak_charge / problem.hours
-        max_gradient = (
-            max(problem.scaled_weight("cost") * max_price, 2 * problem.curvature * self.unit) or 1.0
-        )
-        self.price_factor = problem.scaled_weight("cost") / max_gradient
+        max_price = max_price or connection.peak_charge / step_hours
+        self.gradient = max(problem.scaled_weight("cost") * max_price, 2 * problem.curvature * unit) or 1.0
+        money = problem.scaled_weight("cost") / self.gradient
+        prices = connection.import_price, connection.export_price
+        need_kw = problem.demand - problem.generation + most_load_kw(problem.devices)
+        shortfall = SHORTFALL * (1 + money * connection.peak_charge / step_hours)
+        rates = Rates(money, shortfall, LEFT_OVER * left_over_price(horizon.edges, *prices, need_kw))
+        # The mean forecast is one scenario among the others.
+        self.share = 1 / (1 + len(scenario_names(problem)))
 
-        self.load = self.programme.add_variables(
-            self.count, -np.inf, np.inf, -2 * problem.linear_term / max_gradient
-        )
-        self.programme.curvature[self.load] = problem.curvature * self.unit / max_gradient
-        self._add_shifting()
-        self._add_battery()
-        self.programme.add_equalities(
-            problem.demand / self.unit,
-            *((1, self.load), (-1, self.shift), (-1, self.charge), (1, self.discharge)),
-        )
-        self._add_connection()
+        self.planned = self._add_shifting()
+        self.powers = [
+            Linear.of(settled[device.name])
+            if device.name in settled
+            else device.formulate(
+                self.programme.part(device.name, self._weight(device)), horizon, state, rates
+            )
+            for device, state in zip(problem.devices, problem.states, strict=True)
+        ]
+        self._add_batteries_together()
+        load = self._add_load()
+        self.held_back = add_connection(self.programme.part(" connection", self.share), problem, load, rates)
+        if problem.has_scenarios:
+            add_scenarios(self.programme, problem, load, self.share, rates)
 
-    def _powers(self, max_kw: np.ndarray | float, price: np.ndarray | float = 0.0) -> Variables:
-        most = np.maximum(max_kw, 0) / self.unit
-        return self.programme.add_variables(self.count, 0, most, price * self.price_factor)
+    def _weight(self, device: object) -> float:
+        return self.share if isinstance(device, Battery) else 1.0
 
-    def _add_shifting(self) -> None:
-        problem = self.problem
-        down, up = ((bound - problem.demand) / self.unit for bound in (problem.lower, problem.upper))
-        self.shift = self.programme.add_variables(self.count, down, up)
-        self.programme.curvature[self.shift] = TIE_BREAK
-        self.programme.add_sum_equality(0, self.shift)
+    def _add_shifting(self) -> Linear:
+        problem, model = self.problem, self.programme.part(" demand")
+        down, up = problem.lower - problem.demand, problem.upper - problem.demand
+        shift = model.variables("shift", len(down), down, up)
+        if (up > down).any():
+            model.require("total", shift.sum() == problem.shifted_kw)
+        model.minimise_squares(shift, TIE_BREAK * problem.horizon.hours / problem.size_kw)
+        return problem.demand + shift
 
-    def _add_battery(self) -> None:
-        problem, programme, battery = self.problem, self.programme, self.problem.battery
-        self.charge = self._powers(problem.power_kw)
-        self.discharge = self._powers(problem.power_kw, battery.wear_per_kwh if battery else 0.0)
-        if battery is None:
+    def _add_load(self) -> Linear:
+        problem, model, hours = self.problem, self.programme.part(" site"), self.problem.horizon.hours
+        total = sum(self.powers, self.planned)
+        if not problem.curvature:
+            return total
+        load = model.variables("load", len(hours), -np.inf)
+        model.require("load", load == total)
+        model.minimise_squares(load, problem.curvature * hours / self.gradient)
+        model.minimise(-2 * problem.linear_term * hours / self.gradient * load)
+        return load
+
+    def _add_batteries_together(self) -> None:
+        """In each interval they all charge or all discharge, so that none wastes another's energy."""
+        problem, hours = self.problem, self.problem.horizon.hours
+        if not (batteries := problem.batteries):
             return
+        model, parts = self.programme.part(" batteries"), [self.programme.part(b.name) for b in batteries]
         # Among equal prices, charge where net demand is lowest and discharge where it is highest. That
         # flattens the grid flow, and leaves the widest margin before a forecast error turns import into
         # export.
-        need = (problem.demand - problem.generation) / self.unit
-        for flow, distance in ((self.charge, need - need.min()), (self.discharge, need.max() - need)):
-            programme.cost[flow] += TIE_BREAK * (1 + 2 * distance)
-            programme.curvature[flow] = TIE_BREAK
-        programme.add_complementarity(self.charge, self.discharge)
-        lowest, highest = (kwh / (self.unit * problem.hours) for kwh in _charge_bounds(problem, battery))
-        stored = programme.add_variables(self.count + 1, lowest, highest)
-        programme.add_equalities(
-            0,
-            *((1, stored[1:]), (-1, stored[:-1])),
-            *((-battery.efficiency, self.charge), (1 / battery.efficiency, self.discharge)),
-        )
+        need, totals = (problem.demand - problem.generation) / problem.size_kw, []
+        most = sum(battery.most_drawn_kw for battery in batteries), problem.most_given_kw
+        distances = np.maximum(need - max(need.min(), 0), 0), need.max() - need
+        for flow, distance, upper in zip(("charge", "discharge"), distances, most, strict=True):
+            total = parts[0][flow]
+            if len(parts) > 1:
+                total = model.variables(flow, len(need), upper=upper)
+                model.require(flow, total == sum((part[flow] for part in parts[1:]), parts[0][flow]))
+            model.minimise(TIE_BREAK * (1 + 2 * distance) * hours * total)
+            for part in parts:
+                model.minimise_squares(part[flow], TIE_BREAK * hours / problem.size_kw)
+            totals.append(total)
+        for part in parts:  # and store a surplus while it is there
+            model.minimise(-EARLY * hours * (need < 0) * part["stored"][1:])
+        model.share("one way", totals[0], most[0], totals[1], most[1])
+        model.exclude(totals[0][problem.span], totals[1][problem.span])
 
-    def _add_connection(self) -> None:
-        problem, programme, connection = self.problem, self.programme, self.problem.connection
-        need = problem.upper + problem.power_kw - problem.generation
-        surplus = problem.generation - problem.lower + problem.power_kw
-        self.imported = self._powers(np.minimum(need, connection.import_limit_kw), connection.import_price)
-        self.exported = self._powers(
-            np.minimum(surplus, connection.export_limit_kw), -connection.export_price
-        )
-        self.curtailed = self._powers(np.minimum(surplus - connection.export_limit_kw, problem.generation))
-        programme.add_equalities(
-            problem.generation / self.unit,
-            *((1, self.load), (-1, self.imported), (1, self.exported), (1, self.curtailed)),
-        )
-        # Where the export price is the lower one, the optimum never imports and exports at once.
-        export_pays_more = connection.export_price > connection.import_price
-        programme.add_complementarity(self.imported[export_pays_more], self.exported[export_pays_more])
-        self.headroom = np.empty(0, int)
-        if programme.upper[self.curtailed].any():
-            self.headroom = self._powers(connection.export_limit_kw)
-            programme.add_equalities(
-                connection.export_limit_kw / self.unit, (1, self.exported), (1, self.headroom)
-            )
-            programme.add_complementarity(self.curtailed, self.headroom)
-            programme.add_complementarity(self.curtailed, self.imported)
-        self.peak = np.empty(0, int)
-        if connection.peak_charge:
-            price = connection.peak_charge / problem.hours * self.price_factor
-            self.peak = programme.add_variables(1, connection.peak_kw / self.unit, np.inf, price)
-            programme.add_inequalities(0, (1, self.imported), (-1, self.peak.repeat(self.count)))
+    def schedule(self, optimum: Optimum) -> Schedule:
+        problem, span = self.problem, self.problem.span
+        powers = [optimum[power] for power in self.powers]
+        for device, kw in zip(problem.devices, powers, strict=True):
+            kw[np.abs(kw) < NOISE * device.most_drawn_kw] = 0
+        values = {battery.name: self._marginal_value(optimum, battery.name) for battery in problem.batteries}
+        held_back = optimum[self.held_back][span]
+        held_back[held_back < NOISE * problem.size_kw] = 0
+        planned = np.clip(optimum[self.planned], problem.lower, problem.upper)[span]
+        return Schedule.of(problem, planned, powers, held_back, values)
 
-    def schedule(self, values: np.ndarray) -> Schedule:
-        """The schedule that stores the same energy as `values`, with the battery going one way at a time."""
-        problem = self.problem
-        planned = np.clip(problem.demand + values[self.shift] * self.unit, problem.lower, problem.upper)
-        efficiency = problem.battery.efficiency if problem.battery else 1.0
-        inflow = (values[self.charge] * efficiency - values[self.discharge] / efficiency) * self.unit
-        power = np.where(inflow > 0, inflow / efficiency, inflow * efficiency)
-        return Schedule(problem, planned, np.clip(power, -problem.power_kw, problem.power_kw))
-
-    def values(self, schedule: Schedule) -> np.ndarray:
-        """The inverse of `schedule`, for the variables in the objective and in the complementarity pairs."""
-        connection, grid = self.problem.connection, schedule.grid
-        values = np.zeros(len(self.programme.cost))
-        values[self.load], values[self.shift] = schedule.load, schedule.planned - self.problem.demand
-        values[self.charge], values[self.discharge] = np.maximum([schedule.battery, -schedule.battery], 0)
-        values[self.imported], values[self.exported] = np.maximum([grid, -grid], 0)
-        values[self.curtailed] = schedule.curtailed
-        values[self.headroom] = (connection.export_limit_kw - values[self.exported])[: len(self.headroom)]
-        values[self.peak] = max(grid.max(), connection.peak_kw)
-        return values / self.unit
-
-
-def _charge_bounds(problem: Problem, battery: Battery) -> tuple[np.ndarray, np.ndarray]:
-    """Lower and upper bounds on the kWh stored, at the start and after each interval.
-
-    A battery outside its floor or ceiling returns as fast as the connection allows. Otherwise the final
-    charge equals the starting charge: under "at least the starting charge", it could only rise from plan to
-    plan.
-    """
-    connection, start = problem.connection, problem.start_kwh
-    spare_in = connection.import_limit_kw - problem.demand + problem.generation
-    spare_out = connection.export_limit_kw + problem.demand - np.minimum(problem.generation, 0)
-    rise, fall = (
-        np.append(0, np.cumsum(np.clip(spare, 0, battery.power_kw))) * problem.hours
-        for spare in (spare_in, spare_out)
-    )
-    lowest = np.minimum(start + rise * battery.efficiency, battery.floor_kwh)
-    highest = np.maximum(start - fall / battery.efficiency, battery.ceiling_kwh)
-    lowest[0] = highest[0] = start
-    lowest[-1] = highest[-1] = np.clip(start, lowest[-1], highest[-1])
-    return lowest, highest
+    def _marginal_value(self, optimum: Optimum, battery: str) -> np.ndarray:
+        """In the first stage it is that of all scenarios, and later that of the mean forecast."""
+        first = slice(self.problem.first_stage)
+        value = optimum.marginal_value((battery, BALANCE))[self.problem.span]
+        for suffix in scenario_names(self.problem):
+            value[first] += optimum.marginal_value((battery + suffix, BALANCE))[first]
+        value[first.stop :] /= self.share
+        return self.gradient * value

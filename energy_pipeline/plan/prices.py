@@ -10,7 +10,8 @@ import pandas as pd
 from energy_pipeline.plan.spot import SpotPrices, read_spot
 from energy_pipeline.site.holidays import holidays_in
 from energy_pipeline.site.settings import Site
-from energy_pipeline.site.tariff import HOLIDAY, TariffLine
+from energy_pipeline.site.tariff import TariffLine
+from energy_pipeline.site.times_of_day import HOLIDAY
 from energy_pipeline.warehouse.database import Connection
 
 DECIMALS = 10  # so that str() of a price gives its decimal, with no binary noise
@@ -55,6 +56,14 @@ class PriceList:
     @classmethod
     def of(cls, db: Connection, site: Site) -> Self:
         return cls(site, read_spot(db, site))
+
+    def since(self, start: pd.Timestamp) -> Self:
+        """Without the spot prices before that time."""
+        spot = self.spot
+        kept = spot.starts >= start.to_datetime64()
+        return type(self)(
+            self.site, SpotPrices(spot.starts[kept], spot.published[kept], spot.prices[kept], spot.zone)
+        )
 
     def final(self, starts: pd.DatetimeIndex) -> Prices:
         """The prices that are billed: from all stored spot prices, whenever they were published."""

@@ -1,19 +1,20 @@
-"""One plan's optimisation problem, and the indicators that score a schedule for it.
-
-The three indicators are those of Kolokas, Ioannidis and Tzovaras (2021), section 5.2. Here cost is computed
-on the grid flow, and the other two on the load: demand plus battery power.
-"""
+"""One plan's optimisation problem. Arrays have a value for each interval of its horizon; power is in kW."""
 
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from energy_pipeline.site.plan import Battery
+from energy_pipeline.durations import HOUR_SECONDS
+from energy_pipeline.plan.devices.battery import Battery
+from energy_pipeline.plan.devices.contract import Device, State, Step
+from energy_pipeline.plan.horizon import Horizon
 from energy_pipeline.stable_ids import stable_id
 
 INDICATORS = ("cost", "renewables", "stability")
+APART = 0.25  # of the batteries' capacity
 
 
 @stable_id("Scales")
@@ -29,30 +30,98 @@ class Scales:
 
 @dataclass(frozen=True)
 class GridConnection:
-    """The terms of the grid connection over a plan's span. Prices are per kWh."""
+    """The terms of the grid connection. Prices are per kWh."""
 
     import_price: np.ndarray
     export_price: np.ndarray
     import_limit_kw: float = math.inf
     export_limit_kw: float = math.inf
-    peak_charge: float = 0.0  # this plan's share of the charge, per kW added to the month's peak import
+    peak_charge: float = 0.0  # the span's share of the charge, per kW added to the month's peak import
     peak_kw: float = 0.0  # the month's highest import before this plan
+    import_margin_kw: np.ndarray | float = 0.0  # to keep below the limit, for the forecast's error
+    export_margin_kw: np.ndarray | float = 0.0
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Each array holds one value in kW for each interval, and `lower <= demand <= upper`."""
-
-    hours: float  # of one interval
+    horizon: Horizon
     demand: np.ndarray
-    lower: np.ndarray
+    lower: np.ndarray  # the bounds on the shifted demand
     upper: np.ndarray
     generation: np.ndarray
     connection: GridConnection
     weights: dict[str, float]  # by indicator
     scales: Scales = field(default_factory=Scales)
-    battery: Battery | None = None
-    start_kwh: float = 0.0
+    devices: tuple[Device[Any], ...] = ()
+    states: tuple[State, ...] = ()  # by device, as the horizon starts
+    shifted_kw: float = 0.0  # what the shifts add up to: not 0 where an earlier plan's are taken over
+    curtailable: np.ndarray | float = 0.0  # of the generation
+    # Of demand less generation, with a column for each scenario.
+    errors: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+
+    @property
+    def span(self) -> slice:
+        return slice(self.horizon.count)
+
+    @cached_property
+    def safe_import_kw(self) -> np.ndarray:
+        """The import limit less its margin."""
+        limit = np.full(len(self.horizon), self.connection.import_limit_kw)
+        return np.maximum(limit - self.connection.import_margin_kw, 0)
+
+    @property
+    def batteries(self) -> list[Battery]:
+        return [device for device in self.devices if isinstance(device, Battery)]
+
+    @property
+    def most_drawn_kw(self) -> float:
+        return sum(device.most_drawn_kw for device in self.devices)
+
+    @property
+    def most_given_kw(self) -> float:
+        return sum(battery.settings.most_out_kw for battery in self.batteries)
+
+    @cached_property
+    def first_stage(self) -> int:
+        """The intervals until the scenarios are so far apart that the batteries should be planned again."""
+        horizon, span, batteries = self.horizon, self.span, self.batteries
+        if not self.errors.size:
+            return horizon.count
+        need = (self.demand - self.generation)[span, None] + self.errors[span]
+        followed = need.clip(-sum(each.most_drawn_kw for each in batteries), self.most_given_kw)
+        apart = np.ptp(np.cumsum(followed * horizon.hours[span, None], axis=0), axis=1)
+        is_over = apart > APART * sum(each.settings.capacity_kwh for each in batteries)
+        is_over &= horizon.edges[span] >= horizon.edges[0] + HOUR_SECONDS
+        return int(is_over.argmax()) if is_over.any() else horizon.count
+
+    @property
+    def has_scenarios(self) -> bool:
+        """Those that never part would change little."""
+        return self.first_stage < self.horizon.count
+
+    @cached_property
+    def size_kw(self) -> float:
+        """The largest power in the problem, against which tolerances are set."""
+        largest = np.abs([self.lower, self.upper, self.generation]).max()
+        return float(max(largest, self.most_given_kw, *(each.most_drawn_kw for each in self.devices))) or 1.0
+
+    @cached_property
+    def own_steps(self) -> list[list[Step]]:
+        """By device, what it does in the span without a plan."""
+        found: list[list[Step]] = []
+        for device, state in zip(self.devices, self.states, strict=True):
+            found.append(steps := [])
+            for interval in self.horizon.intervals[self.span]:
+                steps.append(device.step(state, device.own_power(state, interval), interval))
+                state = steps[-1].state
+        return found
+
+    @cached_property
+    def mean_load(self) -> float:
+        """Over the span, without a plan."""
+        own = [] if len(self.batteries) == len(self.devices) else self.own_steps
+        load = self.demand[self.span] + sum(np.array([step.power for step in steps]) for steps in own)
+        return float(np.average(load, weights=self.horizon.hours[self.span]))
 
     def scaled_weight(self, indicator: str) -> float:
         """What one unit of an unscaled indicator adds to the objective."""
@@ -63,99 +132,12 @@ class Problem:
         """The quadratic indicators sum to: curvature * load² - 2 * linear_term * load + a constant."""
         return self.scaled_weight("renewables") + self.scaled_weight("stability")
 
-    @property
+    @cached_property
     def linear_term(self) -> np.ndarray:
-        return (
-            self.scaled_weight("renewables") * self.generation
-            + self.scaled_weight("stability") * self.demand.mean()
-        )
-
-    @property
-    def power_kw(self) -> float:
-        return self.battery.power_kw if self.battery else 0.0
-
-    @cached_property
-    def size_kw(self) -> float:
-        """The largest power in the problem, against which tolerances are set."""
-        return float(max(np.abs([self.lower, self.upper, self.generation]).max(), self.power_kw)) or 1.0
-
-    def unplanned(self) -> "Schedule":
-        """The baseline schedule: no shifting, and an idle battery."""
-        return Schedule(self, self.demand, np.zeros_like(self.demand))
+        stability = self.scaled_weight("stability")
+        return self.scaled_weight("renewables") * self.generation + (stability and stability * self.mean_load)
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """Shifted demand and battery power in kW, and all that follows from them. Charging is positive."""
-
-    problem: Problem
-    planned: np.ndarray
-    battery: np.ndarray
-
-    @cached_property
-    def load(self) -> np.ndarray:
-        return self.planned + self.battery
-
-    @cached_property
-    def curtailed(self) -> np.ndarray:
-        """Generation is held back only as far as the export limit requires."""
-        generation = self.problem.generation
-        excess = generation - self.load - self.problem.connection.export_limit_kw
-        return np.clip(excess, 0, np.maximum(generation, 0))
-
-    @cached_property
-    def grid(self) -> np.ndarray:
-        """Import is positive."""
-        return self.load - self.problem.generation + self.curtailed
-
-    @cached_property
-    def stored(self) -> np.ndarray:
-        """In kWh, at each interval's end."""
-        problem = self.problem
-        if problem.battery is None:
-            return np.zeros_like(self.battery)
-        return problem.start_kwh + np.cumsum(inflow(problem.battery, self.battery)) * problem.hours
-
-    @cached_property
-    def interval_costs(self) -> np.ndarray:
-        """What each interval's energy and the battery's wear cost."""
-        problem, grid = self.problem, self.grid
-        price = np.where(grid > 0, problem.connection.import_price, problem.connection.export_price)
-        wear = problem.battery.wear_per_kwh if problem.battery else 0.0
-        return (price * grid + wear * np.maximum(-self.battery, 0)) * problem.hours
-
-    @cached_property
-    def cost(self) -> float:
-        connection = self.problem.connection
-        rise = max(self.grid.max() - connection.peak_kw, 0)
-        return float(self.interval_costs.sum() + connection.peak_charge * rise)
-
-    @cached_property
-    def indicators(self) -> dict[str, float]:
-        """Each indicator divided by its scale. Lower is better, and 1 is the historical level."""
-        problem, scales, load = self.problem, self.problem.scales, self.load
-        # The study's variance around the usual demand, split into the variance around the span's mean and the
-        # offset of that mean. The offset is taken from the forecast, or a battery would waste energy to raise
-        # a low-demand day to the usual level.
-        level = float(problem.demand.mean())
-        variance = float(np.mean((load - level) ** 2)) + (level - scales.demand_kw) ** 2
-        return {
-            "cost": self.cost / (len(load) * problem.hours) / scales.cost,
-            "renewables": float(np.mean((load - problem.generation) ** 2)) / scales.renewables,
-            "stability": variance / scales.stability,
-        }
-
-    @cached_property
-    def objective(self) -> float:
-        indicators = self.indicators
-        return sum(weight * indicators[name] for name, weight in self.problem.weights.items())
-
-
-def inflow(battery: Battery, power: np.ndarray) -> np.ndarray:
-    """The rate at which the stored energy grows, for a power on the grid side."""
-    return np.where(power > 0, power * battery.efficiency, power / battery.efficiency)
-
-
-def reduction_rate(unplanned: float, planned: float) -> float:
-    """An indicator's relative reduction (section 5.3). For a negative cost, earning more is a reduction."""
-    return (unplanned - planned) / abs(unplanned) if abs(unplanned) > 1e-12 else math.nan
+def most_load_kw(devices: tuple[Device[Any], ...]) -> float:
+    """Of those that are no batteries."""
+    return sum(device.most_drawn_kw for device in devices if not isinstance(device, Battery))

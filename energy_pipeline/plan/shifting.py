@@ -11,12 +11,14 @@ TIE_BREAK = 1e-7
 
 
 def is_separable(problem: Problem) -> bool:
-    """Whether `shift` applies: no battery, peak charge or binding limit, and convex interval costs."""
+    """Whether `shift` applies: no device, curtailment, peak charge or binding limit, and convex costs."""
     connection = problem.connection
     return (
-        problem.battery is None
+        not problem.devices
         and not connection.peak_charge
-        and bool(np.all(problem.upper - problem.generation <= connection.import_limit_kw))
+        and len(problem.horizon) == problem.horizon.count
+        and not np.any(problem.curtailable * (connection.export_price < 0))
+        and bool(np.all(problem.upper - problem.generation <= problem.safe_import_kw))
         and bool(np.all(problem.generation - problem.lower <= connection.export_limit_kw))
         and bool(np.all(connection.export_price <= connection.import_price))
     )
@@ -43,7 +45,7 @@ def shift(problem: Problem) -> np.ndarray:
     breakpoints = np.unique(
         [2 * (curvature * edge - linear_term) + price for edge in edges for price in (buy, sell)]
     )
-    total = problem.demand.sum()
+    total = problem.demand.sum() + problem.shifted_kw
     found = bisect.bisect_left(breakpoints, total, key=lambda multiplier: demand_at(multiplier).sum())
     below = demand_at(breakpoints[found - 1]) if found else problem.lower
     above = demand_at(breakpoints[found]) if found < len(breakpoints) else problem.upper

@@ -1,61 +1,50 @@
-"""The planning steps: which issues are planned, and evaluating the plans against what was measured."""
+"""The planning steps: a plan for each issue, and their replay against what was measured."""
 
+import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from energy_pipeline.durations import SECOND
-from energy_pipeline.forecasting.pipeline.completeness import has_all_issues
 from energy_pipeline.hashing import digest
-from energy_pipeline.plan import queries
-from energy_pipeline.plan.carried_state import STATE_MARGIN
+from energy_pipeline.plan import hindsight, measured, queries
+from energy_pipeline.plan.carried_state import STATE_MARGIN, CarriedState
 from energy_pipeline.plan.findings import record_missed_plan, update_plan_findings
-from energy_pipeline.plan.hindsight import hindsight, replays
 from energy_pipeline.plan.inputs import PlanInputs, plan_inputs
+from energy_pipeline.plan.issues import forecast_issues, plan_issues, planned_issues
+from energy_pipeline.plan.meters import Meters
 from energy_pipeline.plan.planner import Planner, PlanResult
 from energy_pipeline.plan.prices import PriceList
+from energy_pipeline.plan.problem import Scales
+from energy_pipeline.plan.solved_before import SolvedBefore
 from energy_pipeline.plan.tables import PLAN_TABLES, plan_tables
 from energy_pipeline.progress import Progress
-from energy_pipeline.site.clock import Month, cron_times, latest_cron_time
+from energy_pipeline.site.clock import Month
 from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.scope import Scope
-from energy_pipeline.warehouse.database import Connection, Warehouse, insert
+from energy_pipeline.warehouse.database import Connection, Warehouse, insert, scalar
 from energy_pipeline.warehouse.records import finish, finished_with
 
 # Raise this when the same inputs would be planned differently, so that replayed months are redone.
-PLANNER_VERSION = 2
+PLANNER_VERSION = 3
+SCALES = "plan scales"
+FORECASTS_DIGEST = """
+    select count(*) || ' ' || sum(hash(series, issued_at, starts_at, mean,
+        quantiles)::hugeint) from out_forecasts
+    where forecast = ? and month = ? and issued_at <= ? and series in ('total_demand', 'total_generation',
+        'remaining_demand')
+"""
 
 
-def plan_issues(scope: Scope, plan: PlanSettings) -> dict[Month, pd.DatetimeIndex]:
-    """The forecast's issues that the plan's own `issue` picks. With `scope.at`, the latest of them."""
-    zone, issues = scope.site.timezone, scope.issues(plan.forecast)
-    if plan.issue is None or not issues:
-        return issues
-    if scope.at is None:
-        return {
-            m: i[i.isin(cron_times(plan.issue, zone, m.start(zone), m.end(zone)))] for m, i in issues.items()
-        }
-    first, end = latest_cron_time(plan.issue, zone, scope.at) - STATE_MARGIN, scope.at + SECOND
-    own = cron_times(plan.issue, zone, first, end)
-    picked = own[own.isin(cron_times(scope.site.forecasts[plan.forecast].issue, zone, first, end))][-1:]
-    return {Month.of(issue, zone): picked for issue in picked}
-
-
-def has_all_plans(db: Connection, scope: Scope, month: Month, forecast: str) -> bool:
-    """Whether every issue of this forecast that is to be planned in the month so far has been."""
-    plan = scope.site.plan
-    if not plan or forecast != plan.forecast or finished_with(db, "plan", str(month)):
-        return True
-    issued = "select distinct issued_at from out_forecasts where forecast = ? and month = ?"
-    due = plan_issues(Scope(scope.site, (month,), now=scope.now), plan)[month]
-    due = due[due.isin(db.execute(issued, [forecast, month.first_day]).df()["issued_at"])]
-    return has_all_issues(db, scope, month, forecast) and bool(
-        due.isin(list(queries.planned_issues(db, month))).all()
-    )
+def month_scales(db: Connection, meters: Meters, prices: PriceList, month: Month) -> Scales | None:
+    """Those of the month's plans. Working them out takes a year of readings, so they are kept."""
+    if (kept := finished_with(db, SCALES, str(month))) is None:
+        return measured.scales(db, meters, prices, month)
+    return Scales(*sizes) if (sizes := json.loads(kept)) else None
 
 
 @dataclass(frozen=True)
@@ -64,14 +53,15 @@ class PlanStage:
     scope: Scope
     plan: PlanSettings
     prices: PriceList
-    _planners: dict[Month, Planner] = field(default_factory=dict, init=False)
+    meters: Meters
 
     @classmethod
     def of(cls, warehouse: Warehouse, scope: Scope) -> Self:
         """For a site that has a plan."""
-        assert scope.site.plan
+        site = scope.site
+        assert site.plan
         with warehouse.reading() as db:
-            return cls(warehouse, scope, scope.site.plan, PriceList.of(db, scope.site))
+            return cls(warehouse, scope, site.plan, PriceList.of(db, site), Meters.of(db, site))
 
     def make_plans(self) -> Counter[str]:
         """Plans the scope's issues, and counts the new plans by status."""
@@ -83,89 +73,101 @@ class PlanStage:
         return statuses
 
     def evaluate_plans(self) -> None:
-        """Fills out_plan_hindsight, also for the month before, whose last plans are measured in the next."""
+        """Replays each month, and the one before, whose last plans are measured in the next."""
+        due: list[tuple[Month, str, hindsight.MonthReplay | None]] = []
         for month in sorted({month + back for month in self._issues_by_month() for back in (-1, 0)}):
-            self._evaluate_month(month)
+            with self.warehouse.reading() as db:
+                due += self._replay_if_due(db, month)
+        replayed = hindsight.replay_each([replay for *_, replay in due if replay])
+        for month, inputs, replay in Progress("Months replayed", len(due)).counting(due) if due else ():
+            result = next(replayed) if replay else None
+            with self.warehouse.transaction() as db:
+                for name in hindsight.TABLES:
+                    db.execute(f"delete from {name} where month = ?", [month.first_day])
+                for name, rows in result.tables.items() if result else ():
+                    insert(db, name, rows)
+                finish(db, "hindsight", str(month), inputs)
+            if result and self.plan.all_devices:
+                result.solver.write(self.warehouse.path.parent, month)
+        next(replayed, None)
 
     def _issues_by_month(self) -> dict[Month, pd.DatetimeIndex]:
         return {month: issues for month, issues in plan_issues(self.scope, self.plan).items() if len(issues)}
 
-    def _planner(self, db: Connection, month: Month) -> Planner:
-        if month not in self._planners:
-            scales = queries.scales(db, self.prices, month)
-            self._planners[month] = Planner(self.scope.site, self.plan, month, scales)
-        return self._planners[month]
-
     def _plan_month(self, month: Month, issues: pd.DatetimeIndex) -> list[PlanResult]:
-        site, is_whole, is_single = self.scope.site, self.scope.whole, self.scope.at is not None
+        site, is_whole, at = self.scope.site, self.scope.whole, self.scope.at
         with self.warehouse.reading() as db:
-            kept = [i for i, live in queries.planned_issues(db, month).items() if live]
+            kept = [i for i, live in planned_issues(db, month).items() if live]
             if (due := issues[~issues.isin(kept)]).empty:
                 return []
-            forecasts = queries.forecasts(db, self.plan, due)
-            planner = self._planner(db, month)
-            measured = queries.measurements(db, site, self.plan, month)
+            bounds = (
+                self.scope.bounds(self.plan.forecast, month)
+                if at is None
+                else (due[0], max(at, due[0]) + SECOND)
+            )
+            forecasts = queries.forecasts(db, self.meters, site, due)
+            planner = Planner(site, measured.scales(db, self.meters, self.prices, month))
+            read = measured.measurements(db, self.meters, month)
             # A live plan follows on from last month's, but a replay starts each month afresh.
-            first = due[0] - STATE_MARGIN if self.scope.live else month.start(site.timezone)
-            earlier = queries.stored_plans(db, min(first, month.start(site.timezone)), due[-1])
+            first = min(due[0] - STATE_MARGIN if self.scope.live else due[0], month.start(site.timezone))
+            earlier = queries.earlier_plans(db, site, first, bounds[0], due[-1])
             finished = finished_with(db, "plan", str(month))
-        bounds = (due[0], due[0]) if is_single else self.scope.bounds(self.plan.forecast, month)
-        earlier = earlier[earlier.live | (earlier.issued_at < bounds[0])]
-        known = list(plan_inputs(site, self.plan, forecasts, self.prices))
-        if is_single and not known:
+        known = list(plan_inputs(self.prices, forecasts))
+        if at is not None and not known:
             with self.warehouse.transaction() as db:
                 record_missed_plan(db, due[0], site.timezone)
             return []
-        inputs = self._digest(known, planner.scales, measured.charge, measured.power, earlier)
+        given = *vars(read).values(), *vars(earlier).values(), *(a for each in known for a in _arrays(each))
+        inputs = digest(PLANNER_VERSION, planner.settings_digest, planner.scales, *given) if is_whole else ""
         if is_whole and inputs == finished:
             return []
-        plans = list(planner.plan_each(known, measured, earlier))
+        state = CarriedState(planner, month, read, earlier)
+        plans = [state.plan(each, each.span_start, each.issued_at) for each in known]
         tables = plan_tables(site, plans)
         with self.warehouse.transaction() as db:
             self._write(db, month, tables, bounds)
-            update_plan_findings(db, plans)
-            finish(db, "plan", str(month), inputs if is_whole else "")
+            update_plan_findings(db)
+            finish(db, "plan", str(month), inputs)
+            finish(db, SCALES, str(month), json.dumps(planner.scales and astuple(planner.scales)))
         return plans
 
     def _write(
         self, db: Connection, month: Month, tables: dict[str, pd.DataFrame], bounds: Sequence[pd.Timestamp]
     ) -> None:
         """Replace the replayed plans issued within `bounds`. Another run may have issued one live since."""
-        live = [issue for issue, is_live in queries.planned_issues(db, month).items() if is_live]
+        live = [issue for issue, is_live in planned_issues(db, month).items() if is_live]
         for name in PLAN_TABLES:
             db.execute(f"delete from {name} where not live and issued_at between ? and ?", list(bounds))
             if len(rows := tables[name]):
                 new = rows[~rows.issued_at.isin(live)]
                 insert(db, name, new.assign(live=self.scope.live, month=month.first_day))
 
-    def _evaluate_month(self, month: Month) -> None:
-        site = self.scope.site
-        start, end = month.start(site.timezone), month.end(site.timezone)
-        with self.warehouse.reading() as db:
-            plans, finished = queries.stored_plans(db, start, end), finished_with(db, "hindsight", str(month))
-            if plans.empty and finished is None:
-                return
-            actuals = queries.actuals(db, site, start, end + STATE_MARGIN)
-        spans = list(replays(plans, actuals, self.prices))
-        known = [each for each, _ in spans]
-        # The hash takes the plans in place of their scales, which need a year of readings to compute.
-        inputs = self._digest(known, plans[plans.issued_at.isin([each.issued_at for each in known])])
+    def _replay_if_due(
+        self, db: Connection, month: Month
+    ) -> list[tuple[Month, str, hindsight.MonthReplay | None]]:
+        """Its inputs end with the last whole day, so a month of live runs is replayed once a day."""
+        site, finished = self.scope.site, finished_with(db, "hindsight", str(month))
+        issues = forecast_issues(db, site, month)
+        period = hindsight.Period.of(
+            db, self.meters, month, issues[issues.isin(list(planned_issues(db, month)))]
+        )
+        if period is None or period.issues.empty:
+            return [(month, "", None)] if finished else []
+        planner = Planner(site, month_scales(db, self.meters, self.prices, month))
+        prices = self.prices.final(pd.DatetimeIndex(period.readings.index))
+        forecasts = scalar(db, FORECASTS_DIGEST, [self.plan.forecast, month.first_day, period.issues[-1]])
+        inputs = digest(
+            *(PLANNER_VERSION, planner.settings_digest, planner.scales, forecasts, period.issues.asi8),
+            *(period.readings.reset_index(), prices.import_, prices.export),
+        )
         if inputs == finished:
-            return
-        with self.warehouse.reading() as db:
-            planner = self._planner(db, month)
-        rows = hindsight(planner, spans)
-        with self.warehouse.transaction() as db:
-            db.execute("delete from out_plan_hindsight where month = ?", [month.first_day])
-            insert(db, "out_plan_hindsight", rows.assign(month=month.first_day))
-            finish(db, "hindsight", str(month), inputs)
-
-    def _digest(self, known: Iterable[PlanInputs], *others: object) -> str:
-        parts = ((o.issued_at.value, o.starts[0].value, o.lacking, o.warnings, _arrays(o)) for o in known)
-        settings = PLANNER_VERSION, self.scope.site.grid, self.scope.site.tariff, self.plan
-        return digest(settings, *(item for part in parts for item in part), *others)
+            return []
+        replay = hindsight.MonthReplay.load(db, self.meters, planner, self.prices, period)
+        solver = SolvedBefore.read(
+            self.warehouse.path.parent, month, digest(PLANNER_VERSION, planner.settings_digest)
+        )
+        return [(month, inputs, replace(replay, solver=solver))]
 
 
-def _arrays(each: PlanInputs) -> np.ndarray:
-    prices = each.prices
-    return np.array([each.demand, each.lower, each.upper, each.generation, prices.import_, prices.export])
+def _arrays(inputs: PlanInputs) -> list[np.ndarray]:
+    return [getattr(inputs, each.name) for each in fields(inputs) if each.type is np.ndarray]

@@ -7,7 +7,8 @@ from datetime import date
 import numpy as np
 
 from energy_pipeline.site.settings import Site
-from energy_pipeline.site.tariff import DAY_MINUTES, HOLIDAY, TariffLine
+from energy_pipeline.site.tariff import TariffLine
+from energy_pipeline.site.times_of_day import DAY_MINUTES, HOLIDAY
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.warehouse.findings import Finding, replace_findings
 

@@ -87,7 +87,7 @@ class _Line:
         name = self._text("series")
         if not name:
             raise self._error("the series is missing. Give its name, or * for all.")
-        if not (self.site.settings_of(name) or self.site.is_battery(name) or re.search(r"[*?\[]", name)):
+        if not (self.site.settings_of(name) or name in self.site.state_series or re.search(r"[*?\[]", name)):
             raise self._error(f'site.yaml has no series "{name}". {suggest(name, self.site.series)}')
         return name
 

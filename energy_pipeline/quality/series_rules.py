@@ -56,7 +56,8 @@ class SiteRules:
 
     def with_readings(self, db: Connection) -> str:
         """A hash of these rules and of all raw readings. It takes no scan of the readings."""
-        return digest(READINGS.state(db), self.common, self.site.series, self.corrections, self.stops)
+        series = self.site.series, self.site.metering.device_meters
+        return digest(READINGS.state(db), self.common, series, self.corrections, self.stops)
 
     @property
     def common(self) -> str:

@@ -11,13 +11,13 @@ from zoneinfo import ZoneInfo
 
 from energy_pipeline.findings.run_findings import next_run_due, run_findings
 from energy_pipeline.findings.run_log import RunLog
+from energy_pipeline.plan.current_setpoints import GRACE, Setpoint, current_setpoints
 from energy_pipeline.site.broker import MqttOutput
 from energy_pipeline.site.settings import Site
 from energy_pipeline.web.portal.schedules import Schedule, Schedules
 from energy_pipeline.web.snapshot import Snapshot
 from energy_pipeline.web.verdict import Standing
 
-GRACE = timedelta(minutes=5)  # after its interval, for which a value still counts as the present one
 # Home Assistant records attributes of up to 16,384 bytes.
 MAX_INTERVALS, MAX_FINDING_CHARACTERS = 400, 300
 AVAILABLE = "{{ 'online' if as_timestamp(value_json.valid_until, 0) > as_timestamp(now()) else 'offline' }}"
@@ -62,12 +62,29 @@ def messages(site: Site, home: Path, snapshot: Snapshot | None, now: datetime) -
             config = _config(site, output, name, entity) if state else None
             yield f"{output.discovery}/sensor/{_node(output)}/{name}/config", _text(config)
         yield f"{output.prefix}/{entity.topic}", _text(state and state | {"unit": _unit(site, entity)})
+    for setpoint in current_setpoints(site, home, now):
+        yield from _setpoint_messages(site, output, setpoint)
     yield status_topic(output), "online"
+
+
+def _setpoint_messages(site: Site, output: MqttOutput, setpoint: Setpoint) -> Iterator[tuple[str, str]]:
+    """A sensor whose state is the mode. It turns unavailable when the setpoint expires."""
+    entity = Entity(f"setpoint/{setpoint.device}", f"{setpoint.device} setpoint", "", {"icon": "mdi:tune"})
+    name, fields = f"setpoint_{_escaped(setpoint.device)}", setpoint.model_dump(mode="json")
+    if output.discovery:
+        yield (
+            f"{output.discovery}/sensor/{_node(output)}/{name}/config",
+            _text(_config(site, output, name, entity)),
+        )
+    yield (
+        f"{output.prefix}/{entity.topic}",
+        _text(fields | {"value": setpoint.mode, "valid_until": fields["expires_at"]}),
+    )
 
 
 def _has(site: Site, name: str) -> bool:
     kinds = {series.kind for series in site.series.values()} if site.forecasts else set()
-    has_battery = bool(site.plan and site.plan.battery)
+    has_battery = bool(site.plan and site.plan.has_battery)
     wanted = {
         "demand": kinds & {"demand", "net"},
         "generation": kinds & {"solar", "wind", "generation"},
@@ -140,7 +157,11 @@ def _unit(site: Site, entity: Entity) -> str:
 
 
 def _node(output: MqttOutput) -> str:
-    return re.sub(r"[^a-zA-Z0-9_-]", lambda odd: f"_{ord(odd[0]):x}", output.prefix)
+    return _escaped(output.prefix)
+
+
+def _escaped(name: str) -> str:
+    return re.sub(r"[^a-zA-Z0-9_-]", lambda odd: f"_{ord(odd[0]):x}", name)
 
 
 def _text(content: dict[str, Any] | None) -> str:

@@ -65,6 +65,12 @@ def publisher() -> None:
     _until_stopped(lambda stop: keep_publishing(_project(), stop))
 
 
+def planner() -> None:
+    from energy_pipeline.service.replanner import keep_replanning
+
+    _until_stopped(lambda stop: keep_replanning(_project(), stop))
+
+
 def portal(descriptor: str) -> None:
     from energy_pipeline.web.portal.serving import run_portal
 
@@ -82,7 +88,7 @@ def main(name: str, *arguments: str) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # if it is ignored, Dagster ignores SIGTERM too
     parts: dict[str, Callable[..., None]] = {
-        each.__name__: each for each in (listener, publisher, portal, command)
+        each.__name__: each for each in (listener, publisher, planner, portal, command)
     }
     if name != "command":
         logging.basicConfig(format=f"{name}: %(message)s")

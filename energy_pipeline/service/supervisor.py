@@ -103,6 +103,8 @@ class Supervisor:
         parts["portal"] = Part(["portal", str(descriptor)], descriptors=[descriptor])
         if site.publish:
             parts["publisher"] = Part(["publisher"], site)
+        if site.plan and site.plan.all_devices:
+            parts["planner"] = Part(["planner"], site)
         code = ["code-server", "start", "--module-name", DEFINITIONS, "--socket", str(self._socket), *QUIET]
         daemon = [
             "run",

@@ -121,6 +121,7 @@ class Community(Settings):
         return self
 
     def validate_against_site(self, site: Any, key: str) -> None:
+        billed, metering = {name for term in self.terms for name in term.series}, site.metering
         for term in self.terms:
             for name in term.series:
                 place, entry = f'{key}.members.{term.member}: "{name}"', site.settings_of(name)
@@ -128,6 +129,10 @@ class Community(Settings):
                     raise ValueError(f"{place} is not under series. {suggest(name, site.series)}")
                 if entry.kind == "sensor" or name in TOTALS:
                     raise ValueError(f"{place} is not a meter of demand or generation. Leave it out.")
+                for outer in billed.intersection(metering.outer(name)):
+                    raise ValueError(
+                        f'{place} is a part of "{outer}", so it would be billed twice. Leave it out.'
+                    )
 
 
 def _on(day: date) -> str:

@@ -1,16 +1,19 @@
-"""The `plan` section: what to aim for when shifting demand and running a battery."""
+"""The `plan` section: what to aim for when shifting demand and running devices."""
 
-import math
+import re
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
 from energy_pipeline.site.base import Cron, Settings
 from energy_pipeline.site.clock import cron_times
+from energy_pipeline.site.devices import AnyDevice, Battery, Heat
 from energy_pipeline.stable_ids import stable_id
 
-Share = Annotated[float, Field(ge=0, le=1)]
+BATTERY = "battery"  # the name of plan.battery among the devices
+PLANTS = "curtailment"  # that of the setpoint for the plants
+MAX_SCENARIOS = 50
 
 
 @stable_id("Weights")
@@ -28,36 +31,6 @@ class Weights(Settings):
         return self
 
 
-@stable_id("Battery")
-class Battery(Settings):
-    capacity_kwh: PositiveFloat
-    power_kw: PositiveFloat  # each way, on the grid side
-    round_trip: Annotated[float, Field(gt=0, le=1)] = 0.9
-    floor: Share = 0.0
-    ceiling: Share = 1.0
-    wear_per_kwh: NonNegativeFloat = 0.0  # the cost of each kWh that it delivers
-    series: str | None = None  # the series whose quantity `charge` is the measured state of charge, in %
-
-    @model_validator(mode="after")
-    def _check_floor_below_ceiling(self) -> Self:
-        if self.floor >= self.ceiling:
-            raise ValueError("the floor must be below the ceiling. Both are shares, like 0.1 and 0.9.")
-        return self
-
-    @property
-    def efficiency(self) -> float:
-        """The one-way efficiency, the same for charging and discharging."""
-        return math.sqrt(self.round_trip)
-
-    @property
-    def floor_kwh(self) -> float:
-        return self.floor * self.capacity_kwh
-
-    @property
-    def ceiling_kwh(self) -> float:
-        return self.ceiling * self.capacity_kwh
-
-
 @stable_id("Plan")
 class PlanSettings(Settings):
     forecast: str
@@ -66,6 +39,45 @@ class PlanSettings(Settings):
     flexibility: Literal["interval", "controllable"] | float = "interval"
     weights: Weights = Weights(cost=1, renewables=1, stability=1)
     battery: Battery | None = None
+    devices: dict[str, AnyDevice] = Field(default_factory=dict)
+    scenarios: Annotated[int, Field(ge=0, le=MAX_SCENARIOS)] | None = None  # by default, where they pay
+    confidence: Annotated[float, Field(ge=0.5, le=0.999)] = 0.95  # that an interval keeps a grid limit
+
+    @field_validator("devices", mode="before")
+    @classmethod
+    def _check_names(cls, given: Any) -> Any:
+        for name in given if isinstance(given, dict) else ():
+            if not re.fullmatch(r"\w[\w -]{0,59}(?<! )", str(name)):
+                raise ValueError(f'"{name}" cannot name a device. Use up to 60 letters, digits, _ and -.')
+            if name == PLANTS:
+                raise ValueError(f'"{name}" is the name of the plants\' setpoint. Choose another.')
+        return {} if given is None else given
+
+    @model_validator(mode="after")
+    def _check_devices_together(self) -> Self:
+        if self.battery and BATTERY in self.devices:
+            raise ValueError(f'plan.battery is the device "{BATTERY}". Give the other one another name.')
+        owners: dict[tuple[str, str | None], str] = {}
+        for name, device in self.all_devices.items():
+            for series, quantity in ((device.series, "power"), (device.state_series, device.quantity)):
+                if series and (owner := owners.setdefault((series, quantity), name)) != name:
+                    raise ValueError(
+                        f'{owner} and {name} both have the series "{series}". Each needs its own.'
+                    )
+        return self
+
+    @property
+    def all_devices(self) -> dict[str, AnyDevice]:
+        own: dict[str, AnyDevice] = {BATTERY: self.battery} if self.battery else {}
+        return own | self.devices
+
+    @property
+    def needs_temperature(self) -> bool:
+        return any(isinstance(device, Heat) and device.ambient is None for device in self.devices.values())
+
+    @property
+    def has_battery(self) -> bool:
+        return any(isinstance(device, Battery) for device in self.all_devices.values())
 
     @field_validator("flexibility", mode="before")
     @classmethod
@@ -80,6 +92,8 @@ class PlanSettings(Settings):
         return round((1 - self.interval) / 2, 9), round((1 + self.interval) / 2, 9)
 
     def validate_against_site(self, site: Any, key: str) -> None:
+        for name, device in self.devices.items():
+            device.validate_against_site(site, f"{key}.devices.{name}")
         if site.tariff is None and not (self.weights.renewables or self.weights.stability):
             raise ValueError(f"cost is the {key}'s only aim, but there is no tariff. Add one.")
         if self.flexibility == "controllable" and not any(s.split_controllable for s in site.series.values()):

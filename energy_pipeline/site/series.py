@@ -1,8 +1,8 @@
 """The `series` section: what each measured series is."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import PositiveFloat
+from pydantic import PositiveFloat, model_validator
 
 from energy_pipeline.site.base import Settings
 from energy_pipeline.site.modelling import Effort, ModelNames
@@ -23,6 +23,14 @@ class Series(Settings):
     split_controllable: bool = False
     effort: Effort | None = None
     models: ModelNames | None = None
+    part_of: str | None = None  # the meter that has measured this one's power too
+    curtailable: bool = False
+
+    @model_validator(mode="after")
+    def _check_curtailable(self) -> Self:
+        if self.curtailable and self.kind not in TOTALS["total_generation"]:
+            raise ValueError("only a plant is curtailable: a series of the kind solar, wind or generation.")
+        return self
 
     @property
     def quantity(self) -> str:

@@ -19,6 +19,7 @@ from energy_pipeline.site.districts import District
 from energy_pipeline.site.forecasts import ForecastSettings
 from energy_pipeline.site.holidays import check_country
 from energy_pipeline.site.live import LiveSource, ReadingsSource
+from energy_pipeline.site.metering import REMAINING, REST, Metering
 from energy_pipeline.site.modelling import Effort, ModelNames
 from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.quality import Balance, Maintenance
@@ -134,6 +135,9 @@ class Site(Settings):
     def _check_sections_together(self) -> Self:
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("give both latitude and longitude, or neither.")
+        metering = self.metering
+        for name, entry in self.series.items():
+            metering.check(name, entry)
         for name in type(self).model_fields:
             value = getattr(self, name)
             listed = (
@@ -165,6 +169,23 @@ class Site(Settings):
         return next((self.series[glob] for glob in matching), None)
 
     @property
+    def metering(self) -> Metering:
+        own = (
+            [device.series for device in self.plan.all_devices.values() if device.series] if self.plan else []
+        )
+        entries = {name: entry for name in own if (entry := self.settings_of(name))}
+        return Metering(self.settings_of, [n for n, e in entries.items() if e.kind in TOTALS["total_demand"]])
+
+    def is_derived(self, name: str) -> bool:
+        """Whether a series of that name is worked out from others."""
+        whole, _, part = name.rpartition(".")
+        if part == REST:
+            return any(self.metering.top(e.part_of) == whole for e in self.series.values() if e.part_of)
+        if name == REMAINING:
+            return bool(self.metering.device_meters)
+        return name in TOTALS or part in getattr(self.settings_of(whole), "parts", ())
+
+    @property
     def stand_ins(self) -> list[str]:
         """The series for which a regional forecast serves while they have no readings."""
         return [name for region in self.regional for name in region.stands_in_for]
@@ -193,12 +214,11 @@ class Site(Settings):
 
     def refusal_of(self, name: str) -> str | None:
         """Why a live source may not give a series of that name, if so."""
-        whole, _, part = name.rpartition(".")
-        if name in TOTALS or part in getattr(self.settings_of(whole), "parts", ()):
+        if self.is_derived(name):
             return f'"{name}" is the name of a series that is worked out from others. Choose another.'
         if not (name.isprintable() and len(name) <= LONGEST_NAME):
             return f"a series' name is one line of up to {LONGEST_NAME} characters."
-        if not (self.settings_of(name) or self.is_battery(name)):
+        if not (self.settings_of(name) or name in self.state_series):
             return f'"{name}" is not listed under  series:  in site.yaml. Add it with its kind.'
         return None
 
@@ -218,9 +238,11 @@ class Site(Settings):
                 f'{self.file}: no forecast is named "{name}". {suggest(name, self.forecasts)}'
             )
 
-    def is_battery(self, name: str) -> bool:
-        """Whether this series is the planned battery's own meter, which needs no kind."""
-        return bool(self.plan and self.plan.battery and self.plan.battery.series == name)
+    @property
+    def state_series(self) -> list[str]:
+        """The series that the planned devices' states are read from. They need no kind."""
+        devices = self.plan.all_devices.values() if self.plan else ()
+        return [device.state_series for device in devices if device.state_series]
 
     def require_series(self, name: str) -> Series:
         """Like `settings_of`, but raises InputError for a series that has no entry."""

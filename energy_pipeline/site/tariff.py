@@ -2,7 +2,6 @@
 
 import itertools
 import re
-from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import Annotated, Any, Literal, Self
 
@@ -20,70 +19,22 @@ from pydantic import (
     model_validator,
 )
 
-from energy_pipeline.errors import suggest
 from energy_pipeline.site.base import ServerUrl, Settings, Texts, Timeout
 from energy_pipeline.site.price_services import CURRENCIES, PriceService, check_bidding_zone
 from energy_pipeline.site.sources import Files, Source, Value
-from energy_pipeline.stable_ids import stable_id
-
-DAY_MINUTES = 24 * 60
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-HOLIDAY = len(WEEKDAYS)  # the day number of any public holiday, after the weekdays' 0 to 6
-MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
+from energy_pipeline.site.times_of_day import (
+    DAY_MINUTES,
+    EVERY_DAY,
+    HOLIDAY,
+    MONTHS,
+    WEEKDAYS,
+    Days,
+    Hours,
+    Minute,
+    Months,
+    clock_text,
 )
-
-
-def _items(given: Any) -> list[str]:
-    """The parts of a list, or of text with commas."""
-    listed = given if isinstance(given, list | tuple) else str(given).split(",")
-    if not listed:
-        raise ValueError("an empty list matches nothing. Leave the key out to match everything.")
-    return [str(item).strip().lower() for item in listed]
-
-
-def _minute(given: Any) -> int:
-    # YAML reads an unquoted 13:00 as the number 780.
-    text = f"{given // 60}:{given % 60:02}" if isinstance(given, int) and given >= 60 else str(given).strip()
-    found = re.fullmatch(r"(\d{1,2})(?::([0-5]\d))?", text)
-    if not found or (minute := int(found[1]) * 60 + int(found[2] or 0)) > DAY_MINUTES:
-        raise ValueError(f'"{given}" is not a time of day. Write it like "07:30".')
-    return minute
-
-
-def _hours(given: Any) -> list[tuple[int, int]]:
-    """Ranges of minutes in the day. One that passes midnight becomes two."""
-    ranges = []
-    for item in _items(given):
-        if item.count("-") != 1:
-            raise ValueError(f'"{item}" is not a range of hours. Write it like "23:00-07:00".')
-        first, last = map(_minute, item.split("-"))
-        if first == last:
-            raise ValueError(f'"{item}" ends as it starts. Leave out hours to match the whole day.')
-        ranges += [(first, last)] if first < last else [(first, DAY_MINUTES), (0, last)]
-    return ranges
-
-
-def _positions(item: str, names: Sequence[str]) -> list[int]:
-    """The positions in `names` of one name, or of a range that may wrap, like nov-mar."""
-    ends = []
-    for word in map(str.strip, item.split("-", 1)):
-        found = [i for i, name in enumerate(names) if len(word) >= 3 and name.startswith(word)]
-        if not found:
-            raise ValueError(f'"{word}" is not known. {suggest(word, (name[:3] for name in names))}')
-        ends += found
-    return [(ends[0] + i) % len(names) for i in range((ends[-1] - ends[0]) % len(names) + 1)]
-
-
-def _days(given: Any) -> list[int]:
-    named = ([HOLIDAY] if i in ("holiday", "holidays") else _positions(i, WEEKDAYS) for i in _items(given))
-    return sorted(set(itertools.chain(*named)))
-
-
-def _months(given: Any) -> list[int]:
-    named = (re.sub(r"\b0?([1-9]|1[0-2])\b", lambda n: MONTHS[int(n[1]) - 1], i) for i in _items(given))
-    return sorted({position + 1 for item in named for position in _positions(item, MONTHS)})
+from energy_pipeline.stable_ids import stable_id
 
 
 @stable_id("Line")
@@ -92,9 +43,9 @@ class TariffLine(Settings):
 
     price: float = 0.0
     spot: float | None = None
-    hours: Annotated[tuple[tuple[int, int], ...], BeforeValidator(_hours)] = ((0, DAY_MINUTES),)
-    days: Annotated[tuple[int, ...], BeforeValidator(_days)] = tuple(range(7))
-    months: Annotated[tuple[int, ...], BeforeValidator(_months)] = tuple(range(1, 13))
+    hours: Hours = ((0, DAY_MINUTES),)
+    days: Days = EVERY_DAY
+    months: Months = tuple(range(1, 13))
     first_day: date = Field(default=date.min, alias="from")
     last_day: date = Field(default=date.max, alias="to")
 
@@ -118,7 +69,7 @@ def _check_whole_week(lines: tuple[TariffLine, ...]) -> tuple[TariffLine, ...]:
     for month, day, minute in itertools.product(range(1, 13), range(7), edges):
         spans = (span for line in lines if month in line.months and day in line.days for span in line.hours)
         if not any(first <= minute < last for first, last in spans):
-            when = f"{minute // 60:02}:{minute % 60:02} on a {WEEKDAYS[day].title()}"
+            when = f"{clock_text(minute)} on a {WEEKDAYS[day].title()}"
             raise ValueError(
                 f"no line gives a price for {when} in {MONTHS[month - 1].title()}. "
                 "End the list with a line that has only a price."
@@ -140,7 +91,7 @@ class Spot(Files):
     column: str
     where: dict[str, Texts] = Field(default_factory=dict)
     per: Literal["kWh", "MWh"]
-    published: Annotated[int, BeforeValidator(_minute)] = 13 * 60
+    published: Minute = 13 * 60
 
     @property
     def source(self) -> PriceFiles:
@@ -161,7 +112,7 @@ class SpotService(Settings):
     product: Annotated[str, Field(pattern=r"^[\w-]+$")] | None = None
     url: ServerUrl | None = None
     exchange_rate: PositiveFloat | None = None  # the tariff's currency for one of the service's
-    published: Annotated[int, BeforeValidator(_minute)] | None = None  # by default, the market's own time
+    published: Minute | None = None  # by default, the market's own time
     timeout: Timeout = timedelta(seconds=30)
 
     @field_validator("zone", mode="before")

@@ -49,8 +49,8 @@ def insert(db: Connection, table: str, rows: pd.DataFrame | pa.Table) -> int:
 
 def scalar(db: Connection, query: str, parameters: Parameters = None) -> Any:
     """The first value of a query's first row, or None without rows."""
-    row = db.execute(query, parameters).fetchone()
-    return row[0] if row else None
+    rows = db.execute(query, parameters).fetchall()  # DuckDB registers no frame while a result is open
+    return rows[0][0] if rows else None
 
 
 def records(db: Connection, query: str, parameters: Parameters = None) -> list[dict[str, Any]]:

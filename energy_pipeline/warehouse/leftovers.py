@@ -18,9 +18,9 @@ class StageOutput:
 
 STAGE_OUTPUTS = {
     "plan": StageOutput(
-        ("plan", "hindsight"),
-        ("out_plan_hindsight",),
-        ("out_plans", "out_plan_summaries", "out_plan_indicators", "out_plan_advice"),
+        ("plan", "hindsight", "plan scales"),
+        ("out_plan_hindsight", "out_plan_replay"),
+        ("out_plans", "out_device_plans", "out_plan_summaries", "out_plan_indicators", "out_plan_advice"),
     ),
     "community": StageOutput(
         ("community", "calendar", "kept readings", "corrections", "typical days"),

@@ -70,6 +70,7 @@ def _shares(project: Project) -> dict[int, tuple[float, ...]]:
     yearly = {0: given}
     if len(districts) > 1 and not given.all():
         months = project.warehouse.frame(CONSUMPTION, {"zone": project.site.timezone})
+        months = months[[not project.site.metering.outer(name) for name in months["series"]]]
         for since in sorted(set(months["since"])):
             year = months[months["since"].between(since - pd.Timedelta(days=350), since)]
             sums = year.groupby("series")[["total", "readings"]].sum()

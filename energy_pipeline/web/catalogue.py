@@ -10,7 +10,13 @@ from energy_pipeline.web import formats
 from energy_pipeline.web.charts import Colour
 
 ROLES = ("total", "measured", "part")
-PARTS = {"base": "base load", "controllable": "controllable load", "produced": "output", "own_use": "own use"}
+PARTS = {
+    "base": "base load",
+    "controllable": "controllable load",
+    "produced": "output",
+    "own_use": "own use",
+    "rest": "the rest",
+}
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
+from pydantic import TypeAdapter
 
+from energy_pipeline.plan.current_setpoints import current_setpoints
+from energy_pipeline.plan.devices import KINDS
+from energy_pipeline.plan.devices.contract import State
+from energy_pipeline.plan.handing_over import replan
+from energy_pipeline.plan.horizon import Horizon
 from energy_pipeline.plan.problem import GridConnection, Problem
 from energy_pipeline.plan.stage import PlanStage
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
-from energy_pipeline.site.plan import Battery
+from energy_pipeline.site.devices import AnyDevice
 from energy_pipeline.site.scope import Scope
 from energy_pipeline.warehouse.database import insert
 from energy_pipeline.warehouse.sql_models import models
@@ -19,21 +25,40 @@ SERIES = {"home": {"kind": "demand"}, "roof": {"kind": "solar"}}
 TARIFF = {"import": [{"price": 0.4, "hours": "17:00-19:00"}, {"price": 0.1}], "export": 0.05}
 
 
+MONDAY = int(pd.Timestamp("2024-01-01", tz="UTC").timestamp())
+
+
+def make_device(name, settings):
+    own = TypeAdapter(AnyDevice).validate_python({"kind": "battery"} | settings)
+    return KINDS[own.kind](name, own, "UTC", None)
+
+
 @pytest.fixture(scope="session")
 def make_problem():
-    """Hourly intervals, with cost as the only aim. Further keywords are terms of the connection."""
+    """Hourly intervals from a Monday's start, with cost as the only aim.
 
-    def make(demand, buy, sell=0, generation=0, room=0, battery=None, start_kwh=0, weights=None, **terms):
-        demand, buy, sell, generation = (
-            a.astype(float) for a in np.broadcast_arrays(demand, buy, sell, generation)
+    `devices` has the settings of each, with its `level`. Further keywords are terms of the connection.
+    """
+
+    def make(
+        demand, buy, sell=0, generation=0, room=0, battery=None, start_kwh=0, weights=None,
+        devices=None, outside=0, curtailable=0, **terms
+    ):  # fmt: skip
+        demand, buy, sell, generation, outside = (
+            a.astype(float) for a in np.broadcast_arrays(demand, buy, sell, generation, outside)
         )
+        listed = ({"battery": battery | {"level": start_kwh}} if battery else {}) | (devices or {})
+        made = [
+            make_device(name, {k: v for k, v in own.items() if k != "level"}) for name, own in listed.items()
+        ]
         return Problem(
-            1.0,
+            Horizon(MONDAY + 3600 * np.arange(len(demand) + 1), len(demand), outside),
             *(demand, demand - room, demand + room, generation),
             GridConnection(buy, sell, **terms),
             weights or {"cost": 1},
-            battery=battery and Battery(**battery),
-            start_kwh=start_kwh,
+            devices=tuple(made),
+            states=tuple(State(listed[d.name].get("level", 0), d.empty_state(MONDAY).need) for d in made),
+            curtailable=curtailable * generation,
         )
 
     return make
@@ -75,6 +100,9 @@ class PlannedSite:
                     "starts_at": starts,
                     "known_at": starts + site.step,
                 }
+                if quantity != "power":
+                    raw = {"value": value, "ends_at": starts + site.step, "file_id": 1, "line": 1}
+                    insert(db, "raw_readings", pd.DataFrame(rows | raw))
                 insert(db, "core_readings", pd.DataFrame(rows | {"value": value, "clean_value": value}))
 
     def forecast(self, *issues, room=2.0, **series):
@@ -112,6 +140,15 @@ class PlannedSite:
         statuses = stage.make_plans()
         stage.evaluate_plans()
         return statuses
+
+    def replan(self, at, **said):
+        """The summary of the plan that is made at that moment. With nothing said, only if one is due."""
+        tables = replan(self.project, self.local(at), said or None)
+        return tables and tables["out_plan_summaries"].iloc[0]
+
+    def setpoints(self, at):
+        found = current_setpoints(self.project.site, self.project.home, self.local(at))
+        return {each.device: each for each in found}
 
     def rows(self, table="out_plans"):
         return self.project.warehouse.frame(f"from {table} order by all")

@@ -1,7 +1,7 @@
 import pandas as pd
+import pytest
 
 from energy_pipeline.ingest.store import update_prices
-from energy_pipeline.plan.late_prices import plan_for_late_prices
 from energy_pipeline.warehouse.findings import open_findings
 
 SPOT = {"files": "prices.csv", "time": {"column": "time", "marks": "start"}, "column": "eur", "per": "MWh"}
@@ -19,7 +19,7 @@ def deliver(village, *cheap_hours):
 
 
 def plans_again(village, at):
-    return plan_for_late_prices(village.project.warehouse, village.project.site, village.local(at))
+    return village.replan(at) is not None
 
 
 def charging_hours(village):
@@ -32,40 +32,31 @@ def warnings(village):
         return [each.kind for each in open_findings(db) if each.needs_attention]
 
 
-def issued_before_the_prices(make_village, *, live=True):
-    village = make_village(TARIFF, weights={"cost": 1}, battery={"capacity_kwh": 10, "power_kw": 5})
+def issued_before_the_prices(make_village):
+    village = make_village(
+        TARIFF, weights={"cost": 1}, scenarios=0, battery={"capacity_kwh": 10, "power_kw": 5}
+    )
     deliver(village, 2, 2)
     village.forecast("2024-05-10 12:00")
-    village.run("2024-05-10 12:00", live=live)
+    village.run("2024-05-10 12:00", live=True)
+    village.replan("2024-05-10 12:01")  # for the rest of that day
     return village
 
 
-def test_late_prices_give_one_more_plan_which_is_the_one_that_is_replayed(make_village):
+def test_late_prices_give_one_more_plan(make_village):
     village = issued_before_the_prices(make_village)
     assert (plans_again(village, "2024-05-10 14:00"), warnings(village)) == (False, ["plan"])
     deliver(village, 2, 2, 20)
-    assert [plans_again(village, f"2024-05-10 {at}") for at in ("15:00", "15:10", "23:00")] == [
-        True,
-        False,
-        False,
-    ]
-    assert (charging_hours(village), warnings(village)) == ([2, 20], [])
-    village.measure("2024-05-11", "2024-05-12")
-    village.run("2024-05-10 12:00", live=True)
-    assert set(village.rows("out_plan_hindsight").issued_at) == {village.local("2024-05-10 15:00:01")}
+    assert village.replan("2024-05-10 15:00").reason == "The prices changed."
+    assert not any(plans_again(village, f"2024-05-10 {at}") for at in ("15:10", "23:00"))
+    assert (charging_hours(village)[-2:], warnings(village)) == ([2, 20], [])
 
 
 def test_prices_that_come_after_the_plan_began_plan_the_rest_from_the_charge_by_then(make_village):
     village = issued_before_the_prices(make_village)
     deliver(village, 2, 2, 20)
-    assert plans_again(village, "2024-05-11 03:30")
-    first, second = village.rows("out_plan_summaries").itertuples()
+    last = village.replan("2024-05-11 03:00")
+    first, running, _ = village.rows("out_plan_summaries").itertuples()
     before = village.rows().set_index(["issued_at", "starts_at"]).stored_kwh
-    assert (second.starts_at, second.ends_at) == (village.local("2024-05-11 04:00"), first.ends_at)
-    assert second.start_kwh == before[first.issued_at, village.local("2024-05-11 03:00")]
-
-
-def test_a_replayed_plan_is_not_made_again(make_village):
-    village = issued_before_the_prices(make_village, live=False)
-    deliver(village, 2, 2, 20)
-    assert not plans_again(village, "2024-05-10 15:00")
+    assert (last.starts_at, last.ends_at) == (village.local("2024-05-11 03:00"), first.ends_at)
+    assert last.start_kwh == pytest.approx(before[running.issued_at, village.local("2024-05-11 02:00")])

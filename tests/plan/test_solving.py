@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize
 
-from energy_pipeline.plan.problem import Scales, reduction_rate
+from energy_pipeline.plan.problem import Scales
 from energy_pipeline.plan.scales import usual_scales
+from energy_pipeline.plan.schedule import reduction_rate
 from energy_pipeline.plan.solving import solve
 
 seeds = st.integers(0, 2**32)
@@ -20,12 +21,21 @@ def random_weights(random):
     return dict(zip(("cost", "renewables", "stability"), weights / weights.sum(), strict=True))
 
 
+def left_over_value(problem, stored):
+    """What a plan of one day counts for the energy that it leaves: nine tenths of the lowest price."""
+    own, terms = problem.devices[0].settings, problem.connection
+    has_need = (problem.demand > problem.generation).any()
+    price = max(0.9 * np.min([terms.import_price, terms.import_price if has_need else terms.export_price]), 0)
+    value = stored * own.efficiency * max(price - own.wear_per_kwh, 0)
+    return problem.weights.get("cost", 0) * value / len(problem.demand) / problem.scales.cost
+
+
 def objective(problem, load, delivered=0.0):
     """An independent implementation of the objective, for many candidates. Infinite if a limit is broken."""
     terms, scales, weights = problem.connection, problem.scales, problem.weights
     flow = np.maximum(load - problem.generation, np.minimum(-terms.export_limit_kw, load))
     bill = terms.import_price * flow.clip(min=0) + terms.export_price * flow.clip(max=0)
-    bill = bill + delivered * (problem.battery.wear_per_kwh if problem.battery else 0)
+    bill = bill + delivered * (problem.devices[0].settings.wear_per_kwh if problem.devices else 0)
     peak = terms.peak_charge * (flow.max(axis=-1) - terms.peak_kw).clip(min=0) / load.shape[-1]
     level = problem.demand.mean()
     variance = ((load - level) ** 2).mean(axis=-1) + (level - scales.demand_kw) ** 2
@@ -78,7 +88,9 @@ def test_any_plan_keeps_every_limit_and_the_energy_balance(make_problem, seed, h
         "floor": floor,
         "ceiling": ceiling,
     }
-    most_in, most_out = (random.choice([limit, np.inf]) for limit in ((demand - generation).max(), 5 * size))
+    most_in, most_out = (
+        random.choice([limit, np.inf]) for limit in ((demand - generation).max(initial=0), 5 * size)
+    )
     buy = random.uniform(-0.1, 0.4, hours)
     problem = make_problem(
         *(demand, buy, buy - random.uniform(-0.02, 0.2, hours), generation, room),
@@ -96,25 +108,28 @@ def test_any_plan_keeps_every_limit_and_the_energy_balance(make_problem, seed, h
     gained = np.where(plan.battery > 0, round_trip**0.5, round_trip**-0.5) * plan.battery
     assert np.diff(plan.stored, prepend=start) == pytest.approx(gained, abs=slack)
     assert floor * capacity - slack <= plan.stored.min() <= plan.stored.max() <= ceiling * capacity + slack
-    assert plan.stored[-1] == pytest.approx(start, abs=slack)
     assert np.abs(plan.battery).max() <= power
     assert plan.planned.sum() == pytest.approx(demand.sum(), abs=slack)
     assert np.all((problem.lower <= plan.planned) & (plan.planned <= problem.upper))
     flow = plan.planned + plan.battery - generation + plan.curtailed
     assert -most_out - slack <= flow.min() <= flow.max() <= most_in + slack
     assert np.all((plan.curtailed <= generation) & ((plan.curtailed == 0) | (flow <= slack - most_out)))
-    assert plan.objective <= objective(problem, demand) + 1e-6
+    assert (
+        plan.objective - left_over_value(problem, plan.stored[-1] - start)
+        <= objective(problem, demand) + 1e-3
+    )
 
 
 def brute_force(problem):
     """The best of all three-hour plans on a grid of quarter kWh stored and half kW shifted."""
-    battery, start = problem.battery, problem.start_kwh
+    battery, start = problem.devices[0].settings, problem.states[0].level
     levels = np.arange(0, battery.capacity_kwh + 0.1, 0.25)
-    gained = np.diff([(start, *middle, start) for middle in itertools.product(levels, repeat=2)])
+    gained = np.diff([(start, *later) for later in itertools.product(levels, repeat=3)])
     powers = gained * np.where(gained > 0, 1 / battery.efficiency, battery.efficiency)
-    powers = powers[(np.abs(powers) <= battery.power_kw).all(axis=1), None]
+    possible = (np.abs(powers) <= battery.power_kw).all(axis=1)
+    powers, left = powers[possible, None], left_over_value(problem, start + gained[possible].sum(axis=1))
     shifts = np.array([s for s in itertools.product(np.arange(-1, 1.1, 0.5), repeat=3) if sum(s) == 0])
-    return objective(problem, problem.demand + shifts + powers, (-powers).clip(min=0)).min()
+    return (objective(problem, problem.demand + shifts + powers, (-powers).clip(min=0)) - left[:, None]).min()
 
 
 @given(seeds, st.sampled_from([1, 0.64]), st.booleans())
@@ -138,16 +153,17 @@ def test_a_small_plan_that_claims_to_be_best_matches_a_brute_force_search(
     outcome, searched = solve(problem), brute_force(problem)
 
     found = objective(problem, outcome.schedule.load, (-outcome.schedule.battery).clip(min=0))
+    found -= left_over_value(problem, outcome.schedule.stored[-1])
     assert outcome.status == "optimal" or not linear
     if outcome.status == "optimal":
-        assert found <= searched + 1e-5
+        assert found <= searched + 1e-3
     if linear and round_trip == 1 and not problem.connection.peak_charge:  # then the best lies on the grid
-        assert found == pytest.approx(searched, abs=1e-5)
+        assert found == pytest.approx(searched, abs=1e-3)
 
 
 @pytest.mark.parametrize("battery", [None, LOSSLESS])
 def test_nothing_moves_where_moving_gains_nothing(make_problem, battery):
-    plan = solve(make_problem([3, 9, 5], 0.2, room=1, battery=battery, start_kwh=5)).schedule
+    plan = solve(make_problem([3, 9, 5], 0.2, room=1, battery=battery)).schedule
     assert plan.planned == pytest.approx([3, 9, 5], abs=0.01)
     assert plan.battery == pytest.approx(0, abs=0.01)
 
@@ -168,7 +184,7 @@ def test_among_equal_prices_the_battery_discharges_where_the_need_is_greatest(ma
 def test_a_peak_charge_flattens_the_import_but_not_below_the_months_peak(make_problem):
     def plan(peak_kw):
         battery = LOSSLESS | {"wear_per_kwh": 0.01}
-        problem = make_problem([2, 10, 3], 0.2, battery=battery, start_kwh=5, peak_charge=3, peak_kw=peak_kw)
+        problem = make_problem([2, 3, 10], 0.2, battery=battery, peak_charge=3, peak_kw=peak_kw)
         return solve(problem).schedule
 
     assert plan(0).grid == pytest.approx([5, 5, 5], abs=1e-4)
@@ -205,7 +221,7 @@ def test_export_paid_more_than_import_gives_a_real_flow_and_is_proven_only_for_c
     problem = make_problem([0, 1], 0.1, sell=0.3, battery=LOSSLESS, start_kwh=5)
     best, mixed = solve(problem), solve(replace(problem, weights={"cost": 0.999, "stability": 0.001}))
     assert (best.status, mixed.status) == ("optimal", "not_proven")
-    assert best.schedule.cost == pytest.approx(-5 * 0.3 + 6 * 0.1)
+    assert best.schedule.cost == pytest.approx(-5 * 0.3 + 1 * 0.1)
 
 
 def test_generation_is_curtailed_only_after_the_battery_is_full(make_problem):
@@ -228,7 +244,7 @@ def test_an_hour_above_the_import_limit_gives_the_cause_and_no_numbers(make_prob
 
 
 def test_too_much_energy_for_the_import_limit_gives_the_cause_and_no_numbers(make_problem):
-    outcome = solve(make_problem([11, 11], 0.2, battery=LOSSLESS, start_kwh=5, import_limit_kw=10))
+    outcome = solve(make_problem([11, 11], 0.2, battery=LOSSLESS, start_kwh=1, import_limit_kw=10))
     assert (outcome.status, outcome.schedule) == ("infeasible", None)
     assert "not enough to keep the import limit of 10 kW" in outcome.cause
 

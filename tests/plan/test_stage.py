@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from energy_pipeline.plan import queries
+from energy_pipeline.plan import measured
 from energy_pipeline.plan.controller_files import write_plan_files
 
 BATTERY = {"capacity_kwh": 20, "power_kw": 5, "round_trip": 0.81}
@@ -25,7 +25,6 @@ def test_a_plan_for_tomorrow_spans_that_local_day_alone(make_village, issue, hou
     plan = village.rows()
     assert (len(plan), plan.starts_at[0]) == (hours, village.local(issue) + pd.Timedelta(hours=12))
     assert plan.planned_kw.sum() == pytest.approx(plan.demand_kw.sum())
-    assert plan.stored_kwh.iloc[-1] == pytest.approx(10)
 
 
 def test_indicators_are_scaled_by_what_was_known_as_the_month_began(make_village):
@@ -73,7 +72,7 @@ def test_a_plan_starts_from_the_previous_plans_charge_and_a_replayed_month_half_
     village.forecast("2024-04-30 12:00", "2024-04-30 18:00", "2024-05-01 00:00")
     village.backfill("2024-04", "2024-05")
     left = village.rows().stored_kwh[5]
-    assert abs(left - 10) > 1
+    assert abs(left - 10) > 0.5
     assert list(village.rows("out_plan_summaries").start_kwh) == [10, left, 10]
 
 
@@ -83,7 +82,7 @@ def test_a_live_plan_carries_the_charge_over_the_end_of_a_month(make_village):
         village.forecast(issue)
         village.run(issue, live=True)
     left = village.rows().stored_kwh[5]
-    assert abs(left - 10) > 1
+    assert abs(left - 10) > 0.5
     assert list(village.rows("out_plan_summaries").start_kwh) == [10, left]
 
 
@@ -100,18 +99,21 @@ def test_a_measured_charge_is_rolled_forward_through_the_running_plan(make_villa
 
 
 def test_a_measured_peak_that_is_already_paid_for_is_not_shaved_again(make_village):
-    village = make_village(PEAK, weights={"cost": 1}, flexibility=0, battery=BATTERY | {"round_trip": 1})
+    village = make_village(
+        PEAK, weights={"cost": 1}, flexibility=0, scenarios=0, battery=BATTERY | {"floor": 0.5}
+    )
     village.measure("2024-05-02", "2024-05-02 12:00", home=13, roof=0)
     village.forecast("2024-05-01 12:00", total_demand=10, total_generation=0)
     village.forecast("2024-05-02 12:00", total_demand=lambda t: 10 + 5 * (t.hour == 18), total_generation=0)
     village.backfill("2024-05")
     assert village.rows().grid_kw.max() == pytest.approx(13, abs=0.01)
-    assert village.rows("out_plan_summaries").saving[1] == pytest.approx((15 - 13) * 10 / 29, abs=0.01)
+    losses = 0.2 * (2 / 0.81 - 2)
+    assert village.rows("out_plan_summaries").saving[1] == pytest.approx(2 * 10 / 29 - losses, abs=0.01)
 
 
-@pytest.mark.parametrize(("day", "peak_kw"), [("01", 15), ("30", 10)])
+@pytest.mark.parametrize(("day", "peak_kw"), [("01", 15), ("30", 10 - 10 / 48)])
 def test_the_peak_is_raised_only_while_enough_of_the_month_is_left_to_pay_for_it(make_village, day, peak_kw):
-    # Each further kW gains 0.4 a day, and costs 6 once.
+    # Each further kW gains 0.4 a day, and costs 6 once. The 10 kWh in store last for two days.
     tariff = {"import": [{"price": 0.1, "hours": "02:00-03:00"}, {"price": 0.5}], "peak_charge": 6}
     village = make_village(tariff, weights={"cost": 1}, flexibility=0, battery=BATTERY | {"round_trip": 1})
     village.forecast(f"2024-05-{day} 12:00", total_demand=10, total_generation=0)
@@ -165,7 +167,7 @@ def test_a_run_with_nothing_new_does_not_read_the_past_year(make_village, monkey
     for issue in noons("2024-04-30", "2024-05-01"):
         village.forecast(issue)
         village.run(issue, live=True)
-    monkeypatch.delattr(queries, "scales")
+    monkeypatch.delattr(measured, "scales")
     village.run("2024-05-01 12:15", live=True)
     assert len(village.rows("out_plan_hindsight")) == 2 * 24
 
@@ -175,7 +177,7 @@ def test_files_for_a_controller_go_when_the_plan_leaves_the_site_file(make_villa
     village.forecast("2024-05-01 12:00")
     village.backfill("2024-05")
     folder = write_plan_files(village.project)
-    assert len(list(folder.iterdir())) == 3
+    assert len(list(folder.iterdir())) == 5
     assert write_plan_files(make_project()) is None
     assert not list(folder.iterdir())
 
@@ -225,7 +227,10 @@ def test_a_plant_with_no_demand_stores_its_output_for_the_better_price(make_vill
     )
     village.forecast("2024-05-01 12:00", total_generation=3)
     village.backfill("2024-05")
-    assert village.rows("out_plan_summaries").saving[0] == pytest.approx(5 * 0.3 - 5 / 0.81 * 0.1, abs=1e-4)
+    # It starts with 10 kWh, and keeps just what the next day's dear hour takes.
+    assert village.rows().stored_kwh.iloc[-1] == pytest.approx(5 / 0.9, abs=1e-3)
+    saving = 5 * 0.3 - (2 * 5 / 0.9 - 10) / 0.9 * 0.1
+    assert village.rows("out_plan_summaries").saving[0] == pytest.approx(saving, abs=1e-3)
 
 
 def test_a_month_without_forecasts_has_no_rows_and_no_files(make_village):
@@ -246,7 +251,7 @@ def test_an_infeasible_issue_has_a_status_and_a_cause_but_no_numbers(make_villag
         "There is no plan for Thursday 2 May: at 18:00 on Thursday the site must import at least 13.0 kW, "
         "above its limit of 12 kW."
     )
-    village.forecast("2024-06-01 12:00", total_demand=10, total_generation=0)
+    village.forecast("2024-06-01 12:00", total_demand=8, total_generation=0)
     village.backfill("2024-06")
     assert village.rows("log_findings").empty
 

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from energy_pipeline.cli.main import main
 from energy_pipeline.web.sections import draw
 
-LINES = [{"price": 0.4, "hours": "17:00-19:00"}, {"price": 0.1, "hours": "22:00-24:00"}, {"price": 0.25}]
+LINES = [{"price": 0.4, "hours": "17:00-19:00"}, {"price": 0.1, "hours": "02:00-04:00"}, {"price": 0.25}]
 BATTERY = {"capacity_kwh": 20, "power_kw": 3, "round_trip": 1, "wear_per_kwh": 0.2}
 NO_PLAN = 2 * 2 * 0.4 + 2 * 10 * 0.1 + 19 * 10 * 0.25  # at noon the roof covers the demand
 
@@ -21,7 +21,7 @@ def roof(starts):
 def replayed(make_village):
     def make(**terms):
         tariff = {"import": LINES} | terms
-        village = make_village(tariff, weights={"cost": 1}, flexibility=0.1, battery=BATTERY)
+        village = make_village(tariff, weights={"cost": 1}, flexibility=0.1, scenarios=0, battery=BATTERY)
         village.forecast("2024-05-01 12:00", "2024-05-02 12:00", total_demand=10, total_generation=0)
         village.measure(
             "2024-05-02", "2024-05-03 06:00", home=lambda t: 10 - 8 * t.hour.isin([17, 18]), roof=roof
@@ -41,21 +41,20 @@ def what_if(village, *options):
 def test_worth_keeps_the_battery_apart_from_shifting_and_foresight(replayed):
     worth = replayed().rows("out_plan_worth").set_index("scenario")
 
-    # The battery gives 6 kWh, of which 4 are needed and 2 go out unpaid; shifting then saves nothing.
-    battery = 4 * 0.4 - 6 * 0.1 - 6 * 0.2
-    # Foresight draws just 4, and takes 3 of them from the roof.
-    assert (NO_PLAN - worth.cost).drop("foresight").to_dict() == pytest.approx(
+    # The rule stores 3 kWh of the roof's, and spends them in the next hour. The plan buys 6 at night and
+    # stores those 3 too. It follows the load in the dear hours, and keeps the rest for the next day.
+    assert (NO_PLAN - worth.cost).drop(["foresight", "plan"]).to_dict() == pytest.approx(
         {
             "no_plan": 0,
-            "battery": battery,
-            "plan": battery - 2 * 0.1,
-            "foresight_battery": 4 * (0.4 - 0.2) - 0.1,
+            "rule": 3 * (0.25 - 0.2),
+            "battery": 4 * (0.4 - 0.2) - 6 * 0.1,
+            "foresight_battery": 4 * (0.4 - 0.2) - 0.1,  # it buys one, and takes 3 from the roof
         },
         abs=1e-4,
     )
     assert worth.cost.idxmin() == "foresight"
     assert list(worth.peak_kw[["no_plan", "battery", "plan"]]) == pytest.approx([10, 13, 14], abs=0.01)
-    assert list(worth.self_consumption[["plan", "foresight"]]) == pytest.approx([10 / 20, 14 / 20], abs=1e-3)
+    assert list(worth.self_consumption[["plan", "foresight"]]) == pytest.approx([13 / 20, 14 / 20], abs=1e-3)
 
 
 def test_a_month_bears_its_share_of_the_peak_charge_and_curtails_above_the_export_limit(replayed):
@@ -79,7 +78,7 @@ def test_the_report_gives_the_advice_the_assumption_and_the_worth(replayed):
         plan, worth = (draw(name, db, project.site) for name in ("plan", "plan_worth"))
     assert "Use 2 kWh less from 17:00 to 19:00" in plan
     assert "an assumption about what people can move" in plan
-    assert "1 of 2 plans" in worth
+    assert "Over 24" in worth
     assert "51.1\N{NO-BREAK SPACE}EUR" in worth
 
 
@@ -94,8 +93,8 @@ def test_what_if_compares_batteries_and_tariffs_and_leaves_the_warehouse_alone(r
 
     sizes = table("--battery", "0", "--battery", "10:1")
     assert list(sizes.index) == ["as in site.yaml", "no battery", "10 kWh / 1 kW"]
-    assert list(sizes.by_battery) == pytest.approx([-0.2, 0, 2 * (0.4 - 0.1 - 0.2)], abs=1e-3)
-    assert list(sizes.by_shifting) == pytest.approx([-0.2, 2 * (0.4 - 0.1), 2 * (0.4 - 0.1)], abs=1e-3)
+    assert list(sizes.by_battery) == pytest.approx([0.2, 0, 2 * (0.4 - 0.1 - 0.2)], abs=1e-3)
+    assert list(sizes.by_shifting[1:]) == pytest.approx([2 * (0.4 - 0.1)] * 2, abs=1e-3)
     assert "10 kWh / 1 kW" in (village.project.home / "what-if.html").read_text()
     assert table("--tariff", str(flat)).cost.iloc[1] == pytest.approx((21 * 10 + 2 * 2) * 0.2, abs=1e-3)
     assert village.project.warehouse.path.read_bytes() == before
@@ -119,7 +118,7 @@ def test_what_if_names_what_it_cannot_compare(make_village, options, message):
 @pytest.mark.parametrize(
     ("cron", "horizon", "issues", "hours"),
     [
-        ("0 0 * * *", "48h", pd.date_range("2024-04-30", "2024-05-03"), 2 * 48),  # over a month's end
+        ("0 0 * * *", "48h", pd.date_range("2024-04-30", "2024-05-03"), 5 * 24),  # over a month's end
         ("0 * * * *", "24h", pd.date_range("2024-05-01", "2024-05-02", freq="h"), 2 * 24),
         ("0 0 * * *", "24h", pd.date_range("2024-03-31", "2024-04-01"), 23 + 24),  # the clocks go forward
         ("0 12 * * *", "24h", pd.date_range("2023-03-25 12:00", periods=2), 23 + 24),

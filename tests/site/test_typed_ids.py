@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from energy_pipeline.cli.main import main
-from energy_pipeline.plan.variants import tariff_change
+from energy_pipeline.plan.variants import Variant, tariff_change
 from energy_pipeline.quality.operator_periods import read_corrections, read_stops
 from energy_pipeline.site.loading import load_site
 from tests.ingest.drafting import read_source
@@ -78,7 +78,7 @@ tariff:
     assert (line.months, line.first_day) == ((1, 2), date(2024, 3, 1))
     assert (spot.column, spot.published) == ("1.10", 750)
     (tmp_path / "other.yaml").write_text(tariff)
-    assert tariff_change(site, tmp_path / "other.yaml")[2] == site.tariff
+    assert tariff_change(site, tmp_path / "other.yaml").apply(Variant(site)).site.tariff == site.tariff
 
 
 @pytest.mark.parametrize("ids", [IDS[:-1], ["1.1", "1.10"], ["12:30", "12:31"], ["2024-01-01", "2024-01-02"]])

@@ -14,7 +14,7 @@ def command(project: Project, file: Path) -> None:
     """Put a backup's warehouse, models and logins in place, and keep what they replace."""
     from energy_pipeline.backup.restoring import restore
     from energy_pipeline.ingest.deliveries.wording import named
-    from energy_pipeline.plan.controller_files import write_plan_files
+    from energy_pipeline.plan.handing_over import hand_over
     from energy_pipeline.web.publish import publish
 
     restored = restore(project, file)
@@ -27,5 +27,5 @@ def command(project: Project, file: Path) -> None:
         )
     if restored.kept:
         click.echo(f"What they replaced is kept in {restored.kept}")
-    write_plan_files(project)
+    hand_over(project)
     click.echo(f"The report is at {publish(project)}")

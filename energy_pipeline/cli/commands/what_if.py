@@ -7,10 +7,11 @@ from energy_pipeline.cli.options import month_range, with_project
 from energy_pipeline.cli.output import write_file
 from energy_pipeline.errors import InputError
 from energy_pipeline.plan import variants
+from energy_pipeline.plan.payback import unit_prices
 from energy_pipeline.plan.what_if import compare
 from energy_pipeline.project import Project
 from energy_pipeline.spreadsheets import csv_text
-from energy_pipeline.web.what_if import readable, what_if_page
+from energy_pipeline.web.what_if import notes, readable, what_if_page
 
 
 @click.command("what-if")
@@ -18,6 +19,14 @@ from energy_pipeline.web.what_if import readable, what_if_page
 @click.option("--from", "first", required=True, metavar="MONTH", help="Like 2024-03, or 2024 for the year.")
 @click.option("--to", "last", required=True, metavar="MONTH", help="The last month, itself included.")
 @click.option("--battery", multiple=True, metavar="KWH[:KW]", help="A battery's size, or 0 for none.")
+@click.option("--device", multiple=True, metavar="CHANGE", help="Like store.capacity_kwh=60, or van=none.")
+@click.option("--plant", multiple=True, metavar="SERIES=KW", help="Another size of a plant, like roof=80.")
+@click.option(
+    "--price",
+    multiple=True,
+    metavar="[NAME=]PRICE",
+    help="Of a kWh of battery or a kW of plant, for the payback.",
+)
 @click.option("--weights", multiple=True, metavar="AIMS", help="Like cost=2,stability=1.")
 @click.option("--flexibility", multiple=True, metavar="HOW", help="interval, controllable, or a share.")
 @click.option(
@@ -36,12 +45,15 @@ def command(
     first: str,
     last: str,
     battery: tuple[str, ...],
+    device: tuple[str, ...],
+    plant: tuple[str, ...],
+    price: tuple[str, ...],
     weights: tuple[str, ...],
     flexibility: tuple[str, ...],
     tariff: tuple[Path, ...],
     out: Path | None,
 ) -> None:
-    """Compare batteries, tariffs or weights over months that have been backfilled.
+    """Compare devices, plants, tariffs or weights over months that have been backfilled.
 
     Repeat an option to try several values; every combination is tried. Nothing is fitted again, and the
     warehouse is left as it is.
@@ -51,19 +63,21 @@ def command(
         raise InputError(
             f"{site.file}: there is no plan to vary. Add one like  plan: {{forecast: day_ahead}}"
         )
-    sites = variants.variants(
-        site,
-        plan,
-        [variants.battery_change(plan, text) for text in battery],
-        [variants.weights_change(text) for text in weights],
-        [variants.flexibility_change(plan, text) for text in flexibility],
-        [variants.tariff_change(site, file) for file in tariff],
-    )
-    table = compare(project, plan, sites, months)
-    currency = next((each.tariff.currency for each in sites.values() if each.tariff), "")
-    click.echo(readable(table, currency).set_index("Variant").rename_axis(None).to_string())
-    page = _save(out or project.home, table, what_if_page(site, table, months, currency))
-    click.echo(f"\nThe saving by shifting assumes that people follow the advice. The charts are in {page}")
+    changes = [
+        *(variants.battery_change(plan, text) for text in battery),
+        *map(variants.device_change, device),
+        *(variants.plant_change(site, text) for text in plant),
+        *map(variants.weights_change, weights),
+        *(variants.flexibility_change(plan, text) for text in flexibility),
+        *(variants.tariff_change(site, file) for file in tariff),
+    ]
+    tried = variants.variants(site, changes)
+    compared = compare(project, tried, months, unit_prices(tried.values(), price))
+    currency = next((each.site.tariff.currency for each in tried.values() if each.site.tariff), "")
+    days, *others = notes(compared)
+    click.echo("\n".join([days, "", readable(compared.table, currency).to_string(), "", *others]))
+    page = _save(out or project.home, compared.table, what_if_page(site, compared, currency))
+    click.echo(f"The charts are in {page}")
 
 
 def _save(folder: Path, table: pd.DataFrame, page: str) -> Path:

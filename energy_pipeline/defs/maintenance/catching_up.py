@@ -76,7 +76,7 @@ def _between_live_issues(db: Connection, forecast: str) -> tuple[pd.Timestamp, p
 def _missed(
     db: Connection, site: Site, forecast: str, since: pd.Timestamp, end: pd.Timestamp
 ) -> pd.DatetimeIndex:
-    from energy_pipeline.plan.stage import plan_issues
+    from energy_pipeline.plan.issues import plan_issues
 
     months = Month.of(since, site.timezone).through(Month.of(end, site.timezone))
     scope = Scope(site, tuple(months), only=forecast, span=(since, end - SECOND))

@@ -82,7 +82,14 @@ def _months_due(project: Project, plan: RunPlan) -> list[MonthDue]:
                 hashes.append(digest(task.models, period.at_end, period.issues.asi8, period.weather_at_end))
             # The prior reads the place and the holidays, also where no model file has them in its name.
             place = site.timezone, site.step, site.latitude, site.longitude, site.country
-            settings = (site.forecasts[forecast], site.levels(forecast), site.series, site.regional, place)
+            settings = (
+                site.forecasts[forecast],
+                site.levels(forecast),
+                site.series,
+                site.regional,
+                place,
+                site.metering.device_meters,
+            )
             sources = {job.name: job.series_models for task in tasks for job in task.jobs}
             months.append(MonthDue(forecast, month, digest(METHOD_VERSION, settings, sources, hashes), tasks))
     with project.warehouse.reading() as db:

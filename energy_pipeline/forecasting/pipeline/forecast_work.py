@@ -35,7 +35,7 @@ from energy_pipeline.forecasting.training.candidates import LEAN_ABOVE_SERIES
 from energy_pipeline.forecasting.training.pooling import Mapper
 from energy_pipeline.progress import Progress
 from energy_pipeline.site.clock import Month, cron_times
-from energy_pipeline.site.series import TOTALS
+from energy_pipeline.site.metering import REST
 from energy_pipeline.site.settings import Site
 
 TOTALS_FOLDER = "totals"  # in the home folder
@@ -181,9 +181,9 @@ class CutoffForecaster:
             )
 
     def _add_totals(self) -> None:
-        wholes = sorted({s.name for s in self.task.series if s.parent is None} | set(self.site.stand_ins))
-        for total, kinds in TOTALS.items():
-            if names := [name for name in wholes if self.site.require_series(name).kind in kinds]:
+        wholes = {s.name for s in self.task.series if s.parent is None or s.name == f"{s.parent}.{REST}"}
+        for total, names in self.site.metering.forecast_parts(wholes | set(self.site.stand_ins)).items():
+            if names:
                 parts = [self.predictions[name] for name in names]
                 files = [self.scratch.models / self.task.models[n] for n in names if n in self.task.models]
                 cache = self.scratch.models.with_name(TOTALS_FOLDER) / f"{self.task.forecast}.{total}.npz"

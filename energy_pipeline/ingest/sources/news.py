@@ -4,7 +4,7 @@ import time
 
 from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.inbox.findings import live_findings
-from energy_pipeline.ingest.inbox.store import NEWS, Inbox
+from energy_pipeline.ingest.inbox.store import FILE, NEWS, Inbox
 from energy_pipeline.ingest.sources.files import files_fingerprint
 from energy_pipeline.project import Project
 from energy_pipeline.site.live import HomeAssistantSource
@@ -20,7 +20,7 @@ def sources_fingerprint(project: Project, *, of_any_reading: bool = False) -> st
     Without `of_any_reading`, only for readings that are worth a run of their own.
     """
     site, files, now = project.site, files_fingerprint(project.site), time.time()
-    if not site.uses_inbox:
+    if not (site.uses_inbox or (site.plan and (project.home / FILE).exists())):  # a replan waits there too
         return files
     with Inbox.opened(project.home) as inbox:
         findings = [(*each.key, each.severity) for each in live_findings(site, inbox, now)]

@@ -38,8 +38,9 @@ def _added_up(project: Project, since: int, now: int) -> pd.DataFrame:
     site, steps = project.site, Steps.of(project.site.grid)
     with project.warehouse.reading() as db:
         powers = db.execute("select series from core_coverage where quantity = 'power' order by 1").fetchall()
-        kinds = {name: settings.kind for (name,) in powers if (settings := site.settings_of(name))}
-        sizes = dict.fromkeys(kinds, 0) | checked_sizes(db, dict.fromkeys(kinds, since))
+        listed = [name for (name,) in powers if site.settings_of(name)]
+        sizes = dict.fromkeys(listed, 0) | checked_sizes(db, dict.fromkeys(listed, since))
+    parts = site.metering.totals(listed)
     totals: dict[str, pd.Series] = {}
     for names in raw.batches(sizes):
         with project.warehouse.reading() as db:
@@ -50,6 +51,6 @@ def _added_up(project: Project, since: int, now: int) -> pd.DataFrame:
                 rows = usable_rows(series.rows["power"], "power", steps, now)
                 weights = resampling_weights(rows, steps, INTERPOLATED_WITHIN)
                 power = pd.Series(weights.mean(rows.value), steps.start(weights.steps))
-            for total in (total for total, of in TOTALS.items() if kinds[series.name] in of):
+            for total in (total for total in TOTALS if series.name in parts[total]):
                 totals[total] = (totals[total] + power).dropna() if total in totals else power
     return pd.DataFrame(totals, columns=list(TOTALS), dtype=float).dropna()

@@ -60,7 +60,7 @@ def _expected_channels(db: Connection, site: Site, at: datetime) -> Iterator[Cha
     day = max([at, *(row[3] for row in rows)]).astimezone(ZoneInfo(site.timezone)).date()
     for series, quantity, sources, known_at, intervals in rows:
         delays = {i: source.delay for i, source in enumerate(site.readings) if i in sources}
-        is_listed = site.settings_of(series) or site.is_battery(series)
+        is_listed = site.settings_of(series) or series in site.state_series
         # A source that was removed, and a meter that is not listed, have findings of their own.
         if delays and is_listed and is_expected(memberships, series, day):
             yield Channel(

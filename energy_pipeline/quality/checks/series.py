@@ -20,7 +20,7 @@ from energy_pipeline.quality.checks.readings import ChannelTables, find_faults
 from energy_pipeline.quality.raw_readings import count_rows, load_series
 from energy_pipeline.quality.resample import Steps
 from energy_pipeline.quality.series_rules import SeriesRules, SiteRules
-from energy_pipeline.site.series import TOTALS
+from energy_pipeline.site.metering import REST
 from energy_pipeline.upstream import MissingUpstreamError
 from energy_pipeline.warehouse.database import Connection, insert
 from energy_pipeline.warehouse.pending import (
@@ -200,7 +200,8 @@ def _remove(db: Connection, names: list[str], channels: Sequence[ChannelTables])
 
 def _refuse_taken_names(project: Project, rules: Mapping[str, SeriesRules]) -> None:
     parts = {f"{name}.{part}" for name, own in rules.items() if own.settings for part in own.settings.parts}
-    for name in sorted(rules.keys() & {*TOTALS, *parts}):
+    sums = {name for name in rules if (name.rpartition(".")[2] == REST or "." not in name)}
+    for name in sorted(rules.keys() & parts | set(filter(project.site.is_derived, sums))):
         raise InputError(
             f'{project.site.file}: "{name}" is the name of a series that is worked out from others. '
             "Give the measured series another name under readings."

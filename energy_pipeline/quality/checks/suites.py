@@ -79,7 +79,7 @@ def _schema(inputs: CheckInputs) -> pd.DataFrame:
         settings = site.settings_of(name)
         used.add(id(settings))
         needed = settings.quantity if settings else None
-        if settings or not site.is_battery(name):
+        if settings or name not in site.state_series:
             rows.append((name, needed, needed in set(quantities)))
     used |= {id(site.series[name]) for name in site.stand_ins}
     rows += [

@@ -83,7 +83,7 @@ def require_passed(db: Connection) -> None:
 def _settings(site: Site, suites: list[Suite]) -> str:
     described = [(suite.check.name, suite.check.description, suite.expectations) for suite in suites]
     files = [source.patterns for source in site.readings]
-    return digest(files, described, site.stand_ins, site.plan and site.plan.battery, memberships_of(site))
+    return digest(files, described, site.stand_ins, site.state_series, memberships_of(site))
 
 
 def _closed_until(db: Connection, site: Site) -> datetime | None:

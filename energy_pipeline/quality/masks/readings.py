@@ -37,6 +37,7 @@ from energy_pipeline.quality.operator_periods import OperatorPeriod
 from energy_pipeline.quality.raw_readings import RawSeries, load_series
 from energy_pipeline.quality.resample import Steps
 from energy_pipeline.quality.series_rules import SeriesRules, SiteRules
+from energy_pipeline.site.metering import Metering
 from energy_pipeline.warehouse.database import Connection, Warehouse, insert
 from energy_pipeline.warehouse.findings import Finding, replace_findings
 from energy_pipeline.warehouse.known_then import forget_after
@@ -99,9 +100,9 @@ def _update(project: Project) -> int:
     # A series that is gone may have had the name of a part that is new.
     for updates in itertools.chain([gone] if gone else [], _gathered(made)):
         with warehouse.transaction() as db:
-            _write(db, updates, changed_at)
+            _write(db, updates, changed_at, site.metering)
     with warehouse.transaction() as db:
-        update_totals(db, steps, site.timezone)
+        update_totals(db, site)
         replace_findings(db, STAGE, _unmatched(db, site_rules.corrections, site_rules.stops))
         finish(db, STAGE, "", checked.state)
     return len(sizes)
@@ -178,7 +179,9 @@ def _update_of(
     return update
 
 
-def _write(db: Connection, updates: Sequence[Update], changed_at: Mapping[str, int]) -> None:
+def _write(
+    db: Connection, updates: Sequence[Update], changed_at: Mapping[str, int], metering: Metering
+) -> None:
     """Also forgets that the stage was finished, so that a run which stops halfway is taken up again."""
     names = [update.name for update in updates]
     db.execute("delete from core_series where coalesce(parent, series) in ?", [names])
@@ -197,5 +200,7 @@ def _write(db: Connection, updates: Sequence[Update], changed_at: Mapping[str, i
         for table, rows in update.others.items():
             insert(db, table, rows)
     forget_after(db, {name: changed_at[name] for name in names})
+    for name in filter(metering.outer, names):
+        forget_after(db, {metering.top(name): changed_at[name]})
     clear_pending(db, MASKS, names)
     forget_parts(db, STAGE, [""])

@@ -19,6 +19,7 @@ import pyarrow as pa
 
 from energy_pipeline.quality.masks.gridded import GriddedSeries
 from energy_pipeline.quality.masks.tables import readings_table, times
+from energy_pipeline.site.metering import REST
 from energy_pipeline.stable_ids import stable_id
 from energy_pipeline.warehouse.database import Connection, insert
 
@@ -46,17 +47,20 @@ class Difference:
 
 
 def stored_versions(db: Connection, since: Mapping[str, date]) -> dict[str, list[Version]]:
-    """By series, the stored versions from its month on. Those of a derived series are under its parent."""
+    """By series, the stored versions from its month on. Those of a part are under its parent.
+
+    A meter's rest is its own owner, since it is written with the totals.
+    """
     query = """
         select owner, series, month, digest, epoch_us(first_at), epoch_us(last_at)
         from (
-            select *, coalesce(parent, series) as owner
+            select *, if(parent is null or series = parent || ?, series, parent) as owner
             from core_versions left join core_series using (series)
         )
         join (select unnest(?::varchar[]) as owner, unnest(?::date[]) as since) using (owner)
         where month >= since order by series, month
     """
-    rows = db.execute(query, [list(since), list(since.values())]).fetchall()
+    rows = db.execute(query, [f".{REST}", list(since), list(since.values())]).fetchall()
     found = defaultdict(list)
     for owner, *version in rows:
         found[owner].append(Version(*version))

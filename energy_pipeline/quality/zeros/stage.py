@@ -88,9 +88,9 @@ Earlier = list[tuple[datetime, datetime, bool]]  # a series' stored stretches, t
 
 def update_zero_stretches(db: Connection, site: Site) -> None:
     """Brings core_zero_stretches, and so core_suspect_zeros, up to core_readings. Needs a transaction."""
-    memberships = memberships_of(site)
+    memberships, switched = memberships_of(site), site.metering.device_meters
     series = changes.table_digest(db, "core_series")
-    settings = digest(METHOD_VERSION, site.grid, site.country, memberships, series)
+    settings = digest(METHOD_VERSION, site.grid, site.country, memberships, series, switched)
     months = changes.month_digests(db, changes.READINGS)
     inputs = {str(month): digest(settings, found.digest) for month, found in months.items()}
     done = finished_parts(db, STAGE)
@@ -104,7 +104,7 @@ def update_zero_stretches(db: Connection, site: Site) -> None:
         stored[name].append((began_at, ended_at, is_long))
     db.execute("delete from core_zero_stretches where ended_at > ?", [since])
     kinds = dict(db.execute(WITH_ZEROS, {"since": since, "hours": site.grid.hours}).fetchall())
-    names = list(kinds)
+    names = [name for name in kinds if name not in switched]  # the plan itself keeps a device idle
     for first in range(0, len(names), SERIES_PER_BATCH):
         batch = {name: kinds[name] for name in names[first : first + SERIES_PER_BATCH]}
         rows = list(_judged(db, site, batch, since, stored, memberships))

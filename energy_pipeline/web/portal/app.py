@@ -13,7 +13,17 @@ from energy_pipeline.site.loading import CurrentSite
 from energy_pipeline.web.portal.documents import About
 from energy_pipeline.web.portal.logins import Logins
 from energy_pipeline.web.portal.request_context import PortalState, RequestContext
-from energy_pipeline.web.portal.routes import account, api, auth, evcc, member, operator, public, push
+from energy_pipeline.web.portal.routes import (
+    account,
+    api,
+    auth,
+    devices,
+    evcc,
+    member,
+    operator,
+    public,
+    push,
+)
 from energy_pipeline.web.portal.security import SecurityMiddleware
 from energy_pipeline.web.rendering import environment
 from energy_pipeline.web.snapshot import SnapshotFile
@@ -54,7 +64,7 @@ def create_app(project: Project, clock: Callable[[], float] = time.time) -> Fast
         project.home, unpublished, SnapshotFile(project.home), logins, CurrentSite(site)
     )
     app.state.push_limit = push.RateLimit()
-    for router in (api.router, evcc.router, push.router):
+    for router in (api.router, devices.router, evcc.router, push.router):
         app.include_router(router)
     for router in PAGES:
         app.include_router(router, include_in_schema=False)

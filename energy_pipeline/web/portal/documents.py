@@ -93,8 +93,9 @@ class PlanInterval(BaseModel):
     starts_at: datetime
     demand_kw: float = Field(description="As forecast.")
     generation_kw: float
-    planned_kw: float = Field(description="The shifted demand, without the battery.")
-    battery_kw: float = Field(description="Charging is positive.")
+    planned_kw: float = Field(description="The shifted demand, without the devices.")
+    devices_kw: float = Field(0, description="Of the devices other than batteries.")
+    battery_kw: float = Field(description="Of all batteries. Charging is positive.")
     stored_kwh: float = Field(description="At the interval's end.")
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from energy_pipeline.findings.run_findings import GRACE
+from energy_pipeline.plan.controller_files import in_force
 from energy_pipeline.plan.prices import PriceList, tariff_prices
 from energy_pipeline.site.clock import midnight
 from energy_pipeline.site.settings import Site
@@ -30,14 +31,7 @@ SOLAR = """
         where forecast = ? and starts_at >= ? group by series, starts_at
     ) group by starts_at order by starts_at
 """
-# An issue without a plan leaves none to follow from its start on.
-PLANS = """
-    with latest as (select issued_at, starts_at from out_plan_summaries order by issued_at desc limit 1)
-    select plans.starts_at, battery_kw, stored_kwh, grid_kw, planned_kw - demand_kw as shift_kw
-    from out_plans as plans, latest
-    where plans.starts_at >= ? and (plans.issued_at = latest.issued_at or plans.starts_at < latest.starts_at)
-    qualify plans.issued_at = max(plans.issued_at) over (partition by plans.starts_at) order by 1
-"""
+PLANNED = ("battery_kw", "stored_kwh", "grid_kw", "shift_kw")
 
 
 class Schedule(BaseModel):
@@ -59,7 +53,7 @@ class Schedule(BaseModel):
 
 
 class Schedules(BaseModel):
-    """By name: demand, generation and solar; import_price and export_price; and the columns of PLANS."""
+    """By name: demand, generation and solar; import_price and export_price; and those in PLANNED."""
 
     currency: str | None
     prices_are_private: bool = False
@@ -85,11 +79,11 @@ def schedules(db: Connection, site: Site, issue: Issue | None, now: datetime, *,
             )
         solar = db.execute(SOLAR, [issue.forecast, start]).df().set_index("starts_at")
         found["solar"] = _schedule(site, solar.set_axis(["values"], axis=1), stale_at)
-        plans = db.execute(PLANS, [start]).df().set_index("starts_at") if site.plan else pd.DataFrame()
-        for name in plans.columns[0 if site.plan and site.plan.battery else 2 :]:
-            found[name] = _schedule(
-                site, plans[name].to_frame("values"), datetime.max.replace(tzinfo=now.tzinfo)
-            )
+    if issue and site.plan:
+        plans = in_force(db, site, "out_plans", start).set_index("starts_at")
+        plans["shift_kw"], never = plans.planned_kw - plans.demand_kw, datetime.max.replace(tzinfo=now.tzinfo)
+        for name in PLANNED[0 if site.plan.has_battery else 2 :]:
+            found[name] = _schedule(site, plans[name].to_frame("values"), never)
     if site.tariff:
         starts = site.grid.starts(start, end := midnight(today + timedelta(days=PRICED_DAYS), site.timezone))
         spot = PriceList.of(db, site).spot.at(starts)

@@ -70,3 +70,11 @@ create table statistics (
     note text not null,
     primary key (address, entity, starts_at, ends_at)
 ) without rowid;
+
+-- One row per table of a replan that no run has taken in yet.
+create table plans (
+    issued_at integer not null,
+    name text not null,
+    arrow blob not null,             -- its rows, as an Arrow stream
+    primary key (issued_at, name)
+);

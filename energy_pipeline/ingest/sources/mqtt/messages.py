@@ -11,6 +11,7 @@ from energy_pipeline.site.live_values import MqttValue
 ARRIVAL = "arrival"
 USUAL_STAMPS = ("Time", "time", "timestamp", "ts", "params.ts", "last_seen")
 MAX_BYTES, LARGEST = 100_000, 1e15
+SWITCHED = {"true": 1, "on": 1, "false": 0, "off": 0}
 # A local time that is this near a whole number of half hours from now was written in another zone.
 ZONE_STEP, ZONE_TOLERANCE, WIDEST_ZONES = 30 * MINUTE_SECONDS, 90, 14 * HOUR_SECONDS
 
@@ -51,6 +52,8 @@ def number_in(content: Any, value: MqttValue) -> float:
     for path in value.path or [""]:
         found = at_path(content, path) if path else content
         try:
+            if value.quantity == "plugged":
+                found = SWITCHED.get(str(found).lower(), found)
             number = math.nan if isinstance(found, bool) else float(found)
         except (TypeError, ValueError, OverflowError):
             number = math.nan

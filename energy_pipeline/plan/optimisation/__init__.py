@@ -1,0 +1,1 @@
+"""Optimisation with no notion of energy: expressions, a programme of them, and its solution."""
