@@ -64,11 +64,15 @@ tariff: # per kWh
     - {price: 0.21, hours: "23:00-06:00"}
     - {price: 0.29}
 
-# At each issue of the forecast, shift tomorrow's demand and schedule the battery.
+# At each issue of the forecast, shift tomorrow's demand and schedule the devices.
 plan:
   forecast: day_ahead
   weights: {cost: 2, renewables: 1, stability: 1} # how much each aim counts
   battery: {capacity_kwh: 200, power_kw: 80, round_trip: 0.9}
+  devices: # these have no meter, so their load comes on top of the forecast demand
+    van: {kind: vehicle, power_kw: 11, needs: [{energy_kwh: 40, from: "15:00", by: "05:00", days: mon-fri}]}
+    laundry: {kind: appliance, power_kw: 9, runs: 2h, between: "08:00-18:00"}
+    hall: {kind: heat, power_kw: 8, cop: 3, loss_kw_per_k: 0.6, capacity_kwh_per_k: 20, comfort: [18, 21]}
 
 community:
   sharing: static

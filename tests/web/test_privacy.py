@@ -12,11 +12,11 @@ from markupsafe import escape
 from energy_pipeline.project import Project
 from energy_pipeline.web.portal.app import PAGES
 from energy_pipeline.web.portal.members import held_throughout
-from energy_pipeline.web.portal.routes import api, evcc, push
+from energy_pipeline.web.portal.routes import api, devices, evcc, push
 from energy_pipeline.web.publish import publish
 from energy_pipeline.web.sections import CHAPTERS
 
-API = (api.router, evcc.router, push.router)
+API = (api.router, devices.router, evcc.router, push.router)
 ROUTES = [route for router in (*PAGES, *API) for route in router.routes]
 PUBLIC = {"/login", "/docs", "/health", "/static/style.css", "/static/icon.svg"}
 PARAMETERS = {
