@@ -13,16 +13,22 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from energy_pipeline.plan.carried_state import Measurements
-from energy_pipeline.plan.inputs import plan_inputs
+from energy_pipeline.plan.carried_state import CarriedState
+from energy_pipeline.plan.inputs import Forecasts, plan_inputs
+from energy_pipeline.plan.measured import measurements
+from energy_pipeline.plan.meters import Meters
 from energy_pipeline.plan.planner import Planner
 from energy_pipeline.plan.prices import PriceList
+from energy_pipeline.plan.queries import earlier_plans
 from energy_pipeline.plan.scales import usual_scales
 from energy_pipeline.plan.spot import SpotPrices
 from energy_pipeline.plan.tables import plan_tables
 from energy_pipeline.site.clock import Month, cron_times
-from energy_pipeline.site.plan import Battery, PlanSettings
+from energy_pipeline.site.devices import Battery
+from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.settings import Site
+from energy_pipeline.warehouse import versions
+from energy_pipeline.warehouse.database import connect
 
 CASES = {
     "without a battery": (None, 2.0),  # the target, in seconds for a year
@@ -65,20 +71,27 @@ def simulated_forecasts(month: Month, random: np.random.Generator) -> pd.DataFra
         lower_kw=0.88 * demand,
         upper_kw=1.12 * demand,
         controllable_kw=0.0,
+        curtailable_kw=0.0,
         generation_kw=(3600 * rows.sun * (np.cos((hour - 12) / 12 * np.pi) - 0.4 * winter)).clip(lower=0),
     )
 
 
 def plan_months(plan: PlanSettings, forecasts: dict[Month, pd.DataFrame]) -> Counter[str]:
-    prices, year = PriceList(SITE, SpotPrices()), pd.concat(forecasts.values())
+    site, year = SITE.model_copy(update={"plan": plan}), pd.concat(forecasts.values())
+    prices = PriceList(site, SpotPrices())
     paid = prices.final(pd.DatetimeIndex(year.starts_at)).import_
-    scales = usual_scales(year.demand_kw.to_numpy(), year.generation_kw.to_numpy(), paid)
-    unmeasured, no_plans = Measurements(pd.DataFrame(), pd.DataFrame()), pd.DataFrame(columns=["issued_at"])
-    statuses: Counter[str] = Counter()
+    planner = Planner(site, usual_scales(year.demand_kw.to_numpy(), year.generation_kw.to_numpy(), paid))
+    first, statuses = next(iter(forecasts)), Counter[str]()
+    with connect() as db:
+        versions.create(db)
+        unmeasured, start = measurements(db, Meters(site, []), first), first.start(site.timezone)
+        no_plans = earlier_plans(db, site, start, start, start)
     for month, rows in forecasts.items():
-        known = list(plan_inputs(SITE, plan, rows, prices))
-        plans = list(Planner(SITE, plan, month, scales).plan_each(known, unmeasured, no_plans))
-        statuses.update(plan_tables(SITE, plans)["out_plan_summaries"].status)
+        state = CarriedState(planner, month, unmeasured, no_plans)
+        plans = [
+            state.plan(own, own.span_start, own.issued_at) for own in plan_inputs(prices, Forecasts(rows))
+        ]
+        statuses.update(plan_tables(site, plans)["out_plan_summaries"].status)
     return statuses
 
 

@@ -27,7 +27,7 @@ def dagster_environment(project: Project) -> dict[str, str]:
 def serve(
     project: Project, host: str, port: int, when_listening: Callable[[str], None] | None = None
 ) -> None:
-    """Returns when it is stopped. `when_listening` is given the portal's address."""
+    """Returns when it is stopped. `when_listening` is given the portal's address, and invites to it."""
     from energy_pipeline.service.supervisor import Supervisor, sole_service
     from energy_pipeline.web.portal.serving import announced, listen
 
@@ -35,7 +35,8 @@ def serve(
         raise InputError("serve needs Linux or macOS. On Windows, run it under WSL.")
     with sole_service(project), listen(host, port, PORT_SECONDS) as listening:
         supervisor = Supervisor(project, listening, dagster_environment(project))
-        click.echo(f"The portal is at {(url := announced(project, host, listening))}  (Ctrl+C stops it)")
+        url = announced(project, host, listening, has_invitations=bool(when_listening))
+        click.echo(f"\nThe portal is at {url}  (Ctrl+C stops it)")
         if when_listening:
             when_listening(url)
         supervisor.run()

@@ -1,10 +1,14 @@
 """Publishes the newest snapshot over MQTT: all the time under `serve`, and otherwise once after each run."""
 
+import json
 import logging
 import threading
 import time
+from collections.abc import Collection
+from contextlib import suppress
 from datetime import UTC, datetime
 
+from energy_pipeline.files import replacing
 from energy_pipeline.findings.service_state import ServiceState
 from energy_pipeline.ingest.inbox.store import PUBLISH, Fault, Inbox
 from energy_pipeline.ingest.sources.connector import ServiceError
@@ -15,6 +19,7 @@ from energy_pipeline.web.snapshot import SnapshotFile
 
 log = logging.getLogger(__name__)
 
+TOPICS = "published-topics.json"  # in the home folder
 LOOK_SECONDS = 2
 REPEAT_SECONDS = 120  # even if nothing has changed, since Home Assistant lets a silent sensor expire
 RETRY_SECONDS, RESTART_SECONDS = 3, 30  # a broker that is back within the latter is no finding
@@ -27,9 +32,9 @@ def publish_once(project: Project) -> None:
         return
     try:
         with BrokerConnection(site.publish.mqtt, site.folder) as broker:
-            broker.publish(
-                messages(site, project.home, SnapshotFile(project.home).current(), datetime.now(UTC))
-            )
+            due = dict(messages(site, project.home, SnapshotFile(project.home).current(), datetime.now(UTC)))
+            _take_back_others(project, broker, due)
+            broker.publish(due.items())
         _note(project, None)
     except ServiceError as error:
         log.warning("Nothing is published to %s: %s.", site.publish.mqtt.url, error)
@@ -67,10 +72,23 @@ def _publish_changes(project: Project, broker: BrokerConnection, stop: threading
                 time.monotonic(),
             )
         due = dict(messages(project.site, project.home, snapshots.current(), datetime.now(UTC)))
+        if not sent:
+            _take_back_others(project, broker, due)
         broker.publish((topic, text) for topic, text in due.items() if sent.get(topic) != text)
         sent, until = due, time.monotonic() + LOOK_SECONDS
         while time.monotonic() < until and not stop.is_set():
             broker.wait(0.25)
+
+
+def _take_back_others(project: Project, broker: BrokerConnection, topics: Collection[str]) -> None:
+    """Clears what was retained under an earlier prefix, or for a device that is gone."""
+    before, file = [], project.home / TOPICS
+    with suppress(FileNotFoundError, ValueError):
+        before = json.loads(file.read_bytes())
+    if before != sorted(topics):
+        broker.publish((topic, "") for topic in before if topic not in topics)
+        with replacing(file) as scratch:
+            scratch.write_text(json.dumps(sorted(topics)), encoding="utf-8")
 
 
 def _note(project: Project, error: ServiceError | None) -> None:

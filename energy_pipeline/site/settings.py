@@ -218,6 +218,8 @@ class Site(Settings):
             return f'"{name}" is the name of a series that is worked out from others. Choose another.'
         if not (name.isprintable() and len(name) <= LONGEST_NAME):
             return f"a series' name is one line of up to {LONGEST_NAME} characters."
+        if name != name.strip():
+            return f'"{name}" begins or ends with a space.'
         if not (self.settings_of(name) or name in self.state_series):
             return f'"{name}" is not listed under  series:  in site.yaml. Add it with its kind.'
         return None

@@ -13,6 +13,7 @@ from benchmarks.local_servers import eventually
 from energy_pipeline.findings.run_log import RunLog
 from energy_pipeline.ingest.sources.mqtt.connection import BrokerConnection
 from energy_pipeline.ingest.store import ingest, update_prices
+from energy_pipeline.project import Project
 from energy_pipeline.service.messages import messages
 from energy_pipeline.service.publisher import keep_publishing, publish_once
 from energy_pipeline.web.portal.app import create_app
@@ -141,3 +142,12 @@ def test_evcc_gets_known_prices_and_solar_watts_and_nothing_stale(tmp_path):
     assert solar.value.tolist() == (is_sunny * ROOF_KW * 1000).tolist()
     assert evcc(project, "solar", NOW + timedelta(hours=26)).status_code == 503
     assert [evcc(project, name, login="Ada").status_code for name in ("feedin", "solar")] == [200, 403]
+
+
+def test_another_prefix_leaves_nothing_under_the_old_one(tmp_path, broker):
+    publish_once(published(tmp_path, broker.url))
+    text = (tmp_path / "site.yaml").read_text()
+    (tmp_path / "site.yaml").write_text(text.replace("mill/lane", "yard"))
+    publish_once(project := Project.open(tmp_path))
+    topics = retained(project.site.publish.mqtt)
+    assert ("yard/findings" in topics, [topic for topic in topics if "mill" in topic]) == (True, [])

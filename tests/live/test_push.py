@@ -135,6 +135,7 @@ def test_sizes_and_rates_have_limits(sender, monkeypatch):
 def test_a_pattern_cannot_bring_in_a_name_that_would_fail_every_run(sender):
     sender.edit({"series": "*", "unit": "kW"})
     assert "worked out from others" in sender.send(rows(1, series="total_demand")).text
+    assert "ends with a space" in sender.send(rows(1, series="pump ")).text
     sender.send(rows(1, 2, series="a,\"b'; --"))
     assert sender.kw("a,\"b'; --") == [1, 2]
 
@@ -274,3 +275,47 @@ def test_samples_that_come_late_or_again_give_the_hours_of_samples_in_order(send
         assert sender.send(batch).status_code == 202
         ingest(sender.project)
     assert sender.kw() == pytest.approx([sum(values[h * count :][:count]) / count for h in range(6)])
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_one_row_off_the_step_changes_its_own_interval_alone_and_can_be_corrected(sender, together):
+    every = sorted([*rows(1, 2, 3, 4, 5), *rows(12, first=START + 1.9 * HOUR)], key=lambda row: row["time"])
+    for batch in [every] if together else ([row] for row in every):
+        sender.send(batch)
+        ingest(sender.project)
+    assert sender.kw() == pytest.approx([1, 0.9 * 2 + 0.1 * 12, 3, 4, 5])
+    sender.send([every[2] | {"value": 2}])
+    assert sender.kw() == [1, 2, 3, 4, 5]
+    assert {each.severity for each in findings(sender.project, "unique_stamps")} <= {"notice"}
+
+
+def test_stamps_that_are_seconds_late_count_for_their_interval_at_once(sender):
+    for row in 2 * rows(1, 2, 3, first=START + pd.Timedelta(seconds=3)):
+        sender.send([row])
+    assert sender.kw() == [1, 2, 3]
+
+
+def test_a_correction_between_two_runs_is_no_warning(sender):
+    for batch in (rows(1, 2, 3, 4), rows(7, first=START + HOUR), rows(9, first=START + HOUR)):
+        sender.send(batch)
+    assert run("run", sender.project.site.folder).exit_code == 0
+    assert sender.kw() == [1, 9, 3, 4]
+    assert {each.severity for each in findings(sender.project, "unique_stamps")} <= {"notice"}
+
+
+def test_a_new_meter_raises_no_warning_before_its_first_whole_interval(sender):
+    project = sender.edit(PUMP | {"marks": "instant"}, WELL | {"cumulative": True})
+    first, minute = pd.Timestamp.now("UTC") - HOUR / 6, HOUR / 60
+    sender.send(
+        [
+            *rows(*range(1, 9), first=first, step=minute),
+            *rows(*range(900, 908), series="well", first=first, step=minute),
+        ]
+    )
+    assert run("run", project.site.folder).exit_code == 0
+    assert (
+        project.warehouse.frame("select kind, cause, remedy from log_findings where severity != 'notice'")
+        .to_numpy()
+        .tolist()
+        == []
+    )

@@ -143,3 +143,68 @@ def test_no_plan_is_replayed_while_a_plant_has_no_meter(make_village):
         village.measure("2024-05-01", "2024-05-04", **{meter: 5})
         village.backfill("2024-05")
         assert len(village.rows("out_plan_hindsight")) == hours
+
+
+def test_what_if_names_its_days_and_aims_and_shows_cost_alone(make_village):
+    village = make_village({"import": LINES}, flexibility=0, scenarios=0, battery=BATTERY)
+    village.forecast("2024-05-01 12:00", total_demand=10, total_generation=0)
+    village.measure("2024-05-02", "2024-05-03", home=10, roof=0)
+    site = str(village.project.site.folder)
+
+    result = CliRunner().invoke(main, ["what-if", site, "--from", "2024", "--to", "2024", "--price", "400"])
+
+    [row] = pd.read_csv(village.project.home / "what-if.csv").itertuples()
+    assert ("2 May 2024" in result.output, "Dec 2024" in result.output) == (True, False)
+    assert row.aims == "cost 33%, renewables 33%, stability 33%"
+    assert row.saving < row.saving_cost_alone == pytest.approx(6 * (0.4 - 0.1 - 0.2), abs=1e-3)
+    assert pd.isna([row.yearly_saving, row.payback_years]).all()
+
+
+def test_what_if_gives_a_year_and_a_payback_from_all_seasons_for_any_device_or_plant(make_village):
+    series = {"home": {"kind": "demand"}, "roof": {"kind": "solar", "capacity_kw": 2}}
+    village = make_village(
+        {"import": LINES},
+        site={"series": series},
+        weights={"cost": 1},
+        flexibility=0,
+        scenarios=0,
+        battery=BATTERY,
+    )
+    issues = (f"2024-{month}-{day} 12:00" for month in (1, 4, 7, 11) for day in range(1, 22))
+    village.forecast(*issues, total_demand=10, total_generation=0)
+    village.measure("2024-01-01", "2024-12-01", home=10, roof=lambda t: 2 * (t.hour == 12))
+
+    def rows(*options):
+        result = what_if(village, "--from", "2024", "--to", "2024", *options)
+        assert result.exit_code == 0, result.output
+        return pd.read_csv(village.project.home / "what-if.csv")
+
+    batteries = rows("--device", "battery.power_kw=1", "--price", "100")
+    assert list(batteries.payback_years) == pytest.approx(
+        [2000 / (365.25 * kwh * 0.1) for kwh in (6, 2)], rel=1e-3
+    )
+    assert rows("--plant", "roof=5", "--price", "roof=900").payback_years[1] == pytest.approx(
+        900 / 365.25 / 0.25, rel=1e-3
+    )
+
+
+def test_a_meter_that_stops_does_not_end_the_replay(make_village):
+    village = make_village(battery=BATTERY)
+    village.measure("2024-05-01", "2024-05-04", home=10)
+    village.measure("2024-05-01", "2024-05-02 12:00", roof=3)
+    village.forecast("2024-05-01 12:00", "2024-05-02 12:00", total_demand=10, total_generation=2, roof=2)
+    village.backfill("2024-05")
+    rows = village.rows("out_plan_hindsight")
+    assert (list(rows.generation_kw), rows.estimated.sum()) == ([3] * 12 + [2] * 36, 36)
+
+
+def test_the_replay_of_a_farm_meets_its_needs_more_cheaply_than_the_devices_do_alone(make_village):
+    van = {"kind": "vehicle", "power_kw": 10, "needs": {"energy_kwh": 20, "from": "17:00", "by": "07:00"}}
+    village = make_village({"import": LINES}, weights={"cost": 1}, flexibility=0, devices={"van": van})
+    village.forecast("2024-05-01 12:00", "2024-05-02 12:00", total_demand=1, total_generation=0)
+    village.measure("2024-05-02", "2024-05-04", home=1, roof=0)
+    village.backfill("2024-05")
+    flows = village.rows("out_plan_replay").query("devices_kw > 0.1")
+    hours = flows.starts_at.dt.tz_convert("Europe/Berlin").dt.hour.groupby(flows.scenario).agg(list)
+    assert (hours.no_plan, hours.plan) == ([0, 1, 17, 18, 17, 18], [2, 3, 2, 3])
+    assert village.rows("out_plan_replay").unmet_kwh.sum() == 0

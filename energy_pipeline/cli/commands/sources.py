@@ -29,6 +29,7 @@ def command(project: Project) -> None:
             else:
                 rows = [_row(each, project.site.timezone) for each in found]
                 click.echo("".join(f"  {line}\n" for line in aligned(rows, "<><<<")), nl=False)
+                has_failed |= any(each.is_fault for each in found)
     if output := project.site.publish:
         from energy_pipeline.ingest.sources.mqtt.connection import BrokerConnection
 

@@ -126,7 +126,7 @@ def _conflict(db: Connection, row: dict[str, Any], zone: str, now: datetime) -> 
             remedy += f" If not, move {loser} away." * (not row["is_live"])
     elif row["by_name"]:
         effect = f"They arrived together and end at the same time, so {winner} wins by its name alone."
-        is_guess = not row["gone"] and now - row["newest"] < WARN_FOR
+        is_guess = not (row["gone"] or row["is_live"]) and now - row["newest"] < WARN_FOR
     else:
         effect = f"{winner} wins, as the later delivery."
     if scalar(db, _IS_CORRECTED, {key: row[key] for key in ("names", "opens", "closes")}):

@@ -19,6 +19,7 @@ class Newest(NamedTuple):
     value: float | None = None
     unit: str = ""
     remark: str = ""
+    is_fault: bool = False  # the remark is of something that waiting will not mend
 
 
 def label(series: str, quantity: str) -> str:

@@ -1,7 +1,9 @@
 """Adds a channel's pushed rows to the inbox. They may come twice, late, or as corrections."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import groupby, pairwise
 
 from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.ingest.inbox.store import ChannelKey, Heard, InboxWriter
@@ -11,6 +13,7 @@ from energy_pipeline.site.live_values import PushedValue
 Rows = Sequence[tuple[int, float]]  # times and values, in order of time
 # Samples up to the first age are thinned again together with their neighbours, which are kept to the second.
 OPEN_SECONDS, KEPT_SECONDS = 2 * HOUR_SECONDS, 3 * HOUR_SECONDS
+JITTER_SECONDS = 10
 PRUNE = """
     delete from samples where channel = ?1
         and at < (select max(at) from samples where channel = ?1 and at < ?2)
@@ -18,26 +21,54 @@ PRUNE = """
 
 
 def add_pushed(writer: InboxWriter, key: ChannelKey, value: PushedValue, rows: Rows) -> None:
-    heard = writer.heard(key)
-    if _are_samples(writer, key, value, rows):
-        _add_samples(writer, key, value, rows, heard)
-        return
-    kept = _first_in_each_slot(rows, heard, writer.slots) if value.is_counter else rows
+    if not value.is_energy and value.marks in ("instant", "change"):
+        _add_samples(writer, key, value, rows)
+    elif value.is_energy or value.step or value.marks == "end":
+        _add_as_given(writer, key, value, rows)
+    else:
+        _add_starts(writer, key, value, rows)
+
+
+def _add_as_given(writer: InboxWriter, key: ChannelKey, value: PushedValue, rows: Rows) -> None:
+    kept = _first_in_each_slot(rows, writer.heard(key), writer.slots) if value.is_counter else rows
     # Each keeps the site's step as it is now, so that an edit of that leaves its energy alone.
     readings = [Reading(at, at + writer.steps.seconds, each, each, "given") for at, each in kept]
     writer.add_as_given(key, readings, rows[-1])
 
 
-def _are_samples(writer: InboxWriter, key: ChannelKey, value: PushedValue, rows: Rows) -> bool:
-    """Once a value without a step has come off the site's, each holds until the next."""
-    if value.is_energy:
-        return False
-    if value.marks in ("instant", "change"):
-        return True
-    if value.step or value.marks == "end":
-        return False
-    has_samples = writer.db.execute("select 1 from samples where channel = ?", [key.channel]).fetchone()
-    return bool(has_samples) or any(writer.steps.floor(at) != at for at, _ in rows)
+def _add_starts(writer: InboxWriter, key: ChannelKey, value: PushedValue, rows: Rows) -> None:
+    """A row that is alone in its step of the site holds for all of it. The others hold until the next."""
+    steps, heard, channel = writer.steps, writer.heard(key), [key.channel]
+    rows, sampled_to = _without_jitter(rows, heard, steps), 0
+    if heard and writer.db.execute("select 1 from samples where channel = ?", channel).fetchone():
+        sampled_to = heard.track.at
+        rows = [(sampled_to, heard.track.value)] * (sampled_to < rows[0][0]) + list(rows)
+    gaps = [later[0] - row[0] for row, later in pairwise(rows)] or [0 if sampled_to else steps.seconds]
+    is_alone = [
+        sampled_to <= at == steps.floor(at) and gap >= steps.seconds
+        for (at, _), gap in zip(rows, [*gaps, gaps[-1]], strict=False)
+    ]
+    for are_alone, run in groupby(range(len(rows)), is_alone.__getitem__):
+        first, *_, last = 2 * list(run)
+        if are_alone:
+            _add_as_given(writer, key, value, rows[first : last + 1])
+            writer.db.execute("delete from samples where channel = ?", channel)
+        elif first == last and heard and not sampled_to and rows[first][0] < heard.track.at:
+            at, each = rows[first]  # a late one, which holds for the rest of its step
+            writer.add_readings(key, [Reading(at, steps.floor(at) + steps.seconds, each, each, "held")])
+        else:
+            _add_samples(writer, key, value, rows[first : last + 2])
+
+
+def _without_jitter(rows: Rows, heard: Heard | None, steps: Slots) -> Rows:
+    """A row that is a few seconds off the site's step, with no other near it, is meant to be on it."""
+    times, found = [-math.inf, *(at for at, _ in rows), math.inf], []
+    for before, (at, each), after in zip(times, rows, times[2:], strict=False):
+        edge = steps.floor(at + JITTER_SECONDS)
+        others = before, after, heard.track.at if heard and heard.track.at != edge else math.inf
+        is_meant = at - edge <= JITTER_SECONDS and all(abs(t - at) > steps.seconds / 2 for t in others)
+        found.append((edge if is_meant else at, each))
+    return found
 
 
 def _first_in_each_slot(rows: Rows, heard: Heard | None, slots: Slots) -> Rows:
@@ -49,9 +80,8 @@ def _first_in_each_slot(rows: Rows, heard: Heard | None, slots: Slots) -> Rows:
     return [own[0] for slot, own in by_slot.items() if slot != begun]
 
 
-def _add_samples(
-    writer: InboxWriter, key: ChannelKey, value: PushedValue, rows: Rows, heard: Heard | None
-) -> None:
+def _add_samples(writer: InboxWriter, key: ChannelKey, value: PushedValue, rows: Rows) -> None:
+    heard = writer.heard(key)
     newest = heard.track.at if heard else 0
     old = [row for row in rows if row[0] < newest - OPEN_SECONDS]
     late, new = (

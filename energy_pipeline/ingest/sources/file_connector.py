@@ -33,4 +33,7 @@ class FileConnector(Connector):
                 unit = "kWh" if channel.counter else standard_unit(channel.quantity)
                 value = float(channel.columns["value"][last])
                 found.append(Newest(label(channel.name, channel.quantity), at, value, unit, name))
-        return list({each.name: each for each in sorted(found)}.values())
+        more = [Newest("…", remark=f"and {len(names) - FILES_READ:,} older files")] * (
+            len(names) > FILES_READ
+        )
+        return [*{each.name: each for each in sorted(found)}.values(), *more]

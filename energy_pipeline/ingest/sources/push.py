@@ -71,7 +71,8 @@ class _RowReader:
         if not isinstance(row, dict) or not row.keys() >= set(KEYS[:3]):
             raise InputError('a row needs "series", "time" and "value".')
         for unknown in sorted(row.keys() - set(KEYS)):
-            raise InputError(f"{_shown(unknown)} is not a key of a row. {suggest(unknown, KEYS)}")
+            hint = "The unit is in site.yaml." if unknown == "unit" else suggest(unknown, KEYS)
+            raise InputError(f"{_shown(unknown)} is not a key of a row. {hint}")
         key, value = self._key(row["series"], row.get("quantity", "power")), row["value"]
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < LARGEST:
             raise InputError(f"the value {_shown(value)} is not a number that can be used.")

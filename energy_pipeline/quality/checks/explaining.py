@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import pandas as pd
@@ -65,6 +66,13 @@ def unique_stamps(row: Any, inputs: CheckInputs) -> Finding:
     return _dated(finding, faults)
 
 
+def _has_just_begun(row: Any, inputs: CheckInputs) -> bool:
+    """A live source gives a reading in five minutes, and its first whole interval within two."""
+    two_steps, is_live = 2 * inputs.site.step, bool(inputs.site.live_sources)
+    is_short = row.raw_rows <= two_steps / timedelta(minutes=5) + 2
+    return is_live and is_short and row.last_known_at > inputs.newest - two_steps
+
+
 def completeness(row: Any, inputs: CheckInputs) -> Finding:
     finding = Finding(
         "completeness",
@@ -73,6 +81,14 @@ def completeness(row: Any, inputs: CheckInputs) -> Finding:
         "Bills estimate what is missing, and forecasts do not learn from it.",
         "Add the missing readings, or enter the time in a corrections file or in the maintenance log.",
     )
+    if not row.intervals and _has_just_begun(row, inputs):
+        return replace(
+            finding,
+            cause="Its first whole interval is not over yet.",
+            effect="",
+            remedy="",
+            severity="notice",
+        )
     if not row.intervals:
         return replace(finding, effect="It is not forecast.", remedy="Add readings, or shorten the step.")
     gaps, zone = inputs.faults("completeness", row.series, row.quantity), inputs.site.timezone

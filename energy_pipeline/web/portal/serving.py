@@ -31,13 +31,13 @@ def listen(host: str, port: int, patience: float = 0) -> socket.socket:
             time.sleep(0.2)
 
 
-def announced(project: Project, host: str, listening: socket.socket) -> str:
+def announced(project: Project, host: str, listening: socket.socket, *, has_invitations: bool = False) -> str:
     """Logs what the operator should know, and returns the portal's address."""
     address, port = listening.getsockname()[:2]
     if not ipaddress.ip_address(address).is_loopback:
         log.warning("Other machines can reach the portal. Put TLS in front of it, as docs/portal.md shows.")
     with closing(Logins(project.home)) as logins:
-        if not logins.states():
+        if not (has_invitations or logins.states()):
             log.info(
                 "No one has a login yet. Make one with  energy-pipeline members SITE invite NAME --operator"
             )

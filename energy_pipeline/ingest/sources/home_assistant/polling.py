@@ -54,7 +54,11 @@ class HomeAssistantConnector(Connector):
             rows = recent[value.selector] or hourly[value.selector]
             if (fault := _fault(value, listed)) or not rows:
                 found.append(
-                    Newest(value.series, remark=fault or f"{value.selector} has no recent statistics")
+                    Newest(
+                        value.series,
+                        remark=fault or f"{value.selector} has no recent statistics",
+                        is_fault=bool(fault),
+                    )
                 )
                 continue
             (start, end, number, *_), statistic = rows[-1], listed[value.entity[0]]

@@ -50,7 +50,11 @@ class MqttConnector(Connector):
             )
             own = found.get(value.selector, {})
             rows += [each for _, each in sorted(own.items()) if each.value is not None or not _has_value(own)]
-            rows += [] if own else [Newest(value.series, remark=f"{lack} {value.topic}")]
+            rows += (
+                []
+                if own
+                else [Newest(value.series, remark=f"{lack} {value.topic}", is_fault=value.topic in refused)]
+            )
         return rows
 
     def _read(self, message: MQTTMessage, target: Target) -> Newest:
@@ -59,12 +63,14 @@ class MqttConnector(Connector):
             number = number_in(content, value)
             dated = stamp_in(content, value, self.project.site.timezone, now, 0 if message.retain else None)
         except (NoValueError, ClockError) as error:
-            return Newest(target.series, remark=f"a message on {message.topic} {error}")
+            return Newest(target.series, remark=f"a message on {message.topic} {error}", is_fault=True)
         at = (
             datetime.fromtimestamp(sum(dated) if dated else now, UTC) if dated or not message.retain else None
         )
         remark = target.refusal or "retained, so it is not booked" * message.retain
-        return Newest(label(target.series, value.quantity), at, number, value.unit or "", remark)
+        return Newest(
+            label(target.series, value.quantity), at, number, value.unit or "", remark, bool(target.refusal)
+        )
 
     def _heard(self) -> dict[str, dict[str, Newest]]:
         """By selector and series."""
