@@ -1,4 +1,4 @@
-"""Tries a real Home Assistant: its statistics as a source, and the discovery of what is published.
+"""Tries a real Home Assistant: its statistics as a source, the discovery, and the manual's automation.
 
     python -m benchmarks.home_assistant PYTHON
 
@@ -57,6 +57,20 @@ def install_requirements(python: Path) -> None:
     )
 
 
+def manuals_automation() -> dict[str, Any]:
+    """With helpers in place of an inverter."""
+    page = (Path(__file__).parents[1] / "docs/setpoints.md").read_text(encoding="utf-8")
+    text = page.partition("```yaml")[2].partition("```")[0].replace("farm_store", "trial_battery")
+    automation = yaml.safe_load(
+        text.replace(" number.", " input_number.").replace(" select.", " input_select.")
+    )
+    return {
+        "automation": [automation],
+        "input_select": {"inverter_mode": {"options": list(automation["variables"]["modes"].values())}},
+        "input_number": {"inverter_forced_power": {"min": 0, "max": 10_000}},
+    }
+
+
 @contextmanager
 def running(python: Path, folder: Path) -> Iterator[tuple[httpx.Client, HomeAssistant]]:
     """A client with a long-lived token, and the same as settings."""
@@ -73,6 +87,7 @@ def running(python: Path, folder: Path) -> Iterator[tuple[httpx.Client, HomeAssi
         "http": {"server_host": "127.0.0.1", "server_port": port},
     }
     settings |= {name: {} for name in ("api", "config", "energy", "onboarding", "recorder", "sensor")}
+    settings |= manuals_automation()
     folder.mkdir(parents=True)
     (folder / "configuration.yaml").write_text(yaml.safe_dump(settings), encoding="utf-8")
     url = f"http://127.0.0.1:{port}"
@@ -188,14 +203,22 @@ def try_discovery(http: httpx.Client, site: Path, broker: Mosquitto) -> None:
     def unavailable() -> int:
         return sum(each["state"] == "unavailable" for each in sensors().values())
 
+    def inverter() -> list[str]:
+        names = "input_select.inverter_mode", "input_number.inverter_forced_power"
+        return [http.get(f"/api/states/{name}").json()["state"] for name in names]
+
     with Service(site) as service:
         eventually(lambda: len(sensors()) > 1 and not unavailable(), 300, 1)
         for name, each in sorted(sensors().items()):
             unit, values = (each["attributes"].get(key, "") for key in ("unit_of_measurement", "values"))
             print(f"  {name}: {each['state']} {unit}, and {len(values)} values to come")
+        energy_pipeline("replan", site, "--state", "battery=0%")
+        time.sleep(10)
+        print(f"An empty battery is to {sensors()['sensor.trial_battery_setpoint']['state']}: {inverter()}")
         service.kill()
         eventually(lambda: unavailable() == len(sensors()), 60)
-        print("After a kill, all are unavailable.", flush=True)
+        time.sleep(1)
+        print(f"After a kill, all are unavailable: {inverter()}", flush=True)
 
 
 def try_five_minutes(http: httpx.Client, settings: HomeAssistant, site: Path, minutes: int) -> None:

@@ -114,7 +114,9 @@ def test_an_upgraded_home_carries_on_and_keeps_its_models_books_and_history(site
     now = tables(project.warehouse.path)
     for name in IRREPLACEABLE:
         kept = now[name][now[name].issued_at < tick] if "issued_at" in now[name] else now[name]
-        pd.testing.assert_frame_equal(kept.reset_index(drop=True), released[name], obj=name)
+        pd.testing.assert_frame_equal(
+            kept.reset_index(drop=True)[list(released[name])], released[name], obj=name
+        )
     assert (
         now["out_forecasts"].query("issued_at == @tick and series == 'house'").model.ne("profile").sum() == 36
     )

@@ -10,6 +10,10 @@ alter table out_plan_summaries add column basis varchar;
 alter table out_plan_advice add column device varchar;
 alter table out_plan_hindsight add column import_limit_kw double;
 alter table out_plan_hindsight add column estimated boolean default false;
+alter table out_plan_worth_monthly add column unmet_kwh double default 0;
+alter table out_plan_worth_monthly add column cold_kelvin_hours double default 0;
+alter table out_plan_worth_monthly add column hours_over_limit double default 0;
+alter table out_plan_worth_monthly add column estimated_hours double default 0;
 
 create table out_device_plans (
     issued_at timestamptz not null,

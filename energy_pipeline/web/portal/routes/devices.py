@@ -1,16 +1,16 @@
 """Setpoints for a controller, and planning again. Neither opens the warehouse."""
 
 from datetime import datetime
+from typing import Annotated
 
 import pandas as pd
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter, Depends, HTTPException
 from pydantic import BaseModel, ConfigDict, Field
 
 from energy_pipeline.errors import ArgumentError, FullDiskError, InputError
 from energy_pipeline.plan.current_setpoints import Setpoint, current_setpoints
 from energy_pipeline.project import Project
 from energy_pipeline.web.portal.access import TokenUser
-from energy_pipeline.web.portal.user import User
 
 router = APIRouter(prefix="/api/v1", responses={401: {"description": "No valid token was sent."}})
 
@@ -32,19 +32,30 @@ class Replanned(Setpoints):
     shortfall: str | None = Field(description="The needs that it cannot meet.")
 
 
+def _project(user: TokenUser) -> Project:
+    if not user.login.operator:
+        raise HTTPException(403, "The devices are the operator's. A member's token cannot see or plan them.")
+    portal = user.context.portal
+    if not (site := portal.site.current()).plan:
+        raise HTTPException(404, "This site has no plan.")
+    return Project(site, portal.home)
+
+
+Operated = Annotated[Project, Depends(_project)]
+
+
 @router.get("/setpoints")
-def setpoints(user: TokenUser) -> Setpoints:
+def setpoints(user: TokenUser, project: Operated) -> Setpoints:
     """What each device is to do now, and until when. For an operator's token."""
-    project = _project(user)
     return Setpoints(setpoints=current_setpoints(project.site, project.home, user.context.now))
 
 
 @router.post("/replan")
-def replan(user: TokenUser, request: Request | None = None) -> Replanned:
+def replan(user: TokenUser, project: Operated, request: Request | None = None) -> Replanned:
     """Plans again from now. For an operator's token. It answers 409 if no forecast reaches to the present."""
     from energy_pipeline.plan.replanning import NoForecastError, replan_live
 
-    project, now = _project(user), pd.Timestamp(user.context.now).tz_convert("UTC")
+    now = pd.Timestamp(user.context.now).tz_convert("UTC")
     try:
         tables = replan_live(project, now, request.state if request else {})
     except InputError as error:
@@ -59,12 +70,3 @@ def replan(user: TokenUser, request: Request | None = None) -> Replanned:
         shortfall=summary.shortfall,
         setpoints=current_setpoints(project.site, project.home, now),
     )
-
-
-def _project(user: User) -> Project:
-    if not user.login.operator:
-        raise HTTPException(403, "The devices are the operator's. A member's token cannot see or plan them.")
-    portal = user.context.portal
-    if not (site := portal.site.current()).plan:
-        raise HTTPException(404, "This site has no plan.")
-    return Project(site, portal.home)
