@@ -51,7 +51,10 @@ def advise(schedule: Schedule, edges: Sequence[datetime], currency: str | None) 
             if currency and isinstance(action.savings, np.ndarray):
                 saving = float(action.savings[first:end].sum())
             elif currency and action.savings is not None:
-                saving, subject = action.savings * (not number), "Against leaving it to itself, its plan"
+                saving, subject = (
+                    action.savings * (not number),
+                    "Against leaving it to itself, its whole plan",
+                )
             if saving and round(saving, 2):
                 text += f" {subject} {'saves' if saving > 0 else 'costs'} {abs(saving):,.2f} {currency}."
             advice.append(Advice(edges[first], edges[end], action.name, action.device, energy, saving, text))

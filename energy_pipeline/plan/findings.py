@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from energy_pipeline.plan.headline import AT_RISK
-from energy_pipeline.plan.planner import GUESSED_LAST_HOUR, GUESSED_PRICES, NO_GENERATION, NO_TARIFF
+from energy_pipeline.plan.planner import GUESSED_END, GUESSED_PRICES, NO_GENERATION, NO_TARIFF
 from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.warehouse.findings import Finding, local_time, replace_findings
 
@@ -40,7 +40,7 @@ def update_plan_findings(db: Connection) -> None:
         return
     findings = [
         Finding(KIND, "plan", warning, severity="notice", instance=warning)
-        if warning == GUESSED_LAST_HOUR
+        if warning == GUESSED_END
         else Finding(KIND, "plan", warning, remedy=REMEDIES.get(warning, NO_STATE_REMEDY), instance=warning)
         for warning in warnings
     ]

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from energy_pipeline.durations import HOUR_SECONDS
 from energy_pipeline.hashing import digest
 from energy_pipeline.plan.devices import devices_of
 from energy_pipeline.plan.devices.contract import Device, State
@@ -24,14 +24,15 @@ from energy_pipeline.site.plan import PlanSettings
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.site.settings import Site
 
+SOON_SECONDS = 6 * HOUR_SECONDS  # after a plan's start: a price for later can still come in time
 NO_GENERATION = "Generation has no forecast, so plans count it as zero."
 NO_TARIFF = "There is no tariff, so plans leave cost out."
 GUESSED_PRICES = (
     "Some spot prices were not known when a plan was issued, so it took the latest known day's. "
     "The next run after they have come plans again."
 )
-GUESSED_LAST_HOUR = (
-    "The spot prices of a plan's last hour come with the next auction, so it took the latest known day's."
+GUESSED_END = (
+    "The spot prices of a plan's last hours come with a later auction, so it took the latest known day's."
 )
 
 
@@ -113,22 +114,25 @@ class Planner:
 
     def warnings(self, inputs: PlanInputs) -> tuple[str, ...]:
         site, plan, guessed = self.site, self.plan, inputs.guessed[: inputs.count]
-        is_guess = guessed.any() and (guessed.all() or guessed[: -(timedelta(hours=1) // site.step)].any())
+        is_guess = guessed[inputs.edges[: inputs.count] < inputs.edges[0] + SOON_SECONDS].any()
         applicable = {
             NO_GENERATION: np.isnan(inputs.generation[: inputs.count]).any()
             and self._has("total_generation"),
             NO_TARIFF: site.tariff is None and plan.weights.cost and "weights" in plan.model_fields_set,
             GUESSED_PRICES: is_guess,
-            GUESSED_LAST_HOUR: guessed.any() and not is_guess,
+            GUESSED_END: guessed.any() and not is_guess,
         }
         return tuple(message for message, holds in applicable.items() if holds)
 
     def basis(self, inputs: PlanInputs) -> str:
-        """Hashes of the forecast's issue, the settings and the prices. Give the issue's whole inputs."""
+        """Hashes of the issue, the settings, the prices and the devices' meters. Give the whole inputs."""
         prices = (each[: inputs.count] for each in (inputs.import_price, inputs.export_price, inputs.guessed))
-        return " ".join(
-            each[:12] for each in (digest(inputs.issued_at), self.settings_digest, digest(*prices))
-        )
+        hashes = digest(inputs.issued_at)[:12], self.settings_digest[:12], digest(*prices)[:12]
+        return " ".join([*hashes, self.meters_digest])
+
+    @property
+    def meters_digest(self) -> str:
+        return digest(sorted(self.site.metering.device_meters))[:12]
 
     @cached_property
     def settings_digest(self) -> str:

@@ -21,11 +21,12 @@ _USED = f"""
         series in ('total_demand', '{REMAINING}') as is_demand
     from out_forecasts left join (from meters where curtailable != 0 or added != 0) using (series)
     where forecast = $forecast and issued_at between $first and $last
+        and not (is_remaining and $has_other_meters)
         and (is_demand or is_plants or added is not null or series like '%.controllable' or series in
             $devices)
 """
 # If a forecast was stored without the quantile levels that the plan asks for, the next narrower ones are
-# used. An issue from before a device had its meter has no remaining demand, so that meter is taken off.
+# used. Where an issue has no remaining demand for today's devices, their meters are taken off the total.
 _FORECASTS = f"""
     select issued_at, starts_at,
         coalesce(
@@ -95,8 +96,13 @@ _EARLIER = """
 """
 
 
-def forecasts(db: Connection, meters: Meters, site: Site, issues: pd.DatetimeIndex) -> Forecasts:
-    """For `issues` of one month, which must not be empty. `site` may be a variant of that of `meters`."""
+def forecasts(
+    db: Connection, meters: Meters, site: Site, issues: pd.DatetimeIndex, *, has_other_meters: bool = False
+) -> Forecasts:
+    """For `issues` of one month, which must not be empty. `site` may be a variant of that of `meters`.
+
+    `has_other_meters` says that the devices' meters have changed since they were forecast.
+    """
     assert site.plan
     meters.register(db)
     devices, (lower, upper) = list(meters.site.metering.device_meters), site.plan.levels
@@ -105,6 +111,7 @@ def forecasts(db: Connection, meters: Meters, site: Site, issues: pd.DatetimeInd
         "first": issues[0],
         "last": issues[-1],
         "devices": devices or [""],
+        "has_other_meters": has_other_meters,
     }
     query = _FORECASTS.format(spread=_SPREAD * uses_spread(site))
     rows = db.execute(query, parameters | {"lower": lower, "upper": upper}).df()

@@ -1,7 +1,7 @@
 """Planning again from now, without the warehouse: when asked to, or when the running plan no longer fits."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -27,6 +27,7 @@ CHANGES = (
     "A newer forecast came.",
     "site.yaml changed.",
     "The prices changed.",
+    "A device's meter changed.",
 )  # in the order of a plan's basis
 PAUSE = 10 * SECOND  # between two replans for a device's state
 
@@ -81,6 +82,9 @@ class Replan:
         issued_at += SECOND * int(issued_at.second == 0)
         whole, known = whole.priced(prices, now), self.situation.with_states(states.as_frame(fresh))
         carried = CarriedState(planner, Month.of(now, site.timezone), known.measured, known.earlier)
+        # After an edit, the situation may lack what the new settings need until a run has left another.
+        if (is_outdated := self.situation.settings != planner.settings_digest) and not is_asked:
+            return None
         changes = self._changes(planner, whole)
         reason = ASKED if is_asked else next(iter(changes), None) or self._reason(planner, carried, issued_at)
         if reason is None:
@@ -88,6 +92,8 @@ class Replan:
         planned = carried.plan(
             whole, int(now.timestamp()), issued_at, reason, reshift=bool({*changes} - {CHANGES[0]})
         )
+        if is_outdated:
+            planned = replace(planned, basis=planned.basis.replace(planner.settings_digest[:12], "outdated"))
         month = Month.of(issued_at, site.timezone).first_day
         tables = {
             name: rows.assign(live=live, month=month) for name, rows in plan_tables(site, [planned]).items()

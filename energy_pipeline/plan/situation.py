@@ -15,6 +15,7 @@ from energy_pipeline.plan.carried_state import STATE_MARGIN, EarlierPlans, Measu
 from energy_pipeline.plan.horizon import seconds_of
 from energy_pipeline.plan.inputs import Forecasts
 from energy_pipeline.plan.meters import Meters
+from energy_pipeline.plan.planner import Planner
 from energy_pipeline.plan.prices import PriceList
 from energy_pipeline.plan.problem import Scales
 from energy_pipeline.plan.spot import SpotPrices
@@ -34,6 +35,7 @@ SUMMARIES = """
 @dataclass(frozen=True)
 class Situation:
     forecasts: Forecasts  # of the latest issue that was planned
+    settings: str  # the hash of those that it was loaded for
     is_live: bool
     spot: SpotPrices
     scales: Scales | None
@@ -50,8 +52,11 @@ class Situation:
         issue, month, meters = issued.issued_at.iloc[-1], Month.of(now, site.timezone), Meters.of(db, site)
         prices, end = PriceList.of(db, site), summaries.issued_at.iloc[-1] + SECOND
         first = min(now - STATE_MARGIN, month.start(site.timezone))
+        planner = Planner(site, None)
+        has_other_meters = not str(issued.basis.iloc[-1]).endswith(planner.meters_digest)
         return cls(
-            queries.forecasts(db, meters, site, pd.DatetimeIndex([issue])),
+            queries.forecasts(db, meters, site, pd.DatetimeIndex([issue]), has_other_meters=has_other_meters),
+            planner.settings_digest,
             bool(issued.live.iloc[-1]),
             prices.since(now - 30 * DAY).spot,
             month_scales(db, meters, prices, Month.of(issue, site.timezone)),

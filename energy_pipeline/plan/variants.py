@@ -52,7 +52,15 @@ def variants(site: Site, changes: Iterable[Change]) -> dict[str, Variant]:
     alternatives, found = defaultdict(list), {}
     for change in changes:
         alternatives[change.subject].append(change)
-    for chosen in [(), *itertools.product(*alternatives.values())]:
+    # Removing a device is an alternative to changing its keys.
+    whole = {
+        s: alternatives.pop(s) for s in list(alternatives) if any(k.startswith(f"{s}.") for k in alternatives)
+    }
+    combinations = [(), *itertools.product(*alternatives.values())]
+    for name, own in whole.items():
+        others = [each for subject, each in alternatives.items() if not subject.startswith(f"{name}.")]
+        combinations += itertools.product(own, *others)
+    for chosen in combinations:
         label, variant = ", ".join(change.label for change in chosen) or BASELINE_LABEL, Variant(site)
         with _as_input_error(label):
             for change in chosen:

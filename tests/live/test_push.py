@@ -319,3 +319,11 @@ def test_a_new_meter_raises_no_warning_before_its_first_whole_interval(sender):
         .tolist()
         == []
     )
+
+
+def test_a_first_sample_that_gives_no_reading_yet_does_not_fail_the_next_run(sender):
+    sender.edit(PUMP | {"marks": "instant"})
+    for row in rows(3, 3, 3, 3, 3, 3, 3, step=HOUR / 6):
+        sender.send([row])
+        ingest(sender.project)
+    assert sender.kw() == [3]

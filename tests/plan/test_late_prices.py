@@ -39,13 +39,14 @@ def issued_before_the_prices(make_village):
     deliver(village, 2, 2)
     village.forecast("2024-05-10 12:00")
     village.run("2024-05-10 12:00", live=True)
+    assert warnings(village) == ["plan"]
     village.replan("2024-05-10 12:01")  # for the rest of that day
     return village
 
 
 def test_late_prices_give_one_more_plan(make_village):
     village = issued_before_the_prices(make_village)
-    assert (plans_again(village, "2024-05-10 14:00"), warnings(village)) == (False, ["plan"])
+    assert (plans_again(village, "2024-05-10 14:00"), warnings(village)) == (False, [])
     deliver(village, 2, 2, 20)
     assert village.replan("2024-05-10 15:00").reason == "The prices changed."
     assert not any(plans_again(village, f"2024-05-10 {at}") for at in ("15:10", "23:00"))

@@ -159,3 +159,46 @@ def test_the_command_plans_or_names_what_is_wrong(make_farm, options, code, mess
     result = CliRunner().invoke(main, arguments)
     assert (result.exit_code, message in result.output) == (code, True), result.output
     assert len(farm.rows("out_plan_summaries")) == 2 - code
+
+
+def test_a_meters_late_file_gives_a_plan_for_what_the_vehicle_still_needs(make_village):
+    series = {"home": {"kind": "demand"}, "wallbox": {"kind": "demand", "part_of": "home"}}
+    farm = make_village(
+        NIGHT, site={"series": series}, weights={"cost": 1}, devices={"van": VAN | {"series": "wallbox"}}
+    )
+    farm.forecast("2024-05-01 12:00", total_demand=4)
+    farm.run("2024-05-01 12:00", live=True)
+    farm.replan("2024-05-01 20:00")
+    farm.measure("2024-05-01 18:00", "2024-05-01 19:00", home=14, wallbox=10)
+    assert farm.replan("2024-05-01 20:30").reason == "van was not as planned."
+    assert sum(kw for hour, kw in newest_power(farm, "van").items() if hour < 7) == pytest.approx(
+        10, abs=0.05
+    )
+    assert farm.replan("2024-05-01 21:30") is None
+
+
+def test_a_device_that_gets_its_meter_leaves_the_demand_of_the_running_forecast(make_village):
+    series = {"home": {"kind": "demand"}} | {name: {"kind": "demand", "part_of": "home"} for name in "ab"}
+    devices = {"van": VAN | {"series": "a"}}
+    farm = make_village(NIGHT, site={"series": series}, devices=devices)
+    farm.forecast("2024-05-01 12:00", total_demand=9, remaining_demand=8, a=1, b=2)
+    farm.run("2024-05-01 12:00", live=True)
+    farm = make_village(NIGHT, site={"series": series}, devices=devices | {"tank": TANK | {"series": "b"}})
+    farm.replan("2024-05-01 13:00")
+    assert farm.rows().groupby("issued_at").demand_kw.mean().tolist() == [8, 6]
+
+
+def test_after_an_edit_a_live_replan_waits_for_what_the_new_settings_need(make_farm, make_village):
+    noon = (pd.Timestamp.now("Europe/Berlin") - pd.Timedelta(hours=12)).strftime("%Y-%m-%d 12:00")
+    hand_over(make_farm(noon, store=STORE).project)
+    project = make_village(
+        NIGHT | {"import_limit_kw": 9}, weights={"cost": 1}, devices={"store": STORE}
+    ).project
+    assert replan_live(project, pd.Timestamp.now("UTC")) is None
+    replan_live(project, pd.Timestamp.now("UTC"), {"store": "5%"})
+    hand_over(project)
+    tables = replan_live(project, pd.Timestamp.now("UTC"))
+    assert (tables["out_plan_summaries"].reason[0], tables["out_plans"].grid_kw.max() < 8) == (
+        "site.yaml changed.",
+        True,
+    )

@@ -55,6 +55,7 @@ def test_the_plan_is_for_the_demand_that_is_left_and_nothing_counts_twice(make_p
     assert means(plans) == pytest.approx([4, 4, 2], abs=0.25)
     replayed = "select avg(demand_kw), avg(generation_kw) from out_plan_hindsight"
     assert means(replayed) == pytest.approx([4, 2], abs=0.02)
+    assert means("select replayed_hours from out_plan_worth_monthly where scenario = 'plan'") == [24]
 
 
 @pytest.mark.parametrize(

@@ -96,6 +96,8 @@ def test_what_if_compares_batteries_and_tariffs_and_leaves_the_warehouse_alone(r
     assert list(sizes.by_battery) == pytest.approx([0.2, 0, 2 * (0.4 - 0.1 - 0.2)], abs=1e-3)
     assert list(sizes.by_shifting[1:]) == pytest.approx([2 * (0.4 - 0.1)] * 2, abs=1e-3)
     assert "10 kWh / 1 kW" in (village.project.home / "what-if.html").read_text()
+    changed = table("--device", "battery=none", "--device", "battery.power_kw=1")
+    assert list(changed.index[1:]) == ["battery.power_kw=1", "no battery"]
     assert table("--tariff", str(flat)).cost.iloc[1] == pytest.approx((21 * 10 + 2 * 2) * 0.2, abs=1e-3)
     assert village.project.warehouse.path.read_bytes() == before
 

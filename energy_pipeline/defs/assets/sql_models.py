@@ -12,6 +12,8 @@ from energy_pipeline.warehouse.marts import refresh
 from energy_pipeline.warehouse.settings import require_settings
 from energy_pipeline.warehouse.sql_models import SqlModel, models, with_ancestors
 
+WRITTEN_WITH = {"out_plan_replay": "out_plan_hindsight"}  # the asset of a table that is none itself
+
 
 def sql_assets(
     upstream: Iterable[dg.AssetSpec], months: dg.PartitionsDefinition
@@ -20,8 +22,8 @@ def sql_assets(
     groups = {spec.key.to_user_string(): spec.group_name for spec in upstream}
     assets = []
     for model in models():
-        if model.reads <= groups.keys():
-            read = {groups[table] for table in model.reads}
+        if _assets_read(model) <= groups.keys():
+            read = {groups[table] for table in _assets_read(model)}
             groups[model.name] = next((group for group in ("community", "plans") if group in read), "metrics")
             spec = _spec(model, groups[model.name])
             is_monthly = model.name == metrics.NAME
@@ -41,10 +43,15 @@ def build(context: dg.AssetExecutionContext, project: ProjectResource) -> Iterat
     yield from written(context, project, name, version, **({"months_built": built} if model.monthly else {}))
 
 
+def _assets_read(model: SqlModel) -> set[str]:
+    return {WRITTEN_WITH.get(table, table) for table in model.reads}
+
+
 def _spec(model: SqlModel, group: str | None) -> dg.AssetSpec:
+    read = _assets_read(model)
     return dg.AssetSpec(
         model.name,
-        deps=sorted(model.reads | {"site_settings"} if model.monthly else model.reads),  # months are local
+        deps=sorted(read | {"site_settings"} if model.monthly else read),  # months are local
         group_name=group,
         description=f"{model.description}\n\n```sql\n{model.sql}```",
         kinds={"sql", "duckdb"},

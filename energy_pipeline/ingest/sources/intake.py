@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
 
 from energy_pipeline.errors import explaining_full_disk
 from energy_pipeline.ingest.deliveries.adding import PARSED, Arrival
@@ -32,6 +32,8 @@ Reader = Callable[[Site, Any, str, bytes], ParsedFile]  # takes the site, a sour
 
 class FileState(BaseModel):
     """What the next content of a file is compared with. Times are epoch seconds."""
+
+    model_config = ConfigDict(ser_json_inf_nan="strings")  # a file without a row starts at infinity
 
     raw_hash: str = ""  # of the file's bytes, which differ from its content if it is gzipped
     raw_size: int = 0

@@ -97,7 +97,8 @@ class Appliance(Device[devices.Appliance]):
         return State(self._level(need, began, moment), need, started_at=began)
 
     def empty_state(self, moment: float) -> State:
-        return State(0, self.calendar.at(moment))
+        need = self.calendar.at(moment)
+        return State(0, need._replace(energy_kwh=0) if need and need.closes < moment + self.seconds else need)
 
     def differs(self, state: State, expected: State) -> bool:
         """Only the present need's run counts."""

@@ -98,7 +98,9 @@ class Device(ABC, Generic[Settings]):
 
     def expected(self, past: Past, moment: float) -> State:
         """The state that the plan which runs at that moment expected."""
-        return self.state(past.as_planned(moment), moment)
+        state, segment = self.state(past.as_planned(moment), moment), past.segment_at(moment)
+        # A file that came late counts as known from its readings' time on, but the plan did not have it.
+        return state._replace(level=segment.level_at(moment)) if segment and moment < segment.end else state
 
     def obeyed_power(self, state: State, planned: Step, interval: Interval) -> float:
         """What it asks for under the setpoint of that step of a plan."""

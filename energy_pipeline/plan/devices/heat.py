@@ -15,6 +15,7 @@ from energy_pipeline.site import devices
 
 DEPARTURE = 0.1  # of the comfort band
 NOTICED_K = 0.05  # below comfort
+IMPLAUSIBLE_K = 35  # above comfort
 
 
 class Heat(Device[devices.Heat]):
@@ -107,6 +108,8 @@ class Heat(Device[devices.Heat]):
     def told(self, text: str, now: float) -> list[Observation]:
         if not -50 <= (degrees := number_in(text, "", "c", "°c", "degc")) <= 200:
             raise ValueError
+        if degrees > self.settings.comfort[1] + IMPLAUSIBLE_K:
+            raise ValueError("that is far above its comfort. Give it in °C.")
         return [Observation("temperature", now, now, degrees)]
 
     def _kept(self, seconds: float) -> float:

@@ -100,7 +100,12 @@ class Vehicle(Device[devices.Vehicle]):
         return State(past.energy_kwh(need.opens, moment), need, is_away)
 
     def empty_state(self, moment: float) -> State:
-        return State(0, self.calendar.at(moment))
+        """It has taken what it could not take from then on."""
+        if (need := self.calendar.at(moment)) is None or moment <= need.opens:
+            return State(0, need)
+        return State(
+            max(need.energy_kwh - self.most_drawn_kw * (need.closes - moment) / HOUR_SECONDS, 0), need
+        )
 
     def differs(self, state: State, expected: State) -> bool:
         if (state.need, state.is_away) != (expected.need, expected.is_away):

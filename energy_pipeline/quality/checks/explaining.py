@@ -36,6 +36,10 @@ def schema(row: Any, inputs: CheckInputs) -> Finding:
         return Finding("schema", row.subject, cause, "It is not forecast or counted in a total.", remedy)
     site, own = inputs.site, inputs.coverage[inputs.coverage.series == row.subject]
     files = site.files_of(own.sources.iloc[0])
+    if set(own.quantity) <= {"charge", "plugged", "temperature"}:
+        cause = f"It has readings of {own.quantity.iloc[0]} from {files}, which nothing in site.yaml uses."
+        remedy = "Make it a device's state or, for the air's temperature, a series of the kind sensor."
+        return Finding("schema", row.subject, cause, remedy=remedy, severity="notice")
     # A key that has readings of its own is another meter, and no misspelling of this one.
     unread = {name for name in site.series if "*" not in name} - set(inputs.coverage.series)
     hint = suggest(row.subject, unread)

@@ -69,9 +69,9 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
 
 
 def _site_charts(site: Site, rows: pd.DataFrame) -> list[Markup]:
-    times, zone = rows.starts_at, site.timezone
+    times, zone, can_shift = rows.starts_at, site.timezone, bool((rows.upper_kw > rows.lower_kw).any())
     demand: list[Any] = [
-        charts.Band("Room to shift", times, rows.lower_kw, rows.upper_kw),
+        *[charts.Band("Room to shift", times, rows.lower_kw, rows.upper_kw)] * can_shift,
         *(
             [charts.Line("Generation", times, rows.generation_kw, "amber")]
             if rows.generation_kw.any()
@@ -83,7 +83,7 @@ def _site_charts(site: Site, rows: pd.DataFrame) -> list[Markup]:
             else []
         ),
         charts.Line("Forecast demand", times, rows.demand_kw, dashed=True),
-        charts.Line("Planned demand", times, rows.planned_kw, "violet"),
+        *[charts.Line("Planned demand", times, rows.planned_kw, "violet")] * can_shift,
     ]
     grid = [
         charts.Line(
@@ -129,8 +129,8 @@ def _price_spans(site: Site, rows: pd.DataFrame) -> list[charts.Span]:
         return []
     low, high = (price.min() + share * width for share in (CHEAP, DEAR))
     sides: dict[charts.Colour, tuple[str, pd.Series]] = {
-        "green": (f"Import up to {price[price <= low].max():.2f} {site.tariff.currency}", price <= low),
-        "red": (f"Import from {price[price >= high].min():.2f} {site.tariff.currency}", price >= high),
+        "green": (f"Cheap: up to {price[price <= low].max():.2f} {site.tariff.currency}/kWh", price <= low),
+        "red": (f"Dear: from {price[price >= high].min():.2f} {site.tariff.currency}/kWh", price >= high),
     }
     for colour, (label, holds) in sides.items():
         for _, times in rows.starts_at[holds].groupby((~holds).cumsum()):
