@@ -5,10 +5,11 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import Protocol
 
 from filelock import FileLock
 
-from energy_pipeline.errors import InputError, explaining_full_disk
+from energy_pipeline.errors import FullDiskError, InputError, explaining_full_disk
 from energy_pipeline.files import replacing
 from energy_pipeline.migrations import Migrations, backup_path
 
@@ -84,3 +85,19 @@ class SqliteStore:
 
     def copy_to(self, other: "SqliteStore") -> None:
         self._db.backup(other._db)
+
+
+class Opener(Protocol):
+    """A subclass that knows its migrations."""
+
+    def __call__(self, path: Path, *, alone: bool = False, checked: bool = False) -> SqliteStore: ...
+
+
+def copy_store(kind: Opener, source: Path, target: Path) -> None:
+    """Replaces all that `target` holds in one transaction, so both files may be in use meanwhile."""
+    try:
+        read = kind(source, checked=True)
+    except FullDiskError:  # a full disk is no time to go without a backup
+        read = kind(source, alone=True, checked=True)
+    with closing(read), closing(kind(target)) as written:
+        read.copy_to(written)

@@ -21,7 +21,7 @@ def update_bills(project):
             for model in with_ancestors(BEFORE_COMMUNITY):
                 refresh_within(db, model)
             load_community(db, project.site)
-            for model in with_ancestors("stg_corrections"):
+            for model in (*with_ancestors("stg_corrections"), *with_ancestors("out_community_months")):
                 refresh_within(db, model)
             update_causes(db, project.site)
     return project

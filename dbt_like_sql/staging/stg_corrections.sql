@@ -26,12 +26,17 @@ next_open as (
 ),
 
 entries as (
-    select member, month, columns('.*(intervals|_kwh|_amount)') from out_statements
+    select member, month, vat_rate, columns('.*(intervals|_kwh|_amount)') from out_statements
     union all by name
-    select member, month, -columns('.*(intervals|_kwh|_amount)') as '\0' from closed_statements
+    select member, month, vat_rate, -columns('.*(intervals|_kwh|_amount)') as '\0' from closed_statements
 ),
 
-differences as (
+-- The grid's amounts are an estimate. They are corrected only in a month that has them all, and is not invoiced.
+with_grid as (
+    select month from entries group by month having count(vat_rate) = 0 and count(imported_amount) = count(*)
+),
+
+sums as (
     select
         member,
         month,
@@ -40,6 +45,16 @@ differences as (
     from entries
     semi join comparable using (month)
     group by member, month
+),
+
+differences as (
+    select * replace (
+        if(month in (from with_grid), imported_amount, null) as imported_amount,
+        if(month in (from with_grid), exported_amount, null) as exported_amount,
+        if(month in (from with_grid), total_amount, received_amount + supplied_amount) as total_amount,
+        if(month in (from with_grid), saving_amount, null) as saving_amount
+    )
+    from sums
 )
 
 select differences.*, (select min(billed_in) from next_open where billed_in > month) as billed_in

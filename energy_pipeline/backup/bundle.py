@@ -14,12 +14,16 @@ from typing import IO
 
 from pydantic import AwareDatetime, BaseModel, NonNegativeInt
 
+from energy_pipeline.community.billing.ledger import Ledger
 from energy_pipeline.errors import InputError, newer_release
 from energy_pipeline.files import replacing
-from energy_pipeline.project import LOGINS, MODELS
+from energy_pipeline.project import LEDGER, LOGINS, MODELS
+from energy_pipeline.sqlite_store import Opener
+from energy_pipeline.web.portal.store import Store
 
-FORMAT = 1
+FORMAT = 2  # format 1 has no ledger
 MANIFEST, WAREHOUSE = "manifest.json", "warehouse.duckdb"
+STORES: dict[str, Opener] = {LOGINS: Store, LEDGER: Ledger}
 # No part of a model's path starts with a dot or holds a separator, so none can leave the folder.
 MODEL = re.compile(rf"{MODELS}(/[^./\\:\0][^/\\:\0]*)+\.npz")
 CHUNK_BYTES = 1 << 20
@@ -45,7 +49,8 @@ class Manifest(BaseModel):
     def __str__(self) -> str:
         count = len(self.models)
         logins = "the logins" if LOGINS in self.files else "no logins"
-        return f"the warehouse, {count:,} model file{'s' * (count != 1)} and {logins}"
+        invoices = "the invoices, " * (LEDGER in self.files)
+        return f"the warehouse, {invoices}{count:,} model file{'s' * (count != 1)} and {logins}"
 
 
 class Packer:
@@ -108,7 +113,7 @@ def _manifest(archive: zipfile.ZipFile, path: Path) -> Manifest:
     if WAREHOUSE not in manifest.files:
         raise ValueError("it holds no warehouse")
     for name in sorted({*manifest.files, *archive.namelist()} - {MANIFEST}):
-        is_ours = name in (WAREHOUSE, LOGINS) or MODEL.fullmatch(name)
+        is_ours = name in (WAREHOUSE, *STORES) or MODEL.fullmatch(name)
         if not (is_ours and name in manifest.files):
             raise ValueError(f"{name!r} does not belong in one")
     return manifest

@@ -14,18 +14,19 @@ from zoneinfo import ZoneInfo
 
 import duckdb
 
-from energy_pipeline.backup.bundle import WAREHOUSE, Manifest, unpack
+from energy_pipeline.backup.bundle import STORES, WAREHOUSE, Manifest, unpack
 from energy_pipeline.backup.carrying import carry_over
+from energy_pipeline.backup.ledger import is_up_to_date, mark_as_restored
 from energy_pipeline.errors import FullDiskError, InputError, explaining_full_disk
 from energy_pipeline.files import is_held, made_folder, replacing, scratch_folder, sync
 from energy_pipeline.ingest.first_month import renew_cache
 from energy_pipeline.ingest.inbox.store import forget_statistics
-from energy_pipeline.project import LOGINS, RESTORED, RUNNING, Project
+from energy_pipeline.project import LEDGER, RESTORED, RUNNING, Project
+from energy_pipeline.sqlite_store import copy_store
 from energy_pipeline.warehouse import versions
 from energy_pipeline.warehouse.copying import checkpoint_and_verify
 from energy_pipeline.warehouse.database import Warehouse, connect
 from energy_pipeline.warehouse.faults import explaining_faults
-from energy_pipeline.web.portal.store import Store, copy_logins
 
 log = logging.getLogger(__name__)
 
@@ -109,8 +110,8 @@ def _verified(backup: Path, folder: Path) -> Manifest:
         with explaining_faults(backup / WAREHOUSE), connect(folder / WAREHOUSE) as db:
             versions.migrate(db, backup / WAREHOUSE)
             db.execute("checkpoint")
-        if LOGINS in manifest.files:
-            Store(folder / LOGINS, checked=True).close()
+        for name in STORES.keys() & manifest.files:
+            STORES[name](folder / name, checked=True).close()
     except InputError as error:
         cause = str(error).replace(str(folder), str(backup))
         raise InputError(f"{backup}: cannot be restored, and nothing was changed. {cause}") from None
@@ -121,10 +122,17 @@ def _swap(project: Project, manifest: Manifest, new: Path, kept: Path) -> None:
     home = project.home
     for name in manifest.models:
         _add_model(new / name, home / name, kept / name)
-    if LOGINS in manifest.files:
-        if (home / LOGINS).exists():
-            _keep_logins(home / LOGINS, kept / LOGINS)
-        copy_logins(new / LOGINS, home / LOGINS)  # not by rename: a running portal has the file open
+    if is_up_to_date(home / LEDGER, new / LEDGER):
+        (new / LEDGER).unlink(missing_ok=True)
+        log.info("The invoices and payments stay as they are, with all that came after the backup.")
+    elif project.site.billing or LEDGER in manifest.files:
+        today = datetime.now(ZoneInfo(project.site.timezone)).date()
+        mark_as_restored(new / LEDGER, today, sends_mail=bool(project.site.mail))
+    for name, kind in STORES.items():
+        if (new / name).exists():
+            if (home / name).exists():
+                _keep_store(home / name, kept / name)
+            copy_store(kind, new / name, home / name)  # not by rename: a running portal has the file open
     _replace_warehouse(new / WAREHOUSE, project.warehouse, Warehouse(kept / WAREHOUSE))
 
 
@@ -151,10 +159,10 @@ def _replace_warehouse(new: Path, live: Warehouse, kept: Warehouse) -> None:
     new.replace(live.path)
 
 
-def _keep_logins(live: Path, kept: Path) -> None:
+def _keep_store(live: Path, kept: Path) -> None:
     try:
         with explaining_full_disk(kept):
-            copy_logins(live, kept)
+            copy_store(STORES[live.name], live, kept)
     except FullDiskError:
         raise
     except (InputError, sqlite3.DatabaseError):

@@ -5,14 +5,14 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from energy_pipeline.backup.bundle import MODEL, WAREHOUSE, Manifest, Packer, packing
+from energy_pipeline.backup.bundle import MODEL, STORES, WAREHOUSE, Manifest, Packer, packing
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import scratch_folder
 from energy_pipeline.forecasting.training.archive import is_intact
-from energy_pipeline.project import LOGINS, MODELS
+from energy_pipeline.project import MODELS
+from energy_pipeline.sqlite_store import copy_store
 from energy_pipeline.warehouse.copying import checkpoint_and_verify, copy_between_writes
 from energy_pipeline.warehouse.database import Warehouse
-from energy_pipeline.web.portal.store import copy_logins
 
 log = logging.getLogger(__name__)
 
@@ -29,9 +29,10 @@ def back_up(home: Path, site_name: str, path: Path) -> Manifest:
         log.info("Copying the warehouse (%.0f MB)", warehouse.path.stat().st_size / 1e6)
         copy_between_writes(warehouse, Warehouse(scratch / WAREHOUSE))
         damaged = _add_models(packer, home)
-        if (home / LOGINS).exists():
-            copy_logins(home / LOGINS, scratch / LOGINS)
-            _add(packer, scratch, LOGINS)
+        for name, kind in STORES.items():  # after the warehouse, so that the ledger has all of its invoices
+            if (home / name).exists():
+                copy_store(kind, home / name, scratch / name)
+                _add(packer, scratch, name)
         log.info("Checking and compressing the copy")
         checkpoint_and_verify(scratch / WAREHOUSE, known_as=warehouse.path)
         _add(packer, scratch, WAREHOUSE)

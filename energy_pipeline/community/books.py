@@ -10,7 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from energy_pipeline.community.intervals import PRICES
+from energy_pipeline.community.intervals import PRICES, months_closed_without_billing, price_lists
 from energy_pipeline.hashing import digest
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.community import Term
@@ -27,13 +27,14 @@ QUALITY = "case basis when 'filled' then 0 when 'estimated' then 1 else 2 end"
 
 # One row per member, meter and interval of a month: what would be billed now.
 PRESENT_READINGS = """
-    select member, series, starts_at, key, sign, kw, basis
+    select member, series, starts_at, key, sign, kw, basis, is_export_register, allocated_kw
     from (
         select series, starts_at, kw, basis from stg_trusted_readings where {within}
         union all
         select series, starts_at, kw, 'filled' from core_estimates where month = '{month}'
     )
     join (from core_billed_meters where month = '{month}') using (series)
+    left join (from core_allocations where month = '{month}') using (series, starts_at)
     where starts_at between first_at and last_at
 """
 # Readings that were billed at another step, as the mean over each of today's intervals.
@@ -46,6 +47,7 @@ RESAMPLED = """
     )
     select series, to_timestamp(slot) as starts_at,
         weighted_avg(kw, least(closes, slot + {step}) - greatest(opens, slot)) as kw,
+        weighted_avg(allocated_kw, least(closes, slot + {step}) - greatest(opens, slot)) as allocated_kw,
         arg_min(basis, {quality}) as basis
     from pieces group by series, slot
 """
@@ -57,40 +59,46 @@ def present_readings(site: Site, month: date) -> str:
 
 
 def billed_readings(db: Connection, site: Site, month: date) -> str:
-    """SQL for `series, starts_at, kw, basis` as billed, within the month as the site's zone now cuts it."""
+    """SQL for the rows of closed_readings within the month, as the site's zone and step now cut it."""
     grid, source = site.grid, "from closed_readings"
     query = (
         "select count(*) from closed_months where abs(month - ?) <= 31 and (zone != ? or step_seconds != ?)"
     )
     if scalar(db, query, [month, site.timezone, grid.seconds]):
         source = RESAMPLED.format(month=month, origin=grid.origin, step=grid.seconds, quality=QUALITY)
-    return (
-        f"select series, starts_at, kw, basis from ({source}) where {readings_filter(month, site.timezone)}"
-    )
+    within = readings_filter(month, site.timezone)
+    return f"select series, starts_at, kw, basis, allocated_kw from ({source}) where {within}"
 
 
 def last_day_of(month: date) -> date:
     return (Month(month.year, month.month) + 1).first_day - timedelta(days=1)
 
 
-def terms_in(site: Site, terms: Iterable[Term], month: date) -> list[dict[str, Any]]:
+def is_invoiced_month(db: Connection, site: Site, month: date) -> bool:
+    return bool(site.billing) and month not in months_closed_without_billing(db)
+
+
+def terms_in(db: Connection, site: Site, terms: Iterable[Term], month: date) -> list[dict[str, Any]]:
     """Rows of closed_terms, from site.yaml."""
-    last = last_day_of(month)
+    last, is_invoiced = last_day_of(month), is_invoiced_month(db, site, month)
+    query = "select series, greatest(register_from, ?) from community_meters where register_from <= ?"
+    registers = dict(db.execute(query, [month, last]).fetchall())
     return [
         {"month": month, "member": term.member, "series": name, "kind": site.require_series(name).kind}
         | {"key": term.key, "first_day": max(term.first_day, month), "last_day": min(term.last_day, last)}
+        | {"buy": term.buy if is_invoiced else None, "sell": term.sell if is_invoiced else None}
+        | {"register_from": registers.get(name)}
         for term in terms
         if term.first_day <= last and term.last_day >= month
         for name in term.series
     ]
 
 
-def settings_in(site: Site, month: date) -> dict[str, Any]:
+def settings_in(db: Connection, site: Site, month: date) -> dict[str, Any]:
     """The settings that bear on a month and are in no table. These names are stored, and never change."""
-    tariff = site.tariff
-    prices = (tariff.import_, tariff.export, tariff.community or ()) if tariff else ((), (), ())
+    prices = price_lists(site, is_invoiced=is_invoiced_month(db, site, month))
     return {
-        "prices": {name: _lines_in(lines, month) for name, lines in zip(PRICES, prices, strict=True)},
+        "prices": {name: _lines_in(lines, month) for name, lines in prices.items()},
         "values": [
             how | {"source": position}
             for position, source in enumerate(site.readings)
@@ -104,19 +112,22 @@ def stored_settings(db: Connection, site: Site, month: date) -> dict[str, Any]:
     """As `settings_in` when the month was billed, with its zone and step."""
     query = "select zone, step_seconds, settings from closed_months where month = ?"
     [(zone, seconds, settings)] = db.execute(query, [month]).fetchall()
-    return (json.loads(settings) if settings else settings_in(site, month)) | {"zone": zone, "step": seconds}
+    return (json.loads(settings) if settings else settings_in(db, site, month)) | {
+        "zone": zone,
+        "step": seconds,
+    }
 
 
 def adopt_settings(db: Connection, site: Site) -> None:
     """An earlier release stored no settings with a month. Those of the first run since stand in for them."""
     for (month,) in db.execute("select month from closed_months where settings is null").fetchall():
-        settings = json.dumps(settings_in(site, month))
+        settings = json.dumps(settings_in(db, site, month))
         db.execute("update closed_months set settings = ? where month = ?", [settings, month])
 
 
 def reading_inputs(db: Connection, site: Site, months: Iterable[date]) -> dict[date, str]:
     """By month, a hash of all that `present_readings` are made from."""
-    tables = (READINGS, "community_kept_readings", "core_estimates", "core_billed_meters")
+    tables = (READINGS, "community_kept_readings", "core_estimates", "core_billed_meters", "core_allocations")
     digests = [month_digests(db, table) for table in tables]
     return {
         month: digest([found[month].digest if month in found else None for found in digests], site.grid)
@@ -129,18 +140,19 @@ def store_months(db: Connection, site: Site, terms: list[Term], months: list[dat
     stored = dict(db.execute("select month, inputs from closed_months").fetchall())
     for table in ("closed_months", "closed_terms", "closed_prices"):
         db.execute(f"delete from {table} where month in ?", [months])
-    rows = [row for month in months for row in terms_in(site, terms, month)]
+    rows = [row for month in months for row in terms_in(db, site, terms, month)]
     insert(db, "closed_terms", pa.Table.from_pylist(rows))
     query = f"select month, starts_at, sharing, {', '.join(PRICES)} from community_intervals where month in ?"
     db.execute(f"insert into closed_prices {query} order by starts_at", [months])
     for month, inputs in reading_inputs(db, site, months).items():
-        row = [month, site.timezone, site.grid.seconds, json.dumps(settings_in(site, month)), inputs]
+        row = [month, site.timezone, site.grid.seconds, json.dumps(settings_in(db, site, month)), inputs]
         db.execute("insert into closed_months values (?, ?, ?, ?, ?)", row)
         if stored.get(month) != inputs:
             db.execute(f"""
                 delete from closed_readings where month = '{month}';
                 insert into closed_readings
-                select '{month}', series, starts_at, kw, basis from ({present_readings(site, month)})
+                select '{month}', series, starts_at, kw, basis, allocated_kw
+                from ({present_readings(site, month)})
                 order by series, starts_at
             """)
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from energy_pipeline.community import books
 from energy_pipeline.community.edit_amounts import edit_amounts
 from energy_pipeline.community.edit_findings import edit_findings
-from energy_pipeline.community.edits import STEP, ZONE, Edit, find_edits
+from energy_pipeline.community.edits import REGISTER, STEP, ZONE, Edit, find_edits
 from energy_pipeline.community.tables import community_of
 from energy_pipeline.hashing import digest
 from energy_pipeline.quality.operator_periods import OperatorPeriod, read_noted_corrections
@@ -28,8 +28,12 @@ Row = dict[str, Any]
 CHANGES = """
     create or replace temp table changes as
     select member, series, starts_at, day,
-        coalesce(billed.kw, 0) * $hours as old_kwh, present.kw * $hours as new_kwh,
+        present.allocated_kw is not null
+            and abs(present.allocated_kw - coalesce(billed.allocated_kw, 0)) > 1e-9 as is_reallocated,
+        coalesce(if(is_reallocated, billed.allocated_kw, billed.kw), 0) * $hours as old_kwh,
+        if(is_reallocated, present.allocated_kw, present.kw) * $hours as new_kwh,
         case
+            when is_reallocated then 'allocation'
             when present.basis = 'corrected' then 'operator'
             when billed.basis = 'corrected' then 'withdrawn'
             when present.basis != 'measured' then 'estimate'
@@ -39,7 +43,7 @@ CHANGES = """
     from ({present}) as present
     left join ({billed}) as billed using (series, starts_at)
     join (from community_intervals where month = $month) using (starts_at)
-    where abs(present.kw - coalesce(billed.kw, 0)) > 1e-9 and exists (
+    where abs(new_kwh - old_kwh) > 1e-9 * $hours and exists (
         from closed_terms as terms
         where terms.month = $month and terms.member = present.member and terms.series = present.series
             and day between first_day and last_day
@@ -70,7 +74,7 @@ MOVED = """
     join (select starts_at, min(member) as one, max(member) as other from changes group by all)
         using (starts_at)
     left join (from closed_intervals where month = $month) as billed using (member, starts_at)
-    where (member != one or member != other)
+    where (member != one or member != other) and present.computed_received_kwh is null
         and abs(present.received_kwh - billed.received_kwh)
             + abs(present.supplied_kwh - billed.supplied_kwh) > 1e-9
 """
@@ -78,8 +82,9 @@ REPRICED = """
     select list(distinct day order by day)
     from (from closed_prices where month = $month) as billed
     join community_intervals as present using (starts_at)
-    where (billed.import_price, billed.export_price, billed.community_price)
-        != (present.import_price, present.export_price, present.community_price)
+    where billed.community_price != present.community_price or billed.sell_price != present.sell_price
+        or (present.vat_rate is null
+            and (billed.import_price != present.import_price or billed.export_price != present.export_price))
 """
 
 
@@ -131,7 +136,7 @@ def _pending(db: Connection, site: Site) -> dict[date, CorrectedMonth]:
     prices, terms = month_digests(db, "community_intervals"), community_of(site).terms
 
     def present(month: date) -> str:
-        settings = books.terms_in(site, terms, month), books.settings_in(site, month)
+        settings = books.terms_in(db, site, terms, month), books.settings_in(db, site, month)
         return digest(readings[month], prices[month].digest if month in prices else None, settings)
 
     return {
@@ -181,7 +186,11 @@ def _of_edits(
     """For each member whose figures the edits change: the edits that are theirs or the whole site's."""
     query = "select member, list(series) from core_billed_meters where month = ? group by member"
     meters, changed = dict(db.execute(query, [month]).fetchall()), {row["series"] for row in readings}
-    edits = [edit for edit in edits if not edit.series or edit.series in changed or edit.setting == "kind"]
+    edits = [
+        edit
+        for edit in edits
+        if not edit.series or edit.series in changed or edit.setting in ("kind", REGISTER)
+    ]
     for member, amount in amounts.items():
         own = [
             edit

@@ -11,8 +11,10 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from energy_pipeline.community.lines import MeterLine
 from energy_pipeline.community.statements import Statement
 from energy_pipeline.community.wording import days_text
+from energy_pipeline.languages import Language
 from energy_pipeline.spreadsheets import csv_text
 
 TableRows = list[Sequence[Any]]  # the first row names the columns
@@ -20,6 +22,12 @@ TableRows = list[Sequence[Any]]  # the first row names the columns
 
 def _figure(number: Decimal | int | None) -> str:
     return "n/a" if number is None else f"{number:,}".replace("-", "\N{MINUS SIGN}")
+
+
+def _key(meter: MeterLine) -> str:
+    if meter.key is None:
+        return "allocated" if meter.sharing == "allocated" else "by need"
+    return f"{meter.key * 100:.6g}%"
 
 
 TEMPLATES = jinja2.Environment(
@@ -31,6 +39,8 @@ TEMPLATES = jinja2.Environment(
 )
 TEMPLATES.filters |= {
     "figure": _figure,
+    "price": lambda price: "n/a" if price is None else Language().number(price, 2),
+    "key": _key,
     "days": days_text,
     "day": lambda day: f"{day.day} {day:%B %Y}",
     "month": lambda day: f"{day:%B %Y}",

@@ -16,6 +16,7 @@ from energy_pipeline.quality.zeros.stage import ZEROS_TO_BILL
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.community import Term
 from energy_pipeline.site.settings import Site
+from energy_pipeline.site.units import POWERS
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.warehouse.findings import local_time
 
@@ -40,7 +41,8 @@ ZEROS = f"""
     select member, series, min(starts_at), max(ends_at), sum(expected_kwh),
         sum(expected_kwh * if(sign = 1, buying, selling))::decimal(18, 2), month != $month
     from hit join (
-        select month, avg(import_price) as buying, avg(export_price) as selling
+        select month, avg(coalesce(import_price, community_price)) as buying,
+            avg(coalesce(export_price, sell_price, community_price)) as selling
         from community_intervals group by month
     ) using (month)
     group by member, series, month order by member, series, month
@@ -67,7 +69,7 @@ class Doubt:
 def doubts(
     db: Connection, site: Site, terms: list[Term], month: Month, statements: Mapping[str, Statement]
 ) -> list[Doubt]:
-    rows = books.terms_in(site, terms, month.first_day)
+    rows = books.terms_in(db, site, terms, month.first_day)
     return [
         *_missing(db, site, rows, month, statements),
         *_zeros(db, site, month, statements),
@@ -81,7 +83,7 @@ def _missing(
 ) -> Iterator[Doubt]:
     if not terms:
         return
-    db.register("terms", pa.Table.from_pylist(terms).drop_columns("kind"))
+    db.register("terms", pa.Table.from_pylist(terms).select(["member", "series", "first_day", "last_day"]))
     found = db.execute(UNBILLED, {"month": month.first_day, "start": month.start(site.timezone)}).fetchall()
     db.unregister("terms")
     meters = defaultdict(set)
@@ -121,7 +123,7 @@ def _missing(
 
 
 def _zeros(db: Connection, site: Site, month: Month, statements: Mapping[str, Statement]) -> Iterator[Doubt]:
-    currency = site.tariff.currency if site.tariff else None
+    currency = site.currency
     for member, name, start, end, kwh, worth, is_closed in db.execute(
         ZEROS, {"month": month.first_day}
     ).fetchall():
@@ -156,7 +158,7 @@ def _idle_corrections(db: Connection, site: Site, month: Month) -> Iterator[Doub
     for line in read_corrections(site):
         start, end = (datetime.fromtimestamp(time / SECOND_US, UTC) for time in (line.start, line.end))
         is_due = start < month.end(site.timezone) and end > month.start(site.timezone)
-        if is_due and line.quantity in ("", "power"):
+        if is_due and line.quantity in ("", *POWERS):
             own = [(first, last) for name, first, last in billed if line.names(name)]
             if not any(start <= last and end > first for first, last in own):
                 yield Doubt(
@@ -167,4 +169,6 @@ def _idle_corrections(db: Connection, site: Site, month: Month) -> Iterator[Doub
 
 
 def _total(statement: Statement | None) -> str:
-    return money(statement.figures.total_amount, statement.currency) if statement else "nothing"
+    if statement is None:
+        return "nothing"
+    return f"{money(statement.figures.community_amount, statement.currency)} with the community"

@@ -4,13 +4,13 @@ from datetime import date
 from decimal import Decimal
 
 from energy_pipeline.community import books
-from energy_pipeline.community.edits import CAPACITY, STEP, ZONE, Edit
+from energy_pipeline.community.edits import CAPACITY, REGISTER, STEP, ZONE, Edit
 from energy_pipeline.community.intervals import PRICES
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
 from energy_pipeline.warehouse.sql_models import models
 
-# The names hide the tables that the two models read.
+# The names hide the tables that the models read.
 DIFFERENCES = """
     with community_intervals as (
         select present.* replace ({prices})
@@ -19,10 +19,12 @@ DIFFERENCES = """
     ),
 
     stg_billed_readings as (
-        select member, series, starts_at, key, present.basis,
+        select member, series, starts_at, key, present.basis, is_export_register,
             $all_reread or series in $reread::varchar[]
                 or (series in $resized::varchar[] and billed.basis = 'filled') as is_reread,
-            sign * if(is_reread, present.kw, coalesce(billed.kw, present.kw)) * $hours as drawn_kwh
+            sign * if(is_reread, present.kw, coalesce(billed.kw, present.kw)) * $hours as drawn_kwh,
+            sign * coalesce(if(is_reread, null, billed.allocated_kw), present.allocated_kw) * $hours
+                as allocated_kwh
         from ({present}) as present
         join community_intervals using (starts_at)
         left join ({billed}) as billed using (series, starts_at)
@@ -34,16 +36,11 @@ DIFFERENCES = """
     ),
 
     out_sharing as ({out_sharing}),
+    stg_priced_sharing as ({stg_priced_sharing}),
+    out_statement_lines as ({out_statement_lines}),
+    out_statements as ({out_statements})
 
-    entries as (
-        select member, columns('_(kwh|amount)$') from ({out_statements})
-        union all by name
-        select member, -columns('.*_(kwh|amount)$') as '\\0' from closed_statements where month = $month
-    )
-
-    select member, total_amount
-    from (select member, sum(columns('.*_(kwh|amount)$')) as '\\0' from entries group by member)
-    where list_bool_or([*columns('_kwh$|_amount$')]::boolean[])
+    select member, total_amount from ({stg_corrections}) where month = $month
 """
 
 
@@ -63,7 +60,9 @@ def edit_amounts(db: Connection, site: Site, month: date, edits: list[Edit]) -> 
         "month": month,
         "hours": site.grid.hours,
         "all_reread": clock,
-        "reread": [edit.series for edit in edits if edit.series and edit.setting not in (CAPACITY, "kind")],
+        "reread": [
+            edit.series for edit in edits if edit.series and edit.setting not in (CAPACITY, "kind", REGISTER)
+        ],
         "resized": [edit.series for edit in edits if edit.setting in (CAPACITY, "kind")],
     }
     return dict(db.execute(query, values).fetchall())

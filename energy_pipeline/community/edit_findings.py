@@ -7,7 +7,7 @@ from typing import Any
 
 from energy_pipeline.community.books import last_day_of
 from energy_pipeline.community.causes import Cause
-from energy_pipeline.community.edits import CAPACITY, STEP, ZONE
+from energy_pipeline.community.edits import CAPACITY, OWN_PRICES, REGISTER, STEP, ZONE
 from energy_pipeline.community.wording import listed, money, months_text
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, records, scalar
@@ -32,6 +32,11 @@ WAYS_OUT = {
     "membership with  from:",
     CAPACITY: "Set it back. If the plant was enlarged, read the later days as a series of their own, in a "
     "membership with  from:",
+    REGISTER: "Give the day from which it holds, like  export_registers: {{METER: {next}}}",
+    **dict.fromkeys(
+        OWN_PRICES.values(),
+        "Keep the membership with the old price and  to: {last}  and add one with the new and  from: {next}",
+    ),
     "source": "Keep the old settings for the old files, and add a second source for the new ones.",
 }
 IF_MEANT = "If the past was billed wrongly, close the next month with  --force  to bill the correction."
@@ -79,7 +84,7 @@ def _finding(
     return Finding(
         KIND,
         setting if of_site else listed(members),
-        f"An edit of site.yaml reaches into {months_text(months)}, which "
+        f"An edit of {' or '.join(site.own_files)} reaches into {months_text(months)}, which "
         f"{'is' if len(months) == 1 else 'are'} closed: {listed(changes, '; ')}.",
         f"{opening} would {_amounts(site, rows, months, members)}.",
         f"{_way_out(db, setting, months[0], members)}  {IF_MEANT}".replace(".  ", ". "),
@@ -95,13 +100,15 @@ def _amounts(site: Site, rows: list[dict[str, Any]], months: list[date], first: 
         (row["member"], row["month"]): row["edits_amount"] for row in rows
     }.items():
         totals[member] += amount if month in months else 0
-    currency = site.tariff.currency if site.tariff else None
+    currency = site.currency
     order = sorted(totals, key=lambda member: (member not in first, -abs(totals[member]), member))
     said = [
         f"{'refund' if totals[member] < 0 else 'rebill'} {money(abs(totals[member]), currency)} to {member}"
         for member in order
         if totals[member]
     ]
+    if said and site.has_grid_prices and not site.billing:
+        return f"{listed(said)}, with the estimates for their own suppliers"
     return listed(said) or "move amounts from one closed month to another"
 
 

@@ -1,6 +1,5 @@
 """Finds the edits of site.yaml that reach into a closed month, from what the month was billed with."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -9,7 +8,8 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from energy_pipeline.community import books
-from energy_pipeline.community.intervals import PRICES
+from energy_pipeline.community.intervals import GRID_PRICES, PRICES
+from energy_pipeline.community.registers import series_read_by
 from energy_pipeline.community.wording import days_text
 from energy_pipeline.site.clock import Month
 from energy_pipeline.site.community import Term
@@ -17,6 +17,8 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, records
 
 ZONE, STEP, CAPACITY = "time zone of the site", "step", "capacity_kw"
+REGISTER = "sharing as an export register"
+OWN_PRICES = {"buy": "own price for energy taken", "sell": "own price for energy supplied"}
 CLOCK_KEYS = {"marks", "time zone", "time format", "time step", "ignore_offset"}
 UNSHOWN = {"column", "where", "sheet"}  # their values may name another member's meter
 
@@ -27,7 +29,7 @@ CHANGED = """
         using (starts_at)
     where old != new
 """
-Holding = tuple[frozenset[str | None], float]  # a member's meters and key on one day
+Holding = tuple[frozenset[str | None], dict[str, Any]]  # a member's meters on one day, and one's row of terms
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def find_edits(db: Connection, site: Site, terms: list[Term], month: date) -> li
     """Some may change no amount."""
     before = books.stored_settings(db, site, month)
     old = records(db, "from closed_terms where month = ?", [month])
-    new = books.terms_in(site, terms, month)
+    new = books.terms_in(db, site, terms, month)
     return [
         *_clock_edits(site, month, before),
         *_calendar_edits(db, site, month, before),
@@ -58,7 +60,7 @@ def find_edits(db: Connection, site: Site, terms: list[Term], month: date) -> li
 
 def source_edits(db: Connection, site: Site, month: date, before: dict[str, Any]) -> Iterator[Edit]:
     """A value of a source counts as edited if it is gone, and a like one for the same series has come."""
-    old, new = before["values"], books.settings_in(site, month)["values"]
+    old, new = before["values"], books.settings_in(db, site, month)["values"]
     for gone in _not_among(old, new):
         if come := [value for value in _not_among(new, old) if value["series"] == gone["series"]]:
             differing = {
@@ -66,7 +68,7 @@ def source_edits(db: Connection, site: Site, month: date, before: dict[str, Any]
                 for position, value in enumerate(come)
             }
             nearest = min(differing, key=lambda position: len(differing[position]))
-            for name in _series_of(db, come[nearest]):
+            for name in series_read_by(db, come[nearest]["source"], come[nearest]["series"]):
                 for key in differing[nearest]:
                     values = (
                         None if key in UNSHOWN else _text(v["keys"][key]) for v in (gone, come[nearest])
@@ -84,14 +86,6 @@ def _not_among(values: list[dict[str, Any]], others: list[dict[str, Any]]) -> li
     return unmatched
 
 
-def _series_of(db: Connection, value: dict[str, Any]) -> list[str]:
-    pattern = ".*".join(map(re.escape, re.split(r"\{[^}]*\}", value["series"])))
-    query = "select series from core_coverage where quantity = 'power' and ? in sources order by series"
-    return [
-        name for (name,) in db.execute(query, [value["source"]]).fetchall() if re.fullmatch(pattern, name)
-    ]
-
-
 def _clock_edits(site: Site, month: date, before: dict[str, Any]) -> Iterator[Edit]:
     local = Month(month.year, month.month)
     starts = site.grid.starts(local.start(site.timezone), local.end(site.timezone))
@@ -104,10 +98,11 @@ def _clock_edits(site: Site, month: date, before: dict[str, Any]) -> Iterator[Ed
 
 def _calendar_edits(db: Connection, site: Site, month: date, before: dict[str, Any]) -> Iterator[Edit]:
     """Prices that differ under the same lines come from new spot price files, or from another clock."""
-    lines = books.settings_in(site, month)["prices"]
+    lines = books.settings_in(db, site, month)["prices"]
     has_spot = any(spot is not None for own in lines.values() for _, spot, _ in own)
     same_clock = (before["zone"], before["step"]) == (site.timezone, site.grid.seconds)
-    for column in ("sharing", *PRICES):
+    is_invoiced = books.is_invoiced_month(db, site, month)
+    for column in ("sharing", *(name for name in PRICES if not (is_invoiced and name in GRID_PRICES))):
         summary = "min(old), max(old), min(new), max(new)"
         [(days, *ends)] = db.execute(
             CHANGED.format(column=column, summary=summary), {"month": month}
@@ -115,7 +110,7 @@ def _calendar_edits(db: Connection, site: Site, month: date, before: dict[str, A
         if column == "sharing":
             edited = same_clock or len(days or ()) > 1
         else:
-            edited = lines[column] != before["prices"][column] or (same_clock and not has_spot)
+            edited = lines[column] != before["prices"].get(column, []) or (same_clock and not has_spot)
         if days and edited and (column != "community_price" or lines[column] or before["prices"][column]):
             old, new = (" to ".join(dict.fromkeys(map(_text, pair))) for pair in (ends[:2], ends[2:]))
             yield Edit(column.replace("_", " "), old, new, days=tuple(days))
@@ -138,17 +133,23 @@ def _member_edits(site: Site, old: list[dict[str, Any]], new: list[dict[str, Any
             meters = (_meters(held[day] for day in days) for held in (was, now))
             yield Edit("meters", next(meters), next(meters), member, days=tuple(days))
         keyed = [day for day in both if site.community.rule_on(day) != "pro_rata" and None not in was[day][0]]
-        if days := [day for day in keyed if was[day][1] != now[day][1]]:
-            keys = (", ".join(dict.fromkeys(_text(held[day][1]) for day in days)) for held in (was, now))
-            yield Edit("key", next(keys), next(keys), member, days=tuple(days))
+        for column, setting in ({"key": "key"} | OWN_PRICES).items():
+            among = keyed if column == "key" else both
+            if days := [day for day in among if was[day][1][column] != now[day][1][column]]:
+                texts = ((_text(held[day][1][column]) for day in days) for held in (was, now))
+                values = (", ".join(dict.fromkeys(each)) for each in texts)
+                yield Edit(setting, next(values), next(values), member, days=tuple(days))
 
 
 def _series_edits(
     site: Site, old: list[dict[str, Any]], new: list[dict[str, Any]], before: dict[str, Any]
 ) -> Iterator[Edit]:
     kinds, capacities = {row["series"]: row["kind"] for row in old}, before["capacities"]
+    was, now = ({row["series"]: row["register_from"] for row in rows} for rows in (old, new))
     for name in sorted(kinds.keys() & {row["series"] for row in new}):
         entry = site.require_series(name)
+        if was[name] != now[name]:
+            yield Edit(REGISTER, str(was[name] or "off"), str(now[name] or "off"), series=name)
         if kinds[name] not in (None, entry.kind):
             yield Edit("kind", kinds[name], entry.kind, series=name)
         listed_as = (
@@ -164,7 +165,7 @@ def _by_day(rows: list[dict[str, Any]]) -> defaultdict[str, dict[date, Holding]]
         own = members[row["member"]]
         for offset in range((row["last_day"] - row["first_day"]).days + 1):
             day = row["first_day"] + timedelta(days=offset)
-            own[day] = own.get(day, (frozenset(), 0))[0] | {row["series"]}, row["key"]
+            own[day] = own.get(day, (frozenset(), row))[0] | {row["series"]}, row
     return members
 
 

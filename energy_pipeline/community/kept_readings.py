@@ -4,6 +4,7 @@ from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
 from energy_pipeline.community import books
+from energy_pipeline.community.allocation import provisional_intervals
 from energy_pipeline.community.edits import CLOCK_KEYS, source_edits
 from energy_pipeline.community.wording import listed, months_text
 from energy_pipeline.hashing import digest
@@ -21,6 +22,7 @@ from energy_pipeline.warehouse.findings import Finding, replace_findings
 from energy_pipeline.warehouse.records import finish, finished_parts, forget_parts
 
 STAGE, TABLE = "kept readings", "community_kept_readings"
+ALLOCATIONS = "community_kept_allocations"
 CLOCK_SHIFT = timedelta(hours=1)  # what a month may lose in all when its readings only move
 
 # By closed month, the meters of which no reading is left from its first day or before.
@@ -66,9 +68,21 @@ KEEP = """
     where was > 0 or series in (select series from gone where was > 0) or coalesce(starts_at < first_at, true)
     order by series, starts_at
 """
+# The allocation stays as billed if it has gone, or is provisional again.
+KEEP_ALLOCATIONS = """
+    insert into community_kept_allocations
+    select series, $month, starts_at, allocated_kw from ({billed})
+    anti join (
+        from core_readings anti join ({provisional}) using (series, starts_at)
+        where quantity = 'allocated' and {within} and coalesce(corrected_value, value) is not null
+            and mask_reason is distinct from 'excluded'
+    ) using (series, starts_at)
+    where allocated_kw is not null
+    order by series, starts_at
+"""
 KEPT = """
     select series, min(starts_at), max(starts_at), list(distinct month), bool_or(basis = 'corrected')
-    from community_kept_readings
+    from (from community_kept_readings union all select *, 'measured' from community_kept_allocations)
     where basis != 'filled' and series in (select unnest(series) from community_terms)
     group by all order by series
 """
@@ -80,7 +94,8 @@ def update_kept_readings(db: Connection, site: Site) -> None:
     readings, done = month_digests(db, READINGS), finished_parts(db, STAGE)
     later = dict(db.execute(BEGIN_LATER).fetchall())
     for month in done.keys() - map(str, closed):
-        delete_month(db, TABLE, date.fromisoformat(month))
+        for table in (TABLE, ALLOCATIONS):
+            delete_month(db, table, date.fromisoformat(month))
         forget_parts(db, STAGE, [month])
     for month, billed in closed.items():
         present = readings[month].digest if month in readings else None
@@ -99,6 +114,12 @@ def _keep(db: Connection, site: Site, month: date) -> None:
     delete_month(db, TABLE, month)
     if scalar(db, KEEP.format(billed=billed, within=within, quality=books.QUALITY), values):
         mark_content(db, TABLE, month)
+    delete_month(db, ALLOCATIONS, month)
+    query = KEEP_ALLOCATIONS.format(
+        billed=billed, within=within, provisional=provisional_intervals(site, month)
+    )
+    if scalar(db, query, {"month": month}):
+        mark_content(db, ALLOCATIONS, month)
 
 
 def _findings(db: Connection, site: Site) -> list[Finding]:

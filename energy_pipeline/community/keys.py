@@ -19,7 +19,7 @@ MARGINS = """
     select
         starts_at,
         (import_price - community_price)::double as buyer,
-        (community_price - export_price)::double as supplier
+        (coalesce(sell_price, community_price) - export_price)::double as supplier
     from community_intervals where month between ? and ?
 """
 KEYS = "select member, arg_max(key, first_day) from community_terms where first_day < ? group by member"

@@ -11,7 +11,7 @@ from energy_pipeline.site.clock import midnight
 from energy_pipeline.site.community import Community, Term
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection
-from energy_pipeline.warehouse.findings import Finding
+from energy_pipeline.warehouse.findings import Finding, listed
 
 Spans = Mapping[str, tuple[datetime, datetime]]  # by meter, the starts of its first and last interval
 HANDOVER = timedelta(days=2)  # a meter may well be read for this long after its member has left
@@ -83,12 +83,24 @@ def key_findings(site: Site, community: Community, terms: list[Term], today: dat
         )
 
 
+def file_findings(community: Community) -> Iterator[Finding]:
+    if community.file and community.ignored_columns:
+        columns = listed([f'"{text}"' for text in community.ignored_columns])
+        yield Finding(
+            "members_columns_ignored",
+            community.file,
+            f"These columns of {community.file} are not read: {columns}.",
+            remedy="If one is meant to count, give it a name from the manual.",
+            severity="notice",
+        )
+
+
 def tariff_findings(db: Connection, site: Site) -> Iterator[Finding]:
-    if site.tariff is None:
+    if site.currency is None:
         cause, effect = "site.yaml has no tariff.", "Statements show energy and no amounts."
         yield Finding("no_tariff", "tariff", cause, effect, "To bill, add  tariff:", "notice")
         return
-    if site.tariff.community is None:
+    if not site.buy_lines:
         cause, effect = (
             "The tariff has no community price.",
             "Shared energy is priced halfway between import and export.",
@@ -98,11 +110,11 @@ def tariff_findings(db: Connection, site: Site) -> Iterator[Finding]:
         )
     query = "select currency, max(billed_in) from closed_statements group by all order by 2"
     closed = dict(db.execute(query).fetchall())
-    for currency in closed.keys() - {site.tariff.currency}:
+    for currency in closed.keys() - {site.currency}:
         yield Finding(
             "currency_changed",
             "tariff",
-            f"The currency is now {site.tariff.currency}, but months up to {closed[currency]:%Y-%m} were "
+            f"The currency is now {site.currency}, but months up to {closed[currency]:%Y-%m} were "
             f"closed in {currency}.",
             "They stay as they were billed, and get no corrections.",
             f"If that was not meant, set  currency: {currency}  again.",

@@ -6,28 +6,42 @@ from energy_pipeline.community.statements import NO_MONEY, Statement
 from energy_pipeline.community.wording import money
 from energy_pipeline.text_tables import aligned
 
-HEADER = ("member", "used kWh", "generated kWh", "estimated", "month", "corrections", "to pay")
+HEADER = (
+    "member",
+    "kWh in",
+    "kWh out",
+    "estimated",
+    "month",
+    "corrections",
+    "to settle",
+    "own supplier, about",
+)
 
 
 def bill_lines(statements: Sequence[Statement]) -> list[str]:
-    """A table of what each member is billed. A negative amount is paid to them."""
-    return aligned([HEADER, *map(_row, statements)], "<>>>>>>")
+    """A table of what each member settles with the community. A negative amount is paid to them."""
+    return aligned([HEADER, *map(_row, statements)], "<>>>>>>>")
 
 
 def correction_lines(statements: Sequence[Statement]) -> Iterator[str]:
     """Every correction that the statements carry, with its amount and causes."""
     for statement in statements:
         for correction in statement.corrections:
-            amount = correction.total_amount
-            refund = " (a refund)" if amount and amount < 0 else ""
+            amount = correction.community_amount
+            paid = " (paid to them)" if amount and amount < 0 else ""
             about = f"{statement.member}, for {correction.month:%Y-%m}"
-            yield f"{about}: {money(amount, statement.currency)}{refund}"
+            grid = correction.grid_amount
+            estimate = (
+                f", and about {money(grid, statement.currency)} with their own supplier" if grid else ""
+            )
+            yield f"{about}: {money(amount, statement.currency)}{paid}{estimate}"
             yield from (f"  {cause.text}" for cause in correction.causes)
 
 
 def _row(statement: Statement) -> tuple[str, ...]:
     own, share = statement.figures, statement.estimated_share
-    corrected = sum((correction.total_amount or NO_MONEY for correction in statement.corrections), NO_MONEY)
+    corrected = sum((each.community_amount or NO_MONEY for each in statement.corrections), NO_MONEY)
+    total = None if own.community_amount is None else own.community_amount + corrected
     return (
         statement.member,
         f"{own.demand_kwh:.3f}",
@@ -35,6 +49,6 @@ def _row(statement: Statement) -> tuple[str, ...]:
         f"{share:.1%}" if share else "0%",
         *(
             money(amount, statement.currency)
-            for amount in (own.total_amount, corrected, statement.amount_due)
+            for amount in (own.community_amount, corrected, total, own.grid_amount)
         ),
     )

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from energy_pipeline.community import edit_findings
+from energy_pipeline.community import edit_findings, registers
+from energy_pipeline.community.allocation import review_allocation
 from energy_pipeline.community.corrections import causes_are_current
 from energy_pipeline.community.doubts import doubts
 from energy_pipeline.community.member_findings import days_without_keys
@@ -22,7 +23,7 @@ from energy_pipeline.warehouse.sql_models import models
 
 # Open months before this one that follow a closed month.
 SKIPPED = """
-    select month, member, total_amount from out_statements
+    select month, member, received_amount + supplied_amount from out_statements
     where month < $month and month > (select min(billed_in) from closed_statements)
         and month not in (select billed_in from closed_statements)
     order by month, member
@@ -36,6 +37,7 @@ MOVED_OUT = """
         and present.month not in (select billed_in from closed_statements)
     group by all
 """
+BILLED_MODELS = ("core_reading_months", "out_meter_months", "stg_corrections")
 WORTH_SAYING = ("meter_without_member", "currency_changed", "unused_tariff_line")
 
 
@@ -48,6 +50,7 @@ class Review:
     obstacles: list[str]  # not even --force closes the month
     refusals: list[str]
     notes: list[str]
+    comparison: list[str]  # the grid operator's allocation beside our own result, as the lines of a table
 
     def require_closable(self, *, force: bool) -> None:
         """Raises InputError with all that stands in the way."""
@@ -71,7 +74,9 @@ def review_month(
     found, community = statements(db, month), community_of(site)
     terms, findings = community.terms, open_findings(db)
     doubted = doubts(db, site, terms, month, {statement.member: statement for statement in found})
-    refusals = [finding.message for finding in findings if finding.kind == edit_findings.KIND]
+    refusals = [
+        finding.message for finding in findings if finding.kind in (edit_findings.KIND, registers.KIND)
+    ]
     refusals += [*_open_before(db, site, month), *(doubt.text for doubt in doubted if doubt.refuses)]
     if unread:
         refusals.append(
@@ -83,16 +88,21 @@ def review_month(
     days = scalar(db, "select list(distinct day) from community_intervals where month = ?", [month.first_day])
     if unshared := days_without_keys(community, terms, days or []):
         notes.append(f"Nothing is shared on {days_text(unshared)}: sharing is static, and every key is 0.")
-    return Review(month, found, list(_obstacles(db, site, month, now)), refusals, notes)
+    allocation = review_allocation(db, site, month.first_day)
+    obstacles = [*_obstacles(db, site, month, now), *allocation.obstacles]
+    return Review(
+        month,
+        found,
+        obstacles,
+        refusals + allocation.refusals,
+        notes + allocation.notes,
+        allocation.comparison,
+    )
 
 
 def _require_finished_run(db: Connection, site: Site, month: Month) -> None:
     require_current(db, site)
-    built = all(
-        is_current(db, model)
-        for model in models()
-        if model.name in ("core_reading_months", "stg_corrections")
-    )
+    built = all(is_current(db, model) for model in models() if model.name in BILLED_MODELS)
     if not (built and has_run_with(db, site) and causes_are_current(db, site)):
         raise InputError(
             f"{month} cannot be closed now: the statements are behind the readings. A run is under way or "
@@ -118,7 +128,7 @@ def _obstacles(db: Connection, site: Site, month: Month, now: datetime) -> Itera
 
 
 def _open_before(db: Connection, site: Site, month: Month) -> Iterator[str]:
-    currency = site.tariff.currency if site.tariff else None
+    currency = site.currency
     if rows := db.execute(SKIPPED, {"month": month.first_day}).fetchall():
         first = rows[0][0]
         amounts = [f"{member} {money(total, currency)}" for day, member, total in rows if day == first]

@@ -1,7 +1,8 @@
 """A member's monthly statement: as it was closed, or provisional from the current data."""
 
 from collections import defaultdict
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields, replace
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import groupby
@@ -13,24 +14,28 @@ import pandas as pd
 
 from energy_pipeline.community.causes import Cause
 from energy_pipeline.community.edit_findings import EDITED_MONTHS
+from energy_pipeline.community.lines import (
+    FLOWS,
+    Entry,
+    MeterLine,
+    StatementLine,
+    cents,
+    fitted,
+    stored_lines,
+    stored_meters,
+)
 from energy_pipeline.site.clock import Month
 from energy_pipeline.warehouse.database import Connection, records, scalar
 
 NO_KWH, NO_MONEY = Decimal("0.000"), Decimal("0.00")
-
-CURRENT_INTERVALS = """
-    select
-        member, out_sharing.month, starts_at, demand_kwh, generation_kwh, own_kwh, received_kwh, imported_kwh,
-        supplied_kwh, exported_kwh, estimated, import_price, export_price, community_price
-    from out_sharing join community_intervals using (starts_at)
-"""
+SHARED_FLOWS = ("received", "supplied")
 
 
 @dataclass(frozen=True)
-class StatementLine:
-    label: str
-    kwh: Decimal
-    amount: Decimal | None
+class IssuedDocument:
+    number: str
+    kind: str
+    total: Decimal
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,8 @@ class Figures:
     total_amount: Decimal | None = NO_MONEY
     saving_amount: Decimal | None = NO_MONEY
     causes: tuple[Cause, ...] = ()  # of a correction
+    lines: tuple[StatementLine, ...] = ()  # of a correction, those of the corrected month
+    taken_back: tuple[StatementLine, ...] = ()  # of a correction: the community's lines until then, negated
 
     @classmethod
     def of(cls, row: dict[str, Any]) -> Self:
@@ -71,22 +78,25 @@ class Figures:
 
     @property
     def community_amount(self) -> Decimal | None:
-        """The part of the total that is settled among the members. Over all of them it is zero."""
+        """The part of the total that is settled with the community."""
         if self.received_amount is None or self.supplied_amount is None:
             return None
         return self.received_amount + self.supplied_amount
 
     @property
-    def lines(self) -> list[StatementLine]:
-        return [
-            StatementLine(
-                "From your own plant", self.own_kwh, None if self.total_amount is None else NO_MONEY
-            ),
-            StatementLine("From the community", self.received_kwh, self.received_amount),
-            StatementLine("From the grid", self.imported_kwh, self.imported_amount),
-            StatementLine("To the community", self.supplied_kwh, self.supplied_amount),
-            StatementLine("To the grid", self.exported_kwh, self.exported_amount),
-        ]
+    def grid_amount(self) -> Decimal | None:
+        """An estimate of what the member's own supplier bills."""
+        if self.imported_amount is None or self.exported_amount is None:
+            return None
+        return self.imported_amount + self.exported_amount
+
+    @property
+    def community_lines(self) -> list[StatementLine]:
+        return [line for line in self.lines if line.flow in SHARED_FLOWS]
+
+    @property
+    def grid_lines(self) -> list[StatementLine]:
+        return [line for line in self.lines if line.flow not in SHARED_FLOWS]
 
 
 @dataclass(frozen=True)
@@ -101,6 +111,9 @@ class Statement:
     estimated_days: tuple[date, ...] = ()
     corrections: tuple[Figures, ...] = ()  # of earlier months, billed with this one
     later_corrections: tuple[Figures, ...] = ()  # of this month, billed with later ones
+    meters: tuple[MeterLine, ...] = ()
+    vat_rate: Decimal | None = None  # None unless the month is invoiced
+    invoices: tuple[IssuedDocument, ...] = ()  # issued with its closing
 
     @property
     def month(self) -> Month:
@@ -113,10 +126,38 @@ class Statement:
 
     @property
     def amount_due(self) -> Decimal | None:
-        """The month's total and the corrections that are billed with it."""
+        """The month's total, with the estimate for the grid, and the corrections that are billed with it."""
         if self.figures.total_amount is None:
             return None
         return sum((c.total_amount or NO_MONEY for c in self.corrections), self.figures.total_amount)
+
+    @property
+    def settled(self) -> Decimal | None:
+        """What the member pays the community, with the corrections. Once invoiced, with fees and VAT too."""
+        if self.invoices:
+            return sum((document.total for document in self.invoices), NO_MONEY)
+        if self.figures.community_amount is None:
+            return None
+        return sum((c.community_amount or NO_MONEY for c in self.corrections), self.figures.community_amount)
+
+    @property
+    def saving(self) -> Decimal | None:
+        """An estimate, against the grid's prices. The VAT on shared energy is taken off, and fees are not."""
+        saving, taken = self.figures.saving_amount, self.figures.received_amount
+        return (
+            saving - cents(taken * self.vat_rate)
+            if saving is not None and taken and self.vat_rate
+            else saving
+        )
+
+    @property
+    def feeds_grid(self) -> bool:
+        return any(meter.feeds_grid for meter in self.meters)
+
+    @property
+    def has_mean_prices(self) -> bool:
+        entries = (self.figures, *self.corrections)
+        return any(line.is_mean for entry in entries for line in (*entry.lines, *entry.taken_back))
 
 
 # All statement rows: the closed ones, the provisional ones of open months, and the corrections not yet
@@ -153,7 +194,11 @@ def statements(db: Connection, month: Month | None = None, *, for_members: bool 
     month that an edit of site.yaml has reached, until they are billed.
     """
     entries = ENTRIES.format(released=NOT_EDITED if for_members else "true")
-    wanted = f"'{month.first_day}' in (month, billed_in)" if month else "true"
+    wanted = "true"
+    if month:  # a correction's lines need all that was billed for its month before
+        day = f"date '{month.first_day}'"
+        wanted = f"month = {day} or month in (select month from ({entries}) where billed_in = {day})"
+    lines, meters, issued = stored_lines(db, wanted), stored_meters(db, wanted), _issued(db, month)
     causes = defaultdict(list)
     for row in records(db, CAUSES.format(wanted=wanted)):
         causes[row["member"], row["month"], row["billed_in"]].append(Cause.of(row))
@@ -164,17 +209,51 @@ def statements(db: Connection, month: Month | None = None, *, for_members: bool 
     found = []
     for member, rows in groupby(records(db, query), itemgetter("member")):
         by_month, billed_in = defaultdict(list), set()
-        for row in rows:
+        for row in _with_lines(rows, lines):
+            row["meters"] = tuple(meters.get((member, row["month"], row["billed_in"]), ()))
             row["causes"] = tuple(causes.get((member, row["month"], row["billed_in"]), ()))
             billed_in.add(row["billed_in"])
             for day in {row["month"], row["billed_in"]}:
                 by_month[day].append(row)
         days = billed_in & {month.first_day} if month else billed_in
-        found += [_assemble(day, by_month[day]) for day in sorted(days, reverse=True)]
+        found += [_assemble(day, by_month[day], issued[member, day]) for day in sorted(days, reverse=True)]
     return found
 
 
-def _assemble(month: date, rows: list[dict[str, Any]]) -> Statement:
+def _issued(db: Connection, month: Month | None) -> defaultdict[tuple[str, date], list[IssuedDocument]]:
+    query = """
+        select member, month, number, kind, total_amount from out_invoices
+        where month = coalesce(?, month) and month in (select billed_in from closed_statements)
+        order by number
+    """
+    found = defaultdict(list)
+    for member, day, *document in db.execute(query, [month and month.first_day]).fetchall():
+        found[member, day].append(IssuedDocument(*document))
+    return found
+
+
+def _with_lines(
+    rows: Iterable[dict[str, Any]], lines: dict[Entry, list[StatementLine]]
+) -> Iterator[dict[str, Any]]:
+    """One member's entries, in order. The lines of each add up to all that stands billed for its month."""
+    columns = [f"{flow}_{unit}" for flow in FLOWS for unit in ("kwh", "amount")]
+    for _, entries in groupby(rows, itemgetter("month")):
+        totals: dict[str, Any] = dict.fromkeys(columns, 0)
+        before: tuple[StatementLine, ...] = ()
+        for row in entries:
+            totals = {c: None if None in (totals[c], row[c]) else totals[c] + row[c] for c in columns}
+            now = fitted(lines.get((row["member"], row["month"], row["billed_in"]), []), totals)
+            same = {*before} & {*now}
+            taken_back = tuple(
+                replace(line, kwh=-line.kwh, amount=line.amount and -line.amount)
+                for line in before
+                if line.flow in SHARED_FLOWS and line not in same
+            )
+            yield row | {"lines": tuple(line for line in now if line not in same), "taken_back": taken_back}
+            before = now
+
+
+def _assemble(month: date, rows: list[dict[str, Any]], issued: list[IssuedDocument]) -> Statement:
     billed = [row for row in rows if row["billed_in"] == month]
     own = next((row for row in billed if row["month"] == month), {})
     closed = next((row for row in billed if row["closed_at"]), None)
@@ -189,6 +268,9 @@ def _assemble(month: date, rows: list[dict[str, Any]]) -> Statement:
         estimated_days=tuple(own.get("estimated_days", ())),
         corrections=tuple(Figures.of(row) for row in billed if row is not own),
         later_corrections=tuple(Figures.of(row) for row in rows if row["billed_in"] != month),
+        meters=own.get("meters", ()),
+        vat_rate=own.get("vat_rate"),
+        invoices=tuple(issued),
     )
 
 
@@ -198,11 +280,13 @@ def is_closed(db: Connection, month: Month) -> bool:
 
 def statement_intervals(db: Connection, member: str, month: Month) -> pd.DataFrame:
     """A statement's energy and prices by interval, in local time. For a closed month, as they were billed."""
-    source = "closed_intervals" if is_closed(db, month) else f"({CURRENT_INTERVALS})"
+    source = "closed_intervals" if is_closed(db, month) else "stg_priced_sharing"
     query = (
         f"select * exclude (member, month) from {source} where member = ? and month = ? order by starts_at"
     )
     rows = db.execute(query, [member, month.first_day]).df()
+    if rows["sell_price"].isna().all():
+        del rows["sell_price"]
     return rows.assign(
         starts_at=rows["starts_at"].dt.tz_convert(scalar(db, "select zone from site_settings"))
     )

@@ -8,9 +8,16 @@ import pandas as pd
 import pyarrow as pa
 
 from energy_pipeline.community import books
-from energy_pipeline.community.intervals import spot_state, update_intervals
+from energy_pipeline.community.intervals import billing_digest, spot_state, update_intervals
 from energy_pipeline.community.kept_readings import update_kept_readings
-from energy_pipeline.community.member_findings import Spans, key_findings, meter_findings, tariff_findings
+from energy_pipeline.community.member_findings import (
+    Spans,
+    file_findings,
+    key_findings,
+    meter_findings,
+    tariff_findings,
+)
+from energy_pipeline.community.registers import register_findings, registers_from
 from energy_pipeline.errors import InputError
 from energy_pipeline.hashing import digest
 from energy_pipeline.quality.masks.reasons import IMPOSSIBLE
@@ -52,10 +59,13 @@ SPANS = """
     )
     group by series order by series
 """
-# Months in another currency, and those of an earlier release whose readings have gone and were not stored.
+# Months in another currency, those that were invoiced if `billing` has gone, and those of an earlier release
+# whose readings have gone and were not stored.
 FREEZE = """
     insert into community_frozen_months
     select billed_in from closed_statements where currency is distinct from $currency
+    union
+    select month from closed_statements where vat_rate is not null and not $has_billing
     union
     select month from closed_meters anti join closed_months using (month)
     left join (from core_reading_months where quantity = 'power') using (series, month)
@@ -91,7 +101,7 @@ def load_community(db: Connection, site: Site) -> None:
     ahead = scalar(db, "select max(last_at) > ? from core_reading_months", [now])
     inputs = {"": _settings_digest(site), "data": _data_digest(db, site)}
     closed = db.execute("select month, inputs from closed_months order by month").fetchall()
-    inputs["rest"] = digest(closed, community.not_billed, now if ahead else None)
+    inputs["rest"] = digest(closed, community.not_billed, community.ignored_columns, now if ahead else None)
     if inputs == done:
         return
     if inputs[""] != done.get(""):
@@ -105,8 +115,9 @@ def load_community(db: Connection, site: Site) -> None:
     spans = {name: (first, last) for name, first, last in db.execute(SPANS).fetchall()}
     last = _update_meters_and_calendar(db, site, terms, spans)
     db.execute("delete from community_frozen_months")
-    db.execute(FREEZE, {"currency": site.tariff and site.tariff.currency})
+    db.execute(FREEZE, {"currency": site.currency, "has_billing": bool(site.billing)})
     findings = [*meter_findings(site, community, terms, spans), *tariff_findings(db, site)]
+    findings += [*file_findings(community), *register_findings(db, site, community)]
     if last:
         findings += key_findings(site, community, terms, pd.Timestamp(last).tz_convert(site.timezone).date())
     replace_findings(db, STAGE, findings)
@@ -128,7 +139,9 @@ def by_interval_and_member(
 
 
 def _settings_digest(site: Site) -> str:
-    return digest(community_of(site).sharing, community_of(site).terms, site.tariff, site.grid)
+    community = community_of(site)
+    shared = community.sharing, community.terms, community.export_registers
+    return digest(shared, site.tariff, billing_digest(site), site.grid)
 
 
 def _data_digest(db: Connection, site: Site) -> str:
@@ -149,7 +162,9 @@ def _update_meters_and_calendar(
     """Returns the start of the calendar's last interval, if it has one."""
     names = sorted(spans.keys() & {name for term in terms for name in term.series})
     kinds, firsts = [site.require_series(name).kind for name in names], [spans[name][0] for name in names]
-    _replace(db, "community_meters", pa.table({"series": names, "kind": kinds, "first_at": firsts}))
+    registers = pa.array(map(registers_from(db, site, community_of(site)).get, names), pa.date32())
+    meters = {"series": names, "kind": kinds, "first_at": firsts, "register_from": registers}
+    _replace(db, "community_meters", pa.table(meters))
     last = max((spans[name][1] for name in names), default=None)
     update_intervals(db, site, community_of(site), min(firsts, default=None), last)
     return last

@@ -14,18 +14,19 @@ from energy_pipeline.ingest.sources.manifest import unseen_files
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month, midnight
 from energy_pipeline.site.sources import Source
+from energy_pipeline.site.units import POWERS
 from energy_pipeline.warehouse.database import Connection, scalar
 
 ENOUGH = 5  # files to name
 
 NOT_STORED = """
     select count(*) from delivered anti join (
-        select series, epoch(starts_at) as start, value from raw_readings
-        where quantity = 'power' and series in $names and starts_at between $first and $end
+        select series, quantity, epoch(starts_at) as start, value from raw_readings
+        where series in $names and starts_at between $first and $end
         union all
-        select series, epoch(read_at), kwh from raw_counters
+        select series, 'power', epoch(read_at), kwh from raw_counters
         where series in $names and read_at between $first and $end
-    ) using (series, start, value)
+    ) using (series, quantity, start, value)
 """
 
 
@@ -46,7 +47,7 @@ def unread_files(project: Project, month: Month) -> list[str]:
             channels = read_site_file(site, file.source.settings, file.path).channels
         except InputError:
             continue  # it is being written just now
-        own = [channel for channel in channels if channel.name in meters and channel.quantity == "power"]
+        own = [channel for channel in channels if channel.name in meters and channel.quantity in POWERS]
         with project.warehouse.reading() as db:
             if own and _has_news(db, own, first, month.end(site.timezone)):
                 found.append(file.path)
@@ -72,8 +73,10 @@ def _has_news(db: Connection, channels: list[Channel], first: datetime, end: dat
         start, value = channel.columns["start"], channel.columns["value"]
         # A counter's reading at the month's end closes its last interval.
         within = (start >= first.timestamp()) & (start < end.timestamp() + channel.counter)
-        names = pa.repeat(channel.name, int(within.sum()))
-        tables.append(pa.table({"series": names, "start": start[within], "value": value[within]}))
+        names, quantity = (pa.repeat(text, int(within.sum())) for text in (channel.name, channel.quantity))
+        tables.append(
+            pa.table({"series": names, "quantity": quantity, "start": start[within], "value": value[within]})
+        )
     db.register("delivered", pa.concat_tables(tables))
     values = {"names": [channel.name for channel in channels], "first": first, "end": end}
     return scalar(db, NOT_STORED, values) > 0

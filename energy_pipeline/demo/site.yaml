@@ -58,7 +58,7 @@ forecasts:
 tariff: # per kWh
   currency: EUR
   export: 0.07
-  community: 0.16 # what members pay each other for shared energy
+  community: 0.16 # what members pay each other for shared energy, unless `billing` says otherwise
   import: # the first line that matches wins
     - {price: 0.38, hours: "16:00-21:00", days: mon-fri}
     - {price: 0.21, hours: "23:00-06:00"}
@@ -76,11 +76,22 @@ plan:
 
 community:
   sharing: static
-  members: # key: the member's share of the pooled generation
-    bakery: {series: [bakery], key: 0.25}
-    school: {series: [school, school_roof], key: 0.2}
-    flats: {series: [flats], key: 0.35}
-    farm: {series: [farm, turbine], key: 0.2}
+  members: members.csv # their meters, keys, addresses and accounts
+
+# Closing a month issues its invoices. These accounts are at a bank that does not exist.
+billing:
+  issuer:
+    name: Demo village energy (simulated)
+    address: 1 Example Quay, 00000 Demo village, DE
+    vat_id: DE123456788
+    iban: DE36000000000000000000
+    creditor_id: DE98ZZZ09999999999
+  buy: 0.16 # what a member pays for a shared kWh, before VAT
+  sell: 0.14 # what a member is paid
+  vat: 0.19
+  fees: [{text: Membership, amount: 2.00, per: month}]
+
+corrections: corrections.csv # readings that the operator has put right
 
 # Members bid their forecast needs and surpluses on a local market.
 market:

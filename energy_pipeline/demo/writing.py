@@ -17,6 +17,7 @@ WEATHER_DELAY = 6 * HOUR  # as in site.yaml
 SITE_FILE = Path(__file__).with_name("site.yaml")
 LIVE_SOURCE = SITE_FILE.with_name("live_source.yaml").read_text(encoding="utf-8")
 MARKER_FILE = "SIMULATED"  # a file that marks a folder as written by the demo, and so safe to overwrite
+CORRECTIONS = "corrections.csv"
 TIME_FORMAT = "%Y-%m-%d %H:%M"
 
 
@@ -38,6 +39,8 @@ def write_demo_site(folder: Path, now: pd.Timestamp, *, live: bool = False) -> N
         "meters.csv": _meter_export(readings),
         "solar.csv": _csv(readings[["school_roof"]].rename(columns={"school_roof": "power_kw"}), 2),
         "turbine.csv": _csv(turbine.rename(columns={"turbine": "power_kw"}), 2),
+        "members.csv": SITE_FILE.with_name("members.csv").read_text(encoding="utf-8"),
+        CORRECTIONS: _text_of(folder / CORRECTIONS),
         "site.yaml": site,
     }
     for name, text in texts.items():

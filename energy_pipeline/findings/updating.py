@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from energy_pipeline.community.billing.mirror import update_mirror
 from energy_pipeline.findings.fallbacks import fallback_findings
 from energy_pipeline.findings.new_meters import new_meter_findings
 from energy_pipeline.findings.zeros import zero_findings
@@ -27,9 +28,11 @@ def update_findings(project: Project, at: pd.Timestamp | None) -> bool:
 
 
 def review_site(project: Project) -> None:
-    """At the end of a run: finds suspect zeros, standstills, new meters and fallbacks."""
+    """At the end of a run: finds suspect zeros, standstills, new meters, fallbacks and open payments."""
     site = project.site
     with project.warehouse.transaction() as db:
         update_zero_stretches(db, site)
         findings = [*zero_findings(db, site), *new_meter_findings(db, site), *fallback_findings(db, site)]
         replace_findings(db, STAGE, findings)
+    if site.billing:
+        update_mirror(project)

@@ -63,7 +63,7 @@ def _severity(row: dict[str, Any], *, is_billed: bool) -> Severity | None:
 
 def _worths(db: Connection, site: Site, rows: list[dict[str, Any]]) -> Iterator[str]:
     """Each stretch's energy at the mean of the grid's prices in its time."""
-    if not (rows and site.tariff):
+    if not (rows and site.has_grid_prices):
         yield from [""] * len(rows)
         return
     starts = site.grid.starts(min(row["starts_at"] for row in rows), max(row["ends_at"] for row in rows))
@@ -76,7 +76,7 @@ def _worths(db: Connection, site: Site, rows: list[dict[str, Any]]) -> Iterator[
             yield ""
         else:
             amount = abs(row["kwh"] * np.nanmean(price))
-            yield f", worth {amount:,.2f} {site.tariff.currency} at the {side} price"
+            yield f", worth {amount:,.2f} {site.currency} at the {side} price"
 
 
 def _finding(site: Site, row: dict[str, Any], severity: Severity, worth: str, *, is_billed: bool) -> Finding:

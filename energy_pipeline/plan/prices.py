@@ -84,16 +84,23 @@ def tariff_prices(site: Site, starts: pd.DatetimeIndex, spot: np.ndarray) -> Pri
     tariff = site.tariff
     if tariff is None:
         return Prices(np.zeros(len(starts)), np.zeros(len(starts)))
+    grid = line_prices(site, [tariff.import_, tariff.export], starts, spot)
+    community = line_prices(site, [site.buy_lines], starts, spot)[0] if site.buy_lines else None
+    return Prices(grid[0], grid[1], community)
+
+
+def line_prices(
+    site: Site, lists: list[tuple[TariffLine, ...]], starts: pd.DatetimeIndex, spot: np.ndarray
+) -> list[np.ndarray]:
+    """As `tariff_prices`, for each of some lists of lines."""
     step = site.grid.seconds // 60
-    piece = math.gcd(step, *(edge for line in tariff.lines for span in line.hours for edge in span))
+    piece = math.gcd(
+        step, *(edge for lines in lists for line in lines for span in line.hours for edge in span)
+    )
     local = starts.tz_convert(site.timezone).tz_localize(None).to_numpy().astype("datetime64[m]")
     minutes = local[:, None] + np.arange(0, step, piece).astype("timedelta64[m]")
-
-    def priced(lines: tuple[TariffLine, ...]) -> np.ndarray:
-        return _first_match(lines, minutes, spot[:, None], site.country).mean(axis=1).round(DECIMALS)
-
-    community = priced(tariff.community) if tariff.community else None
-    return Prices(priced(tariff.import_), priced(tariff.export), community)
+    found = (_first_match(lines, minutes, spot[:, None], site.country) for lines in lists)
+    return [prices.mean(axis=1).round(DECIMALS) for prices in found]
 
 
 def _first_match(

@@ -22,12 +22,14 @@ def check_tariff(db: Connection, site: Site) -> None:
     lists = (
         {"import": tariff.import_, "export": tariff.export, "community": tariff.community} if tariff else {}
     )
+    lists |= {"buy": site.billing.buy, "sell": site.billing.sell} if site.billing else {}
     replace_findings(
         db, STAGE, [found for name, lines in lists.items() for found in _findings(name, lines or ())]
     )
 
 
 def _findings(name: str, lines: Sequence[TariffLine]) -> Iterator[Finding]:
+    section, owner = ("billing", "the") if name in ("buy", "sell") else ("tariff", "the tariff's")
     for position, hidden in unused_lines(lines).items():
         cause, remedy = (
             ("the lines above it cover all of its times, and the first that matches wins", "Move it up")
@@ -36,8 +38,8 @@ def _findings(name: str, lines: Sequence[TariffLine]) -> Iterator[Finding]:
         )
         yield Finding(
             "unused_tariff_line",
-            f"tariff.{name}",
-            f"Line {position + 1} of the tariff's {name} prices can never match: {cause}.",
+            f"{section}.{name}",
+            f"Line {position + 1} of {owner} {name} prices can never match: {cause}.",
             f"Its price of {lines[position].price:g} is in no bill and no plan.",
             f"{remedy}, or remove it.",
             instance=str(position),

@@ -9,6 +9,7 @@ from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest.sources.files import find_files
 from energy_pipeline.ingest.sources.operator_tables import OperatorTable, TableLayout
 from energy_pipeline.site.settings import Site
+from energy_pipeline.site.units import POWERS
 from energy_pipeline.stable_ids import stable_id
 
 REQUIRED = ("series", "from", "to")
@@ -73,7 +74,7 @@ class _Line:
         value, energy = self.file.number(self.row, "value"), self.file.number(self.row, "kwh")
         quantity = self._text("quantity")
         if energy is not None:
-            if value is not None or quantity not in ("", "power"):
+            if value is not None or quantity not in ("", *POWERS):
                 raise self._error("kwh stands in place of a value of power. Leave one of them empty.")
             value = energy / ((end - start) / 3.6e9)
         grid = self.site.grid

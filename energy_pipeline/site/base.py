@@ -2,9 +2,9 @@
 
 import re
 import zoneinfo
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import cache
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 from urllib.parse import urlsplit
 
 from cronsim import CronSim, CronSimError
@@ -15,6 +15,7 @@ from energy_pipeline.errors import suggest
 
 SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 LONGEST_DURATION = timedelta(days=3660)
+T = TypeVar("T")
 
 
 class Settings(BaseModel):
@@ -73,6 +74,39 @@ def as_list(given: Any) -> Any:
     return given if given is None or isinstance(given, list | tuple) else [given]
 
 
+def _read_day(given: Any) -> date:
+    try:
+        return date.fromisoformat(str(given))
+    except ValueError:
+        raise ValueError(f'"{given}" is not a day. Write it like 2024-03-18.') from None
+
+
+def as_dated(given: Any) -> Any:
+    """Lets one value stand for a mapping from start dates to values."""
+    return given if isinstance(given, dict) else {date.min: given}
+
+
+def dated_value(values: dict[date, T], day: date) -> T:
+    """The value on a day. The first also applies to the days before it."""
+    return values[max((since for since in values if since <= day), default=min(values))]
+
+
+def server_url(url: str, ports: dict[str, int], examples: str) -> str:
+    """The address of a broker or a mail server, with its port. `ports` has the default for each scheme."""
+    if "@" in url:
+        raise ValueError("give the username and the password under keys of their own.")
+    pattern = rf"({'|'.join(ports)})://([\w.-]+|\[[0-9a-f:]+\])(?::(\d{{1,5}}))?/?"
+    found = re.fullmatch(pattern, url.strip().lower())
+    if not found or not 0 < (port := int(found[3] or ports[found[1]])) < 2**16:
+        raise ValueError(f"write it like {examples}.")
+    return f"{found[1]}://{found[2]}:{port}"
+
+
+def host_and_port(url: str) -> tuple[str, int]:
+    parts = urlsplit(url)
+    return str(parts.hostname), int(parts.port or 0)
+
+
 def is_url(text: str) -> bool:
     try:
         parts = urlsplit(text)
@@ -95,3 +129,4 @@ ServerUrl = Annotated[str, AfterValidator(_check_server)]
 Zone = Annotated[str, AfterValidator(check_zone)]
 Cron = Annotated[str, AfterValidator(_check_cron)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(as_list)]
+IsoDate = Annotated[date, BeforeValidator(_read_day)]

@@ -2,11 +2,10 @@
 
 import re
 from typing import Annotated, Literal, Self
-from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, SecretStr, field_validator, model_validator
 
-from energy_pipeline.site.base import Settings
+from energy_pipeline.site.base import Settings, host_and_port, server_url
 
 PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -22,12 +21,7 @@ class Broker(Settings):
     @field_validator("url")
     @classmethod
     def _check_url(cls, url: str) -> str:
-        if "@" in url:
-            raise ValueError("give the username and the password under keys of their own.")
-        found = re.fullmatch(r"(mqtts?)://([\w.-]+|\[[0-9a-f:]+\])(?::(\d{1,5}))?/?", url.strip().lower())
-        if not found or not 0 < (port := int(found[3] or PORTS[found[1]])) < 2**16:
-            raise ValueError("write it like mqtt://localhost:1883, or with TLS like mqtts://broker:8883.")
-        return f"{found[1]}://{found[2]}:{port}"
+        return server_url(url, PORTS, "mqtt://localhost:1883, or with TLS like mqtts://broker:8883")
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -45,8 +39,7 @@ class Broker(Settings):
 
     @property
     def address(self) -> tuple[str, int]:
-        parts = urlsplit(self.url)
-        return str(parts.hostname), int(parts.port or 0)
+        return host_and_port(self.url)
 
 
 def _check_prefix(prefix: str) -> str:

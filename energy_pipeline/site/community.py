@@ -4,83 +4,87 @@ import itertools
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, timedelta
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    NonNegativeInt,
+    PrivateAttr,
+    StrictBool,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from energy_pipeline.errors import suggest
-from energy_pipeline.site.base import Settings, Texts, as_list
+from energy_pipeline.site.base import IsoDate, Settings, Texts, as_dated, as_list, dated_value
+from energy_pipeline.site.members_file import read_members
+from energy_pipeline.site.membership import Contact, Membership, check_member_name, contact_fault, contact_of
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.stable_ids import stable_id
 
-Rule = Literal["static", "pro_rata", "hybrid"]
+Rule = Literal["static", "pro_rata", "hybrid", "allocated"]
 
 KEY_TOLERANCE = 1e-9  # tolerance for keys written as decimals that add up to just over 1
-
-
-def _check_key(key: float) -> float:
-    if not 0 <= key <= 1:
-        raise ValueError(f"{key:g} is not a share from 0 to 1 (100%). Write 4% as 0.04.")
-    return key
-
-
-def _read_day(given: Any) -> date:
-    try:
-        return date.fromisoformat(str(given))
-    except ValueError:
-        raise ValueError(f'"{given}" is not a day. Write it like 2024-03-18.') from None
-
-
-def _as_dated(given: Any) -> Any:
-    return given if isinstance(given, dict) else {date.min: given}
-
-
-IsoDate = Annotated[date, BeforeValidator(_read_day)]
-Key = Annotated[float, AfterValidator(_check_key)]
-
-
-class Membership(Settings):
-    """A member's meters and keys over some local days, `from` and `to` both included."""
-
-    series: Annotated[Texts, Field(min_length=1)]
-    # By the day from which each key holds.
-    key: Annotated[dict[IsoDate, Key], BeforeValidator(_as_dated)] = Field(default_factory=dict)
-    first_day: IsoDate = Field(date.min, alias="from")
-    last_day: IsoDate = Field(date.max, alias="to")
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.last_day < self.first_day:
-            raise ValueError(f"to ({self.last_day}) is before from ({self.first_day}).")
-        if globs := [name for name in self.series if "*" in name]:
-            raise ValueError(f'"{globs[0]}" is a pattern. List each of the member\'s meters by its name.')
-        if twice := [name for name in self.series if self.series.count(name) > 1]:
-            raise ValueError(f'"{twice[0]}" is listed twice. Keep one.')
-        return self
 
 
 @stable_id("Term")
 @dataclass(frozen=True)
 class Term:
-    """A span of days over which a member's meters and key stay the same."""
+    """A span of days over which a member's meters, key and own prices stay the same."""
 
     member: str
     series: tuple[str, ...]
     key: float
     first_day: date
     last_day: date
+    buy: float | None = None
+    sell: float | None = None
 
 
 class Community(Settings):
     # By the day from which each rule holds.
-    sharing: Annotated[dict[IsoDate, Rule], BeforeValidator(_as_dated), Field(min_length=1)] = Field(
-        default_factory=lambda: _as_dated("static")
+    sharing: Annotated[dict[IsoDate, Rule], BeforeValidator(as_dated), Field(min_length=1)] = Field(
+        default_factory=lambda: as_dated("static")
     )
     members: Annotated[
         dict[str, Annotated[tuple[Membership, ...], BeforeValidator(as_list), Field(min_length=1)]],
         Field(min_length=1),
     ]
     not_billed: Texts = ()  # names or globs of meters that are meant to be in no membership
+    # By name or glob: whether a generating series is a grid meter's export register, or from which day.
+    export_registers: dict[str, StrictBool | IsoDate] = Field(default_factory=dict)
+
+    _file: str | None = PrivateAttr(None)
+    _ignored_columns: tuple[str, ...] = PrivateAttr(())
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_file(cls, given: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo) -> Self:
+        if not (isinstance(given, dict) and isinstance(name := given.get("members"), str)):
+            return validate(given)
+        found = read_members(info.context["file"].parent if info.context else Path(), name)
+        community = validate(given | {"members": found.members})
+        community._file, community._ignored_columns = name, found.ignored
+        return community
+
+    @property
+    def file(self) -> str | None:
+        """The members' file, unless site.yaml lists them."""
+        return self._file
+
+    @property
+    def ignored_columns(self) -> tuple[str, ...]:
+        return self._ignored_columns
+
+    def contact(self, member: str) -> Contact:
+        return contact_of(self.members.get(member, ()))
+
+    def place_of(self, member: str, held: Membership) -> str:
+        return "{}, row {}".format(*held.place) if held.place else f"community.members.{member}"
 
     @property
     def terms(self) -> list[Term]:
@@ -94,19 +98,19 @@ class Community(Settings):
                 for start, end in zip(days, ends, strict=True):
                     first, last = max(start, held.first_day), min(end, held.last_day)
                     if first <= last:
-                        terms.append(Term(member, held.series, keys[start], first, last))
+                        terms.append(Term(member, held.series, keys[start], first, last, held.buy, held.sell))
         return terms
 
     def rule_on(self, day: date) -> Rule:
-        """The sharing rule on a day. The first rule also applies to the days before it."""
-        return self.sharing[max((since for since in self.sharing if since <= day), default=min(self.sharing))]
+        return dated_value(self.sharing, day)
 
     @field_validator("members")
     @classmethod
-    def _check_names(cls, members: dict[str, Any]) -> dict[str, Any]:
-        for name in members:
-            if not name.strip() or any(ord(letter) < ord(" ") for letter in name):
-                raise ValueError(f"{name!r} cannot name a member. Use one line of text.")
+    def _check_members(cls, members: dict[str, Any]) -> dict[str, Any]:
+        for name, memberships in members.items():
+            check_member_name(name)
+            if fault := contact_fault(memberships):
+                raise ValueError(f"{name}: {fault}")
         return members
 
     @model_validator(mode="after")
@@ -116,15 +120,17 @@ class Community(Settings):
         ):
             raise ValueError("static sharing needs keys. Give the members a key, or use  sharing: pro_rata")
         terms = self.terms
-        _refuse_overlaps(terms)
+        _refuse_overlaps(terms, self.members)
         _refuse_keys_over_one(terms)
         return self
 
     def validate_against_site(self, site: Any, key: str) -> None:
         billed, metering = {name for term in self.terms for name in term.series}, site.metering
-        for term in self.terms:
-            for name in term.series:
-                place, entry = f'{key}.members.{term.member}: "{name}"', site.settings_of(name)
+        for member, held in ((member, held) for member, own in self.members.items() for held in own):
+            if site.billing is None and (held.buy, held.sell) != (None, None):
+                raise ValueError(f"{self.place_of(member, held)}: a member's own price needs  billing:")
+            for name in held.series:
+                place, entry = f'{self.place_of(member, held)}: "{name}"', site.settings_of(name)
                 if entry is None:
                     raise ValueError(f"{place} is not under series. {suggest(name, site.series)}")
                 if entry.kind == "sensor" or name in TOTALS:
@@ -139,7 +145,7 @@ def _on(day: date) -> str:
     return "" if day == date.min else f" on {day}"
 
 
-def _refuse_overlaps(terms: list[Term]) -> None:
+def _refuse_overlaps(terms: list[Term], members: dict[str, tuple[Membership, ...]]) -> None:
     by_member, by_meter = defaultdict(list), defaultdict(list)
     for term in sorted(terms, key=lambda term: term.first_day):
         by_member[term.member].append(term)
@@ -153,10 +159,16 @@ def _refuse_overlaps(terms: list[Term]) -> None:
     for name, held in by_meter.items():
         for earlier, later in itertools.pairwise(held):
             if later.first_day <= earlier.last_day:
+                one, other = (_named(term, members[term.member]) for term in (earlier, later))
                 raise ValueError(
-                    f'the meter "{name}" belongs to both "{earlier.member}" and "{later.member}"'
+                    f'the meter "{name}" belongs to both {one} and {other}'
                     f"{_on(later.first_day)}. Give it to one of them. If it changed hands: {remedy.lower()}"
                 )
+
+
+def _named(term: Term, memberships: tuple[Membership, ...]) -> str:
+    place = next(held.place for held in memberships if held.first_day <= term.first_day <= held.last_day)
+    return f'"{term.member}"' + (" ({}, row {})".format(*place) if place else "")
 
 
 def _refuse_keys_over_one(terms: list[Term]) -> None:
@@ -190,7 +202,7 @@ class Market(Settings):
     limits: dict[str, Limits] = Field(default_factory=dict)
 
     def validate_against_site(self, site: Any, key: str) -> None:
-        if site.community is None or site.tariff is None:
+        if site.community is None or not site.has_grid_prices:
             raise ValueError(f"{key}: a market needs members and prices. Add a community and a tariff.")
         members = site.community.members
         for name in self.limits:

@@ -132,12 +132,13 @@ class CurrentSite:
 
     def __init__(self, site: Site) -> None:
         self._site, self._lock = site, threading.Lock()
-        self._stamp: tuple[int, int] | None = None
+        self._stamp: list[tuple[int, int]] = []
 
     def current(self) -> Site:
         with self._lock, suppress(OSError, InputError):
-            status = self._site.file.stat()
-            if (stamp := (status.st_ctime_ns, status.st_size)) != self._stamp:
+            files = (self._site.folder / name for name in self._site.own_files)
+            states = [file.stat() for file in files if file.exists()]
+            if (stamp := [(status.st_ctime_ns, status.st_size) for status in states]) != self._stamp:
                 self._stamp = stamp
                 if (site := load_site(self._site.file)) != self._site:
                     self._site = site

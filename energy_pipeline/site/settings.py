@@ -12,6 +12,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 
 from energy_pipeline.errors import ArgumentError, InputError, suggest
 from energy_pipeline.site.base import Duration, Settings, Texts, Zone
+from energy_pipeline.site.billing import Billing
 from energy_pipeline.site.broker import Publish
 from energy_pipeline.site.clock import Grid, Month
 from energy_pipeline.site.community import Community, Market
@@ -19,6 +20,7 @@ from energy_pipeline.site.districts import District
 from energy_pipeline.site.forecasts import ForecastSettings
 from energy_pipeline.site.holidays import check_country
 from energy_pipeline.site.live import LiveSource, ReadingsSource
+from energy_pipeline.site.mail import Mail
 from energy_pipeline.site.metering import REMAINING, REST, Metering
 from energy_pipeline.site.modelling import Effort, ModelNames
 from energy_pipeline.site.plan import PlanSettings
@@ -26,7 +28,7 @@ from energy_pipeline.site.quality import Balance, Maintenance
 from energy_pipeline.site.series import TOTALS, Series
 from energy_pipeline.site.services import OpenMeteo, Regional
 from energy_pipeline.site.sources import Source
-from energy_pipeline.site.tariff import PriceFiles, Spot, SpotService, Tariff
+from energy_pipeline.site.tariff import PriceFiles, Spot, SpotService, Tariff, TariffLine
 from energy_pipeline.site.webhook import Webhook
 
 LONGEST_NAME = 200
@@ -68,6 +70,8 @@ class Site(Settings):
     plan: PlanSettings | None = None
     community: Community | None = None
     market: Market | None = None
+    billing: Billing | None = None
+    mail: Mail | None = None
 
     publish: Publish | None = None
     webhook: Webhook | None = None
@@ -198,6 +202,30 @@ class Site(Settings):
     def file_sources(self) -> list[Source]:
         """Those of readings."""
         return [source for source in self.readings if isinstance(source, Source)]
+
+    @property
+    def currency(self) -> str | None:
+        return self.tariff.currency if self.tariff else "EUR" if self.billing else None
+
+    @property
+    def has_grid_prices(self) -> bool:
+        """A community may bill without knowing what its members' suppliers charge."""
+        return bool(self.tariff and self.tariff.import_)
+
+    @property
+    def buy_lines(self) -> tuple[TariffLine, ...]:
+        """The prices at which members take shared energy, if any are given."""
+        return (self.billing and self.billing.buy) or (self.tariff and self.tariff.community) or ()
+
+    @property
+    def sell_lines(self) -> tuple[TariffLine, ...]:
+        return (self.billing and self.billing.sell) or self.buy_lines
+
+    @property
+    def own_files(self) -> list[str]:
+        """The names of the files that these settings were read from."""
+        members = self.community.file if self.community else None
+        return [self.file.name, members] if members else [self.file.name]
 
     @property
     def spot(self) -> Spot | SpotService | None:

@@ -153,7 +153,7 @@ def _currency(given: str) -> str:
 @stable_id("Tariff")
 class Tariff(Settings):
     currency: Annotated[str, AfterValidator(_currency)] = "EUR"
-    import_: Lines = Field(alias="import")
+    import_: Lines = Field((), alias="import")  # a community that only bills needs none
     export: Lines = (TariffLine(price=0.0),)
     community: Lines | None = None
     spot: AnySpot | None = None
@@ -167,13 +167,10 @@ class Tariff(Settings):
 
     @model_validator(mode="after")
     def _check_spot(self) -> Self:
-        used = any(line.spot is not None for line in self.lines)
-        if used and not self.spot:
+        if not self.spot and any(line.spot is not None for line in self.lines):
             raise ValueError(
                 "a line uses spot prices. Name their files or their service under  spot:  in the tariff."
             )
-        if self.spot and not used:
-            raise ValueError("no line uses the spot prices. Add one like  {spot: 1, price: 0.12}.")
         if isinstance(self.spot, SpotService):
             theirs = CURRENCIES[self.spot.service]
             if theirs != self.currency and not self.spot.exchange_rate:
@@ -184,5 +181,9 @@ class Tariff(Settings):
         return self
 
     def validate_against_site(self, site: Any, key: str) -> None:
+        if not self.import_ and (site.plan or not site.buy_lines):
+            raise ValueError(f'{key}: "import" is missing. Give what a kWh from the grid costs.')
+        if self.spot and all(line.spot is None for line in (*self.lines, *site.buy_lines, *site.sell_lines)):
+            raise ValueError(f"{key}: no line uses the spot prices. Add one like  {{spot: 1, price: 0.12}}.")
         if site.country is None and any(HOLIDAY in line.days for line in self.lines):
             raise ValueError(f"a line of the {key} holds on holidays. Give the site's country, like DK.")

@@ -46,8 +46,10 @@ SPELLINGS = {name.casefold(): unit for name, unit in UNITS.items()} | {
     spelling: UNITS[name]
     for spelling, name in {"°c": "degC", "°f": "degF", "°": "deg", "w/m²": "W/m2", "mbar": "hPa"}.items()
 }
+ALLOCATED = "allocated"  # the part of a meter's power that the grid operator counts as shared
+POWERS = ("power", ALLOCATED)  # stored as mean kW, and given as that or as energy
 MEASURED_IN = {
-    "power": ("kW", "kWh"),
+    **dict.fromkeys(POWERS, ("kW", "kWh")),
     "temperature": ("degC",),
     "irradiance": ("W/m2",),
     "cloud_cover": ("%",),

@@ -26,7 +26,8 @@ STAGE_OUTPUTS = {
         ("community", "calendar", "kept readings", "corrections", "typical days"),
         (
             *("community_terms", "community_meters", "community_intervals", "community_spot_prices"),
-            *("community_kept_readings", "out_correction_causes", "core_medoids", "out_typical_days"),
+            *("community_kept_readings", "community_kept_allocations", "out_correction_causes"),
+            *("core_medoids", "out_typical_days"),
         ),
     ),
     "market": StageOutput(("market",), ("out_market", "out_market_prices")),

@@ -20,7 +20,7 @@ def require_settings(db: Connection) -> None:
 def store_settings(db: Connection, site: Site, *, has_sensors: bool) -> None:
     """Also clears away what was made for a section that has gone."""
     db.execute("delete from site_settings; delete from site_forecasts")
-    settings = [site.name, site.timezone, site.grid.seconds, site.tariff.currency if site.tariff else None]
+    settings = [site.name, site.timezone, site.grid.seconds, site.currency]
     db.execute("insert into site_settings values (?, ?, ?, ?)", settings)
     for name, forecast in site.forecasts.items():
         db.execute("insert into site_forecasts values (?, ?)", [name, forecast.horizon == site.step])

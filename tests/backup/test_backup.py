@@ -229,7 +229,7 @@ SPOILED = {
     ),
     "text": (lambda b: b.write_text("time,kw"), "not a backup"),
     "changed": (with_a_changed_model, "does not match its checksum"),
-    "newer": (lambda b: rewrite(b, format=2), "newer release"),
+    "newer": (lambda b: rewrite(b, format=99), "newer release"),
     "newer warehouse": (with_a_newer_warehouse, "newer release"),
     "bad logins": (lambda b: rewrite(b, {"logins.sqlite": b"x" * 999}), "logins cannot be read"),
     "climbing": (lambda b: rewrite(b, {"models/../../../out.npz": b"x"}), "does not belong"),

@@ -50,7 +50,7 @@ def january(billing):
 @pytest.mark.parametrize(
     ("readings", "said"),
     [
-        ({"a": [2] * 24}, "barn: 75% of 2024-01 is estimated, on 29 to 31 January.* 48.00 EUR"),
+        ({"a": [2] * 24}, "barn: 75% of 2024-01 is estimated, on 29 to 31 January.* 19.20 EUR"),
         ({"a": None}, 'barn: the meter "a" has no readings in 2024-01'),
     ],
 )
@@ -69,7 +69,7 @@ def test_meter_whose_readings_begin_late_is_refused_unless_its_membership_does_t
         return billing.rebuild().review("2024-01")
 
     [refusal] = review({}).refusals
-    assert "no readings before 2024-01-31 01:00" in refusal and "11.50 EUR" in refusal
+    assert "no readings before 2024-01-31 01:00" in refusal and "4.60 EUR" in refusal
     dated = review({"barn": MEMBERS["barn"] | {"from": date(2024, 1, 31)}})
     assert (dated.refusals, len(dated.notes)) == ([], 1)
 
@@ -78,7 +78,7 @@ def test_month_after_an_open_one_that_follows_a_closed_one_is_refused(billing):
     longer = {name: [2] * 24 * 65 for name in READINGS}
     assert run(billing, **longer).review("2024-03").refusals == []  # billing may begin with any month
     [refusal] = billing.close("2024-01").review("2024-03").refusals
-    assert "--month 2024-02" in refusal and "barn 348.00 EUR" in refusal
+    assert "--month 2024-02" in refusal and "barn 139.20 EUR" in refusal
 
 
 EDITS = {

@@ -70,7 +70,8 @@ def test_dry_run_shows_bills_and_causes_and_changes_nothing(barn, tmp_path):
     stored = hashlib.sha256(barn.run().project.warehouse.path.read_bytes()).digest()
     code, said = barn.look("2024-02")
     assert (code, hashlib.sha256(barn.project.warehouse.path.read_bytes()).digest()) == (0, stored)
-    assert "barn 696.000 0.000 0% 208.80 EUR 30.00 EUR 238.80 EUR" in said
+    assert "barn 696.000 0.000 0% 0.00 EUR 0.00 EUR 0.00 EUR 208.80 EUR" in said  # it shares with no one
+    assert "0.00 EUR, and about 30.00 EUR with their own supplier" in said
     assert '10 to 11 January: 148.000 kWh in place of 48.000 kWh. Note: "read <on> site"' in said
 
     barn.call("close-month", "2024-02")

@@ -35,7 +35,8 @@ def test_month_is_closed_and_written_in_each_format(project, tmp_path):
     assert "Closed 2024-02" in call(project, "close-month", "--month", "2024-02").output
     assert write().stderr == ""
     # Ash receives 1 kWh an hour at 0.20, and imports 24 * (1 + 2 + ... + 29) kWh at 0.30.
-    assert "3,271.20" in (tmp_path / "out" / "2024-02-ash.html").read_text(encoding="utf-8")
+    page = (tmp_path / "out" / "2024-02-ash.html").read_text(encoding="utf-8")
+    assert "You pay the community: <strong>139.20" in page and "3,132.00" in page
     write("--format", "csv")
     assert pd.read_csv(tmp_path / "out" / "2024-02.csv")["community_amount"].tolist() == [139.2, -139.2]
     write("--format", "xlsx", "--member", "ash")

@@ -162,7 +162,7 @@ def communities(draw):
 def test_energy_and_money_balance_and_no_one_gets_more_than_they_need(shared_billing, community, price):
     billing = shared_billing.run(*community, tariff={"import": 0.2869, "export": 0.1231, "community": price})
     rows = billing.frame("from out_sharing")
-    assert (rows.filter(like="_kwh") >= 0).all(axis=None)
+    assert (rows.filter(regex="^(?!computed).*_kwh") >= 0).all(axis=None)
     assert (rows.received_kwh <= (rows.demand_kwh - rows.generation_kwh).clip(lower=0)).all()
     coming = rows.generation_kwh + rows.received_kwh + rows.imported_kwh
     np.testing.assert_allclose(coming, rows.demand_kwh + rows.supplied_kwh + rows.exported_kwh, atol=1e-9)

@@ -47,12 +47,12 @@ def test_statement_in_euros_matches_one_worked_out_independently(billing):
     )
     figures = statement(billing.db, "ash", MARCH).figures
     # Ash imports 30. Then it receives half of 30 and imports 25. Then it supplies a quarter of its 80.
-    assert [(line.kwh, line.amount) for line in figures.lines] == [
-        (20, 0),
-        (15, D("3.00")),
-        (55, D("18.86")),  # 30 at 0.2869 and 25 at 0.41
-        (20, D("-4.00")),
-        (60, D("-7.39")),
+    assert [(line.kwh, line.price, line.amount) for line in figures.lines] == [
+        (15, D("0.2"), D("3.00")),
+        (20, D("0.2"), D("-4.00")),
+        (30, D("0.2869"), D("8.61")),
+        (25, D("0.41"), D("10.25")),
+        (60, D("0.1231"), D("-7.39")),
     ]
     assert (figures.demand_kwh, figures.generation_kwh, figures.total_amount) == (90, 100, D("10.47"))
     assert figures.saving_amount == D("25.01") - D("9.85") - D("10.47")  # alone: 8.607 + 16.4, less 9.848
@@ -103,7 +103,7 @@ def test_member_who_has_left_gets_a_statement_with_only_the_correction(billing):
     close(winter(billing, 1, leaving), JANUARY)
     assert statement(billing.db, "home", FEBRUARY) is None
     winter(billing, 0, leaving)
-    assert "To be paid to you: <strong>4.80&nbsp;EUR" in statement_html(
+    assert "The community pays you: <strong>9.60&nbsp;EUR" in statement_html(
         statement(billing.db, "home", FEBRUARY)
     )
 

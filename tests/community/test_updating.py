@@ -204,7 +204,7 @@ def test_estimate_and_persistence_follow_a_correction_from_two_months_before(vil
 
 def test_model_whose_sql_has_changed_is_built_afresh(village):
     model = MODELS["out_member_months"]
-    wider = replace(model, sql=model.sql.replace("select\n    *,", "select\n    *, 1 as one,"))
+    wider = replace(model, sql=model.sql.replace("    feeds_grid,\n", "    feeds_grid, 1 as one,\n"))
     assert [marts.refresh(village.project.warehouse, each) for each in (model, wider, wider)] == [0, 4, 0]
     assert village.sql("select sum(one) from out_member_months") == [(11,)]
 

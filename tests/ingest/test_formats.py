@@ -12,6 +12,7 @@ from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.discovery.file_summary import inspect_file
 from energy_pipeline.ingest.inference.hints import Hints
 from energy_pipeline.ingest.parsing import limits
+from energy_pipeline.ingest.reading.channels import PROVISIONAL
 from energy_pipeline.ingest.reading.reader import read_file
 from energy_pipeline.site.sources import Source
 from tests.ingest.drafting import counted, run
@@ -159,7 +160,7 @@ def test_an_eda_report_counts_each_meter_once_and_shows_its_shares(tmp_path, has
     write_report(path := tmp_path / "report.xlsx", has_quality)
     found = {summary.name: summary for summary in inspect_file(path, path.name, Hints()).summaries}
     assert found["AT01 consumption allocated"].total_kwh == approx(KWH.sum() / 4)
-    assert found["AT01 consumption metered"].rows["note"].sum() == 3 * has_quality
+    assert found["AT01 consumption metered"].rows["note"].eq(PROVISIONAL).sum() == 3 * has_quality
     assert 'aus neuer Quelle [KWH]" is left out: an unknown label' in run("init", tmp_path).stderr
     assert counted(tmp_path) == {
         "AT01": ("demand", approx(KWH.sum())),

@@ -83,7 +83,8 @@ def assert_opens_whole(project, released, out):
     facts = json.loads((expected / "portal.json").read_text())
     with TestClient(create_app(project), follow_redirects=False) as browser:
         answer = browser.get("/api/v1/me/statements", headers={"Authorization": f"Bearer {facts['token']}"})
-        assert answer.json() == facts["statements"]
+        for now, then in zip(answer.json(), facts["statements"], strict=True):
+            assert {field: now[field] for field in then} == then
         form = {"form_token": re.search(r'name="form_token" value="(\w+)"', browser.get("/login").text)[1]}
         form |= {"name": facts["login"], "password": facts["password"]}
         assert browser.post("/login", data=form).status_code == 303

@@ -106,8 +106,9 @@ def test_a_members_month_agrees_with_a_sum_by_hand(portal):
     assert march["self_sufficiency"] == pytest.approx(sunny / MARCH_HOURS)
     assert march["community_self_consumption"] == pytest.approx(13.919 / 40)
     due = f"{2 * (sunny * 0.20 + (MARCH_HOURS - sunny) * 0.30):.2f}"
-    assert ada.get("/api/v1/me/statements").json()[0]["amount_due"] == due
-    assert due in ada.get("/statements/2024-03").text
+    summary, settled = ada.get("/api/v1/me/statements").json()[0], f"{2 * sunny * 0.20:.2f}"
+    assert (summary["amount_due"], summary["settled"]) == (due, settled)
+    assert f"You pay the community: <strong>{settled}" in ada.get("/statements/2024-03").text
     assert f"{sunny / MARCH_HOURS:.0%}" in ada.get("/").text
 
 

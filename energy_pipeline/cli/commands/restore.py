@@ -13,6 +13,7 @@ from energy_pipeline.project import Project
 def command(project: Project, file: Path) -> None:
     """Put a backup's warehouse, models and logins in place, and keep what they replace."""
     from energy_pipeline.backup.restoring import restore
+    from energy_pipeline.community.billing.mirror import update_mirror
     from energy_pipeline.ingest.deliveries.wording import named
     from energy_pipeline.plan.handing_over import hand_over
     from energy_pipeline.web.publish import publish
@@ -28,4 +29,5 @@ def command(project: Project, file: Path) -> None:
     if restored.kept:
         click.echo(f"What they replaced is kept in {restored.kept}")
     hand_over(project)
+    update_mirror(project)
     click.echo(f"The report is at {publish(project)}")

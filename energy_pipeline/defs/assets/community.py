@@ -22,6 +22,7 @@ SETTINGS = {
     "community_intervals": "The calendar, the sharing rule and the prices of each interval that is billed.",
     "community_meters": "The members' meters that have readings, each with its kind and its first interval.",
     "community_kept_readings": "Readings that were billed and have gone since. They stay as billed.",
+    "community_kept_allocations": "The same for the grid operator's allocation.",
     "community_frozen_months": "The closed months that get no corrections, as after a change of currency.",
 }
 CAUSES = {"out_correction_causes": "Why each correction that is still to be billed has come about."}
@@ -29,7 +30,8 @@ TYPICAL_DAYS = {
     "out_typical_days": "Each member's 29 typical days, from the days known at the run's last month's end."
 }
 CLOSED = {
-    "closed_statements": "Statements as they were closed. Only  energy-pipeline close-month  adds to it."
+    "closed_statements": "Statements as they were closed. Only  energy-pipeline close-month  adds to it.",
+    "out_invoices": "Invoices, credit notes and corrections, with what has become of their payment.",
 }
 MARKET = {
     "out_market": "Each member's cost with no market, with true values and with forecasts.",

@@ -81,6 +81,7 @@ _LAPSED = f"""
             exists (
                 from given where {_TIME} and given.left_out is null
                     and (given.note is null or own.note is not null)
+                    and (given.note is distinct from 'provisional' or own.note = 'provisional')
             ) as revised,
             exists (from given where {_VALUE} and given.left_out = '{OUT_OF_SEQUENCE}') as doubted,
             exists (

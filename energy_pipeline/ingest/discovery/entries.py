@@ -12,6 +12,7 @@ from energy_pipeline.ingest.inference.blocks import BLOCK
 from energy_pipeline.ingest.parsing import vocabulary
 from energy_pipeline.site.series import TOTALS, Kind
 from energy_pipeline.site.sources import AllBut, Value
+from energy_pipeline.site.units import ALLOCATED
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class SeriesNames:
             taken.update(fitting)
         alone = [flow for flow in flows if flow not in taken]
         for flow in counted(alone):
-            entries += _with_weather(
+            entries += _with_companions(
                 flow, self._name(meter, flow, counted(flows)), is_alone=len(counted(flows)) == 1
             )
         for key, alike in registers.items():
@@ -76,7 +77,7 @@ class SeriesNames:
             self.flows[name], self._names[flow] = flow, name
             if flow.kind != usual and not flow.left_out:
                 self.kinds[name] = flow.kind
-        entries = _with_weather(first, f"{prefix}{{{column}}}{suffix}")
+        entries = _with_companions(first, f"{prefix}{{{column}}}{suffix}")
         excluded = [flow.summary.description.meter[column] for flow in others]
         excluded += _unread_meters(first)
         return [Entry(entry.summary, _for_all(entry.value, column, excluded, flows)) for entry in entries]
@@ -160,8 +161,8 @@ def _for_all(value: Value, column: str, excluded: list[str], flows: list[Flow]) 
     return value.model_copy(update={"where": {key: where[key] for key in value.where if key in where}})
 
 
-def _with_weather(flow: Flow, name: str, *, is_alone: bool = True) -> list[Entry]:
-    """A turbine's own wind and temperature are read with its power."""
+def _with_companions(flow: Flow, name: str, *, is_alone: bool = True) -> list[Entry]:
+    """A turbine's own wind and temperature are read with its power, and so is a meter's allocation."""
     summary = flow.summary
     entries = [
         Entry(
@@ -169,6 +170,14 @@ def _with_weather(flow: Flow, name: str, *, is_alone: bool = True) -> list[Entry
             summary.value.model_copy(update={"series": name, "scale": flow.sign * summary.value.scale}),
         )
     ]
+    allocation = {**summary.value.where, "quantity": (ALLOCATED,)}  # as EDA's report has it
+    if any(value.where == allocation for value in summary.schema.source.values):
+        entries.append(
+            Entry(
+                summary,
+                summary.value.model_copy(update={"series": name, "where": allocation, "quantity": ALLOCATED}),
+            )
+        )
     if flow.kind == "wind" and is_alone:
         beside = {
             each.value.quantity: each for each in reversed(flow.weather) if each.value.quantity != "price"

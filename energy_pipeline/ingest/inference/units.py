@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -94,11 +95,24 @@ def _neighbourhood(names: tuple[str, ...]) -> tuple[dict[str, int], dict[str, se
 
 def estimated_rows(table: Table) -> np.ndarray:
     """Which rows a status column marks as estimated by the utility."""
+
+    def is_estimate(name: str, text: str) -> bool:
+        is_flag = vocabulary.ESTIMATED(name)  # a header such as "Estimated?"
+        return vocabulary.ESTIMATED(text) or (is_flag and vocabulary.YES(text))
+
+    return _marked_rows(table, is_estimate)
+
+
+def provisional_rows(table: Table) -> np.ndarray:
+    """Those of them that are still to change, which EDA's report marks as L3."""
+    return _marked_rows(table, lambda _, text: text.upper() == "L3")
+
+
+def _marked_rows(table: Table, is_marked: Callable[[str, str], bool]) -> np.ndarray:
+    """`is_marked` takes a status column's name and one of its texts."""
     marked = np.zeros(len(table), bool)
     for name in filter(vocabulary.STATUS, table.columns):
         texts, which = distinct(table[name])
-        is_flag = vocabulary.ESTIMATED(name)  # a header such as "Estimated?"
         if len(texts) <= 50 and not find_unit(name):
-            estimated = [vocabulary.ESTIMATED(text) or (is_flag and vocabulary.YES(text)) for text in texts]
-            marked |= np.array(estimated, bool)[which]
+            marked |= np.array([is_marked(name, text) for text in texts], bool)[which]
     return marked

@@ -1,6 +1,8 @@
 """The energy-community report of EDA, Austria's exchange for energy data, in its older and newer layout."""
 
 import re
+from collections import defaultdict
+from datetime import UTC, datetime
 
 import numpy as np
 import pyarrow as pa
@@ -9,13 +11,16 @@ import pyarrow.compute as pc
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.parsing import limits, vocabulary
 from energy_pipeline.ingest.parsing.delimited import Cells, Row
+from energy_pipeline.ingest.parsing.numbers import read_numbers
 from energy_pipeline.ingest.parsing.table import LeftOut, Table, fold
-from energy_pipeline.ingest.parsing.timestamps import looks_like_date
+from energy_pipeline.ingest.parsing.timestamps import looks_like_date, parse_timestamps
 from energy_pipeline.ingest.parsing.unit_names import find_unit
 from energy_pipeline.site.sources import Time
 
 METER, DIRECTION, CODE = "meteringpointid", "energydirection", "metercode"
 ZONE = "Europe/Vienna"
+# From this local day on, a plant's supply follows from its participating energy and its remaining surplus.
+PARTICIPATION_SINCE = datetime(2024, 4, 8, tzinfo=UTC).timestamp()
 # By whole label, since several begin alike.
 QUANTITIES = {
     "gesamtverbrauch lt messung bei teilnahme gem erzeugung": "metered",
@@ -31,7 +36,7 @@ QUANTITIES = {
 NOT_COUNTED = {
     "participating": "the part of the metered energy that takes part in the community",
     "offered": "what the community had on offer for the meter",
-    "allocated": "the part of the metered energy that came from the community",
+    "allocated": "the part of the metered energy that was shared in the community",
     "allocated renewable": "the renewable part of what came from the community",
     "surplus": "the part of the metered energy that the community did not take",
     "remaining surplus": "the part of the metered energy that the community did not take",
@@ -52,6 +57,7 @@ def read_eda(name: str, rows: list[Row], separator: str | None) -> Table:
     if not any(looks_like_date(text) or text[:5].isdigit() for text in body.columns[0][:9].to_pylist()):
         raise InputError(f"{name}: this EDA report has no rows of readings. Fetch it for another period.")
     parts, left_out = [], []
+    plants: defaultdict[str, dict[str, pa.Table]] = defaultdict(dict)
     for i, (meter, direction, code) in enumerate(
         zip(*(header[key][:width] for key in (METER, DIRECTION, CODE)), strict=True)
     ):
@@ -66,6 +72,9 @@ def read_eda(name: str, rows: list[Row], separator: str | None) -> Table:
             quality = body.columns[i + 1 if header[METER][i + 1].upper() == "MM" else width]
             labels = {"meter": meter, "direction": direction.lower(), "quantity": quantity}
             parts.append(_part(labels, body.columns[0], body.columns[i], find_unit(code) or "kWh", quality))
+            if labels["direction"] == "generation":
+                plants[meter][quantity] = parts[-1]
+    parts += filter(None, (_supplied(name, own, separator) for own in plants.values()))
     if not parts:
         unknown = "".join(f' "{each.what}"' for each in left_out[:1])
         raise InputError(f"{name}: no column of this EDA report has a known label{unknown}.")
@@ -96,6 +105,36 @@ def _part(
     values = pc.if_else(pc.equal(quality, "L0"), "", values)  # L0 stands for no value
     units = pa.repeat(unit, len(times))
     return pa.table(repeated | {"time": times, "value": values, "unit": units, "quality": quality})
+
+
+def _supplied(name: str, parts: dict[str, pa.Table], separator: str | None) -> pa.Table | None:
+    """What a plant gave the community, as its quantity "allocated": its energy less its surplus."""
+    newer = parts.get("participating", parts.get("metered")), parts.get("remaining surplus")
+    older = parts.get("metered"), parts.get("surplus")
+    pairs = [(whole, rest) for whole, rest in (newer, older) if whole and rest]
+    if not pairs:
+        return None
+    like, found = pairs[0][0], []
+    for whole, rest in pairs:
+        tables = (
+            Table(name, {"value": p["value"]}, np.arange(len(p)), separator=separator) for p in (whole, rest)
+        )
+        given, left = (read_numbers(table, "value") for table in tables)
+        found.append(
+            (given.values - left.values, np.maximum(*(p["quality"].to_numpy() for p in (whole, rest))))
+        )
+    clock = parse_timestamps(like["time"], name, "%d/%m/%Y").clock
+    kwh, quality = (
+        np.where(clock >= PARTICIPATION_SINCE, new, old) for new, old in zip(found[0], found[-1], strict=True)
+    )
+    mark = "," if "," in (given.mark, left.mark) else "."
+    texts = ["" if np.isnan(value) else f"{max(value, 0):.6f}".replace(".", mark) for value in kwh]
+    own = {
+        "quantity": pa.repeat("allocated", len(like)),
+        "value": pa.array(texts),
+        "quality": pa.array(quality, pa.string()),
+    }
+    return pa.table({column: own.get(column, like[column]) for column in like.column_names})
 
 
 def _label(cells: list[str]) -> str:

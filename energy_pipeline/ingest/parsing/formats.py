@@ -14,10 +14,12 @@ from energy_pipeline.ingest.parsing.json_records import is_json, read_json
 from energy_pipeline.ingest.parsing.nem12 import is_nem12, read_nem12
 from energy_pipeline.ingest.parsing.parquet import PARQUET, read_parquet
 from energy_pipeline.ingest.parsing.table import BadCell, Table
-from energy_pipeline.ingest.parsing.unpacking import UnfinishedError, to_utf8, unpack
+from energy_pipeline.ingest.parsing.unpacking import UnfinishedError, unpack
 from energy_pipeline.ingest.parsing.wide import melt_wide
-from energy_pipeline.ingest.parsing.workbooks import WORKBOOKS, read_workbook
+from energy_pipeline.ingest.parsing.workbooks import read_workbook
 from energy_pipeline.ingest.parsing.xml_tree import is_xml, parse_xml
+from energy_pipeline.text_encoding import to_utf8
+from energy_pipeline.typed_tables import WORKBOOKS
 
 
 def read_table(path: Path, name: str | None = None) -> Table:

@@ -1,6 +1,5 @@
-"""Unpacks gzip and zip files, and converts text to UTF-8."""
+"""Unpacks gzip and zip files."""
 
-import codecs
 import gzip
 import io
 import re
@@ -17,12 +16,6 @@ GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
 UNPACKING_ERRORS = (EOFError, OSError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
 NOT_DATA = {".pdf", ".md", ".html", ".htm", ".png", ".jpg", ".yaml", ".yml", ".zip", ".xsl", ".xslt", ".xsd"}
 DOCUMENTS = (".json", ".xml")  # beside a table in an archive, these describe it or repeat it
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class UnfinishedError(InputError):
@@ -109,30 +102,3 @@ def may_hold_data(path: PurePosixPath) -> bool:
     """False for documents, hidden files and the lock files of spreadsheet programs."""
     hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
     return not hidden and path.suffix.lower() not in NOT_DATA
-
-
-def to_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
-    """Converts text to UTF-8 without a byte-order mark. Non-Unicode text defaults to Windows-1252."""
-    marked = next((codec for mark, codec in BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
-    if codec := marked or encoding or _unmarked_codec(data):
-        data = data.decode(codec, errors="replace").encode(errors="replace")
-    data = data.removeprefix(codecs.BOM_UTF8)
-    if data[:4096].count(0) > len(data[:4096]) / 400 + 1:
-        raise InputError(f"{name}: not text, a workbook or Parquet. Export it as CSV.")
-    return data
-
-
-def _unmarked_codec(data: bytes) -> str | None:
-    """Detects the encoding of text without a byte-order mark. None means valid UTF-8."""
-    head = data[:2000]
-    for codec, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > 0.7 * len(high_bytes):
-            return codec
-    if data.isascii():
-        return None
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        text = data.decode(errors="ignore")
-        return "cp1252" if text.isascii() else "utf-8"  # UTF-8 with a damaged byte is still UTF-8
-    return None

@@ -12,9 +12,7 @@ from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest.parsing.grids import row_tables
 from energy_pipeline.ingest.parsing.header import HEAD_ROWS, HEADER_ROWS
 from energy_pipeline.ingest.parsing.table import Table
-from energy_pipeline.ingest.parsing.unpacking import UNPACKING_ERRORS, ZIP, check_workbook_size
-
-WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")  # Excel since 2007 and OpenDocument; older Excel
+from energy_pipeline.ingest.parsing.unpacking import UNPACKING_ERRORS, check_workbook_size
 
 
 def read_workbook(name: str, data: bytes, wanted: str | None, *, undivided: bool) -> list[Table]:

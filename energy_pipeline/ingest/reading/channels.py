@@ -19,8 +19,8 @@ from energy_pipeline.ingest.reading.counters import CounterDeltas, counter_delta
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.findings import Finding
 
-NOTES = (None, "estimated", "spread")
-SPREAD = NOTES.index("spread")
+NOTES = (None, "estimated", "spread", "provisional")
+SPREAD, PROVISIONAL = NOTES.index("spread"), NOTES.index("provisional")
 UTC = pa.timestamp("us", "UTC")
 BATCH_ROWS = 120_000  # so that each batch reuses the memory of the one before
 SCHEMA = pa.schema(

@@ -11,7 +11,7 @@ from energy_pipeline.ingest.inference.cumulative import counter_likelihood
 from energy_pipeline.ingest.inference.row_times import RowTimes
 from energy_pipeline.ingest.parsing.steps import is_written_on_change
 from energy_pipeline.ingest.parsing.table import AmbiguityError, LeftOut, RowIndex
-from energy_pipeline.ingest.reading.channels import Channel
+from energy_pipeline.ingest.reading.channels import PROVISIONAL, Channel
 from energy_pipeline.ingest.reading.odd_rows import (
     is_coarser,
     total_rows,
@@ -20,7 +20,7 @@ from energy_pipeline.ingest.reading.odd_rows import (
 )
 from energy_pipeline.ingest.reading.selecting import RegisterRows, RowSelector
 from energy_pipeline.site.sources import Marks, Source, Value
-from energy_pipeline.site.units import UNITS, Unit, units_of
+from energy_pipeline.site.units import POWERS, UNITS, Unit, units_of
 
 NO_CONVERSION = Unit("", "")
 JUDGED_ROWS = 100_000  # by which a counter is told
@@ -40,6 +40,9 @@ class RegisterReader:
         )
         self.table, self.clock, self.parsed = selector.table, selector.clock, selector.parsed
         self.estimated = units.estimated_rows(self.table)
+        self._notes = np.where(units.provisional_rows(self.table), PROVISIONAL, self.estimated).astype(
+            np.int8
+        )
         self._last_times: tuple[object, dict[str, np.ndarray]] = None, {}
 
     def read(self, value: Value, column: str, group: RegisterRows, values: np.ndarray) -> Channel:
@@ -47,8 +50,8 @@ class RegisterReader:
         rows = group.rows
         unit, factor = self._unit(value, column, rows)
         values = values * (value.scale * factor) + unit.shift
-        is_energy = unit.energy and value.quantity == "power"
-        counter = is_energy and self._is_counter(value, column, rows, values)
+        is_energy = unit.energy and value.quantity in POWERS
+        counter = is_energy and value.quantity == "power" and self._is_counter(value, column, rows, values)
         if value.quantity == "power" and not (counter or self.row_times.until or self.row_times.issued):
             rows, values = self._readings_only(rows, values, is_energy=is_energy)
         marks = "instant" if counter else self._marks(value, column, is_energy=is_energy)
@@ -66,7 +69,7 @@ class RegisterReader:
             problem = f"the clocks of {self.row_times.at.zone} skipped this time"
             bad = self.selector.mask(self._positions(rows)[skipped])
             self.parsed.bad_cells += self.row_times.at.bad_cells_at(bad, problem)
-        note = self.estimated[rows].astype(np.int8)
+        note = self._notes[rows]
         columns = {"line": self.table.lines[rows], **times, "value": values, "note": note}
         if counter and (value.marks or self.row_times.marks) == "change":
             columns = with_standstills(columns)

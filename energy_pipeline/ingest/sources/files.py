@@ -99,4 +99,6 @@ def files_fingerprint(site: Site) -> str:
     """A hash of the names, sizes and times of site.yaml and the files it names."""
     sections = (*site.file_sources, *site.weather, *site.regional, *site.prices, site.maintenance)
     patterns = [pattern for section in sections if section for pattern in section.files]
-    return digest(_states(site, filter(None, [site.file.name, site.positions, *site.corrections, *patterns])))
+    return digest(
+        _states(site, filter(None, [*site.own_files, site.positions, *site.corrections, *patterns]))
+    )

@@ -68,7 +68,7 @@ create table raw_readings (
     ends_at timestamptz not null,    -- equal to starts_at for an instant
     value double not null,
     known_at timestamptz not null,
-    note varchar,                    -- spread (a counter's rise over a gap) or estimated
+    note varchar,                    -- spread (a counter's rise over a gap), estimated or provisional
     version bigint not null default 0,       -- in which this file first gave it
     delivery bigint not null default 0,      -- in which its source first gave it
     left_out varchar,                        -- why it does not count: see ingest/deliveries/tables.py
@@ -88,7 +88,8 @@ create table raw_line_shifts (
 -- The readings that count. Where two overlap, the one with the higher rank wins.
 create view raw_ranked_readings as
 select series, quantity, starts_at, ends_at, value, known_at, note, absent_is_zero, source, file_id, line,
-    version, delivery, ((note is null)::bigint << 62) + (delivery << 30) + line as rank
+    version, delivery,
+    ((note is null)::bigint << 62) + ((note is distinct from 'provisional')::bigint << 61) + (delivery << 30) + line as rank
 from raw_readings join raw_files using (file_id)
 where left_out is null;
 

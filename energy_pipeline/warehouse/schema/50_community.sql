@@ -9,7 +9,9 @@ create table community_terms (
     series varchar[] not null,
     key double not null,
     first_day date not null,
-    last_day date not null
+    last_day date not null,
+    buy decimal(18, 9),                     -- the member's own prices, if they have any
+    sell decimal(18, 9)
 );
 
 -- One row per interval from the members' first reading to their last, with its rule and its prices per kWh.
@@ -19,10 +21,12 @@ create table community_intervals (
     day date not null,
     minute integer not null,                -- of the day, on the local clock
     workday boolean not null,
-    sharing varchar not null,               -- static, pro_rata or hybrid
+    sharing varchar not null,               -- static, pro_rata, hybrid or allocated
     import_price decimal(18, 9),            -- null where the tariff has none
     export_price decimal(18, 9),
-    community_price decimal(18, 9)
+    community_price decimal(18, 9),
+    sell_price decimal(18, 9),              -- these two are null unless the month is invoiced
+    vat_rate decimal(9, 6)
 );
 
 -- One row per member and month that was closed, and per correction billed with it. Rows are only ever
@@ -44,11 +48,61 @@ create table closed_statements (
     supplied_kwh decimal(18, 3) not null,
     exported_kwh decimal(18, 3) not null,
     received_amount decimal(18, 2) not null,
-    imported_amount decimal(18, 2) not null,
+    imported_amount decimal(18, 2),         -- null, like the export's and the saving, without the grid's prices
     supplied_amount decimal(18, 2) not null,
-    exported_amount decimal(18, 2) not null,
+    exported_amount decimal(18, 2),
     total_amount decimal(18, 2) not null,
-    saving_amount decimal(18, 2) not null
+    saving_amount decimal(18, 2),
+    vat_rate decimal(9, 6)                  -- null for a correction, and in a month closed without `billing`
+);
+
+-- One row per line of a closed statement, as in out_statement_lines. A correction has all lines of its month anew.
+create table closed_lines (
+    member varchar not null,
+    month date not null,
+    billed_in date not null,
+    flow varchar not null,
+    price decimal(18, 9),
+    kwh decimal(18, 3) not null,
+    amount decimal(18, 2)
+);
+
+-- The same for out_meter_months.
+create table closed_meter_months (
+    member varchar not null,
+    series varchar not null,
+    month date not null,
+    billed_in date not null,
+    first_day date not null,
+    last_day date not null,
+    sharing varchar not null,
+    key double,
+    drawn_kwh decimal(18, 3) not null,
+    fed_kwh decimal(18, 3) not null,
+    feeds_grid boolean not null,
+    estimated boolean not null
+);
+
+-- One row per meter and interval of a closed month that keeps its billed allocation, as that has gone.
+create table community_kept_allocations (
+    series varchar not null,
+    month date not null,
+    starts_at timestamptz not null,
+    kw double not null
+);
+
+-- One row per invoice, credit note and correction. It is a copy: the documents are in billing.sqlite.
+create table out_invoices (
+    number varchar not null,
+    member varchar not null,
+    month date not null,                    -- with whose closing it was issued
+    kind varchar not null,                  -- invoice, credit_note or correction
+    net_amount decimal(18, 2) not null,     -- what the member owes is positive
+    vat_amount decimal(18, 2) not null,
+    total_amount decimal(18, 2) not null,
+    status varchar not null,                -- see community/billing/accounts.py
+    issued_on date not null,
+    amends varchar                          -- the number of the document that a correction amends
 );
 
 -- One row per member and interval of a closed month: what their statement was made from. Never changed.
@@ -64,9 +118,10 @@ create table closed_intervals (
     supplied_kwh double not null,
     exported_kwh double not null,
     estimated boolean not null,
-    import_price decimal(18, 9) not null,
-    export_price decimal(18, 9) not null,
-    community_price decimal(18, 9) not null
+    import_price decimal(18, 9),
+    export_price decimal(18, 9),
+    community_price decimal(18, 9) not null,
+    sell_price decimal(18, 9)
 );
 
 -- One row per meter and month that was closed before closed_readings existed: when its first interval ended.
@@ -85,7 +140,8 @@ create table community_frozen_months (
 create table community_meters (
     series varchar not null,
     kind varchar not null,
-    first_at timestamptz not null           -- it is billed from here on
+    first_at timestamptz not null,          -- it is billed from here on
+    register_from date                      -- the day from which it is shared as an export register
 );
 
 -- One row per interval of the tariff's spot price files, so that they are read only when they change.
@@ -121,7 +177,10 @@ create table closed_terms (
     kind varchar,
     key double not null,
     first_day date not null,
-    last_day date not null
+    last_day date not null,
+    buy double,
+    sell double,
+    register_from date                      -- within the month
 );
 
 -- One row per interval of a closed month.
@@ -131,7 +190,8 @@ create table closed_prices (
     sharing varchar,
     import_price decimal(18, 9),
     export_price decimal(18, 9),
-    community_price decimal(18, 9)
+    community_price decimal(18, 9),
+    sell_price decimal(18, 9)
 );
 
 -- One row per meter and interval of a closed month.
@@ -140,7 +200,8 @@ create table closed_readings (
     series varchar not null,
     starts_at timestamptz not null,
     kw double not null,
-    basis varchar not null                  -- measured, corrected, estimated (by the source) or filled (by us)
+    basis varchar not null,                 -- measured, corrected, estimated (by the source) or filled (by us)
+    allocated_kw double
 );
 
 -- One row per member, closed month and cause of a correction that is still to be billed. A row holds nothing

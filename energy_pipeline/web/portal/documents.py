@@ -127,6 +127,10 @@ class MemberMonth(BaseModel):
         description="The share of the local energy on offer that was used."
     )
     self_sufficiency: float | None = Field(description="The share of the demand that was met locally.")
+    feeds_grid: bool = Field(
+        False,
+        description="A grid meter fed in. Demand and generation are then its registers, and give no shares.",
+    )
     withheld: bool = Field(description="Too few members took part for the community's figures to be shown.")
     community_self_consumption: float | None
     community_self_sufficiency: float | None
@@ -137,9 +141,14 @@ class StatementSummary(BaseModel):
     closed: bool = Field(description="Until a month is closed, its figures may change.")
     currency: str | None
     amount_due: Decimal | None = Field(
-        description="Negative if it is paid to the member; null without prices."
+        description="With the estimate for the member's own supplier, which the community does not bill."
     )
-    saving: Decimal | None = Field(description="Against buying and selling alone.")
+    saving: Decimal | None = Field(description="An estimate, against buying and selling alone.")
+    settled: Decimal | None = Field(
+        None,
+        description="What the member pays the community, with corrections and, once invoiced, fees and VAT. "
+        "Negative if it is paid to the member; null without prices.",
+    )
 
 
 class Member(BaseModel):

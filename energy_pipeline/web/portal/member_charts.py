@@ -44,7 +44,7 @@ def _under_advice(title: str, layers: Sequence[Layer], day: Day, now: datetime, 
 def share_chart(months: Sequence[MemberMonth], share: str) -> Markup:
     """The member's self_sufficiency or self_consumption, beside the community's."""
     groups = [charts.Bars("You", _percents(months, share), "blue")]
-    if not all(month.withheld for month in months):
+    if any(getattr(month, f"community_{share}") is not None for month in months):
         groups.append(charts.Bars("The community", _percents(months, f"community_{share}"), "grey"))
     return charts.columns(share.replace("_", "-").capitalize(), _names(months), groups, unit="%")
 

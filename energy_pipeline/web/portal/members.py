@@ -95,5 +95,6 @@ def _summary(statement: Statement) -> StatementSummary:
         closed=statement.closed_at is not None,
         currency=statement.currency,
         amount_due=statement.amount_due,
-        saving=statement.figures.saving_amount,
+        saving=statement.saving,
+        settled=statement.settled,
     )

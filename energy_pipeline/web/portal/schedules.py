@@ -84,7 +84,7 @@ def schedules(db: Connection, site: Site, issue: Issue | None, now: datetime, *,
         plans["shift_kw"], never = plans.planned_kw - plans.demand_kw, datetime.max.replace(tzinfo=now.tzinfo)
         for name in PLANNED[0 if site.plan.has_battery else 2 :]:
             found[name] = _schedule(site, plans[name].to_frame("values"), never)
-    if site.tariff:
+    if site.has_grid_prices:
         starts = site.grid.starts(start, end := midnight(today + timedelta(days=PRICED_DAYS), site.timezone))
         spot = PriceList.of(db, site).spot.at(starts)
         # Where a spot price is still to come, the tariff's next line is not the price.

@@ -1,9 +1,7 @@
 """The SQLite file of the logins. It lies beside the warehouse, so that rebuilding that loses none."""
 
-from contextlib import closing
 from pathlib import Path
 
-from energy_pipeline.errors import FullDiskError
 from energy_pipeline.migrations import Migrations
 from energy_pipeline.sqlite_store import SqliteStore
 
@@ -16,13 +14,3 @@ class Store(SqliteStore):
 
     def __init__(self, path: Path, *, alone: bool = False, checked: bool = False) -> None:
         super().__init__(path, MIGRATIONS, alone=alone, checked=checked)
-
-
-def copy_logins(source: Path, target: Path) -> None:
-    """Replaces all that `target` holds in one transaction, so both files may be in use meanwhile."""
-    try:
-        read = Store(source, checked=True)
-    except FullDiskError:  # a full disk is no time to go without a backup
-        read = Store(source, alone=True, checked=True)
-    with closing(read), closing(Store(target)) as written:
-        read.copy_to(written)

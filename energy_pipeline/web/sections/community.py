@@ -20,7 +20,9 @@ MONTH = "select coalesce(max(month) filter (last_day = last_day(month)), max(mon
 # A closed month is shown from the current data too, to agree with the indicators beside it.
 MEMBERS = """
     select member, m.demand_kwh, m.received_kwh, m.supplied_kwh, self_sufficiency, self_consumption,
-        estimated_intervals, total_amount::double as total, saving_amount::double as saving
+        computed_received_kwh, computed_supplied_kwh, estimated_intervals,
+        (received_amount + supplied_amount)::double as total,
+        (saving_amount - round(received_amount * coalesce(vat_rate, 0), 2))::double as saving
     from out_member_months as m join out_statements using (member, month)
     where month = ? order by m.demand_kwh + m.generation_kwh desc, member
 """
@@ -38,8 +40,9 @@ def build(db: Connection, site: Site) -> dict[str, Any] | None:
         "whole": whole,
         "members": members.head(MAX_ROWS),
         "saving": members["saving"].sum(min_count=1),
+        "is_allocated": members["computed_received_kwh"].notna().any(),
         "estimated": int((members["estimated_intervals"] > 0).sum()),
-        "currency": site.tariff.currency if site.tariff else "",
+        "currency": site.currency or "",
         "last_closed": scalar(db, "select max(billed_in) from closed_statements"),
         "corrected": [
             day for (day,) in db.execute("select distinct month from stg_corrections order by 1").fetchall()
@@ -54,11 +57,15 @@ def _by_month(months: pd.DataFrame) -> list[Markup]:
     since = formats.month(months["month"].iloc[0])
     own = charts.Bars("Own plant", months["own_kwh"], "amber")
     shared = charts.Bars("Shared", months["shared_kwh"], "green")
+    local = [own, shared] if months["own_kwh"].any() else [shared]
     return [
-        charts.columns(f"{title}, from {since}", labels, [own, shared, rest], unit="kWh", stacked=True)
+        charts.columns(f"{title}, from {since}", labels, [*local, rest], unit="kWh", stacked=True)
         for title, rest in (
             ("Where the demand was met", charts.Bars("Imported", months["imported_kwh"], "grey")),
-            ("Where the generation went", charts.Bars("Exported", months["exported_kwh"], "grey")),
+            (
+                f"Where the {'feed-in' if months['feeds_grid'].any() else 'generation'} went",
+                charts.Bars("Exported", months["exported_kwh"], "grey"),
+            ),
         )
     ]
 

@@ -1,0 +1,133 @@
+"""Sends each mail once. The ledger has what became of each, so a second try reaches only those who got none.
+
+A mail is "unsure" from just before its last line until the server's answer is stored. If the connection or
+the machine fails in between, it may have gone, so only the treasurer can have it sent again.
+"""
+
+import smtplib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from email.headerregistry import Address
+from email.message import EmailMessage
+from email.utils import format_datetime
+from functools import partial
+from typing import Literal
+
+from energy_pipeline.community.billing.document import Letterhead
+from energy_pipeline.community.billing.ledger import Books, Ledger
+from energy_pipeline.community.billing.smtp import RefusedError, connected, hand_over
+from energy_pipeline.community.tables import community_of
+from energy_pipeline.errors import InputError
+from energy_pipeline.hashing import digest
+from energy_pipeline.project import Project
+from energy_pipeline.site.mail import Mail
+from energy_pipeline.site.settings import Site
+
+# The first three are stored.
+Outcome = Literal["sent", "unsure", "failed", "sent before", "no address", "would send"]
+PER_CONNECTION = 50  # servers limit this
+
+
+@dataclass(frozen=True)
+class Letter:
+    key: str  # the same for every try
+    purpose: Literal["invoice", "reminder", "year"]
+    head: Letterhead
+    subject: str
+    paragraphs: Sequence[str]
+    attachments: Callable[[], dict[str, bytes]]  # PDFs by name
+
+
+@dataclass(frozen=True)
+class Delivery:
+    letter: Letter
+    recipients: tuple[str, ...]
+    outcome: Outcome
+    error: str | None = None
+
+
+def mail_of(site: Site) -> Mail:
+    if site.mail is None:
+        raise InputError(f"{site.file}: no mail server is named. Add one under  mail:")
+    return site.mail
+
+
+def send(
+    project: Project, ledger: Ledger, letters: Sequence[Letter], today: date, *, dry_run: bool = False
+) -> Iterator[Delivery]:
+    """Raises InputError if the server cannot be reached. What was sent until then is recorded."""
+    site, community = project.site, community_of(project.site)
+    with project.warehouse.lock("outbox"), ExitStack() as connection:
+        server, count = None, 0
+        for letter in letters:
+            recipients = community.contact(letter.head.member).email
+            state = next(
+                (state for (state,) in ledger.rows("select state from mails where key = ?", letter.key)), None
+            )
+            if state in ("sent", "unsure"):
+                yield Delivery(letter, recipients, "sent before" if state == "sent" else "unsure")
+            elif dry_run or not recipients:
+                yield Delivery(letter, recipients, "would send" if recipients else "no address")
+            else:
+                if server is None or count == PER_CONNECTION:
+                    connection.close()
+                    server, count = connection.enter_context(connected(site, mail_of(site))), 0
+                delivery = _try(server, ledger, mail_of(site), letter, recipients, today)
+                server, count = server if delivery.outcome == "sent" else None, count + 1
+                yield delivery
+
+
+def decide_unsure(books: Books, keys: Sequence[str], *, has_arrived: bool) -> None:
+    """Without `has_arrived` the mails are sent again, also those that the server took."""
+    query = (
+        "update mails set state = 'sent' where key = ?" if has_arrived else "delete from mails where key = ?"
+    )
+    books.executemany(query, [(key,) for key in keys])
+
+
+def _try(
+    server: smtplib.SMTP, ledger: Ledger, mail: Mail, letter: Letter, recipients: tuple[str, ...], today: date
+) -> Delivery:
+    outcomes: list[Outcome] = []
+
+    def record(outcome: Outcome, error: str | None = None) -> Delivery:
+        with ledger.books() as books:
+            row = letter.key, letter.head.member, letter.purpose, outcome, error, str(today)
+            books.execute("replace into mails values (?, ?, ?, ?, ?, ?)", row)
+        outcomes.append(outcome)
+        return Delivery(letter, recipients, outcome, error)
+
+    message = _message(mail, letter, recipients)
+    try:
+        hand_over(server, mail.sender, recipients, message, partial(record, "unsure"))
+    except RefusedError as error:
+        return record("failed", str(error))
+    except OSError as error:
+        return record("unsure" if outcomes else "failed", str(error))
+    return record("sent")
+
+
+def _message(mail: Mail, letter: Letter, recipients: tuple[str, ...]) -> EmailMessage:
+    head, message, _ = letter.head, EmailMessage(), letter.head.spoken
+    message["From"] = Address(_as_text(head.issuer.name), addr_spec=mail.sender)
+    message["To"] = [Address(_as_text(head.recipient.name), addr_spec=address) for address in recipients]
+    message["Subject"] = _as_text(letter.subject)
+    message["Date"] = format_datetime(datetime.now(UTC))
+    message["Message-ID"] = f"<{digest(letter.key, str(datetime.now(UTC)))}@{mail.sender.partition('@')[2]}>"
+    message["Auto-Submitted"] = "auto-generated"
+    message["Content-Language"] = head.language
+    greeting, closing = (
+        _("Hello {name},", name=head.recipient.name),
+        _("Kind regards") + f"\n{head.issuer.name}",
+    )
+    message.set_content("\n\n".join([greeting, *letter.paragraphs, closing]), cte="quoted-printable")
+    for name, content in letter.attachments().items():
+        message.add_attachment(content, maintype="application", subtype="pdf", filename=name)
+    return message
+
+
+def _as_text(text: str) -> str:
+    """In a header, =? begins an encoded word, which could hold a line break."""
+    return " ".join(text.split()).replace("=?", "= ?")
