@@ -1,7 +1,7 @@
 """A small community with real files, whose figures can be worked out by hand.
 
-From 10:00 to 14:00 the roof gives 10 kW. Ash always draws 1 kW and Birch 2 kW, so each day they take 4 and 8 kWh
-from the community, and the roof supplies 12.
+From 10:00 to 14:00 the roof gives 10 kW. Ash always draws 1 kW and Birch 2 kW, so each day they take 4 and
+8 kWh from the community, and the roof supplies 12.
 """
 
 import csv
@@ -11,18 +11,13 @@ import pypdfium2
 import yaml
 import zxingcpp
 from click.testing import CliRunner
-from stdnum import iban
 
+from benchmarks.billing import account
 from energy_pipeline.cli.main import main
 from energy_pipeline.community.billing import ledger
 from energy_pipeline.community.billing.document import stored_documents
 from energy_pipeline.project import Project
 from tests.billing_steps import update_bills
-
-
-def account(number):
-    return f"DE{iban.calc_check_digits(f'DE00{number:018}')}{number:018}"
-
 
 ISSUER = {
     "name": "Mill Lane Energy",

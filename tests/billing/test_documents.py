@@ -12,7 +12,8 @@ from babel.messages import extract, pofile
 from stdnum import iso11649
 
 import energy_pipeline
-from tests.billing.club import ISSUER, account, codes_in, text_of
+from benchmarks.billing import account
+from tests.billing.club import ISSUER, codes_in, text_of
 
 ODD = '=1+1 #panic("x") *Müller* $a$ <b> & Söhne \\ @x'
 
@@ -71,7 +72,7 @@ def test_users_text_stays_text_everywhere(club, mailbox):
     debits = valid_xml(club.out / "2024-01-debits.xml", "pain.008.001.08")
     assert debits.findtext(".//{*}Dbtr/{*}Nm").startswith("1+1 panic( x ) Mueller a b + Soehne x")
     recipients, mail = mailbox.mails[0]
-    assert (recipients, mail["Bcc"], mail["From"].addresses[0].display_name) == (
+    assert (recipients, mail["Bcc"], " ".join(mail["From"].addresses[0].display_name.split())) == (
         ["ash@example.org"],
         None,
         ODD,

@@ -11,7 +11,7 @@ from pytest import approx
 from energy_pipeline.cli.main import main
 from tests.billing.club import Club, steady
 
-SHARED = "select member, sum(received_kwh), sum(supplied_kwh) from out_sharing where month = '2024-01-01' group by 1"
+SHARED = "select member, received_kwh, supplied_kwh from out_member_months where month = '2024-01-01'"
 
 
 def with_registers(folder, export, **community):
@@ -72,7 +72,7 @@ COLUMNS = [
 
 
 def write_report(file, month, quality="L1", taken=0.25):
-    """The first day has that `quality` and share. Each pair of columns for the surplus is zero out of its time."""
+    """The first day has that `quality` and share. A column of surplus is zero out of its time."""
     book, start = openpyxl.Workbook(), pd.Timestamp(2024, month, 1)
     for label, position in (("MeteringPointId", 0), ("Energy direction", 1), ("MeterCode", 2)):
         cells = ((own[position] + " [KWH]" * (position == 2), "MM" * (not position)) for own in COLUMNS)

@@ -4,10 +4,11 @@ from decimal import Decimal as D
 import openpyxl
 import pytest
 
+from benchmarks.billing import account
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.sources.files import files_fingerprint
 from energy_pipeline.site.loading import CurrentSite
-from tests.billing.club import Club, account
+from tests.billing.club import Club
 
 ROWS = [
     ["member", "series", "key", "from", "name", "address", "iban", "vat"],
@@ -15,16 +16,23 @@ ROWS = [
     ["roof", "b; roof", 0.5, None, None, None, None, 0.13],
 ]
 SAVED = {
-    "plain": f'member,series,key,from,name,address,iban,vat\n007,a,0.25,2024-03-04,Bäckerei,"Lane 1, 00000 Town",{account(1)},\nroof,b; roof,0.5,,,,,0.13\n'.encode(),
+    "plain": (
+        "member,series,key,from,name,address,iban,vat\n"
+        f'007,a,0.25,2024-03-04,Bäckerei,"Lane 1, 00000 Town",{account(1)},\nroof,b; roof,0.5,,,,,0.13\n'
+    ).encode(),
     "German": (
         "Mitglieder 2024;;\r\n\r\nMitglied;Zählpunkt;Anteil "
         "(%);Eintritt;Name;Straße;PLZ;Ort;IBAN;USt;Telefon\r\n"
         f'="007";a;25 %;4.3.24;Bäckerei ;Lane 1;00000;Town;{account(1)[:4].lower()} '
-        f'{account(1)[4:]};-;123\r\n;;;\r\n'
+        f"{account(1)[4:]};-;123\r\n;;;\r\n"
         "roof;b;50%;;;;;;;13%\r\nroof;roof\r\nSumme;;75%\r\n"
     ).encode("cp1252"),
-    "Unicode text": f'Member\tMeters\tKey\tFrom\tName\tAddress\tIBAN\tVAT\n\'007\ta\t1/4\t4 Mar 2024\tBäckerei\t"Lane 1\n00000 Town"\t{account(1)}\nroof\tb, roof\t0,5\t\t\t\t\t0,13'.encode("utf-16"),
-}  # fmt: skip
+    "Unicode text": (
+        "Member\tMeters\tKey\tFrom\tName\tAddress\tIBAN\tVAT\n"
+        f'\'007\ta\t1/4\t4 Mar 2024\tBäckerei\t"Lane 1\n00000 Town"\t{account(1)}\n'
+        "roof\tb, roof\t0,5\t\t\t\t\t0,13"
+    ).encode("utf-16"),
+}
 
 
 @pytest.fixture

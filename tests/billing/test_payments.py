@@ -4,17 +4,18 @@ from decimal import Decimal as D
 
 import pytest
 
-from tests.billing.club import ISSUER, account, codes_in
+from benchmarks.billing import account
+from tests.billing.club import ISSUER, codes_in
 
 DAY = date.today() + timedelta(20)  # after the invoices are due
 
 
 def details(text="", amount=None, end_to_end="NOTPROVIDED", party=None, is_return=False):
-    parties = f"<RltdPties><Dbtr><Pty><Nm>Someone</Nm></Pty></Dbtr><DbtrAcct><Id><IBAN>{party}</IBAN></Id></DbtrAcct></RltdPties>"
+    debtor = f"<Dbtr><Pty><Nm>Someone</Nm></Pty></Dbtr><DbtrAcct><Id><IBAN>{party}</IBAN></Id></DbtrAcct>"
     return (
         f"<TxDtls><Refs><EndToEndId>{end_to_end}</EndToEndId></Refs>"
         + f'<Amt Ccy="EUR">{amount}</Amt>' * bool(amount)
-        + parties * bool(party)
+        + f"<RltdPties>{debtor}</RltdPties>" * bool(party)
         + f"<RmtInf><Ustrd>{text}</Ustrd></RmtInf>"
         + "<RtrInf><Rsn><Cd>AM04</Cd></Rsn></RtrInf>" * is_return
         + "</TxDtls>"
@@ -49,7 +50,8 @@ def camt(club, *entries, day=DAY, missing=0):
 
 def bank_csv(club, *rows):
     """As a German bank writes it. Each row is a name, an IBAN, a text and an amount."""
-    head = "Umsätze;Girokonto\n\nAuftragskonto;Buchungstag;Beguenstigter/Zahlungspflichtiger;IBAN;Verwendungszweck;Betrag (EUR)\n"
+    head = "Umsätze;Girokonto\n\n"
+    head += "Auftragskonto;Buchungstag;Beguenstigter/Zahlungspflichtiger;IBAN;Verwendungszweck;Betrag (EUR)\n"
     lines = (f"{ISSUER['iban']};{DAY:%d.%m.%y};{';'.join(row)}\n" for row in rows)
     (file := club.folder / "statement.csv").write_text(head + "".join(lines), encoding="cp1252")
     return file

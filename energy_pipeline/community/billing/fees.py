@@ -60,7 +60,7 @@ def _due(
             last_day=window[1],
             quantity=Decimal(1),
             price=fee.amount,
-            amount=fee.amount,
+            amount=cents(fee.amount),
             vat=billing.vat_on(month) if fee.vat is None else fee.vat,
             text=fee.text,
             per=fee.per,
