@@ -80,6 +80,13 @@ class SqliteStore:
             self._db.execute("begin immediate")
             yield self._db
 
+    @contextmanager
+    def reading(self) -> Iterator[sqlite3.Connection]:
+        """One state of the file, without waiting for a writer."""
+        with self._lock, self._db:
+            self._db.execute("begin")
+            yield self._db
+
     def close(self) -> None:
         self._db.close()
 

@@ -14,12 +14,14 @@ from energy_pipeline.community.billing.bank_files import bank_files
 from energy_pipeline.community.billing.document import Document
 from energy_pipeline.community.billing.invoice_page import pdfs_of
 from energy_pipeline.community.billing.issuing import billing_of
-from energy_pipeline.community.billing.mirror import require_whole, update_mirror
+from energy_pipeline.community.billing.mirror import STAGE, require_whole, update_mirror
 from energy_pipeline.community.billing.month_end import today_at
 from energy_pipeline.community.billing.terminal import counts_text, delivery_line
 from energy_pipeline.community.documents import file_stems
 from energy_pipeline.errors import InputError
 from energy_pipeline.project import Project
+from energy_pipeline.warehouse.records import finished_with
+from energy_pipeline.web.publish import publish
 
 
 def today(project: Project) -> date:
@@ -28,15 +30,20 @@ def today(project: Project) -> date:
 
 @contextmanager
 def with_ledger(project: Project) -> Iterator[ledger.Ledger]:
-    """Afterwards out_invoices and the findings are brought up to date, also if the block fails halfway."""
+    """Afterwards out_invoices, the findings and the pages are brought up to date, also if the block fails."""
     billing_of(project.site)
     with ledger.opened(project.home) as own:
         with project.warehouse.reading() as db, own.books() as books:
             require_whole(db, books)
+            before = finished_with(db, STAGE)
         try:
             yield own
         finally:
             update_mirror(project)
+            with project.warehouse.reading() as db:
+                has_changed = finished_with(db, STAGE) != before
+            if has_changed:
+                publish(project)
 
 
 def send_letters(

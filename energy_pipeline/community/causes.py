@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, Literal, Self
 
-from energy_pipeline.community.wording import days_text
+from energy_pipeline.community.wording import days_in, days_text
 from energy_pipeline.languages import SOURCE, Language, translatable
 
 # These names are stored with the books, and never change.
@@ -73,7 +73,7 @@ class Cause:
         return self.text_in(Language())
 
     def text_in(self, _: Language) -> str:
-        days = days_text(self.days) if _.code == SOURCE else _.days(self.days)
+        days = days_in(_, self.days)
         if self.cause == "setting":
             return f"The {self.change}." if _.code == SOURCE else self._change_in(_, days)
         old, new = (f"{_.number(kwh or 0, 3)} kWh" for kwh in (self.old_kwh, self.new_kwh))

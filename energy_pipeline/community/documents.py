@@ -11,23 +11,12 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from energy_pipeline.community.lines import MeterLine
 from energy_pipeline.community.statements import Statement
-from energy_pipeline.community.wording import days_text
+from energy_pipeline.community.wording import days_in
 from energy_pipeline.languages import Language
 from energy_pipeline.spreadsheets import csv_text
 
 TableRows = list[Sequence[Any]]  # the first row names the columns
-
-
-def _figure(number: Decimal | int | None) -> str:
-    return "n/a" if number is None else f"{number:,}".replace("-", "\N{MINUS SIGN}")
-
-
-def _key(meter: MeterLine) -> str:
-    if meter.key is None:
-        return "allocated" if meter.sharing == "allocated" else "by need"
-    return f"{meter.key * 100:.6g}%"
 
 
 TEMPLATES = jinja2.Environment(
@@ -36,22 +25,14 @@ TEMPLATES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
+    auto_reload=False,
 )
-TEMPLATES.filters |= {
-    "figure": _figure,
-    "price": lambda price: "n/a" if price is None else Language().number(price, 2),
-    "key": _key,
-    "days": days_text,
-    "day": lambda day: f"{day.day} {day:%B %Y}",
-    "month": lambda day: f"{day:%B %Y}",
-}
 
 
-def statement_html(statement: Statement, *, whole_page: bool = True) -> str:
+def statement_html(statement: Statement, language: Language | None = None, *, whole_page: bool = True) -> str:
     """A self-contained HTML page or, with `whole_page=False`, only its <article> for embedding."""
-    return TEMPLATES.get_template("statement.html" if whole_page else "statement_body.html").render(
-        s=statement
-    )
+    template = TEMPLATES.get_template("statement.html" if whole_page else "statement_body.html")
+    return template.render(s=statement, _=language or Language(), days_in=days_in)
 
 
 def statement_table(statements: Iterable[Statement]) -> TableRows:

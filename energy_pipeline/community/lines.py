@@ -6,15 +6,16 @@ from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
+from energy_pipeline.languages import Language, translatable
 from energy_pipeline.warehouse.database import Connection, records
 
 CENT = Decimal("0.01")
 # Each flow, with its label and the sign of its amounts.
 FLOWS = {
-    "received": ("From the community", 1),
-    "supplied": ("To the community", -1),
-    "imported": ("From the grid", 1),
-    "exported": ("To the grid", -1),
+    "received": (translatable("From the community"), 1),
+    "supplied": (translatable("To the community"), -1),
+    "imported": (translatable("From the grid"), 1),
+    "exported": (translatable("To the grid"), -1),
 }
 Entry = tuple[str, date, date]  # a statement or correction: its member, month and billed_in
 
@@ -56,6 +57,11 @@ class MeterLine:
     fed_kwh: Decimal
     feeds_grid: bool  # it is a grid meter that fed in, and so shows neither all use nor all generation
     estimated: bool
+
+    def key_in(self, _: Language) -> str:
+        if self.key is None:
+            return _("allocated") if self.sharing == "allocated" else _("by need")
+        return _.percent(Decimal(str(self.key)))
 
 
 def cents(amount: Decimal) -> Decimal:

@@ -8,8 +8,8 @@ from energy_pipeline.text_tables import aligned
 
 HEADER = (
     "member",
-    "kWh in",
-    "kWh out",
+    "kWh received",
+    "kWh supplied",
     "estimated",
     "month",
     "corrections",
@@ -44,8 +44,8 @@ def _row(statement: Statement) -> tuple[str, ...]:
     total = None if own.community_amount is None else own.community_amount + corrected
     return (
         statement.member,
-        f"{own.demand_kwh:.3f}",
-        f"{own.generation_kwh:.3f}",
+        f"{own.received_kwh:.3f}",
+        f"{own.supplied_kwh:.3f}",
         f"{share:.1%}" if share else "0%",
         *(
             money(amount, statement.currency)

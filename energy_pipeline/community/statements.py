@@ -24,10 +24,16 @@ from energy_pipeline.community.lines import (
     stored_lines,
     stored_meters,
 )
+from energy_pipeline.languages import translatable
 from energy_pipeline.site.clock import Month
 from energy_pipeline.warehouse.database import Connection, records, scalar
 
 NO_KWH, NO_MONEY = Decimal("0.000"), Decimal("0.00")
+TITLES = {
+    "invoice": translatable("Invoice"),
+    "credit_note": translatable("Credit note"),
+    "correction": translatable("Correction"),
+}
 SHARED_FLOWS = ("received", "supplied")
 
 
@@ -36,6 +42,10 @@ class IssuedDocument:
     number: str
     kind: str
     total: Decimal
+
+    @property
+    def title(self) -> str:
+        return TITLES[self.kind]
 
 
 @dataclass(frozen=True)

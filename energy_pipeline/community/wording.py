@@ -5,6 +5,8 @@ from datetime import date, timedelta
 from decimal import Decimal
 from itertools import groupby
 
+from energy_pipeline.languages import SOURCE, Language
+
 MAX_LISTED = 10
 
 
@@ -23,6 +25,10 @@ def days_text(days: Sequence[date]) -> str:
         runs = (f"{a}" if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True))
         months.append(f"{', '.join(runs)} {name}")
     return " and ".join(months)
+
+
+def days_in(language: Language, days: Sequence[date]) -> str:
+    return days_text(days) if language.code == SOURCE else language.days(days)
 
 
 def listed(items: Sequence[str], separator: str = ", ") -> str:

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from babel import Locale, UnknownLocaleError, dates, numbers
 
 SOURCE = "en"
+NAMES = {"en": "English", "de": "Deutsch", "fr": "Français"}
 
 
 def translatable(text: str) -> str:
@@ -38,13 +39,24 @@ class Language:
         return _locale(self.code, self.country)
 
     def day(self, day: date) -> str:
-        return dates.format_date(day, "long", self.locale)
+        return self.written(day, "long")
 
     def month(self, day: date) -> str:
-        return dates.format_date(day, "LLLL y", self.locale)
+        return self.written(day, "LLLL y")
+
+    def written(self, day: date, pattern: str) -> str:
+        """By a pattern of Unicode's, like "EEE d"."""
+        return _written(date(day.year, day.month, day.day), pattern, self.locale)
+
+    def ago(self, time: timedelta) -> str:
+        return dates.format_timedelta(-time, add_direction=True, threshold=2, locale=self.locale)
+
+    def with_own_marks(self, number: str) -> str:
+        """A number that is written like 1,234.5, with this language's marks."""
+        return number.translate(_marks(self.locale))
 
     def span(self, first: date, last: date) -> str:
-        return dates.format_interval(first, last, "yMMMd", locale=self.locale)
+        return _span(first, last, self.locale)
 
     def days(self, days: Sequence[date]) -> str:
         """Each run of days as a span."""
@@ -54,8 +66,9 @@ class Language:
 
     def number(self, value: Decimal | int, fewest: int = 0, most: int = 9) -> str:
         """With that many decimals."""
-        pattern = f"#,##0.{'0' * fewest}{'#' * (max(most, fewest) - fewest)}".rstrip(".")
-        return numbers.format_decimal(value or 0, pattern, self.locale).replace("-", "\N{MINUS SIGN}")
+        whole, _, decimals = f"{Decimal(value):z,.{max(most, fewest)}f}".partition(".")
+        written = f"{whole}.{decimals.rstrip('0').ljust(fewest, '0')}".rstrip(".")
+        return self.with_own_marks(written).replace("-", "\N{MINUS SIGN}")
 
     def money(self, amount: Decimal, currency: str) -> str:
         return f"{self.number(amount, 2, 2)}\N{NO-BREAK SPACE}{currency}"
@@ -63,6 +76,21 @@ class Language:
     def percent(self, share: Decimal) -> str:
         space = "" if self.code == SOURCE else "\N{NO-BREAK SPACE}"
         return f"{self.number(share * 100, 0, 4)}{space}%"
+
+
+@lru_cache(maxsize=4096)
+def _written(day: date, pattern: str, locale: Locale) -> str:
+    return dates.format_date(day, pattern, locale)
+
+
+@lru_cache(maxsize=1024)
+def _span(first: date, last: date, locale: Locale) -> str:
+    return dates.format_interval(first, last, "yMMMd", locale=locale)
+
+
+@cache
+def _marks(locale: Locale) -> dict[int, str]:
+    return str.maketrans({",": numbers.get_group_symbol(locale), ".": numbers.get_decimal_symbol(locale)})
 
 
 @cache

@@ -15,7 +15,7 @@ GRACE = timedelta(minutes=5)  # after its interval, in which a controller can fe
 
 
 class Setpoint(BaseModel):
-    device: str
+    device: str = Field(description="Its name in site.yaml.")
     kind: str = Field(description="battery, vehicle, appliance, heat or plants.")
     mode: str = Field(
         "auto",
@@ -25,12 +25,12 @@ class Setpoint(BaseModel):
     )
     power_kw: float | None = Field(None, description="Drawn is positive. For plants, what is held back.")
     min_kw: float | None = Field(None, description="A battery follows the load between min_kw and max_kw.")
-    max_kw: float | None = None
+    max_kw: float | None = Field(None, description="The upper end of that range.")
     level: float | None = Field(None, description="The planned kWh or °C as the interval ends.")
     target_percent: float | None = Field(None, description="A battery's planned charge by then.")
     target_degc: float | None = Field(None, description="What to set a thermostat to.")
-    issued_at: datetime | None = None
-    starts_at: datetime | None = None
+    issued_at: datetime | None = Field(None, description="When its plan was made.")
+    starts_at: datetime | None = Field(None, description="Since when it holds.")
     ends_at: datetime | None = Field(None, description="Until when it holds.")
     expires_at: datetime | None = Field(None, description="Without a new one by then, go back to auto.")
 

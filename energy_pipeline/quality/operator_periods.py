@@ -4,11 +4,12 @@ import fnmatch
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from energy_pipeline.errors import InputError, suggest
-from energy_pipeline.ingest.sources.files import find_files
+from energy_pipeline.ingest.sources.files import find_files, matching
 from energy_pipeline.ingest.sources.operator_tables import OperatorTable, TableLayout
-from energy_pipeline.site.settings import Site
+from energy_pipeline.site.settings import ENTERED_CORRECTIONS, Site
 from energy_pipeline.site.units import POWERS
 from energy_pipeline.stable_ids import stable_id
 
@@ -43,17 +44,29 @@ class OperatorPeriod:
 
 
 def read_corrections(site: Site) -> list[OperatorPeriod]:
-    return [line.correction() for line in _lines(site, site.corrections, CORRECTIONS)]
+    return [line.correction() for line in _lines(site, _correction_files(site), CORRECTIONS)]
 
 
 def read_noted_corrections(site: Site) -> list[OperatorPeriod]:
     """With their notes, which `read_corrections` leaves out so that a reworded one redoes no masks."""
-    return [line.noted_correction() for line in _lines(site, site.corrections, CORRECTIONS)]
+    return [line.noted_correction() for line in _lines(site, _correction_files(site), CORRECTIONS)]
 
 
 def read_stops(site: Site) -> list[OperatorPeriod]:
     globs = site.maintenance.files if site.maintenance else ()
-    return [line.stop() for line in _lines(site, globs, STOPS)]
+    return [line.stop() for line in _lines(site, find_files(site, globs), STOPS)]
+
+
+def check_corrections(site: Site, file: Path) -> None:
+    """Raises InputError for a line that a run would refuse."""
+    for line in _lines(site, [str(file)], CORRECTIONS):
+        line.correction()
+
+
+def _correction_files(site: Site) -> list[str]:
+    """The entered ones come last, and so overrule the others."""
+    listed = [name for name in find_files(site, site.corrections) if name != ENTERED_CORRECTIONS]
+    return [*listed, *matching(site.folder, ENTERED_CORRECTIONS)]
 
 
 @dataclass(frozen=True)
@@ -115,8 +128,8 @@ class _Line:
         return self.file.error(self.row, message)
 
 
-def _lines(site: Site, globs: tuple[str, ...], layout: TableLayout) -> Iterator[_Line]:
-    for name in find_files(site, globs):
+def _lines(site: Site, names: list[str], layout: TableLayout) -> Iterator[_Line]:
+    for name in names:
         if (site.folder / name).stat().st_size:
             file = OperatorTable.read(site.folder / name, layout, site.timezone)
             yield from (_Line(site, file, row) for row in range(len(file.table)))

@@ -11,7 +11,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from energy_pipeline.errors import ArgumentError, InputError, suggest
-from energy_pipeline.site.base import Duration, Settings, Texts, Zone
+from energy_pipeline.languages import SOURCE, Language
+from energy_pipeline.site.base import Duration, ServerUrl, Settings, Texts, Zone
 from energy_pipeline.site.billing import Billing
 from energy_pipeline.site.broker import Publish
 from energy_pipeline.site.clock import Grid, Month
@@ -38,6 +39,9 @@ LONGEST_NAME = 200
 def _globs(keys: tuple[str, ...]) -> list[str]:
     """The keys that are globs. Cached, so that a lookup does not scan a thousand plain names."""
     return [key for key in keys if any(mark in key for mark in "*?[")]
+
+
+ENTERED_CORRECTIONS = "corrections.entered"  # beside site.yaml, under a name that no source's glob takes
 
 
 class Site(Settings):
@@ -73,6 +77,7 @@ class Site(Settings):
     billing: Billing | None = None
     mail: Mail | None = None
 
+    portal_url: ServerUrl | None = None  # for links in mails and invitations
     publish: Publish | None = None
     webhook: Webhook | None = None
     keep: Duration = timedelta(days=30)  # for run logs, and models that are not in use
@@ -220,6 +225,12 @@ class Site(Settings):
     @property
     def sell_lines(self) -> tuple[TariffLine, ...]:
         return (self.billing and self.billing.sell) or self.buy_lines
+
+    def language_of(self, member: str) -> Language:
+        """As the members' file or `billing` has it."""
+        own = self.community.contact(member).language if self.community else None
+        code = own or (self.billing.language if self.billing else SOURCE)
+        return Language(code, self.country.partition("-")[0] if self.country else None)
 
     @property
     def own_files(self) -> list[str]:

@@ -1,11 +1,36 @@
-"""Numbers and times as people read them. Each function here is also a filter in every template."""
+"""Numbers and times as people read them, in the language that is spoken. FILTERS are in every template."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import date, datetime
 
 import pandas as pd
 
+from energy_pipeline.languages import SOURCE, Language
+
 MISSING = "\N{EN DASH}"
+_SPOKEN: ContextVar[Language | None] = ContextVar("spoken", default=None)
+
+
+def language() -> Language:
+    return _SPOKEN.get() or Language()
+
+
+@contextmanager
+def spoken(chosen: Language) -> Iterator[None]:
+    """Within the block, pages and charts are in that language."""
+    token = _SPOKEN.set(chosen)
+    try:
+        yield
+    finally:
+        _SPOKEN.reset(token)
+
+
+def dated(value: date, english: str, pattern: str) -> str:
+    """`english` is the day as it is written in English, and `pattern` Unicode's for the other languages."""
+    return english if (own := language()).code == SOURCE else own.written(value, pattern)
 
 
 def number(value: float | None, decimals: int | None = None) -> str:
@@ -15,7 +40,8 @@ def number(value: float | None, decimals: int | None = None) -> str:
     if decimals is None:
         size = abs(value)
         decimals = 0 if size >= 100 or value == int(value) else 1 if size >= 10 else 2 if size >= 0.1 else 3
-    return f"{value:z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+    text, own = f"{value:z,.{decimals}f}".replace("-", "\N{MINUS SIGN}"), language()
+    return text if own.code == SOURCE else own.with_own_marks(text)
 
 
 def amount(value: float | None, unit: str, decimals: int | None = None) -> str:
@@ -48,13 +74,13 @@ def words(code: str) -> str:
 
 
 def month(value: date) -> str:
-    return f"{value:%b %Y}"
+    return dated(value, f"{value:%b %Y}", "LLL y")
 
 
 def day(value: date, zone: str | None = None) -> str:
     """A date, or with `zone` the local date of a time."""
     local = pd.Timestamp(value).tz_convert(zone) if zone else value
-    return f"{local:%a} {local.day} {local:%b %Y}"
+    return dated(local, f"{local:%a} {local.day} {local:%b %Y}", "medium")
 
 
 def clock(time: datetime, zone: str) -> str:

@@ -17,7 +17,7 @@ from energy_pipeline.web.charts import Band, Colour
 
 class Issue(BaseModel, frozen=True):
     forecast: str = Field(description="Its name in site.yaml.")
-    issued_at: datetime
+    issued_at: datetime = Field(description="When this issue was made.")
     next_due_at: datetime = Field(description="When the next issue is scheduled.")
 
     def day(self, zone: str, later: int = 0) -> date:

@@ -6,7 +6,7 @@ from pathlib import Path
 from energy_pipeline.files import replacing
 from energy_pipeline.project import REPORT, Project
 from energy_pipeline.web import snapshot
-from energy_pipeline.web.portal import readings
+from energy_pipeline.web.portal import month_files
 from energy_pipeline.web.portal.snapshot_documents import build_documents
 from energy_pipeline.web.report import report_page
 from energy_pipeline.web.sections import draw_all
@@ -24,11 +24,11 @@ def publish(project: Project) -> Path:
         now = datetime.now(UTC)
         with project.warehouse.reading() as db:
             sections = draw_all(db, site)
-            files = readings.export(db, home, site.timezone) if site.community else {}
+            files = month_files.export(db, home, site.grid)
             standing = Standing.of(db, site, now)
             documents = list(build_documents(db, site, sections, files, standing))
         snapshot.write(home, documents)
-        readings.prune(home, files.values())
+        month_files.prune(home, files)
         with replacing(report) as scratch:
             scratch.write_text(
                 report_page(site, sections, now, marked_verdict(home, standing, now)), encoding="utf-8"

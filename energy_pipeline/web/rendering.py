@@ -1,4 +1,4 @@
-"""The Jinja environment, with autoescaping, and the stylesheet that the report and the portal share."""
+"""The Jinja environment, with autoescaping, and the pages' stylesheet and scripts."""
 
 from contextlib import suppress
 from functools import cache
@@ -8,9 +8,20 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from energy_pipeline.web.formats import FILTERS
+from energy_pipeline.hashing import digest
+from energy_pipeline.web.formats import FILTERS, language
 
 FOLDER = Path(__file__).parent
+
+
+class Spoken:
+    """In a template, `_` stands for the language that is spoken as it is rendered."""
+
+    def __call__(self, text: str, /, **values: object) -> str:
+        return language()(text, **values)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(language(), name)
 
 
 @cache
@@ -27,6 +38,7 @@ def environment() -> jinja2.Environment:
         bytecode_cache=_bytecode_cache(),
     )
     made.filters.update({function.__name__: function for function in FILTERS})
+    made.globals |= {"_": Spoken(), "static_version": digest(stylesheet(), script("page", "portal"))[:8]}
     made.globals["ui"] = made.get_template("templates/ui.html").module
     return made
 
@@ -51,3 +63,8 @@ def render(template: str, /, **values: Any) -> Markup:
 @cache
 def stylesheet() -> str:
     return (FOLDER / "static" / "style.css").read_text(encoding="utf-8")
+
+
+@cache
+def script(*names: str) -> str:
+    return "\n".join((FOLDER / "static" / f"{name}.js").read_text(encoding="utf-8") for name in names)

@@ -8,14 +8,14 @@ from datetime import datetime
 from markupsafe import Markup
 
 from energy_pipeline.site.settings import Site
-from energy_pipeline.web.rendering import render, stylesheet
+from energy_pipeline.web.rendering import render, script, stylesheet
 from energy_pipeline.web.sections import RenderedSection
 
 
 def report_page(
     site: Site, sections: Sequence[RenderedSection], written_at: datetime, verdict: str = ""
 ) -> str:
-    """The report as HTML. Its Content-Security-Policy allows only its inline stylesheet, by hash."""
+    """The report as HTML. Its Content-Security-Policy allows only its own stylesheet and script, by hash."""
     style = stylesheet()
     return render(
         "templates/report.html",
@@ -24,5 +24,11 @@ def report_page(
         written_at=written_at,
         verdict=verdict,
         style=Markup(style),
-        style_hash=base64.b64encode(hashlib.sha256(style.encode()).digest()).decode(),
+        style_hash=_hash(style),
+        script=Markup(script("page")),
+        script_hash=_hash(script("page")),
     )
+
+
+def _hash(text: str) -> str:
+    return base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()

@@ -6,7 +6,7 @@ import weakref
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from filelock import FileLock
 from pydantic import BaseModel
@@ -56,6 +56,7 @@ class Snapshot:
         self._db = sqlite3.connect(":memory:", check_same_thread=False)
         weakref.finalize(self, self._db.close)
         self._db.deserialize(content)
+        self._parsed: dict[tuple[type, str], Any] = {}
         if self._db.execute("pragma user_version").fetchone() != (FORMAT,):
             raise sqlite3.DatabaseError("a snapshot of another format")
 
@@ -64,6 +65,11 @@ class Snapshot:
             query = "select body from documents where kind = ? and key = ?"
             found = self._db.execute(query, (kind.__name__, key)).fetchone()
         return kind.model_validate_json(found[0]) if found else None
+
+    def shared(self, kind: type[Document], key: str = "") -> Document | None:
+        if (found := self._parsed.get((kind, key))) is None and (found := self.get(kind, key)) is not None:
+            self._parsed[kind, key] = found
+        return found
 
 
 class SnapshotFile:

@@ -5,7 +5,7 @@ That also depends on the runs since the pages were published, so it is drawn apa
 
 import re
 from collections import Counter
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Self
 
@@ -23,6 +23,7 @@ from energy_pipeline.warehouse.findings import open_findings
 from energy_pipeline.web import snapshot
 from energy_pipeline.web.rendering import render
 
+OLD_WITHOUT_SCHEDULE = timedelta(days=2)
 MARKED = re.compile(r"<!-- verdict (.*?) -->.*?<!-- /verdict -->", re.DOTALL)
 
 
@@ -49,16 +50,20 @@ class Standing(BaseModel):
         )
 
 
-def verdict(home: Path, standing: Standing, now: datetime, *, is_brief: bool = False) -> Markup:
-    """If `is_brief`, only what is wrong with the runs."""
+def verdict(
+    home: Path, standing: Standing, now: datetime, *, is_brief: bool = False, is_file: bool = False
+) -> Markup:
+    """If `is_brief`, only what is wrong with the runs. If `is_file`, it can say later that it is old."""
     runs = RunLog(home).read()
     due = next_run_due(runs.live_at or standing.live_at, standing.schedules, standing.zone)
+    as_of = max(standing.written_at, runs.succeeded_at or standing.written_at)
     return render(
         "templates/verdict.html",
         standing=standing,
         zone=standing.zone,
         faults=list(run_findings(home, runs, due, standing.zone, now)),
-        as_of=max(standing.written_at, runs.succeeded_at or standing.written_at),
+        as_of=as_of,
+        stale_at=(due or as_of + OLD_WITHOUT_SCHEDULE) if is_file else None,
         due=due,
         is_brief=is_brief,
     )
@@ -67,7 +72,8 @@ def verdict(home: Path, standing: Standing, now: datetime, *, is_brief: bool = F
 def marked_verdict(home: Path, standing: Standing, now: datetime) -> Markup:
     """For the report, where `update_report` can find it again."""
     return Markup(
-        f"<!-- verdict {standing.model_dump_json()} -->{verdict(home, standing, now)}<!-- /verdict -->"
+        f"<!-- verdict {standing.model_dump_json()} -->{verdict(home, standing, now, is_file=True)}<!-- "
+        "/verdict -->"
     )
 
 

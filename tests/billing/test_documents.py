@@ -139,10 +139,12 @@ def test_the_year_adds_up_in_the_statement_the_summary_and_the_journal(club, mai
 @pytest.mark.parametrize("code", ["de", "fr"])
 def test_every_text_is_translated_with_its_own_fields(code):
     package = Path(energy_pipeline.__file__).parent
-    found = extract.extract_from_dir(package / "community", keywords={"_": None, "translatable": None})
+    methods = [("**.py", "python"), ("**.html", "jinja2.ext:babel_extract")]
+    options = {"**.html": {"extensions": "jinja2.ext.do", "silent": "false"}}
+    found = extract.extract_from_dir(package, methods, options, keywords={"_": None, "translatable": None})
     with (package / f"languages/{code}.po").open("rb") as file:
         catalogue = {message.id: message.string for message in pofile.read_po(file) if message.id}
-    assert catalogue.keys() == {text for _, _, text, *_ in found}
+    assert catalogue.keys() == {text for _, _, text, *_ in found} - {None}
     for pair in catalogue.items():
         source, translated = ({field for _, field, *_ in Formatter().parse(text)} - {None} for text in pair)
         assert source == translated and pair[1], pair

@@ -7,6 +7,7 @@ from energy_pipeline.cli.options import with_project
 from energy_pipeline.cli.output import write_files
 from energy_pipeline.community.billing.accounts import Accounts
 from energy_pipeline.community.billing.document import stored_documents
+from energy_pipeline.community.billing.issuing import billing_of
 from energy_pipeline.community.billing.journal import journal
 from energy_pipeline.community.billing.year import Year
 from energy_pipeline.community.documents import as_csv, as_excel, file_stems
@@ -48,5 +49,7 @@ def command(project: Project, year: int, out: Path, send: bool, dry_run: bool) -
             out, ((f"{year}-statement-{stem}.pdf", own.statement(name)) for name, stem in stems.items())
         )
         click.echo(f"Wrote {', '.join(files)} and {count:,} statement{'s' * (count != 1)} to {out}")
+        if (billing := billing_of(project.site)).every != "month":
+            click.echo(f"A closed month is in them only once its {billing.every} is invoiced.")
         if send or dry_run:
             send_letters(project, ledger, list(map(own.letter, own.by_member)), dry_run)

@@ -63,7 +63,7 @@ def command(
         issued = issue_month(project, wanted, datetime.now(UTC), member=member, dry_run=dry_run)
         section(
             "It would issue:" if dry_run else "Issued:",
-            document_lines(issued) or ["Nothing: no document would differ."],
+            document_lines(issued, with_margin=False) or ["Nothing: no document would differ."],
         )
         section("Worth knowing:", lacking_details(project.site, issued))
         if dry_run:
@@ -90,7 +90,7 @@ def command(
             chosen = [each for each in documents if send or dry_run or each.head.member in resend]
             send_letters(project, ledger, list(invoice_letters(ledger, chosen)), dry_run)
         elif not (out or issue or arrived or withdraw):
-            section(f"Issued with {wanted}:", document_lines(documents))
+            section(f"Issued with {wanted}:", document_lines(documents, with_margin=member is None))
 
 
 def _documents(project: Project, ledger: Ledger, month: Month, member: str | None) -> list[Document]:

@@ -28,7 +28,7 @@ ACTIONS = click.Choice(["list", "invite", "reset", "remove", "token"])
     metavar="SERIES",
     help="A token that only sends this series, or a pattern.",
 )
-@click.option("--url", default=LOCAL_URL, show_default=True, help="The portal's address, for the links.")
+@click.option("--url", help=f"The portal's address, for the links.  [default: portal_url, or {LOCAL_URL}]")
 @click.option(
     "--days",
     type=click.IntRange(1, 90),
@@ -43,7 +43,7 @@ def command(
     operator: bool,
     everyone: bool,
     writes: tuple[str, ...],
-    url: str,
+    url: str | None,
     days: int,
 ) -> None:
     """Manage the portal's logins.
@@ -61,6 +61,7 @@ def command(
         raise InputError("--write goes with  token  only.")
     if everyone and (name or operator):
         raise InputError("--all invites the members. Give it no NAME and no --operator.")
+    url = url or project.site.portal_url or LOCAL_URL
     if not url.startswith(("http://", "https://")):
         raise InputError(f'--url "{url}" is not an address. Write it like https://energy.example.org')
     lifetime = timedelta(days=days)

@@ -6,18 +6,18 @@ import click
 
 from energy_pipeline.cli.billing import send_letters, today, with_ledger
 from energy_pipeline.cli.options import with_project
-from energy_pipeline.cli.output import section
+from energy_pipeline.cli.output import section, write_files
 from energy_pipeline.community.billing.accounts import STATEMENTS_REACH
 from energy_pipeline.community.billing.ledger import note
 from energy_pipeline.community.billing.letters import reminders
-from energy_pipeline.community.billing.payments import Payments, read_statements, stored_entries
+from energy_pipeline.community.billing.payments import UNDECIDED, Payments, read_statements, stored_entries
 from energy_pipeline.community.billing.terminal import balance_lines, counts_text, entry_lines
+from energy_pipeline.community.documents import file_stems
 from energy_pipeline.errors import InputError
 from energy_pipeline.project import Project
 from energy_pipeline.typed_values import read_number
 
 ENTRY = click.IntRange(1, 10**12)
-UNDECIDED = "state in ('proposed', 'unmatched')"
 HOW_TO_DECIDE = "Decide each with  --accept ENTRY  or  --assign ENTRY=MEMBER  or  --ignore ENTRY"
 
 
@@ -34,6 +34,11 @@ HOW_TO_DECIDE = "Decide each with  --accept ENTRY  or  --assign ENTRY=MEMBER  or
 )
 @click.option("--list", "list_all", is_flag=True, help="Show every entry, with what it was booked on.")
 @click.option("--remind", is_flag=True, help="Mail a reminder for what is overdue.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path, file_okay=False),
+    help="With --remind: a folder for the PDFs, to print.",
+)
 @click.option("--dry-run", is_flag=True, help="Only show what would be booked and sent.")
 def command(
     project: Project,
@@ -44,9 +49,12 @@ def command(
     by_hand: tuple[str, ...],
     list_all: bool,
     remind: bool,
+    out: Path | None,
     dry_run: bool,
 ) -> None:
     """Read the bank's statements in FILES, as camt.053 or CSV, and show what is open."""
+    if out and not remind:
+        raise InputError("--out goes with  --remind  only.")
     site, day = project.site, today(project)
     with with_ledger(project) as ledger:
         statements = [each for file in files for each in read_statements(site, file, str(file))]
@@ -79,6 +87,14 @@ def command(
                 click.echo("Nothing was changed.")
         if remind:
             section("Worth knowing:", skipped)
+            if out and letters:
+                stems = file_stems({letter.head.member for letter in letters})
+                pdfs = (
+                    (f"{stems[letter.head.member]}-{name}", pdf)
+                    for letter in letters
+                    for name, pdf in letter.attachments().items()
+                )
+                click.echo(f"Wrote the reminders to {out}: {write_files(out, pdfs):,}")
             send_letters(project, ledger, letters, dry_run)
 
 

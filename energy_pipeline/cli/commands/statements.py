@@ -45,7 +45,10 @@ def command(project: Project, month: str, out: Path, kind: str, member: str | No
     chosen = list(found.values()) if member is None else [found[member]]
     stems = {name: f"{wanted}-{stem}" for name, stem in file_stems(found).items()}
     if kind == "html":
-        files = {f"{stems[s.member]}.html": statement_html(s).encode() for s in chosen}
+        files = {
+            f"{stems[s.member]}.html": statement_html(s, project.site.language_of(s.member)).encode()
+            for s in chosen
+        }
     else:
         stem = str(wanted) if member is None else stems[member]
         files = _table_files(_tables(project, chosen, with_intervals=member is not None), stem, kind)

@@ -4,15 +4,25 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from itertools import combinations, islice
 from typing import Literal, NamedTuple
 
 from energy_pipeline.community.billing.document import NOTHING, Method
 from energy_pipeline.community.billing.ledger import Books, from_cents, note, to_cents
+from energy_pipeline.languages import translatable
 
 # paid: by a transfer or by hand. executed: by an order of our bank file. returned: that order came back.
 # carried: to a later settlement.
 PostingKind = Literal["paid", "executed", "returned", "carried"]
 Status = Literal["open", "ordered", "part_paid", "paid", "returned", "carried"]
+STATUSES: dict[Status, str] = {
+    "open": translatable("open"),
+    "ordered": translatable("with the bank"),
+    "part_paid": translatable("partly paid"),
+    "paid": translatable("paid"),
+    "returned": translatable("returned by the bank"),
+    "carried": translatable("carried forward"),
+}
 STATEMENTS_REACH = "statements reach"  # a note: the last day of the bank's statements that were read
 
 
@@ -49,7 +59,8 @@ class Settlement:
     @property
     def is_waiting(self) -> bool:
         """Whether its open amount goes onto the member's next invoice."""
-        return self.is_overpaid or (bool(self.open) and self.method == "carried")
+        came_back = self.method == "payout" and self.last("returned") is not None
+        return self.is_overpaid or (bool(self.open) and (self.method == "carried" or came_back))
 
     @property
     def is_ordered(self) -> bool:
@@ -106,9 +117,13 @@ class Accounts:
             settlement.postings = [posting for posting in settlement.postings if posting.entry != entry]
 
     def payable(self, settlement: Settlement) -> Settlement:
-        """The settlement itself or, if it was too small to pay, the one that it was carried to."""
-        while settlement.method == "carried" and (posting := settlement.last("carried")):
-            settlement = self.settlements[str(posting.carried_to)]
+        """The settlement itself or, if it was too small to pay or was replaced, the one that took it over."""
+        while settlement.order is None and (posting := settlement.last("carried")):
+            later = self.settlements[str(posting.carried_to)]
+            is_replaced = posting.amount * settlement.amount > 0 and posting.amount * later.amount > 0
+            if not (settlement.method == "carried" or is_replaced):
+                break
+            settlement = later
         return settlement
 
     def status(self, settlement: Settlement) -> Status:
@@ -119,9 +134,30 @@ class Accounts:
             return "carried"
         if own.is_ordered:
             return "ordered"
-        if own.last("paid") or (own.last("executed") and not own.last("returned")):
+        if own.last("paid") or own.last("carried") or (own.last("executed") and not own.last("returned")):
             return "part_paid"
         return "returned" if own.last("returned") else "open"
+
+    def dropped_from(self, file: str, credited: Decimal) -> list[Settlement] | None:
+        """The orders that the bank left out of a batch, if only one choice of up to two gives its amount."""
+        ordered = {
+            own.reference: own.order for own in self.settlements.values() if own.file == file and own.order
+        }
+        missing = sum(ordered.values()) - credited
+        for count in range(3):
+            choices = list(
+                islice(
+                    (
+                        each
+                        for each in combinations(ordered, count)
+                        if sum(map(ordered.__getitem__, each)) == missing
+                    ),
+                    2,
+                )
+            )
+            if choices:
+                return None if choices[1:] else [self.settlements[reference] for reference in choices[0]]
+        return None
 
     def overdue(self, member: str) -> list[Settlement]:
         """Those that a statement of the bank shows to be unpaid on their day, and returned debits."""

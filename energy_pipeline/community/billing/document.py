@@ -70,6 +70,10 @@ class Payment(BaseModel, frozen=True):
     due_on: date
     parts: tuple[tuple[Kind, str, Decimal], ...]  # each document's kind, number and total
     carried: Decimal = NOTHING  # from earlier invoices
+    replaces: tuple[
+        str, ...
+    ] = ()  # the numbers of cancelled documents whose open payment is part of this one
+    leaves: tuple[str, ...] = ()  # and of those whose payment is with the bank, and so stands
     iban: str | None = None  # the member's
     mandate: str | None = None
 
@@ -102,8 +106,8 @@ class Letterhead(BaseModel, frozen=True):
             footer=site.billing.footer,
             member=member,
             recipient=Party(name=contact.name or member, address=contact.address, vat_id=contact.vat_id),
-            language=contact.language or site.billing.language,
-            country=site.country.partition("-")[0] if site.country else None,
+            language=site.language_of(member).code,
+            country=site.language_of(member).country,
             currency=site.currency,
         )
 

@@ -53,7 +53,7 @@ class MemberDrafting:
         owed = self._owed()
         groups: defaultdict[tuple[int, str, int], Owed] = defaultdict(dict)
         for key, lines in owed.items():
-            if key not in self.standing or _charges(lines) != _charges(self.standing[key].lines):
+            if key not in self.standing or _nets(lines) != _nets(self.standing[key].lines):
                 groups[self._place(key, lines)][key] = lines
         return [Change(own, self._draft(own, number)) for (_, number, _), own in sorted(groups.items())]
 
@@ -241,6 +241,11 @@ class MemberDrafting:
 
 def _charges(lines: Lines) -> list[tuple[object, ...]]:
     return [line.charge for line in lines]
+
+
+def _nets(lines: Lines) -> dict[Decimal, Decimal]:
+    """By rate of VAT. A change that leaves these as they are is worth no document."""
+    return {each.rate: each.net for each in vat_sums(lines) if each.net}
 
 
 def _all(groups: Iterable[Lines]) -> list[Line]:

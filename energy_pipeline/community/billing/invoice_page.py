@@ -1,9 +1,8 @@
 """How a document is laid out and worded. Its PDF is made once, and then kept."""
 
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
 
-from energy_pipeline.community.billing.document import Document, Kind, Letterhead, Line, Payment
+from energy_pipeline.community.billing.document import Document, Letterhead, Line, Payment
 from energy_pipeline.community.billing.ledger import Ledger
 from energy_pipeline.community.billing.printing import (
     Cell,
@@ -15,14 +14,9 @@ from energy_pipeline.community.billing.printing import (
     payment_code,
     print_page,
 )
-from energy_pipeline.community.lines import MeterLine
+from energy_pipeline.community.statements import TITLES
 from energy_pipeline.languages import Language, translatable
 
-TITLES: dict[Kind, str] = {
-    "invoice": translatable("Invoice"),
-    "credit_note": translatable("Credit note"),
-    "correction": translatable("Correction"),
-}
 ITEMS = {
     "received": translatable("Electricity from the community"),
     "supplied": translatable("Electricity supplied to the community"),
@@ -44,7 +38,8 @@ def render(document: Document) -> bytes:
     facts = [(_("Period"), _.span(*document.period)), (_("Member"), head.member)]
     facts += [(_("Your VAT id"), head.recipient.vat_id)] if head.recipient.vat_id else []
     parts = [*_opening(document), _lines(document), *_notes(document), _payment(document), *_meters(document)]
-    return print_page(head, _(TITLES[document.kind]), document.number, document.issued_on, facts, parts)
+    title = _("Cancellation") if document.cancels else _(TITLES[document.kind])
+    return print_page(head, title, document.number, document.issued_on, facts, parts)
 
 
 def _opening(document: Document) -> Iterator[Part]:
@@ -79,13 +74,13 @@ def _lines(document: Document) -> Table:
             _description(_, line, is_correction=bool(document.amends)),
             _quantity(_, line),
             "" if line.price is None else _.number(line.price, 2, 12) + "*" * line.is_mean,
-            _.percent(line.vat),
+            "" if document.reverse_charge else _.percent(line.vat),
             _.number(sign * line.amount, 2),
         )
         for line in document.lines
     ]
     sums = [(_("Net"), document.net)]
-    for each in document.vat_sums:
+    for each in () if document.reverse_charge else document.vat_sums:
         sums.append(
             (_("VAT {rate} on {net}", rate=_.percent(each.rate), net=_.number(sign * each.net, 2)), each.vat)
         )
@@ -156,6 +151,26 @@ def _payment(document: Document) -> Panel:
 
 def how_to_pay(head: Letterhead, payment: Payment) -> tuple[str, list[tuple[str, str]], list[str]]:
     """A headline, the details of the payment, and further sentences. Mails say the same."""
+    _, (title, facts, texts) = head.spoken, _by_method(head, payment)
+    if payment.replaces:
+        texts.append(
+            _(
+                "This takes the place of the payment that {numbers} announced. What you have paid on that is "
+                "counted.",
+                numbers=", ".join(payment.replaces),
+            )
+        )
+    if payment.leaves:
+        texts.append(
+            _(
+                "The payment that {numbers} announced stays as it is. This is only the difference.",
+                numbers=", ".join(payment.leaves),
+            )
+        )
+    return title, facts, texts
+
+
+def _by_method(head: Letterhead, payment: Payment) -> tuple[str, list[tuple[str, str]], list[str]]:
     _ = head.spoken
     values = {"amount": _.money(abs(payment.amount), head.currency), "day": _.day(payment.due_on)}
     account = (
@@ -196,7 +211,7 @@ def _meters(document: Document) -> Iterator[Part]:
         (
             m.series,
             _.span(m.first_day, m.last_day),
-            "" if document.self_billed else _key(_, m),
+            "" if document.self_billed else m.key_in(_),
             f"{_.number(energy[m], 3)} kWh",
         )
         for m in meters
@@ -212,9 +227,3 @@ def _meters(document: Document) -> Iterator[Part]:
             _("What did not come from the community or your own plant is billed by your own supplier."),
             "note",
         )
-
-
-def _key(_: Language, meter: MeterLine) -> str:
-    if meter.key is None:
-        return _("allocated by the grid operator") if meter.sharing == "allocated" else _("by need")
-    return _.percent(Decimal(str(meter.key)))

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
 
 from energy_pipeline.community.billing import numbers
-from energy_pipeline.community.billing.accounts import Accounts, Posting
+from energy_pipeline.community.billing.accounts import Accounts, Posting, Settlement
 from energy_pipeline.community.billing.bank_days import debit_day
 from energy_pipeline.community.billing.charges import Charge, standing_charges, store_charge
 from energy_pipeline.community.billing.closed_energy import ClosedEnergy
@@ -85,14 +86,17 @@ class Issuing:
 
     def _settle(self, member: str, drafts: dict[int, Draft]) -> list[Document]:
         currency = next(iter(drafts.values())).head.currency
-        waiting = [
-            own for own in self._accounts.of_member[member] if own.is_waiting and own.currency == currency
-        ]
+        cancelled = {draft.amends[0] for draft in drafts.values() if draft.cancels and draft.amends}
+        unpaid = [own for own in self._accounts.of_member[member] if own.open and own.currency == currency]
+        reissued = [own for own in unpaid if cancelled & set(own.numbers) and not own.is_waiting]
+        replaced = [own for own in reissued if own.order is None]
+        total = sum((draft.total for draft in drafts.values()), NOTHING)
+        taken_over = self._taken_over(member, [*(own for own in unpaid if own.is_waiting), *replaced], total)
         named = {numbers.number_of(serial, self._billing.prefix): draft for serial, draft in drafts.items()}
-        carried = sum((settlement.open for settlement in waiting), NOTHING)
-        amount = sum((draft.total for draft in drafts.values()), carried)
+        carried = sum(taken_over.values(), NOTHING)
+        amount = total + carried
         contact = community_of(self.site).contact(member)
-        method = self._method(member, to_cents(amount), list(drafts.values()))
+        method = self._method(member, to_cents(amount))
         due_on = self.today + self._billing.due
         payment = Payment(
             reference=numbers.reference_of(min(drafts)),
@@ -101,6 +105,8 @@ class Issuing:
             due_on=debit_day(due_on, self.today) if method == "debit" else due_on,
             parts=[(draft.kind, number, draft.total) for number, draft in named.items()],
             carried=carried,
+            replaces=[own.numbers[0] for own in replaced],
+            leaves=[own.numbers[0] for own in reissued if own.order is not None],
             iban=contact.iban,
             mandate=contact.mandate,
         )
@@ -114,10 +120,9 @@ class Issuing:
             str(payment.due_on),
         )
         self.books.execute("insert into settlements values (?, ?, ?, ?, ?, ?, ?)", row)
-        for settlement in waiting:
-            self._accounts.post(
-                settlement, Posting(settlement.open, "carried", None, None, payment.reference)
-            )
+        for reference, part in taken_over.items():
+            posting = Posting(part, "carried", None, None, payment.reference)
+            self._accounts.post(self._accounts.settlements[reference], posting)
         shared = {"month": self.month, "issued_on": self.today, "payment": payment}
         documents = [Document(number=number, **shared, **dict(draft)) for number, draft in named.items()]
         for serial, document in zip(drafts, documents, strict=True):
@@ -125,14 +130,22 @@ class Issuing:
         set_note(self.books, numbers.RESTORED_ON, None)
         return documents
 
-    def _method(self, member: str, cents: int, drafts: list[Draft]) -> Method:
+    def _taken_over(self, member: str, whole: list[Settlement], total: Decimal) -> dict[str, Decimal]:
+        """By reference. What the member would be paid is first set off against their arrears."""
+        taken = {own.reference: own.open for own in whole}
+        for own in self._accounts.overdue(member):
+            credit = -sum(taken.values(), total)
+            if credit > 0 and own.reference not in taken and own.currency == self.site.currency:
+                taken[own.reference] = min(credit, own.open)
+        return taken
+
+    def _method(self, member: str, cents: int) -> Method:
         community, issuer = community_of(self.site), self._billing.issuer
         # A member's last invoice has no next one to wait for.
         has_left = all(held.last_day <= last_day_of(self.month) for held in community.members.get(member, ()))
-        is_last = has_left and any(draft.kind != "correction" for draft in drafts)
         if not cents:
             return "none"
-        if abs(cents) < to_cents(self._billing.minimum) and not is_last:
+        if abs(cents) < to_cents(self._billing.minimum) and not has_left:
             return "carried"
         if cents < 0:
             return "payout"

@@ -6,12 +6,13 @@ from functools import partial
 from itertools import groupby
 
 from energy_pipeline.community.billing.accounts import Accounts, Settlement
-from energy_pipeline.community.billing.document import NOTHING, Document, Letterhead
-from energy_pipeline.community.billing.invoice_page import TITLES, how_to_pay, pdfs_of, transfer_details
+from energy_pipeline.community.billing.document import NOTHING, Document, Letterhead, stored_documents
+from energy_pipeline.community.billing.invoice_page import how_to_pay, pdfs_of, transfer_details
 from energy_pipeline.community.billing.issuing import billing_of
 from energy_pipeline.community.billing.ledger import Books, Ledger
 from energy_pipeline.community.billing.outbox import Letter
 from energy_pipeline.community.billing.printing import Panel, Table, Text, payment_code, print_page
+from energy_pipeline.community.statements import TITLES
 from energy_pipeline.community.wording import listed
 from energy_pipeline.site.settings import Site
 
@@ -19,9 +20,17 @@ SHORTEST_PAUSE = timedelta(days=7)  # between two reminders
 
 
 def invoice_letters(ledger: Ledger, documents: Sequence[Document]) -> Iterator[Letter]:
-    """One for each payment, with all of its documents."""
+    """One for each payment, with all of its documents.
+
+    A payment that was replaced before its mail went gets none. Its other documents go with the new one.
+    """
+    query = "select value from documents, json_each(content, '$.payment.replaces') where amends is not null"
+    replaced = {number for (number,) in ledger.rows(query)}
     for reference, group in groupby(documents, lambda document: document.payment.reference):
         own = list(group)
+        if own[0].payment.parts[0][1] in replaced:
+            continue
+        own += _unsent(ledger, own[0].payment.replaces)
         head, _ = own[0].head, own[0].head.spoken
         names = ", ".join(f"{_(TITLES[document.kind])} {document.number}" for document in own)
         title, facts, texts = how_to_pay(head, own[0].payment)
@@ -35,6 +44,21 @@ def invoice_letters(ledger: Ledger, documents: Sequence[Document]) -> Iterator[L
             [*filter(None, paragraphs)],
             partial(_pdfs, ledger, own),
         )
+
+
+def _unsent(ledger: Ledger, replaced: Sequence[str]) -> Iterator[Document]:
+    for number in replaced:
+        with ledger.reading() as books:
+            own = stored_documents(
+                books, "settlement = (select settlement from documents where number = ?)", number
+            )
+            query = "select 1 from mails where key = ? and state = 'sent'"
+            if books.execute(query, [invoice_key(own[0].payment.reference)]).fetchone():
+                continue
+            query = "select amends from documents where member = ? and content ->> 'cancels'"
+            cancelled = {amended for (amended,) in books.execute(query, [own[0].head.member])}
+        yield from (each for each in own if each.number not in cancelled)
+        yield from _unsent(ledger, own[0].payment.replaces)
 
 
 def invoice_key(reference: str) -> str:

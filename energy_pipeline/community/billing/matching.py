@@ -52,7 +52,7 @@ class Matcher:
             if not named and squashed(file) in text and total == entry.amount:
                 return Match("matched", target=file)
         if not named:
-            return self._proposal(entry)
+            return self._odd_batch(entry, text) or self._proposal(entry)
         members, owners = {own.member for own in named}, self._by_iban.get(entry.iban, set())
         if len(members) > 1:
             if entry.amount == sum(own.open for own in named):
@@ -65,6 +65,12 @@ class Matcher:
             doubt = f"it names {named[0].numbers[0]}, which may also be the number of someone else's invoice"
         elif entry.amount * named[0].amount < 0 and not (named[0].order or named[0].postings):
             doubt = f"it names {named[0].numbers[0]}, but the money goes the other way"
+        elif (
+            entry.amount > 0
+            and not entry.is_return
+            and all(own.amount < 0 and own.order != -entry.amount for own in named)
+        ):
+            doubt = f"it names {named[0].numbers[0]}, which we pay, and is not of that amount"
         else:
             return Match("matched", named)
         return Match("proposed", target=member, reason=doubt)
@@ -81,6 +87,28 @@ class Matcher:
         own = {each.member for each in certain}
         found = [*certain, *(each for each in numbered if not certain or each.member in own)]
         return list({each.reference: each for each in map(accounts.payable, found)}.values()), bool(certain)
+
+    def _odd_batch(self, entry: BankEntry, text: str) -> Match | None:
+        """One that has a bank file's id, but not its total, or is of a file that was withdrawn."""
+        for file, name, is_withdrawn in self.accounts.books.execute(
+            "select id, name, withdrawn from bank_files"
+        ).fetchall():
+            if squashed(file) not in text:
+                continue
+            if is_withdrawn:
+                reason = (
+                    f"the bank has executed {name}, which was withdrawn. If it also has the file that "
+                    "replaced it, all were paid twice: have it recall one"
+                )
+                return Match("unmatched", reason=reason)
+            if dropped := self.accounts.dropped_from(file, entry.amount):
+                without = " and ".join(own.member for own in dropped)
+                return Match("proposed", target=file, reason=f"it is {name} without the payment of {without}")
+            return Match(
+                "unmatched",
+                reason=f"it has the id of {name}, but not its total. Ask the bank for the single payments",
+            )
+        return None
 
     def _proposal(self, entry: BankEntry) -> Match:
         settlements = self.accounts.settlements.values()

@@ -47,7 +47,7 @@ def mirror(db: Connection, books: Books) -> None:
             "vat_amount": from_cents(vat),
             "total_amount": from_cents(net + vat),
         }
-        | {"status": accounts.status(accounts.settlements[reference])}
+        | _of_payment(accounts, number, reference)
         | {"issued_on": date.fromisoformat(issued_on), "amends": amends}
         for number, member, month, kind, net, vat, reference, issued_on, amends in books.execute(query)
     ]
@@ -56,6 +56,16 @@ def mirror(db: Connection, books: Books) -> None:
     reopened = sorted({row["month"] for row in rows} - closed)
     replace_findings(db, STAGE, [*_reopened(reopened), *_of_mails(books), *_of_payments(books, accounts)])
     finish(db, STAGE, "", inputs)
+
+
+def _of_payment(accounts: Accounts, number: str, reference: str) -> dict[str, Any]:
+    own = accounts.settlements[reference]
+    is_first = own.numbers[0] == number
+    return {
+        "status": accounts.status(own),
+        "due_on": own.due_on,
+        "open_amount": own.open if is_first else NOTHING,
+    }
 
 
 def update_mirror(project: Project) -> None:
@@ -112,6 +122,18 @@ def _of_payments(books: Books, accounts: Accounts) -> Iterator[Finding]:
             f"The bank's statements have {count:,} entr{'y' if count == 1 else 'ies'} with no sure match.",
             "They count for no member.",
             "Decide each with  energy-pipeline payments SITE",
+        )
+    if returned := [
+        own.member
+        for own in accounts.settlements.values()
+        if own.last("returned") and own.is_waiting and not own.is_overpaid
+    ]:
+        yield Finding(
+            "payout_returned",
+            "payments",
+            f"The bank has returned our payment to {listed(returned)}.",
+            "It is added to their next one.",
+            "Mend the iban. To pay sooner, make a transfer that names the document's number.",
         )
     overdue = [
         f"{member} {money(sum((each.open for each in own), NOTHING), own[0].currency)}"

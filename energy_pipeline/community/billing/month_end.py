@@ -7,6 +7,7 @@ from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 from energy_pipeline.community.billing import ledger, numbers
+from energy_pipeline.community.billing.accounts import Accounts
 from energy_pipeline.community.billing.document import Document
 from energy_pipeline.community.billing.issuing import billing_of, issue_anew, issue_due
 from energy_pipeline.community.billing.ledger import Books, note
@@ -17,7 +18,7 @@ from energy_pipeline.community.review import Review, review_month
 from energy_pipeline.community.statements import is_closed
 from energy_pipeline.community.tables import community_of, require_current
 from energy_pipeline.community.unread import unread_files
-from energy_pipeline.community.wording import listed
+from energy_pipeline.community.wording import listed, money
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.project import Project
 from energy_pipeline.site.clock import Month
@@ -64,7 +65,13 @@ def end_month(
         else:
             enter_statements(db, month, now)
         documents = issue_due(db, books, site, month.first_day, today_at(site, now))
-    return MonthEnd(replace(review, notes=[*review.notes, *lacking_details(site, documents)]), documents)
+        notes = [*review.notes, *lacking_details(site, documents), *_stranded(books, site, month)]
+    if last_number:
+        notes.append(
+            "If this month was invoiced before the restore, its members now get a second invoice. Do not "
+            "upload its new bank files if the old ones were."
+        )
+    return MonthEnd(replace(review, notes=notes), documents)
 
 
 def issue_month(
@@ -120,6 +127,20 @@ def _lost_numbers(books: Books, site: Site, month: Month) -> Iterator[str]:
         )
 
 
+def _stranded(books: Books, site: Site, month: Month) -> Iterator[str]:
+    members = community_of(site).members
+    if found := [
+        f"{own.member} {money(own.open, own.currency)} on {own.numbers[0]}"
+        for own in Accounts(books).settlements.values()
+        if own.is_waiting
+        and all(held.last_day <= last_day_of(month.first_day) for held in members.get(own.member, ()))
+    ]:
+        yield (
+            f"These former members have a balance that no invoice will take over: {listed(found)}. Settle "
+            "each by a transfer that names its number, or write it off with  payments --by-hand NUMBER"
+        )
+
+
 def lacking_details(site: Site, documents: list[Document]) -> Iterator[str]:
     """What the documents would have had if site.yaml or the members' file gave it."""
     issuer, community = billing_of(site).issuer, community_of(site)
@@ -131,6 +152,9 @@ def lacking_details(site: Site, documents: list[Document]) -> Iterator[str]:
         "These members are owed money, and have no iban to pay it to: {}.": (
             lambda d: d.payment.method == "payout" and not d.payment.iban
         ),
+        "The first payment of these members is in a bank file, and stands: {}. They settle the "
+        "difference apart. To avoid that, withdraw a file that the bank does not have before "
+        "you issue anew.": lambda d: d.payment.leaves,
         "These members have a mandate, and are asked for a transfer, as debits need the issuer's creditor_id "
         "and "
         "amounts in EUR: {}.": lambda d: (

@@ -8,19 +8,16 @@ import smtplib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
-from email.headerregistry import Address
+from datetime import date
 from email.message import EmailMessage
-from email.utils import format_datetime
 from functools import partial
 from typing import Literal
 
 from energy_pipeline.community.billing.document import Letterhead
 from energy_pipeline.community.billing.ledger import Books, Ledger
-from energy_pipeline.community.billing.smtp import RefusedError, connected, hand_over
+from energy_pipeline.community.billing.smtp import RefusedError, connected, hand_over, new_message
 from energy_pipeline.community.tables import community_of
 from energy_pipeline.errors import InputError
-from energy_pipeline.hashing import digest
 from energy_pipeline.project import Project
 from energy_pipeline.site.mail import Mail
 from energy_pipeline.site.settings import Site
@@ -110,24 +107,16 @@ def _try(
 
 
 def _message(mail: Mail, letter: Letter, recipients: tuple[str, ...]) -> EmailMessage:
-    head, message, _ = letter.head, EmailMessage(), letter.head.spoken
-    message["From"] = Address(_as_text(head.issuer.name), addr_spec=mail.sender)
-    message["To"] = [Address(_as_text(head.recipient.name), addr_spec=address) for address in recipients]
-    message["Subject"] = _as_text(letter.subject)
-    message["Date"] = format_datetime(datetime.now(UTC))
-    message["Message-ID"] = f"<{digest(letter.key, str(datetime.now(UTC)))}@{mail.sender.partition('@')[2]}>"
-    message["Auto-Submitted"] = "auto-generated"
-    message["Content-Language"] = head.language
-    greeting, closing = (
-        _("Hello {name},", name=head.recipient.name),
-        _("Kind regards") + f"\n{head.issuer.name}",
+    head = letter.head
+    message = new_message(
+        mail,
+        head.issuer.name,
+        head.recipient.name,
+        recipients,
+        letter.subject,
+        letter.paragraphs,
+        head.spoken,
     )
-    message.set_content("\n\n".join([greeting, *letter.paragraphs, closing]), cte="quoted-printable")
     for name, content in letter.attachments().items():
         message.add_attachment(content, maintype="application", subtype="pdf", filename=name)
     return message
-
-
-def _as_text(text: str) -> str:
-    """In a header, =? begins an encoded word, which could hold a line break."""
-    return " ".join(text.split()).replace("=?", "= ?")

@@ -23,6 +23,8 @@ from energy_pipeline.site.settings import Site
 from energy_pipeline.text_encoding import to_utf8
 from energy_pipeline.typed_tables import WORKBOOKS
 
+UNDECIDED = "state in ('proposed', 'unmatched')"
+
 
 @dataclass(frozen=True)
 class StoredEntry:
@@ -99,8 +101,11 @@ class Payments:
         files = {key: own for own, (name, *_) in self._matcher.files.items() for key in (own, name)}
         if target in files:
             name, *_, total = self._matcher.files[files[target]]
-            if total != entry.amount:
-                raise InputError(f"Entry {number} is of {entry.amount}, and {name} of {total}.")
+            if accounts.dropped_from(files[target], entry.amount) is None:
+                raise InputError(
+                    f"Entry {number} is of {entry.amount}, and {name} of {total}. It cannot be told which "
+                    "payments the bank left out: ask it for the single ones."
+                )
             match = Match("matched", target=files[target])
         elif accounts.of_member.get(target):
             named = [own for own in self._matcher.named(entry)[0] if own.member == target]

@@ -18,6 +18,10 @@ class Booking:
 
     def on_file(self, file: str) -> None:
         """The batch of a bank file: each of its orders that is not yet known to be executed."""
+        for own in self.accounts.dropped_from(file, self.entry.amount) or ():
+            if own.order and not own.last("executed"):
+                self._post(own, own.order, "executed")
+                self._post(own, -own.order, "returned")
         for own in self.accounts.settlements.values():
             if own.file == file and own.order and not own.last("executed"):
                 self._post(own, own.order, "executed")
@@ -57,7 +61,9 @@ class Booking:
             self._post(named[0], amount, "paid")
 
     def _is_return(self, settlement: Settlement) -> bool:
-        """Money that goes back may also be the refund of what was paid twice."""
+        """Money that goes back may also be the refund of what was paid twice, or a member's own payment."""
+        if not (self.entry.is_return or self.entry.amount < 0 or settlement.order == -self.entry.amount):
+            return False
         return not settlement.last("returned") and (self.entry.is_return or not settlement.is_overpaid)
 
     def _take_back(self, settlement: Settlement, order: Decimal) -> None:

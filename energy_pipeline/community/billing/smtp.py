@@ -1,15 +1,19 @@
-"""Handing mails to an SMTP server, in steps small enough to know whether one may have gone."""
+"""Writing mails, and handing them to an SMTP server in steps that tell whether one may have gone."""
 
 import ipaddress
 import re
 import smtplib
 import ssl
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from email.headerregistry import Address
 from email.message import EmailMessage
 from email.policy import SMTP
+from email.utils import format_datetime, make_msgid
 
 from energy_pipeline.errors import InputError
+from energy_pipeline.languages import Language
 from energy_pipeline.site.mail import Mail
 from energy_pipeline.site.secrets import revealed
 from energy_pipeline.site.settings import Site
@@ -72,7 +76,8 @@ def hand_over(
     try:
         _require(server.mail(sender), 250)
         for recipient in recipients:
-            _require(server.rcpt(recipient), 250, 251)
+            code, text = server.rcpt(recipient)
+            _require((code, text + f" (for {recipient})".encode()), 250, 251)
         _require(server.docmd("data"), 354)
     except RefusedError:
         with suppress(OSError):
@@ -91,3 +96,31 @@ def _require(reply: tuple[int, bytes], *codes: int) -> None:
         raise ConnectionError("the server's answer cannot be read")
     if code not in codes:
         raise RefusedError(f"{code} {' '.join(text.decode(errors='replace').split())[:200]}")
+
+
+def new_message(
+    mail: Mail,
+    sender: str,
+    name: str,
+    addresses: tuple[str, ...],
+    subject: str,
+    paragraphs: Sequence[str],
+    _: Language,
+) -> EmailMessage:
+    """A letter from `sender` to `name`, with a greeting and a closing around the paragraphs."""
+    message = EmailMessage()
+    message["From"] = Address(_as_text(sender), addr_spec=mail.sender)
+    message["To"] = [Address(_as_text(name), addr_spec=address) for address in addresses]
+    message["Subject"] = _as_text(subject)
+    message["Date"] = format_datetime(datetime.now(UTC))
+    message["Message-ID"] = make_msgid(domain=mail.sender.partition("@")[2])
+    message["Auto-Submitted"] = "auto-generated"
+    greeting, closing = _("Hello {name},", name=name), _("Kind regards") + f"\n{sender}"
+    message.set_content("\n\n".join([greeting, *paragraphs, closing]), cte="quoted-printable")
+    message["Content-Language"] = _.code
+    return message
+
+
+def _as_text(text: str) -> str:
+    """In a header, =? begins an encoded word, which could hold a line break."""
+    return " ".join(text.split()).replace("=?", "= ?")

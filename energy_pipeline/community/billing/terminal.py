@@ -26,7 +26,7 @@ OUTCOMES = {
 }
 
 
-def document_lines(documents: Sequence[Document]) -> list[str]:
+def document_lines(documents: Sequence[Document], *, with_margin: bool = True) -> list[str]:
     """What the member owes is positive. The payment stands beside the first of their documents."""
     if not documents:
         return []
@@ -47,6 +47,8 @@ def document_lines(documents: Sequence[Document]) -> list[str]:
                 paid,
             )
         )
+    if not with_margin:
+        return aligned(rows, "<<<>>><")
     margin = Margin.of(line for each in documents for line in each.lines)
     return [
         *aligned(rows, "<<<>>><"),

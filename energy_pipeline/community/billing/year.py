@@ -7,24 +7,15 @@ from datetime import date
 from decimal import Decimal
 from functools import cached_property
 
-from energy_pipeline.community.billing.accounts import Accounts, Status
+from energy_pipeline.community.billing.accounts import STATUSES, Accounts
 from energy_pipeline.community.billing.document import NOTHING, Document, Letterhead, Line
-from energy_pipeline.community.billing.invoice_page import TITLES
 from energy_pipeline.community.billing.issuing import billing_of
 from energy_pipeline.community.billing.margin import Margin
 from energy_pipeline.community.billing.outbox import Letter
 from energy_pipeline.community.billing.printing import Part, Table, Text, print_page
-from energy_pipeline.languages import Language, translatable
+from energy_pipeline.community.statements import TITLES
+from energy_pipeline.languages import Language
 from energy_pipeline.site.settings import Site
-
-STATUSES: dict[Status, str] = {
-    "open": translatable("open"),
-    "ordered": translatable("with the bank"),
-    "part_paid": translatable("partly paid"),
-    "paid": translatable("paid"),
-    "returned": translatable("returned by the bank"),
-    "carried": translatable("carried forward"),
-}
 
 
 @dataclass(frozen=True)

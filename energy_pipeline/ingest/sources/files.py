@@ -13,7 +13,7 @@ from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.hashing import digest
 from energy_pipeline.ingest.reading.channels import ParsedFile
 from energy_pipeline.ingest.reading.reader import read_file
-from energy_pipeline.site.settings import Site
+from energy_pipeline.site.settings import ENTERED_CORRECTIONS, Site
 from energy_pipeline.site.sources import Source
 from energy_pipeline.site.tariff import PriceFiles
 
@@ -100,5 +100,10 @@ def files_fingerprint(site: Site) -> str:
     sections = (*site.file_sources, *site.weather, *site.regional, *site.prices, site.maintenance)
     patterns = [pattern for section in sections if section for pattern in section.files]
     return digest(
-        _states(site, filter(None, [*site.own_files, site.positions, *site.corrections, *patterns]))
+        _states(
+            site,
+            filter(
+                None, [*site.own_files, site.positions, *site.corrections, ENTERED_CORRECTIONS, *patterns]
+            ),
+        )
     )

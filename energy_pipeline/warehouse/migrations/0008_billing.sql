@@ -77,5 +77,7 @@ create table out_invoices (
     total_amount decimal(18, 2) not null,
     status varchar not null,
     issued_on date not null,
-    amends varchar
+    amends varchar,
+    due_on date not null,
+    open_amount decimal(18, 2) not null
 );

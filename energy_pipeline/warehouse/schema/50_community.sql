@@ -102,7 +102,9 @@ create table out_invoices (
     total_amount decimal(18, 2) not null,
     status varchar not null,                -- see community/billing/accounts.py
     issued_on date not null,
-    amends varchar                          -- the number of the document that a correction amends
+    amends varchar,                         -- the number of the document that a correction amends
+    due_on date not null,
+    open_amount decimal(18, 2) not null     -- of its whole payment, at the first of that payment's documents
 );
 
 -- One row per member and interval of a closed month: what their statement was made from. Never changed.

@@ -83,9 +83,13 @@ def category_axis(names: Sequence[str]) -> Axis:
     return Axis(0, len(names), ticks)
 
 
-@lru_cache(maxsize=64)  # every member's page has the same days
 def time_axis(low: float, high: float, zone: str) -> Axis:
     """An axis of epoch seconds, with ticks on the local clock."""
+    return _time_axis(low, high, zone, formats.language())
+
+
+@lru_cache(maxsize=64)  # every member's page has the same days, in their language
+def _time_axis(low: float, high: float, zone: str, language: object) -> Axis:
     if high - low < 3600:
         low, high = low - 1800, high + 1800
     first, last = (
@@ -112,7 +116,12 @@ def _clock_marks(first: pd.Timestamp, last: pd.Timestamp) -> list[tuple[pd.Times
     if hours := next((step for step in HOUR_STEPS if step >= gap_hours), None):
         local_times = pd.date_range(first.normalize(), last, freq=f"{hours}h")
         return [
-            (t, f"{t:%H:%M}" if t.hour else f"{t:%a} {t.day}", t.hour // hours % 2 == 1) for t in local_times
+            (
+                t,
+                f"{t:%H:%M}" if t.hour else formats.dated(t, f"{t:%a} {t.day}", "EEE d"),
+                t.hour // hours % 2 == 1,
+            )
+            for t in local_times
         ]
     if days := next((step for step in DAY_STEPS if step * 24 >= gap_hours), None):
         local_times = pd.date_range(first.ceil("D"), last, freq=f"{days}D")

@@ -5,10 +5,12 @@ Every route that is not public takes one of the *User types, and every form's PO
 
 import hmac
 from typing import Annotated
+from urllib.parse import urlencode
 
 from fastapi import Depends, Form, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
+from energy_pipeline.languages import translatable
 from energy_pipeline.web.portal import visits
 from energy_pipeline.web.portal.request_context import RequestContext
 from energy_pipeline.web.portal.user import User
@@ -17,7 +19,13 @@ from energy_pipeline.web.portal.user import User
 def _by_session(request: Request) -> User:
     context = RequestContext(request)
     if context.login is None:
-        raise HTTPException(303, headers={"Location": "/login"})
+        wanted = request.scope["raw_path"].decode("latin-1") + f"?{request.url.query}" * bool(
+            request.url.query
+        )
+        is_page = request.method == "GET" and wanted != "/"
+        raise HTTPException(
+            303, headers={"Location": f"/login?{urlencode({'next': wanted})}" if is_page else "/login"}
+        )
     return User(context, context.login)
 
 
@@ -31,7 +39,7 @@ def _counted(request: Request) -> User:
 def _operator(request: Request) -> User:
     user = _by_session(request)
     if not user.login.operator:
-        raise HTTPException(403, "This page is the operator's.")
+        raise HTTPException(403, translatable("This page is the operator's."))
     return user
 
 
@@ -66,7 +74,9 @@ def check_csrf(request: Request, form_token: Annotated[str, Form()] = "") -> Non
     if not (
         from_here and hmac.compare_digest(form_token.encode(), RequestContext(request).form_token.encode())
     ):
-        raise HTTPException(403, "This form is out of date, or came from another site. Open the page again.")
+        raise HTTPException(
+            403, translatable("This form is out of date, or came from another site. Open the page again.")
+        )
 
 
 AnyRequest = Annotated[RequestContext, Depends(RequestContext)]

@@ -8,10 +8,15 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
+from energy_pipeline.ingest.inbox.store import FILE
+from energy_pipeline.languages import translatable
 from energy_pipeline.project import Project
 from energy_pipeline.site.loading import CurrentSite
+from energy_pipeline.web.portal.actions.log import ActionLog
+from energy_pipeline.web.portal.actions.worker import Worker
 from energy_pipeline.web.portal.documents import About
 from energy_pipeline.web.portal.logins import Logins
+from energy_pipeline.web.portal.once import OnceMiddleware, Recent
 from energy_pipeline.web.portal.request_context import PortalState, RequestContext
 from energy_pipeline.web.portal.routes import (
     account,
@@ -21,6 +26,10 @@ from energy_pipeline.web.portal.routes import (
     evcc,
     member,
     operator,
+    operator_actions,
+    operator_bills,
+    operator_members,
+    operator_series,
     public,
     push,
 )
@@ -28,13 +37,29 @@ from energy_pipeline.web.portal.security import SecurityMiddleware
 from energy_pipeline.web.rendering import environment
 from energy_pipeline.web.snapshot import SnapshotFile
 
-PAGES = (public.router, auth.router, account.router, member.router, operator.router)
-TITLES = {403: "Not allowed", 404: "Nothing here", 503: "Not ready yet"}
+PAGES = (
+    public.router,
+    auth.router,
+    account.router,
+    member.router,
+    operator_actions.router,
+    operator_bills.router,
+    operator_members.router,
+    operator_series.router,
+    operator.router,  # last: it has a route for any chapter
+)
+TITLES = {
+    403: translatable("Not allowed"),
+    404: translatable("Nothing here"),
+    503: translatable("Not ready yet"),
+}
+FAILED, NO_PAGE = translatable("That did not work"), translatable("There is no such page.")
 
 
 def create_app(project: Project, clock: Callable[[], float] = time.time) -> FastAPI:
     """Build the application. It reads the snapshot and the logins, and never opens the warehouse."""
     site, logins = project.site, Logins(project.home, clock)
+    worker = Worker(site.file, ActionLog(project.home, clock))
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -42,7 +67,10 @@ def create_app(project: Project, clock: Callable[[], float] = time.time) -> Fast
         for name in environment().list_templates(["html"]):
             if not name.startswith("sections/"):
                 environment().get_template(name)
+        if (project.home / FILE).exists():
+            worker.wake()
         yield
+        worker.actions.close()
         logins.close()
 
     # FastAPI's own documentation pages load scripts from another host, so /docs is ours.
@@ -58,10 +86,17 @@ def create_app(project: Project, clock: Callable[[], float] = time.time) -> Fast
         name=site.name,
         zone=site.timezone,
         community=site.community is not None,
+        billing=site.billing is not None,
         has_forecasts=bool(site.forecasts),
     )
     app.state.portal = PortalState(
-        project.home, unpublished, SnapshotFile(project.home), logins, CurrentSite(site)
+        project.home,
+        unpublished,
+        SnapshotFile(project.home),
+        logins,
+        CurrentSite(site),
+        Recent(clock),
+        worker,
     )
     app.state.push_limit = push.RateLimit()
     for router in (api.router, devices.router, evcc.router, push.router):
@@ -69,6 +104,7 @@ def create_app(project: Project, clock: Callable[[], float] = time.time) -> Fast
     for router in PAGES:
         app.include_router(router, include_in_schema=False)
     app.exception_handler(HTTPException)(_error_response)
+    app.add_middleware(OnceMiddleware, clock)
     app.add_middleware(SecurityMiddleware)
     return app
 
@@ -78,6 +114,6 @@ def _error_response(request: Request, error: HTTPException) -> Response:
         return RedirectResponse(error.headers["Location"], 303)
     if request.url.path.startswith("/api/"):
         return JSONResponse({"detail": error.detail}, error.status_code, error.headers)
-    title = TITLES.get(error.status_code, "That did not work")
-    message = "There is no such page." if error.detail == "Not Found" else error.detail
+    title = TITLES.get(error.status_code, FAILED)
+    message = NO_PAGE if error.detail == "Not Found" else error.detail
     return RequestContext(request).page("problem", error.status_code, title=title, message=message)

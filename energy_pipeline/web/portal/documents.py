@@ -2,14 +2,15 @@
 
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from energy_pipeline.community.statements import Statement
+from energy_pipeline.community.billing.accounts import STATUSES, Status
+from energy_pipeline.community.statements import TITLES, Statement
 from energy_pipeline.web.issues import Issue
 
-Basis = Literal["plan", "cost"]  # what a day's best times were chosen by
+STARTS_AT, ISSUED_AT = "The interval's start.", "When it was made."
+TONES = {"paid": "good", "returned": "bad", "open": "warn", "part_paid": "warn"}
 
 
 class About(BaseModel):
@@ -18,6 +19,8 @@ class About(BaseModel):
     credit_open_meteo: bool = False
     price_credit: str = ""
     community: bool = False
+    billing: bool = False
+    currency: str | None = None
     has_forecasts: bool = True
     totals_open: bool = False  # whether members may see the forecast totals and the plans
     issues: list[Issue] = []
@@ -37,8 +40,8 @@ class Chapter(BaseModel):
 
 
 class Window(BaseModel, frozen=True):
-    starts_at: datetime
-    ends_at: datetime
+    starts_at: datetime = Field(description="When it begins.")
+    ends_at: datetime = Field(description="When it ends.")
 
 
 class Generation(BaseModel, frozen=True):
@@ -54,9 +57,11 @@ class Generation(BaseModel, frozen=True):
 class Day(BaseModel, frozen=True):
     day: date
     starts_at: tuple[datetime, ...]
-    basis: Basis | None
-    best: tuple[Window, ...]
-    avoid: tuple[Window, ...]
+    is_priced: bool = False  # if not, costs are notional
+    costs: tuple[float | None, ...] = ()  # of one more kWh, to the site as a whole
+    preference: tuple[
+        float, ...
+    ] = ()  # between times that cost the same: by the plan, then by spare generation
     generation: Generation | None
 
 
@@ -67,8 +72,8 @@ class Outlook(BaseModel):
 
 
 class ForecastInterval(BaseModel):
-    starts_at: datetime
-    mean: float
+    starts_at: datetime = Field(description=STARTS_AT)
+    mean: float = Field(description="The expected value.")
     quantiles: dict[str, float] = Field(
         description='By level: the value should stay below "0.9" nine times in ten.'
     )
@@ -77,10 +82,10 @@ class ForecastInterval(BaseModel):
 class SeriesForecast(BaseModel):
     """The key is the forecast's name, a slash and the series' name."""
 
-    series: str
+    series: str = Field(description="Its name.")
     unit: str = Field(description="kW, as the mean over each interval, or °C for a sensor.")
     fallback: str | None = Field(description="Why the usual model or range was not used.")
-    intervals: list[ForecastInterval]
+    intervals: list[ForecastInterval] = Field(description="In the order of time.")
 
 
 class SeriesNames(BaseModel):
@@ -90,9 +95,9 @@ class SeriesNames(BaseModel):
 
 
 class PlanInterval(BaseModel):
-    starts_at: datetime
+    starts_at: datetime = Field(description=STARTS_AT)
     demand_kw: float = Field(description="As forecast.")
-    generation_kw: float
+    generation_kw: float = Field(description="As forecast.")
     planned_kw: float = Field(description="The shifted demand, without the devices.")
     devices_kw: float = Field(0, description="Of the devices other than batteries.")
     battery_kw: float = Field(description="Of all batteries. Charging is positive.")
@@ -100,14 +105,14 @@ class PlanInterval(BaseModel):
 
 
 class Plan(BaseModel):
-    issued_at: datetime
-    starts_at: datetime
-    ends_at: datetime
+    issued_at: datetime = Field(description=ISSUED_AT)
+    starts_at: datetime = Field(description="When its first interval starts.")
+    ends_at: datetime = Field(description="When its last interval ends.")
     status: str = Field(
         description="optimal, not_proven, infeasible or failed. The last two have no intervals."
     )
     text: str = Field(description="The plan in a sentence or, where there is none, the cause.")
-    intervals: list[PlanInterval]
+    intervals: list[PlanInterval] = Field(description="In the order of time. Powers are mean kW.")
 
 
 class Plans(BaseModel):
@@ -116,13 +121,13 @@ class Plans(BaseModel):
 
 class MemberMonth(BaseModel):
     month: date = Field(description="The first day of the local month.")
-    demand_kwh: float
-    generation_kwh: float
+    demand_kwh: float = Field(description="All that was used.")
+    generation_kwh: float = Field(description="By the member's own plant.")
     own_kwh: float = Field(description="Used from the member's own plant.")
     received_kwh: float = Field(description="Used from the community.")
     imported_kwh: float = Field(description="Used from the grid.")
-    supplied_kwh: float
-    exported_kwh: float
+    supplied_kwh: float = Field(description="Given to the community.")
+    exported_kwh: float = Field(description="Given to the grid.")
     self_consumption: float | None = Field(
         description="The share of the local energy on offer that was used."
     )
@@ -132,14 +137,18 @@ class MemberMonth(BaseModel):
         description="A grid meter fed in. Demand and generation are then its registers, and give no shares.",
     )
     withheld: bool = Field(description="Too few members took part for the community's figures to be shown.")
-    community_self_consumption: float | None
-    community_self_sufficiency: float | None
+    community_self_consumption: float | None = Field(
+        description="The share of all generation that was used locally. Null if withheld."
+    )
+    community_self_sufficiency: float | None = Field(
+        description="The share of all demand that was met locally. Null if withheld."
+    )
 
 
 class StatementSummary(BaseModel):
     month: date = Field(description="The first day of the local month.")
     closed: bool = Field(description="Until a month is closed, its figures may change.")
-    currency: str | None
+    currency: str | None = Field(description="Its code, like EUR. Null without prices.")
     amount_due: Decimal | None = Field(
         description="With the estimate for the member's own supplier, which the community does not bill."
     )
@@ -151,6 +160,48 @@ class StatementSummary(BaseModel):
     )
 
 
+class HeldMeter(BaseModel):
+    series: str
+    kind: str
+    first_at: datetime  # the starts of the first and the last interval in which it was theirs
+    last_at: datetime
+
+
+class Invoice(BaseModel):
+    """A row of out_invoices."""
+
+    number: str
+    member: str
+    month: date
+    kind: str
+    total_amount: Decimal
+    status: Status
+    amends: str | None
+    due_on: date
+    open_amount: Decimal
+
+    @property
+    def title(self) -> str:
+        return TITLES[self.kind]
+
+    @property
+    def state(self) -> str:
+        return STATUSES[self.status]
+
+    @property
+    def tone(self) -> str:
+        return TONES.get(self.status, "")
+
+
+class MonthFiles(BaseModel):
+    """The names of the Parquet files, by month."""
+
+    hours: float  # of an interval
+    readings: dict[str, str]
+    forecasts: dict[str, str]  # by the month of issue
+    billed: dict[str, str]
+
+
 class Member(BaseModel):
     """One member's data, except for full statements and readings. The key is their name."""
 
@@ -158,7 +209,9 @@ class Member(BaseModel):
     typical_kw: dict[date, list[float | None]] = {}  # for each day of the outlook
     months: list[MemberMonth] = []
     statements: list[StatementSummary] = []
-    reading_files: dict[str, str] = {}  # by month
+    costs: dict[date, list[float | None]] = {}  # of one more kWh, for each day of the outlook
+    meters: dict[str, list[HeldMeter]] = {}  # by month
+    invoices: list[Invoice] = []  # the latest first
 
 
 class MemberStatement(BaseModel):

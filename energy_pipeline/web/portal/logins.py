@@ -6,6 +6,7 @@ import json
 import secrets
 import sqlite3
 import time
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Literal
 
 from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.languages import translatable
 from energy_pipeline.project import LOGINS
 from energy_pipeline.web.portal import passwords
 from energy_pipeline.web.portal.store import Store
@@ -21,7 +23,9 @@ Kind = Literal["invitation", "session", "token"]
 
 INVITATION_LIFETIME = timedelta(days=7)
 SESSION_LIFETIME = timedelta(days=30)
+RECOVERY_LIFETIME, RECOVERY, MAX_RECOVERIES = timedelta(hours=1), "recovery", 3  # links at one time
 MAX_TOKENS = 10
+TOO_MANY_TOKENS = translatable("A login can have 10 tokens. Revoke one on its account page first.")
 
 # Failed attempts allowed within the window. The first limit is the tightest, so that
 # someone guessing from one address does not lock a member out at their own.
@@ -31,7 +35,7 @@ MAX_FOR_NAME_AT_ADDRESS, MAX_FOR_NAME, MAX_AT_ADDRESS = 5, 25, 25
 
 class TooManyAttempts(Exception):
     def __str__(self) -> str:
-        return f"Too many failed attempts. Try again in {RATE_LIMIT_WINDOW // timedelta(minutes=1)} minutes."
+        return translatable("Too many failed attempts. Try again in 15 minutes.")
 
 
 @dataclass(frozen=True)
@@ -117,8 +121,44 @@ class Logins:
         with self.store.transaction() as db:
             _require(db, name)
             _set_password(db, name, None)
-            db.execute("delete from secrets where name = ?", (name,))
+            self._end_secrets(db, name)
             return self._issue_secret(db, "invitation", name, lifetime)
+
+    def recover(self, name: str) -> str | None:
+        """A link's secret for a member with a login, unless they have several. All stays until it is used."""
+        with self.store.transaction() as db:
+            query = """select count(*) from secrets
+                where name = ? and label = ? and kind = 'invitation' and expires_at > ?"""
+            [(open_links,)] = db.execute(query, (name, RECOVERY, self.clock()))
+            is_member = db.execute("select 1 from logins where name = ? and not operator", (name,)).fetchone()
+            if not is_member or open_links >= MAX_RECOVERIES:
+                return None
+            return self._issue_secret(db, "invitation", name, RECOVERY_LIFETIME, RECOVERY)
+
+    def count_request(self, address: str) -> None:
+        """For a link by mail. Raises TooManyAttempts, whichever names that address has asked for."""
+        self._count_attempt(f"{RECOVERY} {address}", f"{RECOVERY} {address}")
+
+    def has_password(self, name: str) -> bool:
+        return bool(
+            self.store.rows("select 1 from logins where name = ? and password_hash is not null", name)
+        )
+
+    def language(self, name: str) -> str | None:
+        """The one that they have chosen."""
+        return next(
+            (code for (code,) in self.store.rows("select language from preferences where name = ?", name)),
+            None,
+        )
+
+    def set_language(self, name: str, code: str | None) -> None:
+        with self.store.transaction() as db:
+            _prefer(db, name, "language", code)
+
+    def tokens_ended_at(self, name: str) -> datetime | None:
+        """When a reset ended their tokens, if they have made none since."""
+        found = self.store.rows("select tokens_ended_at from preferences where name = ?", name)
+        return next((datetime.fromtimestamp(at, UTC) for (at,) in found if at), None)
 
     def remove(self, name: str) -> None:
         """Delete the login, with its sessions, tokens and visits."""
@@ -134,6 +174,8 @@ class Logins:
         with self.store.transaction() as db:
             if not db.execute("delete from secrets where digest = ?", (hash_secret(invitation),)).rowcount:
                 return None  # used or withdrawn while the password was being hashed
+            if db.execute("select password_hash from logins where name = ?", (login.name,)).fetchone()[0]:
+                self._end_secrets(db, login.name)  # someone else may have had the old one
             _set_password(db, login.name, hashed)
             return self._issue_secret(db, "session", login.name, SESSION_LIFETIME)
 
@@ -143,13 +185,14 @@ class Logins:
         `address` is the client's IP address. A `new_password` replaces the old one, and ends all other
         sessions.
         """
-        self._count_attempt(name, address)
+        self._count_attempt(folded := _folded(name), address)
+        name = self._spelt(name)
         query = "select password_hash from logins where name = ?"
         stored = next((row[0] for row in self.store.rows(query, name)), None)
         if not passwords.verify_password(password, stored):
             return None
         self.store.rows(
-            "delete from attempts where name = ? and address = ?", hash_secret(name), hash_secret(address)
+            "delete from attempts where name = ? and address = ?", hash_secret(folded), hash_secret(address)
         )
         hashed = None if new_password is None else passwords.hash_password(new_password, name)
         with self.store.transaction() as db:
@@ -179,14 +222,24 @@ class Logins:
                 return self._issue_write_token(db, name, label, writes)
             query = "select count(*) from secrets where name = ? and kind = 'token' and writes is null"
             if db.execute(query, (name,)).fetchone()[0] >= MAX_TOKENS:
-                raise InputError(
-                    f"A login can have {MAX_TOKENS} tokens. Revoke one on its account page first."
-                )
+                raise InputError(TOO_MANY_TOKENS)
+            db.execute("update preferences set tokens_ended_at = null where name = ?", (name,))
             return self._issue_secret(db, "token", name, None, label)
 
     def revoke_token(self, name: str, token_id: str) -> None:
         with self.store.transaction() as db:
             db.execute("delete from secrets where id = ? and name = ? and kind = 'token'", (token_id, name))
+
+    def _spelt(self, name: str) -> str:
+        """The login's own spelling of a name that may be typed in another case, as phones do."""
+        names = [own for (own,) in self.store.rows("select name from logins")]
+        alike = [own for own in names if _folded(own) == _folded(name)]
+        return alike[0] if len(alike) == 1 else name
+
+    def _end_secrets(self, db: sqlite3.Connection, name: str) -> None:
+        if db.execute("delete from secrets where name = ? and kind = 'token'", (name,)).rowcount:
+            _prefer(db, name, "tokens_ended_at", self.clock())
+        db.execute("delete from secrets where name = ?", (name,))
 
     def _issue_write_token(self, db: sqlite3.Connection, name: str, label: str, writes: Sequence[str]) -> str:
         if not db.execute("select operator from logins where name = ?", (name,)).fetchone()[0]:
@@ -234,5 +287,14 @@ def _require(db: sqlite3.Connection, name: str) -> None:
 
 def _set_password(db: sqlite3.Connection, name: str, hashed: str | None) -> None:
     db.execute("update logins set password_hash = ? where name = ?", (hashed, name))
-    db.execute("delete from secrets where name = ? and kind = 'session'", (name,))
-    db.execute("delete from attempts where name = ?", (hash_secret(name),))
+    db.execute("delete from secrets where name = ? and kind != 'token'", (name,))
+    db.execute("delete from attempts where name = ?", (hash_secret(_folded(name)),))
+
+
+def _prefer(db: sqlite3.Connection, name: str, column: str, value: object) -> None:
+    query = f"insert into preferences (name, {column}) values (?, ?) on conflict do update set {column} = ?2"
+    db.execute(query, (name, value))
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()

@@ -1,20 +1,21 @@
-"""The coming days as members see them: local generation, and when to use electricity."""
+"""The coming days as members see them: local generation, and what the site's advice rests on."""
 
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
+from energy_pipeline.community.marginal_costs import EXTRA_KW
 from energy_pipeline.plan.prices import PriceList, tariff_prices
 from energy_pipeline.site.clock import midnight
 from energy_pipeline.site.series import TOTALS
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.web.issues import Issue, bands
-from energy_pipeline.web.portal.best_times import DayForecast, best_times
 from energy_pipeline.web.portal.documents import Day, Generation, Outlook
 from energy_pipeline.web.portal.schedules import LATEST_FORECASTS
 
+NOTIONAL = 1.0, 0.0  # the import and the export price
 SHIFTS = """
     select starts_at, arg_max(planned_kw - demand_kw, issued_at) as shift from out_plans
     where starts_at >= ? group by starts_at
@@ -25,15 +26,31 @@ def outlook(db: Connection, site: Site, issue: Issue | None) -> Outlook:
     """The Outlook document for the primary forecast's latest issue. It has no days without an issue."""
     if issue is None:
         return Outlook(days=[])
-    # The prices are those that the newest plan had, which may have been made again since the issue.
-    planned_at = scalar(db, "select max(issued_at) from out_plan_summaries") or issue.issued_at
-    known_at = pd.Timestamp(max(issue.issued_at, planned_at))
+    known_at = prices_known_at(db, issue)
     start = midnight(issue.day(site.timezone), site.timezone)
     rows = db.execute(LATEST_FORECASTS, [issue.forecast, start, list(TOTALS)]).df()
     shifts = db.execute(SHIFTS, [start]).df().set_index("starts_at")["shift"]
     days = sorted(set(rows.starts_at.dt.tz_convert(site.timezone).dt.date))
     prices, shifts = PriceList.of(db, site), shifts if site.plan else shifts[:0]
     return Outlook(days=[_day(prices, known_at, day, rows, shifts) for day in days])
+
+
+def prices_known_at(db: Connection, issue: Issue) -> pd.Timestamp:
+    """The prices are those that the newest plan had, which may have been made again since the issue."""
+    planned_at = scalar(db, "select max(issued_at) from out_plan_summaries") or issue.issued_at
+    return pd.Timestamp(max(issue.issued_at, planned_at))
+
+
+def grid_prices(site: Site, starts: pd.DatetimeIndex, spot: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For import and export. If they are not known, notional ones, by which local energy is the cheaper."""
+    if not _is_priced(site, starts, spot):
+        return np.full(len(starts), NOTIONAL[0]), np.full(len(starts), NOTIONAL[1])
+    prices = tariff_prices(site, starts, spot)
+    return prices.import_, prices.export
+
+
+def _is_priced(site: Site, starts: pd.DatetimeIndex, spot: np.ndarray) -> bool:
+    return site.has_grid_prices and not tariff_prices(site, starts, spot).describe_gap(starts, site.timezone)
 
 
 def _day(prices: PriceList, known_at: pd.Timestamp, day: date, rows: pd.DataFrame, shifts: pd.Series) -> Day:
@@ -44,29 +61,20 @@ def _day(prices: PriceList, known_at: pd.Timestamp, day: date, rows: pd.DataFram
         rows[rows.series == total].set_index("starts_at").reindex(starts)
         for total in ("total_demand", "total_generation")
     )
-    expected = DayForecast(
-        demand["mean"], generation["mean"], shifts.reindex(starts), *_prices(prices, known_at, starts)
+    spot, spare = (
+        prices.spot.expected(starts, known_at)[0],
+        generation["mean"].sub(demand["mean"], fill_value=0),
     )
-    basis, best, avoid = best_times(expected, site.step)
+    (bought, sold), covered = grid_prices(site, starts, spot), (spare / EXTRA_KW).clip(0, 1)
+    wishes = pd.DataFrame({"shift": shifts.reindex(starts), "spare": spare}).fillna(0).round(6)
     return Day(
         day=day,
         starts_at=tuple(starts.to_pydatetime()),
-        basis=basis,
-        best=tuple(best),
-        avoid=tuple(avoid),
+        is_priced=_is_priced(site, starts, spot),
+        costs=(covered * sold + (1 - covered) * bought).round(4).tolist(),
+        preference=wishes.groupby(["shift", "spare"]).ngroup().tolist(),
         generation=_generation(generation.reset_index(), site.grid.hours),
     )
-
-
-def _prices(
-    listed: PriceList, known_at: pd.Timestamp, starts: pd.DatetimeIndex
-) -> tuple[np.ndarray, np.ndarray]:
-    """The grid price and the local price per kWh. If unknown, 1 and 0, so that local counts as cheaper."""
-    site, (spot, _) = listed.site, listed.spot.expected(starts, known_at)
-    prices = tariff_prices(site, starts, spot)
-    if site.tariff and not prices.describe_gap(starts, site.timezone):
-        return prices.import_, prices.shared
-    return np.ones(len(starts)), np.zeros(len(starts))
 
 
 def _generation(rows: pd.DataFrame, hours: float) -> Generation | None:

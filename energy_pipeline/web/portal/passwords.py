@@ -8,6 +8,7 @@ from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 
 from energy_pipeline.errors import InputError
+from energy_pipeline.languages import translatable
 
 MIN_LENGTH = 12
 MAX_LENGTH = 200
@@ -21,10 +22,10 @@ def hash_password(password: str, name: str) -> str:
     """Hash a new password for the login `name`. Raises InputError if it is too short, long or simple."""
     if not MIN_LENGTH <= len(password) <= MAX_LENGTH:
         raise InputError(
-            f"A password needs {MIN_LENGTH} to {MAX_LENGTH} characters. A few unrelated words work well."
+            translatable("A password needs 12 to 200 characters. A few unrelated words work well.")
         )
     if len(set(password.casefold().replace(name.casefold(), "\0"))) < MIN_DISTINCT_CHARACTERS:
-        raise InputError("That password is too easy to guess. A few unrelated words work well.")
+        raise InputError(translatable("That password is too easy to guess. A few unrelated words work well."))
     with _concurrent_hashes:
         return _hasher.hash(_normalised(password))
 

@@ -1,23 +1,29 @@
 """Builds the snapshot's documents from the warehouse."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
+from energy_pipeline.community.statements import statements
 from energy_pipeline.ingest.sources.prices.fetching import are_private, credit_of
 from energy_pipeline.site.settings import Site
 from energy_pipeline.warehouse.database import Connection, records
 from energy_pipeline.web.issues import Issue, latest_issues
 from energy_pipeline.web.portal import privacy
+from energy_pipeline.web.portal.bills import bill_documents
 from energy_pipeline.web.portal.documents import (
     About,
     Chapter,
     ChapterPart,
+    Invoice,
+    MonthFiles,
     Plans,
     SeriesForecast,
     SeriesNames,
 )
+from energy_pipeline.web.portal.member_costs import member_costs
 from energy_pipeline.web.portal.members import member_documents
 from energy_pipeline.web.portal.outlook import outlook
 from energy_pipeline.web.portal.schedules import schedules
+from energy_pipeline.web.portal.site_documents import site_documents
 from energy_pipeline.web.sections import RenderedSection
 from energy_pipeline.web.snapshot import Row, row
 from energy_pipeline.web.verdict import Standing
@@ -44,10 +50,10 @@ def build_documents(
     db: Connection,
     site: Site,
     sections: Sequence[RenderedSection],
-    reading_files: Mapping[str, str],
+    files: MonthFiles,
     standing: Standing,
 ) -> Iterator[Row]:
-    """Yield every row of the snapshot. `reading_files` maps YYYY-MM to a file name from `readings.export`."""
+    """Yield every row of the snapshot."""
     issues = latest_issues(db, site)
     chapters = list(dict.fromkeys(section.chapter for section in sections))
     yield row(
@@ -57,13 +63,16 @@ def build_documents(
             credit_open_meteo=bool(site.open_meteo),
             price_credit=credit_of(db, site),
             community=site.community is not None,
+            billing=site.billing is not None,
+            currency=site.currency,
             has_forecasts=bool(site.forecasts),
             totals_open=privacy.totals_open(db, issues, site.timezone),
             issues=issues,
             chapters=chapters,
         )
     )
-    yield row(standing)
+    yield from map(row, (standing, files))
+    yield from site_documents(db, site)
     for chapter in chapters:
         parts = [
             ChapterPart(name=s.name, title=s.title, html=s.html) for s in sections if s.chapter == chapter
@@ -77,7 +86,11 @@ def build_documents(
     yield row(schedules(db, site, primary, standing.written_at, private=are_private(site)))
     if site.community:
         issue_days = [issue.day(site.timezone) for issue in issues] or [standing.written_at.date()]
-        yield from member_documents(db, site, site.community, issue_days, coming.days, reading_files)
+        costs, found = member_costs(db, site, primary, coming.days), statements(db, for_members=True)
+        query = "from out_invoices order by right(number, 10) desc"
+        invoices = list(map(Invoice.model_validate, records(db, query)))
+        yield from member_documents(db, site, site.community, issue_days, coming.days, costs, found, invoices)
+        yield from bill_documents(found, invoices)
 
 
 def _forecasts(db: Connection, issue: Issue) -> Iterator[Row]:

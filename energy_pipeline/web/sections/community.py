@@ -17,13 +17,18 @@ MAX_MONTHS = 12
 
 # The latest month that the readings cover to its last day, or else the latest partial one.
 MONTH = "select coalesce(max(month) filter (last_day = last_day(month)), max(month)) from out_statements"
-# A closed month is shown from the current data too, to agree with the indicators beside it.
+# The energy is as the data now stands. The amount of a closed month is what was billed.
 MEMBERS = """
     select member, m.demand_kwh, m.received_kwh, m.supplied_kwh, self_sufficiency, self_consumption,
         computed_received_kwh, computed_supplied_kwh, estimated_intervals,
-        (received_amount + supplied_amount)::double as total,
+        coalesce(billed, received_amount + supplied_amount)::double as total,
+        (received_amount + supplied_amount - billed)::double as corrected,
         (saving_amount - round(received_amount * coalesce(vat_rate, 0), 2))::double as saving
     from out_member_months as m join out_statements using (member, month)
+    left join (
+        select member, month, received_amount + supplied_amount as billed
+        from closed_statements where billed_in = month
+    ) using (member, month)
     where month = ? order by m.demand_kwh + m.generation_kwh desc, member
 """
 

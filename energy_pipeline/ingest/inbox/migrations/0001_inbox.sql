@@ -78,3 +78,18 @@ create table plans (
     arrow blob not null,             -- its rows, as an Arrow stream
     primary key (issued_at, name)
 );
+
+-- One row per thing that an operator has asked for in the portal: see web/portal/actions/log.py.
+create table actions (
+    id integer primary key autoincrement,
+    once text not null unique,       -- the same for every sending of one form
+    kind text not null,
+    fields text not null,            -- JSON
+    login text not null,
+    asked_at real not null,
+    state text not null,             -- waiting, running, done, failed or interrupted
+    ended_at real,
+    output text not null default ''  -- once it has ended
+);
+create index actions_by_state on actions (state);
+create index actions_by_kind on actions (kind);

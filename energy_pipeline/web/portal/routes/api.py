@@ -38,24 +38,26 @@ class ListedForecast(Issued, frozen=True):
 class Forecast(SeriesForecast):
     """One series in the latest issue of a forecast."""
 
-    issue: Issued
+    issue: Issued = Field(description="The issue that these values are of.")
 
 
 class DayAdvice(BaseModel):
-    day: date
+    day: date = Field(description="The local day.")
     label: str = Field(description="Today, Tomorrow, or the date of a day that has passed.")
-    sentence: str
-    best: list[Window] = Field(description="When to use more.")
+    sentence: str = Field(description="The advice in English.")
+    best: list[Window] = Field(description="When one more kWh costs you least. It has one window, or none.")
     avoid: list[Window] = Field(description="When to use less.")
+    cost_per_kwh: float | None = Field(description="Of one more kWh in the best time. Null without prices.")
+    saving_per_kwh: float | None = Field(description="By how much that is below the day's mean.")
     generation_kwh: float | None = Field(
         description="Null if withheld, or if the day is only partly forecast."
     )
 
 
 class WhenToUse(BaseModel):
-    issue: Issued | None
-    good_time_now: bool
-    days: list[DayAdvice]
+    issue: Issued | None = Field(description="The forecast that it rests on. Null before the first.")
+    good_time_now: bool = Field(description="Whether the present lies in a best time.")
+    days: list[DayAdvice] = Field(description="Today and tomorrow, as far as they are forecast.")
 
 
 class CurrentPlans(BaseModel):
@@ -64,16 +66,16 @@ class CurrentPlans(BaseModel):
 
 
 class Me(BaseModel):
-    name: str
-    role: Literal["member", "operator"]
-    site: str
-    timezone: str
+    name: str = Field(description="The login's name.")
+    role: Literal["member", "operator"] = Field(description="member or operator.")
+    site: str = Field(description="The site's name.")
+    timezone: str = Field(description="The zone of its days and months.")
 
 
 class Reading(BaseModel):
-    starts_at: datetime
-    meter: str
-    kind: str
+    starts_at: datetime = Field(description="The interval's start.")
+    meter: str = Field(description="The series' name.")
+    kind: str = Field(description="demand, net, solar, wind or generation.")
     measured_kwh: float | None = Field(description="Null in a gap.")
     corrected_kwh: float | None = Field(description="The operator's correction, which is billed instead.")
     estimated: bool = Field(description="Estimated by the utility, or spread over a counter's gap.")
@@ -86,10 +88,16 @@ def advice(user: TokenUser) -> WhenToUse:
     found, now = user.advice(), user.context.now
     return WhenToUse(
         issue=next((Issued(**_issued(user, issue)) for issue in user.context.about.issues), None),
-        good_time_now=any(w.starts_at <= now < w.ends_at for each in found for w in each.day.best),
+        good_time_now=any(
+            each.best and each.best.window.starts_at <= now < each.best.window.ends_at for each in found
+        ),
         days=[
             DayAdvice(
-                **each.day.model_dump(include={"day", "best", "avoid"}),
+                day=each.day.day,
+                best=[each.best.window] if each.best else [],
+                avoid=[each.avoid] if each.avoid else [],
+                cost_per_kwh=round(each.best.cost, 4) if each.best and each.is_priced else None,
+                saving_per_kwh=round(each.best.saving, 4) if each.best and each.is_priced else None,
                 label=each.label,
                 sentence=each.sentence,
                 generation_kwh=each.day.generation.kwh if each.day.generation else None,
@@ -112,7 +120,11 @@ def forecasts(user: TokenUser) -> list[ListedForecast]:
 
 
 @router.get("/forecasts/{forecast}/{series:path}")
-def forecast(user: TokenUser, forecast: str, series: str) -> Forecast:
+def forecast(
+    user: TokenUser,
+    forecast: Annotated[str, Path(description="The forecast's name.")],
+    series: Annotated[str, Path(description="The series' name.")],
+) -> Forecast:
     """One series in the latest issue of a forecast, such as total_generation."""
     missing = "No such forecast and series is open to you. /api/v1/forecasts lists those that are."
     issue = next((issue for issue in user.context.about.issues if issue.forecast == forecast), None)

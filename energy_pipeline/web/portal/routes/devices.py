@@ -26,7 +26,7 @@ class Request(BaseModel):
 
 
 class Replanned(Setpoints):
-    issued_at: datetime
+    issued_at: datetime = Field(description="When the plan was made.")
     status: str = Field(description="optimal, not_proven, infeasible or failed.")
     text: str = Field(description="The plan in a sentence or, where there is none, the cause.")
     shortfall: str | None = Field(description="The needs that it cannot meet.")

@@ -1,10 +1,10 @@
 """Prices and the solar forecast, as evcc reads a custom tariff."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 import pandas as pd
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter, HTTPException, Path
 from pydantic import BaseModel, Field
 
 from energy_pipeline.durations import HOUR
@@ -18,8 +18,8 @@ SLOT = HOUR / 4  # evcc takes only multiples of it
 
 
 class Rate(BaseModel):
-    start: datetime
-    end: datetime
+    start: datetime = Field(description="When the slot starts.")
+    end: datetime = Field(description="When the slot ends.")
     value: float = Field(
         description="The price of a kWh. For solar, the mean W in the hour, which is its Wh."
     )
@@ -35,7 +35,9 @@ def solar(user: TokenUser) -> list[Rate]:
 
 
 @router.get("/{tariff}")
-def prices(user: TokenUser, tariff: Literal["grid", "feedin"]) -> list[Rate]:
+def prices(
+    user: TokenUser, tariff: Annotated[Literal["grid", "feedin"], Path(description="grid or feedin.")]
+) -> list[Rate]:
     """The import price (grid) or the export price (feedin), as far as it is known."""
     if not user.login.operator and user.own and user.context.require(Schedules).prices_are_private:
         raise HTTPException(403, "The licence of these prices does not allow passing them on.")

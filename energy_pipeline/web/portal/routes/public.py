@@ -1,4 +1,4 @@
-"""What anyone may fetch: the stylesheet, the icon, the service's health and the description of the API."""
+"""What anyone may fetch: the stylesheet, script and icon, the service's health and the API's description."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from fastapi.responses import JSONResponse
 
 from energy_pipeline.findings.service_state import ServiceState
 from energy_pipeline.web.portal.access import AnyRequest
-from energy_pipeline.web.rendering import FOLDER, stylesheet
+from energy_pipeline.web.rendering import FOLDER, script, stylesheet
 
 router = APIRouter()
 
@@ -17,6 +17,11 @@ CACHED = {"Cache-Control": "max-age=3600"}
 @router.get("/static/style.css")
 def style() -> Response:
     return Response(stylesheet(), media_type="text/css", headers=CACHED)
+
+
+@router.get("/static/portal.js")
+def portal_script() -> Response:
+    return Response(script("page", "portal"), media_type="text/javascript", headers=CACHED)
 
 
 @router.get("/static/icon.svg")

@@ -23,10 +23,14 @@ ROW = {
     "type": "object",
     "required": ["series", "time", "value"],
     "properties": {
-        "series": {"type": "string"},
-        "time": {"type": "string", "format": "date-time"},
-        "value": {"type": "number"},
-        "quantity": {"type": "string", "default": "power"},
+        "series": {"type": "string", "description": "The series' name."},
+        "time": {
+            "type": "string",
+            "format": "date-time",
+            "description": "With its offset, as the source marks it.",
+        },
+        "value": {"type": "number", "description": "In the unit that site.yaml names."},
+        "quantity": {"type": "string", "default": "power", "description": "For a series with several."},
     },
 }
 BODY = {"required": True, "content": {"application/json": {"schema": {"type": "array", "items": ROW}}}}

@@ -1,0 +1,101 @@
+"""The treasurer's pages: every member's months, their statements, and the payments."""
+
+from fastapi import APIRouter, HTTPException, Response
+from markupsafe import Markup
+
+from energy_pipeline.community.billing import ledger
+from energy_pipeline.community.billing.accounts import STATEMENTS_REACH
+from energy_pipeline.community.billing.payments import UNDECIDED, stored_entries
+from energy_pipeline.community.documents import interval_table, statement_html
+from energy_pipeline.community.statements import Statement
+from energy_pipeline.project import LEDGER
+from energy_pipeline.web.portal import downloads
+from energy_pipeline.web.portal.access import OperatorUser
+from energy_pipeline.web.portal.bills import Bills
+from energy_pipeline.web.portal.documents import MemberStatement
+from energy_pipeline.web.portal.paging import Page
+from energy_pipeline.web.portal.security import MAX_UPLOAD_BYTES
+from energy_pipeline.web.portal.user import User
+
+router = APIRouter(prefix="/operator")
+
+NO_COMMUNITY = "This site has no community."
+MOST_UNDECIDED = 50
+
+
+@router.get("/bills")
+def bills(user: OperatorUser, find: str = "", month: str = "", page: str = "1") -> Response:
+    found, wanted = user.context.require_shared(Bills, missing=NO_COMMUNITY), find.strip().casefold()
+    rows = [bill for bill in found.bills if month in ("", bill.month) and wanted in bill.member.casefold()]
+    shown = Page.asked(page, len(rows))
+    return user.context.page(
+        "bills",
+        months=found.months,
+        chosen=next((each for each in found.months if each.month == month), None),
+        due=next(
+            (
+                each.month
+                for each in reversed(found.months)
+                if not each.closed and each.month > _last_closed(found)
+            ),
+            None,
+        ),
+        years=sorted({each.month[:4] for each in found.months if each.closed}, reverse=True),
+        bills=shown.of(rows),
+        page=shown,
+        find=find,
+    )
+
+
+def _last_closed(found: Bills) -> str:
+    return next((each.month for each in found.months if each.closed), "")
+
+
+@router.get("/bills/statement")
+def statement(user: OperatorUser, member: str = "", month: str = "") -> Response:
+    found = _statement(user, member, month)
+    body = Markup(statement_html(found, user.context.language, whole_page=False))
+    return user.context.page("statement", body=body, statement=found)
+
+
+@router.get("/bills/intervals.csv")
+def download_intervals(user: OperatorUser, member: str = "", month: str = "") -> Response:
+    rows = user.billed_intervals(_statement(user, member, month))
+    return downloads.csv(interval_table(rows), f"statement-{month}-{member}.csv")
+
+
+@router.get("/bills/{number}.pdf")
+def download_invoice(user: OperatorUser, number: str) -> Response:
+    return downloads.invoice(user.context.portal.home, number)
+
+
+@router.get("/payments")
+def payments(user: OperatorUser, find: str = "", page: str = "1") -> Response:
+    context, wanted = user.context, find.strip().casefold()
+    if not context.about.billing:
+        raise HTTPException(404, "This site has no billing.")
+    still_open = context.require_shared(Bills).open
+    rows = [each for each in still_open if wanted in f"{each.member} {each.number}".casefold()]
+    undecided, files, reach = [], {}, None
+    if (context.portal.home / LEDGER).exists():
+        with ledger.opened(context.portal.home) as own, own.reading() as books:
+            undecided, reach = stored_entries(books, UNDECIDED), ledger.note(books, STATEMENTS_REACH)
+            files = dict(books.execute("select id, name from bank_files").fetchall())
+    shown = Page.asked(page, len(rows))
+    return context.page(
+        "payments",
+        owed=sum(each.open_amount for each in still_open if each.open_amount > 0),
+        owing=-sum(each.open_amount for each in still_open if each.open_amount < 0),
+        undecided=undecided[:MOST_UNDECIDED],
+        undecided_count=len(undecided),
+        bank_files=files,
+        reach=reach,
+        invoices=shown.of(rows),
+        page=shown,
+        find=find,
+        most_bytes=MAX_UPLOAD_BYTES,
+    )
+
+
+def _statement(user: User, member: str, month: str) -> Statement:
+    return user.context.require(MemberStatement, f"{month}/{member}", "There is no such statement.").statement
