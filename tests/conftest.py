@@ -13,6 +13,8 @@ from hypothesis import settings
 from energy_pipeline.project import Project
 from tests.receiver import Receiver
 
+pytest_plugins = ["tests.billing.fixtures"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 

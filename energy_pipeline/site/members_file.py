@@ -126,7 +126,7 @@ def _membership(cells: dict[str, str], days: DayReader) -> tuple[Membership | No
     }
     problems = [f"the {column} is missing." for column in ("member", "series") if column not in cells]
     if cells.keys() == {"member"}:
-        problems.append(f'If "{cells["member"][:40]}" is a note, take it out of the table.')
+        problems[0] += f' If "{cells["member"][:40]}" is a note, take it out of the table.'
     given: dict[str, Any] = {"series": ["meter"]}  # so that the other cells are checked too
     for column, text in cells.items():
         try:

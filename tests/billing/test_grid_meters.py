@@ -38,7 +38,7 @@ def test_registers_are_shared_as_they_are_and_give_no_self_consumption(tmp_path,
         [(None, None)]
     ] * 2
     club.call("statements", "--month", "2024-01", "--out", club.out)
-    assert "You drew 620.000&nbsp;kWh and fed in 1,271.000" in (club.out / "2024-01-ash.html").read_text()
+    assert "You drew 620.000 kWh and fed in 1,271.000" in (club.out / "2024-01-ash.html").read_text()
 
 
 def test_registers_under_other_names_refuse_the_closing_and_can_be_dated(tmp_path):

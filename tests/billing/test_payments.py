@@ -5,7 +5,7 @@ from decimal import Decimal as D
 import pytest
 
 from benchmarks.billing import account
-from tests.billing.club import ISSUER, codes_in
+from tests.billing.club import ISSUER, MEMBERSHIP, codes_in
 
 DAY = date.today() + timedelta(20)  # after the invoices are due
 
@@ -157,3 +157,61 @@ def test_a_statement_that_cannot_be_trusted_books_nothing(club, january):
     assert 'row 5: "6x" is not a number' in club.call("payments", bank_csv(club, *rows), code=1)
     assert "no row names a column of days" in club.call("payments", club.folder / "members.csv", code=1)
     assert club.statuses()["birch"] == "open"
+
+
+def test_a_payment_that_quotes_one_of_ours_is_no_return_and_none_of_it_is_lost(club, january):
+    _, _, roof = january
+    assert "1 proposed" in club.call("payments", camt(club, ("1", "200.00", details(roof.payment.reference))))
+    club.call("payments", "--accept", "1")
+    assert club.sql("select sum(open_amount) from out_invoices where member = 'roof'") == [(D("-253.40"),)]
+
+
+def test_a_batch_that_the_bank_credits_short_is_proposed_with_the_payment_that_it_lacks(club):
+    club.set(members={"birch": {"mandate": "M-2", "mandate_date": "2023-05-01"}}).close(1).invoices(
+        1, "--out", club.out
+    )
+    file_id = re.search("<MsgId>([^<]+)", (club.out / "2024-01-debits.xml").read_text())[1]
+    assert "without the payment of ash" in club.call("payments", camt(club, ("1", "61.92", details(file_id))))
+    club.call("payments", "--accept", "1")
+    assert club.statuses() == {"ash": "returned", "birch": "paid", "roof": "ordered"}
+
+
+def test_a_withdrawn_file_that_the_bank_executed_is_named(club, january):
+    file_id = re.search("<MsgId>([^<]+)", (club.out / "2024-01-debits.xml").read_text())[1]
+    club.invoices(1, "--out", club.out, "--withdraw", "2024-01-debits.xml")
+    assert "which was withdrawn" in club.call("payments", camt(club, ("1", "32.16", details(file_id))))
+
+
+def test_a_returned_payout_goes_with_the_next_and_a_refund_is_set_off_against_arrears(club, january):
+    _, birch, roof = january
+    club.call("payments", camt(club, ("1", "53.40", details(end_to_end=roof.number, is_return=True))))
+    assert "payout_returned" in club.findings()
+    club.set(
+        billing={"fees": [MEMBERSHIP, {"text": "Bonus", "amount": -70, "per": "once", "members": ["birch"]}]}
+    )
+    club.run().close(2)
+    # February: the roof's 348 kWh at 0.15 less its fee, and Birch's (232 * 0.20 + 2 - 70) * 1.2 = -25.92.
+    assert club.documents("roof")[-1].payment.amount == D("-53.40") - D("52.20") + D("2.40")
+    assert club.documents("birch")[-1].payment.method == "none"
+    assert club.sql(f"select open_amount from out_invoices where number = '{birch.number}'") == [
+        (D("36.00"),)
+    ]
+
+
+def test_issuing_anew_replaces_a_payment_that_is_not_with_the_bank(club, mailbox):
+    club.set(billing={"fees": [MEMBERSHIP | {"amount": 200}]}).close(1)
+    first = club.documents("birch")[0]
+    club.set(billing={"fees": [MEMBERSHIP]}).invoices(1, "--issue", "--out", club.out, "--send")
+    for name, total in {"debits": "32.16", "transfers": "53.40"}.items():
+        assert f"<CtrlSum>{total}<" in (club.out / f"2024-01-{name}.xml").read_text()
+    assert sorted(mailbox.recipients) == ["ash", "birch", "roof"]
+    mail = mailbox.mails[mailbox.recipients.index("birch")][1]
+    assert "61.92" in mail.get_body().get_content() and first.number not in mail["Subject"]
+    club.call("payments", camt(club, ("1", "61.92", details(first.payment.reference))))
+    assert club.statuses()["birch"] == "paid"
+
+
+def test_reminders_can_be_printed(club, january):
+    club.call("payments", camt(club), "--remind", "--dry-run", "--out", club.out)
+    [file] = club.out.glob("birch-reminder-*.pdf")
+    assert "EUR61.92" in codes_in(file)[0]

@@ -181,7 +181,7 @@ def test_visits_are_counted_by_local_day_and_go_with_the_login(portal):
     store = portal.logins.store
     assert store.rows("select * from visits") == [("Ada", "2024-03-30", 2), ("Ada", "2024-03-31", 1)]
     assert (
-        '<td>2</td><td>3</td><td><span class="whole">Sun 31 Mar 2024'
+        '">2</td><td data-label="Pages">3</td><td data-label="Last visit"><span class="whole">Sun 31 Mar 2024'
         in operator.get("/operator/members").text
     )
     portal.logins.remove("Ada")

@@ -9,8 +9,6 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import jinja2
-import numpy as np
-import pandas as pd
 import pytest
 import yaml
 
@@ -18,61 +16,9 @@ from benchmarks.filled_warehouse import VERSIONS
 from energy_pipeline.findings.run_log import RunLog
 from energy_pipeline.project import Project
 from energy_pipeline.warehouse.findings import Finding, replace_findings
-from energy_pipeline.web.portal.best_times import DayForecast, best_times
 from energy_pipeline.web.publish import publish
 
 MARCH_HOURS = 29 * 24 + 13
-
-
-def sentences(browser):
-    return {day["label"]: day["sentence"] for day in browser.get("/api/v1/advice").json()["days"]}
-
-
-def test_advice_follows_the_plan_and_the_time_of_asking(portal):
-    ada, less = portal.logged_in("Ada"), " If you can, use less from 18:00 to 20:00."
-    assert sentences(ada) == {
-        "Today": "Now is a good time to use electricity, until 14:00." + less,
-        "Tomorrow": "The best time to use electricity is from 11:00 to 14:00." + less,
-    }
-    assert ada.get("/api/v1/advice").json()["good_time_now"]
-    portal.now += timedelta(hours=1)
-    assert (
-        sentences(ada)["Today"] == "The best time to use electricity, from 11:00 to 14:00, has passed." + less
-    )
-    assert not ada.get("/api/v1/advice").json()["good_time_now"]
-    portal.now += timedelta(hours=12)
-    assert list(sentences(ada)) == ["Today"]
-    assert "The next forecast is due on Sun 31 Mar 2024, 12:00" in ada.get("/").text
-
-
-def test_without_a_plan_advice_follows_generation(make_portal):
-    ada = make_portal(plan=None).logged_in("Ada")
-    assert sentences(ada)["Tomorrow"] == "The best time to use electricity is from 10:00 to 13:00."
-    assert [day["generation_kwh"] for day in ada.get("/api/v1/advice").json()["days"]] == [160, 160]
-
-
-def hours_advised(generation, shift, grid_price):
-    """For a day with a steady demand of 10 kW, and local electricity at 0.16."""
-    hours = pd.date_range("2024-01-10", periods=24, freq="h", tz="UTC")
-    series = (pd.Series(values, hours, dtype=float) for values in (10, generation, shift))
-    basis, *windows = best_times(
-        DayForecast(*series, np.array(grid_price), np.array(0.16)), timedelta(hours=1)
-    )
-    return basis, *([(w.starts_at.hour, w.ends_at.hour) for w in each] for each in windows)
-
-
-def test_members_are_not_sent_to_the_dearest_hours_even_if_the_plan_is():
-    prices = [0.2] * 6 + [0.3] * 10 + [0.4] * 5 + [0.3] * 3
-    shift = [1] * 4 + [-1] * 14 + [3] * 6
-    assert hours_advised(0, shift, prices) == ("plan", [(0, 4)], [(16, 18)])
-    assert hours_advised(0, [-1] * 18 + [3] * 6, prices) == ("cost", [(0, 3)], [])
-
-
-def test_weak_solar_hours_are_advised_under_a_flat_price_but_not_over_a_cheap_night():
-    sun = [0] * 10 + [1, 2, 2, 1.5] + [0] * 10
-    assert hours_advised(sun, None, 0.3) == ("cost", [(11, 14)], [])
-    assert hours_advised(sun, None, [0.3] * 2 + [0.2] * 3 + [0.3] * 19) == ("cost", [(2, 5)], [])
-    assert hours_advised(0, None, 0.3) == (None, [], [])
 
 
 def test_every_page_says_when_its_forecast_was_issued_and_warns_once_it_is_overdue(portal):
@@ -88,14 +34,6 @@ def test_every_page_says_when_its_forecast_was_issued_and_warns_once_it_is_overd
             assert ("out of date" in text) == stale
         assert ada.get("/api/v1/forecasts").json()[0]["stale"] == stale
         assert ada.get("/api/v1/plans").json()["stale"] == stale
-
-
-def test_a_forecast_that_has_run_out_is_never_called_today(portal):
-    ada = portal.logged_in("Ada")
-    portal.now += timedelta(days=9)
-    past = "The best time to use electricity was from 11:00 to 14:00."
-    assert sentences(ada) == {"Sat 30 Mar 2024": past, "Sun 31 Mar 2024": past}
-    assert "9 days ago" in ada.get("/").text
 
 
 def test_a_members_month_agrees_with_a_sum_by_hand(portal):

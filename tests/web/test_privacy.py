@@ -18,11 +18,22 @@ from energy_pipeline.web.sections import CHAPTERS
 
 API = (api.router, devices.router, evcc.router, push.router)
 ROUTES = [route for router in (*PAGES, *API) for route in router.routes]
-PUBLIC = {"/login", "/docs", "/health", "/static/style.css", "/static/icon.svg"}
+PUBLIC = {
+    "/login",
+    "/docs",
+    "/health",
+    "/static/style.css",
+    "/static/icon.svg",
+    "/static/portal.js",
+    "/forgot",
+}
 PARAMETERS = {
     "chapter": CHAPTERS,
     "forecast": ["day_ahead"],
     "month": ["2024-03", quote("2024-03/Beatrix", safe="")],
+    "kind": ["invite", "reset"],
+    "name": ["all.zip"],
+    "number": ["1"],
     "secret": ["not-an-invitation"],
     "series": ["beatrix_meter", "roof", "total_demand", "total_generation"],
     "tariff": ["grid", "feedin"],
@@ -42,7 +53,7 @@ def paths(method):
 
 def crawl(browser):
     """Each response by its path. Forms are sent last, and logging out last of all."""
-    asked = {"member": "Beatrix", "name": "Beatrix"}
+    asked = {"member": "Beatrix", "name": "Beatrix", "series": "beatrix_meter", "month": "2024-03"}
     answers = {path: browser.get(path, params=asked) for path in paths("GET")}
     for path in sorted(paths("POST"), key=lambda path: path == "/logout"):
         answers[f"POST {path}"] = browser.submit(path, member="Beatrix")
@@ -85,7 +96,7 @@ def test_a_member_gets_nothing_of_another(portal):
     portal.logged_in("Beatrix")
     answers = crawl(portal.logged_in("Ada"))
     assert not found(answers, [*OF_BEATRIX, "Cyril", "cyril_meter", '"roof"'])
-    assert not any(path.startswith("/operator") for path in opened(answers))
+    assert {answer.status_code for path, answer in answers.items() if "/operator" in path} == {403}
     assert {"/", "/statements/2024-03", "/readings.csv", "/api/v1/plans"} <= opened(answers)
 
 
@@ -96,7 +107,7 @@ def test_a_member_removed_from_the_site_file_keeps_only_their_account_page(porta
     file.write_text(yaml.safe_dump(settings))
     publish(Project.open(file))
     answers = crawl(browser)
-    assert opened(answers) - PUBLIC == {"/account", "/api/v1/me", "POST /account/tokens"}
+    assert opened(answers) - PUBLIC == {"/account", "/api/v1/me"}
     assert not found(answers, [*OF_BEATRIX[1:], TOTAL_DEMAND])
 
 
@@ -105,12 +116,14 @@ def test_every_form_is_refused_without_its_token(portal):
     assert {browser.post(path).status_code for path in paths("POST")} == {403}
 
 
-def test_every_response_forbids_scripts_frames_and_other_hosts(portal):
+def test_every_response_forbids_inline_scripts_frames_and_other_hosts(portal):
     for answer in crawl(portal.logged_in("Ada")).values():
         policy = answer.headers["content-security-policy"]
         assert "default-src 'none'" in policy and "frame-ancestors 'none'" in policy
         assert answer.headers["cache-control"] == "no-store" or answer.url.path.startswith("/static/")
-        assert not re.search(r'(src|href|action)="(https?:)?//|<script| style=', answer.text)
+        assert not re.search(
+            r'(src|href|action)="(https?:)?//|<script(?! src="/static/)| style=', answer.text
+        )
 
 
 @pytest.mark.parametrize("fourth", ["has left", "uses nothing"])
@@ -128,8 +141,27 @@ def test_totals_are_withheld_with_fewer_than_four_consuming_members(make_portal,
     february, march = answers["/api/v1/me/months"].json()
     assert (march["community_self_sufficiency"], march["community_self_consumption"]) == (None, None)
     assert february["withheld"] == (fourth == "uses nothing")
-    assert "from 11:00 to 14:00" in answers["/"].text
+    assert "from 10:00 to 14:00" in answers["/"].text
     assert portal.logged_in("operator").get("/api/v1/plans").status_code == 200
+
+
+def test_three_members_of_whom_one_hands_their_meter_on_are_still_three(make_portal, members, markup):
+    del members[markup]
+    members["Cyril"] |= {"to": "2024-03-09"}
+    members["Dora"] = {"series": ["cyril_meter", "roof"], "from": "2024-03-10"}
+    ada = make_portal(members, {"ada_meter": 2, "beatrix_meter": 7.919, "cyril_meter": 3}).logged_in("Ada")
+    assert [month["withheld"] for month in ada.get("/api/v1/me/months").json()] == [True, True]
+
+
+def test_every_field_of_the_api_is_explained(portal):
+    schemas = portal.app.openapi()["components"]["schemas"]
+    fields = {
+        (name, key): field
+        for name, schema in schemas.items()
+        for key, field in schema.get("properties", {}).items()
+        if "ValidationError" not in name
+    }
+    assert len(fields) > 71 and [key for key, field in fields.items() if not field.get("description")] == []
 
 
 def test_a_meter_that_changed_hands_is_each_holders_for_their_own_days(make_portal, members):
@@ -158,7 +190,7 @@ def test_markup_in_a_name_stays_text(portal, markup):
     pages = [portal.browser().get(portal.invite(markup)), portal.browser().submit("/login", name=markup)]
     member, operator = portal.logged_in(markup), portal.logged_in("operator")
     pages += [
-        member.submit("/account/tokens", label=markup),
+        member.get(member.submit("/account/tokens", label=markup).headers["location"]),
         operator.get("/operator/members", params={"find": markup}),
     ]
     assert all(str(escape(markup)) in page.text for page in pages)

@@ -103,7 +103,7 @@ def test_warnings_show_each_kind_of_fault_with_its_place(db, read):
     replace_findings(db, "checks", late)
     charge = Finding("plan", "battery", "Its charge is unknown.", since=pd.Timestamp("2024-03-01 11:00Z"))
     replace_findings(db, "plan", [charge])
-    text = read("warnings")
+    text = read("warnings") + read("caveats")
     assert "battery Warning Plan, since Fri 1 Mar 2024, 12:00 Its charge is unknown." in text
     assert "mill.csv | 17 | kw | oops | not a number" in text
     assert "The meter has stopped | roof" in text

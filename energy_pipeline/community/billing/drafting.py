@@ -59,14 +59,10 @@ class MemberDrafting:
 
     def reissued(self, month: date) -> list[Change]:
         """Cancels that month's invoices and issues them anew, if today's settings would make others."""
-        ours = [key for key in self.standing if key.period == month and key.item in SHARED_FLOWS]
-        numbers = {number for key in ours if (number := self.standing[key].number)}
-        old = {
-            key: charge for key, charge in self.standing.items() if charge.number in numbers or key in ours
-        }
-        months = {key.period for key in old if key.item in SHARED_FLOWS} & self.closed.months.keys()
+        months, old = self._invoiced_with({month})
+        numbers = {charge.number for charge in old.values() if charge.number}
         rest = {key: charge for key, charge in self.standing.items() if key not in old}
-        changes = replace(self, standing=rest, due_months=months | {month}).changes()
+        changes = replace(self, standing=rest, due_months=months).changes()
         owed = {key: lines for change in changes for key, lines in change.owed.items()}
         documents = [self._document(number) for number in sorted(numbers)]
         new = {_particulars(change.draft) for change in changes if change.draft and not change.draft.amends}
@@ -79,6 +75,18 @@ class MemberDrafting:
         ):
             return []
         return [*map(self._cancellation, documents), *changes]
+
+    def _invoiced_with(self, months: set[date]) -> tuple[set[date], Charges]:
+        """Those months and all that share a document with them, and the charges of them all."""
+        arose = {key: _month_of(key, charge.lines) for key, charge in self.standing.items()}
+        numbers = {self.standing[key].number for key in arose if arose[key] in months} - {None}
+        found = {
+            key: charge
+            for key, charge in self.standing.items()
+            if arose[key] in months or charge.number in numbers
+        }
+        reached = {month for key in found if (month := arose[key]) and month in self.closed.months}
+        return (months, found) if reached <= months else self._invoiced_with(months | reached)
 
     @cached_property
     def _memberships(self) -> tuple[Membership, ...]:
@@ -237,6 +245,13 @@ class MemberDrafting:
                     if (billed_in > charge.as_of if charge else self.closed.months[billed_in])
                 ]
                 yield from (cause.text_in(_) for cause in new or [Cause("unknown")])
+
+
+def _month_of(key: Key, lines: Lines) -> date | None:
+    """The month for which a charge was first invoiced. None for a correction to one that had no invoice."""
+    if key.item in SHARED_FLOWS:
+        return key.period
+    return min((line.window[0].replace(day=1) for line in lines if line.window), default=None)
 
 
 def _charges(lines: Lines) -> list[tuple[object, ...]]:

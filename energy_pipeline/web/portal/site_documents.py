@@ -94,7 +94,7 @@ def site_documents(db: Connection, site: Site) -> Iterator[Row]:
     listed = [
         vars(each)
         | {
-            "key": digest(each.key, each.opened_at, each.severity),
+            "key": digest(each.key, str(each.opened_at), each.severity),
             "place": _place(site, each, stages[each.key], series),
         }
         for each in open_findings(db)

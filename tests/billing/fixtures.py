@@ -1,3 +1,5 @@
+"""The club and a mail server, for the tests of billing and of the portal."""
+
 import shutil
 from email import message_from_bytes, policy
 
