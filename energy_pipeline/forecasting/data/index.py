@@ -14,6 +14,8 @@ from energy_pipeline.site.clock import cron_times
 from energy_pipeline.site.forecasts import ForecastSettings
 
 _ticks = lru_cache(maxsize=4)(cron_times)  # most of a site's series hindcast the same period
+MONITORED_ROWS_A_DAY = 600  # each run repeats them from the cutoff on
+ANY_WEEK = pd.Timestamp("2024-01-01", tz="UTC"), pd.Timestamp("2024-01-08", tz="UTC")
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class ForecastIndex:
 
     issued: Ints  # epoch seconds
     target: Ints  # on the timeline
+    monitored_issues: float = 1.0  # the share of the issues whose errors adjust the width of later ones
 
     @classmethod
     def at(cls, issues: pd.DatetimeIndex, forecast: ForecastSettings, zone: str, timeline: Timeline) -> Self:
@@ -29,7 +32,8 @@ class ForecastIndex:
         first = timeline.index(seconds(issues))
         counts = timeline.index(seconds(forecast.ends(issues, zone))) - first
         lead = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        return cls(np.repeat(seconds(issues), counts), np.repeat(first, counts) + lead)
+        share = _monitored_issues(forecast, timeline.step)
+        return cls(np.repeat(seconds(issues), counts), np.repeat(first, counts) + lead, share)
 
     @classmethod
     def hindcast(
@@ -56,8 +60,21 @@ class ForecastIndex:
         return len(self.target)
 
     def __getitem__(self, rows: Ints | Flags) -> "ForecastIndex":
-        return ForecastIndex(self.issued[rows], self.target[rows])
+        return ForecastIndex(self.issued[rows], self.target[rows], self.monitored_issues)
 
     def hours_ahead(self, timeline: Timeline) -> np.ndarray:
         """From the issue to the interval's end."""
         return (timeline.time(self.target + 1) - self.issued) / HOUR_SECONDS
+
+
+def _monitored_issues(forecast: ForecastSettings, step: int) -> float:
+    """It follows from the settings alone, so that a live run and a replay agree."""
+    issues = _week_of(forecast.issue)
+    rows_a_day = (seconds(forecast.ends(issues, "UTC")) - seconds(issues)).sum() / step / 7
+    return min(1.0, MONITORED_ROWS_A_DAY / max(rows_a_day, 1))
+
+
+@lru_cache
+def _week_of(cron: str) -> pd.DatetimeIndex:
+    minute, hour, *_, weekday = cron.split()
+    return cron_times(f"{minute} {hour} * * {weekday}", "UTC", *ANY_WEEK)

@@ -84,7 +84,7 @@ class SeriesPredictor:
         rows, first, forecaster = self.wanted, 0, fit.forecaster
         if forecaster:
             # Intervals follow the errors since the cutoff, so even a live run repeats the earlier issues.
-            rows = rows | (feeds | forecaster.is_monitored(timeline, self.index.target)) & (
+            rows = rows | (feeds | forecaster.is_monitored(timeline, self.index)) & (
                 self.index.issued >= task.cutoff
             )
             first = looks_back_to(forecaster, history, timeline, task.cutoff)

@@ -193,7 +193,7 @@ def _adjusted_for_drift(
     levels: Levels,
 ) -> Predictions:
     factor, usual = np.ones(len(index)), np.equal(predictions.fallback, np.array(None))
-    monitored, day = usual & forecaster.is_monitored(timeline, index.target), timeline.steps(24)
+    monitored, day = usual & forecaster.is_monitored(timeline, index), timeline.steps(24)
     for rows, values in history.versions(index.issued):
         miss = np.where(
             monitored, normalised_errors(take(values, index.target), predictions.quantiles, levels), np.nan

@@ -10,6 +10,7 @@ from energy_pipeline.forecasting.calibration.error_forest import ErrorForest
 from energy_pipeline.forecasting.calibration.quantile_blend import QuantileBlend
 from energy_pipeline.forecasting.data.arrays import Flags, Floats, Ints, uniform_hash
 from energy_pipeline.forecasting.data.examples import PRIOR_MEDIAN, PRIOR_WIDTH, Examples
+from energy_pipeline.forecasting.data.index import ForecastIndex
 from energy_pipeline.forecasting.data.levels import Levels
 from energy_pipeline.forecasting.data.timeline import Timeline
 from energy_pipeline.forecasting.data.weather import Vintages
@@ -67,9 +68,10 @@ class Forecaster:
         """The share of intervals whose errors adjust the width of later forecasts."""
         return min(1.0, LEAN_MONITORED / timeline.steps(24)) if self.lean else 1.0
 
-    def is_monitored(self, timeline: Timeline, target: Ints) -> Flags:
-        """Whether each target interval is in that share."""
-        return uniform_hash(timeline.time(target)) <= self.monitored_share(timeline)
+    def is_monitored(self, timeline: Timeline, index: ForecastIndex) -> Flags:
+        """Whether each row's target is in that share, and its issue among the monitored ones."""
+        is_sampled = uniform_hash(index.issued) <= index.monitored_issues
+        return is_sampled & (uniform_hash(timeline.time(index.target)) <= self.monitored_share(timeline))
 
 
 @stable_id("Summary")

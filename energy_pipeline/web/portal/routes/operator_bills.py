@@ -32,14 +32,7 @@ def bills(user: OperatorUser, find: str = "", month: str = "", page: str = "1") 
         "bills",
         months=found.months,
         chosen=next((each for each in found.months if each.month == month), None),
-        due=next(
-            (
-                each.month
-                for each in reversed(found.months)
-                if not each.closed and each.month > _last_closed(found)
-            ),
-            None,
-        ),
+        due=_next_to_close(found, f"{user.context.today:%Y-%m}"),
         years=sorted({each.month[:4] for each in found.months if each.closed}, reverse=True),
         bills=shown.of(rows),
         page=shown,
@@ -47,8 +40,9 @@ def bills(user: OperatorUser, find: str = "", month: str = "", page: str = "1") 
     )
 
 
-def _last_closed(found: Bills) -> str:
-    return next((each.month for each in found.months if each.closed), "")
+def _next_to_close(found: Bills, running: str) -> str | None:
+    last = next((each.month for each in found.months if each.closed), "")
+    return next((each.month for each in reversed(found.months) if last < each.month < running), None)
 
 
 @router.get("/bills/statement")
