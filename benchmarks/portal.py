@@ -1,6 +1,9 @@
 """The portal's response times with many members, under concurrent clients that send requests back to back.
 
 python -m benchmarks.portal [--members 1000] [--clients 20]
+
+They are timed twice: alone, and during a run. This site has no files, so the run is that of the demo, which
+fits its models on every core. Meanwhile another process publishes this site's snapshot again and again.
 """
 
 import http.client
@@ -13,7 +16,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
@@ -29,7 +32,22 @@ from energy_pipeline.web.publish import publish
 TARGET_MS = 200
 VISITORS = 200  # members who log in, each at the cost of an Argon2 hash
 OPERATOR_SHARE = 0.05
-OPERATOR_PAGES = ("/operator/overview", "/operator/forecast", "/operator/members")
+OPERATOR_PAGES = (
+    "/operator/overview",
+    "/operator/forecast",
+    "/operator/members",
+    "/operator/bills",
+    "/operator/series",
+    "/operator/sources",
+    "/operator/actions",
+)
+PUBLISHING = """
+import sys
+from energy_pipeline.project import Project
+from energy_pipeline.web.publish import publish
+while True:
+    publish(Project.open(sys.argv[1]))
+"""
 
 
 @click.command()
@@ -58,9 +76,29 @@ def main(members: int, clients: int, pages: int, days: int) -> None:
             for _ in range(pages)
         ]
         with _serving(project) as port, ThreadPoolExecutor(clients) as pool:
-            shares = pool.map(lambda i: _fetch(port, wanted[i::clients]), range(clients))
-            timings = [timing for share in shares for timing in share]
-    _report(timings, members, clients)
+
+            def timed() -> list[tuple[str, float]]:
+                shares = pool.map(lambda i: _fetch(port, wanted[i::clients]), range(clients))
+                return [timing for share in shares for timing in share]
+
+            _report(timed(), f"{members} members, {clients} clients")
+            _report(_during_a_run(project, timed), "The same during a run")
+
+
+def _during_a_run(project: Project, timed: Callable[[], list[tuple[str, float]]]) -> list[tuple[str, float]]:
+    """The clients start again until the run has ended. A further round during which it ends is left out."""
+    run = [sys.executable, "-m", "energy_pipeline", "demo", str(project.site.folder / "demo")]
+    with (
+        subprocess.Popen([sys.executable, "-c", PUBLISHING, project.site.folder]) as publishing,
+        subprocess.Popen(run, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as running,
+    ):
+        timings = timed()
+        while running.poll() is None and (more := timed()) and running.poll() is None:
+            timings += more
+        publishing.terminate()
+    if running.returncode:
+        raise SystemExit("The run failed.")
+    return timings
 
 
 def _sessions(project: Project, wanted: list[Login]) -> list[str]:
@@ -96,12 +134,12 @@ def _fetch(port: int, wanted: list[tuple[str, str]]) -> list[tuple[str, float]]:
     return timings
 
 
-def _report(timings: list[tuple[str, float]], members: int, clients: int) -> None:
+def _report(timings: list[tuple[str, float]], title: str) -> None:
     by_page = defaultdict(list)
     for path, ms in sorted(timings):
         by_page[path].append(ms)
     by_page["all pages"] = [ms for _, ms in timings]
-    print(f"{members} members, {clients} clients\n{'':22} pages  median     95%")
+    print(f"{title}\n{'':22} pages  median     95%")
     for path, times in by_page.items():
         slow = statistics.quantiles(times, n=20)[-1]
         print(f"{path:22} {len(times):5} {statistics.median(times):4.0f} ms {slow:4.0f} ms")

@@ -107,3 +107,16 @@ def test_retrain_adds_cutoffs_within_the_month(quick):
     replay(monthly, "2023-03")
     assert monthly.home == project.home
     assert monthly.warehouse.frame("from core_models")["cutoff"].tolist() == [utc("2023-02-28 23:00")]
+
+
+def test_a_frequent_forecast_whose_issues_are_sampled_for_drift_is_the_same_live_and_replayed(tmp_path):
+    keys = {"effort": "fast", "forecasts": {"often": {"issue": "0 * * * *", "horizon": "48h"}}}
+    readings, at = READINGS[["home"]][: utc("2023-03-06")], utc("2023-03-05 10:00")
+    replay(whole := write_site(tmp_path / "whole", readings, **keys), "2023-03")
+    replay(live := write_site(tmp_path / "live", readings[: at - HOUR], **keys), at=at, live=True)
+    ours, theirs = (
+        forecasts(project, f"issued_at = '{at}'").drop(columns=["live", "actual"])
+        for project in (live, whole)
+    )
+    assert len(ours)
+    pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
