@@ -15,6 +15,7 @@ MODELS, WORK, LOGINS, REPORT = "models", "work", "logins.sqlite", "report.html"
 LEDGER = "billing.sqlite"
 DEFINITIONS = "energy_pipeline.definitions"  # the module, which Dagster also takes for the location's name
 PORT = 8000  # the portal's
+IN_PORTAL = "ENERGY_PIPELINE_IN_PORTAL"  # an environment variable: a command's output is shown on a page
 RUNNING = "running"  # in the folder of each Dagster instance: the locks of its runs
 RESTORED = "restored"  # a file as old as the last restore
 

@@ -1,5 +1,6 @@
 """Writing the files and the lines that a command was asked for."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import click
 
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing, scratch_folder
+from energy_pipeline.project import IN_PORTAL
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -35,3 +37,9 @@ def section(title: str, lines: Iterable[str]) -> None:
     """Nothing is printed without lines."""
     if body := "".join(f"  {line}\n" for line in lines):
         click.echo(f"{title}\n{body}")
+
+
+def hint(text: str) -> None:
+    """What to type next. The portal has a button for it instead."""
+    if IN_PORTAL not in os.environ:
+        click.echo(text)

@@ -17,6 +17,7 @@ from energy_pipeline.site.sources import Source
 
 SECTIONS = ("readings", "weather", "regional", "prices")
 WILDCARDS = re.compile(r"[*?\[]")
+HAS_IT = "The site has this file already"
 LONGEST_NAME = 200  # in bytes
 
 
@@ -127,13 +128,19 @@ def require_taken(project: Project, addition: Addition) -> None:
 
 def store(project: Project, addition: Addition) -> Path | None:
     """Writes the file. Returns where the one that it replaces is kept, if there is one."""
-    kept = None
     if (present := present_content(project.site, addition)) == addition.content:
         return None
-    if present is not None:
-        kept = project.folder("replaced") / f"{sha256(present)[:12]}-{PurePath(addition.path).name}"
-        with replacing(kept) as scratch:
-            scratch.write_bytes(present)
+    kept = None if present is None else keep_aside(project, addition.path)
     with replacing(_file(project.site, addition.path)) as scratch:
         scratch.write_bytes(addition.content)
+    return kept
+
+
+def keep_aside(project: Project, path: str) -> Path:
+    """Copies one of the site's files to the home folder."""
+    content = _file(project.site, path).read_bytes()
+    with replacing(
+        kept := project.folder("replaced") / f"{sha256(content)[:12]}-{PurePath(path).name}"
+    ) as scratch:
+        scratch.write_bytes(content)
     return kept

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from energy_pipeline.errors import InputError, suggest
+from energy_pipeline.ingest.additions import SECTIONS, keep_aside
 from energy_pipeline.ingest.deliveries.findings import update_findings
 from energy_pipeline.ingest.deliveries.removing import delete_files
 from energy_pipeline.ingest.deliveries.settling import settle
@@ -19,7 +20,6 @@ from energy_pipeline.project import Project
 from energy_pipeline.site.live import HomeAssistantSource
 from energy_pipeline.warehouse.database import Connection, scalar
 
-SECTIONS = ("readings", "weather", "regional", "prices")
 _ROWS = f"""(
     from ({" union all ".join(f"from {table.rows}" for table in TABLES)})
     where delivered and file_id in $ids::bigint[]
@@ -51,7 +51,12 @@ class Forgotten:
 
 
 def forget(
-    project: Project, files: Sequence[str], *, removed: bool = False, dry_run: bool = False
+    project: Project,
+    files: Sequence[str],
+    *,
+    removed: bool = False,
+    dry_run: bool = False,
+    move_away: bool = False,
 ) -> Forgotten:
     """`files` are paths or globs. With `removed`, only what sources gave that site.yaml no longer has."""
     site = project.site
@@ -68,6 +73,11 @@ def forget(
             ]
             still_there = sorted(present.intersection(paths))
             only_stored = max(rows - scalar(db, _HELD, [ids, still_there]), 0)
+            if move_away:
+                for path in () if dry_run else still_there:
+                    keep_aside(project, path)
+                    (site.folder / path).unlink()
+                still_there = []
             if not dry_run:
                 changes = Changes()
                 delete_files(db, ids, changes)

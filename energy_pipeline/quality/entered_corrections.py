@@ -11,7 +11,7 @@ from filelock import FileLock
 from energy_pipeline.errors import InputError
 from energy_pipeline.files import replacing, scratch_folder
 from energy_pipeline.project import WORK, Project
-from energy_pipeline.quality.operator_periods import check_corrections
+from energy_pipeline.quality.operator_periods import OperatorPeriod, corrections_in
 from energy_pipeline.site.settings import ENTERED_CORRECTIONS, Site
 
 HEADER = ("series", "from", "to", "value", "kwh", "quantity", "note")
@@ -44,14 +44,19 @@ def entered_corrections(site: Site) -> list[Entered]:
     return [Entered(*row) for row in rows]
 
 
-def enter(project: Project, correction: Entered) -> None:
-    """It takes the place of an earlier one for the same series and times, and overrules all others."""
+def as_period(project: Project, correction: Entered) -> OperatorPeriod:
+    """Raises InputError if a run would refuse it."""
     with scratch_folder(project.folder(WORK)) as folder:
         (trial := folder / "correction.csv").write_bytes(_as_csv([correction]))
         try:
-            check_corrections(project.site, trial)
+            [period] = corrections_in(project.site, trial)
         except InputError as error:
             raise InputError(f"The correction was not entered: {str(error).partition(': ')[2]}") from None
+    return period
+
+
+def enter(project: Project, correction: Entered) -> None:
+    """It takes the place of an earlier one for the same series and times, and overrules all others."""
     with _editing(project) as entered:
         entered[:] = [*(each for each in entered if each.subject != correction.subject), correction]
 

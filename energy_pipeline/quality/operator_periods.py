@@ -57,10 +57,8 @@ def read_stops(site: Site) -> list[OperatorPeriod]:
     return [line.stop() for line in _lines(site, find_files(site, globs), STOPS)]
 
 
-def check_corrections(site: Site, file: Path) -> None:
-    """Raises InputError for a line that a run would refuse."""
-    for line in _lines(site, [str(file)], CORRECTIONS):
-        line.correction()
+def corrections_in(site: Site, file: Path) -> list[OperatorPeriod]:
+    return [line.correction() for line in _lines(site, [str(file)], CORRECTIONS)]
 
 
 def _correction_files(site: Site) -> list[str]:

@@ -68,14 +68,28 @@ def test_an_entered_correction_overrules_the_files_and_can_be_withdrawn(club):
 
     day = ["--series", "a", "--from", "2024-01-02", "--to", "2024-01-02"]
     club.correct("a,2024-01-02,2024-01-02,30,")
+    said = club.call("correct", *day, "--kwh", "400", "--dry-run")
+    assert "a has 24.000 kWh in 24 intervals then. That becomes 400.000 kWh. Check the figure" in said
     club.call("correct", *day, "--kwh", "40", "--note", 'He said "so",\nand left')
     assert corrected() == pytest.approx(40)
     for wrong, said in [
         (["--kwh", "lots"], '"lots" under kwh is not a number'),
         (["--kwh", "1", "--to", "2024-01-01"], "must be later"),
-        ([], "Give one of"),
+        (["--kwh", "-50"], "cannot have read -2.083 kW"),
+        (["--value", "5000"], "cannot have read"),
+        (["--value", "1", "--to", "2099-01-01"], "has not passed"),
     ]:
         assert said in club.call("correct", *day, *wrong, code=1)
     club.call("correct", *day, "--withdraw")
     assert corrected() == pytest.approx(30)
     assert "has no correction" in club.call("correct", *day, "--withdraw", code=1)
+
+
+def test_a_download_in_another_unit_is_doubted_and_only_withdrawing_it_undoes_it(club):
+    club.set(readings=[SITE["readings"][0] | {"files": "meters*.csv"}]).run()
+    assert "Check the unit" in club.call("add", download(club, "meters-wh.csv", steady("2024-01-05") * 1000))
+    said = club.run().call("add", download(club, "meters-good.csv", steady("2024-01-04")), "--dry-run")
+    assert "a power 0 0 0" in said and f"{2 * 72 + 12} more intervals" in said and "lose again" in said
+    club.call("forget", "meters-wh.csv", "--move-away")
+    assert club.run().sql("select max(value) from core_readings where series = 'a'") == [(1,)]
+    assert len(list(club.project.home.glob("replaced/*meters-wh.csv"))) == 1

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import shutil
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
@@ -128,7 +129,7 @@ def test_an_upload_needs_a_login_a_file_and_a_size_within_the_limit(office, oper
 
 def test_a_closed_month_shows_what_was_billed_and_its_download_adds_up_and_stays(club, office, operator):
     times = ["--series", "a", "--from", "2024-01-10 10:00", "--to", "2024-01-10 12:00"]
-    club.call("correct", *times, "--exclude")
+    club.call("correct", *times)
     club.run().close(1)
     ash = office.logged_in("ash")
     billed = ash.get("/statements/2024-01/intervals.csv")
@@ -139,10 +140,16 @@ def test_a_closed_month_shows_what_was_billed_and_its_download_adds_up_and_stays
     assert "Excluded. The operator excluded" in words(
         operator.get("/operator/series?series=a&first=2024-01-10")
     )
-    fields = {"kind": "correct_kwh", "series": "a", "start": "2024-01-10T10:00", "end": "2024-01-10T12:00"}
-    assert "Done" in outcome(
-        operator, operator.submit("/operator/actions", **fields, amount="7", note="--home=/ $(x)")
-    )
+    fields = {
+        "kind": "preview_correction",
+        "series": "a",
+        "start": "2024-01-10T10:00",
+        "end": "2024-01-10T12:00",
+    }
+    preview = operator.submit("/operator/actions", **fields, kwh="7", note="--home=/ $(x)")
+    said = outcome(operator, preview)
+    assert "That becomes 7.000 kWh." in said and "It reaches into 2024-01, closed already." in said
+    assert "Done" in outcome(operator, operator.submit(preview.headers["location"] + "/next", kind="correct"))
     assert ash.get("/statements/2024-01/intervals.csv").content == billed.content
     # 5 kWh more at 0.20. The invoice was (24.80 + 2.00) * 1.2.
     assert "ash 2024-01 32.16 +1.00 Open 32.16" in words(operator.get("/operator/bills?find=ASH"))
@@ -157,6 +164,11 @@ def test_a_month_is_closed_sent_and_paid_without_a_terminal(club, mailbox, offic
         return answer.headers["location"]
 
     assert "Preview closing 2024-01" in operator.get("/operator/bills").text
+    old = ask("preview_month", month="2024-01")
+    club.set(billing={"prefix": "ML-"})
+    assert "no longer what the preview showed" in outcome(
+        operator, operator.submit(f"{old}/next", kind="close_month")
+    )
     preview = ask("preview_month", month="2024-01")
     assert not club.sql("from closed_statements")
     closed = ask("close_month", preview)
@@ -174,7 +186,8 @@ def test_a_month_is_closed_sent_and_paid_without_a_terminal(club, mailbox, offic
     assert "1 matched" in outcome(operator, preview) and club.statuses()["birch"] == "open"
     ask("book_bank", preview.headers["location"])
     assert "birch 2024-01 61.92 Paid" in words(operator.get("/operator/bills?month=2024-01"))
-    assert "Members owe 32.16 EUR" in words(operator.get("/operator/payments"))
+    payments = words(operator.get("/operator/payments"))
+    assert "Members owe 32.16 EUR" in payments and "On birch" in payments
     member = office.logged_in("birch")
     assert "Nothing is open." in member.get("/invoices").text
     assert "61.92" in text_of(member.get(f"/invoices/{birch.number}.pdf").content)
@@ -224,3 +237,21 @@ def test_a_forgotten_password_is_mended_by_mail_and_no_answer_shows_who_has_a_lo
     assert "Ihre Abrechnungen" in stranger.get("/statements").text and not ash.is_logged_in()
     stranger.submit("/account/language", language="fr")
     assert "Vous payez à la communauté" in stranger.get("/statements/2024-01").text
+
+
+def test_a_gap_is_listed_with_the_bills_estimate_across_months_of_which_one_has_no_gap(club):
+    readings = steady("2024-05-01")
+    readings.loc["2024-02-10", "a"] = None
+    shutil.rmtree(club.project.home)
+    publish(club.deliver(readings).run().project)
+    office = PortalFixture(club.project, datetime.now(UTC))
+    operator, asked = (
+        office.logged_in("operator"),
+        {"series": "a", "first": "2024-01-31", "last": "2024-03-01"},
+    )
+    values = rows(operator.get("/operator/series/values.csv", params=asked))
+    assert [(row["mask_reason"], float(row["estimate"])) for row in values if row["estimate"]] == [
+        ("missing", 1)
+    ] * 24
+    assert "Sun 11 Feb 2024, 00:00 Missing." in words(operator.get("/operator/series", params=asked))
+    assert len(rows(office.logged_in("ash").get("/readings.csv"))) == len(readings)

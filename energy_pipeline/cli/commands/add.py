@@ -5,7 +5,7 @@ import click
 from energy_pipeline.cli.options import with_project
 from energy_pipeline.cli.output import section
 from energy_pipeline.ingest.addition_preview import change_lines, doubts, reading_lines
-from energy_pipeline.ingest.additions import present_content, read_additions, require_taken, store
+from energy_pipeline.ingest.additions import HAS_IT, present_content, read_additions, require_taken, store
 from energy_pipeline.project import Project
 
 
@@ -27,7 +27,7 @@ def command(project: Project, file: Path, source: str | None, dry_run: bool) -> 
         require_taken(project, addition)
     first = additions[0]
     if (present := present_content(site, first)) == first.content:
-        click.echo(f"The site has this file already, as {first.path}.")
+        click.echo(f"{HAS_IT}, as {first.path}.")
     elif dry_run:
         fate = (
             "are dropped, as the source is a mirror"

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import click
 
 from energy_pipeline.cli.options import with_project
-from energy_pipeline.cli.output import section
+from energy_pipeline.cli.output import hint, section
 from energy_pipeline.community.billing.month_end import MonthEnd, end_month
 from energy_pipeline.community.billing.terminal import document_lines
 from energy_pipeline.community.preview import bill_lines, correction_lines
@@ -41,7 +41,7 @@ def command(project: Project, month: str, dry_run: bool, force: bool, last_numbe
     _details(ended, "Issued:", force)
     click.echo(f"Closed {closing}. Statements: {len(statements)}.")
     if ended.documents:
-        click.echo(
+        hint(
             f"Write and send its documents with  energy-pipeline invoices SITE --month {closing} --out DIR "
             "--send"
         )

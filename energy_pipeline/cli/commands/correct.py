@@ -4,6 +4,7 @@ from energy_pipeline.cli.options import with_project
 from energy_pipeline.errors import InputError
 from energy_pipeline.project import Project
 from energy_pipeline.quality import entered_corrections
+from energy_pipeline.quality.correction_preview import preview_lines
 
 
 @click.command("correct")
@@ -15,10 +16,10 @@ from energy_pipeline.quality import entered_corrections
 @click.option("--to", "end", required=True, metavar="TIME", help="The end. A day counts whole.")
 @click.option("--kwh", default="", metavar="NUMBER", help="The true energy of the whole time.")
 @click.option("--value", default="", metavar="NUMBER", help="The true value throughout, like mean kW.")
-@click.option("--exclude", is_flag=True, help="The readings are false, and the truth is not known.")
 @click.option("--quantity", default="", metavar="NAME", help="If it is not the series' own.")
 @click.option("--note", default="", metavar="TEXT", help="Why. Members see it beside a corrected bill.")
 @click.option("--withdraw", is_flag=True, help="Take back the correction with this series and these times.")
+@click.option("--dry-run", is_flag=True, help="Only show what it would change.")
 def command(
     project: Project,
     series: str,
@@ -26,20 +27,25 @@ def command(
     end: str,
     kwh: str,
     value: str,
-    exclude: bool,
     quantity: str,
     note: str,
     withdraw: bool,
+    dry_run: bool,
 ) -> None:
-    """Enter a correction of readings. The next run applies it."""
-    if sum(map(bool, (kwh, value, exclude, withdraw))) != 1:
-        raise InputError("Give one of  --kwh, --value, --exclude  and  --withdraw.")
+    """Enter a correction of readings. With no number, it excludes them. The next run applies it."""
     first, last = (" ".join(text.replace("T", " ").split()) for text in (start, end))
     correction = entered_corrections.Entered(
         series, first, last, value, kwh, quantity, " ".join(note.split())
     )
-    (entered_corrections.withdraw if withdraw else entered_corrections.enter)(project, correction)
-    click.echo(
-        f"{'Withdrew' if withdraw else 'Entered'} the correction of {series} from {correction.start} to "
-        f"{correction.end}."
-    )
+    if withdraw:
+        if kwh or value or dry_run:
+            raise InputError("--withdraw takes no number, and has no dry run.")
+        entered_corrections.withdraw(project, correction)
+    else:
+        for line in preview_lines(project, entered_corrections.as_period(project, correction)):
+            click.echo(line)
+        if dry_run:
+            click.echo("Nothing was changed.")
+            return
+        entered_corrections.enter(project, correction)
+    click.echo(f"{'Withdrew' if withdraw else 'Entered'} the correction of {series} from {first} to {last}.")

@@ -6,7 +6,7 @@ import click
 
 from energy_pipeline.cli.billing import send_letters, today, with_ledger
 from energy_pipeline.cli.options import with_project
-from energy_pipeline.cli.output import section, write_files
+from energy_pipeline.cli.output import hint, section, write_files
 from energy_pipeline.community.billing.accounts import STATEMENTS_REACH
 from energy_pipeline.community.billing.ledger import note
 from energy_pipeline.community.billing.letters import reminders
@@ -18,7 +18,7 @@ from energy_pipeline.project import Project
 from energy_pipeline.typed_values import read_number
 
 ENTRY = click.IntRange(1, 10**12)
-HOW_TO_DECIDE = "Decide each with  --accept ENTRY  or  --assign ENTRY=MEMBER  or  --ignore ENTRY"
+HOW_TO_DECIDE = "Decide each with  --accept ENTRY  or  --assign ENTRY=MEMBER  or  --ignore ENTRY\n"
 
 
 @click.command("payments")
@@ -71,9 +71,10 @@ def command(
                 click.echo(f"Entries: {counts_text(counts)}.\n")
             new = stored_entries(books, f"not {UNDECIDED}")
             new = [each for each in new if list_all or each.id > known or each.id in decided]
-            section("Booked:", entry_lines(new, payments.accounts))
+            section("It would book:" if dry_run else "Booked:", entry_lines(new, payments.accounts))
             if undecided := entry_lines(stored_entries(books, UNDECIDED), payments.accounts):
-                section("Undecided:", [*undecided, HOW_TO_DECIDE])
+                section("Undecided:", undecided)
+                hint(HOW_TO_DECIDE)
             reach = note(books, STATEMENTS_REACH)
             title = (
                 f"Open, by the bank's statements up to {reach}:"

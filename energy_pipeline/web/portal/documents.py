@@ -199,6 +199,7 @@ class MonthFiles(BaseModel):
     hours: float  # of an interval
     readings: dict[str, str]
     forecasts: dict[str, str]  # by the month of issue
+    estimates: dict[str, str]  # those of the bills
     billed: dict[str, str]
 
 

@@ -13,7 +13,7 @@ from energy_pipeline.files import replacing
 from energy_pipeline.hashing import digest
 from energy_pipeline.site.clock import Grid
 from energy_pipeline.warehouse.changes import READINGS, month_digests, readings_filter
-from energy_pipeline.warehouse.database import Connection
+from energy_pipeline.warehouse.database import Connection, scalar
 from energy_pipeline.web import snapshot
 from energy_pipeline.web.portal.documents import MonthFiles
 
@@ -35,6 +35,8 @@ BILLED = """
         import_price::double as import_price, export_price::double as export_price
     from {table} where month = '{month}' order by member, starts_at
 """
+ESTIMATES = "select series, starts_at, kw from core_estimates where month = '{month}' order by all"
+ESTIMATED_MONTHS = "select month, sum(hash(series, starts_at, kw))::varchar from core_estimates group by all"
 ROWS_IN_GROUP = 50_000
 
 
@@ -46,7 +48,10 @@ def export(db: Connection, home: Path, grid: Grid) -> MonthFiles:
     priced = [
         month_digests(db, table) for table in ("out_sharing", "community_intervals", "core_member_prices")
     ]
+    has_estimates = scalar(db, "select count(*) from duckdb_tables() where table_name = 'core_estimates'")
+    estimated = db.execute(ESTIMATED_MONTHS).fetchall() if has_estimates else []
     wanted: dict[str, dict[date, tuple[str, object]]] = {
+        "estimates": {month: (ESTIMATES.format(month=month), hashed) for month, hashed in estimated},
         "readings": {
             month: (SERIES.format(within=readings_filter(month, grid.zone)), found.digest)
             for month, found in month_digests(db, READINGS).items()
@@ -101,4 +106,6 @@ def read(
     filters = [(column, "in", list(values)) for column, values in wanted.items()]
     paths = (snapshot.folder(home) / kind / name for name in names)
     tables = [pq.read_table(path, filters=filters, use_threads=False) for path in paths]
-    return pa.concat_tables(tables).to_pandas(use_threads=False) if tables else None
+    return (
+        pa.concat_tables(tables, promote_options="default").to_pandas(use_threads=False) if tables else None
+    )

@@ -27,6 +27,8 @@ COLUMNS = {
     "estimate": "estimate",
     "forecast": "forecast",
 }
+MISSING = "missing"  # listed among the masks
+MEANINGS = REASONS | {MISSING: "No reading has come."}
 FURTHEST_AHEAD = timedelta(days=16)
 
 
@@ -101,7 +103,15 @@ class SeriesView:
         parts = []
         if self._readings is not None:
             own = self._readings[self._readings.quantity == self.quantity].set_index("starts_at")
-            own = own.assign(estimate=own.clean_value.where(own.estimated))
+            is_estimate = own.estimated | (own.clean_value.ne(own.value) & own.corrected_value.isna())
+            estimate = own.clean_value.where(is_estimate)
+            if self.quantity == "power" and (billed := self._read("estimates", self.first)) is not None:
+                estimate = billed.set_index("starts_at").kw.combine_first(estimate)
+            own = own.reindex(estimate.index).assign(estimate=estimate)
+            is_missing = own.value.isna() & own.corrected_value.isna()
+            own["mask_reason"] = own.mask_reason.astype(object).mask(
+                is_missing & own.mask_reason.isna(), MISSING
+            )
             parts.append(own[["value", "corrected_value", "estimate", "mask_reason"]].rename(columns=COLUMNS))
         if self._forecasts is not None and self.forecast:
             own = self._forecasts[self._forecasts.forecast == self.forecast].sort_values("issued_at")
@@ -137,7 +147,7 @@ class SeriesView:
                 "start": times[i],
                 "end": times[j - 1] + self._step,
                 "reason": reasons[i],
-                "meaning": REASONS.get(reasons[i], ""),
+                "meaning": MEANINGS.get(reasons[i], ""),
             }
             for i, j in pairwise(edges)
             if i < j and reasons[i]
@@ -173,11 +183,19 @@ class SeriesView:
         )
         return means.set_axis(rows.index[:: self.points_in_one]).dropna(axis=1, how="all")
 
+    @property
+    def drawn_span(self) -> tuple[float, float]:
+        """The ends of the chart's axis, in epoch seconds."""
+        times = self._drawn.dropna(how="all").index
+        times = times.union(self.rows.measured[self.rows.mask_reason.isin(FALSE)].dropna().index)
+        return (times[0].timestamp(), times[-1].timestamp()) if len(times) else (0, 1)
+
     def chart(self) -> Markup:
         drawn, rows, half = self._drawn, self.rows, self._step / 2
         longest = sorted(self.masks, key=lambda mask: mask["start"] - mask["end"])[:MOST_SPANS]
         layers: list[charts.Layer] = [
-            charts.Span("Masked", mask["start"] - half, mask["end"] - half, "red") for mask in longest
+            charts.Span("Masked or missing", mask["start"] - half, mask["end"] - half, "red")
+            for mask in longest
         ]
         if "forecast_q10" in drawn and "forecast_q90" in drawn:
             layers.append(
@@ -219,7 +237,7 @@ class SeriesView:
                 if pd.notna(value)
             ]
             if isinstance(reason, str):
-                said.append(f"masked: {formats.words(reason).lower()}")
+                said.append(reason if reason == MISSING else f"masked: {formats.words(reason).lower()}")
             if said:
                 found.append((at, f"{time}: {', '.join(said)}"))
         return found

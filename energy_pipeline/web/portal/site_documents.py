@@ -32,12 +32,13 @@ SOURCES = """
     ),
     held as (
         select source_id, max(last_stamp) as reaches, count(*) filter (not coalesce(gone, false)) as files,
-            count(*) filter (set_aside is not null and not coalesce(gone, false)) as set_aside
+            count(*) filter (set_aside is not null and not coalesce(gone, false)) as set_aside,
+            arg_max(path, file_id, 12) filter (not coalesce(gone, false)) as newest_files
         from raw_files group by all
     )
     select section, array_to_string(patterns, ', ') as name, place = $removed as is_removed,
         live_settings is not null as is_live, delivered_at, last_file, reaches, coalesce(files, 0) as files,
-        coalesce(set_aside, 0) as set_aside
+        coalesce(set_aside, 0) as set_aside, coalesce(newest_files, []) as newest_files
     from raw_sources left join delivered using (source_id) left join held using (source_id)
     order by is_removed, section != 'readings', section, place
 """
@@ -71,6 +72,7 @@ class SourceState(BaseModel):
     reaches: datetime | None  # its newest value's time
     files: int
     set_aside: int
+    newest_files: list[str]
 
 
 class Sources(BaseModel):

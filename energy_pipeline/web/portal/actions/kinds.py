@@ -8,6 +8,8 @@ UPLOAD, FILES = "upload", "files"  # in an action's folder, which is its command
 _UPLOADED = f"{UPLOAD}/{{file}}"
 _PERIOD = "--series={series} --from={start} --to={end} --quantity={quantity}"
 _CORRECTION = "{series} from {start} to {end}"
+_CORRECT = f"correct {_PERIOD} --kwh={{kwh}} --value={{value}} --note={{note}}"
+_FORGET = "forget --move-away"
 _INVOICES = "invoices --month={month}"
 _ANNUAL = f"annual --year={{year}} --out={FILES}"
 
@@ -23,6 +25,7 @@ class Kind:
     otherwise: Mapping[str, str] = field(default_factory=dict)  # and what if it fails
     needs_run: bool = False
     is_first: bool = True  # if not, it can only follow its preview
+    as_previewed: str = ""  # for what cannot be undone: the preview that must still say the same
 
     @property
     def takes_file(self) -> bool:
@@ -32,7 +35,7 @@ class Kind:
         return self.title.format_map(defaultdict(str, fields))
 
     def commands(self, fields: Mapping[str, str]) -> list[list[str]]:
-        """A field only ever ends an option or the upload's path, so it cannot become another argument."""
+        """A field ends an option or the upload's path, or follows --, so it cannot become an option."""
         filled = defaultdict(str, fields)
         words = [
             made
@@ -54,21 +57,20 @@ KINDS = {
     "add_file": Kind(
         "Add {file}", f"add {_UPLOADED} --source={{source}}", "sources", needs_run=True, is_first=False
     ),
-    "correct_kwh": Kind(
-        f"Correct {_CORRECTION} to {{amount}} kWh",
-        f"correct {_PERIOD} --kwh={{amount}} --note={{note}}",
+    "preview_forgetting": Kind(
+        "Preview withdrawing {path}",
+        f"{_FORGET} --dry-run -- {{path}}",
+        "sources",
+        {"forget": "Withdraw this file"},
+    ),
+    "forget": Kind("Withdraw {path}", f"{_FORGET} -- {{path}}", "sources", needs_run=True, is_first=False),
+    "preview_correction": Kind(
+        f"Preview correcting {_CORRECTION}",
+        f"{_CORRECT} --dry-run",
         "series",
-        needs_run=True,
+        {"correct": "Enter this correction"},
     ),
-    "correct_value": Kind(
-        f"Correct {_CORRECTION} to {{amount}}",
-        f"correct {_PERIOD} --value={{amount}} --note={{note}}",
-        "series",
-        needs_run=True,
-    ),
-    "exclude": Kind(
-        f"Exclude {_CORRECTION}", f"correct {_PERIOD} --exclude --note={{note}}", "series", needs_run=True
-    ),
+    "correct": Kind(f"Correct {_CORRECTION}", _CORRECT, "series", needs_run=True, is_first=False),
     "withdraw_correction": Kind(
         f"Withdraw the correction of {_CORRECTION}", f"correct {_PERIOD} --withdraw", "series", needs_run=True
     ),
@@ -80,7 +82,12 @@ KINDS = {
         {"preview_forced": "Preview closing it in spite of this"},
     ),
     "close_month": Kind(
-        "Close {month}", "close-month --month={month}", "bills", _AFTER_CLOSING, is_first=False
+        "Close {month}",
+        "close-month --month={month}",
+        "bills",
+        _AFTER_CLOSING,
+        is_first=False,
+        as_previewed="preview_month",
     ),
     "preview_forced": Kind(
         "Preview closing {month} in spite of refusals",
@@ -95,6 +102,7 @@ KINDS = {
         "bills",
         _AFTER_CLOSING,
         is_first=False,
+        as_previewed="preview_forced",
     ),
     "preview_mails": Kind(
         "Preview the mails of {month}", f"{_INVOICES} --dry-run", "bills", {"send_invoices": "Send them"}
@@ -110,7 +118,14 @@ KINDS = {
     "preview_reissue": Kind(
         "Preview issuing {month} anew", f"{_INVOICES} --issue --dry-run", "bills", {"reissue": "Issue them"}
     ),
-    "reissue": Kind("Issue {month} anew", f"{_INVOICES} --issue", "bills", _AFTER_CLOSING, is_first=False),
+    "reissue": Kind(
+        "Issue {month} anew",
+        f"{_INVOICES} --issue",
+        "bills",
+        _AFTER_CLOSING,
+        is_first=False,
+        as_previewed="preview_reissue",
+    ),
     "withdraw_file": Kind(
         "Withdraw {name}, and make a new one", f"{_INVOICES} --withdraw={{name}} --out={FILES}", "bills"
     ),

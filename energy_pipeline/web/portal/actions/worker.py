@@ -11,11 +11,13 @@ from pathlib import Path
 from filelock import FileLock
 
 from energy_pipeline.files import made_folder
+from energy_pipeline.project import IN_PORTAL
 from energy_pipeline.web.portal.actions.kinds import KINDS
 from energy_pipeline.web.portal.actions.log import Action, ActionLog
 
 log = logging.getLogger(__name__)
 NICENESS = 10  # so that pages stay quick meanwhile
+CHANGED = "\nThis is no longer what the preview showed, so nothing was done. Start with a new preview.\n"
 INTERRUPTED = (
     "\nThe portal was stopped meanwhile, so it is not known how this ended. "
     "It is safe to ask again: nothing is billed, booked or sent twice.\n"
@@ -56,6 +58,8 @@ class Worker:
             return self.actions.end(action, "interrupted", INTERRUPTED)
         try:
             output = self.actions.begin(action)
+            if not self._is_as_previewed(action, output):
+                return self.actions.end(action, "failed", CHANGED)
             is_done = all(
                 self._succeeds(words, output) for words in KINDS[action.kind].commands(action.fields)
             )
@@ -64,6 +68,18 @@ class Worker:
                 action, "failed", f"\nThe command could not be started: {error.strerror}.\n"
             )
         return self.actions.end(action, "done" if is_done else "failed")
+
+    def _is_as_previewed(self, action: Action, output: Path) -> bool:
+        if not (preview := KINDS[action.kind].as_previewed):
+            return True
+        [seen], [words] = (
+            self.actions.find("id = ?", int(action.fields["after"])),
+            KINDS[preview].commands(action.fields),
+        )
+        self._succeeds(words, output)
+        if is_same := self.actions.output(action) == self.actions.output(seen):
+            output.unlink()
+        return is_same
 
     def _succeeds(self, words: list[str], output: Path) -> bool:
         name, *options = words
@@ -75,7 +91,7 @@ class Worker:
                 stdout=file,
                 stderr=file,
                 cwd=output.parent,
-                env=os.environ | {"PYTHONIOENCODING": "utf-8"},
+                env=os.environ | {"PYTHONIOENCODING": "utf-8", IN_PORTAL: "1"},
             )
         with suppress(OSError):
             os.setpriority(os.PRIO_PROCESS, process.pid, NICENESS)

@@ -3,7 +3,9 @@
 import hashlib
 import io
 import json
+import re
 import zipfile
+from itertools import groupby
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
@@ -12,7 +14,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.additions import plain_name
+from energy_pipeline.ingest.additions import HAS_IT, plain_name
 from energy_pipeline.web.portal import downloads
 from energy_pipeline.web.portal.access import CSRF_PROTECTED, FormField, OperatorUser, check_csrf
 from energy_pipeline.web.portal.actions.kinds import KINDS
@@ -23,6 +25,7 @@ from energy_pipeline.web.portal.user import User
 router = APIRouter(prefix="/operator")
 
 NO_ACTION = "There is no such action."
+TABLE_ROW = re.compile(r"  (?: *\S+(?: \S+)*  ){3}")  # indented, with at least four cells
 MOST_WAITING, LISTED_FILES, ALL_FILES = 20, 12, "all.zip"
 
 
@@ -100,7 +103,7 @@ def action(user: OperatorUser, number: str) -> Response:
     return user.context.page(
         "action",
         action=found,
-        output=worker.actions.output(found),
+        output=_blocks(worker.actions.output(found)),
         ahead=[each for each in worker.actions.pending() if each.id < found.id],
         offers=_offers(user, found),
         files=[name for name in files if len(files) <= LISTED_FILES or not _is_a_members(name)],
@@ -108,6 +111,12 @@ def action(user: OperatorUser, number: str) -> Response:
         kept_days=FILES_KEPT_DAYS,
         result=(KINDS[found.kind].page, {name: value for name, value in (kept | days).items() if value}),
     )
+
+
+def _blocks(output: str) -> list[tuple[bool, str]]:
+    """Runs of lines, and whether each is a table, which must not be wrapped."""
+    runs = groupby(output.splitlines(), lambda line: bool(TABLE_ROW.match(line)))
+    return [(is_table, "\n".join(lines)) for is_table, lines in runs]
 
 
 def _is_a_members(name: str) -> bool:
@@ -123,7 +132,7 @@ def follow(user: OperatorUser, number: str, kind: FormField = "") -> Response:
     content = user.context.portal.worker.actions.upload(found)
     if KINDS[kind].takes_file and content is None:
         raise HTTPException(410, f"An upload is kept for {FILES_KEPT_DAYS} days. Upload it again.")
-    return _shown(submit(user, kind, found.fields, f"after {found.id}", content))
+    return _shown(submit(user, kind, found.fields | {"after": str(found.id)}, "", content))
 
 
 @router.get("/actions/{number}/files/{name}")
@@ -150,7 +159,8 @@ def _action(user: User, number: str) -> Action:
 def _offers(user: User, action: Action) -> dict[str, str]:
     kind = KINDS[action.kind]
     offered = {"done": kind.then, "failed": kind.otherwise}.get(action.state, {})
-    if action.state == "failed" and "--force" not in user.context.portal.worker.actions.output(action):
+    output = user.context.portal.worker.actions.output(action)
+    if (action.state == "failed" and "--force" not in output) or HAS_IT in output:
         return {}
     has_invoices = user.context.about.billing
     return {

@@ -20,7 +20,14 @@ from energy_pipeline.web.portal.user import User
 router = APIRouter(prefix="/operator")
 
 NO_COMMUNITY = "This site has no community."
-MOST_UNDECIDED = 50
+MOST_ENTRIES = 50
+DECIDED = f"""id in (
+    select id from entries where not {UNDECIDED} and instr(lower(content), ?) order by id desc limit ?
+)"""
+BOOKED_ON = """
+    select entry, iif(count(distinct member) = 1, member, count(distinct member) || ' members')
+    from postings join settlements on settlement = reference where entry >= ? group by entry
+"""
 
 
 @router.get("/bills")
@@ -70,18 +77,24 @@ def payments(user: OperatorUser, find: str = "", page: str = "1") -> Response:
         raise HTTPException(404, "This site has no billing.")
     still_open = context.require_shared(Bills).open
     rows = [each for each in still_open if wanted in f"{each.member} {each.number}".casefold()]
-    undecided, files, reach = [], {}, None
+    undecided, decided, files, booked_on, reach = [], [], {}, {}, None
     if (context.portal.home / LEDGER).exists():
         with ledger.opened(context.portal.home) as own, own.reading() as books:
             undecided, reach = stored_entries(books, UNDECIDED), ledger.note(books, STATEMENTS_REACH)
+            decided = stored_entries(books, DECIDED, wanted, MOST_ENTRIES)[::-1]
+            booked_on = dict(
+                books.execute(BOOKED_ON, [min((each.id for each in decided), default=0)]).fetchall()
+            )
             files = dict(books.execute("select id, name from bank_files").fetchall())
     shown = Page.asked(page, len(rows))
     return context.page(
         "payments",
         owed=sum(each.open_amount for each in still_open if each.open_amount > 0),
         owing=-sum(each.open_amount for each in still_open if each.open_amount < 0),
-        undecided=undecided[:MOST_UNDECIDED],
+        undecided=undecided[:MOST_ENTRIES],
         undecided_count=len(undecided),
+        decided=decided,
+        booked_on=booked_on,
         bank_files=files,
         reach=reach,
         invoices=shown.of(rows),
