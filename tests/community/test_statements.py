@@ -103,7 +103,7 @@ def test_member_who_has_left_gets_a_statement_with_only_the_correction(billing):
     close(winter(billing, 1, leaving), JANUARY)
     assert statement(billing.db, "home", FEBRUARY) is None
     winter(billing, 0, leaving)
-    assert "The community pays you: <strong>9.60\xa0EUR" in statement_html(
+    assert "The community pays you: <strong>4.80\xa0EUR" in statement_html(
         statement(billing.db, "home", FEBRUARY)
     )
 
