@@ -98,8 +98,9 @@ class CarriedState:
             ):
                 before = np.append(state.level, level[:-1])
                 self._extend(device.name, np.column_stack([starts, ends, power, before, level, issued]))
+        away = tuple(each.name for each, state in zip(planner.devices, states, strict=True) if state.is_away)
         return PlanResult(
-            now, inputs, outcome, planner.warnings(inputs) + warnings, planner.basis(whole), reason
+            now, inputs, outcome, planner.warnings(inputs) + warnings, planner.basis(whole), away, reason
         )
 
     def _states(self, now: pd.Timestamp, start: int) -> tuple[list[State], tuple[str, ...]]:

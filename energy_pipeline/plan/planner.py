@@ -50,6 +50,7 @@ class PlanResult:
     outcome: SolverResult
     warnings: tuple[str, ...]
     basis: str
+    away: tuple[str, ...]  # the vehicles that it took to be late or gone
     reason: str | None = None  # why it was made again, for one that is not an issue's own
 
 

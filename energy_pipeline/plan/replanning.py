@@ -122,6 +122,9 @@ class Replan:
             return None
         for device in planner.devices:
             past = carried.past(device, issued_at)
-            if device.differs(device.state(past, now.timestamp()), device.expected(past, now.timestamp())):
+            # A file that came late counts as known from its readings' time on, so ask the plan itself.
+            was_away = device.name in list(running.away.iloc[-1])
+            expected = device.expected(past, now.timestamp())._replace(is_away=was_away)
+            if device.differs(device.state(past, now.timestamp()), expected):
                 return f"{device.name} was not as planned."
         return None

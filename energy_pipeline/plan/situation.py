@@ -26,7 +26,7 @@ from energy_pipeline.warehouse.database import Connection
 
 FILE = Path("snapshot", "situation.pickle")  # in the home folder. One of another version is ignored
 SUMMARIES = """
-    select issued_at, starts_at, ends_at, status, reason, review_at, basis, live
+    select issued_at, starts_at, ends_at, status, reason, review_at, basis, live, coalesce(away, []) as away
     from out_plan_summaries
     where issued_at between $first and $now + interval 1 minute and ends_at > $now order by issued_at
 """

@@ -41,6 +41,7 @@ def plan_tables(site: Site, plans: Sequence[PlanResult]) -> dict[str, pd.DataFra
             "review_at": edges[-1],
             "warnings": list(planned.warnings),
             "basis": planned.basis,
+            "away": list(planned.away),
         }
         if schedule := outcome.schedule:
             starts = inputs.edges[1 : inputs.count + 1] - site.grid.seconds

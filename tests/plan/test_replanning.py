@@ -202,3 +202,15 @@ def test_after_an_edit_a_live_replan_waits_for_what_the_new_settings_need(make_f
         "site.yaml changed.",
         True,
     )
+
+
+@pytest.mark.parametrize(("before", "late", "kwh"), [(0, 1, 20), (1, 0, 0)])
+def test_a_plugs_late_file_gives_one_more_plan(make_farm, before, late, kwh):
+    farm = make_farm(van=VAN | {"state": "plug"})
+    read(farm, "plug", "plugged", {"2024-05-01 17:00": before})
+    farm.replan("2024-05-01 20:00")
+    read(farm, "plug", "plugged", {"2024-05-01 19:00": late})
+    assert farm.replan("2024-05-01 20:30").reason == "van was not as planned."
+    tonight = sum(kw for hour, kw in newest_power(farm, "van").items() if hour < 7)
+    assert tonight == pytest.approx(kwh, abs=0.05)
+    assert farm.replan("2024-05-01 21:30") is None

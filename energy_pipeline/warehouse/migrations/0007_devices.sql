@@ -7,6 +7,7 @@ alter table out_plan_summaries add column shortfall varchar;
 alter table out_plan_summaries add column review_at timestamptz;
 alter table out_plan_summaries add column warnings varchar[];
 alter table out_plan_summaries add column basis varchar;
+alter table out_plan_summaries add column away varchar[];
 alter table out_plan_advice add column device varchar;
 alter table out_plan_hindsight add column import_limit_kw double;
 alter table out_plan_hindsight add column estimated boolean default false;

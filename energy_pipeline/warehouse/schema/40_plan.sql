@@ -61,7 +61,8 @@ create table out_plan_summaries (
     shortfall varchar,               -- the needs that it cannot meet, in sentences
     review_at timestamptz,           -- when its first stage ends, and serve plans again
     warnings varchar[],
-    basis varchar                    -- hashes of its forecast's issue, the settings, the prices and the devices' meters
+    basis varchar,                   -- hashes of its forecast's issue, the settings, the prices and the devices' meters
+    away varchar[]                   -- the vehicles that it took to be late or gone
 );
 
 -- One row per plan and indicator: cost, renewables, stability, and their weighted sum, combined.
