@@ -120,6 +120,8 @@ def test_the_year_adds_up_in_the_statement_the_summary_and_the_journal(club, mai
         club.call("annual", "--year", 2024, "--out", club.out, "--send")
     assert mailbox.recipients == ["ash", "birch", "roof"]
     assert "The year 248.000 0.000 49.60 0.00 4.00 53.60" in text_of(club.out / "2024-statement-ash.pdf")
+    # February is unpaid: 232 kWh at 0.20 and a fee of 2.00, with 20% VAT.
+    assert "from all years 58.08" in text_of(club.out / "2024-statement-birch.pdf")
     summary = text_of(club.out / "2024-summary.pdf")
     assert (
         "Margin, before its own costs 48.40" in summary and "birch" not in summary

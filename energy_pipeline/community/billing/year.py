@@ -46,6 +46,10 @@ class Year:
             for each in documents
         ]
         header = (_("Document"), _("Date"), _("Payment"), _("Net"), _("VAT"), _("Total"))
+        sums = [
+            (_("Total, {currency}", currency=head.currency), _.number(total, 2)),
+            (self._open_label(_), _.number(self._balance(member), 2)),
+        ]
         parts = [
             Text(
                 _(
@@ -55,9 +59,7 @@ class Year:
             ),
             *_months(_, head.currency, documents),
             Text(_("Documents"), "heading"),
-            Table(
-                header, rows, [(_("Total, {currency}", currency=head.currency), _.number(total, 2))], texts=3
-            ),
+            Table(header, rows, sums, texts=3),
             Text(_("A negative amount is in your favour."), "note"),
         ]
         return print_page(
@@ -102,7 +104,7 @@ class Year:
         sales, purchases = (
             sum((d.vat for d in self.documents if d.self_billed == side), NOTHING) for side in (False, True)
         )
-        balances = [sum((each.open for each in own), NOTHING) for own in self.accounts.of_member.values()]
+        balances = [self._balance(member) for member in self.accounts.of_member]
         owed = [
             (_("Members owe the community"), sum((each for each in balances if each > 0), NOTHING)),
             (_("The community owes members"), -sum((each for each in balances if each < 0), NOTHING)),
@@ -116,7 +118,7 @@ class Year:
                 [(_("Charged to members"), sales), (_("Paid to members"), purchases)],
                 (_("Balance"), sales + purchases),
             ),
-            Text(_("Open on {day}, from all years", day=_.day(self.today)), "heading"),
+            Text(self._open_label(_), "heading"),
             table(owed),
         ]
         facts = [
@@ -126,6 +128,12 @@ class Year:
         return print_page(
             head, _("Annual summary"), str(self.year), self.today, facts, parts, is_letter=False
         )
+
+    def _balance(self, member: str) -> Decimal:
+        return sum((each.open for each in self.accounts.of_member[member]), NOTHING)
+
+    def _open_label(self, _: Language) -> str:
+        return _("Open on {day}, from all years", day=_.day(self.today))
 
     def _head(self, member: str) -> Letterhead:
         is_listed = self.site.community and member in self.site.community.members
