@@ -12,7 +12,7 @@ from energy_pipeline.warehouse.database import Warehouse
 HOME = ".energy-pipeline"  # in the site's folder, unless another is named
 # In the home folder, and known to more than one package.
 MODELS, WORK, LOGINS, REPORT = "models", "work", "logins.sqlite", "report.html"
-LEDGER = "billing.sqlite"
+LEDGER, ACTIONS = "billing.sqlite", "actions"
 DEFINITIONS = "energy_pipeline.definitions"  # the module, which Dagster also takes for the location's name
 PORT = 8000  # the portal's
 IN_PORTAL = "ENERGY_PIPELINE_IN_PORTAL"  # an environment variable: a command's output is shown on a page

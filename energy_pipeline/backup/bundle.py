@@ -14,16 +14,18 @@ from typing import IO
 
 from pydantic import AwareDatetime, BaseModel, NonNegativeInt
 
+from energy_pipeline.backup.action_log import open_inbox
 from energy_pipeline.community.billing.ledger import Ledger
 from energy_pipeline.errors import InputError, newer_release
 from energy_pipeline.files import replacing
+from energy_pipeline.ingest.inbox.store import FILE as INBOX
 from energy_pipeline.project import LEDGER, LOGINS, MODELS
 from energy_pipeline.sqlite_store import Opener
 from energy_pipeline.web.portal.store import Store
 
-FORMAT = 2  # format 1 has no ledger
+FORMAT = 2  # format 1 has no ledger and no inbox
 MANIFEST, WAREHOUSE = "manifest.json", "warehouse.duckdb"
-STORES: dict[str, Opener] = {LOGINS: Store, LEDGER: Ledger}
+STORES: dict[str, Opener] = {LOGINS: Store, LEDGER: Ledger, INBOX: open_inbox}
 # No part of a model's path starts with a dot or holds a separator, so none can leave the folder.
 MODEL = re.compile(rf"{MODELS}(/[^./\\:\0][^/\\:\0]*)+\.npz")
 CHUNK_BYTES = 1 << 20

@@ -14,14 +14,16 @@ from zoneinfo import ZoneInfo
 
 import duckdb
 
+from energy_pipeline.backup.action_log import lacks_actions, replace_actions
 from energy_pipeline.backup.bundle import STORES, WAREHOUSE, Manifest, unpack
 from energy_pipeline.backup.carrying import carry_over
 from energy_pipeline.backup.ledger import is_up_to_date, mark_as_restored
 from energy_pipeline.errors import FullDiskError, InputError, explaining_full_disk
 from energy_pipeline.files import is_held, made_folder, replacing, scratch_folder, sync
 from energy_pipeline.ingest.first_month import renew_cache
+from energy_pipeline.ingest.inbox.store import FILE as INBOX
 from energy_pipeline.ingest.inbox.store import forget_statistics
-from energy_pipeline.project import LEDGER, RESTORED, RUNNING, Project
+from energy_pipeline.project import ACTIONS, LEDGER, RESTORED, RUNNING, Project
 from energy_pipeline.sqlite_store import copy_store
 from energy_pipeline.warehouse import versions
 from energy_pipeline.warehouse.copying import checkpoint_and_verify
@@ -128,12 +130,25 @@ def _swap(project: Project, manifest: Manifest, new: Path, kept: Path) -> None:
     elif project.site.billing or LEDGER in manifest.files:
         today = datetime.now(ZoneInfo(project.site.timezone)).date()
         mark_as_restored(new / LEDGER, today, sends_mail=bool(project.site.mail))
+    _restore_actions(home, new, kept)
     for name, kind in STORES.items():
         if (new / name).exists():
             if (home / name).exists():
                 _keep_store(home / name, kept / name)
             copy_store(kind, new / name, home / name)  # not by rename: a running portal has the file open
     _replace_warehouse(new / WAREHOUSE, project.warehouse, Warehouse(kept / WAREHOUSE))
+
+
+def _restore_actions(home: Path, new: Path, kept: Path) -> None:
+    """The rest of the home's inbox stays: the backup's readings could only undo newer ones."""
+    had_inbox = (home / INBOX).exists()
+    if lacks_actions(home, new):
+        if had_inbox:
+            _keep_store(home / INBOX, kept / INBOX)
+        if (home / ACTIONS).exists():
+            (home / ACTIONS).replace(kept / ACTIONS)  # its folders go by the numbers of the old log
+        replace_actions(home, new)
+    (new / INBOX).unlink(missing_ok=True)
 
 
 def _add_model(new: Path, live: Path, kept: Path) -> None:

@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sys
+import time
 import zipfile
 from contextlib import closing
 from dataclasses import replace
@@ -24,6 +25,7 @@ from energy_pipeline.forecasting.training import archive
 from energy_pipeline.project import Project
 from energy_pipeline.warehouse import copying
 from energy_pipeline.warehouse.database import Warehouse, connect
+from energy_pipeline.web.portal.actions.log import ActionLog
 from energy_pipeline.web.portal.app import create_app
 from energy_pipeline.web.portal.logins import Login, Logins
 
@@ -311,3 +313,37 @@ def test_a_mistake_in_the_site_file_stops_no_backup(project):
 def test_a_home_without_a_warehouse_has_nothing_to_back_up(elsewhere):
     assert "no warehouse to back up" in cli("backup", elsewhere).output
     assert not elsewhere.home.exists()
+
+
+def logged(home, *kinds):
+    """Asks for those actions, and returns the kinds of all in the log."""
+    with closing(ActionLog(home, time.time)) as log:
+        for kind in kinds:
+            log.add(kind, kind, {}, "operator")
+        return [action.kind for action in log.find("true")][::-1]
+
+
+def test_the_log_of_actions_comes_back_without_those_that_waited(project, backup, elsewhere):
+    logged(project.home, "acknowledge", "run")
+    back_up(project.home, project.site.name, backup)
+    restore(elsewhere, backup)
+    assert logged(elsewhere.home, "invite") == ["acknowledge", "invite"]
+    assert not (elsewhere.home / "replaced").exists()
+    restore(elsewhere, backup)
+    assert logged(elsewhere.home) == ["acknowledge", "invite"]
+
+
+@pytest.mark.parametrize("is_damaged", [False, True])
+def test_another_log_of_actions_is_replaced_and_kept(project, backup, is_damaged):
+    logged(project.home, "acknowledge")
+    back_up(project.home, project.site.name, backup)
+    (inbox := project.home / "inbox.sqlite").unlink()
+    logged(project.home, "invite")
+    if is_damaged:
+        inbox.write_bytes(b"damaged" * 1000)
+    kept = restore(project, backup).kept
+    assert logged(project.home) == ["acknowledge"]
+    if is_damaged:
+        assert (kept / inbox.name).read_bytes().startswith(b"damaged")
+    else:
+        assert logged(kept) == ["invite"]

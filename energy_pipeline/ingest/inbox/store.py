@@ -59,11 +59,14 @@ class Fault(NamedTuple):
 
 class Inbox(SqliteStore):
     holds = "the readings that wait for a run"
-    remedy = "Move it away. Only what has come since the last run is lost with it."
+    remedy = (
+        "Move it away. Lost with it are what has come since the last run, "
+        "and the log of actions, which a backup has."
+    )
 
-    def __init__(self, home: Path) -> None:
+    def __init__(self, home: Path, *, alone: bool = False, checked: bool = False) -> None:
         self.path = home / FILE
-        super().__init__(self.path, MIGRATIONS)
+        super().__init__(self.path, MIGRATIONS, alone=alone, checked=checked)
 
     @classmethod
     def opened(cls, home: Path) -> closing[Self]:

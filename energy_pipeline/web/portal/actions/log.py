@@ -13,6 +13,7 @@ from energy_pipeline.durations import DAY_SECONDS
 from energy_pipeline.errors import explaining_full_disk
 from energy_pipeline.files import made_folder
 from energy_pipeline.ingest.inbox.store import Inbox
+from energy_pipeline.project import ACTIONS
 from energy_pipeline.web.portal.actions.kinds import FILES, KINDS, UPLOAD
 
 State = Literal["waiting", "running", "done", "failed", "interrupted"]
@@ -111,7 +112,7 @@ class ActionLog:
         return file.read_bytes()[-MOST_OUTPUT_BYTES:].decode(errors="replace") if file.exists() else ""
 
     def folder(self, number: int) -> Path:
-        return self.home / "actions" / str(number)
+        return self.home / ACTIONS / str(number)
 
     def upload(self, action: Action) -> bytes | None:
         file = self.folder(action.id) / UPLOAD / action.fields.get("file", "")
@@ -126,6 +127,6 @@ class ActionLog:
         """Deletes old uploads and files. The log itself stays."""
         before = self._clock() - FILES_KEPT_DAYS * DAY_SECONDS
         recent = {str(action.id) for action in self.find("coalesce(ended_at, ?) >= ?", before, before)}
-        for folder in (self.home / "actions").glob("*"):
+        for folder in (self.home / ACTIONS).glob("*"):
             if folder.name.isdecimal() and int(folder.name) < min(map(int, recent), default=0):
                 shutil.rmtree(folder, ignore_errors=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from energy_pipeline.files import made_folder
-from energy_pipeline.project import IN_PORTAL
+from energy_pipeline.project import ACTIONS, IN_PORTAL
 from energy_pipeline.web.portal.actions.kinds import KINDS
 from energy_pipeline.web.portal.actions.log import Action, ActionLog
 
@@ -37,9 +37,7 @@ class Worker:
 
     def _work(self) -> None:
         try:
-            with FileLock(
-                made_folder(self.actions.home / "actions") / "worker.lock"
-            ):  # there may be two portals
+            with FileLock(made_folder(self.actions.home / ACTIONS) / "worker.lock"):  # two portals may run
                 while action := self._next():
                     self._carry_out(action)
                 self.actions.prune()
