@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from energy_pipeline.errors import InputError
+from energy_pipeline.errors import UNPACKING_ERRORS, InputError
+from energy_pipeline.limits import check_workbook_size
 from energy_pipeline.text_encoding import to_utf8
 
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # Excel since 2007 and OpenDocument; older Excel
@@ -76,11 +77,12 @@ def _sheets(name: str, data: bytes) -> Iterator[tuple[Grid, None]]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
+        check_workbook_size(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         for title in book.sheet_names:
             rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
             yield [[_text(cell) for cell in row] for row in rows], None
-    except (CalamineError, OverflowError) as error:
+    except (CalamineError, OverflowError, *UNPACKING_ERRORS) as error:
         raise InputError(f"{name}: the workbook cannot be read ({error}). Save it again.") from None
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from energy_pipeline.api.arguments import as_zone
 from energy_pipeline.errors import ArgumentError, suggest
-from energy_pipeline.ingest.parsing.limits import FIRST_YEAR, LAST_YEAR
 from energy_pipeline.ingest.parsing.zones import to_utc
+from energy_pipeline.limits import FIRST_YEAR, LAST_YEAR
 from energy_pipeline.site.units import MEASURED_IN, units_of
 
 ISSUED_AT = "issued_at"

@@ -3,12 +3,12 @@
 import time
 from datetime import datetime
 
+from energy_pipeline import limits
 from energy_pipeline.ingest import first_month
 from energy_pipeline.ingest.deliveries.lives import counting_stretches
 from energy_pipeline.ingest.deliveries.stretches import Stretch
 from energy_pipeline.ingest.inbox.findings import live_findings
 from energy_pipeline.ingest.inbox.store import Inbox
-from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.sources.fetched import delete_unused_services
 from energy_pipeline.ingest.sources.news import prices_are_due
 from energy_pipeline.ingest.sources.prices.fetching import PriceConnector

@@ -115,3 +115,12 @@ def test_a_running_service_notices_an_edit(load):
     before = files_fingerprint(current.current())
     load("member,series\nash,a\nbirch,b")
     assert list(current.current().community.members) == ["ash", "birch"] and files_fingerprint(site) != before
+
+
+def test_a_workbook_with_a_stray_cell_far_away_is_refused_before_it_fills_the_memory(load, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["member", "series"])
+    book.active["ZZ1000000"] = "x"
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(InputError, match="more than 50,000,000 cells in a sheet"):
+        load((tmp_path / "book.xlsx").read_bytes())

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from energy_pipeline import limits
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.discovery.file_summary import inspect_file
 from energy_pipeline.ingest.inference.hints import Hints
-from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.reading.channels import PROVISIONAL
 from energy_pipeline.ingest.reading.reader import read_file
 from energy_pipeline.site.sources import Source

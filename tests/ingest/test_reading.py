@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from energy_pipeline import limits
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.discovery.file_summary import inspect_file
 from energy_pipeline.ingest.inference.hints import Hints
-from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.parsing.formats import read_table
 from energy_pipeline.ingest.parsing.steps import row_lengths
 from energy_pipeline.ingest.reading.reader import read_file

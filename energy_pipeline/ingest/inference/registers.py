@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from energy_pipeline import limits
 from energy_pipeline.ingest.inference.blocks import BLOCK, block_numbers, hides_blocks
-from energy_pipeline.ingest.parsing import limits, vocabulary
+from energy_pipeline.ingest.parsing import vocabulary
 from energy_pipeline.ingest.parsing.numbers import is_blank, looks_like_number
 from energy_pipeline.ingest.parsing.table import RowIndex, Table, distinct, fold
 from energy_pipeline.ingest.parsing.unit_names import find_unit

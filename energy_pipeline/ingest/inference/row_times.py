@@ -8,10 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from energy_pipeline import limits
 from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.inference.time_columns import find_marks, infer_time_settings
-from energy_pipeline.ingest.parsing import limits, vocabulary
+from energy_pipeline.ingest.parsing import vocabulary
 from energy_pipeline.ingest.parsing.numbers import read_numbers
 from energy_pipeline.ingest.parsing.steps import held_lengths, row_lengths
 from energy_pipeline.ingest.parsing.table import BadCell, RowIndex, Table, distinct

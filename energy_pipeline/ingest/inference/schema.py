@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from energy_pipeline import limits
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.inference.candidates import NO_UNIT, Candidate, Sorter
 from energy_pipeline.ingest.inference.energies import find_counters, in_fitting_units, tariff_sums
@@ -14,7 +15,7 @@ from energy_pipeline.ingest.inference.registers import find_registers, in_blocks
 from energy_pipeline.ingest.inference.row_times import RowTimes
 from energy_pipeline.ingest.inference.time_columns import marks_named, zone_in_a_column
 from energy_pipeline.ingest.inference.units import estimated_rows
-from energy_pipeline.ingest.parsing import limits, vocabulary
+from energy_pipeline.ingest.parsing import vocabulary
 from energy_pipeline.ingest.parsing.column_types import time_column_type
 from energy_pipeline.ingest.parsing.steps import is_written_on_change
 from energy_pipeline.ingest.parsing.table import AmbiguityError, LeftOut, Table, distinct

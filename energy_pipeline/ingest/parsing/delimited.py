@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from energy_pipeline.ingest.parsing import limits
+from energy_pipeline import limits
 
 Row = tuple[int, list[str]]
 SEPARATORS = "\t;|,"  # if two fit equally, the first wins: a comma may be a decimal mark

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from energy_pipeline import limits
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.parsing import limits, vocabulary
+from energy_pipeline.ingest.parsing import vocabulary
 from energy_pipeline.ingest.parsing.delimited import Cells, Row
 from energy_pipeline.ingest.parsing.numbers import read_numbers
 from energy_pipeline.ingest.parsing.table import LeftOut, Table, fold

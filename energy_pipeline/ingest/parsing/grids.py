@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from energy_pipeline import limits
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.parsing.delimited import Cells, Delimited, Row
 from energy_pipeline.ingest.parsing.eda import is_eda, read_eda
 from energy_pipeline.ingest.parsing.header import HEAD_ROWS, Header, find_header

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from energy_pipeline import limits
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.parsing import limits, vocabulary
+from energy_pipeline.ingest.parsing import vocabulary
 from energy_pipeline.ingest.parsing.header import row_kinds
 from energy_pipeline.ingest.parsing.table import MAX_LISTED_BAD_CELLS, BadCell, Table
 from energy_pipeline.ingest.parsing.unpacking import UnfinishedError

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from energy_pipeline import limits
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.parsing.dates import day_numbers
 from energy_pipeline.ingest.parsing.delimited import Row
 from energy_pipeline.ingest.parsing.numbers import looks_like_number

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from energy_pipeline import limits
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.parsing.table import Table
 from energy_pipeline.ingest.parsing.unpacking import UnfinishedError
 

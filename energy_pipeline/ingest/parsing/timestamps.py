@@ -17,8 +17,8 @@ import pyarrow.compute as pc
 from energy_pipeline.durations import DAY_SECONDS, HOUR_SECONDS
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.parsing.dates import DATE, day_numbers, infer_date_order
-from energy_pipeline.ingest.parsing.limits import FIRST_YEAR, LAST_YEAR
 from energy_pipeline.ingest.parsing.table import distinct, sample
+from energy_pipeline.limits import FIRST_YEAR, LAST_YEAR
 
 EARLIEST, LATEST = (
     (date(year, 1, 1) - date(1970, 1, 1)).days * DAY_SECONDS for year in (FIRST_YEAR, LAST_YEAR + 1)

@@ -2,18 +2,15 @@
 
 import gzip
 import io
-import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.parsing import limits
+from energy_pipeline import limits
+from energy_pipeline.errors import UNPACKING_ERRORS, InputError
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
-UNPACKING_ERRORS = (EOFError, OSError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
 NOT_DATA = {".pdf", ".md", ".html", ".htm", ".png", ".jpg", ".yaml", ".yml", ".zip", ".xsl", ".xslt", ".xsd"}
 DOCUMENTS = (".json", ".xml")  # beside a table in an archive, these describe it or repeat it
 
@@ -71,21 +68,6 @@ def _is_workbook(archive: bytes) -> bool:
     return any(
         name.startswith(("xl/", "content.xml")) for name in zipfile.ZipFile(io.BytesIO(archive)).namelist()
     )
-
-
-def check_workbook_size(workbook: bytes, name: str) -> None:
-    """Raises InputError for a workbook that is too large, or whose used range would not fit in memory."""
-    if not workbook.startswith(ZIP):
-        return
-    archive = zipfile.ZipFile(io.BytesIO(workbook))
-    size = sum(member.file_size for member in archive.infolist())
-    limits.check_limit(limits.WORKBOOK_BYTES, size, "bytes when unpacked", name)
-    for sheet in (archive.read(member) for member in archive.namelist() if "worksheets/" in member):
-        rows = max(map(int, re.findall(rb' r="[A-Z]*(\d{5,12})"', sheet)), default=10_000)
-        letters = max(re.findall(rb' r="([A-Z]{2,8})\d', sheet), key=lambda at: (len(at), at), default=b"Z")
-        columns = sum((letter - ord("@")) * 26**i for i, letter in enumerate(reversed(letters)))
-        limits.check_limit(limits.COLUMNS, columns, "columns", name)
-        limits.check_limit(limits.SHEET_CELLS, rows * columns, "cells in a sheet", name)
 
 
 def _members(data: bytes, name: str) -> Iterator[tuple[str, bytes]]:

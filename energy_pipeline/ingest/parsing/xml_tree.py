@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
+from energy_pipeline import limits
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.parsing.unpacking import UnfinishedError
 
 OPENING = re.compile(rb"\s*<(\?xml|!doctype|!--|(\w+:)?(feed|entry|html|IntervalBlock)\b|[^>]*xmlns)", re.I)

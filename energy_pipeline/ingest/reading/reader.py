@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from energy_pipeline import limits
 from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.inference.row_times import RowTimes
 from energy_pipeline.ingest.inference.side_by_side import without_blank_rows
-from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.parsing.column_types import has_dates
 from energy_pipeline.ingest.parsing.formats import read_tables
 from energy_pipeline.ingest.parsing.numbers import read_numbers

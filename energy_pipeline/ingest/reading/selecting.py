@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from energy_pipeline import limits
 from energy_pipeline.errors import suggest
 from energy_pipeline.ingest.inference.blocks import BLOCK, block_numbers
-from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.parsing.table import RowIndex, Table, distinct, fold
 from energy_pipeline.ingest.reading.channels import ParsedFile
 from energy_pipeline.site.sources import AllBut, Selector, Value

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from energy_pipeline import limits
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest.inbox.newest import Newest, label, newest_values
 from energy_pipeline.ingest.inbox.pushed import add_pushed
 from energy_pipeline.ingest.inbox.routing import Router
 from energy_pipeline.ingest.inbox.store import ChannelKey, Inbox
 from energy_pipeline.ingest.inbox.thinning import Slots
-from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.parsing.steps import LONG_RUN
 from energy_pipeline.ingest.sources.connector import Connector
 from energy_pipeline.ingest.sources.device_stamps import stamp_fault, stamp_of

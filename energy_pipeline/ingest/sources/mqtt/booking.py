@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 from paho.mqtt.client import MQTTMessage
 
+from energy_pipeline import limits
 from energy_pipeline.ingest.inbox.findings import value_fault
 from energy_pipeline.ingest.inbox.routing import Router
 from energy_pipeline.ingest.inbox.store import ChannelKey, Fault, InboxWriter
-from energy_pipeline.ingest.parsing import limits
 from energy_pipeline.ingest.sources.mqtt.messages import ClockError, NoValueError, number_in, parsed, stamp_in
 from energy_pipeline.site.live import MqttSource
 from energy_pipeline.site.live_values import MqttValue
