@@ -42,6 +42,9 @@ class IssuedDocument:
     number: str
     kind: str
     total: Decimal
+    energy: Decimal  # this, the fees and the VAT make up the total
+    fees: Decimal
+    vat: Decimal
 
     @property
     def title(self) -> str:
@@ -232,7 +235,8 @@ def statements(db: Connection, month: Month | None = None, *, for_members: bool 
 
 def _issued(db: Connection, month: Month | None) -> defaultdict[tuple[str, date], list[IssuedDocument]]:
     query = """
-        select member, month, number, kind, total_amount from out_invoices
+        select member, month, number, kind, total_amount, net_amount - fees_amount, fees_amount, vat_amount
+        from out_invoices
         where month = coalesce(?, month) and month in (select billed_in from closed_statements)
         order by number
     """

@@ -77,3 +77,5 @@ def test_no_server_is_a_clear_error(club):
     assert "no mail server is named" in club.close(1).invoices(1, "--send", code=1)
     club.set(mail={"url": f"smtp://127.0.0.1:{free_port()}", "from": "energy@example.org"})
     assert "cannot be used" in club.invoices(1, "--send", code=1)
+    [(cause,)] = club.sql("select cause from log_findings where kind = 'mail_failed'")
+    assert all(member in cause for member in club.members)

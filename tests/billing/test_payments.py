@@ -215,3 +215,30 @@ def test_reminders_can_be_printed(club, january):
     club.call("payments", camt(club), "--remind", "--dry-run", "--out", club.out)
     [file] = club.out.glob("birch-reminder-*.pdf")
     assert "EUR61.92" in codes_in(file)[0]
+
+
+@pytest.mark.parametrize("is_ordered", [False, True])
+def test_no_credit_is_paid_out_once_the_entry_behind_it_is_moved(club, january, is_ordered):
+    birch = january[1]
+    club.call("payments", camt(club, ("1", "130.00", details(birch.payment.reference))))
+    # 68.08 too much, and February is 58.08.
+    assert club.close(2).documents("birch")[-1].payment.amount == D("-10.00")
+    if is_ordered:
+        club.invoices(2, "--out", club.out)
+    said = club.call("payments", "--ignore", 1)
+    assert f"credited 68.08 EUR of this on a later invoice, and now owes that with {birch.number}" in said
+    assert ("withdraw that" in said, "10.00 EUR that we were to pay" in said) == (is_ordered, not is_ordered)
+    club.invoices(2, "--out", club.out, *["--withdraw", "2024-02-transfers.xml"] * is_ordered)
+    [file] = club.out.glob("2024-02-transfers*.xml")
+    assert account(3) in file.read_text() and account(2) not in file.read_text()
+    query = "select open_amount from out_invoices where member = 'birch' order by number"
+    assert club.sql(query) == [(D("61.92") + D("58.08"),), (0,)]
+    club.call("payments", "--assign", "1=birch")
+    assert club.sql(query) == [(-10,), (0,)]
+
+
+@pytest.mark.parametrize(("name", "state"), [("Roof", "1 matched"), ("Roofers Ltd", "1 proposed")])
+def test_money_out_that_names_our_number_is_matched_only_if_it_goes_to_that_member(
+    club, january, name, state
+):
+    assert state in club.call("payments", bank_csv(club, (name, "", january[2].number, "-53,40")))

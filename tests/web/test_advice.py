@@ -99,3 +99,9 @@ def test_the_cost_of_one_more_kwh_is_the_difference_of_two_bills(rule):
         case = Interval(rule, net_kw, keys, *random.uniform(0.1, 0.2, (2, 5)), 0.3, 0.05)
         expected = [bill_of(i, case, net_kw + np.eye(5)[i]) - bill_of(i, case, net_kw) for i in range(5)]
         assert case.cost_of_more() == pytest.approx(expected)
+
+
+def test_the_time_to_use_less_is_still_ahead():
+    costs, day = [0.3] * 7 + [0.2] * 10 + [0.3] * 7, day_with(np.zeros(24))
+    assert hours(worst_time(day, costs, HOURS[3] + timedelta(minutes=10))) == (3, 7)
+    assert worst_time(day, costs, HOURS[7]).starts_at == HOURS[17]

@@ -166,10 +166,10 @@ def test_a_month_is_closed_sent_and_paid_without_a_terminal(club, mailbox, offic
     assert "Preview closing 2024-01" in operator.get("/operator/bills").text
     old = ask("preview_month", month="2024-01")
     club.set(billing={"prefix": "ML-"})
-    assert "no longer what the preview showed" in outcome(
-        operator, operator.submit(f"{old}/next", kind="close_month")
-    )
-    preview = ask("preview_month", month="2024-01")
+    said = outcome(operator, stale := operator.submit(f"{old}/next", kind="close_month"))
+    assert said.index("no longer what the preview showed") < said.index("can be closed")
+    preview = ask("preview_month", stale.headers["location"])
+    assert re.search(r'<td data-label="total">61.92</td>', operator.get(preview).text)
     assert not club.sql("from closed_statements")
     closed = ask("close_month", preview)
     files = ask("make_files", closed)
@@ -177,9 +177,13 @@ def test_a_month_is_closed_sent_and_paid_without_a_terminal(club, mailbox, offic
     assert (
         len(zipfile.ZipFile(io.BytesIO(operator.get(f"{files}/files/all.zip").content)).namelist()) == 4 + 2
     )
+    ask("withdraw_file", month="2024-01", name="2024-01-debits.xml")
+    assert operator.get(f"{files}/files/2024-01-debits.xml").status_code == 404
+    assert "2024-01-debits.xml has been withdrawn" in operator.get(files).text
     mails = ask("preview_mails", closed)
     assert ask("send_invoices", mails) == ask("send_invoices", mails)
     assert sorted(mailbox.recipients) == ["ash", "birch", "roof"]
+    assert "Send them" not in operator.get(ask("preview_mails", month="2024-01")).text
     ash, birch, *_ = club.documents()
     statement = f"date,amount,name,text\n{datetime.now(UTC).date()},61.92,Birch,{birch.payment.reference}\n"
     preview = upload(operator, "bank.csv", statement.encode(), "preview_bank")
@@ -188,7 +192,11 @@ def test_a_month_is_closed_sent_and_paid_without_a_terminal(club, mailbox, offic
     assert "birch 2024-01 61.92 Paid" in words(operator.get("/operator/bills?month=2024-01"))
     payments = words(operator.get("/operator/payments"))
     assert "Members owe 32.16 EUR" in payments and "On birch" in payments
+    ask("by_hand", number=ash.number, amount="2,16")
+    assert "Members owe 30.00 EUR" in words(operator.get("/operator/payments"))
     member = office.logged_in("birch")
+    parts = "49.60 EUR for energy with any corrections, 2.00 EUR in fees, and 10.32 EUR of VAT"
+    assert parts in words(member.get("/statements/2024-01"))
     assert "Nothing is open." in member.get("/invoices").text
     assert "61.92" in text_of(member.get(f"/invoices/{birch.number}.pdf").content)
     assert member.get(f"/invoices/{ash.number}.pdf").status_code == 404
@@ -235,6 +243,8 @@ def test_a_forgotten_password_is_mended_by_mail_and_no_answer_shows_who_has_a_lo
     assert "neues Passwort" in text
     stranger.submit(path, password="another long phrase", again="another long phrase")
     assert "Ihre Abrechnungen" in stranger.get("/statements").text and not ash.is_logged_in()
+    (by_address := office.browser()).submit("/login", name="Ash@example.org", password="another long phrase")
+    assert by_address.is_logged_in()
     stranger.submit("/account/language", language="fr")
     assert "Vous payez à la communauté" in stranger.get("/statements/2024-01").text
 

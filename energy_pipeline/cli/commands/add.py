@@ -26,6 +26,10 @@ def command(project: Project, file: Path, source: str | None, dry_run: bool) -> 
         section("Worth knowing:", list(doubts(site, addition)))
         require_taken(project, addition)
     first = additions[0]
+    if Path(first.path).suffix.lower() != file.suffix.lower():
+        click.echo(
+            "It gets the ending that its source looks for. Its content stays as it is, and is read so."
+        )
     if (present := present_content(site, first)) == first.content:
         click.echo(f"{HAS_IT}, as {first.path}.")
     elif dry_run:

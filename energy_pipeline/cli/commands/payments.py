@@ -63,6 +63,7 @@ def command(
             [(known,)] = books.execute("select coalesce(max(id), 0) from entries")
             counts = sum(map(payments.take_in, statements), Counter[str]())
             decided = _decide(payments, accept, assign, ignore)
+            section("Worth knowing:", payments.recover_credit())
             for text in by_hand:
                 payments.settle_by_hand(*_number_and_amount(text), day)
             for remark in dict.fromkeys(remark for each in statements for remark in each.remarks):

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from itertools import combinations, islice
+from itertools import combinations, islice, product
 from typing import Literal, NamedTuple
 
 from energy_pipeline.community.billing.document import NOTHING, Method
@@ -12,8 +12,8 @@ from energy_pipeline.community.billing.ledger import Books, from_cents, note, to
 from energy_pipeline.languages import translatable
 
 # paid: by a transfer or by hand. executed: by an order of our bank file. returned: that order came back.
-# carried: to a later settlement.
-PostingKind = Literal["paid", "executed", "returned", "carried"]
+# carried: to a later settlement. set_off: between a payout and a credit that has turned out to be none.
+PostingKind = Literal["paid", "executed", "returned", "carried", "set_off"]
 Status = Literal["open", "ordered", "part_paid", "paid", "returned", "carried"]
 STATUSES: dict[Status, str] = {
     "open": translatable("open"),
@@ -73,6 +73,12 @@ class Settlement:
         by_debit = self.method == "debit" and self.order is None
         return self.open > 0 and self.amount > 0 and not (self.is_waiting or self.is_ordered or by_debit)
 
+    @property
+    def lost_credit(self) -> Decimal:
+        """The credit that it gave a later invoice, and owes again since the entry behind it was moved."""
+        credit = -sum((p.amount for p in self.postings if p.kind == "carried" and p.amount < 0), NOTHING)
+        return max(min(credit, self.open), NOTHING)
+
     def last(self, kind: PostingKind) -> Posting | None:
         return next((posting for posting in reversed(self.postings) if posting.kind == kind), None)
 
@@ -115,6 +121,17 @@ class Accounts:
         self.books.execute("delete from postings where entry = ?", [entry])
         for settlement in self.settlements.values():
             settlement.postings = [posting for posting in settlement.postings if posting.entry != entry]
+
+    def set_off(self, member: str) -> Decimal:
+        """Takes a member's lost credit out of their payouts that are in no bank file. Returns how much."""
+        own, total = self.of_member[member], NOTHING
+        payouts = [each for each in own if each.method == "payout" and each.order is None]
+        for payout, debt in product(payouts, [each for each in own if each.lost_credit]):
+            if payout.currency == debt.currency and (part := min(-payout.open, debt.open)) > 0:
+                self.post(debt, Posting(part, "set_off", None, None, payout.reference))
+                self.post(payout, Posting(-part, "set_off", None, None, debt.reference))
+                total += part
+        return total
 
     def payable(self, settlement: Settlement) -> Settlement:
         """The settlement itself or, if it was too small to pay or was replaced, the one that took it over."""

@@ -36,6 +36,8 @@ def bank_files(books: Books, site: Site, month: date, today: date) -> tuple[list
     """The month's files, with a new one for what none has yet, and a sentence for what cannot go in any."""
     accounts, known = Accounts(books), {name for (name,) in books.execute("select id from bank_files")}
     left_out = []
+    for member in accounts.of_member:
+        accounts.set_off(member)  # for the payouts of a file that was withdrawn
     for method in SCHEMAS:
         due = [
             own

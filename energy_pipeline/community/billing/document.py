@@ -10,7 +10,8 @@ from pydantic import BaseModel
 
 from energy_pipeline.community.billing.ledger import Books
 from energy_pipeline.community.lines import MeterLine, cents
-from energy_pipeline.languages import Language
+from energy_pipeline.community.statements import TITLES
+from energy_pipeline.languages import Language, translatable
 from energy_pipeline.site.billing import Per
 from energy_pipeline.site.settings import Site
 
@@ -145,9 +146,17 @@ class Draft(BaseModel, frozen=True):
         return self.net + self.vat
 
     @property
+    def fees(self) -> Decimal:
+        return sum((line.amount for line in self.lines if line.item == "fee"), NOTHING)
+
+    @property
+    def title(self) -> str:
+        return translatable("Cancellation") if self.cancels else TITLES[self.kind]
+
+    @property
     def period(self) -> tuple[date, date]:
-        """Of the energy, since a yearly fee reaches far beyond it."""
-        lines = [line for line in self.lines if line.per != "year"] or list(self.lines)
+        """Of the energy and the monthly fees, since the days of other fees may reach beyond it."""
+        lines = [line for line in self.lines if line.per in (None, "month")] or list(self.lines)
         return min(line.first_day for line in lines), max(line.last_day for line in lines)
 
 

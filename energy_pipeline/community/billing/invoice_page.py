@@ -38,8 +38,7 @@ def render(document: Document) -> bytes:
     facts = [(_("Period"), _.span(*document.period)), (_("Member"), head.member)]
     facts += [(_("Your VAT id"), head.recipient.vat_id)] if head.recipient.vat_id else []
     parts = [*_opening(document), _lines(document), *_notes(document), _payment(document), *_meters(document)]
-    title = _("Cancellation") if document.cancels else _(TITLES[document.kind])
-    return print_page(head, title, document.number, document.issued_on, facts, parts)
+    return print_page(head, _(document.title), document.number, document.issued_on, facts, parts)
 
 
 def _opening(document: Document) -> Iterator[Part]:

@@ -164,6 +164,7 @@ class Issuing:
             "amends": document.amends and document.amends[0],
             "issued_on": str(document.issued_on),
             "net": to_cents(document.net),
+            "fees": to_cents(document.fees),
             "vat": to_cents(document.vat),
             "content": document.model_dump_json(),
         }

@@ -12,7 +12,6 @@ from energy_pipeline.community.billing.issuing import billing_of
 from energy_pipeline.community.billing.ledger import Books, Ledger
 from energy_pipeline.community.billing.outbox import Letter
 from energy_pipeline.community.billing.printing import Panel, Table, Text, payment_code, print_page
-from energy_pipeline.community.statements import TITLES
 from energy_pipeline.community.wording import listed
 from energy_pipeline.site.settings import Site
 
@@ -32,7 +31,7 @@ def invoice_letters(ledger: Ledger, documents: Sequence[Document]) -> Iterator[L
             continue
         own += _unsent(ledger, own[0].payment.replaces)
         head, _ = own[0].head, own[0].head.spoken
-        names = ", ".join(f"{_(TITLES[document.kind])} {document.number}" for document in own)
+        names = ", ".join(f"{_(document.title)} {document.number}" for document in own)
         title, facts, texts = how_to_pay(head, own[0].payment)
         paragraphs = [_("Attached: {documents}.", documents=names), title, _facts_text(facts), *texts]
         subject = f"{head.issuer.name}: {names}"

@@ -61,7 +61,7 @@ class Matcher:
         [member] = members
         if owners and member not in owners and not is_certain:
             doubt = f"it names {named[0].numbers[0]}, but the account is that of {', '.join(sorted(owners))}"
-        elif entry.amount < 0 and not (is_certain or member in owners):
+        elif entry.amount < 0 and not (is_certain or member in (owners or self._named_as(entry))):
             doubt = f"it names {named[0].numbers[0]}, which may also be the number of someone else's invoice"
         elif entry.amount * named[0].amount < 0 and not (named[0].order or named[0].postings):
             doubt = f"it names {named[0].numbers[0]}, but the money goes the other way"
@@ -87,6 +87,9 @@ class Matcher:
         own = {each.member for each in certain}
         found = [*certain, *(each for each in numbered if not certain or each.member in own)]
         return list({each.reference: each for each in map(accounts.payable, found)}.values()), bool(certain)
+
+    def _named_as(self, entry: BankEntry) -> set[str]:
+        return self._by_name.get(_words(entry.name), set()) if entry.name else set()
 
     def _odd_batch(self, entry: BankEntry, text: str) -> Match | None:
         """One that has a bank file's id, but not its total, or is of a file that was withdrawn."""
@@ -117,7 +120,7 @@ class Matcher:
                 return Match("proposed", target=file, reason=f"it is the total of {name}")
         clues = {
             "the account is theirs": self._by_iban.get(entry.iban, set()),
-            "the name is theirs": self._by_name.get(_words(entry.name), set()) if entry.name else set(),
+            "the name is theirs": self._named_as(entry),
             "they alone have this amount open": {
                 own.member for own in settlements if own.open == entry.amount > 0
             },

@@ -37,19 +37,20 @@ def mirror(db: Connection, books: Books) -> None:
     require_whole(db, books)
     accounts = Accounts(books)
     query = """
-        select number, member, month, kind, net, vat, settlement, issued_on, amends
+        select number, member, month, kind, net, fees, vat, settlement, issued_on, amends
         from documents order by serial
     """
     rows: list[dict[str, Any]] = [
         {"number": number, "member": member, "month": date.fromisoformat(month), "kind": kind}
         | {
             "net_amount": from_cents(net),
+            "fees_amount": from_cents(fees),
             "vat_amount": from_cents(vat),
             "total_amount": from_cents(net + vat),
         }
         | _of_payment(accounts, number, reference)
         | {"issued_on": date.fromisoformat(issued_on), "amends": amends}
-        for number, member, month, kind, net, vat, reference, issued_on, amends in books.execute(query)
+        for number, member, month, kind, net, fees, vat, reference, issued_on, amends in books.execute(query)
     ]
     db.execute("delete from out_invoices")
     insert(db, "out_invoices", pa.Table.from_pylist(rows))

@@ -24,6 +24,7 @@ from energy_pipeline.site.settings import Site
 
 # The first three are stored.
 Outcome = Literal["sent", "unsure", "failed", "sent before", "no address", "would send"]
+GONE = ("sent", "unsure")
 PER_CONNECTION = 50  # servers limit this
 
 
@@ -54,23 +55,26 @@ def mail_of(site: Site) -> Mail:
 def send(
     project: Project, ledger: Ledger, letters: Sequence[Letter], today: date, *, dry_run: bool = False
 ) -> Iterator[Delivery]:
-    """Raises InputError if the server cannot be reached. What was sent until then is recorded."""
+    """Raises InputError if the server cannot be reached. The mails that were left are then failed."""
     site, community = project.site, community_of(project.site)
     with project.warehouse.lock("outbox"), ExitStack() as connection:
         server, count = None, 0
-        for letter in letters:
+        for place, letter in enumerate(letters):
             recipients = community.contact(letter.head.member).email
-            state = next(
-                (state for (state,) in ledger.rows("select state from mails where key = ?", letter.key)), None
-            )
-            if state in ("sent", "unsure"):
+            if (state := _state(ledger, letter)) in GONE:
                 yield Delivery(letter, recipients, "sent before" if state == "sent" else "unsure")
             elif dry_run or not recipients:
                 yield Delivery(letter, recipients, "would send" if recipients else "no address")
             else:
                 if server is None or count == PER_CONNECTION:
                     connection.close()
-                    server, count = connection.enter_context(connected(site, mail_of(site))), 0
+                    try:
+                        server, count = connection.enter_context(connected(site, mail_of(site))), 0
+                    except InputError as error:
+                        rest = (each for each in letters[place:] if community.contact(each.head.member).email)
+                        unsent = [each for each in rest if _state(ledger, each) not in GONE]
+                        _record(ledger, unsent, "failed", str(error), today)
+                        raise
                 delivery = _try(server, ledger, mail_of(site), letter, recipients, today)
                 server, count = server if delivery.outcome == "sent" else None, count + 1
                 yield delivery
@@ -84,15 +88,27 @@ def decide_unsure(books: Books, keys: Sequence[str], *, has_arrived: bool) -> No
     books.executemany(query, [(key,) for key in keys])
 
 
+def _state(ledger: Ledger, letter: Letter) -> str | None:
+    return next(
+        (state for (state,) in ledger.rows("select state from mails where key = ?", letter.key)), None
+    )
+
+
+def _record(
+    ledger: Ledger, letters: Sequence[Letter], outcome: Outcome, error: str | None, day: date
+) -> None:
+    rows = [(each.key, each.head.member, each.purpose, outcome, error, str(day)) for each in letters]
+    with ledger.books() as books:
+        books.executemany("replace into mails values (?, ?, ?, ?, ?, ?)", rows)
+
+
 def _try(
     server: smtplib.SMTP, ledger: Ledger, mail: Mail, letter: Letter, recipients: tuple[str, ...], today: date
 ) -> Delivery:
     outcomes: list[Outcome] = []
 
     def record(outcome: Outcome, error: str | None = None) -> Delivery:
-        with ledger.books() as books:
-            row = letter.key, letter.head.member, letter.purpose, outcome, error, str(today)
-            books.execute("replace into mails values (?, ?, ?, ?, ?, ?)", row)
+        _record(ledger, [letter], outcome, error, today)
         outcomes.append(outcome)
         return Delivery(letter, recipients, outcome, error)
 

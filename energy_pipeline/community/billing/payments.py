@@ -16,6 +16,7 @@ from energy_pipeline.community.billing.matching import Match, Matcher, State
 from energy_pipeline.community.billing.numbers import serials_in
 from energy_pipeline.community.billing.posting import Booking
 from energy_pipeline.community.tables import community_of
+from energy_pipeline.community.wording import money
 from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest.parsing.unpacking import unpack
 from energy_pipeline.ingest.parsing.xml_tree import is_xml
@@ -59,6 +60,7 @@ class Payments:
     def __init__(self, books: Books, site: Site) -> None:
         self.books, self.accounts = books, Accounts(books)
         self._matcher = Matcher(self.accounts, community_of(site))
+        self._lost_before = {key: own.lost_credit for key, own in self.accounts.settlements.items()}
 
     def take_in(self, statement: BankStatement) -> Counter[str]:
         """Returns how many entries got each state, and how many were "known" from an earlier file."""
@@ -130,6 +132,25 @@ class Payments:
             )
         entry = BankEntry(form="hand", booked_on=today, amount=paid, text=document)
         Booking(self.accounts, self._add(entry), entry).by_hand(settlement)
+
+    def recover_credit(self) -> list[str]:
+        """After all decisions: sets off what they took from a credit that was invoiced, and says so."""
+        said = []
+        for own in self.accounts.settlements.values():
+            if (lost := own.lost_credit - self._lost_before[own.reference]) <= 0:
+                continue
+            text = (
+                f"{own.member} was credited {money(lost, own.currency)} of this on a later invoice, and "
+                f"now owes that with {own.numbers[0]}."
+            )
+            if kept := self.accounts.set_off(own.member):
+                text += f" {money(kept, own.currency)} that we were to pay them are set off against it."
+            if any(
+                each.method == "payout" and each.is_ordered for each in self.accounts.of_member[own.member]
+            ):
+                text += " A payment to them is in a bank file: withdraw that if the bank does not have it."
+            said.append(f"{text} Tell them, since their documents stay as they are.")
+        return said
 
     def _settlement(self, document: str) -> Settlement:
         if found := next(filter(None, map(self.accounts.by_serial.get, serials_in(document))), None):

@@ -13,7 +13,6 @@ from energy_pipeline.community.billing.issuing import billing_of
 from energy_pipeline.community.billing.margin import Margin
 from energy_pipeline.community.billing.outbox import Letter
 from energy_pipeline.community.billing.printing import Part, Table, Text, print_page
-from energy_pipeline.community.statements import TITLES
 from energy_pipeline.languages import Language
 from energy_pipeline.site.settings import Site
 
@@ -38,7 +37,7 @@ class Year:
         _, total = head.spoken, sum((document.total for document in documents), NOTHING)
         rows = [
             (
-                f"{_(TITLES[each.kind])} {each.number}",
+                f"{_(each.title)} {each.number}",
                 _.day(each.issued_on),
                 _(STATUSES[self.accounts.status(self.accounts.settlements[each.payment.reference])]),
                 *(_.number(amount, 2) for amount in (each.net, each.vat, each.total)),
@@ -46,9 +45,10 @@ class Year:
             for each in documents
         ]
         header = (_("Document"), _("Date"), _("Payment"), _("Net"), _("VAT"), _("Total"))
+        balance = sum((each.open for each in self.accounts.of_member[member]), NOTHING)
         sums = [
             (_("Total, {currency}", currency=head.currency), _.number(total, 2)),
-            (self._open_label(_), _.number(self._balance(member), 2)),
+            (self._open_label(_), _.number(balance, 2)),
         ]
         parts = [
             Text(
@@ -104,7 +104,7 @@ class Year:
         sales, purchases = (
             sum((d.vat for d in self.documents if d.self_billed == side), NOTHING) for side in (False, True)
         )
-        balances = [self._balance(member) for member in self.accounts.of_member]
+        balances = [own.open for own in self.accounts.settlements.values()]
         owed = [
             (_("Members owe the community"), sum((each for each in balances if each > 0), NOTHING)),
             (_("The community owes members"), -sum((each for each in balances if each < 0), NOTHING)),
@@ -128,9 +128,6 @@ class Year:
         return print_page(
             head, _("Annual summary"), str(self.year), self.today, facts, parts, is_letter=False
         )
-
-    def _balance(self, member: str) -> Decimal:
-        return sum((each.open for each in self.accounts.of_member[member]), NOTHING)
 
     def _open_label(self, _: Language) -> str:
         return _("Open on {day}, from all years", day=_.day(self.today))

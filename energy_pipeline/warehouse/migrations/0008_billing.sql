@@ -79,5 +79,6 @@ create table out_invoices (
     issued_on date not null,
     amends varchar,
     due_on date not null,
-    open_amount decimal(18, 2) not null
+    open_amount decimal(18, 2) not null,
+    fees_amount decimal(18, 2) not null
 );

@@ -104,7 +104,8 @@ create table out_invoices (
     issued_on date not null,
     amends varchar,                         -- the number of the document that a correction amends
     due_on date not null,
-    open_amount decimal(18, 2) not null     -- of its whole payment, at the first of that payment's documents
+    open_amount decimal(18, 2) not null,    -- of its whole payment, at the first of that payment's documents
+    fees_amount decimal(18, 2) not null     -- the part of net_amount that is not for energy
 );
 
 -- One row per member and interval of a closed month: what their statement was made from. Never changed.

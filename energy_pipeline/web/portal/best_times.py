@@ -32,10 +32,15 @@ def best_time(day: Day, costs: Sequence[float | None], after: datetime | None) -
 
 
 def worst_time(day: Day, costs: Sequence[float | None], after: datetime | None) -> Window | None:
-    found = _cheapest(day, -np.array(costs, float), after, -np.array(day.preference))
-    return (
-        found.window if found and found.window.ends_at - found.window.starts_at <= LONGEST_TO_AVOID else None
+    """Only one of which an hour is still ahead, and without the part that has passed."""
+    step = day.starts_at[1] - day.starts_at[0]
+    found = _cheapest(
+        day, -np.array(costs, float), after and after + SHORTEST - step, -np.array(day.preference)
     )
+    if not found or found.window.ends_at - found.window.starts_at > LONGEST_TO_AVOID:
+        return None
+    begun = [start for start in day.starts_at if after and start <= after]
+    return Window(starts_at=max([found.window.starts_at, *begun]), ends_at=found.window.ends_at)
 
 
 def _cheapest(day: Day, costs: np.ndarray, after: datetime | None, preference: np.ndarray) -> BestTime | None:

@@ -186,7 +186,7 @@ class Logins:
         sessions.
         """
         self._count_attempt(folded := _folded(name), address)
-        name = self._spelt(name)
+        name = self.spelt(name)
         query = "select password_hash from logins where name = ?"
         stored = next((row[0] for row in self.store.rows(query, name)), None)
         if not passwords.verify_password(password, stored):
@@ -230,7 +230,7 @@ class Logins:
         with self.store.transaction() as db:
             db.execute("delete from secrets where id = ? and name = ? and kind = 'token'", (token_id, name))
 
-    def _spelt(self, name: str) -> str:
+    def spelt(self, name: str) -> str:
         """The login's own spelling of a name that may be typed in another case, as phones do."""
         names = [own for (own,) in self.store.rows("select name from logins")]
         alike = [own for own in names if _folded(own) == _folded(name)]

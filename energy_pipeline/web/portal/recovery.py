@@ -5,6 +5,7 @@ import logging
 from energy_pipeline.community.billing.smtp import RefusedError, connected, hand_over, new_message
 from energy_pipeline.errors import InputError
 from energy_pipeline.languages import Language
+from energy_pipeline.site.community import Community
 from energy_pipeline.site.settings import Site
 from energy_pipeline.web.portal.invitations import link
 from energy_pipeline.web.portal.logins import Logins
@@ -12,13 +13,28 @@ from energy_pipeline.web.portal.logins import Logins
 log = logging.getLogger(__name__)
 
 
+def login_name(site: Site, typed: str) -> str:
+    """A mail address stands for its member, if only one has it and none is named so."""
+    if not site.community or "@" not in typed or typed in site.community.members:
+        return typed
+    found = _members_called(site.community, typed)
+    return found[0] if len(found) == 1 else typed
+
+
+def _members_called(community: Community, typed: str) -> list[str]:
+    return [
+        member
+        for member in community.members
+        if typed.casefold() in (text.casefold() for text in (member, *community.contact(member).email))
+    ]
+
+
 def send_links(site: Site, logins: Logins, asked: str, url: str, language: Language) -> None:
     """To each member with that name or mail address who has a login. It runs after the answer has gone."""
     assert site.mail and site.community
-    for member in site.community.members:
+    for member in _members_called(site.community, asked):
         contact = site.community.contact(member)
-        is_meant = asked.casefold() in (text.casefold() for text in (member, *contact.email))
-        if not (is_meant and contact.email and (secret := logins.recover(member))):
+        if not (contact.email and (secret := logins.recover(member))):
             continue
         _ = Language(logins.language(member) or contact.language or language.code)
         paragraphs = [

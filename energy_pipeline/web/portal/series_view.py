@@ -194,7 +194,7 @@ class SeriesView:
         drawn, rows, half = self._drawn, self.rows, self._step / 2
         longest = sorted(self.masks, key=lambda mask: mask["start"] - mask["end"])[:MOST_SPANS]
         layers: list[charts.Layer] = [
-            charts.Span("Masked or missing", mask["start"] - half, mask["end"] - half, "red")
+            charts.Span("Masked, corrected or missing", mask["start"] - half, mask["end"] - half, "red")
             for mask in longest
         ]
         if "forecast_q10" in drawn and "forecast_q90" in drawn:

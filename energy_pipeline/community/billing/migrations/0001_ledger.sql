@@ -12,6 +12,7 @@ create table documents (
     amends text references documents,
     issued_on text not null,
     net integer not null,
+    fees integer not null,                  -- the part of net that is not for energy
     vat integer not null,
     content text not null                   -- JSON: see document.py
 );

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from energy_pipeline.ingest.additions import HAS_IT
+
 UPLOAD, FILES = "upload", "files"  # in an action's folder, which is its commands' working directory
 _UPLOADED = f"{UPLOAD}/{{file}}"
 _PERIOD = "--series={series} --from={start} --to={end} --quantity={quantity}"
@@ -11,6 +13,7 @@ _CORRECTION = "{series} from {start} to {end}"
 _CORRECT = f"correct {_PERIOD} --kwh={{kwh}} --value={{value}} --note={{note}}"
 _FORGET = "forget --move-away"
 _INVOICES = "invoices --month={month}"
+_NO_MAIL = "(?m)^Mails: (?!.*would send)"
 _ANNUAL = f"annual --year={{year}} --out={FILES}"
 
 
@@ -23,6 +26,7 @@ class Kind:
     page: str = "overview"  # where its result is seen
     then: Mapping[str, str] = field(default_factory=dict)  # what is offered once it is done: kinds and labels
     otherwise: Mapping[str, str] = field(default_factory=dict)  # and what if it fails
+    futile: str = ""  # a pattern: with this in its output, there is nothing to offer
     needs_run: bool = False
     is_first: bool = True  # if not, it can only follow its preview
     as_previewed: str = ""  # for what cannot be undone: the preview that must still say the same
@@ -53,6 +57,7 @@ KINDS = {
         f"add {_UPLOADED} --source={{source}} --dry-run",
         "sources",
         {"add_file": "Accept this file"},
+        futile=HAS_IT,
     ),
     "add_file": Kind(
         "Add {file}", f"add {_UPLOADED} --source={{source}}", "sources", needs_run=True, is_first=False
@@ -105,7 +110,11 @@ KINDS = {
         as_previewed="preview_forced",
     ),
     "preview_mails": Kind(
-        "Preview the mails of {month}", f"{_INVOICES} --dry-run", "bills", {"send_invoices": "Send them"}
+        "Preview the mails of {month}",
+        f"{_INVOICES} --dry-run",
+        "bills",
+        {"send_invoices": "Send them"},
+        futile=_NO_MAIL,
     ),
     "send_invoices": Kind("Send the invoices of {month}", f"{_INVOICES} --send", "bills", is_first=False),
     "resend": Kind(
@@ -116,7 +125,11 @@ KINDS = {
     ),
     "make_files": Kind("Make the PDFs and bank files of {month}", f"{_INVOICES} --out={FILES}", "bills"),
     "preview_reissue": Kind(
-        "Preview issuing {month} anew", f"{_INVOICES} --issue --dry-run", "bills", {"reissue": "Issue them"}
+        "Preview issuing {month} anew",
+        f"{_INVOICES} --issue --dry-run",
+        "bills",
+        {"reissue": "Issue them"},
+        futile="no document would differ",
     ),
     "reissue": Kind(
         "Issue {month} anew",
@@ -134,6 +147,7 @@ KINDS = {
         f"{_ANNUAL} --dry-run",
         "bills",
         {"send_year": "Send each member theirs"},
+        futile=_NO_MAIL,
     ),
     "send_year": Kind("Send the annual statements of {year}", f"{_ANNUAL} --send", "bills", is_first=False),
     "preview_bank": Kind(
@@ -148,12 +162,13 @@ KINDS = {
     "accept_entry": Kind("Book entry {entry} as proposed", "payments --accept={entry}", "payments"),
     "assign_entry": Kind("Book entry {entry} on {target}", "payments --assign={entry}={target}", "payments"),
     "ignore_entry": Kind("Ignore entry {entry}", "payments --ignore={entry}", "payments"),
-    "by_hand": Kind("Settle {number} by hand", "payments --by-hand={number}", "payments"),
+    "by_hand": Kind("Settle {number} by hand", "payments --by-hand={number}={amount}", "payments"),
     "preview_reminders": Kind(
         "Preview the reminders",
         f"payments --remind --out={FILES} --dry-run",
         "payments",
         {"remind": "Send them"},
+        futile=_NO_MAIL,
     ),
     "remind": Kind("Send the reminders", "payments --remind", "payments", is_first=False),
     "acknowledge": Kind("Acknowledge {kind} of {subject}: {note}"),

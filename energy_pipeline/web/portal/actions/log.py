@@ -98,7 +98,7 @@ class ActionLog:
         return made_folder(self.folder(action.id)) / OUTPUT
 
     def end(self, action: Action, state: State, remark: str = "") -> None:
-        row = state, self._clock(), self._written(action) + remark, action.id
+        row = state, self._clock(), remark + self._written(action), action.id
         with self._inbox.transaction() as db:
             db.execute("update actions set state = ?, ended_at = ?, output = ? where id = ?", row)
 

@@ -17,10 +17,10 @@ from energy_pipeline.web.portal.actions.log import Action, ActionLog
 
 log = logging.getLogger(__name__)
 NICENESS = 10  # so that pages stay quick meanwhile
-CHANGED = "\nThis is no longer what the preview showed, so nothing was done. Start with a new preview.\n"
+CHANGED = "This is no longer what the preview showed, so nothing was done. It is now as follows.\n\n"
 INTERRUPTED = (
-    "\nThe portal was stopped meanwhile, so it is not known how this ended. "
-    "It is safe to ask again: nothing is billed, booked or sent twice.\n"
+    "The portal was stopped meanwhile, so it is not known how this ended. "
+    "It is safe to ask again: nothing is billed, booked or sent twice.\n\n"
 )
 
 
@@ -63,7 +63,7 @@ class Worker:
             )
         except OSError as error:
             return self.actions.end(
-                action, "failed", f"\nThe command could not be started: {error.strerror}.\n"
+                action, "failed", f"The command could not be started: {error.strerror}.\n\n"
             )
         return self.actions.end(action, "done" if is_done else "failed")
 

@@ -29,8 +29,10 @@ def login_form(context: AnyRequest, next: str = "") -> Response:
 def log_in(
     context: AnyRequest, name: FormField = "", password: FormField = "", next: FormField = ""
 ) -> Response:
+    typed = context.logins.spelt(name.strip())
+    meant = typed if context.logins.has_password(typed) else recovery.login_name(context.site, typed)
     try:
-        session = context.logins.log_in(name.strip(), password, context.address)
+        session = context.logins.log_in(meant, password, context.address)
     except TooManyAttempts as error:
         return _login_page(context, next, 429, name, str(error))
     if session is None:

@@ -5,7 +5,7 @@ import io
 import json
 import re
 import zipfile
-from itertools import groupby
+from pathlib import Path
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
@@ -13,19 +13,22 @@ from fastapi.responses import RedirectResponse
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
+from energy_pipeline.community.billing import ledger
 from energy_pipeline.errors import InputError
-from energy_pipeline.ingest.additions import HAS_IT, plain_name
+from energy_pipeline.ingest.additions import plain_name
+from energy_pipeline.project import LEDGER
 from energy_pipeline.web.portal import downloads
 from energy_pipeline.web.portal.access import CSRF_PROTECTED, FormField, OperatorUser, check_csrf
 from energy_pipeline.web.portal.actions.kinds import KINDS
 from energy_pipeline.web.portal.actions.log import FILES_KEPT_DAYS, Action
+from energy_pipeline.web.portal.actions.output import blocks
+from energy_pipeline.web.portal.actions.worker import CHANGED
 from energy_pipeline.web.portal.paging import Page
 from energy_pipeline.web.portal.user import User
 
 router = APIRouter(prefix="/operator")
 
 NO_ACTION = "There is no such action."
-TABLE_ROW = re.compile(r"  (?: *\S+(?: \S+)*  ){3}")  # indented, with at least four cells
 MOST_WAITING, LISTED_FILES, ALL_FILES = 20, 12, "all.zip"
 
 
@@ -97,13 +100,14 @@ def actions(user: OperatorUser, page: str = "1") -> Response:
 def action(user: OperatorUser, number: str) -> Response:
     worker, found = user.context.portal.worker, _action(user, number)
     worker.wake()
-    files = worker.actions.files(found)
+    files, withdrawn = _files(user, found)
     kept = {name: value for name, value in found.fields.items() if name in ("series", "month", "quantity")}
     days = {"first": found.fields.get("start", "")[:10], "last": found.fields.get("end", "")[:10]}
     return user.context.page(
         "action",
         action=found,
-        output=_blocks(worker.actions.output(found)),
+        withdrawn=withdrawn,
+        output=list(blocks(worker.actions.output(found))),
         ahead=[each for each in worker.actions.pending() if each.id < found.id],
         offers=_offers(user, found),
         files=[name for name in files if len(files) <= LISTED_FILES or not _is_a_members(name)],
@@ -113,10 +117,16 @@ def action(user: OperatorUser, number: str) -> Response:
     )
 
 
-def _blocks(output: str) -> list[tuple[bool, str]]:
-    """Runs of lines, and whether each is a table, which must not be wrapped."""
-    runs = groupby(output.splitlines(), lambda line: bool(TABLE_ROW.match(line)))
-    return [(is_table, "\n".join(lines)) for is_table, lines in runs]
+def _files(user: User, action: Action) -> tuple[dict[str, Path], list[str]]:
+    """Those that it wrote, and the names of the bank files among them that have been withdrawn since."""
+    files, home = user.context.portal.worker.actions.files(action), user.context.portal.home
+    if not (files and (home / LEDGER).exists()):
+        return files, []
+    with ledger.opened(home) as own:
+        withdrawn = [
+            name for (name,) in own.rows("select name from bank_files where withdrawn") if name in files
+        ]
+    return {name: path for name, path in files.items() if name not in withdrawn}, withdrawn
 
 
 def _is_a_members(name: str) -> bool:
@@ -137,7 +147,7 @@ def follow(user: OperatorUser, number: str, kind: FormField = "") -> Response:
 
 @router.get("/actions/{number}/files/{name}")
 def download(user: OperatorUser, number: str, name: str) -> Response:
-    files = user.context.portal.worker.actions.files(found := _action(user, number))
+    files, _ = _files(user, found := _action(user, number))
     if name in files:
         return downloads.attachment(files[name].read_bytes(), name, "application/octet-stream")
     if name != ALL_FILES or not files:
@@ -160,7 +170,11 @@ def _offers(user: User, action: Action) -> dict[str, str]:
     kind = KINDS[action.kind]
     offered = {"done": kind.then, "failed": kind.otherwise}.get(action.state, {})
     output = user.context.portal.worker.actions.output(action)
-    if (action.state == "failed" and "--force" not in output) or HAS_IT in output:
+    if output.startswith(CHANGED):
+        return {kind.as_previewed: "Preview it again"}
+    if (action.state == "failed" and "--force" not in output) or (
+        kind.futile and re.search(kind.futile, output)
+    ):
         return {}
     has_invoices = user.context.about.billing
     return {
