@@ -27,9 +27,7 @@ def command(project: Project, file: Path, source: str | None, dry_run: bool) -> 
         require_taken(project, addition)
     first = additions[0]
     if Path(first.path).suffix.lower() != file.suffix.lower():
-        click.echo(
-            "It gets the ending that its source looks for. Its content stays as it is, and is read so."
-        )
+        click.echo("Its name gets the ending that its source looks for. Its content stays as it is.")
     if (present := present_content(site, first)) == first.content:
         click.echo(f"{HAS_IT}, as {first.path}.")
     elif dry_run:

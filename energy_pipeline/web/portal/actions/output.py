@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 ROW = re.compile(r"  +\S.*?  +\S")  # indented, with a wide gap between two cells
 FEWEST_COLUMNS = 4  # a sentence may have wide gaps too, around a flag
-NUMBER = re.compile(r"[-+]?[\d,.]+%?|")
+NUMBER = re.compile(r"[-+]?[\d,.]+(%| [A-Z]{3})?|")
 
 
 class Table(NamedTuple):
@@ -21,7 +21,7 @@ def blocks(output: str) -> Iterator[str | Table]:
         lines = list(run)
         columns = _columns(lines) if may_be_table and lines[1:] else []
         if len(columns) < FEWEST_COLUMNS:
-            yield "\n".join(lines)
+            yield "\n".join(lines).strip("\n")
         else:
             header, *rows = ([line[column].strip() for column in columns] for line in lines)
             numbers = [all(map(NUMBER.fullmatch, cells)) for cells in zip(*rows, strict=True)]
