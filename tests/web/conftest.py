@@ -1,5 +1,6 @@
 import re
 import shutil
+from copy import deepcopy
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
@@ -108,7 +109,7 @@ def make_portal(tmp_path):
 
 @pytest.fixture
 def members():
-    return dict(MEMBERS)
+    return deepcopy(MEMBERS)
 
 
 @pytest.fixture
