@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from energy_pipeline.errors import UNPACKING_ERRORS, InputError
+from energy_pipeline.errors import InputError
 from energy_pipeline.ingest.discovery.counting import count_once
 from energy_pipeline.ingest.discovery.draft import SiteDetails, SiteDraft
 from energy_pipeline.ingest.discovery.file_summary import inspect_file
@@ -26,6 +26,7 @@ from energy_pipeline.ingest.discovery.meters import find_meters
 from energy_pipeline.ingest.inference.hints import Hints
 from energy_pipeline.ingest.reading.channels import counters_to_intervals
 from energy_pipeline.ingest.reading.reader import read_file
+from energy_pipeline.limits import UNPACKING_ERRORS
 from energy_pipeline.site.loading import load_site
 from energy_pipeline.site.sources import Source
 from tests.ingest.layouts import made_up_export

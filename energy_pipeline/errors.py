@@ -1,13 +1,10 @@
 """The errors that users are meant to read."""
 
 import difflib
-import zipfile
-import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-UNPACKING_ERRORS = (EOFError, OSError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
 # DuckDB, Arrow and SQLite pass a refused write on as text, without its error number.
 NO_ROOM = {
     "No space left on device": "the disk is full",

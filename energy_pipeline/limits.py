@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+import zlib
 
 from energy_pipeline.errors import InputError
 
@@ -19,6 +20,9 @@ SERIES = 5_000
 SPAN_YEARS = 50
 FIRST_YEAR, LAST_YEAR = 1971, 2100
 
+ZIP = b"PK\x03\x04"
+UNPACKING_ERRORS = (EOFError, OSError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
+
 
 def check_limit(limit: int, found: float, what: str, place: str) -> None:
     """Raises InputError if `found` is over `limit`. `what` is the unit, and `place` names the file."""
@@ -28,7 +32,7 @@ def check_limit(limit: int, found: float, what: str, place: str) -> None:
 
 def check_workbook_size(workbook: bytes, name: str) -> None:
     """Raises InputError for a workbook that is too large, or whose used range would not fit in memory."""
-    if not workbook.startswith(b"PK"):  # the older format is not packed, and has few rows and columns
+    if not workbook.startswith(ZIP):  # the older format is not packed, and has few rows and columns
         return
     archive = zipfile.ZipFile(io.BytesIO(workbook))
     size = sum(member.file_size for member in archive.infolist())

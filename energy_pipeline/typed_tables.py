@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from energy_pipeline.errors import UNPACKING_ERRORS, InputError
-from energy_pipeline.limits import check_workbook_size
+from energy_pipeline.errors import InputError
+from energy_pipeline.limits import UNPACKING_ERRORS, ZIP, check_workbook_size
 from energy_pipeline.text_encoding import to_utf8
 
-WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # Excel since 2007 and OpenDocument; older Excel
+WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")  # Excel since 2007 and OpenDocument; older Excel
 MAX_BYTES, HEAD_ROWS, SEPARATORS = 20_000_000, 40, ",;\t|"
 Grid = list[list[str]]
 

@@ -8,9 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from energy_pipeline import limits
-from energy_pipeline.errors import UNPACKING_ERRORS, InputError
+from energy_pipeline.errors import InputError
+from energy_pipeline.limits import UNPACKING_ERRORS, ZIP
 
-GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+GZIP = b"\x1f\x8b"
 NOT_DATA = {".pdf", ".md", ".html", ".htm", ".png", ".jpg", ".yaml", ".yml", ".zip", ".xsl", ".xslt", ".xsd"}
 DOCUMENTS = (".json", ".xml")  # beside a table in an archive, these describe it or repeat it
 

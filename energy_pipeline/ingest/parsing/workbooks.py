@@ -8,11 +8,11 @@ from datetime import datetime, timedelta
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
-from energy_pipeline.errors import UNPACKING_ERRORS, InputError, suggest
+from energy_pipeline.errors import InputError, suggest
 from energy_pipeline.ingest.parsing.grids import row_tables
 from energy_pipeline.ingest.parsing.header import HEAD_ROWS, HEADER_ROWS
 from energy_pipeline.ingest.parsing.table import Table
-from energy_pipeline.limits import check_workbook_size
+from energy_pipeline.limits import UNPACKING_ERRORS, check_workbook_size
 
 
 def read_workbook(name: str, data: bytes, wanted: str | None, *, undivided: bool) -> list[Table]:
