@@ -122,8 +122,16 @@ class Accounts:
         for settlement in self.settlements.values():
             settlement.postings = [posting for posting in settlement.postings if posting.entry != entry]
 
+    def open_totals(self) -> tuple[Decimal, Decimal]:
+        """What members owe, and what they are owed. Neither is negative."""
+        amounts = [own.open for own in self.settlements.values()]
+        return sum((n for n in amounts if n > 0), NOTHING), sum((-n for n in amounts if n < 0), NOTHING)
+
     def set_off(self, member: str) -> Decimal:
-        """Takes a member's lost credit out of their payouts that are in no bank file. Returns how much."""
+        """Sets payouts that are in no bank file off against all that is open where a credit was lost.
+
+        Returns how much.
+        """
         own, total = self.of_member[member], NOTHING
         payouts = [each for each in own if each.method == "payout" and each.order is None]
         for payout, debt in product(payouts, [each for each in own if each.lost_credit]):

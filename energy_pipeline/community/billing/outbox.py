@@ -71,9 +71,7 @@ def send(
                     try:
                         server, count = connection.enter_context(connected(site, mail_of(site))), 0
                     except InputError as error:
-                        rest = (each for each in letters[place:] if community.contact(each.head.member).email)
-                        unsent = [each for each in rest if _state(ledger, each) not in GONE]
-                        _record(ledger, unsent, "failed", str(error), today)
+                        _record(ledger, _to_send(ledger, site, letters[place:]), "failed", str(error), today)
                         raise
                 delivery = _try(server, ledger, mail_of(site), letter, recipients, today)
                 server, count = server if delivery.outcome == "sent" else None, count + 1
@@ -86,6 +84,12 @@ def decide_unsure(books: Books, keys: Sequence[str], *, has_arrived: bool) -> No
         "update mails set state = 'sent' where key = ?" if has_arrived else "delete from mails where key = ?"
     )
     books.executemany(query, [(key,) for key in keys])
+
+
+def _to_send(ledger: Ledger, site: Site, letters: Sequence[Letter]) -> list[Letter]:
+    """Those that have an address, and have not gone."""
+    contact = community_of(site).contact
+    return [each for each in letters if contact(each.head.member).email and _state(ledger, each) not in GONE]
 
 
 def _state(ledger: Ledger, letter: Letter) -> str | None:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from energy_pipeline.community.billing.accounts import Accounts
-from energy_pipeline.community.billing.document import NOTHING, Document
+from energy_pipeline.community.billing.document import Document
 from energy_pipeline.community.billing.margin import Margin
 from energy_pipeline.community.billing.outbox import Delivery
 from energy_pipeline.community.billing.payments import StoredEntry
@@ -107,10 +107,9 @@ def balance_lines(accounts: Accounts) -> Iterator[str]:
             state += ", overdue" * (own in overdue)
             rows.append((member, own.numbers[0], str(own.due_on), f"{own.amount}", f"{own.open}", state))
     if len(rows) > 1:
-        amounts = [own.open for own in accounts.settlements.values()]
-        owed, owing = (sum((n for n in amounts if n * side > 0), NOTHING) for side in (1, -1))
+        to_collect, to_pay = accounts.open_totals()
         yield from aligned(rows, "<<<>><")
-        yield f"Members owe {owed}, and are owed {abs(owing)}."
+        yield f"Members owe {to_collect}, and are owed {to_pay}."
 
 
 def _shortened(text: str) -> str:

@@ -104,11 +104,8 @@ class Year:
         sales, purchases = (
             sum((d.vat for d in self.documents if d.self_billed == side), NOTHING) for side in (False, True)
         )
-        balances = [own.open for own in self.accounts.settlements.values()]
-        owed = [
-            (_("Members owe the community"), sum((each for each in balances if each > 0), NOTHING)),
-            (_("The community owes members"), -sum((each for each in balances if each < 0), NOTHING)),
-        ]
+        to_collect, to_pay = self.accounts.open_totals()
+        owed = [(_("Members owe the community"), to_collect), (_("The community owes members"), to_pay)]
         parts = [
             *_months(_, head.currency, self.documents),
             Text(_("The community's margin"), "heading"),
