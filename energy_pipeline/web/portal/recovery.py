@@ -13,9 +13,12 @@ from energy_pipeline.web.portal.logins import Logins
 log = logging.getLogger(__name__)
 
 
-def login_name(site: Site, typed: str) -> str:
-    """A mail address stands for its member, if only one has it and none is named so."""
-    if not site.community or "@" not in typed or typed in site.community.members:
+def login_name(site: Site, logins: Logins, typed: str) -> str:
+    """A mail address stands for its member, if only one has it and no member or login is named so."""
+    if not site.community or "@" not in typed:
+        return typed
+    typed = logins.spelt(typed)
+    if typed in site.community.members or logins.has_password(typed):
         return typed
     found = _members_called(site.community, typed)
     return found[0] if len(found) == 1 else typed

@@ -29,8 +29,7 @@ def login_form(context: AnyRequest, next: str = "") -> Response:
 def log_in(
     context: AnyRequest, name: FormField = "", password: FormField = "", next: FormField = ""
 ) -> Response:
-    typed = context.logins.spelt(name.strip())
-    meant = typed if context.logins.has_password(typed) else recovery.login_name(context.site, typed)
+    meant = recovery.login_name(context.site, context.logins, name.strip())
     try:
         session = context.logins.log_in(meant, password, context.address)
     except TooManyAttempts as error:

@@ -101,15 +101,16 @@ def action(user: OperatorUser, number: str) -> Response:
     worker, found = user.context.portal.worker, _action(user, number)
     worker.wake()
     files, withdrawn = _files(user, found)
+    output = worker.actions.output(found)
     kept = {name: value for name, value in found.fields.items() if name in ("series", "month", "quantity")}
     days = {"first": found.fields.get("start", "")[:10], "last": found.fields.get("end", "")[:10]}
     return user.context.page(
         "action",
         action=found,
         withdrawn=withdrawn,
-        output=list(blocks(worker.actions.output(found))),
+        output=list(blocks(output)),
         ahead=[each for each in worker.actions.pending() if each.id < found.id],
-        offers=_offers(user, found),
+        offers=_offers(user, found, output),
         files=[name for name in files if len(files) <= LISTED_FILES or not _is_a_members(name)],
         file_count=len(files),
         kept_days=FILES_KEPT_DAYS,
@@ -136,10 +137,10 @@ def _is_a_members(name: str) -> bool:
 @router.post("/actions/{number}/next", dependencies=CSRF_PROTECTED)
 def follow(user: OperatorUser, number: str, kind: FormField = "") -> Response:
     """What a preview offers happens once, from whichever page or login it is asked for."""
-    found = _action(user, number)
-    if kind not in _offers(user, found):
+    log, found = user.context.portal.worker.actions, _action(user, number)
+    if kind not in _offers(user, found, log.output(found)):
         raise HTTPException(404, NO_ACTION)
-    content = user.context.portal.worker.actions.upload(found)
+    content = log.upload(found)
     if KINDS[kind].takes_file and content is None:
         raise HTTPException(410, f"An upload is kept for {FILES_KEPT_DAYS} days. Upload it again.")
     return _shown(submit(user, kind, found.fields | {"after": str(found.id)}, "", content))
@@ -166,10 +167,9 @@ def _action(user: User, number: str) -> Action:
     return found[0]
 
 
-def _offers(user: User, action: Action) -> dict[str, str]:
+def _offers(user: User, action: Action, output: str) -> dict[str, str]:
     kind = KINDS[action.kind]
     offered = {"done": kind.then, "failed": kind.otherwise}.get(action.state, {})
-    output = user.context.portal.worker.actions.output(action)
     if output.startswith(CHANGED):
         return {kind.as_previewed: "Preview it again"}
     if (action.state == "failed" and "--force" not in output) or (
